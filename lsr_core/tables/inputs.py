@@ -1,0 +1,110 @@
+"""The tables that users supply, and the daily facts made from them."""
+
+from functools import partial
+
+from lsr_core.tables.declaration import Column, Table
+
+_optional = partial(Column, required=False)
+
+SITE_ID = Column("site_id", "text", "The works, as the site register spells it.")
+
+SITES = Table(
+    "sites",
+    "site",
+    (
+        SITE_ID,
+        Column("filters", "integer", "Filters that share the load.", minimum=1, maximum=1000),
+        _optional("name", "text", "The name that people use."),
+        _optional("region", "text", "The group that the site's costs are added to."),
+        _optional("supplier", "text", "Who made the media."),
+        _optional(
+            "installed_on", "date", "The media's date, unless a later replacement is recorded."
+        ),
+        _optional("workload_to_date", "number", "Treated by that media.", "Ml", minimum=0),
+        _optional("workload_date", "date", "The day at whose start `workload_to_date` was read."),
+        _optional("operating_cost", "number", "One filter for one year.", "currency", minimum=0),
+        _optional("filter_cost", "number", "New media for one filter.", "currency", minimum=0),
+        _optional("fixed_cost", "number", "Added to each replacement.", "currency", minimum=0),
+        _optional("turbidity", "number", "Used where there are no readings.", "NTU", minimum=0),
+        _optional(
+            "annual_workload", "number", "Used where there are no readings.", "Ml/year", minimum=0
+        ),
+        _optional("life_mean", "number", "An expert's mean life of one filter.", "Ml", above=0),
+        _optional("life_shape", "number", "An expert's shape of that life.", "Ml", above=0),
+        _optional(
+            "workload_scale", "number", "An expert's scale of a gamma workload.", "Ml", above=0
+        ),
+    ),
+    key=("site_id",),
+    may_be_empty=False,
+)
+
+REPLACEMENTS = Table(
+    "replacements",
+    "replacement, or filter in one",
+    (
+        SITE_ID,
+        _optional("replaced_on", "date", "The day that the new media entered service."),
+        _optional("workload", "number", "Treated by the old media; blank: metered.", "Ml", above=0),
+        _optional("filter_id", "text", "Makes the row one filter's life, not the whole site's."),
+        _optional("reason", "text", "Blank means `worn`.", choices=("worn", "planned")),
+        _optional("supplier", "text", "Who made the old media; blank means the site's supplier."),
+    ),
+)
+
+_DATE = Column("date", "date", "The day, in the project's time zone.")
+
+DAILY_WORKLOAD = Table(
+    "daily_workload",
+    "site and day, from the site's first reading to its last",
+    (
+        SITE_ID,
+        _DATE,
+        Column("measured_ml", "number", "What the meters recorded.", "Ml", minimum=0),
+        Column("estimated_ml", "number", "Filled into gaps; add it to the above.", "Ml", minimum=0),
+        Column(
+            "measured_fraction",
+            "number",
+            "Share of the day that `measured_ml` spans, averaged over the meters.",
+            minimum=0,
+            maximum=1,
+        ),
+        Column(
+            "covered_fraction",
+            "number",
+            "Share of the day that the two volumes span: below 1 only on a first or last day.",
+            minimum=0,
+            maximum=1,
+        ),
+    ),
+    key=("site_id", "date"),
+)
+
+DAILY_TURBIDITY = Table(
+    "daily_turbidity",
+    "site and day with readings",
+    (SITE_ID, _DATE, Column("turbidity", "number", "The day's mean.", "NTU", minimum=0)),
+    key=("site_id", "date"),
+)
+
+QUALITY = Table(
+    "quality",
+    "finding",
+    (
+        Column("code", "text", "A stable name for the kind of finding."),
+        Column(
+            "severity",
+            "text",
+            "`error`: data was set aside. `warning`: repaired or assumed. `info`: nothing to do.",
+            choices=("error", "warning", "info"),
+        ),
+        _optional("site_id", "text", "The site concerned, if only one is."),
+        _optional("file", "text", "The input concerned, within the project."),
+        _optional("rows", "integer", "How many rows are concerned.", minimum=0),
+        Column("message", "text", "The cause and the remedy."),
+        _optional("first_row", "integer", "The first of those rows, as an editor numbers it."),
+        _optional("start", "timestamp", "Start of the interval concerned."),
+        _optional("end", "timestamp", "End of the interval concerned."),
+        _optional("volume_ml", "number", "The volume affected.", "Ml"),
+    ),
+)
