@@ -52,6 +52,36 @@ REPLACEMENTS = Table(
     ),
 )
 
+_TIMESTAMP = Column("timestamp", "timestamp", "Without an offset, in the project's time zone.")
+
+METERS = Table(
+    "meters",
+    "meter and time",
+    (
+        SITE_ID,
+        _TIMESTAMP,
+        _optional("reading", "number", "A register: the total so far.", "Ml"),
+        _optional("volume", "number", "Treated from this stamp to the next.", "Ml"),
+        _optional("flow", "number", "The rate from this stamp to the next.", "Ml/d"),
+        _optional("meter_id", "text", "Tells a site's meters apart; they add up."),
+        _optional("unit", "text", "The unit of the row's value, if not the default."),
+    ),
+)
+
+TURBIDITY = Table(
+    "turbidity",
+    "sample",
+    (
+        SITE_ID,
+        _TIMESTAMP,
+        Column("turbidity", "number", "Of the raw water.", "NTU", minimum=0),
+        _optional("qualifier", "text", "`<` or `>` where the value is a limit of detection."),
+        _optional("probe_id", "text", "Tells a site's probes apart; they are averaged."),
+    ),
+)
+
+INPUTS = {table.name: table for table in (SITES, REPLACEMENTS, METERS, TURBIDITY)}
+
 _DATE = Column("date", "date", "The day, in the project's time zone.")
 
 DAILY_WORKLOAD = Table(

@@ -1,0 +1,163 @@
+"""Validate the daily facts: quarantine bad rows, and stop on what no report can survive."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import pandas as pd
+
+from lsr_core.errors import DataError
+from lsr_core.facts import Facts
+from lsr_core.findings import Finding
+from lsr_core.quality.rules import replacement_failures, site_failures
+from lsr_core.quality.suites import Failure, failures
+from lsr_core.tables.declaration import Table
+from lsr_core.tables.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD, REPLACEMENTS, SITES
+
+_FATAL = ("broken_register", "too_much_quarantined")
+_MOST_LISTED = 200
+
+
+class InputsRefused(DataError):
+    """The inputs cannot give a report. `findings` holds all that was found, fatal or not."""
+
+    def __init__(self, message: str, findings: tuple[Finding, ...] = ()) -> None:
+        super().__init__(message)
+        self.findings = findings
+
+
+def validate_inputs(facts: Facts) -> Facts:
+    """The facts without their bad rows, each of which becomes a finding.
+
+    Raises DataError, listing every fault, if the site register is broken or too many sites'
+    files were quarantined.
+    """
+    findings = [*facts.findings, *_register_findings(facts)]
+    replacements = _valid_replacements(facts, findings)
+    workload = _valid_days(DAILY_WORKLOAD, facts.daily_workload, findings)
+    turbidity = _valid_days(DAILY_TURBIDITY, facts.daily_turbidity, findings)
+    if any(finding.code in _FATAL for finding in findings):
+        raise InputsRefused(_refusal(findings), tuple(findings))
+    return replace(
+        facts,
+        replacements=replacements,
+        daily_workload=workload,
+        daily_turbidity=turbidity,
+        findings=tuple(findings),
+    )
+
+
+def _refusal(findings: list[Finding]) -> str:
+    errors = [finding for finding in findings if finding.severity == "error"]
+    errors.sort(key=lambda one: (one.code not in _FATAL, one.file or "", one.first_row or 0))
+    lines = [f"  - {finding.message}" for finding in errors[:_MOST_LISTED]]
+    if len(errors) > _MOST_LISTED:
+        lines.append(f"  - and {len(errors) - _MOST_LISTED} more.")
+    return "\n".join(["The inputs cannot give a trustworthy report:", *lines])
+
+
+def _place(row: pd.Series) -> str:
+    site = f" (site {row['site_id']})" if pd.notna(row["site_id"]) else ""
+    return f"{row['file']}, row {row['row']}{site}"
+
+
+def _broken_rule(row: pd.Series, failure: Failure) -> str:
+    value = row.get(failure.column)
+    if pd.isna(value):
+        return f"{failure.column} {failure.rule}"
+    if isinstance(value, pd.Timestamp):
+        value = value.date()
+    shown = f"{value:.12g}" if isinstance(value, float) else value
+    return f"{failure.column} {failure.rule} (it is {shown})"
+
+
+def _about(row: pd.Series, finding: Finding) -> Finding:
+    """The finding, placed at a row of the register or of the replacements."""
+    return replace(
+        finding,
+        message=f"{_place(row)}: {finding.message}",
+        site_id=row["site_id"] if pd.notna(row["site_id"]) else None,
+        file=row["file"],
+        rows=1,
+        first_row=int(row["row"]),
+    )
+
+
+def _register_findings(facts: Facts) -> Iterator[Finding]:
+    sites = facts.sites
+    unread = [one.message for one in facts.findings if one.code == "broken_register"]
+    for failure in failures(SITES, sites) + site_failures(sites):
+        if not failure.rows:
+            message = f"The site register is empty or incomplete: {failure.column} {failure.rule}."
+            yield Finding("broken_register", "error", message)
+        for position in failure.rows:
+            row = sites.iloc[position]
+            # A cell that could not be read is blank here, and has its finding already.
+            if not any(one.startswith(f"{_place(row)}: {failure.column} ") for one in unread):
+                cause = _broken_rule(row, failure).replace("repeated", "a duplicate")
+                yield _about(row, Finding("broken_register", "error", f"{cause}."))
+
+
+def _valid_replacements(facts: Facts, findings: list[Finding]) -> pd.DataFrame:
+    rows = _whole_sites(facts.replacements.reset_index(drop=True), facts.sites, findings)
+    causes: dict[int, list[str]] = {}
+    for failure in failures(REPLACEMENTS, rows) + replacement_failures(rows):
+        for position in failure.rows:
+            causes.setdefault(position, []).append(_broken_rule(rows.iloc[position], failure))
+    for position, broken in sorted(causes.items()):
+        message = f"{'; '.join(broken)}. The row is set aside until it is mended."
+        findings.append(_about(rows.iloc[position], Finding("bad_row", "error", message)))
+    return _without_repeats(rows.drop(index=list(causes)), findings).reset_index(drop=True)
+
+
+def _whole_sites(rows: pd.DataFrame, sites: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
+    """Rows that date every filter of a site to one day, with no workloads, are one replacement."""
+    filters = dict(zip(sites["site_id"], sites["filters"].fillna(0), strict=True))
+    dated = rows[rows["filter_id"].notna() & rows["workload"].isna()]
+    rows = rows.copy()
+    for (site, day), group in dated.groupby(["site_id", "replaced_on"]):
+        alike = group["reason"].fillna("worn").nunique() == 1
+        if alike and group["filter_id"].nunique() == filters.get(site):
+            rows = rows.drop(index=group.index[1:])
+            rows.loc[group.index[0], "filter_id"] = None
+            message = (
+                f"every filter was replaced on {day:%Y-%m-%d} and none has a workload, "
+                "so these rows count as one replacement of the whole site."
+            )
+            finding = _about(group.iloc[0], Finding("filter_rows_merged", "info", message))
+            findings.append(replace(finding, rows=len(group)))
+    return rows.reset_index(drop=True)
+
+
+def _without_repeats(rows: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
+    """One row for each dated replacement. Undated rows may be several sets of media."""
+    key = ["site_id", "filter_id", "replaced_on"]
+    dated = rows[rows["replaced_on"].notna()]
+    repeats = []
+    for _, group in dated[dated.duplicated(key, keep=False)].groupby(key, dropna=False):
+        # The fullest row stays; of equally full ones, the last, as it may be a correction.
+        kept = group[REPLACEMENTS.names].notna().sum(axis=1)[::-1].idxmax()
+        said = f"records the same replacement as row {rows.at[kept, 'row']}"
+        if (group[["workload", "reason", "supplier"]].nunique() <= 1).all():
+            finding = Finding("duplicate_row", "warning", f"{said}, so it counts once.")
+        else:
+            message = f"{said} but disagrees with it, so it is set aside. Remove the wrong one."
+            finding = Finding("bad_row", "error", message)
+        for label in group.index.drop(kept):
+            findings.append(_about(rows.loc[label], finding))
+            repeats.append(label)
+    return rows.drop(index=repeats)
+
+
+def _valid_days(table: Table, days: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
+    days = days.reset_index(drop=True)
+    bad: set[int] = set()
+    for failure in failures(table, days):
+        bad.update(failure.rows)
+        for site, group in days.iloc[list(failure.rows)].groupby("site_id", dropna=False):
+            message = (
+                f"{site}: {failure.column} {failure.rule}, so {len(group)} of its days in "
+                f"{table.name} are set aside, the first on {group['date'].min():%Y-%m-%d}. "
+                "Check its readings for those days."
+            )
+            findings.append(Finding("bad_day", "error", message, str(site), rows=len(group)))
+    return days.drop(index=list(bad)).reset_index(drop=True) if bad else days

@@ -1,0 +1,91 @@
+"""Units of volume and flow, and the ways that exports spell them."""
+
+import re
+import unicodedata
+
+_US_GALLON_ML = 3.785411784e-6
+_IMPERIAL_GALLON_ML = 4.54609e-6
+_CUBIC_FOOT_ML = 0.3048**3 / 1000
+
+VOLUME_UNITS = {
+    "Ml": 1.0,
+    "m3": 1e-3,
+    "l": 1e-6,
+    "us_gal": _US_GALLON_ML,
+    "imp_gal": _IMPERIAL_GALLON_ML,
+}
+"""Megalitres in one of each."""
+
+FLOW_UNITS = {
+    "Ml/d": 1.0,
+    "m3/d": 1e-3,
+    "m3/h": 24e-3,
+    "m3/s": 86.4,
+    "l/s": 0.0864,
+    "us_mgd": 1e6 * _US_GALLON_ML,
+    "imp_mgd": 1e6 * _IMPERIAL_GALLON_ML,
+    "cfs": 86_400 * _CUBIC_FOOT_ML,
+}
+"""Megalitres a day in one of each."""
+
+TURBIDITY_UNITS = {"NTU": 1.0}
+FACTORS = VOLUME_UNITS | FLOW_UNITS | TURBIDITY_UNITS
+UNITS_OF = {
+    "reading": VOLUME_UNITS,
+    "volume": VOLUME_UNITS,
+    "flow": FLOW_UNITS,
+    "turbidity": TURBIDITY_UNITS,
+}
+
+_REWRITES = (
+    (r"megalit(re|er)s?", "ml"),
+    (r"lit(re|er)s?|ltrs?", "l"),
+    (r"cubicmet(re|er)s?|cum(?!ec)|cbm|^kl", "m3"),
+    (r"gallons?|gals", "gal"),
+    (r"imperial|^uk", "imp"),
+    (r"per", "/"),
+    (r"days?$", "d"),
+    (r"(hours?|hr)$", "h"),
+    (r"(seconds?|sec)$", "s"),
+    (r"/", ""),
+)
+_SPELLINGS = {re.sub(r"[_/]", "", name.lower()): name for name in FACTORS} | {
+    "lps": "l/s",
+    "cumec": "m3/s",
+    "cumecs": "m3/s",
+    "ft3s": "cfs",
+    "fnu": "NTU",
+    "ftu": "NTU",
+}
+_AMBIGUOUS = {"mgd": '"us_mgd" or "imp_mgd"', "gal": '"us_gal" or "imp_gal"'}
+
+
+def _squeezed(text: str) -> str:
+    text = re.sub(r"[\s_.^()\[\]-]", "", unicodedata.normalize("NFKC", text).lower())
+    for pattern, replacement in _REWRITES:
+        text = re.sub(pattern, replacement, text)
+    return text
+
+
+def is_unit(text: str) -> bool:
+    """Whether the text spells a unit, even an ambiguous one."""
+    return _squeezed(text) in _SPELLINGS or _squeezed(text) in _AMBIGUOUS
+
+
+def unit_named(text: str, measure: str | None = None) -> str:
+    """Our name for a unit. Raises ValueError unless it is one, and suits the measure.
+
+    >>> unit_named("m³ per hour"), unit_named("ML/day", "flow")
+    ('m3/h', 'Ml/d')
+    """
+    squeezed = _squeezed(text)
+    if squeezed in _AMBIGUOUS:
+        raise ValueError(
+            f'"{text}" is ambiguous, as US and imperial gallons differ by a fifth; '
+            f"set unit to {_AMBIGUOUS[squeezed]}"
+        )
+    allowed = UNITS_OF[measure] if measure else FACTORS
+    if _SPELLINGS.get(squeezed) not in allowed:
+        what = f"a unit of {measure}" if measure else "a known unit"
+        raise ValueError(f'"{text}" is not {what}; set unit to one of {", ".join(allowed)}')
+    return _SPELLINGS[squeezed]
