@@ -8,9 +8,9 @@ from typing import Any
 from pydantic import ValidationError
 
 from lsr_core.errors import SettingsError
+from lsr_core.settings.encodings import decode
 from lsr_core.settings.faults import explain, misplaced_booleans
 from lsr_core.settings.schema import Settings
-from lsr_core.settings.encodings import decode
 
 _WINDOWS_PATH = re.compile(r'"([^"\n\']*\\[^"\n\']*)"')
 _PATH_SETTING = re.compile(r"^[ \t]*(?:path[ \t]*=.*|withdrawn[ \t]*=[ \t]*\[[^\]]*\])", re.M)

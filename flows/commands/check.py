@@ -1,0 +1,109 @@
+"""`lsr check`."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from lsr_flows.commands.options import AsOf, Folder
+
+if TYPE_CHECKING:
+    from lsr_core.facts import Facts
+    from lsr_core.findings import Finding
+    from lsr_core.project import Project
+
+_SHOWN_OF_A_KIND = {"error": 200, "warning": 5, "info": 2}
+
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="FOLDER", help="Write the two daily tables and quality.parquet here."),
+]
+
+
+def check(folder: Folder, as_of: AsOf = None, out: Out = None) -> None:
+    """Read and validate the inputs, and list every fault. No report is changed."""
+    from lsr_core.ingest import ingest_project
+    from lsr_core.project import Project
+    from lsr_core.quality.inputs import InputsRefused, validate_inputs
+
+    project = Project.open(folder)
+    if out is not None:
+        _check_destination(out, project)
+    day = as_of.date() if as_of else project.today()
+    try:
+        facts = validate_inputs(ingest_project(project, day, read_block=_read_block))
+    except InputsRefused as refusal:
+        _list([finding for finding in refusal.findings if finding.severity != "error"])
+        if out is not None:
+            _write(out, refusal.findings, None)
+        raise
+    _list(facts.findings)
+    typer.echo(_summary(facts))
+    if out is not None:
+        _write(out, facts.findings, facts)
+        typer.echo(f"The daily tables and every finding are in {out}")
+
+
+def _read_block(name: str) -> str:
+    from lsr_tasks.blocks import read_block
+
+    return read_block(name)
+
+
+def _check_destination(out: Path, project: "Project") -> None:
+    from lsr_core.errors import SettingsError
+
+    for kept in (project.inputs, project.store, project.reports):
+        if out.resolve().is_relative_to(kept.resolve()):
+            raise SettingsError(f"--out must not be within {kept}. Choose another folder.")
+
+
+def _list(findings: Sequence["Finding"]) -> None:
+    for severity, most in reversed(_SHOWN_OF_A_KIND.items()):
+        for code in sorted({one.code for one in findings if one.severity == severity}):
+            alike = [one for one in findings if (one.severity, one.code) == (severity, code)]
+            for finding in alike[:most]:
+                printable = "".join(c if c.isprintable() else " " for c in finding.message)
+                typer.echo(f"{severity} [{code}] {printable}")
+            if len(alike) > most:
+                typer.echo(f"{severity} [{code}] and {len(alike) - most:,} more; --out keeps all.")
+
+
+def _summary(facts: "Facts") -> str:
+    workload, turbidity = facts.daily_workload, facts.daily_turbidity
+    counts = Counter(finding.severity for finding in facts.findings)
+    return (
+        f"{chr(10) if facts.findings else ''}As of {facts.as_of}\n"
+        f"  sites         {len(facts.sites):,}\n"
+        f"  replacements  {len(facts.replacements):,}\n"
+        f"  workload      {workload['measured_ml'].sum():,.3f} Ml measured and "
+        f"{workload['estimated_ml'].sum():,.3f} Ml estimated, "
+        f"at {workload['site_id'].nunique():,} of the sites\n"
+        f"  turbidity     {len(turbidity):,} daily means, "
+        f"at {turbidity['site_id'].nunique():,} of the sites\n"
+        f"  findings      {counts['error']:,} error, {counts['warning']:,} warning, "
+        f"{counts['info']:,} info"
+    )
+
+
+def _write(out: Path, findings: Sequence["Finding"], facts: "Facts | None") -> None:
+    """Without facts, remove any earlier daily tables: they would pass for this check's."""
+    from lsr_core.errors import LsrError
+    from lsr_core.tables.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD, QUALITY
+    from lsr_core.tables.parquet import quality_frame, write_table
+
+    metadata = {"as_of": facts.as_of.isoformat()} if facts else {}
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        write_table(QUALITY, quality_frame(findings), out, metadata)
+        for table in (DAILY_WORKLOAD, DAILY_TURBIDITY):
+            if facts:
+                write_table(table, getattr(facts, table.name), out, metadata)
+            else:
+                (out / f"{table.name}.parquet").unlink(missing_ok=True)
+    except OSError as error:
+        raise LsrError(
+            f"{out} cannot be written ({error.strerror}). Choose another --out."
+        ) from None

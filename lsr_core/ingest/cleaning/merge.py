@@ -1,0 +1,154 @@
+"""One instrument's rows from many files, as one series in which each time counts once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lsr_core.ingest.cleaning.notes import Notes
+from lsr_core.ingest.formats.dates import DAY_S
+from lsr_core.ingest.formats.numbers import Mark
+from lsr_core.store.catalogue import PROVISIONAL, Rows
+
+_YEAR_S = 365 * DAY_S
+
+
+@dataclass(frozen=True)
+class Contribution:
+    """One file's rows, and what turns their unit into ours."""
+
+    path: str
+    rows: Rows
+    factor: float
+
+
+@dataclass(frozen=True)
+class Series:
+    """Readings at rising times, in our units. NaN marks a time at which a reading was lost."""
+
+    seconds: np.ndarray
+    values: np.ndarray
+    marks: np.ndarray
+
+    def pick(self, which: np.ndarray | slice) -> "Series":
+        return Series(self.seconds[which], self.values[which], self.marks[which])
+
+
+def locate(files: Sequence[Contribution], seconds: int) -> tuple[str | None, int | None]:
+    """The file and row that speak for a time."""
+    for file in reversed(files):
+        times = file.rows.seconds
+        if times[0] <= seconds <= times[-1]:
+            at = np.searchsorted(times, seconds, "right") - 1
+            if times[at] == seconds:
+                return file.path, int(file.rows.numbers[at])
+    return files[-1].path if len({file.path for file in files}) == 1 else None, None
+
+
+def merge(files: Sequence[Contribution], measure: str, notes: Notes) -> Series:
+    """Later files correct earlier ones. They are given from the lowest rank to the highest."""
+    series = Series(
+        _joined([file.rows.seconds for file in files]),
+        _joined([f.rows.values * f.factor if f.factor != 1 else f.rows.values for f in files]),
+        _joined([file.rows.marks for file in files]),
+    )
+    if not (series.seconds[1:] > series.seconds[:-1]).all():
+        origins = np.repeat(np.arange(len(files)), [len(file.rows.seconds) for file in files])
+        order = np.argsort(series.seconds, kind="stable")
+        series = _once_each(series.pick(order), origins[order], files, measure, notes)
+    if series.marks.any():
+        series = Series(series.seconds, series.values, series.marks & (PROVISIONAL - 1))
+        series = _without_padding(series, notes)
+    return _without_strays(series, measure, notes)
+
+
+def _joined(arrays: list[np.ndarray]) -> np.ndarray:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+
+
+def _once_each(
+    series: Series, origins: np.ndarray, files: Sequence[Contribution], measure: str, notes: Notes
+) -> Series:
+    opens = np.r_[True, np.diff(series.seconds) > 0]
+    if opens.all():
+        return series
+    groups, starts = np.cumsum(opens) - 1, np.flatnonzero(opens)
+    valid = np.isfinite(series.values)
+    for at in np.flatnonzero(series.marks & PROVISIONAL):
+        factor = files[origins[at]].factor
+        others = series.values[(groups == groups[at]) & (origins != origins[at])]
+        cut, whole = f"{series.values[at] / factor:.12g}", [f"{v / factor:.12g}" for v in others]
+        valid[at] = not any(text != cut and text.startswith(cut) for text in whole)
+    # The last value wins, and a lost reading never displaces a real one.
+    positions = np.arange(len(valid))
+    winners = np.maximum.reduceat(np.where(valid, positions + len(valid), positions), starts)
+    winners %= len(valid)
+    winner = winners[groups]
+    losing = valid & (positions != winner)
+    differs = losing & ~np.isclose(series.values, series.values[winner], rtol=1e-9, atol=0)
+    within = differs & (origins == origins[winner])
+    merged = series.pick(winners)
+    words = "a reading that is repeated counts once ({n})."
+    notes.rows("repeated_rows", "info", words, series.seconds[losing & ~differs])
+    if (corrected := np.flatnonzero(differs & ~within)).size:
+        at, column = corrected[0], "probe_id" if measure == "turbidity" else "meter_id"
+        words = (
+            f"a later file corrects {files[origins[at]].path} ({{n}}). "
+            f"If they are different instruments, give each a {column}."
+        )
+        notes.rows("corrected_rows", "warning", words, series.seconds[corrected])
+    if measure == "turbidity" and within.any():
+        shared = within | (positions == winner)
+        means = np.bincount(groups, np.where(shared, series.values, 0)) / np.bincount(
+            groups, shared
+        )
+        notes.rows(
+            "probes_averaged",
+            "info",
+            "values for one time are averaged ({n}).",
+            series.seconds[within],
+        )
+        return Series(merged.seconds, means, merged.marks)
+    words = (
+        "one file gives different values for one time, and the last is used ({n}). "
+        "If they are different meters, give each a meter_id."
+    )
+    notes.rows("conflicting_rows", "warning", words, series.seconds[within])
+    return merged
+
+
+def _without_padding(series: Series, notes: Notes) -> Series:
+    """Drop the blanks that only fill out a table; keep those that stand for lost readings."""
+    lost = np.isnan(series.values)
+    if not lost.any():
+        return series
+    real = np.flatnonzero(~lost)
+    keep = np.zeros(len(lost), bool)
+    if len(real):
+        keep[real[0] : real[-1] + 1] = True
+    # Blanks between most readings show a meter that is read less often than its neighbours.
+    if len(real) > 2 and np.mean(np.diff(real) > 1) > 0.75:
+        keep &= series.marks != Mark.BLANK
+    missing = (series.marks == Mark.MISSING) | (keep & (series.marks == Mark.BLANK))
+    words = "a blank, or a code for no value such as -9999, counts as missing ({n})."
+    notes.rows("missing_values", "warning", words, series.seconds[missing])
+    # Codes at either end still show that the meter was there to be read.
+    keep |= (series.marks != Mark.BLANK) & bool(len(real))
+    return series.pick(keep)
+
+
+def _without_strays(series: Series, measure: str, notes: Notes) -> Series:
+    """A few rows years before the rest come from a reset clock, and would open a vast gap."""
+    seconds = series.seconds
+    few = seconds[: max(len(seconds) // 100, len(seconds) > 5) + 1]
+    apart = np.flatnonzero(np.diff(few) > 2 * _YEAR_S)
+    if not len(apart):
+        return series
+    count = apart[-1] + 1
+    # An opening reading of a register, or a sparse sample, may truly be that old.
+    regular = np.median(np.diff(seconds[count : count + 20])) < _YEAR_S / 10
+    if abs(seconds[count - 1]) > _YEAR_S and (measure in ("reading", "turbidity") or not regular):
+        return series
+    words = "years before all other readings, so set aside ({n}). Check the date."
+    notes.rows("stray_timestamp", "error", words, seconds[:count])
+    return series.pick(slice(count, None))

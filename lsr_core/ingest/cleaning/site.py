@@ -1,0 +1,205 @@
+"""Add a site's meters up, counting no water twice and none too few."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from lsr_core.ingest.cleaning.days import Days, expected_rates
+from lsr_core.ingest.cleaning.notes import Notes
+from lsr_core.ingest.cleaning.signals import runs
+from lsr_core.ingest.clock import day_edges
+
+_AGREEMENT = 0.05
+_COMPARED_DAYS = 30
+_WHOLE_SITE = re.compile(r"^$|inlet|intake|total|raw|works")
+_ROLES = "meter_roles under [ingest]"
+
+
+def aligned(many: Sequence[Days]) -> list[Days]:
+    first, stop = min(days.first for days in many), max(days.stop for days in many)
+    return [days.over(first, stop) for days in many]
+
+
+def best_of(alternatives: Sequence[Days]) -> Days:
+    """Each day from whichever record measured most of it; of equals, the first."""
+    if len(alternatives) == 1:
+        return alternatives[0]
+    records = aligned(alternatives)
+    merit = [np.round(days.measured + days.covered / 100, 6) for days in records]
+    best = np.argmax(merit, axis=0)[None]
+    columns = zip(*(days.arrays() for days in records), strict=True)
+    return Days(records[0].first, *(np.take_along_axis(np.array(c), best, 0)[0] for c in columns))
+
+
+def site_days(meters: dict[str, Days], roles: Mapping[str, str], notes: Notes) -> Days:
+    """The site's days from those of its meters, which are keyed by folded name."""
+    meters = dict(zip(meters, aligned(list(meters.values())), strict=True))
+    inlets = [name for name in meters if roles.get(name) == "inlet"]
+    if not inlets and len(meters) > 1:
+        inlets = _likely_inlet(meters, roles, notes)
+    sides = [
+        _added(
+            {name: days for name, days in meters.items() if (name in inlets) == wanted},
+            roles,
+            notes,
+        )
+        for wanted in (True, False)
+        if any((name in inlets) == wanted for name in meters)
+    ]
+    if len(sides) == 2:
+        # Where the inlet has a record, a day with only some of the filters' meters is no rival.
+        parts = [days for name, days in meters.items() if name not in inlets]
+        share = np.mean([days.measured for days in parts], axis=0)
+        sides[1].measured = np.where(sides[0].covered > 0, share, sides[1].measured)
+    return _without_holes(best_of(sides), notes)
+
+
+def _span_s(days: Days, start: int, stop: int, zone: str) -> tuple[int, int]:
+    edges = day_edges(days.first + start, days.first + stop - 1, zone)
+    return int(edges[0]), int(edges[-1])
+
+
+def _likely_inlet(meters: dict[str, Days], roles: Mapping[str, str], notes: Notes) -> list[str]:
+    """The meter, if any, whose days equal the sum of the others'."""
+    volumes = np.array([days.total_ml for days in meters.values()])
+    running = np.array([days.covered > 0.999 for days in meters.values()])
+    partly = np.array([days.covered > 0 for days in meters.values()]) & ~running
+    total = volumes.sum(axis=0)
+    names = list(meters)
+    for at in sorted(range(len(names)), key=lambda at: not _WHOLE_SITE.search(names[at])):
+        name, own = names[at], volumes[at]
+        common = running[at] & (running.sum(axis=0) > 1) & ~partly.any(axis=0) & (total > 0)
+        if not common.any():
+            common = partly.all(axis=0) & (total > 0)
+        if name in roles or not common.any():
+            continue
+        rest = (total - own)[common]
+        agrees = np.mean(np.abs(own[common] - rest) <= _AGREEMENT * own[common]) >= 0.8
+        others = [other for other in names if other != name]
+        says_so = bool(_WHOLE_SITE.search(name)) and not any(map(_WHOLE_SITE.search, others))
+        # Wash water and meter error keep an inlet a little apart from its filters.
+        agrees |= says_so and abs(rest.sum() / max(own[common].sum(), 1e-12) - 1) <= 3 * _AGREEMENT
+        start, last = np.flatnonzero(common)[[0, -1]]
+        span = _span_s(meters[name], start, last + 1, notes.zone)
+        label = f'meter "{name}"' if name else "the meter with no id"
+        if agrees and (
+            says_so or _stands_apart(name, others, np.delete(volumes, at, 0)[:, common])
+        ):
+            words = (
+                f"{label} equals the sum of the others, as an inlet does, so {{ml}} counts once. "
+                f'If it is separate water, call it a "part" in {_ROLES}.'
+            )
+            notes.add("inlet_meter", "warning", words, *span, volume_ml=rest.sum())
+            return [name]
+        # Two filters that share the load read alike; only a copy reads exactly alike.
+        copied = np.ptp(rest) > 1e-6 and np.allclose(own[common], rest, rtol=1e-6)
+        if says_so or (agrees and (len(others) > 1 or copied)):
+            words = (
+                f"{label} may measure the same water as the others, yet its {{ml}} is added. "
+                f'Call it an "inlet" or a "part" in {_ROLES}.'
+            )
+            notes.add("possible_double_count", "warning", words, *span, volume_ml=own[common].sum())
+            break
+    return []
+
+
+def _stands_apart(name: str, others: list[str], volumes: np.ndarray) -> bool:
+    """Whether more than chance, as in 1 + 2 = 3, makes one meter the sum of these."""
+    if len(others) != 2:
+        return len(others) > 2
+    kinds = [re.sub(r"\d+|\b[a-z]$", "", one) for one in (name, *others)]
+    shares = volumes[0] / np.maximum(volumes.sum(axis=0), 1e-12)
+    return kinds[0] != kinds[1] == kinds[2] or (len(shares) >= 14 and float(shares.std()) > 0.05)
+
+
+def _added(meters: dict[str, Days], roles: Mapping[str, str], notes: Notes) -> Days:
+    records = list(meters.values())
+    if len(records) == 1:
+        return Days(records[0].first, *(array.copy() for array in records[0].arrays()))
+    covers = np.array([days.covered for days in records])
+    # One meter taking over from another part-way through a day covers the day between them.
+    ending = np.diff(covers, axis=1, append=0) < 0
+    starting = np.diff(covers, axis=1, prepend=0) > 0
+    handed = (covers * (ending & ~starting)).max(axis=0) + (covers * (starting & ~ending)).max(
+        axis=0
+    )
+    covered = np.minimum(np.maximum(covers.max(axis=0), handed), 1)
+    volumes = np.array([days.total_ml for days in records])
+    estimated = np.sum([days.estimated_ml for days in records], axis=0)
+    for at, (name, days) in enumerate(meters.items()):
+        if roles.get(name) != "retired":
+            others = np.delete(volumes, at, 0).sum(axis=0)
+            silent = _silent_share(name, days, others, covered, roles, notes)
+            estimated += silent * expected_rates(days) if silent.any() else 0
+            covers[at] += silent
+    measured = np.sum([days.measured for days in records], axis=0)
+    measured *= covered / np.maximum(covers.sum(axis=0), 1e-12)
+    measured_ml = np.sum([days.measured_ml for days in records], axis=0)
+    return Days(records[0].first, measured_ml, estimated, np.minimum(measured, covered), covered)
+
+
+def _silent_share(
+    name: str,
+    days: Days,
+    others: np.ndarray,
+    covered: np.ndarray,
+    roles: Mapping[str, str],
+    notes: Notes,
+) -> np.ndarray:
+    """The share of each day after a meter's last reading that is still owed an estimate."""
+    active = np.flatnonzero(days.covered > 0)
+    first, last = int(active[0]), int(active[-1])
+
+    def rate(volumes: np.ndarray, shares: np.ndarray, start: int, stop: int) -> float:
+        window = slice(max(start, 0), max(stop, 0))
+        return float(volumes[window].sum() / max(shares[window].sum(), 1e-12))
+
+    def handed_over(day: int, own: tuple[int, int], sign: int) -> bool:
+        """Whether the other meters changed by this one's flow, so that no water is missing."""
+        before = rate(others, covered, day - _COMPARED_DAYS, day)
+        after = rate(others, covered, day + 1, day + 1 + _COMPARED_DAYS)
+        return sign * (after - before) >= rate(days.total_ml, days.covered, *own) / 2
+
+    site_first = int(np.argmax(covered > 0))
+    late = first > site_first + 1 and name not in roles
+    if late and not handed_over(first, (first, first + _COMPARED_DAYS), -1):
+        words = (
+            f'meter "{name}" has no readings yet, and nothing is counted for it. Add them '
+            f'if it was running; if it is new, call it a "part" in {_ROLES}.'
+        )
+        notes.add("meter_added", "warning", words, *_span_s(days, site_first, first, notes.zone))
+    silent = np.where(np.arange(len(covered)) >= last, covered - days.covered, 0)
+    if silent.sum() < 1e-9 or handed_over(last, (last - _COMPARED_DAYS, last + 1), 1):
+        return np.zeros(len(covered))
+    words = (
+        f'meter "{name}" has stopped while the others go on, so {{ml}} is estimated for it. '
+        f'Restore its feed, or call it "retired" in {_ROLES}.'
+    )
+    start = last + int(days.covered[last] > 0.999)
+    span = _span_s(days, min(start, len(covered) - 1), len(covered), notes.zone)
+    volume = float(np.dot(silent, expected_rates(days)))
+    notes.add(
+        "meter_silent", "warning" if silent.sum() >= 1 else "info", words, *span, volume_ml=volume
+    )
+    return silent
+
+
+def _without_holes(days: Days, notes: Notes) -> Days:
+    """Estimate the stretches between one meter's last reading and another's first."""
+    holes = 1 - days.covered
+    holes[[0, -1]] = 0
+    if not (holes > 1e-9).any():
+        return days
+    filled = holes * expected_rates(days)
+    words = "no meter has readings; {ml} is estimated from the days around and the season."
+    for start, stop in zip(*runs(holes > 1e-9), strict=True):
+        span = _span_s(days, start, stop, notes.zone)
+        notes.add("gap", "warning", words, *span, volume_ml=filled[start:stop].sum())
+    return Days(
+        days.first,
+        days.measured_ml,
+        days.estimated_ml + filled,
+        days.measured,
+        days.covered + holes,
+    )

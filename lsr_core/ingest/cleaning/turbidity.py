@@ -1,0 +1,71 @@
+"""A probe's samples to a time-weighted mean for each day."""
+
+import numpy as np
+
+from lsr_core.ingest.cleaning.merge import Series
+from lsr_core.ingest.cleaning.notes import Notes
+from lsr_core.ingest.cleaning.signals import stuck_runs
+from lsr_core.ingest.clock import day_edges, day_number
+from lsr_core.ingest.formats.dates import DAY_S
+from lsr_core.ingest.formats.numbers import Mark
+
+_HIGHEST_NTU = 9_998
+_ZERO_ERROR_NTU = 0.5
+_LONGEST_HOLD = 4
+"""A sample stands for at most this many times the step that led up to it."""
+
+
+def daily_turbidity(series: Series, notes: Notes) -> tuple[np.ndarray, np.ndarray]:
+    """The days with samples, counted from 1970, and the mean of each in NTU."""
+    seconds, values = _repaired(series, notes)
+    if not len(seconds):
+        return np.zeros(0, np.int64), np.zeros(0)
+    first = day_number(int(seconds[0]), notes.zone)
+    edges = day_edges(first, day_number(int(seconds[-1]), notes.zone), notes.zone)
+    bounds = np.searchsorted(seconds, edges)
+    sampled = np.flatnonzero(np.diff(bounds))
+    opens, closes = bounds[sampled], bounds[sampled + 1] - 1
+    # Each day is a ring: its last sample is followed by its first, so no other day affects it.
+    ahead = np.empty(len(seconds))
+    ahead[:-1] = np.diff(seconds)
+    ahead[closes] = np.diff(edges)[sampled] - (seconds[closes] - seconds[opens])
+
+    def previous(array: np.ndarray) -> np.ndarray:
+        shifted = np.roll(array, 1)
+        shifted[opens] = array[closes]
+        return shifted
+
+    # The last of a burst of storm samples must not stand for the quiet hours after it.
+    weights = np.minimum(ahead, _LONGEST_HOLD * previous(ahead))
+    if (spare := ahead - weights).any():
+        weights += np.minimum(previous(spare), _LONGEST_HOLD * ahead)
+    return first + sampled, np.add.reduceat(weights * values, opens) / np.add.reduceat(
+        weights, opens
+    )
+
+
+def _repaired(series: Series, notes: Notes) -> tuple[np.ndarray, np.ndarray]:
+    seconds, values = series.seconds, series.values.copy()
+    below, above = series.marks == Mark.BELOW, series.marks == Mark.ABOVE
+    values[below] /= 2
+    words = "a result below the limit of detection counts as half the limit ({n})."
+    notes.rows("below_detection", "info", words, seconds[below])
+    words = "a result above the instrument's range counts as the top of it ({n})."
+    notes.rows("above_range", "warning", words, seconds[above])
+    impossible = (values < -_ZERO_ERROR_NTU) | ((values > _HIGHEST_NTU) & ~above)
+    words = (
+        "a turbidity that is negative, or 9,999 NTU or more, is set aside ({n}). Check the probe."
+    )
+    notes.rows("impossible_turbidity", "error", words, seconds[impossible])
+    values[impossible] = np.nan
+    slight = values < 0
+    words = "a slightly negative turbidity counts as zero ({n})."
+    notes.rows("negative_turbidity", "info", words, seconds[slight])
+    values[slight] = 0
+    for start, stop in stuck_runs(seconds, values, 2 * DAY_S, 30):
+        if not series.marks[start]:
+            words = "the value does not change at all, so it is set aside ({n}). Check the probe."
+            notes.rows("stuck_value", "warning", words, seconds[start:stop])
+            values[start:stop] = np.nan
+    lost = np.isnan(values)
+    return (seconds[~lost], values[~lost]) if lost.any() else (seconds, values)

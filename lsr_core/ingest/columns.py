@@ -1,0 +1,102 @@
+"""Find our columns among a file's, and the unit of each."""
+
+import re
+from dataclasses import dataclass
+
+from lsr_core.findings import Finding
+from lsr_core.ingest.formats.cells import Cells, Unreadable, split_unit
+from lsr_core.settings.sources import Source
+from lsr_core.settings.units import UNITS_OF, is_unit, unit_named
+from lsr_core.tables.inputs import INPUTS
+
+
+@dataclass(frozen=True)
+class ValueColumn:
+    """A column of values. In a table with a column for each site, it names the site and meter."""
+
+    at: int
+    measure: str
+    site: str | None = None
+    meter: str | None = None
+
+
+def wanted_names(source: Source) -> tuple[str, ...]:
+    """The names by which the header row is recognised."""
+    ours = INPUTS[source.table].names
+    names = [theirs for name in ours for theirs in source.columns.get(name, (name,))]
+    if "timestamp" in ours and "timestamp" not in source.columns:
+        names += ["date", "time", "datetime"]
+    return (*names, *source.sites, *source.where)
+
+
+def position(cells: Cells, source: Source, name: str) -> int | None:
+    """Where one of our columns is. One that the source maps must be there."""
+    theirs = source.columns.get(name, (name,))[0]
+    at = cells.find(theirs)
+    if at is None and name in source.columns:
+        raise cells.lacking([theirs])
+    return at
+
+
+def require_mapped(cells: Cells, source: Source) -> None:
+    named = [theirs for names in source.columns.values() for theirs in names] + [*source.where]
+    if absent := [name for name in named if cells.find(name) is None]:
+        raise cells.lacking(absent)
+
+
+def stamp_positions(cells: Cells, source: Source) -> list[int]:
+    spellings = [("timestamp",), ("datetime",), ("date", "time"), ("date",)]
+    for names in [source.columns["timestamp"]] if "timestamp" in source.columns else spellings:
+        found = [at for at in map(cells.find, names) if at is not None]
+        if len(found) == len(names):
+            return found
+    return []
+
+
+def value_columns(cells: Cells, source: Source) -> list[ValueColumn]:
+    if source.sites:
+        found = {name: cells.find(name) for name in source.sites}
+        return [
+            ValueColumn(at, source.measures[0], source.sites[name], name)
+            for name, at in found.items()
+            if at is not None
+        ]
+    places = {measure: position(cells, source, measure) for measure in source.measures}
+    return [ValueColumn(at, measure) for measure, at in places.items() if at is not None]
+
+
+def stated_unit(cells: Cells, at: int) -> str:
+    """What the header, or a row under it, gives as a column's unit; empty if nothing."""
+    name, bracketed = split_unit(cells.names[at])
+    if is_unit(bracketed):
+        return bracketed
+    for text in cells.columns[at][:3].to_pylist():
+        if isinstance(text, str) and is_unit(text):
+            return text.strip()
+    words = re.split(r"[_ ]+", name)
+    for count in (3, 2, 1):
+        # A lone last letter is more likely a label, as in "Filter L", than litres.
+        ending = " ".join(words[-count:])
+        if len(words) > count and len(ending) > 1 and is_unit(ending):
+            return ending
+    return bracketed
+
+
+def column_unit(cells: Cells, column: ValueColumn, source: Source, findings: list[Finding]) -> str:
+    """The unit of a column's values: the source's, else the file's own, else our default."""
+    if column.measure == "turbidity":
+        return "NTU"
+    stated, name = stated_unit(cells, column.at), cells.names[column.at]
+    try:
+        own = unit_named(stated, column.measure) if stated else None
+    except ValueError as error:
+        if source.unit:
+            return source.unit
+        raise Unreadable(f'gives a unit for "{name}", but {error} in its [[source]]') from None
+    if source.unit and own and own != source.unit:
+        message = (
+            f'gives "{name}" in {own}, but its [[source]] says {source.unit}, which was used. '
+            "Correct whichever is wrong."
+        )
+        findings.append(Finding("unit_conflict", "warning", message))
+    return source.unit or own or next(iter(UNITS_OF[column.measure]))

@@ -1,0 +1,1 @@
+"""From the bytes of a file to its cells, and from cells to numbers and times."""

@@ -1,0 +1,294 @@
+"""Turn a file's cells into one series of readings for each instrument."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from lsr_core.findings import Finding
+from lsr_core.ingest.clock import to_utc
+from lsr_core.ingest.columns import (
+    ValueColumn,
+    column_unit,
+    position,
+    require_mapped,
+    stamp_positions,
+    value_columns,
+    wanted_names,
+)
+from lsr_core.ingest.formats.cells import Cells, Request, Unreadable, distinct, is_summary, tidy
+from lsr_core.ingest.formats.containers import read_tables
+from lsr_core.ingest.formats.numbers import Mark, Numbers, read_numbers
+from lsr_core.ingest.formats.stamps import NO_TIME, Stamps, read_stamps
+from lsr_core.ingest.rows import about_form, about_number, about_rows, selected
+from lsr_core.settings.sources import Source
+from lsr_core.settings.units import is_unit, unit_named
+from lsr_core.store.catalogue import PROVISIONAL, Rows, SeriesKey
+
+Labels = tuple[list[str], np.ndarray | None]
+"""Different texts, and which each row holds; no positions if all rows hold the first."""
+
+_QUALIFIERS = {
+    Mark.BELOW: re.compile(r"[<\u2264].*|lt|less than|below.*|bdl|nd", re.I),
+    Mark.ABOVE: re.compile(r"[>\u2265].*|gt|greater than|above.*", re.I),
+}
+_MOST_EXAMINED = 5000
+
+
+@dataclass
+class Parsed:
+    """What one file holds. Each finding's message continues a sentence that names the file."""
+
+    series: dict[SeriesKey, Rows] = field(default_factory=dict)
+    findings: list[Finding] = field(default_factory=list)
+
+
+def parse_readings(data: bytes, source: Source, site_hint: str | None, max_bytes: int) -> Parsed:
+    """Read a file of meter or turbidity readings. Raises Unreadable rather than guess."""
+    request = Request(wanted_names(source), max_bytes, source.sheet, source.encoding)
+    parsed = Parsed()
+    pieces: dict[SeriesKey, list[Rows]] = defaultdict(list)
+    for cells in read_tables(data, request):
+        table = _Table(cells, source, site_hint)
+        for key, rows in table.series():
+            pieces[key].append(rows)
+        parsed.findings += about_form(cells, table.findings)
+    for key, found in pieces.items():
+        rows = found[0] if len(found) == 1 else Rows(*map(np.concatenate, zip(*found, strict=True)))
+        if (rows.seconds[1:] < rows.seconds[:-1]).any():
+            rows = rows.pick(np.argsort(rows.seconds, kind="stable"))
+        parsed.series[key] = rows
+    if not parsed.series and source.query is None:
+        cause = "no rows that its where setting selects" if source.where else "no readings"
+        parsed.findings.append(Finding("empty_file", "warning", f"has {cause}. Check the export."))
+    return parsed
+
+
+class _Table:
+    """One table of a file, being read."""
+
+    def __init__(self, cells: Cells, source: Source, site_hint: str | None) -> None:
+        require_mapped(cells, source)
+        self.findings: list[Finding] = []
+        self.cells, self.source = selected(cells, source), source
+        self.stamp_at = stamp_positions(cells, source)
+        self.columns = value_columns(cells, source)
+        self.site_at = None if source.site or source.sites else position(cells, source, "site_id")
+        self.site = source.site or site_hint
+        self._check_columns()
+
+    def _check_columns(self) -> None:
+        source = self.source
+        by_name = self.site_at is None and not source.sites and not source.site
+        absent = ["site_id"] if by_name and not self.site else []
+        absent += [] if self.stamp_at else ["timestamp"]
+        absent += [] if self.columns else list(source.sites) or [" or ".join(source.measures)]
+        if absent:
+            raise self.cells.lacking(absent)
+        if by_name:
+            message = f"has no site_id column, so it is taken to be {self.site}, from its name."
+            self.findings.append(Finding("site_from_name", "info", message, self.site))
+        for name in source.sites.keys() - {column.meter for column in self.columns}:
+            message = f'has no column "{name}". Check the export, or sites in its [[source]].'
+            self.findings.append(Finding("missing_column", "error", message, source.sites[name]))
+        self.findings.sort(key=lambda finding: finding.message)
+
+    def series(self) -> Iterator[tuple[SeriesKey, Rows]]:
+        if not len(self.cells.rows):
+            return
+        stamps = read_stamps(self.cells, self.stamp_at, self.source.date_order)
+        numbers = [self._numbers(column) for column in self.columns]
+        usable = self._dated(stamps, numbers)
+        sites = self._labels(self.site_at, self.site)
+        meters = self._meters()
+        for column, values, wanted in zip(
+            self.columns, numbers, self._shares(numbers, sites, meters), strict=True
+        ):
+            keep = usable if wanted is None else usable & wanted
+            bad = np.flatnonzero(keep & (values.marks == Mark.UNREADABLE))
+            self.findings += about_number(self.cells, column.at, values, bad)
+            labels = [sites, meters]
+            if column.site:
+                labels = [([column.site], None), ([column.meter or ""], None)]
+            units, keep = self._units(column, keep, values)
+            for (site, meter, unit), rows in _groups([*labels, units], keep):
+                key = SeriesKey(site, meter, column.measure, unit)
+                yield key, self._rows(stamps, values, rows)
+
+    def _labels(self, at: int | None, default: str | None) -> Labels:
+        if at is None:
+            return [default or ""], None
+        texts, codes = distinct(self.cells.columns[at])
+        # A whole number that has been through a spreadsheet may come back as 12.0.
+        texts = [re.sub(r"^(\d+)\.0$", r"\1", tidy(text)) for text in texts]
+        same = {text: code for code, text in enumerate(texts)}
+        if len(same) == 1:
+            return texts[:1], None
+        return texts, np.array([same[text] for text in texts], np.int32)[codes]
+
+    def _meters(self) -> Labels:
+        names = ["meter_id"] if self.source.table == "meters" else ["probe_id", "meter_id"]
+        places = [position(self.cells, self.source, name) for name in names]
+        return self._labels(next((at for at in places if at is not None), None), self.source.meter)
+
+    def _numbers(self, column: ValueColumn) -> Numbers:
+        numbers = read_numbers(self.cells, column.at, self.source.decimal)
+        values, marks = numbers.values, numbers.marks
+        odd = np.flatnonzero((values <= -99) | (values >= 1e15))
+        sentinels = [k for k in odd if _is_sentinel(values[k])]
+        values[sentinels], marks[sentinels] = np.nan, Mark.MISSING
+        at = position(self.cells, self.source, "qualifier")
+        if at is not None and column.measure == "turbidity":
+            texts, codes = distinct(self.cells.columns[at])
+            for mark, pattern in _QUALIFIERS.items():
+                says = np.array([bool(pattern.fullmatch(tidy(text))) for text in texts])[codes]
+                marks[says & (marks == Mark.NONE)] = mark
+        if self.cells.unterminated and column.at == len(self.cells.names) - 1:
+            marks[-1] += PROVISIONAL * (marks[-1] == Mark.NONE)
+        return numbers
+
+    def _dated(self, stamps: Stamps, numbers: list[Numbers]) -> np.ndarray:
+        """Which rows have a time. Of the others, tell titles and totals from lost readings."""
+        cells, usable = self.cells, stamps.seconds != NO_TIME
+        if cells.unterminated and not (
+            usable[-1] and any(np.isfinite(one.values[-1]) for one in numbers)
+        ):
+            last = cells.texts(len(usable) - 1)
+            if re.match(r"\d", last[self.stamp_at[0]]) and not last[-1]:
+                usable[-1] = False
+                cause = "ends in an unfinished row; it will be read when the file is whole"
+                self.findings.append(about_rows("partial_row", "info", cells.rows[-1:], cause))
+                if len(usable) == 1 or usable[:-1].all():
+                    return usable
+                return np.r_[self._sorted_out(usable[:-1], numbers), False]
+        return usable if usable.all() else self._sorted_out(usable, numbers)
+
+    def _sorted_out(self, usable: np.ndarray, numbers: list[Numbers]) -> np.ndarray:
+        cells = self.cells
+        valued = np.any([np.isfinite(one.values[: len(usable)]) for one in numbers], axis=0)
+        lost: list[int] = []
+        skipped: list[int] = []
+        for count, row in enumerate(np.flatnonzero(~usable).tolist()):
+            if count >= _MOST_EXAMINED:
+                lost += [row] if valued[row] else []
+            elif any(texts := cells.texts(row)):
+                remark = texts[0].startswith("# ") or any(map(is_summary, texts[:3]))
+                (lost if valued[row] and not remark else skipped).append(row)
+        if lost:
+            example = " ".join(cells.texts(lost[0])[at] for at in self.stamp_at)[:60]
+            cause = f'has a time that cannot be read ("{example}")'
+            remedy = "Write times like 2024-01-31 14:00"
+            if len(lost) > usable.sum():
+                raise Unreadable(f"{cause} at row {cells.rows[lost[0]]} and most others. {remedy}")
+            remedy = f"The readings are set aside. {remedy}."
+            self.findings.append(
+                about_rows("bad_timestamp", "error", cells.rows[lost], cause, remedy)
+            )
+        if skipped:
+            cause = "has a title, unit, comment or total, which is passed over"
+            self.findings.append(about_rows("rows_skipped", "info", cells.rows[skipped], cause))
+        return usable
+
+    def _shares(
+        self, numbers: list[Numbers], sites: Labels, meters: Labels
+    ) -> list[np.ndarray | None]:
+        """Which rows each column speaks for, where a file has more than one measure."""
+        if len(numbers) == 1 or self.source.sites:
+            return [None] * len(numbers)
+        filled = np.array([np.isfinite(one.values) for one in numbers])
+        owner, any_filled = filled.argmax(axis=0), filled.max(axis=0)
+        for _, rows in _groups([sites, meters], np.ones(len(owner), bool)):
+            usual = np.bincount(owner[rows][any_filled[rows]], minlength=1).argmax()
+            owner[rows] = np.where(any_filled[rows], owner[rows], usual)
+        return [owner == at for at in range(len(numbers))]
+
+    def _units(
+        self, column: ValueColumn, keep: np.ndarray, values: Numbers
+    ) -> tuple[Labels, np.ndarray]:
+        at = None if column.measure == "turbidity" else position(self.cells, self.source, "unit")
+        texts, codes = self._labels(at, "")
+        codes = np.zeros(len(keep), np.int8) if codes is None else codes
+        names, faults = [], {}
+        for code, text in enumerate(texts):
+            try:
+                names.append(unit_named(text, column.measure) if text else "")
+            except ValueError as error:
+                names.append("")
+                if not self.source.unit or (is_unit(text) and "ambiguous" not in str(error)):
+                    faults[code] = error
+        for code, fault in faults.items():
+            wrong = keep & (codes == code)
+            keep = keep & ~wrong
+            if (wrong := wrong & np.isfinite(values.values)).any():
+                if not keep.any():
+                    raise Unreadable(f"has a unit column in which {fault}")
+                cause, rows = f"has a unit that cannot be used: {fault}", self.cells.rows[wrong]
+                remedy = "The readings are set aside."
+                self.findings.append(about_rows("bad_unit", "error", rows, cause, remedy))
+        if not all(names):
+            default = column_unit(self.cells, column, self.source, self.findings)
+            self._note_blank_units(names, codes, keep & np.isfinite(values.values), default)
+            names = [name or default for name in names]
+        same = np.array([names.index(name) for name in names], np.int32)
+        return (names, same[codes] if same.any() else None), keep
+
+    def _note_blank_units(
+        self, names: list[str], codes: np.ndarray, valued: np.ndarray, default: str
+    ) -> None:
+        if set(names) - {"", default} and not self.source.unit:
+            blank = valued & np.array([not name for name in names])[codes]
+            if blank.any():
+                cause = f"gives a unit for some values but not for others, taken as {default}"
+                rows = self.cells.rows[blank]
+                self.findings.append(
+                    about_rows("unit_assumed", "warning", rows, cause, "Fill it in.")
+                )
+
+    def _rows(self, stamps: Stamps, numbers: Numbers, which: np.ndarray | slice) -> Rows:
+        clock, values, rows = stamps.seconds[which], numbers.values[which], self.cells.rows[which]
+        zone = self.source.timezone or "UTC"
+        if stamps.offsets is None:
+            seconds, skipped = to_utc(clock, zone, values)
+        else:
+            naive = np.flatnonzero(stamps.offsets[which] == NO_TIME)
+            seconds = clock - np.maximum(stamps.offsets[which], -(2**20))
+            seconds[naive], skipped = to_utc(clock[naive], zone, values[naive])
+            skipped = naive[skipped]
+        skipped = skipped[np.isfinite(values[skipped])]
+        if len(skipped) and all(one.code != "clock_mismatch" for one in self.findings):
+            cause = f"has a time that the clocks of {zone} skipped"
+            remedy = 'If the logger ignores summer time, set its timezone, such as "UTC".'
+            self.findings.append(
+                about_rows("clock_mismatch", "warning", rows[skipped], cause, remedy)
+            )
+        return Rows(seconds, values, numbers.marks[which], rows.astype(np.int32))
+
+
+def _is_sentinel(value: float) -> bool:
+    """-9999 and its kin, the floor of a 16-bit word, or a size that no meter reaches."""
+    nines = re.fullmatch(r"-99+(\.(0|9+))?", str(value))
+    return bool(nines) or value in (-32767, -32768) or abs(value) >= 1e15
+
+
+def _groups(
+    labels: list[Labels], keep: np.ndarray
+) -> Iterator[tuple[list[str], np.ndarray | slice]]:
+    """The kept rows that share every label, each group in file order."""
+    if not keep.any():
+        return
+    if all(codes is None for _, codes in labels):
+        yield [texts[0] for texts, _ in labels], slice(None) if keep.all() else np.flatnonzero(keep)
+        return
+    rows = np.flatnonzero(keep)
+    combined = np.zeros(len(rows), np.int64)
+    for texts, codes in labels:
+        if codes is not None:
+            combined = combined * len(texts) + codes[rows]
+    # Numpy sorts 16-bit keys in linear time.
+    order = np.argsort(
+        combined.astype(np.uint16) if combined.max() < 2**16 else combined, kind="stable"
+    )
+    for group in np.split(rows[order], np.flatnonzero(np.diff(combined[order])) + 1):
+        yield [texts[0 if codes is None else codes[group[0]]] for texts, codes in labels], group

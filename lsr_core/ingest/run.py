@@ -1,0 +1,172 @@
+"""The ingest stage, from end to end."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from datetime import date, timedelta
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from lsr_core.errors import LsrError
+from lsr_core.facts import Facts
+from lsr_core.findings import Finding
+from lsr_core.ingest.clock import day_start
+from lsr_core.ingest.daily import Horizon, Site, SiteFacts, site_facts
+from lsr_core.ingest.databases import ReadBlock
+from lsr_core.ingest.formats.cells import fold
+from lsr_core.ingest.formats.dates import DAY_S
+from lsr_core.ingest.history import History, gather, too_much_quarantined
+from lsr_core.ingest.intake import Intake
+from lsr_core.ingest.registers import read_replacements, read_sites
+from lsr_core.progress import Progress, no_progress
+from lsr_core.project import Project
+from lsr_core.store import open_store
+from lsr_core.tables.declaration import Table
+from lsr_core.tables.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+_MOST_THREADS = 4
+
+
+def ingest_project(
+    project: Project,
+    as_of: date,
+    *,
+    progress: Progress = no_progress,
+    read_block: ReadBlock | None = None,
+) -> Facts:
+    """Bring the store up to date, and give the facts as they stood at the start of `as_of`.
+
+    Pass the result to `validate_inputs`, which stops the run on any fatal finding.
+    `read_block` gives the database URL that a source's `url_block` names.
+    """
+    try:
+        return _ingest(project, as_of, progress, read_block)
+    except OSError as error:
+        raise LsrError(
+            f"{error.filename or project.store} cannot be read or written "
+            f"({error.strerror or error}). The store is as it was; mend this and run again."
+        ) from error
+
+
+def _ingest(
+    project: Project, as_of: date, progress: Progress, read_block: ReadBlock | None
+) -> Facts:
+    register = read_sites(project)
+    spellings = {fold(site): site for site in register.frame["site_id"].dropna()}
+    replacements = read_replacements(project, spellings)
+    sites, horizon = _sites(project, register.frame), _horizon(project, as_of)
+    typed = register.originals | replacements.originals
+    with open_store(project.store) as store:
+        for sha256, data in typed.values():
+            store.keep_original(sha256, data)
+        intake = Intake(project, store, spellings, read_block)
+        steps = len(intake.feeds) + len(sites)
+        for done, _ in enumerate(_side_by_side(intake.take, intake.feeds), 1):
+            progress(done, steps)
+        history = gather(intake.finish(), store, spellings)
+        clean = partial(site_facts, store=store, horizon=horizon)
+        cleaned = _side_by_side(
+            lambda site: clean(site, history.pieces.get(site.site_id, {})), sites
+        )
+        daily: dict[str, SiteFacts] = {}
+        for site, facts in zip(sites, cleaned, strict=True):
+            daily[site.site_id] = facts
+            progress(len(intake.feeds) + len(daily), steps)
+    share = project.settings.ingest.max_quarantined_share
+    findings = [
+        *register.findings,
+        *replacements.findings,
+        *intake.findings,
+        *history.findings,
+        *too_much_quarantined(history, len(sites), share),
+        *_unused_roles(project, spellings, history),
+        *(finding for facts in daily.values() for finding in facts.findings),
+        *_later_rows(sum(facts.later_rows for facts in daily.values()), as_of),
+    ]
+    hashes = history.hashes | {(path, sha256) for path, (sha256, _) in typed.items()}
+    return Facts(
+        as_of,
+        register.frame,
+        replacements.frame,
+        *_daily_tables(daily),
+        findings=tuple(dict.fromkeys(findings)),
+        input_hashes=tuple(sorted(hashes)),
+    )
+
+
+def _side_by_side(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
+    """Results in the order of the items. Parsing, hashing and numpy all release the GIL."""
+    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
+    try:
+        yield from pool.map(work, items)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _horizon(project: Project, as_of: date) -> Horizon:
+    zone = project.settings.timezone
+    return Horizon(
+        zone,
+        cutoff_s=day_start(as_of, zone),
+        future_s=day_start(max(as_of, project.today()) + timedelta(days=1), zone),
+        stale_after_s=project.settings.ingest.stale_after_days * DAY_S,
+    )
+
+
+def _sites(project: Project, register: pd.DataFrame) -> list[Site]:
+    roles = {
+        fold(site): {fold(meter): str(role) for meter, role in meters.items()}
+        for site, meters in project.settings.ingest.meter_roles.items()
+    }
+    rows = register.dropna(subset="site_id").drop_duplicates("site_id").sort_values("site_id")
+    return [
+        Site(
+            row.site_id,
+            None if pd.isna(row.filters) else int(row.filters),
+            row.annual_workload / 365.25 if row.annual_workload > 0 else None,
+            roles.get(fold(row.site_id), {}),
+        )
+        for row in rows.itertuples()
+    ]
+
+
+def _unused_roles(
+    project: Project, spellings: dict[str, str], history: History
+) -> Iterator[Finding]:
+    for site, meters in project.settings.ingest.meter_roles.items():
+        known = {name for _, name in history.pieces.get(spellings.get(fold(site), ""), {})}
+        for meter in meters:
+            if fold(meter) not in known:
+                message = f'meter_roles names meter "{meter}" at {site}, which has no readings.'
+                yield Finding("unknown_meter", "warning", message, spellings.get(fold(site)))
+
+
+def _later_rows(count: int, as_of: date) -> list[Finding]:
+    message = f"Readings from {as_of} onwards are not used ({count:,} of them)."
+    return [Finding("after_as_of", "info", message, rows=count)] if count else []
+
+
+def _daily_tables(daily: dict[str, SiteFacts]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    workload = {
+        site: (np.arange(days.first, days.stop), *days.arrays())
+        for site, facts in daily.items()
+        if (days := facts.workload)
+    }
+    turbidity = {site: facts.turbidity for site, facts in daily.items() if facts.turbidity}
+    return _frame(DAILY_WORKLOAD, workload), _frame(DAILY_TURBIDITY, dict(turbidity))
+
+
+def _frame(table: Table, by_site: dict[str, tuple[np.ndarray, ...]]) -> pd.DataFrame:
+    """Each site's day numbers and values, in the order of the table's columns."""
+    if not by_site:
+        return table.empty()
+    days, *values = (np.concatenate(arrays) for arrays in zip(*by_site.values(), strict=True))
+    sites = pd.array(list(by_site), dtype="str").repeat([len(one[0]) for one in by_site.values()])
+    # A millilitre is finer than any meter, and coarser than the rounding of the arithmetic.
+    columns = [sites, (days * DAY_S).astype("datetime64[s]"), *(one.round(9) for one in values)]
+    return table.conform(pd.DataFrame(dict(zip(table.names, columns, strict=True))))

@@ -1,0 +1,87 @@
+"""What the store holds. The catalogue is its only file that ever changes."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from lsr_core.findings import Finding
+
+FORMAT_VERSION = 1
+PROVISIONAL = 8
+"""Added to the mark of a value that ends its file with no line end, and so may be cut short."""
+
+
+class SeriesKey(NamedTuple):
+    """One instrument, as a file spells it."""
+
+    site: str
+    meter: str
+    measure: str
+    unit: str
+
+
+class Rows(NamedTuple):
+    """One instrument's rows from one file: in time order, in UTC, in the file's own unit."""
+
+    seconds: np.ndarray
+    values: np.ndarray
+    marks: np.ndarray
+    numbers: np.ndarray
+    """Where each is in the file."""
+
+    def pick(self, which: np.ndarray | slice) -> "Rows":
+        return Rows(*(array[which] for array in self))
+
+
+class Part(NamedTuple):
+    """Where a batch's rows for one instrument are in its pack, and enough to skip reading them."""
+
+    series: SeriesKey
+    first_s: int
+    last_s: int
+    size: int
+    opening: int
+    """A checksum of the first rows, by which a series is known under a corrected name."""
+    provisional: bool
+    group: int
+    offset: int
+
+
+@dataclass
+class Batch:
+    """The result of reading one content in one way."""
+
+    parts: list[Part] = field(default_factory=list)
+    pack: str | None = None
+    findings: list[Finding] = field(default_factory=list)
+    """Their messages continue a sentence that names the file."""
+    fault: str | None = None
+    """The code of the finding that explains why nothing was read."""
+
+
+@dataclass
+class Delivery:
+    """One content that has stood at a path."""
+
+    sha256: str
+    size: int
+    rank: int
+    """Its modification time in nanoseconds when first seen. The higher rank corrects the lower."""
+    extends: bool = False
+    """It starts with all the bytes of the delivery before it."""
+    absorbed: bool = False
+    """Its bytes are kept only as the start of a later delivery."""
+    span_s: tuple[int, int] | None = None
+    """The times that it held when it was last readable."""
+
+
+@dataclass
+class Catalogue:
+    format_version: int = FORMAT_VERSION
+    deliveries: dict[str, list[Delivery]] = field(default_factory=dict)
+    """By path, oldest first."""
+    batches: dict[str, Batch] = field(default_factory=dict)
+    """By a hash of the content and of the settings that it was read with."""
+    unchanged: dict[str, str] = field(default_factory=dict)
+    """By path, the size, times and inode that spare hashing a file again."""
