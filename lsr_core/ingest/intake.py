@@ -5,6 +5,7 @@ import os
 import time
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from itertools import pairwise
 from stat import S_ISREG
 
 from lsr_core.findings import Finding
@@ -271,9 +272,10 @@ def _note_spans(feeds: list[Feed], store: Store) -> None:
 
 def _absorb(feeds: list[Feed], store: Store) -> None:
     """Keep a file that grows each night twice, not once for every night."""
-    batches, kept = store.catalogue.batches, feeds[0].versions
-    for at in range(len(kept) - 2):
-        if kept[at + 1][0].extends and not any(batches[f.versions[at + 1][1]].fault for f in feeds):
-            kept[at][0].absorbed = True
+    batches = store.catalogue.batches
+    unreadable = {id(one) for feed in feeds for one, key in feed.versions if batches[key].fault}
+    for earlier, later in pairwise(store.catalogue.deliveries.get(feeds[0].path, [])[:-1]):
+        if later.extends and not later.absorbed and id(later) not in unreadable:
+            earlier.absorbed = True
     for feed in feeds:
         feed.versions = [version for version in feed.versions if not version[0].absorbed]

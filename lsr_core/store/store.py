@@ -57,6 +57,16 @@ class Store:
         self._originals, self._readings = folder / "originals", folder / "readings"
         self._saved = self._catalogue_path.read_bytes() if self._catalogue_path.exists() else None
         self.catalogue = Catalogue() if self._saved is None else self._parsed(self._saved)
+        if self._saved is None:
+            if self._originals.exists():
+                raise self._lost_catalogue("missing")
+            # Written first, so that a store without one is known to have lost it.
+            self._save()
+        if self._saved is None:
+            if self._originals.exists():
+                raise self._lost_catalogue("missing")
+            # Written first, so that a store without one is known to have lost it.
+            self._save()
         self._originals.mkdir(exist_ok=True)
         self._readings.mkdir(exist_ok=True)
         packs = {None, *(path.name for path in self._readings.iterdir())}
@@ -78,11 +88,14 @@ class Store:
                 f"lsr; this one reads format {FORMAT_VERSION}. Upgrade lsr."
             )
         if catalogue is None:
-            raise StoreDamaged(
-                f"{self._catalogue_path} is damaged. Restore the store from a backup; or move it "
-                "aside to start again from the files that are still among the inputs."
-            )
+            raise self._lost_catalogue("damaged")
         return catalogue
+
+    def _lost_catalogue(self, how: str) -> StoreDamaged:
+        return StoreDamaged(
+            f"{self._catalogue_path} is {how}. Restore the store from a backup; or move the "
+            "whole folder aside, to start again from the files that are still among the inputs."
+        )
 
     def _original_path(self, sha256: str) -> Path:
         return self._originals / f"{sha256}.zst"
@@ -159,6 +172,14 @@ class Store:
         """Make every change count, in one step, then delete what nothing names."""
         self.flush()
         self._compact()
+        self._save()
+        self._sweep()
+
+    def _save(self) -> None:
+        self._save()
+        self._sweep()
+
+    def _save(self) -> None:
         text = _CATALOGUE.dump_json(self.catalogue)
         if text != self._saved:
             sync_folder(self._originals)
@@ -167,7 +188,6 @@ class Store:
                 file.write(text)
             sync_folder(self._catalogue_path.parent)
             self._saved = text
-        self._sweep()
 
     def _compact(self) -> None:
         """Merge the small packs that single nights leave, so that reading stays quick."""

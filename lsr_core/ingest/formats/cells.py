@@ -98,6 +98,7 @@ def tidy(text: str) -> str:
     return unicodedata.normalize("NFC", re.sub("[\0\ufeff\u200b]", "", text)).strip()
 
 
+@lru_cache(maxsize=2**16)
 def fold(text: str) -> str:
     """The form in which two spellings of one identifier are equal."""
     text = unicodedata.normalize("NFKC", tidy(text)).casefold()

@@ -75,9 +75,9 @@ def _cast(column: pa.Array, decimal: str) -> Numbers:
 
 def _at_speed(cells: Cells, column: pa.Array, decimal: str | None) -> Numbers | None:
     """A column of plain numbers and blanks, whose first cells settle the mark."""
-    shown = {_shown_mark(text.lstrip("-")) for text in column[:_SAMPLE].to_pylist()} - {None}
-    mark = decimal or (shown.pop() if len(shown) == 1 else None)
-    if mark is None and (cells.separator == "," or "format" in cells.form) and not shown:
+    shown = (_shown_mark(text.lstrip("-")) for text in column[:_SAMPLE].to_pylist())
+    mark = decimal or next(filter(None, shown), None)
+    if mark is None:
         dotted = cells.separator != "," and pc.any(pc.match_substring(column, ".")).as_py()
         mark = None if dotted else "."
     if mark == ",":

@@ -1,0 +1,79 @@
+import pandas as pd
+import pytest
+from utility import Utility, codes, finding
+
+from lsr_core.errors import DataError
+
+SITES = "site_id,filters,installed_on,annual_workload\n007,4,2015-03-31,1617.5\nS02,6,,821\n"
+
+
+def read(root, sites, settings=""):
+    utility = Utility(root, settings=settings)
+    utility.write("inputs/sites.csv", sites)
+    return utility.facts()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        SITES.encode("utf-16"),
+        "Our works\n\nSite ID;Filters;Installed On;Annual Workload (Ml/year)\n"
+        "007;4.0;31.03.2015;1.617,5\n\n S02 ;6;n/a;821\nTotal;10;;2438,5\n",
+        'annual_workload (m3),filters,site_id,installed_on\n"1,617,500",4,007,42094\n821000,6,S02\n',
+        SITES.replace("\n007", "\n,-,,Ml/year\n# checked in May\n007"),
+    ],
+)
+def test_a_typed_register_reads_like_a_clean_one(tmp_path, text):
+    clean, typed = read(tmp_path / "a", SITES), read(tmp_path / "b", text)
+    pd.testing.assert_frame_equal(typed.sites.drop(columns="row"), clean.sites.drop(columns="row"))
+    assert clean.sites["site_id"].tolist() == ["007", "S02"]
+    assert codes(typed) <= {"rows_skipped"}
+
+
+def test_a_register_can_be_mapped(tmp_path):
+    settings = """[[source]]
+table = "sites"
+path = "inputs/sites.csv"
+columns = { site_id = "Code", filters = "RGFs" }
+where = { Status = "open" }"""
+    facts = read(tmp_path, "Code,RGFs,Status\nA,4,Open\nB,2,closed\n", settings)
+    assert facts.sites[["site_id", "filters", "row"]].to_numpy().tolist() == [["A", 4, 2]]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "sites.csv is empty"),
+        ("site_id,filtres\nA,1\n", r'missing the column filters \(is it "filtres"'),
+        ("site_id,filters,Filters \nA,1,2\n".replace("filters,", "FILTERS,"), "2 columns called"),
+        ("site_id,filters,installed_on\nA,1,01/02/2013\n", "date_order"),
+        ('site_id,filters,fixed_cost\nA,1,"5,000"\n', "decimal"),
+        ("site_id,filters,fixed_cost (£000)\nA,1,5\n", "Give it in GBP"),
+    ],
+)
+def test_a_register_that_cannot_be_read_names_the_cause(tmp_path, text, cause):
+    with pytest.raises(DataError, match=cause):
+        read(tmp_path, text)
+
+
+def test_the_project_can_settle_what_a_register_cannot(tmp_path):
+    text = 'site_id,filters,installed_on,fixed_cost\nA,1,01/02/2013,"£5,000"\n'
+    site = read(tmp_path, text, '[ingest]\ndate_order = "dmy"\ndecimal = "."').sites.iloc[0]
+    assert (site["installed_on"], site["fixed_cost"]) == (pd.Timestamp("2013-02-01"), 5000)
+
+
+def test_a_misspelt_optional_column_is_a_warning(tmp_path):
+    found = finding(read(tmp_path, SITES.replace("installed_on", "instaled_on")), "unused_column")
+    assert (found.severity, found.message[-26:]) == ("warning", "Did you mean installed_on?")
+
+
+def test_replacements_take_the_register_s_spelling_and_keep_later_dates(tmp_path):
+    utility = Utility(tmp_path)
+    rows = "site_id,replaced_on,reason\ns01 ,2031-01-01,Planned.\nS1,2020-01-01,\nS01,soon,\n"
+    utility.write("inputs/Replacements.CSV", rows)
+    facts = utility.facts()
+    assert facts.replacements[["site_id", "reason"]].to_numpy().tolist() == [["S01", "planned"]]
+    assert finding(facts, "unknown_site").first_row == 3
+    assert 'replaced_on must be a date, such as 2024-01-31 (it is "soon")' in (
+        finding(facts, "bad_row").message
+    )
