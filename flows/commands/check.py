@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -33,7 +34,9 @@ def check(folder: Folder, as_of: AsOf = None, out: Out = None) -> None:
         _check_destination(out, project)
     day = as_of.date() if as_of else project.today()
     try:
-        facts = validate_inputs(ingest_project(project, day, read_block=_read_block))
+        facts = validate_inputs(
+            ingest_project(project, day, read_block=partial(_read_block, project))
+        )
     except InputsRefused as refusal:
         _list([finding for finding in refusal.findings if finding.severity != "error"])
         if out is not None:
@@ -46,10 +49,13 @@ def check(folder: Folder, as_of: AsOf = None, out: Out = None) -> None:
         typer.echo(f"The daily tables and every finding are in {out}")
 
 
-def _read_block(name: str) -> str:
+def _read_block(project: "Project", name: str) -> str:
+    """Prefect is reached only here, and in the same way as by `lsr run`."""
+    from lsr_flows.launch import prefect_for
     from lsr_tasks.blocks import read_block
 
-    return read_block(name)
+    with prefect_for(project.root):
+        return read_block(name)
 
 
 def _check_destination(out: Path, project: "Project") -> None:

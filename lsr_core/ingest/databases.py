@@ -30,12 +30,12 @@ def database_label(source: Source) -> str:
 
 
 def fetch(
-    source: Source, since: datetime, root: Path, read_block: ReadBlock | None, max_bytes: int
+    source: Source, since: datetime, root: Path, blocks: dict[str, str], max_bytes: int
 ) -> bytes:
     """The query's result. Raises Unreadable, with no credentials in it, if the database fails."""
     import sqlalchemy as sa
 
-    url = _url(source, root, read_block)
+    url = _url(source, root, blocks)
     statement = sa.text(source.query or "")
     named = set(statement.compile().params)
     values = {**source.parameters, "since": since}
@@ -66,14 +66,14 @@ def _given(url: Any) -> dict[str, Any]:
     return {name: url.query[name] for name in ("connect_timeout",) if name in url.query}
 
 
-def _url(source: Source, root: Path, read_block: ReadBlock | None) -> Any:
+def _url(source: Source, root: Path, blocks: dict[str, str]) -> Any:
     import sqlalchemy as sa
 
     if source.url_env:
         text, place = os.environ.get(source.url_env), f"environment variable {source.url_env}"
     else:
         place = f"Prefect block {source.url_block}"
-        text = read_block(source.url_block or "") if read_block else None
+        text = blocks.get(source.url_block or "")
     if not text:
         raise SettingsError(f"The {place} is not set. It must hold the database's URL.")
     try:

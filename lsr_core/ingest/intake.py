@@ -47,7 +47,7 @@ class Intake:
     def __init__(
         self, project: Project, store: Store, sites: dict[str, str], read_block: ReadBlock | None
     ) -> None:
-        self._project, self._store, self._read_block = project, store, read_block
+        self._project, self._store = project, store
         self._max_bytes = project.settings.ingest.max_file_mb * 2**20
         self._withdrawn = [Pattern(entry) for entry in project.settings.ingest.withdrawn]
         self._used_withdrawals: set[Pattern] = set()
@@ -57,6 +57,9 @@ class Intake:
         self._ranks = {one.sha256: one.rank for one in sorted(past, key=lambda one: -one.rank)}
         self.findings: list[Finding] = []
         self.feeds = self._plan(sites)
+        # Read here, as the caller's context does not reach the threads that call `take`.
+        blocks = {feed.source.url_block for feeds in self.feeds.values() for feed in feeds}
+        self._urls = {name: read_block(name) for name in filter(None, blocks) if read_block}
 
     def _plan(self, sites: dict[str, str]) -> dict[str, list[Feed]]:
         feeds: dict[str, list[Feed]] = {}
@@ -142,7 +145,7 @@ class Intake:
     def _query(self, feeds: list[Feed]) -> bytes:
         since = min(map(self._watermark, feeds))
         source = feeds[0].source
-        data = fetch(source, since, self._project.root, self._read_block, self._max_bytes)
+        data = fetch(source, since, self._project.root, self._urls, self._max_bytes)
         self._deliver(feeds[0].path, data, time.time_ns())
         return data
 
@@ -218,10 +221,10 @@ class Intake:
         feeds = [feed for group in self.feeds.values() for feed in group]
         for path, group in self.feeds.items():
             _note_spans(group, store)
-            for delivery in store.catalogue.deliveries.get(path, []):
-                if self._is_withdrawn(sha256=delivery.sha256):
-                    self.findings.append(_withdrawn(path, delivery.sha256))
-            if not self._withdrawn:
+            hashes = [one.sha256 for one in store.catalogue.deliveries.get(path, [])]
+            withdrawn = [sha256 for sha256 in hashes if self._is_withdrawn(sha256=sha256)]
+            self.findings += [_withdrawn(path, sha256) for sha256 in withdrawn]
+            if not withdrawn:
                 _absorb(group, store)
         store.keep_batches({key for feed in feeds for _, key in feed.versions})
         store.commit()

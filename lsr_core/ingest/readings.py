@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
+import pyarrow as pa
 
 from lsr_core.findings import Finding
 from lsr_core.ingest.clock import to_utc
@@ -48,6 +49,15 @@ class Parsed:
 def parse_readings(data: bytes, source: Source, site_hint: str | None, max_bytes: int) -> Parsed:
     """Read a file of meter or turbidity readings. Raises Unreadable rather than guess."""
     request = Request(wanted_names(source), max_bytes, source.sheet, source.encoding)
+    try:
+        return _parse(data, request, source, site_hint)
+    except (pa.ArrowException, UnicodeError) as error:
+        raise Unreadable(
+            f"holds something that cannot be read ({error}). Export it again"
+        ) from None
+
+
+def _parse(data: bytes, request: Request, source: Source, site_hint: str | None) -> Parsed:
     parsed = Parsed()
     pieces: dict[SeriesKey, list[Rows]] = defaultdict(list)
     for cells in read_tables(data, request):
@@ -151,19 +161,29 @@ class _Table:
 
     def _dated(self, stamps: Stamps, numbers: list[Numbers]) -> np.ndarray:
         """Which rows have a time. Of the others, tell titles and totals from lost readings."""
-        cells, usable = self.cells, stamps.seconds != NO_TIME
-        if cells.unterminated and not (
-            usable[-1] and any(np.isfinite(one.values[-1]) for one in numbers)
-        ):
-            last = cells.texts(len(usable) - 1)
-            if re.match(r"\d", last[self.stamp_at[0]]) and not last[-1]:
-                usable[-1] = False
-                cause = "ends in an unfinished row; it will be read when the file is whole"
-                self.findings.append(about_rows("partial_row", "info", cells.rows[-1:], cause))
-                if len(usable) == 1 or usable[:-1].all():
-                    return usable
-                return np.r_[self._sorted_out(usable[:-1], numbers), False]
-        return usable if usable.all() else self._sorted_out(usable, numbers)
+        usable = stamps.seconds != NO_TIME
+        if not (self.cells.unterminated and self._last_row_is_cut(stamps, numbers)):
+            return usable if usable.all() else self._sorted_out(usable, numbers)
+        cause, remedy = "ends in an unfinished row", "It will be read when the file is whole."
+        self.findings.append(
+            about_rows("partial_row", "warning", self.cells.rows[-1:], cause, remedy)
+        )
+        return np.r_[self._sorted_out(usable[:-1], numbers), False]
+
+    def _last_row_is_cut(self, stamps: Stamps, numbers: list[Numbers]) -> bool:
+        """Whether a last line with no line end shows that the rest of it is missing."""
+        count, final = len(self.cells.rows), len(self.cells.names) - 1
+        last, before = self.cells.texts(count - 1), self.cells.texts(max(count - 2, 0))
+        if not re.search(r"\d", last[self.stamp_at[0]]) or any(map(is_summary, last)):
+            return False
+        if self.cells.ends_short:
+            return True
+        if final in self.stamp_at:
+            shorter = len(last[final]) < len(before[final])
+            return shorter and stamps.seconds[-1] <= stamps.seconds[max(count - 2, 0)]
+        labels = [position(self.cells, self.source, name) for name in ("unit", "meter_id")]
+        unnamed = final in labels and (count == 1 or bool(before[final]))
+        return not last[final] and (unnamed or all(np.isnan(one.values[-1]) for one in numbers))
 
     def _sorted_out(self, usable: np.ndarray, numbers: list[Numbers]) -> np.ndarray:
         cells = self.cells

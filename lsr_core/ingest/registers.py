@@ -58,9 +58,11 @@ def read_sites(project: Project) -> Register:
             "with the columns site_id and filters."
         )
     frame = register.frame
-    # Ids that differ only in case or spacing would be one site to every other file.
-    first = frame.groupby(frame["site_id"].map(fold, na_action="ignore"))["site_id"]
-    frame["site_id"] = first.transform("first").astype("str") if len(frame) else frame["site_id"]
+    # Labels that differ only in case or spacing are one site, or one region, to any reader.
+    for name in ("site_id", "region", "supplier"):
+        if frame[name].notna().any():
+            alike = frame.groupby(frame[name].map(fold, na_action="ignore"))[name]
+            frame[name] = alike.transform("first").astype("str")
     return register
 
 

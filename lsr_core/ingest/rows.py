@@ -8,6 +8,7 @@ import numpy as np
 from lsr_core.findings import Finding, Severity
 from lsr_core.ingest.formats.cells import Cells, Unreadable, distinct, fold
 from lsr_core.ingest.formats.numbers import Numbers
+from lsr_core.settings.encodings import WESTERN
 from lsr_core.settings.sources import Source
 
 _TOO_MANY_CELLS = "has more cells than its header"
@@ -65,8 +66,8 @@ def about_number(cells: Cells, at: int, numbers: Numbers, bad: np.ndarray) -> li
         findings.append(about_rows("bad_number", "error", cells.rows[bad], cause, remedy))
     if numbers.assumed_from:
         message = (
-            f'has {numbers.assumed_from} in "{cells.names[at]}", read with a decimal point. If '
-            'the point marks thousands, set decimal = ","; else decimal = "." ends this warning.'
+            f'has {numbers.assumed_from} in "{cells.names[at]}", which could be read two ways. '
+            f'"{numbers.decimal}" is taken as the decimal mark; set decimal to settle it.'
         )
         findings.append(Finding("decimal_assumed", "warning", message))
     return findings
@@ -82,10 +83,11 @@ def about_form(cells: Cells, findings: list[Finding]) -> list[Finding]:
         )
     if cells.assumed_encoding:
         message = (
-            f"is not Unicode, and was read as {cells.assumed_encoding}. "
+            f"is not valid Unicode, and was read as {cells.assumed_encoding}. "
             "If names look wrong, set encoding or save it as UTF-8."
         )
-        findings.append(Finding("encoding_assumed", "info", message))
+        severity: Severity = "info" if cells.assumed_encoding == WESTERN else "warning"
+        findings.append(Finding("encoding_assumed", severity, message))
     within = ", ".join(cells.form[key] for key in ("member", "sheet") if key in cells.form)
     return [
         replace(one, message=f"({within}) {one.message}") if within else one for one in findings

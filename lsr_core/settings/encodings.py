@@ -3,6 +3,8 @@
 import codecs
 import re
 
+WESTERN = "cp1252"
+_STRAY = re.compile("[\udc80-\udcff]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -26,14 +28,26 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
         if name is not None:
             try:
                 # Not final: a file that is still being written may end inside a character.
-                return _checked(codecs.getincrementaldecoder(name)().decode(data)), None
+                decoder = codecs.getincrementaldecoder(name)()
+                text = decoder.decode(data)
             except UnicodeError:
                 continue
-    if marked or encoding:
+            if not (name == "utf-8" and decoder.getstate()[0] and text.isascii()):
+                return _checked(text), None
+    if encoding or marked not in (None, "utf-8-sig"):
         raise ValueError(f"is not valid {encoding or marked} text")
     _checked(data[:4096].decode("latin-1"))
+    text = data.decode("utf-8-sig", errors="surrogateescape")
+    strays = len(_STRAY.findall(text[:1_000_000]))
+    if marked or len(re.findall(r"[^\x00-\x7f]", text[:1_000_000])) > 3 * strays:
+        # UTF-8 into which a few characters were pasted from an older program.
+        return _STRAY.sub(_as_western, text), f"UTF-8 with some {WESTERN}"
     assumed = _code_page(data)
     return data.decode(assumed, errors="replace"), assumed
+
+
+def _as_western(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode(WESTERN, errors="replace")
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
@@ -54,9 +68,9 @@ def _checked(text: str) -> str:
 def _code_page(data: bytes) -> str:
     # Lone accents among plain letters are too little for a detector, and are nearly always Western.
     if not re.search(rb"[\x80-\xff]{3}", data):
-        return "cp1252"
+        return WESTERN
     from charset_normalizer import from_bytes
 
     lines = re.findall(rb"[^\x00-\x3f]*[\x80-\xff][^\x00-\x3f]*", data[:200_000])
     best = from_bytes(b" ".join(lines), cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else "cp1252"
+    return best.encoding if best else WESTERN

@@ -62,11 +62,6 @@ class Store:
                 raise self._lost_catalogue("missing")
             # Written first, so that a store without one is known to have lost it.
             self._save()
-        if self._saved is None:
-            if self._originals.exists():
-                raise self._lost_catalogue("missing")
-            # Written first, so that a store without one is known to have lost it.
-            self._save()
         self._originals.mkdir(exist_ok=True)
         self._readings.mkdir(exist_ok=True)
         packs = {None, *(path.name for path in self._readings.iterdir())}
@@ -172,10 +167,6 @@ class Store:
         """Make every change count, in one step, then delete what nothing names."""
         self.flush()
         self._compact()
-        self._save()
-        self._sweep()
-
-    def _save(self) -> None:
         self._save()
         self._sweep()
 

@@ -1,6 +1,7 @@
 """Night after night."""
 
 import gzip
+import io
 import shutil
 import tempfile
 from pathlib import Path
@@ -249,3 +250,28 @@ def test_inputs_are_never_modified(tmp_path):
     before = state()
     assert measured(utility.facts()) == 100
     assert state() == before
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [["site_id", "timestamp", "volume", "unit"], ["unit", "volume", "site_id", "timestamp"]],
+)
+def test_a_row_cut_in_any_column_does_no_harm(tmp_path, columns):
+    rows = pd.read_csv(io.StringIO(table("volume", range(1001, 1013), unit="m3")))[columns]
+    whole = rows.to_csv(index=False, lineterminator="\n")
+    utility = Utility(tmp_path)
+    utility.meters(whole, "a.csv")
+    before = utility.facts()
+    for missing in range(1, 25):
+        utility.meters(whole[:-missing], "b.csv")
+        assert_same_days(utility.facts(), before)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_daily_totals_beside_hourly_volumes_count_once(tmp_path, order):
+    utility = Utility(tmp_path)
+    texts = [table("volume", [24] * 10), table("volume", [1] * 96, "2024-01-03", "1h")]
+    for name, text in enumerate(texts[::order]):
+        utility.meters(text, f"{name}.csv")
+    facts = utility.facts()
+    assert (measured(facts), codes(facts)) == (pytest.approx(240), {"coarser_rows"})

@@ -19,7 +19,8 @@ def read(root, sites, settings=""):
         SITES.encode("utf-16"),
         "Our works\n\nSite ID;Filters;Installed On;Annual Workload (Ml/year)\n"
         "007;4.0;31.03.2015;1.617,5\n\n S02 ;6;n/a;821\nTotal;10;;2438,5\n",
-        'annual_workload (m3),filters,site_id,installed_on\n"1,617,500",4,007,42094\n821000,6,S02\n',
+        'annual_workload (m3),filters,site_id,installed_on\n"1,617,500",4,007,42094\n'
+        "821000,6,S02\n",
         SITES.replace("\n007", "\n,-,,Ml/year\n# checked in May\n007"),
     ],
 )
@@ -77,3 +78,9 @@ def test_replacements_take_the_register_s_spelling_and_keep_later_dates(tmp_path
     assert 'replaced_on must be a date, such as 2024-01-31 (it is "soon")' in (
         finding(facts, "bad_row").message
     )
+
+
+def test_one_region_typed_two_ways_is_one_region(tmp_path):
+    text = "site_id,filters,region\nA,1,Côte Nord\nB,1,\nC,1,côte  nord\nD,1,Forêt Sèche\n".encode()
+    regions = read(tmp_path, text + "E,1,Île\n".encode("cp1252")).sites["region"].fillna("")
+    assert regions.tolist() == ["Côte Nord", "", "Côte Nord", "Forêt Sèche", "Île"]

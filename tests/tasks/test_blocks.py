@@ -1,15 +1,28 @@
-import pytest
+import os
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
 
-from lsr_core.errors import SettingsError
-from lsr_tasks.blocks import read_block
+from utility import Utility
+
+SAVE = """
+from prefect.blocks.system import Secret
+Secret(value="sqlite:///historian.db").save("historian", overwrite=True)
+"""
+SOURCE = """[[source]]
+table = "meters"
+url_block = "%s"
+query = "select 'S01' as site_id, '2024-01-01' as timestamp, ml as volume from log"
+"""
 
 
-def test_a_url_is_read_from_a_secret_block(prefect_server):
-    from prefect.blocks.system import Secret
-    from prefect.settings import PREFECT_API_URL, temporary_settings
-
-    with temporary_settings({PREFECT_API_URL: prefect_server}):
-        Secret(value="sqlite:///historian.db").save("historian", overwrite=True)
-        assert read_block("historian") == "sqlite:///historian.db"
-        with pytest.raises(SettingsError, match='block "absent"'):
-            read_block("absent")
+def test_check_reads_a_database_whose_url_is_in_a_secret_block(tmp_path, prefect_server, lsr):
+    server = {"PREFECT_API_URL": prefect_server, "PREFECT_HOME": str(tmp_path / "home")}
+    subprocess.run([sys.executable, "-c", SAVE], env=os.environ | server, check=True)
+    with closing(sqlite3.connect(tmp_path / "historian.db")) as database:
+        database.execute("create table log as select 42 as ml")
+    utility = Utility(tmp_path, settings=SOURCE % "historian")
+    assert "42.000 Ml measured" in lsr("check", tmp_path).stdout
+    utility.configure(SOURCE % "absent")
+    assert 'block "absent"' in lsr("check", tmp_path, status=2).stderr

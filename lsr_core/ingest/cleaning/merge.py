@@ -1,7 +1,7 @@
 """One instrument's rows from many files, as one series in which each time counts once."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -47,6 +47,8 @@ def locate(files: Sequence[Contribution], seconds: int) -> tuple[str | None, int
 
 def merge(files: Sequence[Contribution], measure: str, notes: Notes) -> Series:
     """Later files correct earlier ones. They are given from the lowest rank to the highest."""
+    if measure == "volume" and len(files) > 1:
+        files = _finest(files, notes)
     series = Series(
         _joined([file.rows.seconds for file in files]),
         _joined([f.rows.values * f.factor if f.factor != 1 else f.rows.values for f in files]),
@@ -60,6 +62,35 @@ def merge(files: Sequence[Contribution], measure: str, notes: Notes) -> Series:
         series = Series(series.seconds, series.values, series.marks & (PROVISIONAL - 1))
         series = _without_padding(series, notes)
     return _without_strays(series, measure, notes)
+
+
+def _finest(files: Sequence[Contribution], notes: Notes) -> list[Contribution]:
+    """Daily totals beside hourly volumes are the same water: keep the finer where they overlap."""
+    spans = np.array([file.rows.seconds[[0, -1]] for file in files])
+    ordered = spans[np.argsort(spans[:, 0])]
+    if (ordered[1:, 0] > ordered[:-1, 1]).all():
+        return list(files)
+    steps, sizes = np.array([_step_and_size(file) for file in files]).T
+    kept = []
+    for file, step, size in zip(files, steps, sizes, strict=True):
+        # A few scattered corrections are far apart too, but no larger than the rows they mend.
+        finer = (step >= 2 * steps) & (size > sizes * np.sqrt(step / steps))
+        seconds = file.rows.seconds
+        doubled = np.zeros(len(seconds), bool)
+        for start, end in spans[finer]:
+            doubled |= (seconds + 0.9 * step > start) & (seconds <= end)
+        words = "another file gives the same time in finer steps, and is used instead ({n})."
+        notes.rows("coarser_rows", "warning", words, seconds[doubled])
+        kept.append(replace(file, rows=file.rows.pick(~doubled)) if doubled.any() else file)
+    return kept
+
+
+def _step_and_size(file: Contribution) -> tuple[float, float]:
+    real = file.rows.pick(np.isfinite(file.rows.values))
+    steps = np.diff(real.seconds)
+    if not steps.any():
+        return np.nan, np.nan
+    return float(np.median(steps[steps > 0])), float(real.values.mean() * file.factor)
 
 
 def _joined(arrays: list[np.ndarray]) -> np.ndarray:
@@ -132,8 +163,6 @@ def _without_padding(series: Series, notes: Notes) -> Series:
     missing = (series.marks == Mark.MISSING) | (keep & (series.marks == Mark.BLANK))
     words = "a blank, or a code for no value such as -9999, counts as missing ({n})."
     notes.rows("missing_values", "warning", words, series.seconds[missing])
-    # Codes at either end still show that the meter was there to be read.
-    keep |= (series.marks != Mark.BLANK) & bool(len(real))
     return series.pick(keep)
 
 

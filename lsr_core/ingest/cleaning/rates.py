@@ -50,14 +50,17 @@ def rate_intervals(
 
 def _last_step(seconds: np.ndarray, notes: Notes) -> int:
     """The usual step, on the calendar if it is days or months."""
-    recent = to_local(seconds[-12:], notes.zone)
+    seconds = seconds[-12:]
+    if len(seconds) > 3 and np.isclose(*np.diff(seconds[-3:]), rtol=0.12):
+        seconds = seconds[-3:]  # the logger may just have been set to a new step
+    recent = to_local(seconds, notes.zone)
     if len(recent) == 1:
         words = "one row does not show how long it lasts, so a day is assumed ({n})."
         notes.rows("too_few_readings", "warning", words, seconds)
     steps = np.sort(np.diff(recent if len(recent) > 1 else [0, DAY_S]))
     step = int(steps[(len(steps) - 1) // 2])
     if step < DAY_S:
-        steps = np.sort(np.diff(seconds[-12:]))
+        steps = np.sort(np.diff(seconds))
         return int(steps[(len(steps) - 1) // 2])
     last = moment(recent[-1])
     if step >= 28 * DAY_S and len({moment(local).day for local in recent}) == 1 and last.day <= 28:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lsr_core.findings import Severity
 from lsr_core.ingest.cleaning.merge import Series
 from lsr_core.ingest.cleaning.notes import Notes
 from lsr_core.ingest.cleaning.signals import (
@@ -112,6 +113,7 @@ def register_intervals(
         )
         notes.add("new_meter", "warning", words, seconds[k], seconds[k + 1])
     _spread_catch_ups(register, intervals, notes)
+    _note_idle(seconds, intervals, notes)
     long = np.flatnonzero(lengths > max(10 * register.usual_s, DAY_S))
     words = "the register was not read; the {ml} that it then showed is spread evenly."
     notes.each("unread_register", "info", words, seconds[long], seconds[long + 1], volumes[long])
@@ -200,6 +202,10 @@ def _steps(
     if len(restarts):
         # A restart that fell in a gap took an unknown volume with it.
         blind = restarts[lengths[restarts] > 2 * register.usual_s]
+        if each_day:
+            rounds = (seconds - seconds[restarts[-1] + 1]) // DAY_S
+            missed = (np.diff(rounds) > 0) & (lengths > 2 * register.usual_s)
+            blind = np.union1d(blind, np.flatnonzero(missed))
         volumes[blind], lengths[blind] = 0, 0
         words = (
             f"the counter restarts from zero {len(restarts):,} times, and its rises add up to "
@@ -248,12 +254,16 @@ def _spread_catch_ups(register: _Register, intervals: Intervals, notes: Notes) -
             volumes[first : k + 1] = volumes[k] * register.lengths[first : k + 1] / lasted
     words = "the register stood still and then caught up; its {ml} is spread evenly."
     notes.each("stuck_value", "warning", words, *np.array(found).reshape(-1, 3).T)
-    starts, ends = runs((volumes == 0) & (intervals.lengths > 0))
-    if len(ends) and ends[-1] == len(volumes) and starts[-1] > 0:
-        start = seconds[starts[-1]]
-        if seconds[-1] - start >= 7 * DAY_S:
-            words = (
-                "the register has not moved, which is read as a shutdown. "
-                "If the works is running, the meter is stuck."
-            )
-            notes.add("idle_register", "warning", words, start, seconds[-1])
+
+
+def _note_idle(seconds: np.ndarray, intervals: Intervals, notes: Notes) -> None:
+    """A register that is stuck looks just like a shutdown, so say which reading was taken."""
+    starts, ends = runs((intervals.volumes_ml == 0) & (intervals.lengths > 0))
+    long = np.flatnonzero(seconds[ends] - seconds[starts] >= 7 * DAY_S)
+    words = (
+        "the register did not move, which is read as a shutdown. "
+        "If the works was running, the meter was stuck."
+    )
+    for start, end in zip(starts[long][-10:], ends[long][-10:], strict=True):
+        severity: Severity = "warning" if end == len(seconds) - 1 else "info"
+        notes.add("idle_register", severity, words, seconds[start], seconds[end])

@@ -70,7 +70,7 @@ def _likely_inlet(meters: dict[str, Days], roles: Mapping[str, str], notes: Note
     for at in sorted(range(len(names)), key=lambda at: not _WHOLE_SITE.search(names[at])):
         name, own = names[at], volumes[at]
         common = running[at] & (running.sum(axis=0) > 1) & ~partly.any(axis=0) & (total > 0)
-        if not common.any():
+        if not running.any():
             common = partly.all(axis=0) & (total > 0)
         if name in roles or not common.any():
             continue

@@ -17,6 +17,7 @@ MAX_SHEET_CELLS = 50_000_000
 HEADER_WITHIN_ROWS = 500
 
 _BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
+_FIGURES = re.compile(r"[-+]?\d[-+\d.,:/ TZ]*")
 _SUMMARY = re.compile(
     r"(grand |sub ?)?(totals?|sum|count|min(imum)?|max(imum)?|avg|average|mean|median)\W*", re.I
 )
@@ -61,6 +62,8 @@ class Cells:
     """Rows left out for having more cells than the header."""
     unterminated: bool = False
     """The last line has no line end, so it may have been cut."""
+    ends_short: bool = False
+    """It also has fewer cells than the line before it."""
 
     def find(self, name: str) -> int | None:
         """The column of this name, give or take case, spacing and a unit in brackets."""
@@ -118,6 +121,7 @@ def split_unit(name: str) -> tuple[str, str]:
     return (name[: found.start()], found[1].strip()) if found else (name, "")
 
 
+@lru_cache(maxsize=2**16)
 def _bare_key(name: str) -> str:
     return name_key(split_unit(name)[0])
 
@@ -142,40 +146,30 @@ def distinct(column: pa.Array) -> tuple[list[str], np.ndarray]:
     return texts, encoded.indices.to_numpy()
 
 
-def header_score(row: Sequence[str], names: Sequence[str]) -> int:
-    """How many of the names the row holds."""
-    labels = [cell for cell in row if cell and len(cell) < 300]
-    keys = {*map(name_key, labels), *map(_bare_key, labels)}
-    return sum(name_key(name) in keys for name in names)
+def has_figures(row: Sequence[str]) -> bool:
+    """Whether any cell is a number, a date or a time, as a header's seldom are."""
+    return any(map(_FIGURES.fullmatch, row))
 
 
 def find_header(rows: Sequence[Sequence[str]], names: Sequence[str]) -> tuple[int, int]:
     """The header's position among the first rows, and how many of the names it holds.
 
-    Failing any of the names, it is the first of the fullest rows that hold no numbers.
+    Failing any of the names, it is the first of the fullest rows that hold no figures.
     """
+    wanted, numbered = set(map(name_key, names)), has_figures(names)
     best, best_rank = 0, (-1, False, False, 0)
     for position, row in enumerate(rows):
         filled = [cell.strip() for cell in row if cell.strip()]
         if not filled:
             continue
-        score = header_score(row, names)
-        wordy = sum(bool(re.fullmatch(r"[-+\d.,:/ TZ]+", cell)) for cell in filled) == 0
-        comment = filled[0].startswith("#")
-        rank = (score, not comment, len(filled) > 1 and (wordy or score > 0), len(filled))
+        words = [cell for cell in filled if not _FIGURES.fullmatch(cell)]
+        labels = [cell for cell in (filled if numbered else words) if len(cell) < 300]
+        score = len(wanted & {*map(name_key, labels), *map(_bare_key, labels)})
+        header_like = len(filled) > 1 and (len(words) == len(filled) or score > 0)
+        rank = (score, not filled[0].startswith("#"), header_like, len(filled))
         if rank > best_rank:
             best, best_rank = position, rank
-        if score > 1 and not comment and _is_followed_by_data(rows, position, len(filled)):
-            break
     return best, max(best_rank[0], 0)
-
-
-def _is_followed_by_data(rows: Sequence[Sequence[str]], position: int, width: int) -> bool:
-    following = rows[position + 1 : position + 4]
-    return len(following) == 3 and all(
-        len(row) >= width and row[0][:1].isalnum() and any(cell[:1].isdigit() for cell in row)
-        for row in following
-    ) and not any(re.search("[a-z]{4}", cell) for row in following for cell in row)  # fmt: skip
 
 
 def check_width(columns: int) -> None:

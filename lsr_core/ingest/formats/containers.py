@@ -8,6 +8,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import PurePosixPath
 from typing import Any
@@ -38,7 +39,15 @@ _STREAMS: dict[bytes, Callable[[Any], Any]] = {
 }
 _ZIP, _OLD_EXCEL, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
 _BINARY = (*_STREAMS, _ZIP, _OLD_EXCEL, _PARQUET)
-_DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_DAMAGE = (
+    EOFError,
+    OSError,
+    ValueError,
+    RuntimeError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+)
 _LITTER = re.compile(r"[.~].*|__macosx|thumbs\.db|desktop\.ini|readme(\..*)?", re.I)
 _UNFINISHED = re.compile(r".*(\.(tmp|part|partial|filepart|crdownload|swp|bak|lock)|~)", re.I)
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d+)"[^>/]*>')
@@ -67,18 +76,23 @@ def read_tables(data: bytes, request: Request, depth: int = 0) -> list[Cells]:
         return [_read_parquet(data, request.max_bytes)]
     if data.startswith(_OLD_EXCEL):
         return read_workbook(data, request)
-    try:
-        if data.startswith(_ZIP):
-            return _read_zip(data, request, depth)
-        for magic, opener in _STREAMS.items():
-            if data.startswith(magic):
-                unpacked = _unpack(partial(_open_stream, opener, data), request.max_bytes)
-                return read_tables(unpacked, request, depth + 1)
-    except _DAMAGE:
-        raise Incomplete("is an archive or workbook that is cut short or damaged") from None
+    if data.startswith(_ZIP):
+        return _read_zip(data, request, depth)
+    for magic, opener in _STREAMS.items():
+        if data.startswith(magic):
+            unpacked = _unpack(partial(_open_stream, opener, data), request.max_bytes)
+            return read_tables(unpacked, request, depth + 1)
     if re.match(rb"\s*(<[?!a-zA-Z]|\{|\[\s*\{|%PDF)", data[:200]):
         raise Unreadable("is HTML, XML, JSON or PDF, not a table. Export CSV, Excel or Parquet")
     return [read_delimited(data, request)]
+
+
+@contextmanager
+def _damage_explained() -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE:
+        raise Incomplete("is an archive or workbook that is cut short or damaged") from None
 
 
 def _open_stream(opener: Callable[[Any], Any], data: bytes) -> Any:
@@ -87,7 +101,7 @@ def _open_stream(opener: Callable[[Any], Any], data: bytes) -> Any:
 
 def _chunks(open_stream: Callable[[], Any], max_bytes: int) -> Iterator[bytes]:
     size = 0
-    with open_stream() as stream:
+    with _damage_explained(), open_stream() as stream:
         while chunk := stream.read(_CHUNK_BYTES):
             size += len(chunk)
             if size > max_bytes:
@@ -107,7 +121,8 @@ def _unpack(open_stream: Callable[[], Any], max_bytes: int) -> bytes:
 
 
 def _read_zip(data: bytes, request: Request, depth: int) -> list[Cells]:
-    archive = zipfile.ZipFile(io.BytesIO(data))
+    with _damage_explained():
+        archive = zipfile.ZipFile(io.BytesIO(data))
     members = [member for member in archive.infolist() if not member.is_dir()]
     if sum(member.file_size for member in members) > request.max_bytes:
         raise too_large(request.max_bytes)

@@ -131,7 +131,7 @@ def read_time(text: str) -> tuple[int, int | None] | None:
     text = text.removesuffix(" uhr")
     if text in _ZONE_HOURS or not text:
         return 0, _ZONE_HOURS[text] * 3600 if text else None
-    if re.fullmatch(r"0([.,](\d|\d{3,}|[2-9]5))?", text):
+    if re.fullmatch(r"0([.,](\d|\d{3,}|[27]5))?", text):
         return round(float(text.replace(",", ".")) * DAY_S), None
     found = _TIME.fullmatch(text)
     if not found or (found["zone"] and found["zone"] not in _ZONE_HOURS):

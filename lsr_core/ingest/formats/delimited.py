@@ -21,6 +21,7 @@ from lsr_core.ingest.formats.cells import (
     Unreadable,
     check_width,
     find_header,
+    has_figures,
     tidy,
 )
 from lsr_core.settings.encodings import decode
@@ -50,7 +51,10 @@ def read_delimited(data: bytes, request: Request) -> Cells:
         data, start, separator = _tabbed(data[start:], len(names)), 0, "\t"
     cells = _parse(data, start, separator, names, first_row=header_at + 2)
     cells.form, cells.assumed_encoding = form, assumed
-    cells.unterminated = not data.endswith(b"\n")
+    if not data.endswith(b"\n") and len(cells.rows):
+        *_, before, last = [b"", *data[-2 * MAX_LINE_BYTES :].rsplit(b"\n", 2)]
+        widths = [len(_split(line.decode(errors="ignore"), separator)) for line in (last, before)]
+        cells.unterminated, cells.ends_short = True, widths[0] < min(widths[1], len(names))
     return cells
 
 
@@ -109,7 +113,7 @@ def _layout(data: bytes, wanted: tuple[str, ...]) -> tuple[str, int, list[str]]:
     for count in (6, HEADER_WITHIN_ROWS):
         ranked = [_candidate(lines[:count], mark, wanted) for mark in _SEPARATORS]
         (score, *_), separator, at, names = max(ranked, key=lambda candidate: candidate[0])
-        if at == 0 and score >= 2 and len(names) > 2 and not names[0].startswith("#"):
+        if at == 0 and score >= 2 and not has_figures(names) and not names[0].startswith("#"):
             break
     check_width(len(names))
     return separator, at, [tidy(name) for name in names]
@@ -121,16 +125,13 @@ def _candidate(
     if separator != "," and not any(separator in line for line in lines):
         return (-1, False, 0), separator, 0, []
     rows = [_split(line, separator) for line in lines]
-    for at in range(min(len(lines), 20) - 1):
-        # A header whose cells were wrapped in a spreadsheet runs over several lines.
-        if lines[at].count('"') % 2:
-            ends = [to for to in range(at + 1, len(lines))[:20] if lines[to].count('"') % 2 == 0]
-            for to in range(at + 1, min(at + 20, len(lines))):
-                joined = " ".join(lines[at : to + 1])
-                if to not in ends and joined.count('"') % 2 == 0:
-                    rows[at:to], rows[to] = [[]] * (to - at), _split(joined, separator)
-                    break
-            break
+    # A header whose cells were wrapped in a spreadsheet runs over several lines.
+    unbalanced = [at for at, line in enumerate(lines[:30]) if line.count('"') % 2]
+    while len(unbalanced) > 1:
+        first, last = unbalanced.pop(0), unbalanced.pop(0)
+        joined = _split(" ".join(lines[first : last + 1]), separator)
+        if not has_figures(joined):
+            rows[first : last + 1] = [[]] * (last - first) + [joined]
     at, score = find_header(rows, wanted)
     body = [len(row) for row in rows[at:] if any(row)]
     fitting = sum(width == len(rows[at]) for width in body) / max(len(body), 1)

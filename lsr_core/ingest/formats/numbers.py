@@ -31,7 +31,7 @@ class Numbers:
     marks: np.ndarray
     decimal: str = "."
     assumed_from: str | None = None
-    """A cell such as 1.234 whose point was taken as decimal with nothing to confirm it."""
+    """A cell such as 1.234 whose mark was decided on slight evidence."""
 
 
 _NO_VALUE = re.compile(
@@ -49,6 +49,7 @@ _CELL = re.compile(
     r"(?P<limit>[<>\u2264\u2265]=?)?\s*(?P<sign>[-+]?)(?P<digits>[\d.,].*?)(?P<last>-?)"
 )
 _SPACED = re.compile(r"\d{1,3}([ '\u2019]\d{3})+([.,]\d*)?")
+_DIGITS = re.compile(r"-?\d[\d.,]*\d")
 _SAMPLE = 200
 
 
@@ -138,12 +139,13 @@ def _cell_by_cell(cells: Cells, at: int, decimal: str | None, money: bool) -> Nu
     parts = [_split(text, money) for text in texts]
     shown = {_shown_mark(digits) for *_, digits in parts} - {None}
     simple = column.filter(plain)
+    simple_values = simple.cast(pa.float64()).to_numpy()
     if not cells.from_workbook and pc.any(pc.match_substring(simple, ".")).as_py():
         shown.add(".")
     either = [digits for *_, digits in parts if _EITHER.fullmatch(digits)]
     assumed = None
     if decimal is None and either and len(shown) != 1:
-        decimal, assumed = _settle(cells, at, either, mixed=bool(shown), whole=len(simple) > 0)
+        decimal, assumed = _settle(cells, at, either, simple_values, mixed=bool(shown))
     # A cell that can be read in only one way is read so, unless a setting says otherwise.
     strict = decimal is not None and not cells.from_workbook
     decimal = decimal or ("," if shown == {","} else ".")
@@ -157,13 +159,13 @@ def _cell_by_cell(cells: Cells, at: int, decimal: str | None, money: bool) -> Nu
     kinds[np.isnan(found) & ~np.isin(kinds, (Mark.BLANK, Mark.MISSING))] = Mark.UNREADABLE
     is_plain = plain.to_numpy(False)
     values, marks = np.empty(len(column)), np.zeros(len(column), np.uint8)
-    values[is_plain] = simple.cast(pa.float64()).to_numpy()
+    values[is_plain] = simple_values
     values[~is_plain], marks[~is_plain] = found[codes], kinds[codes]
     return Numbers(values, marks, decimal, assumed)
 
 
 def _settle(
-    cells: Cells, at: int, either: list[str], *, mixed: bool, whole: bool
+    cells: Cells, at: int, either: list[str], plain: np.ndarray, *, mixed: bool
 ) -> tuple[str, str | None]:
     """The mark of a column whose own cells, like 1,234, do not settle it."""
     others = [
@@ -173,22 +175,24 @@ def _settle(
         for text in column[:_SAMPLE].to_pylist()
     ]
     dates = [text for text in others if re.match(r"\d\d?\.\d\d?\.(\d\d|\d{4})\b(?![.,])", text)]
-    shown = {_shown_mark(text.lstrip("-")) for text in others} - {None}
+    shown = {_shown_mark(text.lstrip("-")) for text in others if _DIGITS.fullmatch(text)} - {None}
     used = {digits[-4] for digits in either}
-    if not mixed:
-        if used == {"."} and cells.separator == "," and "," not in shown:
-            return ".", None
+    # Semicolons with dotted dates are how the countries of the decimal comma write.
+    continental = cells.separator == ";" and bool(dates)
+    if not mixed and used == {","}:
+        if continental:
+            return ",", None
         if len(shown) == 1 and not cells.from_workbook:
             return str(shown.pop()), None
-        # Semicolons with dotted dates are how the countries of the decimal comma write.
-        continental = cells.separator == ";" and bool(dates)
-        if used == {","} and continental:
-            return ",", None
-        if used == {"."} and not shown and not continental:
-            if cells.separator != ";":
-                return ".", None
-            if not whole:
-                return ".", either[0]
+    elif not mixed and used == {"."}:
+        # 821 beside 1.617 suggests a thousands point; 2821 beside it rules one out.
+        hundreds = bool(((plain >= 10) & (plain < 1000)).any())
+        if shown == {"."} or (plain >= 1000).any() or (cells.separator == "," and not shown):
+            return ".", None
+        if shown == {","}:
+            return ",", either[0]
+        if not shown and not continental and not (hundreds and cells.separator == ";"):
+            return ".", either[0] if hundreds or cells.separator == ";" else None
     row = cells.rows[pc.index(pc.match_substring(cells.columns[at], either[0]), True).as_py()]
     whole_number = re.sub("[.,]", "", either[0])
     raise Unreadable(

@@ -60,7 +60,7 @@ def test_a_frozen_register_that_catches_up_is_spread(tmp_path):
 
 def test_a_shutdown_is_not_a_gap(tmp_path):
     facts = read(tmp_path, np.cumsum([10] * 20 + [0] * 30 + [10] * 20))
-    assert (measured(facts), estimated(facts), codes(facts)) == (390, 0, set())
+    assert (measured(facts), estimated(facts), codes(facts)) == (390, 0, {"idle_register"})
 
 
 @pytest.mark.parametrize("factor", [1000, 1e-3])
@@ -82,3 +82,10 @@ def test_faults_scattered_through_a_simulated_month(tmp_path, seed):
         shown[at : at + random.integers(1, 4)] = random.choice([0, 9e6, np.nan, -9999])
     facts = read(tmp_path, shown.round(3), "1h")
     assert measured(facts) + estimated(facts) == pytest.approx(true[-1] - true[0], rel=5e-3)
+
+
+def test_a_counter_s_restarts_within_an_outage_are_a_gap(tmp_path):
+    values = np.tile(np.arange(1.0, 25), 20)
+    values[100:180] = np.nan
+    facts = read(tmp_path, values, "1h", start="2024-01-01 09:00")
+    assert (measured(facts), estimated(facts)) == pytest.approx((479 - 81, 81))

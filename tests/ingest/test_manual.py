@@ -1,0 +1,39 @@
+"""The manual keeps up with the code."""
+
+import re
+from pathlib import Path
+
+from utility import COSTS
+
+from lsr_core.settings import read_settings
+from lsr_core.settings.sources import IngestSettings, Source
+from lsr_core.tables.inputs import INPUTS
+
+ROOT = Path(__file__).parents[2]
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+
+
+def test_every_code_is_listed():
+    files = [*(ROOT / "lsr_core/ingest").rglob("*.py"), ROOT / "lsr_core/quality/inputs.py"]
+    source = "".join(file.read_text(encoding="utf-8") for file in files)
+    used = set(re.findall(r'\(\s*"(\w+)",\s*(?:"(?:error|warning|info)"|severity|words)', source))
+    assert len(used) > 50
+    assert used <= set(re.findall(r"^\| `(\w+)`", page("findings.md"), re.M))
+
+
+def test_every_column_and_setting_is_described():
+    columns = {name for table in INPUTS.values() for name in table.names}
+    assert columns <= set(re.findall(r"`(\w+)`", page("inputs.md")))
+    settings = {*Source.model_fields, *IngestSettings.model_fields}
+    assert settings <= set(re.findall(r"`(\w+)`", page("sources.md")))
+
+
+def test_every_example_is_valid(tmp_path):
+    examples = re.findall(r"```toml\n(.*?)```", page("inputs.md") + page("sources.md"), re.S)
+    assert examples
+    for example in examples:
+        (tmp_path / "lsr.toml").write_text(COSTS + example)
+        assert read_settings(tmp_path / "lsr.toml").model_fields_set > {"costs"}
