@@ -1,0 +1,20 @@
+"""The laws of media life and workload. Nothing here reads a file or a clock."""
+
+from lsr_core.model.life import MediaLife, random_effects_cdf
+from lsr_core.model.workload import (
+    CompoundPoissonProcess,
+    GammaProcess,
+    InverseGaussianProcess,
+    LinearProcess,
+    WorkloadProcess,
+)
+
+__all__ = [
+    "CompoundPoissonProcess",
+    "GammaProcess",
+    "InverseGaussianProcess",
+    "LinearProcess",
+    "MediaLife",
+    "WorkloadProcess",
+    "random_effects_cdf",
+]

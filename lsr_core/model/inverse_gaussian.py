@@ -1,0 +1,70 @@
+"""The inverse Gaussian law, finite far into both tails.
+
+The textbook distribution function holds exp(2λ/μ), which overflows on real data. With
+a = √(λ/x)(x/μ - 1) and b = √(λ/x)(x/μ + 1), each tail is instead exp(-a²/2) times scaled
+complementary error functions. A negative mean is allowed, as the random-effects model needs it.
+"""
+
+import numpy as np
+from scipy.special import erfcx, log_ndtr, ndtri_exp
+
+from lsr_core.arrays import Floats, Mask, Numbers
+
+_TINY = 1e-300
+_LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
+
+
+def log_pdf(x: Numbers, mean: Numbers, shape: Numbers) -> Floats:
+    """Log density at `x` > 0."""
+    exponent = shape * (x / mean - 1) ** 2 / (2 * x)
+    return 0.5 * np.log(shape) - 1.5 * np.log(x) - _LOG_ROOT_2PI - exponent
+
+
+def _log_tail(x: Numbers, mean: Numbers, shape: Numbers) -> tuple[Floats, Mask]:
+    """Log probability of the tail beyond `x`, away from the mean, and whether it is the upper."""
+    root = np.sqrt(0.5 * shape / np.maximum(x, 1e-100))
+    ratio = x / mean
+    a, b = root * (ratio - 1), root * (ratio + 1)
+    upper = np.asarray(a > 0)
+    mirrored = erfcx(np.maximum(b, -25.0))
+    scaled = erfcx(np.abs(a)) + np.where(upper, -mirrored, mirrored)
+    log_tail = np.log(np.maximum(0.5 * scaled, _TINY)) - a * a
+    if np.any(b < -25):
+        log_tail = np.where(b < -25, 2 * shape / mean, log_tail)
+    return np.minimum(log_tail, -_TINY), upper
+
+
+def log_sf(x: Numbers, mean: Numbers, shape: Numbers) -> Floats:
+    """Log of P(X > x), for `x` ≥ 0.
+
+    >>> float(log_sf(26_000.0, 13_161.4, 6_913_940.0).round(1))
+    -130.6
+    """
+    log_tail, upper = _log_tail(x, mean, shape)
+    return np.where(upper, log_tail, np.log1p(-np.minimum(np.exp(log_tail), 1 - 1e-16)))
+
+
+def quantile_at_score(score: Numbers, mean: Numbers, shape: Numbers) -> Floats:
+    """The x with P(X ≤ x) = Φ(score). A normal score keeps both tails precise."""
+    regularity = shape / mean
+
+    def log_ratio_at(a: Numbers) -> Floats:
+        return 2 * np.arcsinh(a / (2 * np.sqrt(regularity)))
+
+    # Φ(a) ≤ P(X ≤ x) ≤ 2Φ(a) brackets the root, which Newton's method then finds in log(x/μ).
+    low = log_ratio_at(ndtri_exp(log_ndtr(score) - np.log(2)))
+    high = log_ratio_at(score)
+    log_ratio = np.maximum(low, high - 0.5 * np.log1p(1 / regularity))
+    for _ in range(100):
+        ratio = np.exp(log_ratio)
+        log_tail, upper = _log_tail(ratio, 1.0, regularity)
+        reached = np.where(upper, -1, 1) * ndtri_exp(log_tail)
+        low = np.where(reached < score, log_ratio, low)
+        high = np.where(reached < score, high, log_ratio)
+        log_slope = log_pdf(ratio, 1.0, regularity) + log_ratio + reached**2 / 2 + _LOG_ROOT_2PI
+        step = (score - reached) * np.exp(-np.clip(log_slope, -50, 50))
+        trial = log_ratio + step
+        log_ratio = np.where((trial >= low) & (trial <= high), trial, (low + high) / 2)
+        if np.all((np.abs(score - reached) < 1e-6) | (high - low < 1e-14)):
+            break
+    return mean * np.exp(log_ratio)

@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+from lsr_core.model import CompoundPoissonProcess, GammaProcess, InverseGaussianProcess
+from lsr_core.model.clock import Clock, random_walks
+from lsr_core.streams import Streams
+
+each_process = pytest.mark.parametrize(
+    "kind", [GammaProcess, InverseGaussianProcess, CompoundPoissonProcess]
+)
+
+
+@each_process
+def test_draws_have_the_stated_moments_and_tail(kind):
+    process = kind(100, 4)
+    draws = process.sample_ml(np.full(400_000, 2.0), np.random.default_rng(0))
+    assert draws.mean() == pytest.approx(200, rel=0.003)
+    assert draws.std() / 200 == pytest.approx(8**-0.5, rel=0.01)
+    assert stats.skew(draws) == pytest.approx(kind.cumulant_factors[0] * 8**-0.5, rel=0.03)
+    assert (draws > 260).mean() == pytest.approx(process.exceeds(260, 2.0), abs=0.002)
+
+
+@each_process
+def test_density_and_the_chance_of_no_flow_add_up_to_the_distribution(kind):
+    process = kind(100, 4)
+    flowing = integrate.quad(lambda ml: np.exp(process.log_density(ml, 0.3)), 0, 45)[0]
+    total = flowing + np.exp(process.log_no_flow(0.3)) + process.exceeds(45, 0.3)
+    assert total == pytest.approx(1, abs=1e-7)
+
+
+@each_process
+@pytest.mark.parametrize("level_ml", [0.5, 300, 800, 50_000])
+def test_passage_times_follow_the_failure_time_law(kind, level_ml):
+    process, count = kind(100, 4), 20_000
+    scores = np.random.default_rng(3).standard_normal((2, count))
+    times = process.passage_years(np.full(count, float(level_ml)), scores)
+    assert stats.kstest(times, lambda t: process.exceeds(level_ml, t)).statistic < 0.012
+
+
+def paths(clock, site="a", year_fraction=0.0):
+    common = random_walks(120, Streams(0))
+    return clock.paths(year_fraction, 120, Streams(0, (site,)), common)
+
+
+def test_a_season_moves_demand_within_the_year_and_growth_compounds():
+    summer = np.where((np.arange(12) >= 6) & (np.arange(12) < 9), 2.5, 0.5)
+    from_july = paths(Clock(summer, 0, np.zeros(1)), year_fraction=0.5)
+    np.testing.assert_allclose(from_july.at(np.array([0.25, 1, 3]))[0], [0.625, 1, 3])
+    growing = paths(Clock(np.ones(12), 0, np.zeros(1), growth_per_year=0.03))
+    assert growing.at(np.array([10.0]))[0, 0] == pytest.approx(np.expm1(0.3) / 0.03, rel=1e-5)
+
+
+def test_drift_has_a_random_walks_spread_and_is_shared_as_stated():
+    clock = Clock(np.ones(12), 0, np.array([0.04]), shared=0.6)
+    one, other = (paths(clock, site).at(np.array([9.0]))[:, 0] for site in "ab")
+    assert one.mean() == pytest.approx(9, rel=0.002)
+    assert one.std() / 9 == pytest.approx(0.04 * np.sqrt(9 / 3), rel=0.1)
+    assert np.corrcoef(one, other)[0, 1] == pytest.approx(0.6, abs=0.1)
+
+
+def test_calendar_time_inverts_the_clock():
+    drifting = paths(Clock(np.linspace(0.5, 1.5, 12), 0.02, np.array([0.05])))
+    reached = drifting.at(np.array([3.3]))[:, 0]
+    np.testing.assert_allclose(drifting.calendar_years(np.tile(reached, 2)), 3.3)
