@@ -1,0 +1,151 @@
+"""Put together every site's history, falling back on the network where a site has none."""
+
+from collections import defaultdict
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from lsr_core.errors import DataError
+from lsr_core.facts import Facts
+from lsr_core.findings import Finding
+from lsr_core.history.media import MediaTracer
+from lsr_core.history.meters import MeterRecord
+from lsr_core.history.replacements import Replacement, Row, group_replacements
+from lsr_core.history.site import Costs, SiteHistory
+from lsr_core.history.turbidity import TurbidityRecord
+from lsr_core.settings import Settings
+
+
+def site_histories(facts: Facts, settings: Settings) -> tuple[list[SiteHistory], list[Finding]]:
+    """One history for each site in the register, in order of `site_id`."""
+    sites = sorted(_rows(facts.sites), key=lambda site: site["site_id"])
+    ids = [site["site_id"] for site in sites]
+    meters = meter_records(facts)
+    replacements = site_replacements(facts)
+    annual_ml = {site["site_id"]: _own_annual_ml(site, meters[site["site_id"]]) for site in sites}
+    began = settings.life.records_began or _first_record(meters, replacements)
+
+    histories, findings = [], []
+    for site, daily_turbidity in zip(sites, _by_site(facts.daily_turbidity, ids), strict=True):
+        site_id = site["site_id"]
+        annual = annual_ml[site_id]
+        if annual is None:
+            annual = site["filters"] * _typical_filter_ml(sites, annual_ml)
+            findings.append(_no_workload(site, annual))
+        record = TurbidityRecord(daily_turbidity)
+        turbidity = site["turbidity"] if record.mean() is None else record.mean()
+        tracer = MediaTracer(
+            site=site,
+            replacements=replacements[site_id],
+            meters=meters[site_id],
+            turbidity_record=record,
+            site_turbidity=turbidity,
+            annual_workload_ml=annual,
+            records_began=began,
+            as_of=facts.as_of,
+        )
+        media, sets = tracer.trace()
+        findings += tracer.findings
+        histories.append(
+            SiteHistory(
+                site_id=site_id,
+                filters=site["filters"],
+                name=site["name"],
+                region=site["region"],
+                supplier=site["supplier"],
+                costs=_costs(site, settings),
+                turbidity=turbidity,
+                turbidity_years=record.years_between(date.min, facts.as_of),
+                yearly_turbidity_sd=record.yearly_log_sd(),
+                annual_workload_ml=annual,
+                workload_source="network"
+                if annual_ml[site_id] is None
+                else ("meters" if meters[site_id] and not site["workload_scale"] else "register"),
+                months=meters[site_id].months(facts.as_of),
+                media=media,
+                sets=sets,
+                expert_life_ml=site["life_mean"] and (site["life_mean"], site["life_shape"]),
+                expert_scale_ml=site["workload_scale"],
+            )
+        )
+    entered = sum(one.entry_ml > 0 for history in histories for one in history.sets)
+    if entered and settings.life.records_began is None:
+        message = (
+            f"Replacements are taken to be complete from {began}, the first dated record. "
+            f"{entered} sets of media were in service then, and count only from that day. "
+            "If the log begins on another day, set life.records_began."
+        )
+        findings.append(Finding("records_began_assumed", "info", message))
+    return histories, findings
+
+
+def meter_records(facts: Facts) -> dict[str, MeterRecord]:
+    ids = list(facts.sites["site_id"])
+    return dict(zip(ids, map(MeterRecord, _by_site(facts.daily_workload, ids)), strict=True))
+
+
+def site_replacements(facts: Facts) -> dict[str, list[Replacement]]:
+    """Each site's replacements up to the as-of date."""
+    rows = defaultdict(list)
+    for row in _rows(facts.replacements):
+        rows[row["site_id"]].append(row)
+    return {site: group_replacements(rows[site], facts.as_of) for site in facts.sites["site_id"]}
+
+
+def _rows(frame: pd.DataFrame) -> list[Row]:
+    """Plain rows, with `None` for a blank and `date` for a date."""
+    return [
+        {
+            name: None if pd.isna(cell) else cell.date() if isinstance(cell, pd.Timestamp) else cell
+            for name, cell in row.items()
+        }
+        for row in frame.to_dict("records")
+    ]
+
+
+def _by_site(daily: pd.DataFrame, site_ids: list[str]) -> list[pd.DataFrame]:
+    positions = daily.groupby("site_id").indices
+    values = daily.drop(columns="site_id")
+    return [values.take(positions.get(site_id, [])) for site_id in site_ids]
+
+
+def _own_annual_ml(site: Row, meters: MeterRecord) -> float | None:
+    if meters and site["workload_scale"] is None:
+        return meters.recent_annual_ml()
+    return site["annual_workload"]
+
+
+def _typical_filter_ml(sites: list[Row], annual_ml: dict[str, float | None]) -> float:
+    loads = [ml / site["filters"] for site in sites if (ml := annual_ml[site["site_id"]])]
+    if not loads:
+        raise DataError(
+            "No site has meter readings before the as-of date, or an annual_workload, so there is "
+            "no workload to forecast from. Put meter files in inputs/meters/, or give "
+            "annual_workload (Ml a year) in the site register."
+        )
+    return float(np.median(loads))
+
+
+def _no_workload(site: Row, annual_ml: float) -> Finding:
+    message = (
+        "The site has no meter readings and no annual_workload. It takes the network's median "
+        f"load for each filter, {annual_ml:,.0f} Ml a year in all. Supply either."
+    )
+    return Finding("network_workload", "warning", message, site["site_id"], site.get("file"))
+
+
+def _first_record(
+    meters: dict[str, MeterRecord], replacements: dict[str, list[Replacement]]
+) -> date | None:
+    days = [record.first_day for record in meters.values() if record]
+    days += [one.day for site in replacements.values() for one in site if one.day is not None]
+    return min(days, default=None)
+
+
+def _costs(site: Row, settings: Settings) -> Costs:
+    operating, each_filter, fixed = (
+        getattr(settings.costs, name) if site[name] is None else site[name]
+        for name in ("operating_cost", "filter_cost", "fixed_cost")
+    )
+    return Costs(site["filters"] * operating, site["filters"] * each_filter + fixed)

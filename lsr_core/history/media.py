@@ -1,0 +1,226 @@
+"""Trace a site's sets of media through its register row, its replacements and its meters."""
+
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+
+from lsr_core.findings import Finding, Severity
+from lsr_core.history.dates import years_between
+from lsr_core.history.meters import MeterRecord, Volume
+from lsr_core.history.replacements import Replacement, Row
+from lsr_core.history.site import CurrentMedia, LifeRecord, MediaSet
+from lsr_core.history.turbidity import TurbidityRecord
+
+# A young set's short record says little of the water that it will treat over its whole life.
+_SHORTEST_TURBIDITY_WINDOW = timedelta(days=5 * 365)
+# An installation date this near a replacement's is taken to be the same event.
+SAME_EVENT = timedelta(days=31)
+_WORTH_NOTING_YEARS = 7 / 365
+
+
+@dataclass
+class MediaTracer:
+    """Works out one site's sets of media, and notes what it had to assume in `findings`."""
+
+    site: Row
+    replacements: list[Replacement]
+    meters: MeterRecord
+    turbidity_record: TurbidityRecord
+    site_turbidity: float | None
+    annual_workload_ml: float
+    records_began: date | None
+    as_of: date
+    findings: list[Finding] = field(default_factory=list)
+
+    def trace(self) -> tuple[CurrentMedia, tuple[MediaSet, ...]]:
+        sets = [self._past_set(replacement) for replacement in self.replacements]
+        media = self._current_media()
+        if media.workload_ml:
+            running = LifeRecord(self.site["filters"], media.workload_ml, worn=False)
+            entry_ml = self._entry_ml(media.workload_ml, media.installed_on, self.as_of)
+            sets.append(MediaSet((running,), media.turbidity, self.site["supplier"], entry_ml))
+        return media, tuple(one for one in sets if one.records)
+
+    @property
+    def _days(self) -> list[date]:
+        return [one.day for one in self.replacements if one.day is not None]
+
+    @property
+    def _installed_on(self) -> date | None:
+        day = self.site["installed_on"]
+        return day if day is not None and day <= self.as_of else None
+
+    def _start_before(self, end: date | None) -> date | None:
+        """When the set that was replaced on `end`, or else the current set, entered service."""
+        starts = [day for day in self._days if end is None or day < end]
+        installed = self._installed_on
+        if installed is not None and (end is None or installed < end - SAME_EVENT):
+            starts.append(installed)
+        return max(starts, default=None)
+
+    def _opening(self, start: date | None, end: date | None) -> tuple[float, date] | None:
+        """The register's workload and its date, if they are of the set in service then."""
+        figure_ml, read_on = self.site["workload_to_date"], self.site["workload_date"]
+        installed = self.site["installed_on"]
+        if figure_ml is None or max(read_on or date.min, installed or date.min) > self.as_of:
+            return None
+        if read_on is not None:
+            within = (start is None or start <= read_on) and (end is None or read_on < end)
+            return (figure_ml, read_on) if within else None
+        superseded = installed is not None and start is not None and start > installed + SAME_EVENT
+        return None if end is not None or superseded else (figure_ml, self.as_of)
+
+    def _workload(self, start: date | None, end: date | None) -> Volume | None:
+        """A set's workload from the opening figure and the meters, if either says anything."""
+        opening = self._opening(start, end)
+        opening_ml, since = opening or (0.0, start)
+        if since is None:
+            return None
+        until = end or self.as_of
+        volume = self.meters.volume(since, until, self.annual_workload_ml)
+        if opening is None and volume.metered_years == 0 and not (self.meters and since == until):
+            return None
+        return replace(volume, total_ml=volume.total_ml + opening_ml)
+
+    def _past_set(self, replacement: Replacement) -> MediaSet:
+        filters, end = self.site["filters"], replacement.day
+        supplier = replacement.supplier or self.site["supplier"]
+        records = replacement.given_records(filters)
+        if end is None:
+            return MediaSet(records, self.site_turbidity, supplier)
+        start = self._start_before(end)
+        records = records or self._metered_records(replacement, start, end)
+        whole = sum(record.filters for record in records) == filters
+        total_ml = sum(record.workload_ml for record in records)
+        own_turbidity = self.turbidity_record.mean_between(start, end) if start else None
+        return MediaSet(
+            records,
+            self.site_turbidity if own_turbidity is None else own_turbidity,
+            supplier,
+            self._entry_ml(total_ml, start, end) if whole else 0.0,
+        )
+
+    def _metered_records(
+        self, replacement: Replacement, start: date | None, end: date
+    ) -> tuple[LifeRecord, ...]:
+        volume = self._workload(start, end)
+        if volume is None or volume.total_ml <= 0:
+            self._note(
+                "life_unknown",
+                "warning",
+                f"The media replaced on {end} has no workload, and the meters cannot give one "
+                "without its start date and some flow in between. Its date is used, but not its "
+                "life. Fill in workload if it is known.",
+                replacement.rows[0],
+            )
+            return ()
+        if volume.unmetered_years > _WORTH_NOTING_YEARS:
+            self._note(
+                "life_estimated",
+                "warning",
+                f"{volume.unmetered_years:.1f} years of the media replaced on {end} lie outside "
+                "the meter records and are estimated. Fill in workload if it is known.",
+                replacement.rows[0],
+                volume.estimated_ml,
+            )
+        return (LifeRecord(self.site["filters"], volume.total_ml, replacement.worn),)
+
+    def _entry_ml(self, total_ml: float, start: date | None, end: date) -> float:
+        """A set's workload when records began, or 0 if it was recorded from new."""
+        began = self.records_began
+        logged = start is not None and any(abs(start - day) <= SAME_EVENT for day in self._days)
+        undated_past = any(one.day is None for one in self.replacements)
+        if began is None or logged or undated_past or (start is not None and start >= began):
+            return 0.0
+        if began >= end:
+            return total_ml if end == self.as_of or began == end else 0.0
+        since_ml = self.meters.volume(began, end, self.annual_workload_ml).total_ml
+        if start is not None and not self.meters:
+            since_ml = total_ml * ((end - began) / (end - start))
+        return max(total_ml - since_ml, 0.0)
+
+    def _current_media(self) -> CurrentMedia:
+        start = self._start_before(None)
+        age_years = None if start is None else years_between(start, self.as_of)
+        since = min(start or self.as_of, self.as_of - _SHORTEST_TURBIDITY_WINDOW)
+        turbidity = self.turbidity_record.mean_between(since, self.as_of) if start else None
+        if turbidity is None:
+            since, turbidity = date.min, self.site_turbidity
+        media = CurrentMedia(
+            basis="age" if start else "unknown",
+            installed_on=start,
+            age_years=age_years,
+            unmetered_years=age_years or 0.0,
+            turbidity=turbidity,
+            turbidity_years=self.turbidity_record.years_between(since, self.as_of),
+        )
+        self._note_register(start)
+        volume = self._workload(start, None)
+        if volume is None:
+            if start is None:
+                self._note(
+                    "media_age_unknown",
+                    "warning",
+                    "Nothing dates the media in service, so it is taken to be at a random point "
+                    "of its life. Give installed_on or workload_to_date.",
+                )
+            return media
+        if volume.unmetered_years > _WORTH_NOTING_YEARS:
+            self._note(
+                "workload_to_date_estimated",
+                "warning",
+                f"{volume.unmetered_years:.2f} years of the media's service lie outside the meter "
+                f"records, so {volume.estimated_ml:,.0f} Ml of its {volume.total_ml:,.0f} Ml is "
+                "estimated. Supply those readings, or workload_to_date with workload_date.",
+                volume_ml=volume.estimated_ml,
+            )
+        return replace(
+            media,
+            basis="workload",
+            workload_ml=volume.total_ml,
+            estimated_ml=volume.estimated_ml,
+            unmetered_years=volume.unmetered_years,
+        )
+
+    def _note_register(self, start: date | None) -> None:
+        installed, read_on = self._installed_on, self.site["workload_date"]
+        opening = self._opening(start, None)
+        if opening is not None and read_on is None:
+            self._note(
+                "workload_date_missing",
+                "warning",
+                "workload_to_date has no workload_date, so it is taken as current and will go "
+                "stale. Give the date on which it was read.",
+            )
+        elif opening is None and self.site["workload_to_date"] is not None and start in self._days:
+            self._note(
+                "opening_figure_superseded",
+                "info",
+                f"workload_to_date is not of the media that entered service on {start}, "
+                "so it is not added to that media's workload.",
+            )
+        if installed is None or any(abs(installed - day) <= SAME_EVENT for day in self._days):
+            return
+        began = self.records_began or date.min
+        metered_before = self.meters and self.meters.first_day < installed - timedelta(days=365)
+        if installed > began and (metered_before or any(day < installed for day in self._days)):
+            self._note(
+                "replacement_not_recorded",
+                "warning",
+                f"The site ran before installed_on ({installed}), but replacements has no row for "
+                "that day. Leaving out worn media makes lives look longer: add the row, or set "
+                "life.records_began to the day from which replacements is complete.",
+            )
+
+    def _note(
+        self,
+        code: str,
+        severity: Severity,
+        message: str,
+        row: Row | None = None,
+        volume_ml: float | None = None,
+    ) -> None:
+        row = row or self.site
+        place: Row = {"file": row.get("file"), "rows": 1, "first_row": row.get("row")}
+        self.findings.append(
+            Finding(code, severity, message, self.site["site_id"], volume_ml=volume_ml, **place)
+        )

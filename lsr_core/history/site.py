@@ -1,0 +1,91 @@
+"""What is known of one site at the start of the forecast."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+from lsr_core.arrays import Floats, Integers
+
+Basis = Literal["workload", "age", "unknown"]
+
+
+@dataclass(frozen=True)
+class Costs:
+    """A whole site's costs: N·C_O and N·C_r + C_s."""
+
+    operating_per_year: float
+    per_replacement: float
+
+
+@dataclass(frozen=True)
+class Months:
+    """Metered volumes by calendar month, over the days that were measured."""
+
+    middle_years: Floats
+    """Negative: counted from the start of the forecast."""
+    month: Integers
+    """0 for January."""
+    duration_years: Floats
+    volume_ml: Floats
+
+    def __len__(self) -> int:
+        return len(self.volume_ml)
+
+
+@dataclass(frozen=True)
+class LifeRecord:
+    """The workload that `filters` filters treated together, and whether they then wore out."""
+
+    filters: int
+    workload_ml: float
+    worn: bool
+
+
+@dataclass(frozen=True)
+class MediaSet:
+    """One set of media, past or in service, as evidence on life."""
+
+    records: tuple[LifeRecord, ...]
+    turbidity: float | None
+    supplier: str | None
+    entry_ml: float = 0.0
+    """What it had treated when records began. It is known of only because it lasted that long."""
+
+
+@dataclass(frozen=True)
+class CurrentMedia:
+    """The media in service."""
+
+    basis: Basis
+    installed_on: date | None = None
+    age_years: float | None = None
+    workload_ml: float | None = None
+    estimated_ml: float | None = None
+    """The part of `workload_ml` that no meter recorded."""
+    unmetered_years: float = 0.0
+    """How much of its service lies outside the meter records and any opening figure."""
+    turbidity: float | None = None
+    turbidity_years: float = 0.0
+    """How long a record that turbidity is the mean of."""
+
+
+@dataclass(frozen=True)
+class SiteHistory:
+    site_id: str
+    filters: int
+    name: str | None
+    region: str | None
+    supplier: str | None
+    costs: Costs
+    turbidity: float | None
+    turbidity_years: float
+    yearly_turbidity_sd: float
+    """How much one year's log mean turbidity differs from another's; 0 if not known."""
+    annual_workload_ml: float
+    workload_source: Literal["meters", "register", "network"]
+    months: Months
+    media: CurrentMedia
+    sets: tuple[MediaSet, ...]
+    expert_life_ml: tuple[float, float] | None
+    """Mean and shape of one filter's life."""
+    expert_scale_ml: float | None

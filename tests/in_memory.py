@@ -1,0 +1,77 @@
+"""Run the stages after ingest on tables made in a test."""
+
+from datetime import date
+from importlib import resources
+
+import numpy as np
+import pandas as pd
+
+from lsr_core.facts import Facts
+from lsr_core.forecast.network import forecast_network
+from lsr_core.history import site_histories
+from lsr_core.inference.diagnostics import Diagnostics, diagnose
+from lsr_core.inference.network import fit_network
+from lsr_core.report.assemble import report_tables
+from lsr_core.settings import Settings
+from lsr_core.streams import Streams
+from lsr_core.tables.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD, REPLACEMENTS, SITES
+
+AS_OF = date(2026, 4, 1)
+PLUG_IN = {"uncertainty": "plug_in"}
+PAPER_WORKLOAD = {"values": {"shape_per_year": 12.456, "kappa": 3.138, "phi": 98.15}}
+
+
+def settings(**sections):
+    costs = {"operating_cost": 0.05, "filter_cost": 1, "fixed_cost": 5}
+    return Settings.model_validate({"costs": costs, **sections})
+
+
+def facts(sites, replacements=(), workload=(), turbidity=(), as_of=AS_OF):
+    tables = (SITES, REPLACEMENTS, DAILY_WORKLOAD, DAILY_TURBIDITY)
+    contents = (sites, replacements, workload, turbidity)
+    return Facts(
+        as_of, *(t.conform(pd.DataFrame(c)) for t, c in zip(tables, contents, strict=True))
+    )
+
+
+def metered(site_id, daily_ml, end=AS_OF):
+    """Whole measured days, up to the day before `end`."""
+    days = np.datetime64(end) - np.arange(len(daily_ml), 0, -1)
+    whole = {"estimated_ml": 0.0, "measured_fraction": 1.0, "covered_fraction": 1.0}
+    return pd.DataFrame({"site_id": site_id, "date": days, "measured_ml": daily_ml, **whole})
+
+
+def paper_facts():
+    folder = resources.files("lsr_data") / "paper" / "inputs"
+    return facts(pd.read_csv(folder / "sites.csv"), pd.read_csv(folder / "replacements.csv"))
+
+
+def histories(known, **sections):
+    return site_histories(known, settings(**sections))
+
+
+def fitted(known, compare=True, **sections):
+    sites, _ = histories(known, **sections)
+    return fit_network(sites, settings(**sections), Streams(0), compare=compare)
+
+
+def forecast(known, **sections):
+    fit = fitted(known, compare=False, **sections)
+    return forecast_network(fit, settings(**sections), known.as_of, Streams(0))
+
+
+def report(known, diagnosed=True, **sections):
+    chosen, streams = settings(**sections), Streams(0)
+    sites, findings = site_histories(known, chosen)
+    fit = fit_network(sites, chosen, streams, compare=diagnosed)
+    diagnostics = diagnose(fit, chosen, streams) if diagnosed else Diagnostics((), (), ())
+    futures = forecast_network(fit, chosen, known.as_of, streams)
+    return report_tables(known, findings, fit, diagnostics, futures, chosen)
+
+
+def candidate(part, name):
+    return next(one for one in part.candidates if one.model == name)
+
+
+def estimates(one, site_id=None):
+    return {p.parameter: p for p in one.parameters if p.site_id == site_id}
