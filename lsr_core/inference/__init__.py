@@ -1,0 +1,1 @@
+"""Fit the life and workload models to the sites' histories."""

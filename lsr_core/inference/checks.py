@@ -1,0 +1,34 @@
+"""A diagnostic's result: one row of `diagnostics.parquet`."""
+
+from dataclasses import dataclass
+
+from lsr_core.findings import Finding
+
+
+@dataclass(frozen=True)
+class Check:
+    """A value that should lie from `low` to `high`. With neither, it is only for information."""
+
+    component: str
+    check: str
+    value: float
+    low: float | None = None
+    high: float | None = None
+    site_id: str | None = None
+    advice: str = ""
+    """What a failure means, and what to do."""
+
+    @property
+    def passed(self) -> bool:
+        return (self.low is None or self.value >= self.low) and (
+            self.high is None or self.value <= self.high
+        )
+
+    def finding(self) -> Finding:
+        """The warning that a failure raises."""
+        bounds = (("at least", self.low), ("at most", self.high))
+        wanted = " and ".join(
+            f"{words} {bound:.3g}" for words, bound in bounds if bound is not None
+        )
+        message = f"{self.check} is {self.value:.3g}, and should be {wanted}. {self.advice}"
+        return Finding(self.check, "warning", message, self.site_id)

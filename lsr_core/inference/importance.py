@@ -1,0 +1,107 @@
+"""Posterior draws by adaptive importance sampling, from a Student-t around the mode."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special, stats
+
+from lsr_core.arrays import Floats, Integers
+from lsr_core.inference.optimise import Batched, maximise
+from lsr_core.streams import Streams
+
+DRAWS = 1024
+FEWEST_EFFECTIVE_DRAWS = 100
+_PILOT_DRAWS = 256
+_DEGREES = 5
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Weighted draws of a model's parameters, as rows."""
+
+    draws: Floats
+    weights: Floats
+    site_log_likelihoods: Floats
+    """Shape (draws, sites)."""
+
+    @classmethod
+    def at(cls, point: Floats) -> "Posterior":
+        """No uncertainty."""
+        return cls(point[None, :], np.ones(1), np.zeros((1, 0)))
+
+    def for_futures(self, futures: int, generator: np.random.Generator) -> Integers:
+        """Choose a draw for each future.
+
+        By rejection, so that a small change in the weights changes only a few futures' draws.
+        """
+        chosen = np.full(futures, -1)
+        chance = self.weights / self.weights.max()
+        while (waiting := chosen < 0).any():
+            offered = generator.integers(len(chance), size=futures)
+            taken = waiting & (generator.random(futures) < chance[offered])
+            chosen[taken] = offered[taken]
+        return chosen
+
+    def quantiles(self, values: Floats, probabilities: list[float]) -> Floats:
+        """Of each column of `values`, which has a row for each draw."""
+        return np.quantile(
+            values, probabilities, axis=0, weights=self.weights, method="inverted_cdf"
+        )
+
+
+def effective_draws(weights: Floats) -> float:
+    """Kish's effective sample size: how many equally weighted draws these are worth."""
+    return float(weights.sum() ** 2 / (weights**2).sum())
+
+
+def sample_posterior(
+    site_log_likelihoods: Batched,
+    log_prior: Batched,
+    start: Floats,
+    streams: Streams,
+    folded: int | None = None,
+) -> Posterior:
+    """`folded` is the index of a standard deviation, which is kept ≥ 0: the density is even."""
+    mode = maximise(lambda rows: site_log_likelihoods(rows).sum(axis=1) + log_prior(rows), start)
+    curvatures, axes = np.linalg.eigh(mode.information)
+    centre, scale = mode.point, (axes / np.maximum(curvatures, 0.1)) @ axes.T
+    mirror = np.where(np.arange(len(start)) == folded, -1.0, 1.0)
+    if folded is not None and centre[folded] < 0:
+        centre, scale = centre * mirror, scale * np.outer(mirror, mirror)
+
+    for attempt in range(8):
+        count = DRAWS if attempt else _PILOT_DRAWS
+        offsets = _student_t(count, len(start), streams.generator(f"round {attempt}"))
+        draws = centre + offsets @ np.linalg.cholesky(scale).T
+        proposal = stats.multivariate_t(centre, scale, df=_DEGREES, allow_singular=True)
+        log_proposal = np.logaddexp(proposal.logpdf(draws), proposal.logpdf(draws * mirror))
+        if folded is not None:
+            draws[:, folded] = np.abs(draws[:, folded])
+        with np.errstate(all="ignore"):
+            by_site = np.nan_to_num(site_log_likelihoods(draws), nan=-1e30, posinf=-1e30)
+            log_weights = np.maximum(by_site.sum(axis=1) + log_prior(draws), -1e30) - log_proposal
+        weights = special.softmax(log_weights)
+        if attempt and effective_draws(weights) >= DRAWS / 4:
+            break
+        centre, scale = _adapt(draws, log_weights, scale)
+    # A draw with no weight may be too extreme to compute with.
+    kept = weights > 1e-9
+    return Posterior(draws[kept], weights[kept] / weights[kept].sum(), by_site[kept])
+
+
+def _student_t(count: int, size: int, generator: np.random.Generator) -> Floats:
+    uniforms = np.clip(stats.qmc.Sobol(size + 1, rng=generator).random(count), 1e-9, 1 - 1e-9)
+    radius = np.sqrt(_DEGREES / special.chdtri(_DEGREES, uniforms[:, -1:]))
+    return special.ndtri(uniforms[:, :-1]) * radius
+
+
+def _adapt(draws: Floats, log_weights: Floats, scale: Floats) -> tuple[Floats, Floats]:
+    """Match the weighted moments, flattening the weights if too few draws carry them."""
+    size = draws.shape[1]
+    for power in 0.7 ** np.arange(60):
+        weights = special.softmax(power * log_weights)
+        if (effective := effective_draws(weights)) >= 20 + size:
+            break
+    centre = weights @ draws
+    spread = (weights * (draws - centre).T) @ (draws - centre)
+    return centre, (effective * spread + 2 * size * scale) / (effective + 2 * size)

@@ -1,0 +1,133 @@
+"""The likelihood of every kind of life record, with each site's effect integrated out.
+
+A site contributes ∫ L(ε) φ(ε) dε, where L multiplies the densities of its worn lives and the
+survival of media that lasted. Media found in service divides that by ∫ P(S > entry | ε) φ(ε) dε.
+Both integrals then also weigh ε by 1/μ: a site that renews more often has more sets that could be
+found at any given workload. Leaving that out biases log a by -τ².
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from lsr_core.arrays import Floats, Integers
+from lsr_core.inference.life_data import LifeData, Records
+from lsr_core.inference.life_models import LifeModel
+from lsr_core.model import inverse_gaussian
+
+# A trapezoid rule stretched by sinh: dense at the peak, yet reaching the far side of the lopsided
+# posterior that a running set alone gives.
+_GRID = np.linspace(-3, 3, 41)
+_GRID_STEP = _GRID[1] - _GRID[0]
+_STRETCH = 1.5
+_NEWTON_STEPS = 4
+_CELLS_AT_ONCE = 4000
+
+
+@dataclass(frozen=True)
+class SiteEffects:
+    """Each site effect's posterior, on a grid. Arrays are (sites, parameter vectors, ...)."""
+
+    centre: Floats
+    width: Floats
+    log_mass: Floats
+
+    def effects(self) -> Floats:
+        return self.centre + self.width * np.sinh(_GRID[: self.log_mass.shape[-1]])
+
+    def log_total(self) -> Floats:
+        return logsumexp(self.log_mass, axis=-1)
+
+    def masses(self, model: LifeModel) -> Floats:
+        """Normalised, and cut to positive mean lives."""
+        return softmax(np.where(model.drift_factor(self.effects()) > 0, self.log_mass, -1e300), -1)
+
+    def draw_factors(
+        self, model: LifeModel, site: int, vectors: Integers, uniforms: Floats
+    ) -> Floats:
+        """A site's factor on 1/μ in each future, given that future's parameter vector."""
+        own = SiteEffects(self.centre[site], self.width[site], self.log_mass[site])
+        if not own.width.any():
+            return np.ones(len(vectors))
+        edges = np.pad(np.cumsum(own.masses(model), axis=1), ((0, 0), (1, 0)))
+        shifts = 2 * np.arange(len(edges))
+        positions = np.interp(
+            uniforms + shifts[vectors],
+            (edges + shifts[:, None]).ravel(),
+            np.tile(np.append(_GRID, _GRID[-1] + _GRID_STEP) - _GRID_STEP / 2, len(edges)),
+        )
+        effects = own.centre[vectors, 0] + own.width[vectors, 0] * np.sinh(positions)
+        # The cell that holds the cut at 1/μ = 0 can reach a little past it.
+        return np.maximum(np.abs(model.drift_factor(effects)), 1e-6)
+
+
+def site_log_likelihoods(model: LifeModel, data: LifeData, rows: Floats) -> Floats:
+    """Shape (parameter vectors, sites), with all constants."""
+    parts = []
+    for part in np.array_split(rows, -(-len(rows) * len(data.sites) // _CELLS_AT_ONCE)):
+        if len(part):
+            values = site_effects(model, data, part).log_total()
+            if len(data.entered):
+                values -= _integrate(model, data, data.nothing, data.entered, part).log_total()
+            parts.append(values.T)
+    return np.vstack(parts)
+
+
+def site_effects(model: LifeModel, data: LifeData, rows: Floats) -> SiteEffects:
+    """Each site's effect given its records, the survival of its running set among them."""
+    return _integrate(model, data, data.worn, data.lasted, rows)
+
+
+def _integrate(
+    model: LifeModel, data: LifeData, worn: Records, lasted: Records, rows: Floats
+) -> SiteEffects:
+    shape_ml = model.shape_ml(rows)[:, None]
+    effect_sd = model.effect_sd(rows, data.conditions)[..., None]
+
+    # Worn lives are quadratic in the factor f on 1/μ: constant - λ/2 (square·f² - 2·linear·f).
+    drift = model.base_drift(rows, worn.conditions)
+    square = worn.by_site(worn.workload_ml[:, None] * drift**2)[..., None]
+    linear = worn.by_site(worn.filters[:, None] * drift)[..., None]
+    count, inverse_sum, log_constant = (
+        worn.by_site(sums[:, None, None])
+        for sums in (worn.count, worn.inverse_sum, worn.log_constant)
+    )
+    constant = log_constant + count / 2 * np.log(shape_ml) - shape_ml / 2 * inverse_sum
+    filters = lasted.filters[:, None, None]
+    lasted_mean_ml = filters / model.base_drift(rows, lasted.conditions)[..., None]
+    found_in_service = np.zeros((len(data.sites), 1, 1))
+    # The paper's effect allows 1/μ < 0, which can be no weight.
+    found_in_service[data.entered.site] = not model.normal_effect
+
+    def log_likelihood(scores: Floats) -> Floats:
+        factor = model.drift_factor(effect_sd * scores)
+        with np.errstate(divide="ignore"):
+            mean_ml = lasted_mean_ml / factor[lasted.site]
+        survival = inverse_gaussian.log_sf(
+            lasted.workload_ml[:, None, None], mean_ml, filters**2 * shape_ml
+        )
+        worn_part = constant - shape_ml / 2 * factor * (square * factor - 2 * linear)
+        return worn_part + lasted.by_site(survival) - found_in_service * effect_sd * scores
+
+    if not effect_sd.any():
+        return SiteEffects(effect_sd, effect_sd, log_likelihood(np.zeros(1)))
+
+    best_factor = np.where(square > 0, linear / np.maximum(square, 1e-300), 1.0)
+    if model.normal_effect:
+        best_effect, precision = 1 - best_factor, shape_ml * square
+    else:
+        best_effect, precision = -np.log(best_factor), shape_ml * linear * best_factor
+    curvature = 1 + effect_sd**2 * precision
+    mode = best_effect * effect_sd * precision / curvature
+    for _ in range(_NEWTON_STEPS):
+        step = 0.05 / np.sqrt(curvature)
+        below, at, above = np.split(log_likelihood(mode + step * np.array([-1, 0, 1])), 3, axis=-1)
+        curvature = 1 + np.maximum((2 * at - below - above) / step**2, 0)
+        mode = mode + ((above - below) / (2 * step) - mode) / curvature
+
+    width = _STRETCH / np.sqrt(curvature)
+    scores = mode + width * np.sinh(_GRID)
+    log_cell = np.log(width * np.cosh(_GRID) * _GRID_STEP / np.sqrt(2 * np.pi))
+    log_mass = log_likelihood(scores) - scores**2 / 2 + log_cell
+    return SiteEffects(effect_sd * mode, effect_sd * width, log_mass)

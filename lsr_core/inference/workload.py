@@ -1,0 +1,238 @@
+"""Choose the workload process, and give every site one, with its clock."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from lsr_core.errors import DataError
+from lsr_core.findings import Finding
+from lsr_core.history.site import Months, SiteHistory
+from lsr_core.inference import processes
+from lsr_core.inference.clock import (
+    SETTLED_MONTHS,
+    ClockFit,
+    Typical,
+    fit_clock,
+    shared_drift,
+    working_months,
+)
+from lsr_core.inference.processes import Increments, ProcessFit, SiteProcess
+from lsr_core.inference.results import Candidate, NotFitted, Parameter, lowest_aic
+from lsr_core.model import GammaProcess
+from lsr_core.model.clock import Clock
+from lsr_core.settings.schema import WorkloadSettings, WorkloadValues
+
+# Assumed uncertainty of a rate that no meter backs, in logs.
+_REGISTER_RATE_SD = 0.1
+_LEAST_NETWORK_RATE_SD, _MOST_NETWORK_RATE_SD = 0.3, 0.6
+
+
+@dataclass(frozen=True)
+class WorkloadLaw:
+    """A site's future workload: its process, run on its clock if it has one."""
+
+    site: SiteProcess
+    clock: Clock | None = None
+
+
+@dataclass(frozen=True)
+class WorkloadFit:
+    laws: dict[str, WorkloadLaw]
+    """A site with no flow has none."""
+    candidates: tuple[Candidate, ...] = ()
+    selected: str | None = None
+    clocks: dict[str, ClockFit] = field(default_factory=dict)
+    increments: dict[str, Increments] = field(default_factory=dict)
+    findings: tuple[Finding, ...] = ()
+
+
+def fit_workload(
+    sites: list[SiteHistory], settings: WorkloadSettings, *, plug_in: bool
+) -> WorkloadFit:
+    """`plug_in` leaves out season and drift, and `auto` then chooses among the gamma models."""
+    findings = [finding for site in sites if (finding := _stoppage(site))]
+    flowing = [site for site in sites if _flows(site)]
+    experts = [site for site in flowing if site.expert_scale_ml]
+    modelled = [site for site in flowing if not site.expert_scale_ml]
+    months = {site.site_id: site.months for site in modelled if site.workload_source == "meters"}
+
+    clocks, typical = ({}, None) if plug_in else _fit_clocks(months, settings)
+    shared = shared_drift(list(clocks.values()))
+    increments = {
+        site_id: Increments.merging_no_flow(
+            clocks[site_id].operational_years if clocks else _grown_years(record, settings),
+            record.volume_ml,
+        )
+        for site_id, record in months.items()
+    }
+    if settings.values is not None and modelled:
+        fits = [_expert_fit(settings.values, modelled, increments)]
+        selected: str | None = fits[0].candidate.model
+    else:
+        fits = _fit_candidates(increments) if increments else []
+        selected = _select(fits, settings, plug_in)
+    fitted = next((fit.sites for fit in fits if fit.candidate.model == selected), {})
+
+    laws = {site.site_id: _expert_law(site) for site in experts}
+    for site in modelled:
+        clock = clocks[site.site_id].clock if site.site_id in clocks else None
+        if clock is None and typical is not None and settings.values is None:
+            clock = typical.clock(settings.growth)
+        elif clock is None and settings.growth not in (0, "fit"):
+            clock = Clock(np.ones(12), 0.0, np.zeros(1), float(np.log1p(settings.growth)))
+        process = fitted.get(site.site_id) or _unmetered(site, sites, fitted)
+        laws[site.site_id] = WorkloadLaw(process, clock and replace(clock, shared=shared))
+    unmetered = sum(site.site_id not in fitted for site in modelled)
+    if unmetered and not fitted:
+        message = (
+            f"With no meter readings to fit, the scatter and drift of demand at {unmetered} sites "
+            "are assumed. Supply meter readings, or an expert's workload_scale."
+        )
+        findings.append(Finding("workload_scatter_assumed", "warning", message))
+    message = (
+        "The site has no meter readings, so its annual_workload is used, with an assumed "
+        f"uncertainty of {_REGISTER_RATE_SD:.0%}. Supply its readings."
+    )
+    findings += [
+        Finding("no_meter_readings", "warning", message, site.site_id)
+        for site in modelled
+        if months and site.workload_source == "register" and site.site_id not in fitted
+    ]
+    extra = _clock_parameters(clocks, shared, settings)
+    candidates = tuple(
+        replace(fit.candidate, parameters=fit.candidate.parameters + extra)
+        if fit.candidate.model == selected
+        else fit.candidate
+        for fit in fits
+    )
+    return WorkloadFit(laws, candidates, selected, clocks, increments, tuple(findings))
+
+
+def _idle_years(months: Months) -> float:
+    """How long the record has shown no work, at its end."""
+    working = np.flatnonzero(working_months(months))
+    return float(months.duration_years[working[-1] + 1 if len(working) else 0 :].sum())
+
+
+def _flows(site: SiteHistory) -> bool:
+    if site.workload_source == "meters":
+        return bool(site.months.volume_ml.any()) and _idle_years(site.months) < 1
+    return site.annual_workload_ml > 0
+
+
+def _stoppage(site: SiteHistory) -> Finding | None:
+    if not _flows(site):
+        message = (
+            "The site treats no water, or has treated none for a year. It keeps its operating "
+            "cost, and its media never wears out. If it will run again, give annual_workload "
+            "with workload_scale."
+        )
+        return Finding("no_flow", "warning", message, site.site_id)
+    if site.workload_source == "meters" and (idle_years := _idle_years(site.months)) > 1 / 12:
+        message = (
+            f"The last {12 * idle_years:.0f} months show little or no flow. The forecast takes "
+            "this as an outage, and the site as returning to work."
+        )
+        return Finding("outage_assumed_temporary", "warning", message, site.site_id)
+    return None
+
+
+def _fit_clocks(
+    months: dict[str, Months], settings: WorkloadSettings
+) -> tuple[dict[str, ClockFit], Typical]:
+    """Long records first: they are the prior for the short ones."""
+    long = {key: record for key, record in months.items() if len(record) >= SETTLED_MONTHS}
+    clocks = {key: fit_clock(one, Typical.of([]), settings.growth) for key, one in long.items()}
+    typical = Typical.of([fit.clock for fit in clocks.values()])
+    return {
+        key: clocks.get(key) or fit_clock(record, typical, settings.growth)
+        for key, record in months.items()
+    }, typical
+
+
+def _grown_years(months: Months, settings: WorkloadSettings) -> np.ndarray:
+    growth = 0.0 if settings.growth == "fit" else settings.growth
+    return months.duration_years * (1 + growth) ** months.middle_years
+
+
+def _fit_candidates(increments: dict[str, Increments]) -> list[ProcessFit]:
+    fits = [processes.fit_per_site(kind, increments) for kind in processes.PER_SITE]
+    for kind in processes.RANDOM_EFFECTS:
+        try:
+            fits.append(processes.fit_random_effects(kind, increments))
+        except NotFitted as reason:
+            name = f"{kind.name}_random_effects"
+            fits.append(ProcessFit(Candidate(name, "not_fitted", note=str(reason)), {}))
+    if max(len(one.years) for one in increments.values()) < processes.FEWEST_INCREMENTS:
+        # A line passes through so few points too easily for its likelihood to mean anything.
+        note = "under six months of flow cannot show that there is no scatter"
+        fits[0] = ProcessFit(Candidate("linear", "not_fitted", note=note), fits[0].sites)
+    return fits
+
+
+def _select(fits: list[ProcessFit], settings: WorkloadSettings, plug_in: bool) -> str | None:
+    if not fits:
+        return None
+    if settings.model == "auto":
+        allowed = [fit for fit in fits if not plug_in or fit.candidate.model.startswith("gamma")]
+        return lowest_aic([fit.candidate for fit in allowed])
+    asked = next(fit for fit in fits if fit.candidate.model == settings.model)
+    if not asked.sites:
+        raise DataError(
+            f"The {settings.model} workload model cannot be fitted: {asked.candidate.note}. "
+            'Set workload.model = "auto", or supply more readings.'
+        )
+    return settings.model
+
+
+def _expert_fit(
+    values: WorkloadValues, sites: list[SiteHistory], increments: dict[str, Increments]
+) -> ProcessFit:
+    """As in the 2019 paper, a site's annual workload counts as one year's observation."""
+    fitted = {}
+    for site in sites:
+        if metered := increments.get(site.site_id):
+            seen = float(metered.volume_ml.sum()), float(metered.years.sum())
+        else:
+            seen = (site.annual_workload_ml, 1.0)
+        fitted[site.site_id] = processes.gamma_posterior(values, *seen)
+    parameters = [Parameter(name, value) for name, value in values.model_dump().items()]
+    parameters += processes.site_scales(fitted)
+    note = "an expert's values, from workload.values"
+    candidate = Candidate("gamma_random_effects", "expert", parameters=(*parameters,), note=note)
+    return ProcessFit(candidate, fitted)
+
+
+def _expert_law(site: SiteHistory) -> WorkloadLaw:
+    shape_per_year = site.annual_workload_ml / (site.expert_scale_ml or np.nan)
+    return WorkloadLaw(SiteProcess(GammaProcess(site.annual_workload_ml, shape_per_year)))
+
+
+def _unmetered(
+    site: SiteHistory, sites: list[SiteHistory], fitted: dict[str, SiteProcess]
+) -> SiteProcess:
+    regularities = [float(one.process.regularity_per_year) for one in fitted.values()]
+    regularity = np.median(regularities or processes.ASSUMED_REGULARITY_PER_YEAR)
+    rate_sd = _REGISTER_RATE_SD
+    if site.workload_source == "network":
+        known = [one for one in sites if one.workload_source != "network" and _flows(one)]
+        spread = np.log([one.annual_workload_ml / one.filters for one in known] or 1).std()
+        rate_sd = float(np.clip(spread, _LEAST_NETWORK_RATE_SD, _MOST_NETWORK_RATE_SD))
+    return SiteProcess(GammaProcess(site.annual_workload_ml, regularity), 2 + rate_sd**-2)
+
+
+def _clock_parameters(
+    clocks: dict[str, ClockFit], shared: float, settings: WorkloadSettings
+) -> tuple[Parameter, ...]:
+    parameters = [Parameter("shared_drift", shared)] if len(clocks) > 1 else []
+    for site_id, fit in clocks.items():
+        clock = fit.clock
+        low, middle, high = np.quantile(clock.drift_sds, [0.1, 0.5, 0.9])
+        parameters.append(Parameter("drift_sd", middle, clock.drift_sds.std(), site_id, low, high))
+        if settings.growth == "fit":
+            parameters.append(Parameter("growth", clock.growth_per_year, clock.growth_sd, site_id))
+        parameters += [
+            Parameter(f"season_{month:02}", factor, None, site_id)
+            for month, factor in enumerate(clock.season, 1)
+        ]
+    return tuple(parameters)
