@@ -1,0 +1,50 @@
+"""The budget's periods, and where they fall on the forecast's time axis."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from lsr_core.arrays import Floats, Mask
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """What is left of the current financial year, if it has begun, and then whole years.
+
+    Every whole financial year is one year long on the time axis, leap day or not.
+    """
+
+    edges: tuple[date, ...]
+    edge_years: Floats
+    partial: Mask
+
+    @classmethod
+    def starting(cls, as_of: date, year_starts: str, years: int) -> "Calendar":
+        """
+        >>> calendar = Calendar.starting(date(2026, 10, 1), "04-01", 2)
+        >>> [str(edge) for edge in calendar.edges]
+        ['2026-10-01', '2027-04-01', '2028-04-01', '2029-04-01']
+        """
+        month, day = map(int, year_starts.split("-"))
+        first = as_of.year + (date(as_of.year, month, day) < as_of)
+        starts = [date(year, month, day) for year in range(first, first + years + 1)]
+        left = (starts[0] - as_of) / (starts[0] - date(first - 1, month, day))
+        whole_years = left + np.arange(years + 1.0)
+        if not left:
+            return cls(tuple(starts), whole_years, np.zeros(years, dtype=bool))
+        return cls((as_of, *starts), np.append(0, whole_years), np.arange(years + 1) == 0)
+
+    @property
+    def year_fraction(self) -> float:
+        """How far through the calendar year the forecast starts, in months of equal length."""
+        start = np.datetime64(self.edges[0])
+        month = start.astype("datetime64[M]")
+        days = (month + 1).astype("datetime64[D]") - month.astype("datetime64[D]")
+        return float(self.edges[0].month - 1 + (start - month) / days) / 12
+
+    def steps(self, per_period: int) -> Floats:
+        """Times that cut each period into equal steps."""
+        periods = len(self.partial)
+        positions = np.arange(periods * per_period + 1) / per_period
+        return np.interp(positions, np.arange(periods + 1), self.edge_years)

@@ -1,0 +1,97 @@
+"""Failure and renewal curves from a life, a workload and what is known of the media in service."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import PPoly
+
+from lsr_core.arrays import Floats, Numbers
+from lsr_core.forecast.renewal import checked_years, solve
+from lsr_core.forecast.tabulate import equilibrium, tabulate
+from lsr_core.model import MediaLife, WorkloadProcess
+from lsr_core.model.failure_time import cdf_from_age, cdf_from_workload, longest_years
+
+TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class RenewalCurves:
+    """F* and m*, each of shape (times, sites), and the solver's estimate of its error in m*."""
+
+    years: Floats
+    failure_probability: Floats
+    expected_replacements: Floats
+    error: float
+
+    def expected_cost(self, *, operating_per_year: Numbers, per_replacement: Numbers) -> Floats:
+        """C(t) = N·C_O·t + (N·C_r + C_s)·m*(t), given the whole site's two costs."""
+        operating = operating_per_year * self.years[:, None]
+        return operating + per_replacement * self.expected_replacements
+
+
+def renewal_curves(
+    life: MediaLife,
+    workload: WorkloadProcess,
+    years: Floats,
+    *,
+    used_ml: Numbers | None = None,
+    age_years: Numbers | None = None,
+) -> RenewalCurves:
+    """Forecast one site, or a batch whose parameters are arrays, with known parameters.
+
+    Give the workload of the media in service, or its age, or neither: it is then taken to be at
+    a random point of its life. Sun, Ye, Revie & Walls (2019), section 3.
+
+    >>> from lsr_core.model import GammaProcess, MediaLife
+    >>> life = MediaLife.of_filters(5, mean_ml=2000, shape_ml=5000)
+    >>> curves = renewal_curves(life, GammaProcess.from_scale(1000, 1), [10, 25], used_ml=0)
+    >>> curves.expected_replacements.round(4).ravel()
+    array([0.5555, 2.0385])
+    """
+    years = checked_years(years)
+    if used_ml is not None and age_years is not None:
+        raise ValueError("give used_ml or age_years, not both")
+    for known in (used_ml, age_years):
+        if known is not None and not np.all(np.isfinite(known) & (np.asarray(known) >= 0)):
+            raise ValueError("used_ml and age_years must be finite, and not below 0")
+    horizon = float(years.max()) or 1.0
+    tables = tabulate_laws(life, life, workload, horizon, TOLERANCE, used_ml, age_years)
+    renewals = solve(*tables, horizon, TOLERANCE)
+    return RenewalCurves(
+        years,
+        renewals.failure_probability(years),
+        renewals.expected_replacements(years),
+        renewals.error,
+    )
+
+
+def tabulate_laws(
+    life: MediaLife,
+    current: MediaLife,
+    workload: WorkloadProcess,
+    horizon_years: float,
+    tolerance: float,
+    used_ml: Numbers | None,
+    age_years: Numbers | None,
+) -> tuple[PPoly, PPoly]:
+    """Tables of F for later sets of media, and of F* for the `current` set.
+
+    Unless the workload is known, F* runs on until it reaches 1, so that it can be sampled.
+    """
+    members = max(life.size, workload.size, np.size(used_ml), np.size(age_years))  # type: ignore[arg-type]
+    new = cdf_from_workload(life, workload, np.zeros(members))
+    # An error in F recurs with every replacement.
+    replacements = horizon_years * np.max(workload.rate_ml_per_year / life.mean_ml)
+    new_tolerance = tolerance / max(1, replacements / 5)
+    if used_ml is not None:
+        first, last_years = cdf_from_workload(current, workload, used_ml), horizon_years
+    elif age_years is not None:
+        first = cdf_from_age(current, workload, age_years)
+        last_years = longest_years(current, workload)
+    else:
+        table = tabulate(new, horizon_years, longest_years(life, workload), new_tolerance)
+        return table, equilibrium(table)
+    return (
+        tabulate(new, horizon_years, horizon_years, new_tolerance),
+        tabulate(first, horizon_years, last_years, tolerance),
+    )
