@@ -1,0 +1,1 @@
+"""Turn a forecast into a report's tables, and publish them."""

@@ -1,0 +1,44 @@
+"""What a run was made from: `manifest.json`, and the metadata in each Parquet file."""
+
+import platform
+from collections.abc import Mapping
+from importlib.metadata import version
+from typing import Any
+
+import lsr_core
+from lsr_core.facts import Facts
+from lsr_core.settings import Settings
+from lsr_core.tables.parquet import REPORT_FORMAT_VERSION
+
+_PACKAGES = ("numpy", "scipy", "pandas", "pyarrow", "great-expectations", "prefect")
+
+
+def build_manifest(
+    facts: Facts, settings: Settings, stage_seconds: Mapping[str, float]
+) -> dict[str, Any]:
+    return {
+        "format_version": REPORT_FORMAT_VERSION,
+        "as_of": facts.as_of.isoformat(),
+        "simulated": settings.simulated,
+        "seed": settings.seed,
+        "settings": settings.model_dump(mode="json"),
+        "input_hashes": dict(facts.input_hashes),
+        "package_versions": {
+            "python": platform.python_version(),
+            "lsr": lsr_core.__version__,
+            **{package: version(package) for package in _PACKAGES},
+        },
+        "stage_timings": {stage: round(seconds, 3) for stage, seconds in stage_seconds.items()},
+    }
+
+
+def table_metadata(manifest: Mapping[str, Any]) -> dict[str, str]:
+    """Nothing here differs between two runs on the same inputs, so neither do their files."""
+    settings = manifest["settings"]
+    return {
+        "as_of": manifest["as_of"],
+        "currency": settings["costs"]["currency"],
+        "price_year": str(settings["costs"]["price_year"] or "not stated"),
+        "simulated": str(settings["simulated"]).lower(),
+        "note": settings["note"],
+    }

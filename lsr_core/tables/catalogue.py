@@ -1,0 +1,32 @@
+"""Every table that can be published, by name."""
+
+from dataclasses import replace
+
+from lsr_core.tables.changes import CHANGE_TABLES
+from lsr_core.tables.declaration import Column, Table
+from lsr_core.tables.inputs import QUALITY, REPLACEMENTS, SITES
+from lsr_core.tables.outputs import BACKTEST_TABLES, REPORT_TABLES
+
+_PLACE = (
+    Column("file", "text", "The input that the row came from.", required=False),
+    Column("row", "integer", "Its row there.", required=False),
+)
+
+
+def _as_read(table: Table) -> Table:
+    return replace(table, name=f"input_{table.name}", columns=table.columns + _PLACE)
+
+
+RECORDED_TABLES = (
+    _as_read(SITES),
+    _as_read(REPLACEMENTS),
+    replace(QUALITY, name="input_findings", one_row_per="finding made before the fit"),
+)
+"""With the daily tables, these are all that is needed to compute a report again."""
+
+GROUPS = {
+    "A report": REPORT_TABLES + CHANGE_TABLES,
+    "The inputs that a report records": RECORDED_TABLES,
+    "A backtest": BACKTEST_TABLES,
+}
+DECLARATIONS = {table.name: table for tables in GROUPS.values() for table in tables}

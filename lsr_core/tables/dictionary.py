@@ -1,0 +1,42 @@
+"""The data dictionary, from the declarations: `python -m lsr_core.tables.dictionary`."""
+
+from collections.abc import Iterator
+
+from lsr_core.tables.catalogue import GROUPS
+from lsr_core.tables.declaration import Column, Table
+
+
+def data_dictionary() -> str:
+    lines = [
+        "# Data dictionary",
+        "",
+        "Generated from the table declarations by `make dictionary`. A `?` marks a column that "
+        "can be null, and `currency` is the one named in the file's metadata.",
+    ]
+    described: dict[tuple[Column, ...], str] = {}
+    for heading, tables in GROUPS.items():
+        lines += ["", f"## {heading}"]
+        for table in tables:
+            lines += _section(table, described)
+    return "\n".join(lines) + "\n"
+
+
+def _section(table: Table, described: dict[tuple[Column, ...], str]) -> Iterator[str]:
+    yield from ("", f"### `{table.name}.parquet`", "")
+    for skipped in (0, 1):
+        if twin := described.get(table.columns[skipped:]):
+            first = "".join(f"`{name}`, then " for name in table.names[:skipped])
+            yield f"One row per {table.one_row_per}. It has {first}the columns of `{twin}` above."
+            return
+    described[table.columns] = table.name
+    yield from (f"One row per {table.one_row_per}.", "")
+    yield from ("| Column | Type | Unit | Meaning |", "|---|---|---|---|")
+    for column in table.columns:
+        kind = column.kind + ("" if column.required else "?")
+        choices = ", ".join(f"`{choice}`" for choice in column.choices)
+        meaning = column.description + (f" One of {choices}." if choices else "")
+        yield f"| `{column.name}` | {kind} | {column.unit} | {meaning} |"
+
+
+if __name__ == "__main__":
+    print(data_dictionary(), end="")
