@@ -1,0 +1,166 @@
+"""The forecasts that a backtest compares, and their scores from one past date."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lsr_core.arrays import Floats
+from lsr_core.backtest.outcomes import Outcomes, Window, without_hindsight
+from lsr_core.backtest.scores import score
+from lsr_core.errors import DataError
+from lsr_core.facts import Facts
+from lsr_core.findings import Finding
+from lsr_core.forecast.futures import future_volumes_ml
+from lsr_core.forecast.network import forecast_network
+from lsr_core.history import site_histories
+from lsr_core.history.dates import years_between
+from lsr_core.history.site import SiteHistory
+from lsr_core.inference.network import fit_network
+from lsr_core.settings import Settings
+from lsr_core.settings.schema import BudgetSettings
+from lsr_core.streams import Streams
+from lsr_core.tables.outputs import BACKTEST
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _Prediction:
+    """One site over a window, with an entry for each future."""
+
+    replacements: Floats
+    remaining_years: Floats
+    volume_ml: Floats | None = None
+    mean_life_years: float | None = None
+
+
+def score_window(
+    known: Facts,
+    outcomes: Outcomes,
+    window: Window,
+    settings: Settings,
+    streams: Streams,
+    interval_years: float | None,
+) -> tuple[list[Row], list[Finding]]:
+    """`known` are the facts as of the origin. Every method is scored on it, or none is."""
+    known, findings = without_hindsight(known)
+    budget = BudgetSettings(year_starts=f"{window.origin:%m-%d}", years=window.years)
+    ours = settings.model_copy(update={"budget": budget})
+    try:
+        sites, _ = site_histories(known, ours)
+        predictions = {
+            "lsr": _modelled(sites, ours, window, streams),
+            "papers": _modelled(sites, _as_in_the_papers(ours), window, streams),
+        }
+    except DataError as reason:
+        message = f"No forecast could have been made on {window.origin}: {reason}"
+        return [], [*findings, Finding("origin_skipped", "warning", message)]
+
+    fitted = [one.mean_life_years for one in predictions["papers"].values() if one.mean_life_years]
+    seen = outcomes.lives_years(window.origin)
+    interval_years = interval_years or float(np.median(seen if len(seen) >= 3 else fitted or 100))
+    predictions["fixed_interval"] = {
+        site.site_id: _fixed_interval(site, window, interval_years) for site in sites
+    }
+    message = f"From {window.origin} the fixed interval is {interval_years:.1f} years."
+    findings.append(Finding("fixed_interval", "info", message))
+
+    scored = [site for site in sites if outcomes.can_score(site.site_id, window)]
+    message = "The site has no dated media, or no sign of being in service, at some past dates."
+    findings += [
+        Finding("site_not_scored", "warning", message, site.site_id)
+        for site in sites
+        if not outcomes.can_score(site.site_id, window)
+    ]
+    rows = [
+        {"method": method, "origin": window.origin, "years": window.years, **row}
+        for method, by_site in predictions.items()
+        for row in _scores(scored, by_site, outcomes, window)
+    ]
+    return rows, findings
+
+
+def summarise(rows: pd.DataFrame) -> pd.DataFrame:
+    error = rows["expected"] - rows["actual"]
+    order = {
+        name: pd.Categorical(rows[name], BACKTEST.column(name).choices)
+        for name in ("quantity", "method")
+    }
+    groups = rows.assign(error=error, size=error.abs(), **order).groupby(list(order), observed=True)
+    return groups.agg(
+        forecasts=("crps", "size"),
+        coverage=("covered", "mean"),
+        crps=("crps", "mean"),
+        mean_error=("size", "mean"),
+        bias=("error", "mean"),
+        mean_actual=("actual", "mean"),
+    ).reset_index()
+
+
+def _as_in_the_papers(settings: Settings) -> Settings:
+    def automatic(section: Any, **others: Any) -> Any:
+        return section if section.values else section.model_copy(update={"model": "auto", **others})
+
+    return settings.model_copy(
+        update={
+            "forecast": settings.forecast.model_copy(update={"uncertainty": "plug_in"}),
+            "life": automatic(settings.life),
+            "workload": automatic(settings.workload, growth=0.0),
+        }
+    )
+
+
+def _modelled(
+    sites: list[SiteHistory], settings: Settings, window: Window, streams: Streams
+) -> dict[str, _Prediction]:
+    fit = fit_network(sites, settings, streams, compare=False)
+    forecast = forecast_network(fit, settings, window.origin, streams, curve_months=1)
+    futures, predictions = forecast.futures, {}
+    for site in sites:
+        result, law = forecast.sites[site.site_id], fit.workload.laws.get(site.site_id)
+        never = np.full(futures.count, np.inf)
+        predictions[site.site_id] = _Prediction(
+            result.simulated_replacements.sum(axis=1).astype(float),
+            never if result.remaining_years is None else result.remaining_years,
+            future_volumes_ml(futures, site, law, window.years) if law else np.zeros(1),
+            result.mean_life_years,
+        )
+    return predictions
+
+
+def _fixed_interval(site: SiteHistory, window: Window, interval_years: float) -> _Prediction:
+    """Overdue media is replaced at once, and media of unknown age is taken as half way."""
+    age_years = interval_years / 2 if site.media.age_years is None else site.media.age_years
+    first_years = max(interval_years - age_years, 0)
+    count = max(np.floor((window.years - first_years) / interval_years) + 1, 0)
+    return _Prediction(np.array([count]), np.array([first_years]))
+
+
+def _scores(
+    sites: list[SiteHistory],
+    predictions: dict[str, _Prediction],
+    outcomes: Outcomes,
+    window: Window,
+) -> Iterator[Row]:
+    total_spend, total_actual = np.zeros(1), 0.0
+    for site in sites:
+        predicted, events = predictions[site.site_id], outcomes.replacements(site.site_id, window)
+        spend = site.costs.per_replacement * predicted.replacements
+        actual = site.costs.per_replacement * len(events)
+        total_spend, total_actual = total_spend + spend, total_actual + actual
+        results = {"site_spend": score(spend, actual)}
+        # Media that was replaced early never showed how long it would have lasted.
+        if not events or events[0][1]:
+            lasted = years_between(window.origin, events[0][0]) if events else window.years
+            cut = np.minimum(predicted.remaining_years, window.years)
+            results["remaining_life"] = score(cut, lasted)
+        volume_ml = outcomes.volume_ml(site.site_id, window)
+        if predicted.volume_ml is not None and volume_ml is not None:
+            results["volume"] = score(predicted.volume_ml, volume_ml)
+        for quantity, result in results.items():
+            yield {"quantity": quantity, "site_id": site.site_id, **result}
+    if sites:
+        yield {"quantity": "total_spend", **score(total_spend, total_actual)}

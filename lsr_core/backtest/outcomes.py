@@ -1,0 +1,113 @@
+"""What happened, by today's records, and the past dates from which it can be scored."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+from itertools import pairwise
+
+import pandas as pd
+from dateutil.relativedelta import relativedelta
+
+from lsr_core.errors import DataError
+from lsr_core.facts import Facts
+from lsr_core.findings import Finding
+from lsr_core.history.assemble import meter_records, site_replacements
+from lsr_core.history.dates import years_between
+from lsr_core.history.media import SAME_EVENT
+
+_FEWEST_YEARS_OF_HISTORY = 3
+_MOST_ESTIMATED_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class Window:
+    origin: date
+    years: int
+
+    @property
+    def end(self) -> date:
+        return self.origin + relativedelta(years=self.years)
+
+
+class Outcomes:
+    """Each site's replacements, as (day, worn), and its meters."""
+
+    def __init__(self, facts: Facts) -> None:
+        self.today = facts.as_of
+        self._meters = meter_records(facts)
+        self._events = {
+            site_id: [(one.day, one.worn) for one in replacements if one.day is not None]
+            for site_id, replacements in site_replacements(facts).items()
+        }
+        self._first_days = [record.first_day for record in self._meters.values() if record]
+        self._first_days += [day for events in self._events.values() for day, _ in events]
+        dated = facts.sites.dropna(subset="installed_on")
+        for site_id, installed in zip(dated["site_id"], dated["installed_on"].dt.date, strict=True):
+            logged = any(abs(day - installed) <= SAME_EVENT for day, _ in self._events[site_id])
+            if not logged and installed <= self.today:
+                self._events[site_id] = sorted([*self._events[site_id], (installed, True)])
+
+    def windows(self, years: int, most: int) -> list[Window]:
+        """From each anniversary of today, for as many of `years` as have since passed."""
+        last = self.today.replace(day=28) if f"{self.today:%m%d}" == "0229" else self.today
+        earliest = min(self._first_days, default=last)
+        earliest += relativedelta(years=_FEWEST_YEARS_OF_HISTORY)
+        windows = [
+            Window(last - relativedelta(years=back), min(back, years))
+            for back in range(most, 0, -1)
+            if last - relativedelta(years=back) >= earliest
+        ]
+        if not windows:
+            raise DataError(
+                f"A backtest needs {_FEWEST_YEARS_OF_HISTORY + 1} years of dated records: "
+                f"{_FEWEST_YEARS_OF_HISTORY} to forecast from, and one to score. Supply older "
+                "meter readings, or replacements with replaced_on."
+            )
+        return windows
+
+    def can_score(self, site_id: str, window: Window) -> bool:
+        """The site must have been in service at the origin, and have some dated media."""
+        events, meters = self._events[site_id], self._meters[site_id]
+        running = bool(meters) and meters.first_day < window.origin
+        return bool(events) and (running or events[0][0] <= window.origin)
+
+    def replacements(self, site_id: str, window: Window) -> list[tuple[date, bool]]:
+        return [event for event in self._events[site_id] if window.origin < event[0] <= window.end]
+
+    def lives_years(self, until: date) -> list[float]:
+        """The calendar lives of the worn media that had been replaced by then."""
+        return [
+            years_between(start, end)
+            for events in self._events.values()
+            for (start, _), (end, worn) in pairwise(events)
+            if worn and end <= until
+        ]
+
+    def volume_ml(self, site_id: str, window: Window) -> float | None:
+        """`None` unless the meters measured nearly all of it."""
+        volume = self._meters[site_id].volume(window.origin, window.end, 0.0)
+        measured = volume.estimated_ml < _MOST_ESTIMATED_SHARE * volume.total_ml
+        return volume.total_ml if measured else None
+
+
+def without_hindsight(facts: Facts) -> tuple[Facts, list[Finding]]:
+    """Drop what has no date, and so may not have been known at `facts.as_of`."""
+    undated = facts.replacements["replaced_on"].isna()
+    current = facts.sites["workload_to_date"].notna() & facts.sites["workload_date"].isna()
+    sites = facts.sites.assign(workload_to_date=facts.sites["workload_to_date"].mask(current))
+    findings = [
+        _left_out(rows, what, column)
+        for rows, what, column in (
+            (undated, "replacements", "replaced_on"),
+            (current, "figures for workload_to_date", "workload_date"),
+        )
+        if rows.any()
+    ]
+    return replace(facts, sites=sites, replacements=facts.replacements[~undated]), findings
+
+
+def _left_out(rows: pd.Series, what: str, column: str) -> Finding:
+    message = (
+        f"{rows.sum()} {what} have no {column}, so they may not have been known at the time, "
+        "and the backtest leaves them out."
+    )
+    return Finding("undated_left_out", "warning", message, rows=int(rows.sum()))

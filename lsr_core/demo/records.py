@@ -1,0 +1,71 @@
+"""What a simulated works would have on file today."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lsr_core.demo.utility import MediaSet, Timeline, Works
+
+
+def in_service(works: Works, day: int) -> MediaSet:
+    return next(media for media in works.sets if media.first_day <= day < media.replaced_day)
+
+
+def register_row(works: Works, timeline: Timeline) -> dict[str, Any]:
+    """The register dates the media that was in service when records began."""
+    return {
+        "site_id": works.site_id,
+        "name": f"Simulated works {works.site_id[1:]}",
+        "region": works.region,
+        "supplier": works.supplier,
+        "filters": works.filters,
+        "installed_on": timeline.day(in_service(works, timeline.records_begin).first_day),
+    }
+
+
+def replacement_rows(works: Works, timeline: Timeline, *, per_filter: bool) -> list[dict[str, Any]]:
+    """A whole site's workload is left blank where the meters cover it."""
+    rows = []
+    for media in works.sets:
+        if not timeline.records_begin < media.replaced_day <= timeline.today:
+            continue
+        row = {
+            "site_id": works.site_id,
+            "replaced_on": timeline.day(media.replaced_day),
+            "reason": "planned" if media.planned else "worn",
+            "filter_id": None,
+            "workload": None,
+        }
+        if per_filter and not media.planned:
+            rows += [
+                {**row, "filter_id": f"F{number}", "workload": round(life_ml, 1)}
+                for number, life_ml in enumerate(media.filter_lives_ml, 1)
+            ]
+        elif media.first_day < timeline.records_begin:
+            treated_ml = works.daily_ml[media.first_day : media.replaced_day].sum()
+            rows.append({**row, "workload": round(treated_ml, 1)})
+        else:
+            rows.append(row)
+    return rows
+
+
+def daily_volumes(works: Works, timeline: Timeline) -> pd.DataFrame:
+    span = timeline.records_begin, timeline.today
+    volume_ml = works.daily_ml[slice(*span)]
+    return pd.DataFrame(
+        {"site_id": works.site_id, "timestamp": timeline.days(*span), "volume": volume_ml}
+    )
+
+
+def turbidity_samples(works: Works, timeline: Timeline, *, every_days: int) -> pd.DataFrame:
+    """Routine samples, and one on each day of a storm."""
+    positions = np.arange(timeline.records_begin, timeline.today)
+    sampled = (positions % every_days == 0) | works.storm[positions]
+    return pd.DataFrame(
+        {
+            "site_id": works.site_id,
+            "timestamp": timeline.days(positions[0], timeline.today)[sampled],
+            "turbidity": works.daily_ntu[positions[sampled]].round(3),
+        }
+    )
