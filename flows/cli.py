@@ -1,10 +1,13 @@
 """The `lsr` command."""
 
+import logging
 import sys
+from collections.abc import Callable
 
 import typer
 
 from lsr_core.errors import LsrError
+from lsr_flows.commands import backtest, check, decide, inspect, operate, run, start, view
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -14,10 +17,37 @@ def _lsr() -> None:
     """Forecast what a water utility's filters will cost, and how sure that is."""
 
 
+_PANELS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Set up": (start.demo, start.init, inspect.inspect, check.check),
+    "Forecast": (run.run, *view.COMMANDS, backtest.backtest),
+    "Decide": decide.COMMANDS,
+    "Operate": operate.COMMANDS,
+}
+for panel, commands in _PANELS.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
+
+
+def _log_to_stderr() -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%H:%M:%S"))
+    log = logging.getLogger("lsr")
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    log.propagate = False
+
+
 def main() -> None:
     """Run the command; a fault that the user can mend is printed without a traceback."""
+    _log_to_stderr()
     try:
         app()
     except LsrError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(error.exit_status)
+    except OSError as error:
+        place = f" ({error.filename})" if error.filename else ""
+        print(
+            f"Error: {error.strerror or error}{place}. Mend that, and run again.", file=sys.stderr
+        )
+        sys.exit(1)

@@ -6,6 +6,7 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from lsr_core.settings.operations import OperationSettings
 from lsr_core.settings.section import Section, TimezoneName
 from lsr_core.settings.sources import IngestSettings, Source
 
@@ -151,7 +152,7 @@ class ForecastSettings(Section):
     futures: int = Field(default=10_000, ge=1_000, le=1_000_000)
 
 
-class Settings(Section):
+class Settings(OperationSettings):
     """All of `lsr.toml`."""
 
     timezone: TimezoneName = "UTC"

@@ -1,0 +1,33 @@
+"""What the tasks of one flow run share."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from typing import TypeVar, cast
+
+from prefect.utilities.annotations import quote
+
+from lsr_core.project import Project
+from lsr_core.streams import Streams
+
+_Value = TypeVar("_Value")
+
+
+@dataclass(frozen=True)
+class Run:
+    project: Project
+    as_of: date
+    stage_seconds: dict[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def start(cls, project_dir: str, as_of: date | None) -> "Run":
+        project = Project.open(project_dir)
+        return cls(project, as_of or project.today())
+
+    @property
+    def streams(self) -> Streams:
+        return Streams(self.project.settings.seed)
+
+
+def whole(value: _Value) -> _Value:
+    """Pass a task an argument as it is. Prefect would otherwise search and copy all its parts."""
+    return cast(_Value, quote(value))

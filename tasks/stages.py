@@ -1,0 +1,84 @@
+"""The stages of the nightly flow, one task each."""
+
+from pathlib import Path
+
+from prefect import get_run_logger, task
+from prefect.cache_policies import NO_CACHE
+
+from lsr_core.facts import Facts
+from lsr_core.findings import Finding
+from lsr_core.forecast.network import NetworkForecast, forecast_network
+from lsr_core.history import site_histories
+from lsr_core.inference.diagnostics import Diagnostics, diagnose
+from lsr_core.inference.network import NetworkFit, fit_network
+from lsr_core.ingest import ingest_project
+from lsr_core.quality.inputs import validate_inputs
+from lsr_core.quality.report import check_report
+from lsr_core.report.assemble import Tables, report_tables
+from lsr_core.report.manifest import build_manifest
+from lsr_core.report.publish import publish
+from lsr_tasks.blocks import read_block
+from lsr_tasks.progress import stage
+from lsr_tasks.run import Run
+
+
+@task(name="ingest", cache_policy=NO_CACHE)
+def ingest(run: Run) -> Facts:
+    with stage("ingest", run.stage_seconds) as progress:
+        facts = ingest_project(run.project, run.as_of, progress=progress, read_block=read_block)
+    get_run_logger().info("%d sites, from %d inputs", len(facts.sites), len(facts.input_hashes))
+    return facts
+
+
+@task(name="validate inputs", cache_policy=NO_CACHE)
+def validate(run: Run, facts: Facts) -> Facts:
+    with stage("validate inputs", run.stage_seconds):
+        facts = validate_inputs(facts)
+    get_run_logger().info("%d findings on the inputs", len(facts.findings))
+    return facts
+
+
+@task(name="fit", cache_policy=NO_CACHE)
+def fit(run: Run, facts: Facts) -> tuple[NetworkFit, list[Finding]]:
+    with stage("fit", run.stage_seconds):
+        sites, findings = site_histories(facts, run.project.settings)
+        fitted = fit_network(sites, run.project.settings, run.streams)
+    get_run_logger().info("life: %s; workload: %s", fitted.life.selected, fitted.workload.selected)
+    return fitted, findings
+
+
+@task(name="diagnose", cache_policy=NO_CACHE)
+def check_fit(run: Run, fitted: NetworkFit) -> Diagnostics:
+    with stage("diagnose", run.stage_seconds):
+        return diagnose(fitted, run.project.settings, run.streams)
+
+
+@task(name="forecast", cache_policy=NO_CACHE)
+def forecast(run: Run, fitted: NetworkFit) -> NetworkForecast:
+    settings = run.project.settings
+    with stage("forecast", run.stage_seconds) as progress:
+        return forecast_network(fitted, settings, run.as_of, run.streams, progress=progress)
+
+
+@task(name="validate report", cache_policy=NO_CACHE)
+def tabulate(
+    run: Run,
+    facts: Facts,
+    findings: list[Finding],
+    fitted: NetworkFit,
+    diagnostics: Diagnostics,
+    futures: NetworkForecast,
+) -> Tables:
+    with stage("validate report", run.stage_seconds):
+        tables = report_tables(facts, findings, fitted, diagnostics, futures, run.project.settings)
+        check_report(tables, facts.sites["site_id"])
+    return tables
+
+
+@task(name="publish", cache_policy=NO_CACHE)
+def publish_report(run: Run, facts: Facts, tables: Tables, documents: dict[str, bytes]) -> Path:
+    with stage("publish"):
+        manifest = build_manifest(facts, run.project.settings, run.stage_seconds)
+        folder = publish(run.project.reports, tables, manifest, documents)
+    get_run_logger().info("published %s", folder)
+    return folder
