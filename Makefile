@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/ready
+
+.PHONY: demo test lint dictionary calibration
+
+demo: $(READY)
+	@if [ -f demo/lsr.toml ]; then $(BIN)/lsr run demo; else $(BIN)/lsr demo demo; fi
+
+test: $(READY)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+
+# mypy cannot follow the folders' import names, so it is shown links that have them.
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	@mkdir -p .mypy_links
+	@ln -sfn ../flows .mypy_links/lsr_flows
+	@ln -sfn ../tasks .mypy_links/lsr_tasks
+	$(BIN)/mypy
+
+dictionary: $(READY)
+	$(BIN)/python -m lsr_core.tables.dictionary > docs/dictionary.md
+
+calibration: $(READY)
+	$(BIN)/python benchmarks/calibration.py
+
+# Without bytecode, Prefect's first start takes twice as long.
+$(READY): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(0 if (3, 11) <= sys.version_info < (3, 15) else "lsr needs Python 3.11 to 3.14: name one with make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt uv
+	$(BIN)/uv pip install --quiet --python .venv --compile-bytecode --constraint constraints.txt --editable '.[dev]' \
+		|| $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	@touch $@
