@@ -1,6 +1,5 @@
 """Print a published run in the terminal."""
 
-import json
 import math
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,8 @@ import pandas as pd
 from rich import box
 from rich.console import Console
 from rich.table import Table
+
+from lsr_core.report.runs import PublishedRun
 
 _MONEY = {
     "operating_cost": "Operating",
@@ -21,17 +22,15 @@ _MONEY = {
 }
 
 
-def print_budget(folder: Path) -> None:
-    console, manifest = _open(folder)
-    budget, total, quality, sites = (
-        pd.read_parquet(folder / f"{name}.parquet")
-        for name in ("budget", "budget_total", "quality", "sites")
-    )
+def print_budget(run: PublishedRun | Path) -> None:
+    run = _published(run)
+    console, manifest = _open(run), run.manifest
+    budget, total, quality, sites = map(run.table, ("budget", "budget_total", "quality", "sites"))
     divisor, unit = _money_unit(budget["expected_cost"].max(), manifest)
     console.print(f"Budget for {len(sites)} sites as of {manifest['as_of']}, in {unit}")
     table = _table("Year from", *_MONEY.values())
     for row in budget.to_dict("records"):
-        label = f"{row['period_start']}{'*' if row['partial'] else ''}"
+        label = f"{row['period_start']:%Y-%m-%d}{'*' if row['partial'] else ''}"
         table.add_row(label, *(f"{row[name] / divisor:,.2f}" for name in _MONEY))
     years = int((~budget["partial"]).sum())
     table.add_section()
@@ -42,13 +41,14 @@ def print_budget(folder: Path) -> None:
         console.print("* What is left of this financial year. It is not in the total.")
     console.print("P80 is enough in 80% of simulated futures. Percentiles do not add up.")
     _print_findings(console, quality)
-    console.print(f"Report: {_shown(folder)}", soft_wrap=True)
+    console.print(f"Report: {_shown(run)}", soft_wrap=True)
 
 
-def print_backtest(folder: Path) -> None:
-    console, manifest = _open(folder)
-    summary = pd.read_parquet(folder / "backtest_summary.parquet")
-    origins = pd.read_parquet(folder / "backtest.parquet")["origin"].unique()
+def print_backtest(run: PublishedRun | Path) -> None:
+    run = _published(run)
+    console, manifest = _open(run), run.manifest
+    summary = run.table("backtest_summary")
+    origins = run.table("backtest")["origin"].dt.date.unique()
     spend = summary.loc[summary["quantity"] == "total_spend", "mean_actual"].max()
     divisor, unit = _money_unit(spend, manifest)
     console.print(f"Backtest from {len(origins)} dates, {min(origins)} to {max(origins)}")
@@ -65,19 +65,23 @@ def print_backtest(folder: Path) -> None:
         f"Spend is on replacements, in {unit}; life is in years and volume in Ml. P10-P90 should "
         "hold 80%. A lower CRPS is better. The dates' windows overlap, so totals are few."
     )
-    _print_findings(console, pd.read_parquet(folder / "quality.parquet"))
-    console.print(f"Backtest: {_shown(folder)}", soft_wrap=True)
+    _print_findings(console, run.table("quality"))
+    console.print(f"Backtest: {_shown(run)}", soft_wrap=True)
 
 
-def _open(folder: Path) -> tuple[Console, dict[str, Any]]:
-    manifest = json.loads((folder / "manifest.json").read_text(encoding="utf-8"))
+def _published(run: PublishedRun | Path) -> PublishedRun:
+    return PublishedRun(str(run)) if isinstance(run, Path) else run
+
+
+def _open(run: PublishedRun) -> Console:
+    manifest = run.manifest
     console = Console(markup=False, highlight=False, emoji=False)
     console.print()
     if manifest["simulated"]:
         console.print("SIMULATED DATA: no works or cost here is real.", style="bold")
     if manifest["settings"]["note"]:
         console.print(manifest["settings"]["note"], style="bold")
-    return console, manifest
+    return console
 
 
 def _money_unit(largest: float, manifest: dict[str, Any]) -> tuple[float, str]:
@@ -107,6 +111,8 @@ def _print_findings(console: Console, quality: pd.DataFrame) -> None:
         console.print(f"  {'' if pd.isna(row.file) else row.file + ': '}{row.message}")
 
 
-def _shown(folder: Path) -> Path:
+def _shown(run: PublishedRun) -> str:
+    """Where it is, by the name that does not change if it has one."""
+    folder = Path(run.location)
     latest = folder.parent / "latest"
-    return latest if latest.resolve() == folder.resolve() else folder
+    return str(latest) if latest.resolve() == folder.resolve() else run.location
