@@ -67,12 +67,13 @@ def _check_destination(out: Path, project: "Project") -> None:
 
 
 def _list(findings: Sequence["Finding"]) -> None:
+    from lsr_core.quality.inputs import printable
+
     for severity, most in reversed(_SHOWN_OF_A_KIND.items()):
         for code in sorted({one.code for one in findings if one.severity == severity}):
             alike = [one for one in findings if (one.severity, one.code) == (severity, code)]
             for finding in alike[:most]:
-                printable = "".join(c if c.isprintable() else " " for c in finding.message)
-                typer.echo(f"{severity} [{code}] {printable}")
+                typer.echo(f"{severity} [{code}] {printable(finding.message)}")
             if len(alike) > most:
                 typer.echo(f"{severity} [{code}] and {len(alike) - most:,} more; --out keeps all.")
 

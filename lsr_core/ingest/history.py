@@ -90,6 +90,9 @@ class _Lineage:
                 # It was readable once, so a change of settings is costing history.
                 said = f"(as kept in the store, version {delivery.sha256[:12]})"
                 faults += [replace(one, message=f"{said} {one.message}") for one in batch.findings]
+        if feed.source.query and not faults and self.newest_span is None:
+            message = "has given no readings. Check the query and its parameters."
+            faults.append(Finding("empty_file", "warning", message))
         labels = {self.sites.get(fold(label)) for label in self.known_sites if label}
         sites = {site for site in labels if site}
         for fault in faults:
@@ -141,6 +144,8 @@ class _Lineage:
         newer = self.newer.get(_name(part), [])
         if not newer and part.opening in self.openings:
             return None  # the same rows stand in a later version, under a corrected name
+        if any(_is_edit(later, part) for later in newer):
+            return None
         spans = [
             _span(later)
             for later in newer
@@ -186,6 +191,14 @@ class _Lineage:
 
 def _name(part: Part) -> tuple[str, str, str]:
     return fold(part.series.site), fold(part.series.meter), part.series.measure
+
+
+def _is_edit(later: Part, part: Part) -> bool:
+    """As many rows, to or from the same time: whatever the later lacks was corrected."""
+    same_end = later.last_s == part.last_s
+    if later.size < part.size or (later.provisional and same_end):
+        return False
+    return later.first_s == part.first_s or same_end
 
 
 def _step(part: Part) -> float:

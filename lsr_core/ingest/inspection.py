@@ -16,6 +16,7 @@ from lsr_core.ingest.formats.dates import read_time
 from lsr_core.ingest.formats.numbers import Mark, read_numbers
 from lsr_core.ingest.formats.stamps import NO_TIME, read_stamps
 from lsr_core.project import SETTINGS_FILE
+from lsr_core.quality.inputs import printable
 from lsr_core.settings.sources import IngestSettings
 from lsr_core.settings.units import FLOW_UNITS, UNITS_OF, is_unit, unit_named
 
@@ -63,7 +64,7 @@ def describe(file: Path) -> str:
         "# A draft for lsr.toml: check each line, then run `lsr check`.",
         *_draft(file, cells, columns),
     ]
-    return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
+    return "\n".join(map(printable, lines))
 
 
 def _profile(cells: Cells, at: int) -> _Column:
@@ -170,6 +171,8 @@ def _draft(file: Path, cells: Cells, columns: list[_Column]) -> list[str]:
         f"path = {_quoted(_path_in_project(file))}",
         *([f"sheet = {_quoted(cells.form['sheet'])}"] if "sheet" in cells.form else []),
     ]
+    if not _VALUE_WORDS.search(name_key(value.name)) and not is_unit(value.unit):
+        lines.append("# The header does not say what the values are: check table and columns.")
     if wide:
         pairs = ", ".join(f'{_quoted(one.name)} = "SITE{k}"' for k, one in enumerate(alike, 1))
         lines.append(f"sites = {{ {pairs} }}  # give each column its site_id, or remove it")

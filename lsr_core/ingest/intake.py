@@ -52,6 +52,7 @@ class Intake:
         self._withdrawn = [Pattern(entry) for entry in project.settings.ingest.withdrawn]
         self._used_withdrawals: set[Pattern] = set()
         self._fingerprints: dict[int, str] = {}
+        self._files: dict[str, str] = {}
         self._claimed: dict[str, object] = {}
         past = [one for held in store.catalogue.deliveries.values() for one in held]
         self._ranks = {one.sha256: one.rank for one in sorted(past, key=lambda one: -one.rank)}
@@ -72,7 +73,9 @@ class Intake:
                     present = paths = {database_label(source)}
                 else:
                     pattern = Pattern(source.path)
-                    present = set(pattern.files(self._project))
+                    found = {_printable(path): path for path in pattern.files(self._project)}
+                    self._files |= found
+                    present = set(found)
                     paths = present | set(filter(pattern.matches, past))
                 if is_stated and not paths:
                     message = f"No file matches {source.path}. Check the path in its [[source]]."
@@ -119,7 +122,7 @@ class Intake:
 
     def _file(self, path: str) -> bytes | None:
         """The file's content, unless the system shows that it has not been touched."""
-        file, catalogue = self._project.root / path, self._store.catalogue
+        file, catalogue = self._project.root / self._files[path], self._store.catalogue
         try:
             before = file.stat()
             if not S_ISREG(before.st_mode):
@@ -233,6 +236,11 @@ class Intake:
                 message = f'withdrawn names "{entry.text}", but no input has that path or hash.'
                 self.findings.append(Finding("nothing_withdrawn", "warning", message))
         return feeds
+
+
+def _printable(path: str) -> str:
+    """A file's name may hold bytes that are no text."""
+    return path.encode(errors="surrogateescape").decode(errors="backslashreplace")
 
 
 def _signature(status: os.stat_result) -> str:

@@ -23,7 +23,7 @@ from lsr_core.ingest.formats.cells import Cells, Request, Unreadable, distinct, 
 from lsr_core.ingest.formats.containers import read_tables
 from lsr_core.ingest.formats.numbers import Mark, Numbers, read_numbers
 from lsr_core.ingest.formats.stamps import NO_TIME, Stamps, read_stamps
-from lsr_core.ingest.rows import about_form, about_number, about_rows, selected
+from lsr_core.ingest.rows import about_form, about_number, about_rows, selected, skipped_rows
 from lsr_core.settings.sources import Source
 from lsr_core.settings.units import is_unit, unit_named
 from lsr_core.store.catalogue import PROVISIONAL, Rows, SeriesKey
@@ -36,6 +36,7 @@ _QUALIFIERS = {
     Mark.ABOVE: re.compile(r"[>\u2265].*|gt|greater than|above.*", re.I),
 }
 _MOST_EXAMINED = 5000
+_MOST_INSTRUMENTS = 50_000
 
 
 @dataclass
@@ -194,7 +195,7 @@ class _Table:
             if count >= _MOST_EXAMINED:
                 lost += [row] if valued[row] else []
             elif any(texts := cells.texts(row)):
-                remark = texts[0].startswith("# ") or any(map(is_summary, texts[:3]))
+                remark = texts[0].startswith("# ") or any(map(is_summary, texts))
                 (lost if valued[row] and not remark else skipped).append(row)
         if lost:
             example = " ".join(cells.texts(lost[0])[at] for at in self.stamp_at)[:60]
@@ -207,8 +208,7 @@ class _Table:
                 about_rows("bad_timestamp", "error", cells.rows[lost], cause, remedy)
             )
         if skipped:
-            cause = "has a title, unit, comment or total, which is passed over"
-            self.findings.append(about_rows("rows_skipped", "info", cells.rows[skipped], cause))
+            self.findings.append(skipped_rows(cells.rows[skipped]))
         return usable
 
     def _shares(
@@ -310,5 +310,11 @@ def _groups(
     order = np.argsort(
         combined.astype(np.uint16) if combined.max() < 2**16 else combined, kind="stable"
     )
-    for group in np.split(rows[order], np.flatnonzero(np.diff(combined[order])) + 1):
+    bounds = np.flatnonzero(np.diff(combined[order])) + 1
+    if len(bounds) >= _MOST_INSTRUMENTS:
+        raise Unreadable(
+            f"names over {_MOST_INSTRUMENTS:,} sites and meters, which is past the limit. "
+            "Check which columns are site_id and meter_id"
+        )
+    for group in np.split(rows[order], bounds):
         yield [texts[0 if codes is None else codes[group[0]]] for texts, codes in labels], group

@@ -53,6 +53,11 @@ def about_rows(
     return Finding(code, severity, message, rows=len(rows), first_row=int(rows[0]))
 
 
+def skipped_rows(rows: Sequence[int] | np.ndarray) -> Finding:
+    cause = "has a title, unit, comment or total, which is passed over"
+    return about_rows("rows_skipped", "info", rows, cause)
+
+
 def about_number(cells: Cells, at: int, numbers: Numbers, bad: np.ndarray) -> list[Finding]:
     """What was assumed about a column of numbers, and which of its cells could not be read."""
     findings = []

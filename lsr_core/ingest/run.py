@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from lsr_core.errors import LsrError
+from lsr_core.errors import LsrError, SettingsError
 from lsr_core.facts import Facts
 from lsr_core.findings import Finding
 from lsr_core.ingest.clock import day_start
@@ -44,6 +44,8 @@ def ingest_project(
     Pass the result to `validate_inputs`, which stops the run on any fatal finding.
     `read_block` gives the database URL that a source's `url_block` names.
     """
+    if not 1900 <= as_of.year < 2200:
+        raise SettingsError(f"The as-of date must be from 1900 to 2199, not {as_of}.")
     try:
         return _ingest(project, as_of, progress, read_block)
     except OSError as error:

@@ -46,10 +46,15 @@ def validate_inputs(facts: Facts) -> Facts:
     )
 
 
+def printable(text: str) -> str:
+    """Users' text without the control codes that a terminal would obey."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
 def _refusal(findings: list[Finding]) -> str:
     errors = [finding for finding in findings if finding.severity == "error"]
     errors.sort(key=lambda one: (one.code not in _FATAL, one.file or "", one.first_row or 0))
-    lines = [f"  - {finding.message}" for finding in errors[:_MOST_LISTED]]
+    lines = [f"  - {printable(finding.message)}" for finding in errors[:_MOST_LISTED]]
     if len(errors) > _MOST_LISTED:
         lines.append(f"  - and {len(errors) - _MOST_LISTED} more.")
     return "\n".join(["The inputs cannot give a trustworthy report:", *lines])

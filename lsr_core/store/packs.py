@@ -1,6 +1,5 @@
 """Packs: Parquet files of readings that never change, with a row group for each instrument."""
 
-import json
 import zlib
 from collections import defaultdict
 from collections.abc import Sequence
@@ -31,8 +30,7 @@ def write_pack(path: Path, batches: Sequence[dict[SeriesKey, Rows]]) -> list[lis
     for number, batch in enumerate(batches):
         for series in batch:
             members[series].append(number)
-    groups = json.dumps([series._asdict() for series in members])
-    schema = _SCHEMA.with_metadata({"format_version": str(FORMAT_VERSION), "row_groups": groups})
+    schema = _SCHEMA.with_metadata({"format_version": str(FORMAT_VERSION)})
     parts: list[list[Part]] = [[] for _ in batches]
     with (
         replacing(path) as file,

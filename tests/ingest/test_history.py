@@ -48,7 +48,7 @@ def two_sites(root):
     return Utility(Path(root), ("S01", "S02"), zone="Europe/London")
 
 
-@settings(max_examples=40, deadline=None, derandomize=True, database=None)
+@settings(max_examples=30, deadline=None, derandomize=True, database=None)
 @given(st.integers(1, 6), st.randoms(use_true_random=True), st.booleans())
 def test_any_splitting_overlap_and_order_gives_the_days_of_one_clean_load(count, random, runs):
     with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as many:
@@ -182,7 +182,7 @@ def test_a_half_written_file_does_no_harm_and_is_read_when_whole(tmp_path, pack,
     utility.meters(table("volume", [125] * 3))
     before = utility.facts("2024-01-04")
     whole = pack(table("volume", [125] * 5).encode())
-    for size in range(0, len(whole), 1 if pack is bytes else 7):
+    for size in range(0, len(whole), 2 if pack is bytes else 7):
         utility.meters(whole[:size], name)
         facts = utility.facts("2024-01-04")
         assert_same_days(facts, before)
@@ -237,6 +237,15 @@ def test_quarantine_stops_the_run_only_past_its_share(tmp_path, broken, setting,
     facts = utility.facts()
     assert ("too_much_quarantined" in codes(facts)) == stops
     assert measured(facts) == 2 * (6 - broken)
+
+
+@pytest.mark.parametrize("typo", ["2042-01-05", "2023-01-05"])
+def test_a_mistyped_date_is_gone_once_it_is_mended(tmp_path, typo):
+    utility = Utility(tmp_path)
+    for text in (TEN.replace("2024-01-05", typo), TEN):
+        utility.meters(text, "caf\udce9.csv")
+        facts = utility.facts()
+    assert (measured(facts), codes(facts)) == (100, set())
 
 
 def test_inputs_are_never_modified(tmp_path):

@@ -84,3 +84,9 @@ def test_one_region_typed_two_ways_is_one_region(tmp_path):
     text = "site_id,filters,region\nA,1,Côte Nord\nB,1,\nC,1,côte  nord\nD,1,Forêt Sèche\n".encode()
     regions = read(tmp_path, text + "E,1,Île\n".encode("cp1252")).sites["region"].fillna("")
     assert regions.tolist() == ["Côte Nord", "", "Côte Nord", "Forêt Sèche", "Île"]
+
+
+def test_a_site_is_never_taken_for_a_remark_silently(tmp_path):
+    facts = read(tmp_path, "site_id,filters\nOld Mill Lane Works\nMax,2\nB,1\nNew Mill Works\n")
+    assert facts.sites["site_id"].tolist() == ["Old Mill Lane Works", "Max", "B"]
+    assert finding(facts, "rows_skipped").severity == "warning"

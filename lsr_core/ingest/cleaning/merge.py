@@ -118,6 +118,16 @@ def _once_each(
     losing = valid & (positions != winner)
     differs = losing & ~np.isclose(series.values, series.values[winner], rtol=1e-9, atol=0)
     within = differs & (origins == origins[winner])
+    if measure == "turbidity":
+        rivals = _rival_probes(differs & ~within, origins, origins[winner], files)
+        words = (
+            "two files differ throughout, so they are averaged as two probes ({n}). "
+            "If one corrects the other, withdraw the wrong one."
+        )
+        notes.rows("probes_averaged", "warning", words, series.seconds[rivals])
+        words = "values for one time are averaged ({n})."
+        notes.rows("probes_averaged", "info", words, series.seconds[within])
+        within |= rivals
     merged = series.pick(winners)
     words = "a reading that is repeated counts once ({n})."
     notes.rows("repeated_rows", "info", words, series.seconds[losing & ~differs])
@@ -133,12 +143,6 @@ def _once_each(
         means = np.bincount(groups, np.where(shared, series.values, 0)) / np.bincount(
             groups, shared
         )
-        notes.rows(
-            "probes_averaged",
-            "info",
-            "values for one time are averaged ({n}).",
-            series.seconds[within],
-        )
         return Series(merged.seconds, means, merged.marks)
     words = (
         "one file gives different values for one time, and the last is used ({n}). "
@@ -146,6 +150,21 @@ def _once_each(
     )
     notes.rows("conflicting_rows", "warning", words, series.seconds[within])
     return merged
+
+
+def _rival_probes(
+    differs: np.ndarray, origins: np.ndarray, winners: np.ndarray, files: Sequence[Contribution]
+) -> np.ndarray:
+    """The rows on which two whole files disagree. A correction mends only a part of a file."""
+    pairs = origins * len(files) + winners
+    rivals = []
+    for pair, count in zip(*np.unique(pairs[differs], return_counts=True), strict=True):
+        both = [files[at] for at in divmod(int(pair), len(files))]
+        if both[0].path != both[1].path and count >= max(
+            3, *(0.8 * len(f.rows.seconds) for f in both)
+        ):
+            rivals.append(pair)
+    return differs & np.isin(pairs, rivals)
 
 
 def _without_padding(series: Series, notes: Notes) -> Series:

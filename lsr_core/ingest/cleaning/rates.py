@@ -51,7 +51,7 @@ def rate_intervals(
 def _last_step(seconds: np.ndarray, notes: Notes) -> int:
     """The usual step, on the calendar if it is days or months."""
     seconds = seconds[-12:]
-    if len(seconds) > 3 and np.isclose(*np.diff(seconds[-3:]), rtol=0.12):
+    if len(seconds) > 3 and np.ptp(latest := np.diff(seconds[-3:])) <= 0.12 * latest[-1]:
         seconds = seconds[-3:]  # the logger may just have been set to a new step
     recent = to_local(seconds, notes.zone)
     if len(recent) == 1:

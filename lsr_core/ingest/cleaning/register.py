@@ -1,5 +1,7 @@
 """A register's readings to volumes, through rollovers, restarts, new meters and bad polls."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from lsr_core.findings import Severity
@@ -59,6 +61,13 @@ class _Register:
             if len(side) >= 3 and self.rates[k] <= _IMPOSSIBLE * np.median(side):
                 return False
         return bool(self.rises[k] > _BRISK * self.allowance(self.still_since(k), k + 1))
+
+    def shrinks(self, k: int) -> bool:
+        """Whether the reading and its rises all become about 1000 times smaller at step `k`."""
+        if not 300 * self.values[k + 1] < self.values[k] < 1100 * self.values[k + 1]:
+            return False
+        before, after = self.rises[max(k - 20, 0) : k], self.rises[k + 1 : k + 21]
+        return len(before) > 0 < len(after) and bool(100 * after.max() < before.max())
 
     def restarts(self) -> np.ndarray:
         """The falls at which a counter went back to zero, as some do each day or month."""
@@ -175,7 +184,7 @@ def _way_back(register: _Register, k: int, returns: np.ndarray, units_ml: set[fl
 def _rollover(register: _Register, first: int, last: int, units_ml: set[float]) -> float | None:
     """The volume between two readings if the dial passed its top, else None."""
     before, after = register.values[first], register.values[last]
-    if before <= 0 or not 0 <= after < before / 2:
+    if before <= 0 or not 0 <= after < before / 2 or register.shrinks(first):
         return None
     for unit in sorted(units_ml):
         digits = np.floor(np.log10(before / unit) + 1e-12) + 1
@@ -231,16 +240,21 @@ def _rescale(
     """Put every step in one unit, and give back the breaks that a change of unit leaves."""
     intervals.volumes_ml *= scales
     high = high_rate(intervals.volumes_ml / register.lengths)
-    remaining = []
-    for k in breaks:
-        moving = np.flatnonzero(intervals.volumes_ml[k + 1 :] > 0)
-        after = scales[k + 1 + moving[0]] if len(moving) else scales[k]
-        volume = register.values[k + 1] * after - register.values[k] * scales[k]
-        if after != scales[k] and -1e-9 <= volume <= _BRISK * high * register.lengths[k]:
-            intervals.volumes_ml[k], intervals.lengths[k] = max(volume, 0), register.lengths[k]
-        else:
-            remaining.append(k)
-    return remaining
+    changes = np.flatnonzero(np.diff(scales)) + 1
+    edges = np.r_[0, changes]
+    remaining = set(breaks)
+    for start, change in pairwise(edges.tolist()):
+        still = change - 1
+        while still > start and not intervals.volumes_ml[still]:
+            still -= 1
+        # The step across the change was taken for a break, or else for the first of the new unit.
+        for k in [*(k for k in breaks if still < k < change), change]:
+            volume = register.values[k + 1] * scales[change] - register.values[k] * scales[start]
+            if -1e-9 <= volume <= _BRISK * high * register.lengths[k]:
+                intervals.volumes_ml[k], intervals.lengths[k] = max(volume, 0), register.lengths[k]
+                remaining.discard(k)
+                break
+    return sorted(remaining)
 
 
 def _spread_catch_ups(register: _Register, intervals: Intervals, notes: Notes) -> None:

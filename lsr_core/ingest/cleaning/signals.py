@@ -73,13 +73,13 @@ def unit_scales(
     The right unit is that nearest the `expected` rate; else the first, unless it was brief.
     """
     at = np.flatnonzero(rates > 0)
-    if len(at) < 6 or (positive := rates[at]).max() < 200 * positive.min():
+    if len(at) < 4 or (positive := rates[at]).max() < 200 * positive.min():
         return None
     ratios = positive[1:] / positive[:-1]
     leaps = (np.flatnonzero((ratios > 50) | (ratios < 1 / 50)) + 1).tolist()
     # A spike leaps and leaps back; a unit stays.
     bounds = [0, *leaps, len(at)]
-    stretches = [(a, b) for a, b in pairwise(bounds) if b - a >= 3]
+    stretches = [(a, b) for a, b in pairwise(bounds) if b - a >= 2]
     if len(stretches) > 200:
         return None
     changes, powers = [0], [0]

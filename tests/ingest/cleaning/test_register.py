@@ -64,9 +64,9 @@ def test_a_shutdown_is_not_a_gap(tmp_path):
 
 
 @pytest.mark.parametrize("factor", [1000, 1e-3])
-@pytest.mark.parametrize("at", [8, 30, 52])
-def test_a_unit_that_changes_part_way(tmp_path, factor, at):
-    true = 5000 + np.random.default_rng(2).uniform(8, 12, 60).cumsum()
+@pytest.mark.parametrize(("at", "opening"), [(8, 5000), (8, 0), (30, 5000), (52, 5000), (52, 0)])
+def test_a_unit_that_changes_part_way(tmp_path, factor, at, opening):
+    true = opening + np.random.default_rng(2).uniform(8, 12, 60).cumsum()
     facts = read(tmp_path, np.r_[true[:at], true[at:] * factor])
     assert measured(facts) == pytest.approx(true[-1] - true[0])
     assert codes(facts) == {"unit_change"}

@@ -48,3 +48,11 @@ def test_a_stuck_probe_is_left_out(tmp_path):
     values[47:144] = 9.0
     means, found = read(tmp_path, table("turbidity", values, step="1h"))
     assert (len(means), found) == (6, {"stuck_value"})
+
+
+@pytest.mark.parametrize(("rows", "means"), [(5, [3] * 5), (2, [4, 4, 2, 2, 2])])
+def test_a_second_whole_file_is_a_probe_and_a_part_is_a_correction(tmp_path, rows, means):
+    utility = Utility(tmp_path)
+    utility.write("inputs/turbidity/a.csv", table("turbidity", [2] * 5))
+    utility.write("inputs/turbidity/b.csv", table("turbidity", [4] * rows))
+    assert utility.facts().daily_turbidity["turbidity"].tolist() == means
