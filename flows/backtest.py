@@ -5,12 +5,15 @@ from datetime import date
 from prefect import flow
 
 from lsr_core.backtest.outcomes import Outcomes
+from lsr_core.report.runs import Runs
 from lsr_tasks import stages
-from lsr_tasks.backtest import publish_backtest, score_origin
+from lsr_tasks.alerts import alert_on_failure
+from lsr_tasks.backtest import score_origin, tabulate_scores
+from lsr_tasks.publishing import publish_run, remove_old_runs
 from lsr_tasks.run import Run, whole
 
 
-@flow(name="lsr-backtest")
+@flow(name="lsr-backtest", on_failure=[alert_on_failure], on_crashed=[alert_on_failure])
 def backtest(
     project_dir: str,
     as_of: date | None = None,
@@ -29,4 +32,7 @@ def backtest(
         new_rows, new_findings = score_origin(whole(run), outcomes, window, interval_years)
         rows += new_rows
         findings += new_findings
-    return str(publish_backtest(whole(run), whole(facts), whole(rows), whole(findings)))
+    tables, backtests = tabulate_scores(whole(rows), whole(findings)), Runs.backtests(run.project)
+    published = publish_run(whole(run), backtests, whole(facts), whole(tables), {})
+    remove_old_runs(whole(run), backtests)
+    return published.location

@@ -1,6 +1,5 @@
 """The `lsr` command."""
 
-import logging
 import sys
 from collections.abc import Callable
 
@@ -8,6 +7,7 @@ import typer
 
 from lsr_core.errors import LsrError
 from lsr_flows.commands import backtest, check, decide, inspect, operate, run, start, view
+from lsr_tasks.progress import log_to_stderr
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -28,18 +28,9 @@ for panel, commands in _PANELS.items():
         app.command(rich_help_panel=panel)(command)
 
 
-def _log_to_stderr() -> None:
-    handler = logging.StreamHandler()
-    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%H:%M:%S"))
-    log = logging.getLogger("lsr")
-    log.addHandler(handler)
-    log.setLevel(logging.INFO)
-    log.propagate = False
-
-
 def main() -> None:
     """Run the command; a fault that the user can mend is printed without a traceback."""
-    _log_to_stderr()
+    log_to_stderr()
     try:
         app()
     except LsrError as error:

@@ -1,7 +1,5 @@
 """The tasks of the backtest flow."""
 
-from pathlib import Path
-
 import pandas as pd
 from prefect import task
 from prefect.cache_policies import NO_CACHE
@@ -9,21 +7,25 @@ from prefect.cache_policies import NO_CACHE
 from lsr_core.backtest.methods import Row, score_window, summarise
 from lsr_core.backtest.outcomes import Outcomes, Window
 from lsr_core.errors import DataError
-from lsr_core.facts import Facts
 from lsr_core.findings import Finding
 from lsr_core.ingest import ingest_project
 from lsr_core.quality.inputs import validate_inputs
 from lsr_core.quality.report import check_tables
-from lsr_core.report.manifest import build_manifest
-from lsr_core.report.publish import publish
+from lsr_core.report.assemble import Tables
 from lsr_core.tables.outputs import BACKTEST_TABLES
 from lsr_core.tables.parquet import quality_frame
 from lsr_tasks.blocks import read_block
+from lsr_tasks.faults import RETRY_IO
 from lsr_tasks.progress import stage
 from lsr_tasks.run import Run
 
 
-@task(name="forecast from the past", task_run_name="from {window.origin}", cache_policy=NO_CACHE)
+@task(
+    name="forecast from the past",
+    task_run_name="from {window.origin}",
+    cache_policy=NO_CACHE,
+    **RETRY_IO,
+)
 def score_origin(
     run: Run, outcomes: Outcomes, window: Window, interval_years: float | None
 ) -> tuple[list[Row], list[Finding]]:
@@ -34,8 +36,8 @@ def score_origin(
         return score_window(known, outcomes, window, settings, run.streams, interval_years)
 
 
-@task(name="publish backtest", cache_policy=NO_CACHE)
-def publish_backtest(run: Run, facts: Facts, rows: list[Row], findings: list[Finding]) -> Path:
+@task(name="validate scores", cache_policy=NO_CACHE)
+def tabulate_scores(rows: list[Row], findings: list[Finding]) -> Tables:
     findings = list(dict.fromkeys(findings))
     if not rows:
         reasons = "".join(f"\n- {one.message}" for one in findings if one.severity != "info")
@@ -44,5 +46,4 @@ def publish_backtest(run: Run, facts: Facts, rows: list[Row], findings: list[Fin
     frames = (scores, summarise(scores), quality_frame(findings))
     tables = {t.name: t.conform(frame) for t, frame in zip(BACKTEST_TABLES, frames, strict=True)}
     check_tables(BACKTEST_TABLES, tables)
-    manifest = build_manifest(facts, run.project.settings, run.stage_seconds)
-    return publish(run.project.backtests, tables, manifest)
+    return tables

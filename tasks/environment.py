@@ -18,18 +18,13 @@ def switch_off_telemetry() -> None:
         os.environ.setdefault(name, value)
 
 
-def use_own_prefect_home(project_root: Path) -> None:
-    """Keep Prefect's files in the project, so that the user's profile is not read or written.
-
-    Without `PREFECT_API_URL`, Prefect then starts its embedded server on loopback.
-    """
+def use_own_prefect_home(project_root: Path) -> Path:
+    """Keep Prefect's files in the project, so that the user's profile is not read or written."""
     home = project_root / ".prefect"
     home.mkdir(exist_ok=True)
     os.environ["PREFECT_HOME"] = str(home)
     os.environ["PREFECT_PROFILES_PATH"] = str(home / "profiles.toml")
     os.environ.pop("PREFECT_PROFILE", None)
-    os.environ["PREFECT_SERVER_EPHEMERAL_ENABLED"] = "true"
-    # A first start takes longer than Prefect's default allows.
-    os.environ.setdefault("PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS", "180")
     # The command prints its own progress and errors; the server still gets every log record.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    return home

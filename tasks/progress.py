@@ -16,6 +16,15 @@ log = logging.getLogger("lsr")
 _SECONDS_BETWEEN_LINES = 10
 
 
+def log_to_stderr() -> None:
+    if not log.handlers:
+        handler = logging.StreamHandler()
+        handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%H:%M:%S"))
+        log.addHandler(handler)
+        log.setLevel(logging.INFO)
+        log.propagate = False
+
+
 @contextmanager
 def stage(name: str, seconds: dict[str, float] | None = None) -> Iterator[Progress]:
     """Yields the stage's progress callback, and adds the time that it took to `seconds`."""

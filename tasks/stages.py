@@ -1,28 +1,29 @@
 """The stages of the nightly flow, one task each."""
 
-from pathlib import Path
-
 from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 
 from lsr_core.facts import Facts
 from lsr_core.findings import Finding
+from lsr_core.forecast.batches import forecast_in_batches
 from lsr_core.forecast.network import NetworkForecast, forecast_network
 from lsr_core.history import site_histories
 from lsr_core.inference.diagnostics import Diagnostics, diagnose
 from lsr_core.inference.network import NetworkFit, fit_network
 from lsr_core.ingest import ingest_project
-from lsr_core.quality.inputs import validate_inputs
+from lsr_core.quality.inputs import InputsRefused, validate_inputs
 from lsr_core.quality.report import check_report
 from lsr_core.report.assemble import Tables, report_tables
-from lsr_core.report.manifest import build_manifest
-from lsr_core.report.publish import publish
+from lsr_core.tables.parquet import quality_frame
+from lsr_core.workers import workers_at
+from lsr_tasks.artifacts import show_quality
 from lsr_tasks.blocks import read_block
+from lsr_tasks.faults import RETRY_IO
 from lsr_tasks.progress import stage
 from lsr_tasks.run import Run
 
 
-@task(name="ingest", cache_policy=NO_CACHE)
+@task(name="ingest", cache_policy=NO_CACHE, **RETRY_IO)
 def ingest(run: Run) -> Facts:
     with stage("ingest", run.stage_seconds) as progress:
         facts = ingest_project(run.project, run.as_of, progress=progress, read_block=read_block)
@@ -33,7 +34,11 @@ def ingest(run: Run) -> Facts:
 @task(name="validate inputs", cache_policy=NO_CACHE)
 def validate(run: Run, facts: Facts) -> Facts:
     with stage("validate inputs", run.stage_seconds):
-        facts = validate_inputs(facts)
+        try:
+            facts = validate_inputs(facts)
+        except InputsRefused as refusal:
+            show_quality(quality_frame(refusal.findings))
+            raise
     get_run_logger().info("%d findings on the inputs", len(facts.findings))
     return facts
 
@@ -53,10 +58,13 @@ def check_fit(run: Run, fitted: NetworkFit) -> Diagnostics:
         return diagnose(fitted, run.project.settings, run.streams)
 
 
-@task(name="forecast", cache_policy=NO_CACHE)
+@task(name="forecast", cache_policy=NO_CACHE, **RETRY_IO)
 def forecast(run: Run, fitted: NetworkFit) -> NetworkForecast:
     settings = run.project.settings
     with stage("forecast", run.stage_seconds) as progress:
+        if settings.dask.scheduler:
+            with workers_at(settings.dask.scheduler) as workers:
+                return forecast_in_batches(fitted, settings, run.as_of, workers, progress)
         return forecast_network(fitted, settings, run.as_of, run.streams, progress=progress)
 
 
@@ -73,12 +81,3 @@ def tabulate(
         tables = report_tables(facts, findings, fitted, diagnostics, futures, run.project.settings)
         check_report(tables, facts.sites["site_id"])
     return tables
-
-
-@task(name="publish", cache_policy=NO_CACHE)
-def publish_report(run: Run, facts: Facts, tables: Tables, documents: dict[str, bytes]) -> Path:
-    with stage("publish"):
-        manifest = build_manifest(facts, run.project.settings, run.stage_seconds)
-        folder = publish(run.project.reports, tables, manifest, documents)
-    get_run_logger().info("published %s", folder)
-    return folder

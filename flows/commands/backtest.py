@@ -24,8 +24,9 @@ def backtest(
     from lsr_flows.launch import prefect_for
 
     with prefect_for(folder) as project:
+        from lsr_core.report.runs import PublishedRun
         from lsr_flows.backtest import backtest as flow
         from lsr_flows.summary import print_backtest
 
         result = flow(str(project.root), as_of.date() if as_of else None, origins, interval_years)
-    print_backtest(project.backtests / result)
+    print_backtest(PublishedRun(result))

@@ -1,5 +1,102 @@
 """The commands that keep a project running."""
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated
 
-COMMANDS: tuple[Callable[..., None], ...] = ()
+import typer
+
+from lsr_core.errors import LsrError
+from lsr_flows.commands.options import Folder
+
+if TYPE_CHECKING:
+    from lsr_core.report.runs import PublishedRun
+
+RunName = Annotated[
+    str,
+    typer.Argument(metavar="RUN", help="A run's id or as-of date, or latest, or approved."),
+]
+
+
+def serve(
+    folder: Folder,
+    port: Annotated[
+        int,
+        typer.Option(min=1, max=65535, help="Of Prefect's UI, unless PREFECT_API_URL is set."),
+    ] = 4200,
+) -> None:
+    """Run the nightly flow on its schedule, until stopped."""
+    from lsr_core.project import Project
+    from lsr_flows.schedule import serve_nightly
+
+    serve_nightly(Project.open(folder), port)
+
+
+def runs(folder: Folder) -> None:
+    """List the published runs, oldest as-of date first."""
+    from lsr_core.project import Project
+    from lsr_core.report.retention import pinned
+    from lsr_core.report.runs import Runs
+
+    reports = Runs.reports(Project.open(folder))
+    found, pins = reports.all(), pinned(reports)
+    if not found:
+        typer.echo(f"{reports.location} has no runs. `lsr run` makes one.")
+        return
+    latest, approved = reports.latest(), reports.approved()
+    typer.echo(f"{'Run':<34}  {'Expected total':>19}")
+    for run in found:
+        marks = ["latest"] * (run == latest)
+        marks += ["approved" if run == approved else "pinned"] * (run.run_id in pins)
+        typer.echo(f"{run.run_id}  {_total(run)}  {', '.join(marks)}".rstrip())
+
+
+def _total(run: "PublishedRun") -> str:
+    try:
+        cost = run.table("budget_total")["expected_cost"].item()
+    except LsrError:
+        return "unreadable: `lsr verify` says why"
+    currency = run.manifest["settings"]["costs"]["currency"]
+    amount = f"{currency} {cost:,.{0 if cost >= 10_000 else 2}f}"
+    return f"{amount:>19}" + "  simulated" * run.manifest["simulated"]
+
+
+def pin(
+    folder: Folder,
+    run: RunName,
+    remove: Annotated[bool, typer.Option("--remove", help="Take the run's pin away.")] = False,
+) -> None:
+    """Make a run the approved budget, and keep it for good."""
+    from lsr_core.project import Project
+    from lsr_core.report import retention
+    from lsr_core.report.runs import Runs
+
+    reports = Runs.reports(Project.open(folder))
+    if remove:
+        typer.echo(f"{retention.unpin(reports, run).run_id} is no longer pinned.")
+        if reports.approved() is None:
+            typer.echo("No run is the approved budget now.")
+    else:
+        typer.echo(f"{retention.pin(reports, run).run_id} is pinned as the approved budget.")
+
+
+def reproduce(folder: Folder, run: RunName = "latest") -> None:
+    """Compute a run again from the settings and data that it recorded, and say if it matches."""
+    from lsr_core.project import Project
+    from lsr_core.report import reproduce as recompute
+    from lsr_core.report.runs import Runs
+    from lsr_tasks.progress import stage
+
+    published = Runs.reports(Project.open(folder)).get(run)
+    with stage("compute again"):
+        result = recompute.reproduce(published)
+    if result.changed_versions:
+        typer.echo(f"Versions differ: {'; '.join(result.changed_versions)}.")
+    if result.differences:
+        remedy = " Install the versions that it was made with." if result.changed_versions else ""
+        lines = "".join(f"\n  - {one}" for one in result.differences)
+        raise LsrError(f"{published.run_id} does not match.{remedy}{lines}")
+    how = "identical" if result.exact else "equal to nine significant figures"
+    typer.echo(f"{published.run_id} matches: {len(result.tables)} tables are {how}.")
+
+
+COMMANDS: tuple[Callable[..., None], ...] = (serve, runs, pin, reproduce)

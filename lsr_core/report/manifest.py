@@ -16,19 +16,25 @@ _PACKAGES = ("numpy", "scipy", "pandas", "pyarrow", "great-expectations", "prefe
 def build_manifest(
     facts: Facts, settings: Settings, stage_seconds: Mapping[str, float]
 ) -> dict[str, Any]:
+    # A source is checked for what it states, so its defaults would not be read back.
+    sources = [one.model_dump(mode="json", exclude_defaults=True) for one in settings.source]
     return {
         "format_version": REPORT_FORMAT_VERSION,
         "as_of": facts.as_of.isoformat(),
         "simulated": settings.simulated,
         "seed": settings.seed,
-        "settings": settings.model_dump(mode="json"),
+        "settings": settings.model_dump(mode="json") | {"source": sources},
         "input_hashes": dict(facts.input_hashes),
-        "package_versions": {
-            "python": platform.python_version(),
-            "lsr": lsr_core.__version__,
-            **{package: version(package) for package in _PACKAGES},
-        },
+        "package_versions": package_versions(),
         "stage_timings": {stage: round(seconds, 3) for stage, seconds in stage_seconds.items()},
+    }
+
+
+def package_versions() -> dict[str, str]:
+    return {
+        "python": platform.python_version(),
+        "lsr": lsr_core.__version__,
+        **{package: version(package) for package in _PACKAGES},
     }
 
 

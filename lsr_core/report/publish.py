@@ -1,61 +1,68 @@
-"""Write a run to a new folder, then make it `latest` in one step."""
+"""Add a whole run to a project's reports, then point `latest` at the run that should have it."""
 
+import hashlib
 import json
-import os
-import shutil
 from collections.abc import Mapping
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import pandas as pd
 
 from lsr_core.errors import LsrError
 from lsr_core.report.manifest import table_metadata
+from lsr_core.report.runs import Runs
+from lsr_core.report.shelves import LATEST, MANIFEST, as_of_in, new_run_id, shelf_at, start_in
 from lsr_core.tables.catalogue import DECLARATIONS
-from lsr_core.tables.parquet import write_table
-
-LATEST = "latest"
+from lsr_core.tables.parquet import table_bytes
 
 
 def publish(
-    parent: Path,
+    parent: str | Path,
     tables: Mapping[str, pd.DataFrame],
     manifest: Mapping[str, Any],
     documents: Mapping[str, bytes] | None = None,
-) -> Path:
-    """Returns the run's folder. Until it is whole it has a hidden name."""
-    now = datetime.now(UTC)
-    run_id = f"{manifest['as_of']}_{now:%Y%m%dT%H%M%S.%f}Z"
-    draft, folder = parent / f".{run_id}", parent / run_id
-    if (parent / LATEST).exists() and not (parent / LATEST).is_symlink():
+    started: datetime | None = None,
+) -> str:
+    """Returns the run's location. Repeating the call with one `started` publishes one run."""
+    runs, shelf, now = Runs(str(parent)), shelf_at(str(parent)), datetime.now(UTC)
+    run_id = new_run_id(date.fromisoformat(manifest["as_of"]), started or now)
+    files = {
+        f"{name}.parquet": table_bytes(DECLARATIONS[name], frame, table_metadata(manifest))
+        for name, frame in tables.items()
+    } | dict(documents or {})
+    hashes = {name: hashlib.sha256(content).hexdigest() for name, content in sorted(files.items())}
+    stamped = {**manifest, "run_id": run_id, "created_at": now.isoformat(), "files": hashes}
+    files[MANIFEST] = (json.dumps(stamped, indent=2, ensure_ascii=False) + "\n").encode()
+    try:
+        with shelf.changing():
+            if not runs.find(run_id):
+                shelf.add(run_id, files)
+            _settle_latest(runs, ZoneInfo(manifest["settings"]["timezone"]))
+    except OSError as error:
         raise LsrError(
-            f"{parent / LATEST} should be a link to a run, but is a copy, so it cannot be "
-            "changed in one step. Move it away, and copy projects with their links kept."
-        )
-    try:
-        draft.mkdir(parents=True)
-        for name, frame in tables.items():
-            write_table(DECLARATIONS[name], frame, draft, table_metadata(manifest))
-        for name, content in (documents or {}).items():
-            (draft / name).write_bytes(content)
-        stamped = {**manifest, "run_id": run_id, "created_at": now.isoformat()}
-        text = json.dumps(stamped, indent=2, ensure_ascii=False)
-        (draft / "manifest.json").write_text(text + "\n", encoding="utf-8")
-        for path in (*draft.iterdir(), draft):
-            _flush(path)
-        draft.rename(folder)
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
-    draft.symlink_to(run_id, target_is_directory=True)
-    draft.replace(parent / LATEST)
-    _flush(parent)
-    return folder
+            f"{parent} cannot be written ({error.strerror or error}). "
+            "Earlier reports are unharmed; mend this and run again."
+        ) from error
+    return f"{parent}/{run_id}"
 
 
-def _flush(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+def _settle_latest(runs: Runs, zone: ZoneInfo) -> None:
+    """Give `latest` to the newest as-of date, and among equals to the run that started last."""
+
+    def rank(run_id: str) -> tuple[date, datetime]:
+        # A date in the future counts as the day of the run, so that a slip lasts one night.
+        started = start_in(run_id)
+        return min(as_of_in(run_id), started.astimezone(zone).date()), started
+
+    shelf = shelf_at(runs.location)
+    shown = shelf.target(LATEST)
+    # An object store has no lock, so look again: another run may have arrived meanwhile.
+    while True:
+        ranked = sorted(shelf.run_ids(), key=rank, reverse=True)
+        best = next(filter(runs.find, ranked), None)
+        if best == shown:
+            return
+        shelf.point(LATEST, best)
+        shown = best

@@ -1,46 +1,86 @@
-"""Read published runs."""
+"""Read published runs, from a folder or an object store."""
 
+import hashlib
+import io
 import json
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from lsr_core.errors import SettingsError
+from lsr_core.errors import LsrError, SettingsError
 from lsr_core.facts import Facts
 from lsr_core.project import Project
-from lsr_core.report.publish import LATEST
 from lsr_core.report.recorded import recorded_facts
+from lsr_core.report.shelves import APPROVED, LATEST, MANIFEST, shelf_at
 from lsr_core.settings import Settings
+from lsr_core.storage import is_file, read_bytes
 from lsr_core.tables.catalogue import DECLARATIONS
+from lsr_core.tables.parquet import REPORT_FORMAT_VERSION
 
 
 @dataclass(frozen=True)
 class PublishedRun:
+    """One run's folder, as a path or a URL. A file that has changed since is refused."""
+
     location: str
 
     @cached_property
     def manifest(self) -> dict[str, Any]:
-        return json.loads(Path(self.location, "manifest.json").read_text(encoding="utf-8"))
+        try:
+            manifest = json.loads(read_bytes(f"{self.location}/{MANIFEST}"))
+            version = int(manifest["format_version"])
+        except (FileNotFoundError, ValueError, KeyError, TypeError):
+            raise self._damaged(MANIFEST) from None
+        if version > REPORT_FORMAT_VERSION:
+            raise LsrError(
+                f"{self.location} is a report of format {version}, written by a newer lsr; "
+                f"this one reads format {REPORT_FORMAT_VERSION}. Upgrade lsr."
+            )
+        if not isinstance(manifest.get("files"), dict):
+            raise self._damaged(MANIFEST)
+        return dict(manifest)
 
     @property
     def run_id(self) -> str:
-        return self.manifest["run_id"]
+        return self.location.rpartition("/")[2]
 
     def has(self, name: str) -> bool:
-        return Path(self.location, f"{name}.parquet").exists()
+        return f"{name}.parquet" in self.manifest["files"]
+
+    def file(self, name: str) -> bytes:
+        if name not in self.manifest["files"]:
+            raise LsrError(f"{self.location} was published without {name}.")
+        try:
+            content = read_bytes(f"{self.location}/{name}")
+        except FileNotFoundError:
+            raise self._damaged(name) from None
+        if hashlib.sha256(content).hexdigest() != self.manifest["files"][name]:
+            raise self._damaged(name)
+        return content
 
     def table(self, name: str) -> pd.DataFrame:
         """Typed as `Table.conform` leaves it."""
-        return DECLARATIONS[name].conform(pd.read_parquet(Path(self.location, f"{name}.parquet")))
+        return DECLARATIONS[name].conform(pd.read_parquet(io.BytesIO(self.file(f"{name}.parquet"))))
 
     def settings(self) -> Settings:
-        return Settings.model_validate(self.manifest["settings"])
+        try:
+            return Settings.model_validate(self.manifest["settings"])
+        except (KeyError, ValueError):
+            raise LsrError(
+                f"This lsr does not understand the settings in {self.location}/{MANIFEST}. "
+                "Use the version that is named there."
+            ) from None
 
     def facts(self) -> Facts:
         return recorded_facts(self.table, self.manifest)
+
+    def _damaged(self, name: str) -> LsrError:
+        return LsrError(
+            f"{self.location}/{name} is missing, or is not as it was published. "
+            "Restore it from a backup."
+        )
 
 
 @dataclass(frozen=True)
@@ -51,24 +91,40 @@ class Runs:
 
     @classmethod
     def reports(cls, project: Project) -> "Runs":
-        return cls(str(project.reports))
+        url = project.settings.publish.url
+        return cls(f"{url}/{project.reports.name}" if url else str(project.reports))
 
     @classmethod
     def backtests(cls, project: Project) -> "Runs":
-        return cls(str(project.backtests))
+        url = project.settings.publish.url
+        return cls(f"{url}/{project.backtests.name}" if url else str(project.backtests))
+
+    def all(self) -> list[PublishedRun]:
+        """By as-of date, and then by when they were started."""
+        return [run for one in shelf_at(self.location).run_ids() if (run := self.find(one))]
 
     def latest(self) -> PublishedRun | None:
-        return self._find(LATEST)
+        return self.find(shelf_at(self.location).target(LATEST))
 
     def approved(self) -> PublishedRun | None:
-        return self._find("approved")
+        """The run that was last pinned as the approved budget."""
+        return self.find(shelf_at(self.location).target(APPROVED))
 
     def get(self, name: str) -> PublishedRun:
-        """By its id, or as `latest` or `approved`."""
-        if (run := self._find(name)) is None:
-            raise SettingsError(f"{self.location} has no run called {name}.")
-        return run
+        """By its id, as `latest` or `approved`, or the newest with this as-of date."""
+        shelf = shelf_at(self.location)
+        if name in (LATEST, APPROVED):
+            named = [shelf.target(name)]
+        else:
+            named = [one for one in reversed(shelf.run_ids()) if name in (one, one[:10])]
+        if run := next(filter(None, map(self.find, named)), None):
+            return run
+        remedy = {LATEST: "`lsr run` makes one", APPROVED: "`lsr pin` approves one"}.get(
+            name, "`lsr runs` lists them"
+        )
+        raise SettingsError(f"{self.location} has no run called {name}. {remedy}.")
 
-    def _find(self, name: str) -> PublishedRun | None:
-        folder = Path(self.location, name).resolve()
-        return PublishedRun(str(folder)) if (folder / "manifest.json").is_file() else None
+    def find(self, run_id: str | None) -> PublishedRun | None:
+        """The run of exactly this id, if it was published and is still kept."""
+        folder = f"{self.location}/{run_id}"
+        return PublishedRun(folder) if run_id and is_file(f"{folder}/{MANIFEST}") else None

@@ -1,5 +1,6 @@
 """Write a declared table as flat Parquet."""
 
+import io
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
@@ -15,17 +16,23 @@ from lsr_core.tables.inputs import QUALITY
 REPORT_FORMAT_VERSION = 1
 
 
-def write_table(
-    table: Table, frame: pd.DataFrame, folder: Path, metadata: Mapping[str, str]
-) -> Path:
-    """Write `folder/<name>.parquet`, with the units and format version added to `metadata`."""
+def table_bytes(table: Table, frame: pd.DataFrame, metadata: Mapping[str, str]) -> bytes:
+    """The Parquet file, with the units and format version added to `metadata`."""
     units = {column.name: column.unit for column in table.columns if column.unit}
     stamped = table.to_arrow(frame).replace_schema_metadata(
         {"format_version": str(REPORT_FORMAT_VERSION), "units": json.dumps(units), **metadata}
     )
+    file = io.BytesIO()
+    pq.write_table(stamped, file, compression="zstd")
+    return file.getvalue()
+
+
+def write_table(
+    table: Table, frame: pd.DataFrame, folder: Path, metadata: Mapping[str, str]
+) -> Path:
+    """Write `folder/<name>.parquet`."""
     path = folder / f"{table.name}.parquet"
-    with path.open("wb") as file:
-        pq.write_table(stamped, file, compression="zstd")
+    path.write_bytes(table_bytes(table, frame, metadata))
     return path
 
 

@@ -1,0 +1,112 @@
+"""What in a run needs a person, and the words to say it in."""
+
+import re
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+from lsr_core.report.runs import PublishedRun
+
+_MOST_LINES = 20
+_MOST_CHARACTERS = 3000
+# Chat and mail services read these as tags, mentions, links and template fields.
+_MARKUP = {"<": "\u2039", ">": "\u203a", "](": "] (", "{{": "{ {", "@": "\uff20"}
+
+
+@dataclass(frozen=True)
+class Alert:
+    kind: Literal["run_failed", "stale_feeds", "total_moved"]
+    subject: str
+    body: str
+    site_ids: tuple[str, ...] = ()
+
+
+def inert(text: str) -> str:
+    """Text that no receiver will take for markup, and short enough for any of them."""
+    text = "".join(one if one.isprintable() or one == "\n" else " " for one in text)
+    for markup, plain in _MARKUP.items():
+        while markup in text:
+            text = text.replace(markup, plain)
+    return text if len(text) <= _MOST_CHARACTERS else text[:_MOST_CHARACTERS] + "…"
+
+
+def stale_feeds(run: PublishedRun, previous: PublishedRun | None) -> Alert | None:
+    """Raised when a feed goes silent, and again in each new week that it stays so."""
+    stale = _stale(run)
+    told = _stale(previous) if previous and _week(previous) == _week(run) else {}
+    if not stale.keys() - told.keys():
+        return None
+    lines = [f"- {stale[feed]}" for feed in sorted(stale, key=lambda feed: feed in told)]
+    if len(lines) > _MOST_LINES:
+        lines[_MOST_LINES:] = [f"- and {len(lines) - _MOST_LINES:,} more, in quality.parquet"]
+    sites = tuple(sorted({site for site, _ in stale}))
+    subject = f"stale feeds at {len(sites):,} site{'s' * (len(sites) > 1)}"
+    lead = "The budget was published, with estimates in place of the missing readings."
+    return Alert("stale_feeds", subject, "\n".join([lead, *lines, _where(run)]), sites)
+
+
+def total_moved(
+    run: PublishedRun, previous: PublishedRun | None, approved: PublishedRun | None, limit: float
+) -> Alert | None:
+    """Raised by a jump since the last run, or on first drifting that far from the approved one."""
+    if previous is None:
+        return None
+    now, before = _Total.of(run), _Total.of(previous)
+    lines = [now.against(before, "the last run")] if now.beyond(before, limit) else []
+    if approved and approved != previous:
+        agreed = _Total.of(approved)
+        if now.years == agreed.years and now.beyond(agreed, limit) > before.beyond(agreed, limit):
+            lines.append(now.against(agreed, "the approved budget"))
+    if not lines:
+        return None
+    subject = f"the budget total moved by more than {100 * limit:g}%"
+    return Alert("total_moved", subject, "\n".join([*lines, _where(run)]))
+
+
+@dataclass(frozen=True)
+class _Total:
+    run_id: str
+    cost: float
+    currency: str
+    years: str
+
+    @classmethod
+    def of(cls, run: PublishedRun) -> "_Total":
+        (row,) = run.table("budget_total").itertuples()
+        years = f"{row.period_start:%Y-%m-%d} to {row.period_end:%Y-%m-%d}"
+        currency = run.manifest["settings"]["costs"]["currency"]
+        return cls(run.run_id, float(row.expected_cost), currency, years)
+
+    def beyond(self, other: "_Total", limit: float) -> bool:
+        return abs(self.cost - other.cost) > limit * other.cost
+
+    def against(self, other: "_Total", name: str) -> str:
+        comparable = other.cost > 0 and self.currency == other.currency
+        change = f": {self.cost / other.cost - 1:+.1%}" if comparable else ""
+        rolled = "" if self.years == other.years else f" That total was for {other.years}."
+        return (
+            f"The expected cost for {self.years} is {self._amount}, against {other._amount} "
+            f"in {name} ({other.run_id}){change}.{rolled}"
+        )
+
+    @property
+    def _amount(self) -> str:
+        return f"{self.currency} {self.cost:,.{0 if self.cost >= 10_000 else 2}f}"
+
+
+def _stale(run: PublishedRun) -> dict[tuple[str, str], str]:
+    """Each message, by its site and its words without the numbers that change every night."""
+    quality = run.table("quality")
+    return {
+        (row.site_id, re.sub(r"[\d,]+", "", row.message)): " ".join(row.message.split())
+        for row in quality[quality["code"] == "stale_feed"].itertuples()
+    }
+
+
+def _week(run: PublishedRun) -> tuple[int, ...]:
+    return date.fromisoformat(run.manifest["as_of"]).isocalendar()[:2]
+
+
+def _where(run: PublishedRun) -> str:
+    label = " (simulated data)" if run.manifest["simulated"] else ""
+    return f"Report{label}: {run.location}"

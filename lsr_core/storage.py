@@ -1,0 +1,73 @@
+"""Files named by an object store's URL, reached through fsspec."""
+
+import errno
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from lsr_core.errors import SettingsError
+
+_PASSING = {
+    errno.EAGAIN, errno.EBUSY, errno.EHOSTDOWN, errno.EHOSTUNREACH, errno.EIO, errno.ENETDOWN,
+    errno.ENETRESET, errno.ENETUNREACH, errno.ESTALE,
+}  # fmt: skip
+
+
+def is_url(location: str) -> bool:
+    return "://" in location
+
+
+@contextmanager
+def object_store(url: str) -> Iterator[tuple[Any, str]]:
+    """The URL's file system and its path there. Any fault leaves as an OSError that names it."""
+    import fsspec
+
+    scheme = url.partition("://")[0]
+    try:
+        # A remembered listing would hide what another run has written since.
+        system = fsspec.filesystem(scheme, use_listings_cache=False)
+    except (ImportError, ValueError):
+        package = '"lsr[s3]"' if scheme == "s3" else "the fsspec package for that scheme"
+        raise SettingsError(f"Nothing installed can reach {url}. Install {package}.") from None
+    try:
+        yield system, system._strip_protocol(url)
+    except FileNotFoundError as error:
+        raise OSError(errno.ENOENT, "No such bucket or object", url) from error
+    except PermissionError as error:
+        raise OSError(errno.EACCES, f"Access was refused: {error}", url) from error
+    except OSError as error:
+        raise OSError(error.errno or errno.EIO, error.strerror or str(error), url) from error
+    except Exception as error:
+        # Each store's client has errors of its own, whose words may quote a signed request.
+        kind = type(error).__name__
+        if "Credential" in kind:
+            raise OSError(errno.EACCES, "No credentials were found for it", url) from None
+        raise OSError(errno.EIO, f"The object store does not answer: {kind}", url) from None
+
+
+def read_bytes(location: str) -> bytes:
+    if not is_url(location):
+        return Path(location).read_bytes()
+    with object_store(location) as (system, path):
+        return bytes(system.cat_file(path))
+
+
+def is_file(location: str) -> bool:
+    if not is_url(location):
+        return Path(location).is_file()
+    try:
+        # Not `isfile`, which takes a store that is down for a file that is absent.
+        with object_store(location) as (system, path):
+            return bool(system.info(path)["type"] == "file")
+    except FileNotFoundError:
+        return False
+
+
+def may_pass(error: BaseException | None) -> bool:
+    """Whether it is, or was raised from, an I/O fault that could be gone in a minute."""
+    while error is not None and not isinstance(error, OSError):
+        error = error.__cause__
+    return error is not None and (
+        isinstance(error, ConnectionError | TimeoutError) or error.errno in _PASSING
+    )

@@ -1,0 +1,98 @@
+"""What a run's page in the Prefect UI shows: the budget, and the quality of the data."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+from prefect import task
+from prefect.artifacts import create_markdown_artifact
+from prefect.cache_policies import NO_CACHE
+
+from lsr_core.report.assemble import Tables
+from lsr_core.report.runs import PublishedRun
+from lsr_tasks.faults import only_a_warning
+from lsr_tasks.run import Run
+
+_MONEY = {
+    "operating_cost": "Operating",
+    "replacement_cost": "Replacing",
+    "expected_cost": "Expected",
+    "p10": "P10",
+    "p50": "P50",
+    "p80": "P80",
+    "p90": "P90",
+}
+_MOST_SITES = 10
+_MOST_FINDINGS = 50
+
+
+@task(name="summarise", cache_policy=NO_CACHE)
+def summarise(run: Run, tables: Tables, report: PublishedRun) -> None:
+    with only_a_warning("The budget could not be shown in Prefect"):
+        create_markdown_artifact(_budget(run, tables, report), key="budget", description="Budget")
+    show_quality(tables["quality"])
+
+
+def show_quality(quality: pd.DataFrame) -> None:
+    with only_a_warning("The findings could not be shown in Prefect"):
+        create_markdown_artifact(_quality(quality), key="data-quality", description="Data quality")
+
+
+def _budget(run: Run, tables: Tables, report: PublishedRun) -> str:
+    settings, budget = run.project.settings, tables["budget"]
+    digits = 0 if budget["expected_cost"].max() >= 10_000 else 2
+    labels = [
+        f"{row.period_start:%Y-%m-%d}" + (" (part year, not in the total)" if row.partial else "")
+        for row in budget.itertuples()
+    ]
+    amounts = pd.concat([budget, tables["budget_total"]])[list(_MONEY)].to_numpy()
+    years = [
+        [label, *(f"{amount:,.{digits}f}" for amount in row)]
+        for label, row in zip([*labels, "Total"], amounts, strict=True)
+    ]
+    whole_years = tables["site_budget"][~tables["site_budget"]["partial"]]
+    spend = whole_years.groupby("site_id")["replacement_cost"].sum().nlargest(_MOST_SITES)
+    sites = [[site, f"{amount:,.{digits}f}"] for site, amount in spend.items()]
+    prices = f" at {settings.costs.price_year} prices" if settings.costs.price_year else ""
+    parts = [
+        f"# Budget as of {run.as_of}",
+        "**Simulated data: no works or cost here is real.**" if settings.simulated else "",
+        _text(settings.note),
+        _text(f"In {settings.costs.currency}{prices}. Percentiles do not add up."),
+        _table(["Year from", *_MONEY.values()], years, "---:"),
+        "## The sites with most to spend on replacements",
+        _table(["Site", "Expected"], sites, "---:"),
+        _text(f"Report: {report.location}"),
+    ]
+    return "\n\n".join(filter(None, parts))
+
+
+def _quality(quality: pd.DataFrame) -> str:
+    if quality.empty:
+        return "# Data quality\n\nThere are no findings."
+    counts = [
+        [severity, code, f"{len(rows):,}", f"{rows['site_id'].nunique():,}"]
+        for (severity, code), rows in quality.groupby(["severity", "code"], sort=False)
+    ]
+    parts = ["# Data quality", _table(["Severity", "Code", "Findings", "Sites"], counts, "---")]
+    grave = quality[quality["severity"] != "info"]
+    if len(grave):
+        shown = grave.head(_MOST_FINDINGS)[["severity", "site_id", "message"]].fillna("")
+        cut = f": the first {len(shown)} of {len(grave):,}" if len(grave) > len(shown) else ""
+        parts += [
+            f"## Errors and warnings{cut}",
+            _table(["Severity", "Site", "Message"], shown.to_numpy(), "---"),
+        ]
+    return "\n\n".join(parts)
+
+
+def _table(headings: Sequence[str], rows: Iterable[Sequence[str]], alignment: str) -> str:
+    rule = ["---", *[alignment] * (len(headings) - 1)]
+    lines = [headings, rule, *([_text(cell) for cell in row] for row in rows)]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def _text(words: str) -> str:
+    """Markdown shows a character reference as its character, and never acts on it."""
+    special = r"[\\`*_{}\[\]<>|&#!~$@:=+]|^-|(?<=www)\.|(?<=^\d)\."
+    return re.sub(special, lambda found: f"&#{ord(found[0])};", " ".join(words.split()))

@@ -1,0 +1,40 @@
+"""The tasks that change a project's reports and backtests."""
+
+from datetime import UTC, datetime
+
+from prefect import get_run_logger, task
+from prefect.cache_policies import NO_CACHE
+
+from lsr_core.facts import Facts
+from lsr_core.report.assemble import Tables
+from lsr_core.report.manifest import build_manifest
+from lsr_core.report.publish import publish
+from lsr_core.report.retention import remove_old
+from lsr_core.report.runs import PublishedRun, Runs
+from lsr_tasks.faults import RETRY_IO, only_a_warning
+from lsr_tasks.progress import stage
+from lsr_tasks.run import Run
+
+
+@task(name="find the last report", cache_policy=NO_CACHE, **RETRY_IO)
+def last_report(run: Run) -> PublishedRun | None:
+    return Runs.reports(run.project).latest()
+
+
+@task(name="publish", cache_policy=NO_CACHE, **RETRY_IO)
+def publish_run(
+    run: Run, runs: Runs, facts: Facts, tables: Tables, documents: dict[str, bytes]
+) -> PublishedRun:
+    with stage("publish"):
+        manifest = build_manifest(facts, run.project.settings, run.stage_seconds)
+        folder = publish(runs.location, tables, manifest, documents, run.started)
+    get_run_logger().info("published %s", folder)
+    return PublishedRun(folder)
+
+
+@task(name="remove old runs", cache_policy=NO_CACHE)
+def remove_old_runs(run: Run, runs: Runs) -> None:
+    if keep_days := run.project.settings.publish.keep_days:
+        with only_a_warning("Old runs could not be removed"):
+            for run_id in remove_old(runs, keep_days, datetime.now(UTC)):
+                get_run_logger().info("removed %s", run_id)
