@@ -130,11 +130,13 @@ def _meter_days(
     horizon: Horizon,
     notes: Notes,
 ) -> Days | None:
+    units = {file.factor for file in files}
     if measure == "reading":
-        units = {file.factor for file in files}
         intervals = register_intervals(series, units, site.expected_ml_a_day, notes)
     else:
-        intervals = rate_intervals(series, measure, horizon.cutoff_s, site.expected_ml_a_day, notes)
+        intervals = rate_intervals(
+            series, measure, units, horizon.cutoff_s, site.expected_ml_a_day, notes
+        )
     return by_day(intervals, notes) if intervals else None
 
 

@@ -22,13 +22,19 @@ _BRIDGED_S = 3600
 _NEIGHBOURS = 5
 _SPIKE = 10
 _ZERO_ERROR = 0.05
+_FULL_SCALE = (9_999, 9_999.9, 9_999.99, 32_767, 65_535, 99_999, 999_999, 9_999_999)
 
 
 def rate_intervals(
-    series: Series, measure: str, cutoff_s: int, expected_ml_a_day: float | None, notes: Notes
+    series: Series,
+    measure: str,
+    units: set[float],
+    cutoff_s: int,
+    expected_ml_a_day: float | None,
+    notes: Notes,
 ) -> Intervals | None:
     """The volume from each stamp to the next, or for the usual step where rows are missing."""
-    seconds, values = series.seconds, series.values
+    seconds, values = series.seconds, _without_full_scale(series, units, notes)
     if not np.isfinite(values).any():
         return None
     steps = np.r_[np.diff(seconds), _last_step(seconds, notes)]
@@ -46,6 +52,22 @@ def rate_intervals(
     if scales is not None:
         note_scales(intervals, scales, notes)
     return intervals
+
+
+def _without_full_scale(series: Series, units: set[float], notes: Notes) -> np.ndarray:
+    """9999 and its kin stand for no value, unless the meter's true values come near them."""
+    values = series.values
+    large = np.flatnonzero(values >= _FULL_SCALE[0] * min(units))
+    coded = large[np.isin(values[large], np.outer(_FULL_SCALE, list(units)))]
+    if not len(coded):
+        return values
+    high = high_rate(np.delete(values, coded))
+    coded = coded[values[coded] > _SPIKE * high] if high else coded[:0]
+    words = "a code for no value, such as 9999, counts as missing ({n})."
+    notes.rows("missing_values", "warning", words, series.seconds[coded])
+    values = values.copy()
+    values[coded] = np.nan
+    return values
 
 
 def _last_step(seconds: np.ndarray, notes: Notes) -> int:
@@ -81,6 +103,7 @@ def _held_for(steps: np.ndarray, values: np.ndarray, measure: str) -> np.ndarray
     places = np.stack([long[:, None] - reach, long[:, None] + reach])
     outside = (places < 0) | (places >= len(steps))
     places = np.clip(np.where(outside, places[::-1], places), 0, len(steps) - 1)
+    places = np.where(places == long[:, None], np.abs(long[:, None] - 1), places)
     around = steps[places]  # side, row, neighbour
     medians = np.sort(around, axis=2)[:, :, _NEIGHBOURS // 2]
     usual = medians.max(axis=0)
@@ -132,12 +155,16 @@ def _repair(
         starts, ends = runs(wild)
         # What lasts, or comes often, is how the works runs; unless no works could do it.
         spikes = (ends - starts <= 3) & (wild.sum() <= max(2, len(rates) / 50))
-        spikes |= np.array(
-            [rates[a:b].min() > 3000 * high for a, b in zip(starts, ends, strict=True)]
-        )
+        bursts = [rates[start:end] for start, end in zip(starts, ends, strict=True)]
+        spikes |= np.array([burst.min() > 3000 * high for burst in bursts])
+        # A works on standby runs in short bursts, far above its meter's zero error.
+        spikes &= sum(np.ptp(burst) > 0 for burst in bursts) < max(5, len(bursts) / 2)
         words = "a spike of {ml}, over ten times the usual high rate, is set aside, as a gap."
         set_aside("spike", words, starts[spikes], ends[spikes])
     stuck = np.array(stuck_runs(seconds, values, DAY_S, 8), np.int64).reshape(-1, 2)
-    stuck = stuck[rates[stuck[:, 0]] > _ZERO_ERROR * high]
+    if len(stuck):
+        # A steady value far below those that vary is the zero error of a shutdown.
+        running = high_rate(rates[1:][np.diff(values) != 0])
+        stuck = stuck[rates[stuck[:, 0]] > _ZERO_ERROR * running]
     words = "the value does not change at all, so its {ml} is set aside, as a gap. Check the meter."
     set_aside("stuck_value", words, stuck[:, 0], stuck[:, 1])

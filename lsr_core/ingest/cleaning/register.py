@@ -35,10 +35,17 @@ class _Register:
         # A register ticks in whole units, so two close polls can show a huge rate.
         self.usual_s = float(np.median(sample(self.lengths)))
         self.rates = self.rises / np.maximum(self.lengths, self.usual_s)
-        self.high = high_rate(self.rates)
+        self.high = self._high_rate_between_zeros() or high_rate(self.rates)
         self.falls = np.flatnonzero(self.rises < 0)
         self.brisk = np.flatnonzero(self.rates > _BRISK * self.high)
         self.leaps = np.array([k for k in self.brisk.tolist() if self._is_leap(k)], np.int64)
+
+    def _high_rate_between_zeros(self) -> float:
+        """Frequent polls of zero would make the climb back from them look ordinary."""
+        if self.values.all():
+            return 0.0
+        seconds, values = self.seconds[self.values != 0], self.values[self.values != 0]
+        return high_rate(np.diff(values) / np.maximum(np.diff(seconds), self.usual_s))
 
     def allowance(self, first: int, last: int) -> float:
         """The rise between two readings at the high rate."""
@@ -57,6 +64,9 @@ class _Register:
     def _is_leap(self, k: int) -> bool:
         if self.rates[k] <= _IMPOSSIBLE * self.high:
             return False
+        adjacent = np.r_[self.rates[max(k - 1, 0) : k], self.rates[k + 1 : k + 2]]
+        if (np.abs(adjacent / self.rates[k] - 1) < 0.5).any():
+            return False  # a meter is changed once; water keeps coming
         for side in (self.rates[max(k - 5, 0) : k], self.rates[k + 1 : k + 6]):
             if len(side) >= 3 and self.rates[k] <= _IMPOSSIBLE * np.median(side):
                 return False
@@ -203,7 +213,8 @@ def _steps(
     volumes, lengths, seconds = register.rises.copy(), register.lengths.copy(), register.seconds
     restarts = register.restarts()
     wraps = {k: _rollover(register, k, k + 1, units_ml) for k in register.falls.tolist()}
-    hours_apart = np.round(np.diff(seconds[restarts]) / 3600)
+    openings = restarts + 1 if len(restarts) != 1 else np.r_[0, restarts + 1]
+    hours_apart = np.round(np.diff(seconds[openings]) / 3600)
     each_day = len(hours_apart) and np.median(hours_apart) == 24
     if not each_day and all(wraps[k] is not None for k in restarts):
         restarts = restarts[:0]
@@ -231,6 +242,12 @@ def _steps(
     notes.each("rollover", "info", words, seconds[rolled], seconds[rolled + 1], volumes[rolled])
     breaks = sorted([*(k for k in others if wraps[k] is None), *register.leaps.tolist()])
     volumes[breaks], lengths[breaks] = 0, 0
+    for k in breaks:
+        if k and register.rises[k - 1] > 0 and register.values[k + 1] == 0:
+            # It died in service, and showed zero until it was replaced.
+            dead = slice(k + 1, k + 1 + int(np.argmax(register.values[k + 1 :] != 0)))
+            if dead.stop - dead.start > 1:
+                volumes[dead], lengths[dead] = 0, 0
     return volumes, lengths, breaks
 
 

@@ -98,7 +98,9 @@ class Cells:
 
 def tidy(text: str) -> str:
     """Text without the padding and the invisible marks that exports leave around it."""
-    return unicodedata.normalize("NFC", re.sub("[\0\ufeff\u200b]", "", text)).strip()
+    text = unicodedata.normalize("NFC", re.sub("[\0\ufeff\u200b]", "", text)).strip()
+    # ="007" is how an export stops a spreadsheet from making a number of it.
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 
 
 @lru_cache(maxsize=2**16)

@@ -42,6 +42,11 @@ def test_missing_rows_are_a_gap_but_a_weekend_s_total_is_not(tmp_path):
     assert (measured(total), estimated(total)) == (300, 0)
 
 
+def test_a_gap_among_very_few_rows(tmp_path):
+    facts = read(tmp_path, without(table("volume", [10] * 10), set(range(1, 8))))
+    assert (measured(facts), estimated(facts)) == (30, 70)
+
+
 def test_a_logger_that_changes_its_step_has_no_gap(tmp_path):
     hourly = table("flow", [24] * 48, "2024-01-11", "1h").split("\n", 1)[1]
     facts = read(tmp_path, table("flow", [24] * 10) + hourly)
@@ -66,6 +71,7 @@ def test_a_gap_within_a_shutdown_holds_nothing(tmp_path):
     ("rows", "value", "code"),
     [
         (slice(100, 101), 9e4, "spike"),
+        (slice(100, 220), 9999, "missing_values"),
         (slice(100, 101), -50, "negative_flow"),
         (slice(100, 220), 27.9, "stuck_value"),
     ],
@@ -76,7 +82,7 @@ def test_an_unbelievable_rate_is_estimated_instead(tmp_path, rows, value, code):
     facts = read(tmp_path, table("flow", values, step="1h"))
     assert measured(facts) + estimated(facts) == pytest.approx(VARIED.sum() / 24, rel=5e-3)
     assert codes(facts) == {code, "gap"}
-    assert finding(facts, code).volume_ml > 0
+    assert finding(facts, code).first_row in (rows.start + 2, rows.start + 3)
 
 
 @pytest.mark.parametrize(
@@ -86,8 +92,9 @@ def test_an_unbelievable_rate_is_estimated_instead(tmp_path, rows, value, code):
         [24.0] * 240 + [30.0] * 240,
         np.where(np.arange(480) % 24 < 6, VARIED, 0.024),
         np.where(np.arange(480) // 160 == 1, 0.024, VARIED),
+        np.where(np.arange(4800) % 200 < 2, np.tile(VARIED, 10), 0.1),
     ],
-    ids=["steady", "stepped", "on and off", "one long stop"],
+    ids=["steady", "stepped", "on and off", "one long stop", "on standby"],
 )
 def test_how_a_works_runs_is_left_alone(tmp_path, values):
     facts = read(tmp_path, table("flow", values, step="1h"))
