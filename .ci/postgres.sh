@@ -29,6 +29,8 @@ _postgres_start() {
     _POSTGRES_DIR=$(mktemp -d /tmp/lsr-postgres.XXXXXX) || return
 
     local earlier port password
+    # Until it changes a trap, a subshell lists its parent's, which are not its own to run.
+    trap - WINCH
     eval "earlier=($(trap -p EXIT))"
     # shellcheck disable=SC2064
     trap "_postgres_stop; ${earlier[2]:-}" EXIT

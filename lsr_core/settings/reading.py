@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from lsr_core.errors import SettingsError
-from lsr_core.settings.encodings import decode
+from lsr_core.settings.encodings import WESTERN, decode
 from lsr_core.settings.faults import explain, misplaced_booleans
 from lsr_core.settings.schema import Settings
 
@@ -36,11 +36,13 @@ _ADVICE = (
 def read_settings(path: Path) -> Settings:
     """Read and check a settings file. A SettingsError lists every fault."""
     try:
-        text, _ = decode(path.read_bytes())
+        text, assumed = decode(path.read_bytes())
     except OSError as error:
         raise SettingsError(f"{path} cannot be read: {error.strerror}.") from None
     except ValueError as error:
         raise SettingsError(f"{path} {error}. Save it as UTF-8 text.") from None
+    if assumed and WESTERN not in assumed:
+        raise SettingsError(f"{path} is in an unknown code page. Save it as UTF-8 text.")
     document = _parse(text, path)
     faults = misplaced_booleans(document)
     try:

@@ -50,6 +50,7 @@ def test_a_hand_typed_file_reads_like_a_clean_one(tmp_path, content):
         (f"{COSTS}{SOURCE}sites = {{ a = 'S01' }}", "needs measure"),
         (f"{COSTS}{SOURCE}columns = {{ timestmp = 'T' }}", "did you mean timestamp?"),
         (f"{COSTS}{SOURCE}query = 'select 1'", "either path"),
+        (f'note = "水处理厂的预算"\n{COSTS}'.encode("gbk"), "Save it as UTF-8"),
         (b"\0\1\2\3" * 99, "is not text"),
     ],
 )
