@@ -45,11 +45,13 @@ class OwnServer:
         if self._unfinished.exists() or not (self._home / "prefect.db").exists():
             # A first start that was cut short leaves half a schema, and nothing worth keeping.
             self._unfinished.touch()
-            for path in self._home.glob("prefect.db*"):
-                path.unlink()
+            for path in (*self._home.glob("prefect.db*"), self._home / "memo_store.toml"):
+                path.unlink(missing_ok=True)
         environment = {
             **os.environ,
             "PREFECT_API_URL": url,
+            # Prefect would unpack the UI beside its own code, where a service may not write.
+            "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(self._home / "ui"),
             "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
         }
         with self._log.open("wb") as file:

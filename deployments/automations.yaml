@@ -1,0 +1,19 @@
+# Tell someone of a nightly run that never started, or never ended. See docs/operations.md.
+automations:
+  - name: lsr has not published
+    description: No nightly run has completed in the 26 hours since the last one did.
+    trigger:
+      type: event
+      posture: Proactive
+      match_related:
+        prefect.resource.role: flow
+        prefect.resource.name: lsr-nightly
+      after: [prefect.flow-run.Completed]
+      expect: [prefect.flow-run.Completed]
+      threshold: 1
+      within: 93600
+    actions:
+      - type: send-notification
+        block_document_id: BLOCK_ID
+        subject: lsr has not published
+        body: No nightly run has completed for 26 hours. Check the worker, or lsr serve.

@@ -1,0 +1,36 @@
+# For an existing Prefect server, with a process work pool called lsr. See docs/operations.md.
+# LSR_PROJECT is the project's absolute path on the worker.
+name: lsr
+
+# lsr is installed on the worker, so there is no code to fetch.
+pull: []
+
+# No concurrency_limit is set: lsr locks its own files, and a slot on the server can outlive a
+# killed run and block the next.
+deployments:
+  - name: nightly
+    description: Ingest, fit, forecast and publish the budget.
+    entrypoint: lsr_flows.nightly:nightly
+    parameters: &project
+      project_dir: "{{ $LSR_PROJECT }}"
+    work_pool: &pool
+      name: lsr
+    schedules:
+      # Use the time zone of lsr.toml, and an hour in which its clocks never change.
+      - cron: "30 4 * * *"
+        timezone: &zone UTC
+
+  - name: monthly
+    description: Score past forecasts against what happened.
+    entrypoint: lsr_flows.backtest:backtest
+    parameters: *project
+    work_pool: *pool
+    schedules:
+      - cron: "30 5 1 * *"
+        timezone: *zone
+
+  - name: on-demand
+    description: Publish a report as of each of the given dates.
+    entrypoint: lsr_flows.backfill:backfill
+    parameters: *project
+    work_pool: *pool

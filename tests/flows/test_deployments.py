@@ -1,0 +1,125 @@
+"""`lsr serve` and `deployments/`, with real Prefect servers and a real process worker."""
+
+import os
+import signal
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import httpx
+import psutil
+import yaml
+from operated import Command, Works, ask, eventually, flow_runs, free_port, running, webhook
+
+DEPLOYMENTS = Path(__file__).parents[2] / "deployments"
+ALERTS = '[alerts]\nurl_env = "HOOK"\n'
+
+
+def states(server, project):
+    return [run["state_type"] for run in flow_runs(server, project)]
+
+
+def test_serve_starts_a_server_fires_its_schedule_publishes_and_stops(prefect_server, tmp_path):
+    works = Works(tmp_path / "Loch Àird", settings='[schedule]\ncron = "* * * * *"')
+    port, log = free_port(), tmp_path / "log"
+    server = f"http://127.0.0.1:{port}/api"
+    quickly = {
+        "PREFECT_RUNNER_POLL_FREQUENCY": "2",
+        "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "5",
+    }
+    with running(log, "lsr_flows", "serve", works.root, "--port", port, **quickly) as serve:
+        eventually(lambda: "The next run is at" in log.read_text() or serve.poll() is not None)
+        page = httpx.get(f"http://127.0.0.1:{port}", follow_redirects=True)
+        assert "<html" in page.raise_for_status().text
+        second = Command(prefect_server, "serve", works.root, PREFECT_API_URL="")
+        assert "already running" in second.finish(2)
+
+        eventually(lambda: {"COMPLETED", "FAILED", "CRASHED"} & set(states(server, works.root)))
+        fired = flow_runs(server, works.root)[0]
+        assert (fired["state_type"], fired["auto_scheduled"]) == ("COMPLETED", True)
+        assert len(works.reports.latest().table("sites")) == 2
+
+        children = psutil.Process(serve.pid).children(recursive=True)
+        serve.send_signal(signal.SIGTERM)
+        assert serve.wait(120) == 0
+    eventually(lambda: not any(map(alive, children)))
+    assert "Traceback" not in log.read_text()
+
+
+def alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def test_a_killed_command_takes_its_server_with_it(tmp_path):
+    works = Works(tmp_path / "works")
+    with running(tmp_path / "log", "lsr_flows", "run", works.root) as run:
+        children = eventually(psutil.Process(run.pid).children)
+        run.kill()
+    eventually(lambda: not any(map(alive, children)))
+    assert not works.reports.all()
+
+
+def test_a_process_worker_runs_the_deployments_of_prefect_yaml(prefect_server, tmp_path):
+    works = Works(tmp_path / "works", settings=ALERTS)
+    outside = tmp_path / "outside"
+    outside.mkdir()
+    for name in ("tasks", "flows"):
+        (outside / f"{name}.py").write_text("raise SystemExit('the wrong module')")
+    environment = {
+        "PREFECT_API_URL": prefect_server,
+        "PREFECT_HOME": str(tmp_path / "home"),
+        "PREFECT_WORKER_QUERY_SECONDS": "1",
+        "LSR_PROJECT": str(works.root),
+    }
+    ask(prefect_server, "work_pools/", name="lsr", type="process")
+    deploy = ["--no-prompt", "deploy", "--all", "--prefect-file", DEPLOYMENTS / "prefect.yaml"]
+    command = [sys.executable, "-m", "prefect", *deploy]
+    subprocess.run(command, env=os.environ | environment, cwd=outside, check=True)
+    found = {one["name"]: one for one in ask(prefect_server, "deployments/filter")}
+    crons = {name: [one["schedule"]["cron"] for one in found[name]["schedules"]] for name in found}
+    assert crons == {"nightly": ["30 4 * * *"], "monthly": ["30 5 1 * *"], "on-demand": []}
+    for deployment in found.values():
+        assert deployment["parameters"] == {"project_dir": str(works.root)}
+        # Or a test at 04:30 would see one run more.
+        ask(prefect_server, f"deployments/{deployment['id']}/pause_deployment")
+
+    def outcome(name, **parameters):
+        path = f"deployments/{found[name]['id']}/create_flow_run"
+        url = f"{prefect_server}/flow_runs/{ask(prefect_server, path, parameters=parameters)['id']}"
+        ends = {"COMPLETED", "FAILED", "CRASHED"}
+        return eventually(lambda: ends & {httpx.get(url, timeout=60).json()["state_type"]}).pop()
+
+    worker = ("prefect", "worker", "start", "--pool", "lsr", "--limit", 1)
+    with (
+        webhook() as hook,
+        running(tmp_path / "log", *worker, cwd=outside, HOOK=hook.url, **environment),
+    ):
+        assert outcome("nightly", as_of="2024-03-01") == "COMPLETED"
+        assert outcome("on-demand", dates=["2024-02-01", "2024-01-15"]) == "COMPLETED"
+        dates = [run.manifest["as_of"] for run in works.reports.all()]
+        assert dates == ["2024-01-15", "2024-02-01", "2024-03-01"]
+        assert works.reports.latest().manifest["as_of"] == "2024-03-01"
+
+        # Nobody is at a terminal to see that lsr.toml is broken, so it must still be told.
+        works.configure(ALERTS + "[budget\n")
+        assert outcome("monthly") == "FAILED"
+        (alert,) = eventually(lambda: hook.messages)
+    assert alert["subject"] == "works: lsr-backtest failed"
+    assert "is not valid TOML" in alert["text"]
+
+
+def test_the_image_is_given_all_that_the_package_is_built_from():
+    root = DEPLOYMENTS.parent
+    project = tomllib.loads((root / "pyproject.toml").read_text())
+    needed = {"pyproject.toml", project["project"]["readme"], *project["project"]["license-files"]}
+    needed |= {"constraints.txt", *project["tool"]["setuptools"]["package-dir"].values()}
+    service = yaml.safe_load((DEPLOYMENTS / "compose.yaml").read_text())["services"]["lsr"]
+    dockerfile = DEPLOYMENTS / service["build"]["context"] / service["build"]["dockerfile"]
+    copies = [line.split() for line in dockerfile.read_text().splitlines() if line[:4] == "COPY"]
+    assert {name for words in copies for name in words[1:-1]} == needed
+    ignored = (DEPLOYMENTS / "Dockerfile.dockerignore").read_text().splitlines()
+    assert {line[1:] for line in ignored if line.startswith("!")} == needed
