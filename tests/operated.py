@@ -135,7 +135,21 @@ def _main(words, output, environment, prepare):
 
 
 def ask(server, path, **body):
-    return httpx.post(f"{server}/{path}", json=body, timeout=60).raise_for_status().json()
+    return _answer("POST", f"{server}/{path}", body)
+
+
+def read(server, path):
+    return _answer("GET", f"{server}/{path}", None)
+
+
+def _answer(method, url, body):
+    """Like Prefect's own client, ask again while its SQLite file is busy."""
+
+    def answered():
+        response = httpx.request(method, url, json=body, timeout=60)
+        return response.status_code != 503 and response
+
+    return eventually(answered).raise_for_status().json()
 
 
 def flow_runs(server, project):

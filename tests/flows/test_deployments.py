@@ -10,7 +10,7 @@ from pathlib import Path
 import httpx
 import psutil
 import yaml
-from operated import Command, Works, ask, eventually, flow_runs, free_port, running, webhook
+from operated import Command, Works, ask, eventually, flow_runs, free_port, read, running, webhook
 
 DEPLOYMENTS = Path(__file__).parents[2] / "deployments"
 ALERTS = '[alerts]\nurl_env = "HOOK"\n'
@@ -89,9 +89,9 @@ def test_a_process_worker_runs_the_deployments_of_prefect_yaml(prefect_server, t
 
     def outcome(name, **parameters):
         path = f"deployments/{found[name]['id']}/create_flow_run"
-        url = f"{prefect_server}/flow_runs/{ask(prefect_server, path, parameters=parameters)['id']}"
+        run = f"flow_runs/{ask(prefect_server, path, parameters=parameters)['id']}"
         ends = {"COMPLETED", "FAILED", "CRASHED"}
-        return eventually(lambda: ends & {httpx.get(url, timeout=60).json()["state_type"]}).pop()
+        return eventually(lambda: ends & {read(prefect_server, run)["state_type"]}).pop()
 
     worker = ("prefect", "worker", "start", "--pool", "lsr", "--limit", 1)
     with (

@@ -96,7 +96,7 @@ def test_bad_data_fails_the_flow_at_once_and_is_told(lsr, hook, prefect_server, 
     assert "sites.csv, row 2" in alert["text"]
     (run,) = flow_runs(prefect_server, tmp_path)
     assert run["state_type"] == "FAILED"
-    (findings,) = of_run(prefect_server, "artifacts", run)
+    (findings,) = [one for one in of_run(prefect_server, "artifacts", run) if one["key"]]
     assert "broken_register" in cells(findings["data"])
 
     (tmp_path / "inputs/sites.csv").unlink()
