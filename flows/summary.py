@@ -1,15 +1,24 @@
 """Print a published run in the terminal."""
 
-import math
+import difflib
+import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from lsr_core.errors import SettingsError
+from lsr_core.report.assumptions import site_grounds
+from lsr_core.report.causes import BASELINE_NAMES, RoundedBridge, movers
+from lsr_core.report.content import Content
+from lsr_core.report.formats import MINUS, Money, counted
 from lsr_core.report.runs import PublishedRun
+
+if TYPE_CHECKING:
+    from lsr_core.report.bridge.attribute import Bridge
 
 _MONEY = {
     "operating_cost": "Operating",
@@ -26,31 +35,107 @@ def print_budget(run: PublishedRun | Path) -> None:
     run = _published(run)
     console, manifest = _open(run), run.manifest
     budget, total, quality, sites = map(run.table, ("budget", "budget_total", "quality", "sites"))
-    divisor, unit = _money_unit(budget["expected_cost"].max(), manifest)
-    console.print(f"Budget for {len(sites)} sites as of {manifest['as_of']}, in {unit}")
+    money = Money.suiting(budget["expected_cost"].max(), run.settings().costs)
+    heading = f"Budget for {counted(len(sites), 'site')} as of {manifest['as_of']}"
+    console.print(_text(f"{heading}, in {_unit(money)}"))
+    _print_periods(console, budget, total.iloc[0], money)
+    if run.has("baselines"):
+        _print_changes(console, run, money)
+    _print_findings(console, quality)
+    if "report.html" in manifest["files"]:
+        console.print("Open report.html or budget.xlsx in the report's folder.")
+    console.print(f"Report: {_shown(run)}", soft_wrap=True)
+
+
+def print_site(run: PublishedRun, name: str) -> None:
+    """By its id, or failing that its name."""
+    tables = {table: run.table(table) for table in ("sites", "site_budget", "quality")}
+    site_id = _site_id(tables["sites"], name)
+    own = {table: frame[frame["site_id"] == site_id] for table, frame in tables.items()}
+    content = Content(own, run.settings(), pd.Timestamp(run.manifest["as_of"]).date())
+    money = Money.suiting(own["site_budget"]["expected_cost"].max(), content.settings.costs)
+    console, site = _open(run), next(content.sites.itertuples())
+    title = site_id if site.label == site_id else f"{site.label} ({site_id})"
+    console.print(_text(f"{title} as of {content.as_of}, in {_unit(money)}"))
+    _print_periods(console, own["site_budget"], content.sites.iloc[0], money)
+    console.print()
+    for heading, words in site_grounds(site, content):
+        console.print(f"{heading}: {words}")
+    for row in own["quality"].itertuples():
+        console.print(_text(f"{row.severity} ({row.code}): {row.message}"))
+
+
+def print_bridge(bridge: "Bridge", start: PublishedRun, end: PublishedRun) -> None:
+    changes, console = bridge.by_cause(), _open(end, start)
+    money = Money.suiting(end.table("budget")["expected_cost"].max(), end.settings().costs)
+    rounded = RoundedBridge.of(changes, money)
+    table = _table("Expected cost", _text(rounded.unit))
+
+    def add_total(run: PublishedRun, amount: str) -> None:
+        total = run.table("budget_total").iloc[0]
+        years = f"{total['period_start']:%Y-%m-%d} to {total['period_end']:%Y-%m-%d}"
+        table.add_row(f"As of {run.manifest['as_of']}, for {years}", amount, style="bold")
+
+    add_total(start, rounded.start)
+    for bar in rounded.bars:
+        table.add_row(f"  {bar.name}", bar.shown.replace(MINUS, "-"))
+    add_total(end, rounded.end)
+    console.print(table)
+    if moved := movers(bridge.by_site):
+        console.print("Moved most:")
+    for site_id, change, cause in moved:
+        console.print(_text(f"  {site_id}: {money.movement(change)} ({cause})"))
+
+
+def _site_id(sites: pd.DataFrame, name: str) -> str:
+    if name in set(sites["site_id"]):
+        return name
+    named = sites.loc[sites["name"].str.casefold() == name.casefold(), "site_id"].tolist()
+    if len(named) == 1:
+        return str(named[0])
+    if named:
+        raise SettingsError(
+            _text(f"Several sites are called {name}. Give an id: {', '.join(named)}.")
+        )
+    known = {text.casefold(): text for text in (*sites["name"].dropna(), *sites["site_id"])}
+    near = difflib.get_close_matches(name.casefold(), known, n=1)
+    remedy = f"Did you mean {known[near[0]]}?" if near else "Give a site_id from the register."
+    raise SettingsError(_text(f"This run has no site called {name}. {remedy}"))
+
+
+def _print_periods(console: Console, budget: pd.DataFrame, total: pd.Series, money: Money) -> None:
     table = _table("Year from", *_MONEY.values())
     for row in budget.to_dict("records"):
         label = f"{row['period_start']:%Y-%m-%d}{'*' if row['partial'] else ''}"
-        table.add_row(label, *(f"{row[name] / divisor:,.2f}" for name in _MONEY))
-    years = int((~budget["partial"]).sum())
+        table.add_row(label, *(money.cell(row[name]) for name in _MONEY))
     table.add_section()
-    label = f"{years} year{'s' * (years > 1)}"
-    table.add_row(label, *(f"{total[name].item() / divisor:,.2f}" for name in _MONEY), style="bold")
+    sums = (money.cell(total[name]) if name in total else "" for name in _MONEY)
+    table.add_row(counted(int((~budget["partial"]).sum()), "year"), *sums, style="bold")
     console.print(table)
     if budget["partial"].any():
         console.print("* What is left of this financial year. It is not in the total.")
     console.print("P80 is enough in 80% of simulated futures. Percentiles do not add up.")
-    _print_findings(console, quality)
-    console.print(f"Report: {_shown(run)}", soft_wrap=True)
+
+
+def _print_changes(console: Console, run: PublishedRun, money: Money) -> None:
+    net = run.table("changes").groupby("baseline")["change"].sum()
+    for row in run.table("baselines").itertuples():
+        name = BASELINE_NAMES[row.baseline]
+        if pd.isna(row.problem):
+            words = f"Since {name} ({row.as_of:%Y-%m-%d}): {money.movement(net[row.baseline])}."
+        else:
+            words = f"No comparison with {name}. {row.problem}"
+        console.print(_text(words))
 
 
 def print_backtest(run: PublishedRun | Path) -> None:
     run = _published(run)
-    console, manifest = _open(run), run.manifest
+    console = _open(run)
     summary = run.table("backtest_summary")
     origins = run.table("backtest")["origin"].dt.date.unique()
     spend = summary.loc[summary["quantity"] == "total_spend", "mean_actual"].max()
-    divisor, unit = _money_unit(spend, manifest)
+    money = Money.suiting(spend, run.settings().costs)
+    divisor, unit = money.divisor, _text(_unit(money))
     console.print(f"Backtest from {len(origins)} dates, {min(origins)} to {max(origins)}")
     table = _table("Forecast", "Method", "Scored", "In P10-P90", "CRPS", "Error", "Bias")
     for quantity, rows in summary.groupby("quantity", sort=False):
@@ -73,23 +158,23 @@ def _published(run: PublishedRun | Path) -> PublishedRun:
     return PublishedRun(str(run)) if isinstance(run, Path) else run
 
 
-def _open(run: PublishedRun) -> Console:
-    manifest = run.manifest
+def _open(*runs: PublishedRun) -> Console:
     console = Console(markup=False, highlight=False, emoji=False)
     console.print()
-    if manifest["simulated"]:
+    if any(run.manifest["simulated"] for run in runs):
         console.print("SIMULATED DATA: no works or cost here is real.", style="bold")
-    if manifest["settings"]["note"]:
-        console.print(manifest["settings"]["note"], style="bold")
+    for note in filter(None, dict.fromkeys(run.manifest["settings"]["note"] for run in runs)):
+        console.print(_text(note), style="bold")
     return console
 
 
-def _money_unit(largest: float, manifest: dict[str, Any]) -> tuple[float, str]:
-    costs = manifest["settings"]["costs"]
-    thousands = min(int(math.log10(max(largest, 1)) // 3), 2)
-    unit = costs["currency"] + ("", " thousands", " millions")[thousands]
-    prices = f" at {costs['price_year']} prices" if costs["price_year"] else ""
-    return 1000**thousands, unit + prices
+def _text(words: str) -> str:
+    """A terminal would obey a control character in a name or a message."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", words)
+
+
+def _unit(money: Money) -> str:
+    return money.unit + (f" at {money.prices}" if money.price_year else "")
 
 
 def _table(first: str, *others: str) -> Table:
@@ -108,7 +193,7 @@ def _print_findings(console: Console, quality: pd.DataFrame) -> None:
             console.print(f"{heading}, explained in quality.parquet: {listed}.")
     set_aside = quality[quality["severity"] == "error"]
     for row in set_aside.head(5).itertuples():
-        console.print(f"  {'' if pd.isna(row.file) else row.file + ': '}{row.message}")
+        console.print(_text(f"  {'' if pd.isna(row.file) else row.file + ': '}{row.message}"))
 
 
 def _shown(run: PublishedRun) -> str:

@@ -1,0 +1,1 @@
+"""Explain the difference between two budgets, one cause at a time."""

@@ -1,0 +1,27 @@
+"""Compare records that hold arrays and frames, which `==` cannot."""
+
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def same(one: Any, other: Any) -> bool:
+    """
+    >>> same((np.ones(2), None), (np.ones(2), None)), same(np.ones(2), np.ones(3))
+    (True, False)
+    """
+    if one is other:
+        return True
+    if is_dataclass(one):
+        return type(one) is type(other) and all(
+            same(getattr(one, field.name), getattr(other, field.name)) for field in fields(one)
+        )
+    if isinstance(one, pd.DataFrame):
+        return one.equals(other)
+    if isinstance(one, np.ndarray) or isinstance(other, np.ndarray):
+        return np.array_equal(one, other)
+    if isinstance(one, tuple | list) and isinstance(other, tuple | list):
+        return len(one) == len(other) and all(map(same, one, other))
+    return bool(one == other)

@@ -1,0 +1,152 @@
+"""The states that each site passes through between two budgets, and what each would cost."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+from lsr_core.forecast.futures import Futures
+from lsr_core.forecast.network import forecast_sites
+from lsr_core.forecast.site import SiteForecast
+from lsr_core.forecast.spend import Spend
+from lsr_core.history.site import Costs, SiteHistory
+from lsr_core.inference.workload import WorkloadLaw
+from lsr_core.report.bridge.ends import Basis
+from lsr_core.report.bridge.equality import same
+from lsr_core.report.bridge.inputs import input_steps, known
+
+MODEL_SETTINGS = ("seed", "life", "workload", "forecast")
+"""The sections of the settings, other than costs, that move an expected cost."""
+
+Model = Literal["earlier", "aged", "refitted", "later"]
+"""Whose life model, from which date: the earlier run's from its own date or the later one, then
+that fitted to the later inputs under the earlier settings or the later ones."""
+
+_NO_COSTS = Costs(0.0, 0.0)
+
+
+@dataclass(frozen=True)
+class State:
+    """All that a site's expected cost depends on."""
+
+    site: SiteHistory
+    law: WorkloadLaw | None
+    model: Model
+
+
+class Steps:
+    """The way from `earlier` to `later`, for the sites that both have."""
+
+    def __init__(self, earlier: Basis, later: Basis) -> None:
+        self._earlier, self._later = earlier, later
+        kept = {name: getattr(earlier.settings, name) for name in MODEL_SETTINGS}
+        settings = later.settings.model_copy(update=kept)
+        self._refitted = later if settings == later.settings else Basis(later.facts, settings)
+        self._futures: dict[Model, Futures] = {}
+        self._last: tuple[State, SiteForecast] | None = None
+
+    def first(self, site_id: str) -> State:
+        law = self._earlier.fit.workload.laws.get(site_id)
+        return State(self._earlier_sites[site_id], law, "earlier")
+
+    def changes(self, site_id: str) -> list[tuple[str, State]]:
+        """The causes that touch this site, each with the state that it leaves."""
+        state, changes = self.first(site_id), []
+        for cause, step in self._candidates(state):
+            if not same(step, state):
+                changes.append((cause, step))
+            state = step
+        return changes
+
+    def cost(self, state: State) -> float:
+        """Over the whole years, on the draws that a run itself would use."""
+        futures, site = self._futures_of(state), state.site
+        unpriced = replace(state, site=replace(site, costs=_NO_COSTS))
+        if self._last is None or not same(self._last[0], unpriced):
+            laws = {site.site_id: state.law} if state.law else {}
+            self._last = unpriced, forecast_sites([site], laws, futures, 1)[site.site_id]
+        spend = Spend.of_site(site.costs, self._last[1], futures.calendar, discount_rate=0.0)
+        return float(spend.expected_cost[~futures.calendar.partial].sum())
+
+    def _candidates(self, state: State) -> Iterator[tuple[str, State]]:
+        site_id = state.site.site_id
+        law_cause = self._cause_of_law(site_id)
+        if self._earlier.facts.as_of != self._later.facts.as_of:
+            state = replace(state, model="aged")
+        for cause, sites in self._input_steps.items():
+            site = sites[site_id]
+            if site.filters == state.site.filters:
+                site = replace(site, costs=state.site.costs)
+            if cause == law_cause:
+                state = replace(state, law=self._refitted.laws.get(site_id))
+            state = replace(state, site=site)
+            yield cause, state
+        site = self._refitted_sites[site_id]
+        state = replace(state, site=replace(state.site, costs=site.costs))
+        yield "costs", state
+        if self._evidence_changed:
+            model = state.model if site.expert_life_ml else "refitted"
+            state = State(site, self._refitted.laws.get(site_id), model)
+        yield "refit", state
+        if self._refitted is not self._later:
+            law = self._later.laws.get(site_id)
+            yield "settings", State(self._later_sites[site_id], law, "later")
+
+    def _cause_of_law(self, site_id: str) -> str | None:
+        """A site's rate of work follows its own meters, or their silence, and not the refit."""
+        site = {cause: sites[site_id] for cause, sites in self._input_steps.items()}
+        for before, cause in (("time", "readings"), ("replacements", "site_details")):
+            if not same(site[before], site[cause]):
+                return cause
+        return "time" if self._earlier.facts.as_of != self._later.facts.as_of else None
+
+    def _futures_of(self, state: State) -> Futures:
+        model = state.model
+        if model in ("earlier", "aged") and not (
+            state.site.expert_life_ml or self._earlier.fit.life.network
+        ):
+            # Every site had an expert's life before, so there is no earlier model to keep.
+            model = "refitted"
+        if model not in self._futures:
+            basis = {"refitted": self._refitted, "later": self._later}.get(model, self._earlier)
+            self._futures[model] = basis.futures(basis if model == "earlier" else self._later)
+        return self._futures[model]
+
+    @cached_property
+    def _input_steps(self) -> dict[str, Mapping[str, SiteHistory]]:
+        earlier, later = known(self._earlier.facts), known(self._later.facts)
+        traced = [(earlier, self._earlier_sites)]
+        if self._earlier.settings.costs == self._later.settings.costs:
+            traced.append((later, self._refitted_sites))
+        steps = {}
+        for cause, facts in input_steps(earlier, later):
+            sites = next((sites for inputs, sites in traced if same(inputs, facts)), None)
+            if sites is None:
+                sites = _by_id(Basis(facts, self._earlier.settings))
+                traced.append((facts, sites))
+            steps[cause] = sites
+        return steps
+
+    @cached_property
+    def _evidence_changed(self) -> bool:
+        earlier, later = (
+            [replace(site, costs=_NO_COSTS) for site in sites.values()]
+            for sites in (self._earlier_sites, self._refitted_sites)
+        )
+        return not same(earlier, later)
+
+    @cached_property
+    def _earlier_sites(self) -> Mapping[str, SiteHistory]:
+        return _by_id(self._earlier)
+
+    @cached_property
+    def _refitted_sites(self) -> Mapping[str, SiteHistory]:
+        return _by_id(self._refitted)
+
+    @cached_property
+    def _later_sites(self) -> Mapping[str, SiteHistory]:
+        return _by_id(self._later)
+
+
+def _by_id(basis: Basis) -> dict[str, SiteHistory]:
+    return {site.site_id: replace(site, name=None, region=None) for site in basis.histories}

@@ -1,0 +1,93 @@
+"""What the page and the workbook are both made from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from lsr_core.report.formats import DASH, Money, year_name
+from lsr_core.settings import Settings
+
+SIMULATED = "Simulated data: no works, reading or cost here is real."
+
+
+@dataclass(frozen=True)
+class Content:
+    tables: Mapping[str, pd.DataFrame]
+    settings: Settings
+    as_of: date
+
+    @property
+    def labels(self) -> list[str]:
+        """What a reader must see before any figure."""
+        return [text for text in (SIMULATED * self.settings.simulated, self.settings.note) if text]
+
+    @cached_property
+    def money(self) -> Money:
+        return Money.suiting(self.tables["budget"]["expected_cost"].max(), self.settings.costs)
+
+    @cached_property
+    def total(self) -> dict[str, Any]:
+        return self.tables["budget_total"].iloc[0].to_dict()
+
+    @cached_property
+    def period_names(self) -> list[str]:
+        budget = self.tables["budget"]
+        return [
+            "Rest of " * partial + year_name(end)
+            for partial, end in zip(budget["partial"].tolist(), budget["period_end"], strict=True)
+        ]
+
+    @property
+    def year_names(self) -> list[str]:
+        return self.period_names[-self.settings.budget.years :]
+
+    @property
+    def span(self) -> str:
+        names = self.year_names
+        return names[0] if len(names) == 1 else f"{names[0]} to {names[-1]}"
+
+    @property
+    def horizon(self) -> str:
+        """Such as "five years"."""
+        years = self.settings.budget.years
+        words = ("two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
+        return "year" if years == 1 else f"{words[years - 2] if years <= 10 else years} years"
+
+    @cached_property
+    def sites(self) -> pd.DataFrame:
+        """`sites` with `label`, `rank` and whole years' sums, by falling replacement spend."""
+        budget = self.tables["site_budget"]
+        added = ["operating_cost", "replacement_cost", "expected_cost", "expected_replacements"]
+        sums = budget[~budget["partial"]].groupby("site_id")[added].sum()
+        sites = self.tables["sites"].join(sums, on="site_id")
+        sites = sites.sort_values(["replacement_cost", "site_id"], ascending=[False, True])
+        return sites.assign(
+            label=sites["name"].fillna(sites["site_id"]), rank=range(1, len(sites) + 1)
+        ).set_index("site_id", drop=False)
+
+    def by_period(self, table: str, owner: str, column: str) -> pd.DataFrame:
+        """A column of a budget table, with a row for each owner and a column for each period."""
+        wide = self.tables[table].pivot(index=owner, columns="period_start", values=column)
+        return wide.set_axis(self.period_names, axis="columns")
+
+    def replacement_dates(self, site: Any) -> tuple[str, str]:
+        """When a row of `sites` most likely next needs media, and the P10 to P90 years."""
+        if pd.isna(site.remaining_years_p50):
+            return "Never: no flow", ""
+        furthest = 50
+        low, middle, high = (
+            self.as_of + pd.Timedelta(days=365.25 * min(years, furthest))
+            for years in (
+                site.remaining_years_p10,
+                site.remaining_years_p50,
+                site.remaining_years_p90,
+            )
+        )
+        if site.remaining_years_p50 > furthest:
+            return f"After {middle.year}", ""
+        years = f"{low.year}{DASH}{high.year}" if low.year < high.year else str(low.year)
+        return str(middle.year), years + "+" * bool(site.remaining_years_p90 > furthest)

@@ -1,0 +1,105 @@
+"""Money, dates and counts as a manager would write them."""
+
+import math
+from dataclasses import dataclass
+from datetime import date
+
+from lsr_core.settings.schema import CostSettings
+
+_SYMBOLS = {"GBP": "£", "EUR": "€", "USD": "$"}
+MINUS = "\N{MINUS SIGN}"
+DASH = "\N{EN DASH}"
+
+
+@dataclass(frozen=True)
+class Money:
+    """One currency, and the unit that a report's tables and charts share."""
+
+    currency: str
+    price_year: int | None
+    thousands: int = 0
+
+    @classmethod
+    def suiting(cls, largest: float, costs: CostSettings) -> "Money":
+        return cls(costs.currency, costs.price_year, min(_thousands(largest), 2))
+
+    @property
+    def divisor(self) -> int:
+        return 1000**self.thousands
+
+    @property
+    def unit(self) -> str:
+        return self.currency + ("", " thousands", " millions")[self.thousands]
+
+    @property
+    def prices(self) -> str:
+        return f"{self.price_year} prices" if self.price_year else "constant prices"
+
+    def cell(self, amount: float, decimals: int = 2) -> str:
+        """In the shared unit."""
+        return f"{amount / self.divisor:,.{decimals}f}"
+
+    def words(self, amount: float) -> str:
+        """To three figures, or four for hundreds of millions.
+
+        >>> [Money("GBP", None).words(amount) for amount in (101_910_000, 999_700, 9_163, 12.5, 0)]
+        ['£101.9m', '£1.00m', '£9,160', '£12.5', '£0']
+        """
+        size = abs(amount)
+        figure = figures(size)
+        for least, suffix in ((1e6, "m"), (1e9, "bn")):
+            if size >= 0.9995 * least:
+                figure = figures(size / least, 3 if size < 99.95 * least else 4) + suffix
+        symbol = _SYMBOLS.get(self.currency, self.currency + "\N{NO-BREAK SPACE}")
+        return f"{MINUS if amount < 0 else ''}{symbol}{figure}"
+
+    def movement(self, change: float) -> str:
+        if not change:
+            return "unchanged"
+        return f"{'up' if change > 0 else 'down'} {self.words(abs(change))}"
+
+
+def _thousands(amount: float) -> int:
+    return int(math.log10(max(amount, 1)) // 3)
+
+
+def figures(value: float, count: int = 3) -> str:
+    """
+    >>> figures(0.63434), figures(2638.8), figures(0)
+    ('0.634', '2,640', '0')
+    """
+    if not value:
+        return "0"
+    value = float(f"{value:.{count}g}")
+    return f"{value:,.{max(count - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+
+
+def percent(share: float) -> str:
+    """Never rounded to none or all.
+
+    >>> percent(0.001), percent(0.5), percent(0.999), percent(1)
+    ('<1%', '50%', '>99%', '100%')
+    """
+    share = round(share, 9)
+    return "<1%" if 0 < share < 0.005 else ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
+
+
+def day(when: date) -> str:
+    return f"{when.day} {when:%B %Y}"
+
+
+def year_name(end: date) -> str:
+    """Of the financial year with this last day.
+
+    >>> year_name(date(2028, 3, 31)), year_name(date(2028, 12, 31))
+    ('2027/28', '2028')
+    """
+    return str(end.year) if (end.month, end.day) == (12, 31) else f"{end.year - 1}/{end:%y}"
+
+
+def counted(count: int, one: str, several: str | None = None) -> str:
+    return f"{count:,} {one if count == 1 else several or one + 's'}"
+
+
+def works(count: int) -> str:
+    return f"{count:,} works"

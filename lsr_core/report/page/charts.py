@@ -1,0 +1,39 @@
+"""Describe charts for `static/charts.js`, which hands them to BokehJS."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+Chart = dict[str, Any]
+
+# Okabe and Ito's blue and orange for colour-blind readers, and tints that also differ in grey.
+BLUE, SKY, ORANGE, PALE_ORANGE = "#0072b2", "#a9d0ea", "#e69f00", "#fbe3b0"
+GREY, INK = "#aab4be", "#17242f"
+
+
+def chart(*layers: Chart, height: int = 300, **figure: Any) -> Chart:
+    """`figure` holds options of Bokeh's `figure`. Give `y_range` if any value is below zero."""
+    return {"height": height, "figure": figure, "layers": layers}
+
+
+def layer(
+    glyph: str,
+    data: dict[str, Any] | str,
+    key: str = "",
+    tips: Sequence[tuple[str, str]] = (),
+    **properties: Any,
+) -> Chart:
+    """One of Bokeh's glyph methods, where a property such as `x="@year"` is a column of `data`.
+
+    `key` is its words in the legend, and `tips` are Bokeh's tooltips.
+    """
+    return {"glyph": glyph, "data": data, "key": key, "tips": tips, "properties": properties}
+
+
+def series(values: Iterable[float], figures: int = 4) -> list[float | None]:
+    """Rounded to so many figures of the largest, which keeps the page small."""
+    array = np.asarray(values, dtype=float)
+    largest = np.abs(array[np.isfinite(array)]).max(initial=0) or 1
+    rounded = array.round(figures - 1 - int(np.floor(np.log10(largest)))).tolist()
+    return [None if value != value else value or 0 for value in rounded]

@@ -1,0 +1,66 @@
+"""What will the years cost?"""
+
+from typing import Any
+
+from lsr_core.report.content import Content
+from lsr_core.report.page.charts import BLUE, GREY, INK, PALE_ORANGE, Chart, chart, layer, series
+from lsr_core.tables.outputs import NO_REGION
+
+
+def context(content: Content) -> dict[str, Any]:
+    periods = content.tables["budget"].assign(name=content.period_names).to_dict("records")
+    years = [period for period in periods if not period["partial"]]
+    costs = [year["expected_cost"] for year in years]
+    level = max(costs) - min(costs) <= 1e-3 * max(costs)
+    return {
+        "total": content.total,
+        "rest": [period for period in periods if period["partial"]],
+        "years": years,
+        "peak": None if level else years[costs.index(max(costs))],
+        "chart": _by_year(content),
+        "regions": _regions(content),
+    }
+
+
+def _by_year(content: Content) -> Chart:
+    budget = content.tables["budget"]
+    data: dict[str, Any] = {
+        name: series(budget.loc[~budget["partial"], name] / content.money.divisor)
+        for name in ("operating_cost", "expected_cost", "p10", "p80", "p90")
+    }
+    data["year"] = content.year_names
+    tips = [
+        (words, f"@{name}{{0,0.00}}")
+        for name, words in (
+            ("expected_cost", "Expected"),
+            ("p10", "P10"),
+            ("p80", "P80"),
+            ("p90", "P90"),
+        )
+    ]
+
+    def bars(key: str, bottom: str | int, top: str, width: float, color: str, **rest: Any) -> Chart:
+        return layer(
+            "vbar", data, key, x="@year", bottom=bottom, top=top, width=width, color=color, **rest
+        )
+
+    return chart(
+        bars("Likely range, P10 to P90", "@p10", "@p90", 0.72, PALE_ORANGE, tips=tips),
+        bars("Operating", 0, "@operating_cost", 0.36, GREY),
+        bars("Replacing media, expected", "@operating_cost", "@expected_cost", 0.36, BLUE),
+        bars("P80", "@p80", "@p80", 0.72, INK, line_width=2),
+        x_range=content.year_names,
+    )
+
+
+def _regions(content: Content) -> list[dict[str, Any]]:
+    if set(content.sites["region"]) == {NO_REGION}:
+        return []
+    by_year = content.by_period("region_budget", "region", "expected_cost")[content.year_names]
+    groups = content.sites.groupby("region")
+    regions = groups[["operating_cost", "replacement_cost", "expected_cost"]].sum()
+    regions = regions.assign(works=groups.size()).sort_values("expected_cost", ascending=False)
+    return [
+        {**row, "years": by_year.loc[row["region"]].tolist()}
+        for row in regions.reset_index().to_dict("records")
+    ]

@@ -1,0 +1,86 @@
+"""Put the page together from its sections."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import resources
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+import lsr_core
+from lsr_core.report import formats
+from lsr_core.report.content import Content
+from lsr_core.report.page import changes, cost, trust, works
+from lsr_core.report.page.backtest import Backtest
+
+
+@dataclass(frozen=True)
+class Section:
+    """`templates/<name>.html.jinja`, with what `context` gives it. `None` leaves it out."""
+
+    name: str
+    link: str
+    context: Callable[[Content], dict[str, Any] | None]
+
+
+SECTIONS = (
+    Section("cost", "Cost", cost.context),
+    Section("works", "Works", works.context),
+    Section("changes", "Changes", changes.context),
+    Section("trust", "Trust", trust.context),
+)
+
+
+def render_page(content: Content, backtest: Backtest | None = None) -> bytes:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__ or ""),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    money = content.money
+    environment.globals |= {"content": content, "money": money, "backtest": backtest}
+    environment.filters |= {
+        "cell": money.cell,
+        "money": money.words,
+        "day": formats.day,
+        "percent": formats.percent,
+        "figures": formats.figures,
+        "counted": formats.counted,
+        "works": formats.works,
+    }
+    sections = [
+        (section, Markup(environment.get_template(f"{section.name}.html.jinja").render(context)))
+        for section in SECTIONS
+        if (context := section.context(content)) is not None
+    ]
+    findings = content.tables["quality"]
+    own = resources.files(__package__ or "") / "static"
+    page = environment.get_template("page.html.jinja").render(
+        sections=sections,
+        set_aside=int((findings["severity"] == "error").sum()),
+        version=lsr_core.__version__,
+        style=Markup((own / "page.css").read_text(encoding="utf-8")),
+        scripts=[
+            *map(_bokeh_script, ("bokeh", "bokeh-api")),
+            *(
+                Markup((own / name).read_text(encoding="utf-8"))
+                for name in ("charts.js", "works.js")
+            ),
+        ],
+    )
+    return page.encode()
+
+
+def _bokeh_script(name: str) -> Markup:
+    """Found without importing Bokeh, which is slow: the charts are drawn in the browser."""
+    spec = find_spec("bokeh")
+    assert spec is not None and spec.origin is not None
+    script = Path(spec.origin).parent / "server" / "static" / "js" / f"{name}.min.js"
+    return Markup(re.sub("</(?=script)", r"<\\/", script.read_text(encoding="utf-8")))

@@ -1,0 +1,164 @@
+"""One works, as the page shows it when its name is chosen."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lsr_core.report.assumptions import site_grounds
+from lsr_core.report.content import Content
+from lsr_core.report.formats import counted
+from lsr_core.report.page.charts import BLUE, INK, ORANGE, SKY, Chart, chart, layer, series
+from lsr_core.tables.outputs import NO_REGION
+
+_MONTH_MS = 365.2425 / 12 * 86_400_000
+_CURVE_STEP_MONTHS = 3
+_MOST_FINDINGS = 8
+_BUDGET_COLUMNS = ["operating_cost", "replacement_cost", "expected_cost", "p50", "p80"]
+
+
+def site_charts(content: Content) -> list[tuple[str, Chart]]:
+    """Captions and charts. A layer's data is named here, and found in each site's details."""
+
+    def curve(column: str, **figure: Any) -> Chart:
+        tips = [("Years ahead", "@x{0.00}"), ("By then", f"@{column}{{0,0.00}}")]
+        line = layer("line", "curves", tips=tips, x="@x", y=f"@{column}", color=BLUE, line_width=2)
+        return chart(line, height=200, x_axis_label="Years ahead", **figure)
+
+    def history(*layers: Chart) -> Chart:
+        replaced = layer("ray", "replaced", "Media replaced", x="@x", y=0, length=0,
+                         angle=np.pi / 2, line_color=INK, line_dash="dashed")  # fmt: skip
+        return chart(*layers, replaced, height=200, x_axis_type="datetime")
+
+    month: dict[str, Any] = {"x": "@x", "width": _MONTH_MS}
+    turbidity: dict[str, Any] = {"x": "@x", "y": "@ntu", "color": BLUE}
+    return [
+        ("Chance today's media is worn out, %", curve("worn", y_range=[0, 102])),
+        ("Replacements expected by then", curve("replacements")),
+        (f"Cost expected by then, {content.money.unit}", curve("cost")),
+        (
+            "Water treated, Ml a day by month",
+            history(
+                layer("vbar", "workload", "Measured", top="@measured", color=SKY, **month),
+                layer("vbar", "workload", "Estimated", bottom="@measured", top="@total",
+                      fill_color=ORANGE, line_color=None, **month),
+            ),
+        ),
+        (
+            "Raw-water turbidity, NTU by month",
+            history(
+                layer("line", "turbidity", **turbidity),
+                layer("scatter", "turbidity", size=3, **turbidity),
+            ),
+        ),
+    ]  # fmt: skip
+
+
+def site_details(content: Content) -> list[dict[str, Any]]:
+    """In order of rank."""
+    money, findings = content.money, _findings(content)
+    budget = content.tables["site_budget"].sort_values("period_start", kind="stable")
+    costs, rows = budget[_BUDGET_COLUMNS].to_numpy(), budget.groupby("site_id").indices
+    plotted = {
+        "curves": _curves(content),
+        "workload": _workload(content),
+        "turbidity": _turbidity(content),
+        "replaced": _replaced(content),
+    }
+    details = []
+    for site in content.sites.itertuples():
+        about = [site.site_id] * (site.label != site.site_id)
+        about += [site.region] * (site.region != NO_REGION) + [counted(site.filters, "filter")]
+        lead = (
+            f"Expected to cost {money.words(site.expected_cost)} over the {content.horizon}, "
+            f"of which {money.words(site.replacement_cost)} is replacing media."
+        )
+        periods = zip(content.period_names, costs[rows[site.site_id]], strict=True)
+        sums = site.operating_cost, site.replacement_cost, site.expected_cost
+        details.append(
+            {
+                "id": site.site_id,
+                "title": site.label,
+                "about": " \N{MIDDLE DOT} ".join(about),
+                "lead": lead,
+                "grounds": site_grounds(site, content),
+                "findings": findings.get(site.site_id, []),
+                "budget": [
+                    *([name, *map(money.cell, row)] for name, row in periods),
+                    [content.horizon.capitalize(), *map(money.cell, sums), "", ""],
+                ],
+                "data": {name: by_site.get(site.site_id) for name, by_site in plotted.items()},
+            }
+        )
+    return details
+
+
+def _findings(content: Content) -> dict[str, list[str]]:
+    messages = defaultdict(list)
+    for row in content.tables["quality"].dropna(subset="site_id").itertuples():
+        messages[row.site_id].append(row.message)
+    for listed in messages.values():
+        if (more := len(listed) - _MOST_FINDINGS) > 0:
+            listed[_MOST_FINDINGS:] = [f"And {more:,} more, in budget.xlsx."]
+    return messages
+
+
+def _curves(content: Content) -> dict[str, Any]:
+    curves = content.tables["site_curves"]
+    curves = curves[(12 * curves["years_ahead"]).round() % _CURVE_STEP_MONTHS == 0]
+    worn, replacements, cost = (
+        curves[name].to_numpy()
+        for name in ("failure_probability", "expected_replacements", "expected_cost")
+    )
+    return {
+        site_id: {
+            "x": {"start": 0, "step": _CURVE_STEP_MONTHS / 12},
+            "worn": (100 * worn[rows]).round(1).tolist(),
+            "replacements": replacements[rows].round(3).tolist(),
+            "cost": series(cost[rows] / content.money.divisor),
+        }
+        for site_id, rows in curves.groupby("site_id").indices.items()
+    }
+
+
+def _workload(content: Content) -> dict[str, Any]:
+    daily = content.tables["daily_workload"]
+    measured_ml = daily["measured_ml"].to_numpy()
+    volumes = {"measured": measured_ml, "total": measured_ml + daily["estimated_ml"].to_numpy()}
+    return _monthly_means(daily, volumes, daily["covered_fraction"].to_numpy())
+
+
+def _turbidity(content: Content) -> dict[str, Any]:
+    daily = content.tables["daily_turbidity"]
+    return _monthly_means(daily, {"ntu": daily["turbidity"].to_numpy()}, np.ones(len(daily)))
+
+
+def _monthly_means(
+    daily: pd.DataFrame, columns: dict[str, np.ndarray], days: np.ndarray
+) -> dict[str, Any]:
+    months = daily["date"].to_numpy("datetime64[M]").astype(int)
+    by_site = {}
+    for site_id, rows in daily.groupby("site_id").indices.items():
+        first = months[rows].min()
+        month = months[rows] - first
+        spans = np.bincount(month, days[rows])
+        spans[spans == 0] = np.nan
+        by_site[site_id] = {
+            "x": {"start": round((first + 0.5) * _MONTH_MS), "step": _MONTH_MS},
+            **{
+                name: series(np.bincount(month, values[rows]) / spans, 3)
+                for name, values in columns.items()
+            },
+        }
+    return by_site
+
+
+def _replaced(content: Content) -> dict[str, Any]:
+    log = content.tables["input_replacements"]
+    log = log[log["replaced_on"] <= pd.Timestamp(content.as_of)]
+    days = log["replaced_on"].to_numpy("datetime64[ms]").astype(int)
+    return {
+        site_id: {"x": np.unique(days[rows]).tolist()}
+        for site_id, rows in log.groupby("site_id").indices.items()
+    }

@@ -1,0 +1,154 @@
+"""Can I trust it?"""
+
+from typing import Any
+
+import pandas as pd
+
+from lsr_core.report.assumptions import FOOTINGS, MODEL_WORDS, Assumption, assumptions, footings
+from lsr_core.report.content import Content
+from lsr_core.report.formats import counted, day, figures, percent, works
+from lsr_core.report.page.lives import lives_chart
+
+_MOST_MESSAGES = 20
+_STALE_DAYS = 45
+_SEVERITIES = {"error": "Set aside", "warning": "Warning", "info": "Note"}
+_CHECKS = {
+    "life_fit_p_value": "Recorded lives scatter as the model says they should",
+    "turbidity_in_fitted_range": "A works' turbidity is within the range of the recorded lives",
+    "posterior_effective_draws": "The model's own uncertainty is well sampled",
+    "months_within_80_percent": "About 8 months' flows in 10 fall in the model's range",
+    "unexplained_autocorrelation": "Season and drift explain runs of high or low flow",
+    "simulation_gap": "Two separate ways of working out the cost agree",
+    "solver_error": "The arithmetic is precise enough",
+}
+
+
+def context(content: Content) -> dict[str, Any]:
+    groups = _footings(content)
+    checks = _checks(content.tables["diagnostics"])
+    return {
+        "footings": groups,
+        "unmetered": {
+            key: sum(group[key] for group in groups if group["name"] != "Metered")
+            for key in ("works", "spend", "share")
+        },
+        "coverage": _coverage(content),
+        "findings": _findings(content),
+        "lives": lives_chart(content),
+        "models": _models(content.tables["models"]),
+        "checks": checks,
+        "failed_checks": sum(check["failed"] > 0 for check in checks),
+        "assumptions": [(one, _shown(one, content)) for one in assumptions(content)],
+    }
+
+
+def _footings(content: Content) -> list[dict[str, Any]]:
+    spend = content.sites["replacement_cost"].groupby(footings(content.sites)).agg(["size", "sum"])
+    whole = content.total["replacement_cost"]
+    return [
+        {
+            "name": name,
+            "meaning": meaning,
+            "works": int(spend.loc[name, "size"]),
+            "spend": spend.loc[name, "sum"],
+            "share": spend.loc[name, "sum"] / whole if whole else 0,
+        }
+        for name, meaning in FOOTINGS.items()
+        if name in spend.index
+    ]
+
+
+def _coverage(content: Content) -> list[tuple[str, str]]:
+    sites, lives = len(content.sites), content.tables["lives"]
+    workload = content.tables["daily_workload"]
+
+    def span(daily: pd.DataFrame) -> str:
+        if daily.empty:
+            return "None."
+        last = daily.groupby("site_id")["date"].max()
+        stale = int(((pd.Timestamp(content.as_of) - last).dt.days > _STALE_DAYS).sum())
+        return (
+            f"At {len(last):,} of {works(sites)}, from {day(daily['date'].min())} to "
+            f"{day(last.max())}."
+        ) + f" None in the last {_STALE_DAYS} days at {stale:,} of those." * bool(stale)
+
+    meters = span(workload)
+    if estimated_ml := workload["estimated_ml"].sum():
+        share = estimated_ml / (estimated_ml + workload["measured_ml"].sum())
+        meters += f" Gaps filled by estimate are {percent(share)} of the volume."
+    worn = lives[lives["worn"]]
+    where = f"{worn['site_id'].nunique():,} of {works(sites)}"
+    ended = f"{counted(len(worn), 'life', 'lives')}, at {where}."
+    return [
+        ("Meter readings", meters),
+        ("Turbidity readings", span(content.tables["daily_turbidity"])),
+        ("Worn-out media", ended if len(worn) else "None on record."),
+    ]
+
+
+def _findings(content: Content) -> list[dict[str, Any]]:
+    labels, groups = content.sites["label"], []
+    quality = content.tables["quality"]
+    quality = quality[~quality["code"].isin(["simulated", "project_note"])]
+    for (severity, code), rows in quality.groupby(["severity", "code"], sort=False):
+        first = rows.head(_MOST_MESSAGES)
+        places = first["site_id"].map(lambda key: labels.get(key, key)).fillna(first["file"])
+        groups.append(
+            {
+                "severity": severity,
+                "word": _SEVERITIES[severity],
+                "title": code.replace("_", " ").capitalize(),
+                "count": len(rows),
+                "works": rows["site_id"].nunique(),
+                "messages": list(zip(places.fillna(""), first["message"], strict=True)),
+            }
+        )
+    return groups
+
+
+def _models(models: pd.DataFrame) -> dict[str, list[dict[str, Any]]]:
+    tables: dict[str, list[dict[str, Any]]] = {}
+    behind = models["aic"] - models.groupby("component")["aic"].transform("min")
+    for row in models.assign(behind=behind).sort_values(["component", "behind"]).itertuples():
+        if row.status != "fitted" or pd.isna(row.behind):
+            score = "Expert's values" if row.status == "expert" else "Not fitted"
+        else:
+            score = f"{row.behind:,.{int(row.behind < 10)}f}" if row.behind else "Best"
+        tables.setdefault(row.component, []).append(
+            {
+                "words": MODEL_WORDS.get(row.model, row.model),
+                "selected": row.selected,
+                "score": score,
+                "note": "" if pd.isna(row.note) else row.note,
+            }
+        )
+    return tables
+
+
+def _checks(diagnostics: pd.DataFrame) -> list[dict[str, Any]]:
+    judged = diagnostics.dropna(subset=["low", "high"], how="all")
+    checks = []
+    for name, rows in judged.groupby("check", sort=False):
+        failed, first = int((~rows["passed"]).sum()), rows.iloc[0]
+        limits = " and ".join(
+            f"{words} {first[bound]:.3g}"
+            for words, bound in (("at least", "low"), ("at most", "high"))
+            if not pd.isna(first[bound])
+        )
+        found = f"{figures(first['value'], 2)}; should be {limits}"
+        if len(rows) > 1:
+            found = f"True at {len(rows) - failed:,} of {works(len(rows))}"
+        words = _CHECKS.get(name, name.replace("_", " ").capitalize())
+        checks.append({"words": words, "failed": failed, "found": found})
+    return checks
+
+
+def _shown(assumption: Assumption, content: Content) -> str:
+    value = assumption.value
+    if isinstance(value, str):
+        return value
+    if not isinstance(value, int | float):
+        return day(value)
+    if assumption.kind == "share":
+        return f"{100 * value:g}%"
+    return f"{content.money.currency} " * (assumption.kind == "money") + f"{value:,.12g}"

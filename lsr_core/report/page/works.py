@@ -1,0 +1,52 @@
+"""Which works drive it?"""
+
+from typing import Any
+
+import numpy as np
+
+from lsr_core.report.assumptions import footings
+from lsr_core.report.content import Content
+from lsr_core.report.page.site import site_charts, site_details
+
+# Media that lasts this long is so seldom replaced twice in a year that the number of replacements
+# expected in a year is also the chance of one.
+_SHORTEST_LIFE_FOR_CHANCE_YEARS = 3
+_SHADES = (0.05, 0.15, 0.3, 0.5)
+
+
+def context(content: Content) -> dict[str, Any]:
+    sites = content.sites.assign(footing=footings(content.sites))
+    counts = content.by_period("site_budget", "site_id", "expected_replacements").loc[sites.index]
+    spend = content.total["replacement_cost"]
+    rows = [
+        {
+            "site": site,
+            "dates": content.replacement_dates(site),
+            "years_left": np.nan_to_num(site.remaining_years_p50, nan=1e9),
+            "share": site.replacement_cost / spend if spend else 0,
+            "cells": [
+                (count, _chance(count, site.mean_life_years), np.searchsorted(_SHADES, count))
+                for count in by_period
+            ],
+        }
+        for site, by_period in zip(sites.itertuples(), counts.to_numpy().tolist(), strict=True)
+    ]
+    half = int(np.searchsorted(sites["replacement_cost"].cumsum(), spend / 2)) + 1
+    return {
+        "rows": rows,
+        "leaders": half if spend else 0,
+        "leaders_share": sum(row["share"] for row in rows[:half]),
+        "has_regions": sites["region"].nunique() > 1,
+        "has_counts": bool((sites["mean_life_years"] < _SHORTEST_LIFE_FOR_CHANCE_YEARS).any()),
+        "shades": _SHADES,
+        "site_charts": site_charts(content),
+        "details": site_details(content),
+    }
+
+
+def _chance(expected_replacements: float, life_years: float) -> str:
+    if life_years < _SHORTEST_LIFE_FOR_CHANCE_YEARS:
+        return f"{expected_replacements:.1f}\N{MULTIPLICATION SIGN}"
+    if expected_replacements < 0.005:
+        return "\N{MIDDLE DOT}"
+    return f"{expected_replacements:.0%}" if expected_replacements < 0.995 else ">99%"

@@ -1,0 +1,54 @@
+"""A few works with meters and lives, and reports on them made without Prefect."""
+
+import json
+from datetime import date
+
+import in_memory
+import numpy as np
+import pandas as pd
+
+from lsr_core.project import Project
+from lsr_core.report.manifest import build_manifest
+from lsr_core.report.publish import publish
+from lsr_core.report.runs import PublishedRun, Runs
+from lsr_tasks.documents import present
+from lsr_tasks.run import Run
+
+AS_OF = date(2026, 2, 1)
+COSTS = {"operating_cost": 12_000, "filter_cost": 180_000, "fixed_cost": 400_000}
+BASE = {"costs": COSTS, "forecast": {"futures": 1000}}
+GIVEN_LIFE = {"model": "power", "values": {"a": 1000, "b": -1.5, "shape": 14_000}}
+EXPERT = {"life_mean": 1000, "life_shape": 14_000, "annual_workload": 600, "workload_scale": 20}
+
+_WORKS = {"A": (4, 1.0, 2021), "B": (6, 0.8, 2019), "C": (3, 1.4, 2023), "D": (8, 0.6, 2015)}
+
+
+def inputs(as_of=AS_OF):
+    """Arguments for `in_memory.facts`. A later `as_of` only adds days to the meters."""
+    rng, days = np.random.default_rng(1), (as_of - date(2023, 1, 1)).days
+    sites, lives, meters = [], [], []
+    for site_id, (filters, ntu, year) in _WORKS.items():
+        site = {"site_id": site_id, "filters": filters, "turbidity": ntu}
+        sites.append({**site, "installed_on": f"{year}-01-01", "region": "North"})
+        for life_ml in rng.wald(1000 * ntu**-1.5, 14_000, filters):
+            lives.append({"site_id": site_id, "filter_id": str(len(lives)), "workload": life_ml})
+        daily_ml = filters * 0.4 * rng.gamma(50, 1 / 50, 2000)
+        meters.append(in_memory.metered(site_id, daily_ml[:days], as_of))
+    return {
+        "sites": pd.DataFrame(sites),
+        "replacements": pd.DataFrame(lives),
+        "workload": pd.concat(meters),
+        "as_of": as_of,
+    }
+
+
+def published(folder, known, **sections):
+    """Publish a report into the project in `folder`, as the nightly flow's last tasks do."""
+    sections = BASE | sections
+    project = Project(folder, in_memory.settings(**sections))
+    costs = "".join(f"{key} = {json.dumps(one)}\n" for key, one in sections["costs"].items())
+    (folder / "lsr.toml").write_text(f"[costs]\n{costs}")
+    tables = in_memory.report(known, diagnosed=False, **sections)
+    tables, documents = present.fn(Run(project, known.as_of), known, tables)
+    manifest = build_manifest(known, project.settings, {})
+    return PublishedRun(publish(Runs.reports(project).location, tables, manifest, documents))
