@@ -30,7 +30,7 @@ def nightly(project_dir: str, as_of: date | None = None) -> str:
         run, facts, whole(findings), whole(fitted), whole(diagnostics), whole(forecast)
     )
     previous = last_report(run)
-    tables, documents = present.with_options(**RETRY_IO)(run, facts, whole(tables))
+    tables, documents = present.with_options(**RETRY_IO)(run, facts, whole(tables), whole(fitted))
     report = publish_run(run, reports, facts, whole(tables), whole(documents))
     summarise(run, whole(tables), whole(report))
     alert_on_report(run, whole(report), whole(previous))

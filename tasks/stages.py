@@ -48,7 +48,8 @@ def fit(run: Run, facts: Facts) -> tuple[NetworkFit, list[Finding]]:
     with stage("fit", run.stage_seconds):
         sites, findings = site_histories(facts, run.project.settings)
         fitted = fit_network(sites, run.project.settings, run.streams)
-    get_run_logger().info("life: %s; workload: %s", fitted.life.selected, fitted.workload.selected)
+    chosen = (part.selected or "not fitted" for part in (fitted.life, fitted.workload))
+    get_run_logger().info("life: %s; workload: %s", *chosen)
     return fitted, findings
 
 
