@@ -39,7 +39,7 @@ def print_budget(run: PublishedRun | Path) -> None:
     heading = f"Budget for {counted(len(sites), 'site')} as of {manifest['as_of']}"
     console.print(_text(f"{heading}, in {_unit(money)}"))
     _print_periods(console, budget, total.iloc[0], money)
-    if run.has("baselines"):
+    if run.has("change_baselines"):
         _print_changes(console, run, money)
     _print_findings(console, quality)
     if "report.html" in manifest["files"]:
@@ -119,7 +119,7 @@ def _print_periods(console: Console, budget: pd.DataFrame, total: pd.Series, mon
 
 def _print_changes(console: Console, run: PublishedRun, money: Money) -> None:
     net = run.table("changes").groupby("baseline")["change"].sum()
-    for row in run.table("baselines").itertuples():
+    for row in run.table("change_baselines").itertuples():
         name = BASELINE_NAMES[row.baseline]
         if pd.isna(row.problem):
             words = f"Since {name} ({row.as_of:%Y-%m-%d}): {money.movement(net[row.baseline])}."

@@ -101,7 +101,7 @@ def _budget_sheets(content: Content) -> Iterator[Sheet]:
 
 
 def _change_sheets(content: Content) -> Iterator[Sheet]:
-    baselines = content.tables["baselines"]
+    baselines = content.tables["change_baselines"]
     if baselines.empty:
         return
     changes = content.tables["changes"].merge(baselines, on="baseline")

@@ -31,7 +31,7 @@ _CAUSE = Column("cause", "text", "What changed, in the bridge's order.", choices
 _CHANGE = Column("change", "number", "In the whole years' expected cost.", "currency")
 
 BASELINES = Table(
-    "baselines",
+    "change_baselines",
     "run that this one is compared with",
     (
         _BASELINE,

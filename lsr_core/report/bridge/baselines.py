@@ -21,7 +21,7 @@ log = logging.getLogger("lsr")
 def change_tables(
     runs: Runs, tonight: End, progress: Progress = no_progress
 ) -> dict[str, pd.DataFrame]:
-    """`baselines`, `changes` and `site_changes`. No fault in an earlier run stops them."""
+    """`change_baselines`, `changes` and `site_changes`. No fault in an earlier run stops them."""
     finders: dict[str, Callable[[], PublishedRun | None]] = {
         "previous": runs.latest,
         "approved": runs.approved,

@@ -11,7 +11,7 @@ from lsr_core.report.formats import year_name
 
 
 def context(content: Content) -> dict[str, Any]:
-    found = {row.baseline: row for row in content.tables["baselines"].itertuples()}
+    found = {row.baseline: row for row in content.tables["change_baselines"].itertuples()}
     return {
         "comparisons": [
             {"baseline": baseline, "name": name, **_comparison(content, found.get(baseline))}
