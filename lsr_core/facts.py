@@ -1,11 +1,13 @@
 """The daily facts: all that later stages know of a project's inputs."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import date
 
 import pandas as pd
 
 from lsr_core.findings import Finding
+from lsr_core.tables.declaration import Table
 
 
 @dataclass(frozen=True)
@@ -25,3 +27,9 @@ class Facts:
     findings: tuple[Finding, ...] = ()
     input_hashes: tuple[tuple[str, str], ...] = ()
     """Each input's path within the project, and the SHA-256 of its content."""
+    optional: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    """By name, those of `tables.plant.OPTIONAL_INPUTS` that the project has."""
+
+    def table(self, optional: Table) -> pd.DataFrame:
+        """An optional table; empty if the project has none."""
+        return self.optional[optional.name] if optional.name in self.optional else optional.empty()

@@ -15,6 +15,7 @@ from lsr_core.report.assemble import report_tables
 from lsr_core.settings import Settings
 from lsr_core.streams import Streams
 from lsr_core.tables.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD, REPLACEMENTS, SITES
+from lsr_core.tables.plant import OPTIONAL_INPUTS
 
 AS_OF = date(2026, 4, 1)
 PLUG_IN = {"uncertainty": "plug_in"}
@@ -26,12 +27,14 @@ def settings(**sections):
     return Settings.model_validate({"costs": costs, **sections})
 
 
-def facts(sites, replacements=(), workload=(), turbidity=(), as_of=AS_OF):
+def facts(sites, replacements=(), workload=(), turbidity=(), as_of=AS_OF, **optional):
     tables = (SITES, REPLACEMENTS, DAILY_WORKLOAD, DAILY_TURBIDITY)
     contents = (sites, replacements, workload, turbidity)
-    return Facts(
-        as_of, *(t.conform(pd.DataFrame(c)) for t, c in zip(tables, contents, strict=True))
+    frames = (
+        table.conform(pd.DataFrame(rows)) for table, rows in zip(tables, contents, strict=True)
     )
+    given = {t.name: t.conform(pd.DataFrame(optional.get(t.name, ()))) for t in OPTIONAL_INPUTS}
+    return Facts(as_of, *frames, optional=given)
 
 
 def metered(site_id, daily_ml, end=AS_OF):

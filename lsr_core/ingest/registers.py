@@ -1,4 +1,4 @@
-"""Read the two tables that people type: the site register and the replacements."""
+"""Read the tables that people type: the site register, the replacements and the optional ones."""
 
 import hashlib
 import re
@@ -24,6 +24,7 @@ from lsr_core.project import Project
 from lsr_core.settings.sources import Source
 from lsr_core.tables.declaration import Table
 from lsr_core.tables.inputs import REPLACEMENTS, SITES
+from lsr_core.tables.plant import OPTIONAL_INPUTS
 
 _TABLE_FILE = r"(\.(csv|tsv|tab|txt|xlsx|xlsm|xlsb|xls|ods|parquet|gz|zip))+"
 
@@ -66,6 +67,19 @@ def read_replacements(project: Project, sites: dict[str, str]) -> Register:
         register.findings.append(in_file(finding, str(path)))
     register.frame = REPLACEMENTS.conform(frame.assign(site_id=known)[~unknown])
     return register
+
+
+def read_optional(project: Project, sites: pd.DataFrame) -> dict[str, Register]:
+    """Each optional table that the project has, with labels as they were first spelt."""
+    registers = {table.name: _read(project, table) for table in OPTIONAL_INPUTS}
+    frames = [sites, *(register.frame for register in registers.values())]
+    for name in ("site_id", "supplier", "set_id", "group"):
+        labels = [label for frame in frames if name in frame for label in frame[name].dropna()]
+        spellings = {fold(label): label for label in reversed(labels)}
+        respelt = {label: spellings[fold(label)] for label in labels}
+        for frame in (register.frame for register in registers.values() if name in register.frame):
+            frame[name] = frame[name].map(respelt).astype("str")
+    return {name: one for name, one in registers.items() if one.originals or one.findings}
 
 
 def unknown_site(label: str, sites: dict[str, str], rows: int, first_row: int) -> Finding:

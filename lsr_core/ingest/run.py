@@ -20,7 +20,7 @@ from lsr_core.ingest.formats.cells import fold
 from lsr_core.ingest.formats.dates import DAY_S
 from lsr_core.ingest.history import History, gather, too_much_quarantined
 from lsr_core.ingest.intake import Intake
-from lsr_core.ingest.registers import read_replacements, read_sites
+from lsr_core.ingest.registers import read_optional, read_replacements, read_sites
 from lsr_core.progress import Progress, no_progress
 from lsr_core.project import Project
 from lsr_core.store import open_store
@@ -62,7 +62,9 @@ def _ingest(
     spellings = {fold(site): site for site in register.frame["site_id"].dropna()}
     replacements = read_replacements(project, spellings)
     sites, horizon = _sites(project, register.frame), _horizon(project, as_of)
-    typed = register.originals | replacements.originals
+    optional = read_optional(project, register.frame)
+    registers = [register, replacements, *optional.values()]
+    typed = {path: kept for one in registers for path, kept in one.originals.items()}
     with open_store(project.store) as store:
         for sha256, data in typed.values():
             store.keep_original(sha256, data)
@@ -81,8 +83,7 @@ def _ingest(
             progress(len(intake.feeds) + len(daily), steps)
     share = project.settings.ingest.max_quarantined_share
     findings = [
-        *register.findings,
-        *replacements.findings,
+        *(finding for one in registers for finding in one.findings),
         *intake.findings,
         *history.findings,
         *too_much_quarantined(history, len(sites), share),
@@ -98,6 +99,7 @@ def _ingest(
         *_daily_tables(daily),
         findings=tuple(dict.fromkeys(findings)),
         input_hashes=tuple(sorted(hashes)),
+        optional={name: one.frame for name, one in optional.items()},
     )
 
 

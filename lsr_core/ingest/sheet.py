@@ -33,7 +33,7 @@ from lsr_core.ingest.rows import (
 from lsr_core.settings.sources import Source
 from lsr_core.settings.units import VOLUME_UNITS, unit_named
 from lsr_core.tables.declaration import Column, Table
-from lsr_core.tables.inputs import REPLACEMENTS, SITES
+from lsr_core.tables.inputs import REPLACEMENTS
 
 _LEFT_BLANK = re.compile(r"|[-\u2013\u2014?]+|n/?a|none|null|nan|unknown|tbc", re.I)
 _FIGURE = re.compile(r"(?<!m)\d")
@@ -61,7 +61,7 @@ class Sheet:
 
     def _body(self, cells: Cells) -> Cells:
         """The table without its blank, unit, comment and total rows."""
-        site_at = self.places["site_id"]
+        site_at = self.places[self.table.names[0]]
         keep: list[int] = []
         skipped: list[int] = []
         doubtful: list[int] = []
@@ -96,7 +96,7 @@ class Sheet:
 
     def records(self, path: str) -> list[dict[str, Any]]:
         records: list[dict[str, Any]] = [{"file": path, "row": row} for row in self.cells.rows]
-        code = "broken_register" if self.table is SITES else "bad_row"
+        code = "bad_row" if self.table is REPLACEMENTS else "broken_register"
         spoilt = set()
         for name, at in self.places.items():
             column = self.table.column(name)
@@ -104,7 +104,7 @@ class Sheet:
             for row, (record, value) in enumerate(zip(records, values, strict=True)):
                 record[name], text = value, self.texts[row][at]
                 if value is None and not _LEFT_BLANK.fullmatch(text):
-                    site = record["site_id"]
+                    site = record.get("site_id")
                     place = f"{path}, row {record['row']}" + (f" (site {site})" if site else "")
                     message = f'{place}: {name} must be {wanted} (it is "{text[:60]}").'
                     if code == "bad_row":

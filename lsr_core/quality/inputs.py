@@ -8,6 +8,7 @@ import pandas as pd
 from lsr_core.errors import DataError
 from lsr_core.facts import Facts
 from lsr_core.findings import Finding
+from lsr_core.quality.plant import plant_failures
 from lsr_core.quality.rules import replacement_failures, site_failures
 from lsr_core.quality.suites import Failure, failures
 from lsr_core.tables.declaration import Table
@@ -61,7 +62,7 @@ def _refusal(findings: list[Finding]) -> str:
 
 
 def _place(row: pd.Series) -> str:
-    site = f" (site {row['site_id']})" if pd.notna(row["site_id"]) else ""
+    site = f" (site {row['site_id']})" if pd.notna(row.get("site_id")) else ""
     return f"{row['file']}, row {row['row']}{site}"
 
 
@@ -80,7 +81,7 @@ def _about(row: pd.Series, finding: Finding) -> Finding:
     return replace(
         finding,
         message=f"{_place(row)}: {finding.message}",
-        site_id=row["site_id"] if pd.notna(row["site_id"]) else None,
+        site_id=row["site_id"] if pd.notna(row.get("site_id")) else None,
         file=row["file"],
         rows=1,
         first_row=int(row["row"]),
@@ -90,16 +91,17 @@ def _about(row: pd.Series, finding: Finding) -> Finding:
 def _register_findings(facts: Facts) -> Iterator[Finding]:
     sites = facts.sites
     unread = [one.message for one in facts.findings if one.code == "broken_register"]
+    faulty = []
     for failure in failures(SITES, sites) + site_failures(sites):
         if not failure.rows:
             message = f"The site register is empty or incomplete: {failure.column} {failure.rule}."
             yield Finding("broken_register", "error", message)
-        for position in failure.rows:
-            row = sites.iloc[position]
-            # A cell that could not be read is blank here, and has its finding already.
-            if not any(one.startswith(f"{_place(row)}: {failure.column} ") for one in unread):
-                cause = _broken_rule(row, failure).replace("repeated", "a duplicate")
-                yield _about(row, Finding("broken_register", "error", f"{cause}."))
+        faulty += [(sites.iloc[position], failure) for position in failure.rows]
+    for row, failure in [*faulty, *plant_failures(facts)]:
+        # A cell that could not be read is blank here, and has its finding already.
+        if not any(one.startswith(f"{_place(row)}: {failure.column} ") for one in unread):
+            cause = _broken_rule(row, failure).replace("repeated", "a duplicate")
+            yield _about(row, Finding("broken_register", "error", f"{cause}."))
 
 
 def _valid_replacements(facts: Facts, findings: list[Finding]) -> pd.DataFrame:

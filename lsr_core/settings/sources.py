@@ -56,7 +56,16 @@ class Spelling(Section):
 class Source(Spelling):
     """An export that is not in our own shape: files, or a database query."""
 
-    table: Literal["meters", "turbidity", "sites", "replacements"]
+    table: Literal[
+        "meters",
+        "turbidity",
+        "sites",
+        "replacements",
+        "suppliers",
+        "supplier_mix",
+        "commitments",
+        "failures",
+    ]
     path: PathText | None = None
     sheet: Text | None = None
 
@@ -112,7 +121,7 @@ class Source(Spelling):
             faults.append("has a URL for its path; give a path to files on this machine")
         if "since" in self.parameters:
             faults.append("cannot set the parameter since, which lsr supplies")
-        if self.table in ("sites", "replacements"):
+        if self.table not in ("meters", "turbidity"):
             extra = [name for name in _READINGS_ONLY if getattr(self, name)]
             if extra:
                 faults.append(f"cannot take {', '.join(extra)} for the {self.table} table")

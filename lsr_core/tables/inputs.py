@@ -3,6 +3,7 @@
 from functools import partial
 
 from lsr_core.tables.declaration import Column, Table
+from lsr_core.tables.plant import OPTIONAL_INPUTS
 
 _optional = partial(Column, required=False)
 
@@ -80,7 +81,7 @@ TURBIDITY = Table(
     ),
 )
 
-INPUTS = {table.name: table for table in (SITES, REPLACEMENTS, METERS, TURBIDITY)}
+INPUTS = {one.name: one for one in (SITES, REPLACEMENTS, METERS, TURBIDITY, *OPTIONAL_INPUTS)}
 
 _DATE = Column("date", "date", "The day, in the project's time zone.")
 
