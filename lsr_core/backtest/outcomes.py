@@ -13,6 +13,7 @@ from lsr_core.findings import Finding
 from lsr_core.history.assemble import meter_records, site_replacements
 from lsr_core.history.dates import years_between
 from lsr_core.history.media import SAME_EVENT
+from lsr_core.tables.plant import COMMITMENTS
 
 _FEWEST_YEARS_OF_HISTORY = 3
 _MOST_ESTIMATED_SHARE = 0.05
@@ -90,7 +91,7 @@ class Outcomes:
 
 
 def without_hindsight(facts: Facts) -> tuple[Facts, list[Finding]]:
-    """Drop what has no date, and so may not have been known at `facts.as_of`."""
+    """Drop commitments and what has no date, which may not have been known at `facts.as_of`."""
     undated = facts.replacements["replaced_on"].isna()
     current = facts.sites["workload_to_date"].notna() & facts.sites["workload_date"].isna()
     sites = facts.sites.assign(workload_to_date=facts.sites["workload_to_date"].mask(current))
@@ -102,7 +103,9 @@ def without_hindsight(facts: Facts) -> tuple[Facts, list[Finding]]:
         )
         if rows.any()
     ]
-    return replace(facts, sites=sites, replacements=facts.replacements[~undated]), findings
+    optional = {name: rows for name, rows in facts.optional.items() if name != COMMITMENTS.name}
+    replacements = facts.replacements[~undated]
+    return replace(facts, sites=sites, replacements=replacements, optional=optional), findings
 
 
 def _left_out(rows: pd.Series, what: str, column: str) -> Finding:

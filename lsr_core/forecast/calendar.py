@@ -43,6 +43,12 @@ class Calendar:
         days = (month + 1).astype("datetime64[D]") - month.astype("datetime64[D]")
         return float(self.edges[0].month - 1 + (start - month) / days) / 12
 
+    def years_until(self, day: date) -> float:
+        """A day on or after the first, on the time axis."""
+        days = [edge.toordinal() for edge in self.edges]
+        beyond_years = max(day.toordinal() - days[-1], 0) / 365.25
+        return float(np.interp(day.toordinal(), days, self.edge_years)) + beyond_years
+
     def steps(self, per_period: int) -> Floats:
         """Times that cut each period into equal steps."""
         periods = len(self.partial)

@@ -1,20 +1,22 @@
 """Draw the parameters of every simulated future: the network's once, then each site's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from lsr_core.arrays import Floats, Integers, Numbers
+from lsr_core.errors import DataError
 from lsr_core.forecast.calendar import Calendar
-from lsr_core.history.site import SiteHistory
+from lsr_core.history.site import SiteHistory, Supplier
 from lsr_core.inference.life import FilterLives, LifeFit
+from lsr_core.inference.life_data import LOWEST_TURBIDITY_NTU, Conditions
 from lsr_core.inference.workload import WorkloadLaw
-from lsr_core.model import MediaLife, WorkloadProcess, inverse_gaussian
-from lsr_core.model.clock import Paths, random_walks
+from lsr_core.model import MediaLife, WorkloadProcess, inverse_gaussian, mixed_life
+from lsr_core.model.clock import PATHS, Paths, random_walks
 from lsr_core.streams import Streams
 
-_AGE_CANDIDATES = 24
+_SURVIVAL_CANDIDATES = 24
 _SCORES = np.linspace(-5.5, 5.5, 111)
 
 
@@ -53,24 +55,75 @@ class Futures:
         return self._streams.within("site", site.site_id)
 
     def of_site(self, site: SiteHistory, workload: WorkloadLaw) -> SiteFutures:
-        streams = self.streams(site)
-        # An age is evidence too, but only here: a workload to date is in the site's posterior.
-        weigh_age = bool(site.media.age_years) and site.media.basis == "age" and not self._plug_in
-        count = self.count * (_AGE_CANDIDATES if weigh_age else 1)
-        lives = self._filter_lives(site, count)
+        # Survival so far is evidence on the site. It is weighed here only where the fit could not:
+        # for an age alone, and for mixed media.
+        media = site.media
+        unweighed = media.age_years if media.basis == "age" else site.mixed and media.workload_ml
+        weigh = bool(unweighed) and not self._plug_in
+        count = self.count * (_SURVIVAL_CANDIDATES if weigh else 1)
+        lives = self.filter_lives(site, count)
         process = self.process(site, workload, count)
-        current = MediaLife.of_filters(site.filters, lives.current_mean_ml, lives.shape_ml)
-        later = MediaLife.of_filters(site.filters, lives.mean_ml, lives.shape_ml)
+        current = self._whole_set(site, lives.current_mean_ml, lives.shape_ml)
+        later = self._whole_set(site, lives.mean_ml, lives.shape_ml)
         if not self._plug_in and not site.expert_life_ml:
             life_years = float(np.median(later.mean_ml / process.rate_ml_per_year))
             now, then = _turbidity_variances(site, life_years)
             unmetered = _unmetered_variance_ml2(site, workload) / current.mean_ml**2
             current = _widened(current, lives.elasticity**2 * now + np.minimum(unmetered, 0.25))
             later = _widened(later, lives.elasticity**2 * then)
-        if weigh_age:
-            kept = self._surviving(current, process, site.media.age_years or 0.0, streams)
+        if weigh:
+            kept = self._surviving(site, current, process)
             current, later, process = current.take(kept), later.take(kept), process.take(kept)
         return SiteFutures(current, later, process, self.paths(site, workload))
+
+    def supplier_life(
+        self, site: SiteHistory, supplier: Supplier, mean_ml: Floats, shape_ml: Floats
+    ) -> tuple[Floats, Floats] | None:
+        """One filter's mean and shape with another supplier's media, given them with its own.
+
+        Stated lives give a ratio if the site's own supplier has one too, and are otherwise taken
+        as they stand. Failing that the fitted supplier effects give it; failing those, `None`.
+        """
+        if supplier.name == site.supplier:
+            return mean_ml, shape_ml
+        own_ml = next((one.life_ml for one in site.suppliers if one.name == site.supplier), None)
+        if supplier.life_ml and own_ml:
+            mean_ratio, shape_ratio = np.divide(supplier.life_ml, own_ml)
+            return mean_ml * mean_ratio, shape_ml * shape_ratio
+        if supplier.life_ml:
+            return np.full_like(mean_ml, supplier.life_ml[0]), np.full_like(
+                shape_ml, supplier.life_ml[1]
+            )
+        both = Conditions.of([(None, site.supplier), (None, supplier.name)])
+        law = self.life.network
+        if law is None or not np.isin(both.supplier, law.model.suppliers).all():
+            return None
+        own, other = law.model.base_drift(law.posterior.draws, both)
+        return mean_ml * np.resize((own / other)[self._vectors], len(mean_ml)), shape_ml
+
+    def wear_factors(self, site: SiteHistory, turbidity_factor: float) -> Floats | None:
+        """How much faster other water wears the media, on each clock path; `None` with no link."""
+        law = self.life.network
+        if law is None or law.model.link is None:
+            return None
+        ntu = max(site.turbidity or law.model.reference_ntu, LOWEST_TURBIDITY_NTU)
+        waters = Conditions.of([(ntu, None), (ntu * turbidity_factor, None)])
+        before, after = law.model.base_drift(law.posterior.draws, waters)
+        return (after / before)[self._vectors[:PATHS]]
+
+    def _whole_set(self, site: SiteHistory, mean_ml: Floats, shape_ml: Floats) -> MediaLife:
+        if not site.mixed:
+            return MediaLife.of_filters(site.filters, mean_ml, shape_ml)
+        parts = []
+        for supplier in (one for one in site.suppliers if one.filters):
+            if (life_ml := self.supplier_life(site, supplier, mean_ml, shape_ml)) is None:
+                raise DataError(
+                    f"Site {site.site_id} has media from {supplier.name}, whose life cannot be "
+                    "fitted beside that of the site's own supplier. Give its life_mean and "
+                    "life_shape in the suppliers table."
+                )
+            parts.append(MediaLife.of_filters(supplier.filters, *life_ml))
+        return mixed_life(parts)
 
     def paths(self, site: SiteHistory, workload: WorkloadLaw) -> Paths:
         if workload.clock is None:
@@ -89,7 +142,7 @@ class Futures:
             factor = (evidence - 1) * np.exp(-np.interp(scores, _SCORES, log_gamma))
         return type(process)(process.rate_ml_per_year * factor, process.regularity_per_year)
 
-    def _filter_lives(self, site: SiteHistory, count: int) -> FilterLives:
+    def filter_lives(self, site: SiteHistory, count: int) -> FilterLives:
         law = self.life.own.get(site.site_id, self.life.network)
         if site.expert_life_ml or law is None:
             mean_ml, shape_ml = (np.full(count, value) for value in site.expert_life_ml or ())
@@ -100,21 +153,23 @@ class Futures:
         uniforms = None if self._plug_in else streams.uniforms("effect", count)
         return law.draw(site, np.resize(vectors, count), uniforms)
 
-    def _surviving(
-        self, life: MediaLife, process: WorkloadProcess, age_years: float, streams: Streams
-    ) -> Integers:
-        """Choose among each future's candidates by their chance of lasting to this age."""
-        mean_years = life.mean_ml / process.rate_ml_per_year
-        variation = life.mean_ml / life.shape_ml + process.scale_ml / life.mean_ml
-        log_chance = inverse_gaussian.log_sf(age_years, mean_years, mean_years / variation)
-        noisy = log_chance + streams.generator("age").gumbel(size=len(log_chance))
-        best = noisy.reshape(_AGE_CANDIDATES, self.count).argmax(axis=0)
+    def _surviving(self, site: SiteHistory, life: MediaLife, process: WorkloadProcess) -> Integers:
+        """Choose among each future's candidates by their chance of having lasted until now."""
+        if site.media.workload_ml is not None:
+            log_chance = life.log_survival(site.media.workload_ml)
+        else:
+            mean_years = life.mean_ml / process.rate_ml_per_year
+            variation = life.mean_ml / life.shape_ml + process.scale_ml / life.mean_ml
+            age_years = site.media.age_years or 0.0
+            log_chance = inverse_gaussian.log_sf(age_years, mean_years, mean_years / variation)
+        noisy = log_chance + self.streams(site).generator("age").gumbel(size=len(log_chance))
+        best = noisy.reshape(_SURVIVAL_CANDIDATES, self.count).argmax(axis=0)
         return best * self.count + np.arange(self.count)
 
 
 def _widened(life: MediaLife, relative_variance: Numbers) -> MediaLife:
     """Add to a life's scatter. Survival so far then bears on that error as on the life itself."""
-    return MediaLife(life.mean_ml, 1 / (1 / life.shape_ml + relative_variance / life.mean_ml))
+    return replace(life, shape_ml=1 / (1 / life.shape_ml + relative_variance / life.mean_ml))
 
 
 def _turbidity_variances(site: SiteHistory, life_years: float) -> tuple[float, float]:

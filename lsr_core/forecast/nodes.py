@@ -4,7 +4,7 @@ The renewal equation is solved once for each cell. Cells are about as wide as a 
 over which the solution is smooth.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
@@ -59,9 +59,10 @@ def posterior_nodes(futures: SiteFutures) -> Nodes:
     current = at_nodes(log_current, cells[0] > 1)
     shape_ml = np.exp(at_nodes(own_shape, shape_cells > 1) + slope * (current - log_current.mean()))
     later_shape_ml = shape_ml * np.exp(at_nodes(np.log(futures.later.shape_ml) - log_shape, False))
+    later_mean_ml = np.exp(current + at_nodes(log_later - log_current, False))
     return Nodes(
-        MediaLife(np.exp(current), shape_ml),
-        MediaLife(np.exp(current + at_nodes(log_later - log_current, False)), later_shape_ml),
+        replace(futures.current, mean_ml=np.exp(current), shape_ml=shape_ml),
+        replace(futures.later, mean_ml=later_mean_ml, shape_ml=later_shape_ml),
         type(process)(np.exp(at_nodes(log_rate, cells[1] > 1)), process.regularity_per_year),
         weights,
         of_future,

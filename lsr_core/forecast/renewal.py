@@ -83,13 +83,11 @@ def solve(
     steps = 64
     while steps < 4 * horizon_years / shortest and 8 * steps <= most:
         steps *= 2
-    integrals = cdf.antiderivative(), first.antiderivative()
 
     def sums(steps: int) -> Floats:
         grid = np.linspace(0, horizon_years, steps + 1)
-        mean_cdf, mean_first = (np.diff(one(grid), axis=0).T / grid[1] for one in integrals)
-        increments = _product(cdf(grid[1:]).T, _reciprocal(1 - mean_cdf), steps)
-        later = np.pad(_product(mean_first, increments, steps).T, ((1, 0), (0, 0)))
+        later = _product(step_means(first, grid), renewal_increments(cdf, grid), steps)
+        later = np.pad(later.T, ((1, 0), (0, 0)))
         return later if weights is None else later @ weights[:, None]
 
     coarse, previous, error = sums(steps), None, np.inf
@@ -105,6 +103,16 @@ def solve(
     if weights is not None:
         first = PPoly(first.c @ weights[:, None], first.x)
     return Renewals(first, previous, error)
+
+
+def step_means(cdf: PPoly, grid: Floats) -> Floats:
+    """Shape (members, steps), on a uniform grid from 0."""
+    return np.diff(cdf.antiderivative()(grid), axis=0).T / grid[1]
+
+
+def renewal_increments(cdf: PPoly, grid: Floats) -> Floats:
+    """The rise of m over each step: (members, steps)."""
+    return _product(cdf(grid[1:]).T, _reciprocal(1 - step_means(cdf, grid)), len(grid) - 1)
 
 
 def _product(left: Floats, right: Floats, terms: int) -> Floats:

@@ -11,21 +11,23 @@ from lsr_core.facts import Facts
 from lsr_core.findings import Finding
 from lsr_core.history.media import MediaTracer
 from lsr_core.history.meters import MeterRecord
-from lsr_core.history.replacements import Replacement, Row, group_replacements
-from lsr_core.history.site import Costs, SiteHistory
+from lsr_core.history.replacements import Replacement, Row, group_replacements, plain_rows
+from lsr_core.history.site import SiteHistory
+from lsr_core.history.supply import Supply
 from lsr_core.history.turbidity import TurbidityRecord
 from lsr_core.settings import Settings
 
 
 def site_histories(facts: Facts, settings: Settings) -> tuple[list[SiteHistory], list[Finding]]:
     """One history for each site in the register, in order of `site_id`."""
-    sites = sorted(_rows(facts.sites), key=lambda site: site["site_id"])
+    sites = sorted(plain_rows(facts.sites), key=lambda site: site["site_id"])
     ids = [site["site_id"] for site in sites]
     meters = meter_records(facts)
     replacements = site_replacements(facts)
     annual_ml = {site["site_id"]: _own_annual_ml(site, meters[site["site_id"]]) for site in sites}
     began = settings.life.records_began or _first_record(meters, replacements)
 
+    supply = Supply(facts, settings.costs)
     histories, findings = [], []
     for site, daily_turbidity in zip(sites, _by_site(facts.daily_turbidity, ids), strict=True):
         site_id = site["site_id"]
@@ -47,14 +49,15 @@ def site_histories(facts: Facts, settings: Settings) -> tuple[list[SiteHistory],
         )
         media, sets = tracer.trace()
         findings += tracer.findings
-        histories.append(
+        suppliers = supply.suppliers(site)
+        history, on_supply = supply.applied_to(
             SiteHistory(
                 site_id=site_id,
                 filters=site["filters"],
                 name=site["name"],
                 region=site["region"],
                 supplier=site["supplier"],
-                costs=_costs(site, settings),
+                costs=supply.costs(site, suppliers),
                 turbidity=turbidity,
                 turbidity_years=record.years_between(date.min, facts.as_of),
                 yearly_turbidity_sd=record.yearly_log_sd(),
@@ -67,8 +70,11 @@ def site_histories(facts: Facts, settings: Settings) -> tuple[list[SiteHistory],
                 sets=sets,
                 expert_life_ml=site["life_mean"] and (site["life_mean"], site["life_shape"]),
                 expert_scale_ml=site["workload_scale"],
+                suppliers=suppliers,
             )
         )
+        histories.append(history)
+        findings += on_supply
     entered = sum(one.entry_ml > 0 for history in histories for one in history.sets)
     if entered and settings.life.records_began is None:
         message = (
@@ -88,20 +94,9 @@ def meter_records(facts: Facts) -> dict[str, MeterRecord]:
 def site_replacements(facts: Facts) -> dict[str, list[Replacement]]:
     """Each site's replacements up to the as-of date."""
     rows = defaultdict(list)
-    for row in _rows(facts.replacements):
+    for row in plain_rows(facts.replacements):
         rows[row["site_id"]].append(row)
     return {site: group_replacements(rows[site], facts.as_of) for site in facts.sites["site_id"]}
-
-
-def _rows(frame: pd.DataFrame) -> list[Row]:
-    """Plain rows, with `None` for a blank and `date` for a date."""
-    return [
-        {
-            name: None if pd.isna(cell) else cell.date() if isinstance(cell, pd.Timestamp) else cell
-            for name, cell in row.items()
-        }
-        for row in frame.to_dict("records")
-    ]
 
 
 def _by_site(daily: pd.DataFrame, site_ids: list[str]) -> list[pd.DataFrame]:
@@ -141,11 +136,3 @@ def _first_record(
     days = [record.first_day for record in meters.values() if record]
     days += [one.day for site in replacements.values() for one in site if one.day is not None]
     return min(days, default=None)
-
-
-def _costs(site: Row, settings: Settings) -> Costs:
-    operating, each_filter, fixed = (
-        getattr(settings.costs, name) if site[name] is None else site[name]
-        for name in ("operating_cost", "filter_cost", "fixed_cost")
-    )
-    return Costs(site["filters"] * operating, site["filters"] * each_filter + fixed)

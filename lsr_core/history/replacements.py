@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
+import pandas as pd
+
 from lsr_core.history.site import LifeRecord
 
 Row = dict[str, Any]
@@ -40,6 +42,17 @@ class Replacement:
         early = [row["workload"] for row in single if row["reason"] == "planned"]
         records = [LifeRecord(1, r["workload"], True) for r in single if r["reason"] != "planned"]
         return (*records, LifeRecord(len(early), sum(early), False)) if early else tuple(records)
+
+
+def plain_rows(frame: pd.DataFrame) -> list[Row]:
+    """Plain rows, with `None` for a blank and `date` for a date."""
+    return [
+        {
+            name: None if pd.isna(cell) else cell.date() if isinstance(cell, pd.Timestamp) else cell
+            for name, cell in row.items()
+        }
+        for row in frame.to_dict("records")
+    ]
 
 
 def group_replacements(rows: list[Row], as_of: date) -> list[Replacement]:

@@ -15,6 +15,21 @@ class Costs:
 
     operating_per_year: float
     per_replacement: float
+    fixed: float = 0.0
+    """The C_s in `per_replacement`."""
+
+
+@dataclass(frozen=True)
+class Supplier:
+    """A source of media for one site, with its costs for one filter there."""
+
+    name: str | None
+    filters: int
+    """How many have its media today."""
+    filter_cost: float
+    operating_cost: float
+    life_ml: tuple[float, float] | None
+    """Its stated mean and shape."""
 
 
 @dataclass(frozen=True)
@@ -89,3 +104,10 @@ class SiteHistory:
     expert_life_ml: tuple[float, float] | None
     """Mean and shape of one filter's life."""
     expert_scale_ml: float | None
+    suppliers: tuple[Supplier, ...] = ()
+    committed_on: date | None = None
+
+    @property
+    def mixed(self) -> bool:
+        """Whether any filter has media from other than the supplier that the site's life is of."""
+        return any(one.filters and one.name != self.supplier for one in self.suppliers)

@@ -1,6 +1,7 @@
 """The laws of media life and workload. Nothing here reads a file or a clock."""
 
 from lsr_core.model.life import MediaLife, random_effects_cdf
+from lsr_core.model.mixture import mixed_life
 from lsr_core.model.workload import (
     CompoundPoissonProcess,
     GammaProcess,
@@ -16,5 +17,6 @@ __all__ = [
     "LinearProcess",
     "MediaLife",
     "WorkloadProcess",
+    "mixed_life",
     "random_effects_cdf",
 ]

@@ -5,25 +5,30 @@ from typing import Self
 
 import numpy as np
 
-from lsr_core.arrays import Integers, Mask
+from lsr_core.arrays import Floats, Integers, Mask
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Every field is one number for the whole batch, or an array of one for each member."""
+    """Every numeric field is one number for the batch, or an array of one for each member."""
+
+    def _numbers(self) -> dict[str, Floats]:
+        numeric = (field.name for field in fields(self) if not field.metadata.get("shared"))
+        return {name: np.asarray(getattr(self, name), dtype=float) for name in numeric}
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            values = np.asarray(getattr(self, field.name), dtype=float)
+        for name, values in self._numbers().items():
             if not np.all(np.isfinite(values) & (values > 0)):
-                raise ValueError(f"{type(self).__name__}: {field.name} must be finite and above 0")
-            object.__setattr__(self, field.name, values)
+                raise ValueError(f"{type(self).__name__}: {name} must be finite and above 0")
+            object.__setattr__(self, name, values)
 
     @property
     def size(self) -> int:
-        return max(getattr(self, field.name).size for field in fields(self))
+        return max(values.size for values in self._numbers().values())
 
     def take(self, members: Integers | Mask) -> Self:
         """The same law for some of the members."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return replace(self, **{name: v[members] for name, v in values.items() if v.size > 1})
+        numbers = self._numbers().items()
+        return replace(
+            self, **{name: values[members] for name, values in numbers if values.size > 1}
+        )

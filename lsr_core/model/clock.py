@@ -21,18 +21,26 @@ class Paths:
         """Operational time is calendar time."""
         return cls(np.arange(months + 1.0)[None, :] / 12)
 
+    def hastened(self, factors: Floats) -> "Paths":
+        """With each month's pace multiplied by its factor: (months,) or (paths, months)."""
+        elapsed = np.cumsum(np.diff(self.operational_years) * factors, axis=1)
+        return Paths(np.pad(elapsed, ((0, 0), (1, 0))))
+
     def of_futures(self, futures: int) -> Integers:
         """The path that each simulated future follows."""
         return np.arange(futures) % len(self.operational_years)
 
     def at(self, years: Floats) -> Floats:
-        """Λ(t), shape (paths, times)."""
+        """Λ(t), shape (paths, times); past the table, at its last year's pace."""
         table = self.operational_years
-        month = np.minimum((12 * years).astype(int), table.shape[1] - 2)
-        return table[:, month] + (12 * years - month) * (table[:, month + 1] - table[:, month])
+        last = table.shape[1] - 1
+        months = np.minimum(12 * years, last)
+        month = np.minimum(months.astype(int), last - 1)
+        within = table[:, month] + (months - month) * (table[:, month + 1] - table[:, month])
+        return within + np.outer(table[:, -1] - table[:, -13], np.maximum(years - last / 12, 0))
 
     def calendar_years(self, operational_years: Floats) -> Floats:
-        """When each future's clock reaches its time; past the table, at its last year's pace."""
+        """When each future's clock reaches its time."""
         table = self.operational_years
         path = self.of_futures(len(operational_years))
         ends = table[path, -1]

@@ -37,10 +37,14 @@ class MediaLife(Batch):
     def log_density(self, workload_ml: Numbers) -> Floats:
         return inverse_gaussian.log_pdf(workload_ml, self.mean_ml, self.shape_ml)
 
+    def quantile_ml(self, score: Floats) -> Floats:
+        """At probability Φ(score)."""
+        return inverse_gaussian.quantile_at_score(score, self.mean_ml, self.shape_ml)
+
     def remaining_ml(self, score: Numbers, used_ml: Numbers = 0.0) -> Floats:
         """The quantile of S - u given S > u, at probability Φ(score)."""
         overall_score = -ndtri_exp(self.log_survival(used_ml) + log_ndtr(-np.asarray(score)))
-        total_ml = inverse_gaussian.quantile_at_score(overall_score, self.mean_ml, self.shape_ml)
+        total_ml = self.quantile_ml(overall_score)
         return np.maximum(total_ml - used_ml, 1e-15 * total_ml)
 
 

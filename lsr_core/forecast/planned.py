@@ -1,0 +1,44 @@
+"""Expected replacements when the media in service goes on a set date, unless it wears out first."""
+
+import numpy as np
+from scipy import fft
+from scipy.interpolate import PPoly, RegularGridInterpolator
+
+from lsr_core.arrays import Floats
+from lsr_core.forecast.renewal import renewal_increments, step_means
+
+_MOST_CUTS = 12
+
+
+class PlannedRenewals:
+    """The renewal sums with F* raised to 1 from the planned time, averaged over the nodes."""
+
+    def __init__(
+        self, cdf: PPoly, first: PPoly, weights: Floats, horizon_years: float, steps: int
+    ) -> None:
+        self._grid = np.linspace(0, horizon_years, steps + 1)
+        self._first = PPoly(first.c @ weights, first.x)
+        self._mean_first = step_means(first, self._grid)
+        increments = weights[:, None] * renewal_increments(cdf, self._grid)
+        self._spectrum = fft.rfft(increments, 2 * steps)
+
+    def replaced(self, planned: Floats, times: Floats) -> Floats:
+        """The chance that today's media has gone by each time, either way: (paths, times)."""
+        return np.where(times > planned[:, None], 1, np.clip(self._first(times), 0, 1))
+
+    def later(self, planned: Floats, times: Floats) -> Floats:
+        """Replacements after the first. Each clock path has its own planned operational time."""
+        steps, step_years = len(self._grid) - 1, self._grid[1]
+        low = min(int(planned.min() / step_years), steps - 1)
+        high = min(int(planned.max() / step_years) + 1, steps)
+        cuts = np.unique(np.linspace(low, high, _MOST_CUTS).round().astype(int))
+        # Tabulated by time since the cut, along which the curves for nearby cuts are alike.
+        table = np.empty((len(cuts), 2 * steps + 1))
+        since = np.arange(-steps, steps + 1)
+        for row, cut in enumerate(cuts):
+            mean_first = np.where(np.arange(steps) < cut, self._mean_first, 1)
+            sums = fft.irfft((fft.rfft(mean_first, 2 * steps) * self._spectrum).sum(axis=0))
+            table[row] = np.append(0, sums[:steps])[np.clip(cut + since, 0, steps)]
+        surface = RegularGridInterpolator((cuts, since), table, bounds_error=False, fill_value=None)
+        at_cut = np.broadcast_to(planned[:, None], times.shape) / step_years
+        return np.maximum(surface((at_cut, times / step_years - at_cut)), 0)
