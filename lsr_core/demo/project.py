@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from lsr_core.demo import records
+from lsr_core.demo.decisions import PUMPS, write_decisions
 from lsr_core.demo.templates import copy_template
 from lsr_core.demo.utility import YEAR_DAYS, Timeline, Truth, Works, simulate_works
 from lsr_core.progress import Progress, no_progress
@@ -41,6 +42,7 @@ _REGISTER_FAULTS = {
     12: ("one poll reads zero", _misread(1, lambda _: 0)),
     15: ("four days read -9999", _misread(4, lambda _: -9999)),
 }
+_TYPICAL_FILTER_COST = 180_000
 _GAP_SITE, _GAP_DAYS = 4, 45
 _NO_METERS_SITE, _NO_TURBIDITY_SITE, _NO_HISTORY_SITE = 20, 23, 26
 
@@ -57,7 +59,7 @@ def write_demo(
     copy_template("demo", folder)
     inputs, truth = folder / "inputs", Truth()
     timeline = Timeline(as_of, truth.record_years)
-    register, replacements, true_sites, true_future = [], [], [], []
+    register, replacements, true_sites, true_future, yearly_spends = [], [], [], [], []
     for number, works in enumerate(simulate_works(sites, truth, timeline, generator), 1):
         row = records.register_row(works, timeline)
         # Larger works cost more to take out of supply.
@@ -84,15 +86,19 @@ def write_demo(
             for media in works.sets
             if 0 < media.replaced_day - timeline.today <= 25 * YEAR_DAYS
         ]
+        yearly_spends.append(_yearly_spend(works, row["fixed_cost"]))
         progress(number, sites)
 
     pd.DataFrame(register).to_csv(inputs / "sites.csv", index=False)
     columns = ["site_id", "replaced_on", "reason", "filter_id", "workload"]
     pd.DataFrame(replacements, columns=columns).to_csv(inputs / "replacements.csv", index=False)
+    write_decisions(
+        folder, pd.DataFrame(true_sites).assign(yearly_spend=yearly_spends), as_of, generator
+    )
     (folder / "truth").mkdir()
     pd.DataFrame(true_sites).to_csv(folder / "truth" / "sites.csv", index=False)
     pd.DataFrame(true_future).to_csv(folder / "truth" / "future_replacements.csv", index=False)
-    parameters = {"simulated": True, "as_of": as_of.isoformat(), **asdict(truth)}
+    parameters = {"simulated": True, "as_of": as_of.isoformat(), **asdict(truth), "pumps": PUMPS}
     (folder / "truth" / "parameters.json").write_text(json.dumps(parameters, indent=2) + "\n")
 
 
@@ -122,6 +128,12 @@ def _write_meters(works: Works, number: int, timeline: Timeline, folder: Path) -
         return None
     frame.to_csv(folder / f"{works.site_id}.csv", index=False)
     return fault
+
+
+def _yearly_spend(works: Works, fixed_cost: float) -> float:
+    """Roughly, on replacements in the long run."""
+    life_days = np.mean([media.replaced_day - media.first_day for media in works.sets[:-1]])
+    return float((fixed_cost + _TYPICAL_FILTER_COST * works.filters) * YEAR_DAYS / life_days)
 
 
 def _last_year_ml(works: Works, timeline: Timeline) -> float:

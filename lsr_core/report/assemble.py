@@ -5,6 +5,8 @@ from dataclasses import asdict
 
 import pandas as pd
 
+from lsr_core.decisions.context import Context, Decision
+from lsr_core.decisions.nightly import decide
 from lsr_core.facts import Facts
 from lsr_core.findings import Finding
 from lsr_core.forecast.network import NetworkForecast, forecast_network
@@ -39,8 +41,11 @@ def report_tables(
     diagnostics: Diagnostics,
     forecast: NetworkForecast,
     settings: Settings,
+    decisions: Decision | None = None,
 ) -> Tables:
+    """The decisions are made here unless they are given."""
     tables, forecast_checks = budget_tables(fit.sites, forecast, settings.costs.discount_rate)
+    decisions = decisions or decide(Context(facts, settings, fit, forecast))
     checks = [*diagnostics.checks, *forecast_checks]
     modelled = [
         *history_findings,
@@ -59,9 +64,16 @@ def report_tables(
         **_model_tables(fit, scores),
         "diagnostics": pd.DataFrame([{**asdict(one), "passed": one.passed} for one in checks]),
         "site_scores": scores,
+        **decisions.tables,
         **record_facts(facts),
-        "quality": quality_frame([*facts.findings, *modelled, *_labels(settings)]),
+        "quality": quality_frame(
+            [*facts.findings, *modelled, *decisions.findings, *_labels(settings)]
+        ),
     }
+    return as_declared(tables)
+
+
+def as_declared(tables: Tables) -> Tables:
     return {
         name: DECLARATIONS[name].conform(frame)[DECLARATIONS[name].names]
         for name, frame in tables.items()

@@ -24,18 +24,18 @@ def budget_tables(
     regions: dict[str, Spend] = {}
     for site in sites:
         spend = Spend.of_site(site.costs, forecast.sites[site.site_id], calendar, discount_rate)
-        site_rows.append(_rows(spend, calendar).assign(site_id=site.site_id))
+        site_rows.append(budget_rows(spend, calendar).assign(site_id=site.site_id))
         region = site.region or NO_REGION
         regions[region] = regions[region] + spend if region in regions else spend
     first, *rest = regions.values()
     utility = sum(rest, first)
     total = utility.together(~calendar.partial)
-    start = calendar.edges[int(calendar.partial.sum())]
-    as_one = Calendar((start, calendar.edges[-1]), calendar.edge_years[[0, -1]], np.zeros(1, bool))
-    region_rows = [_rows(regions[name], calendar).assign(region=name) for name in sorted(regions)]
+    region_rows = [
+        budget_rows(regions[name], calendar).assign(region=name) for name in sorted(regions)
+    ]
     tables = {
-        "budget": _rows(utility, calendar),
-        "budget_total": _rows(total, as_one),
+        "budget": budget_rows(utility, calendar),
+        "budget_total": total_row(utility, calendar),
         "site_budget": pd.concat(site_rows),
         "region_budget": pd.concat(region_rows),
     }
@@ -43,7 +43,14 @@ def budget_tables(
     return tables, [_agreement(utility, total, largest_cost), _solver_error(forecast)]
 
 
-def _rows(spend: Spend, calendar: Calendar) -> pd.DataFrame:
+def total_row(spend: Spend, calendar: Calendar) -> pd.DataFrame:
+    """The whole years together."""
+    start = calendar.edges[int(calendar.partial.sum())]
+    as_one = Calendar((start, calendar.edges[-1]), calendar.edge_years[[0, -1]], np.zeros(1, bool))
+    return budget_rows(spend.together(~calendar.partial), as_one)
+
+
+def budget_rows(spend: Spend, calendar: Calendar) -> pd.DataFrame:
     percentiles = spend.percentiles(list(PERCENTS))
     return pd.DataFrame(
         {

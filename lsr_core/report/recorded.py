@@ -9,6 +9,7 @@ import pandas as pd
 from lsr_core.facts import Facts
 from lsr_core.findings import Finding
 from lsr_core.tables.parquet import quality_frame
+from lsr_core.tables.plant import OPTIONAL_INPUTS
 
 
 def record_facts(facts: Facts) -> dict[str, pd.DataFrame]:
@@ -18,6 +19,7 @@ def record_facts(facts: Facts) -> dict[str, pd.DataFrame]:
         "input_findings": quality_frame(facts.findings),
         "daily_workload": facts.daily_workload,
         "daily_turbidity": facts.daily_turbidity,
+        **{f"input_{table.name}": facts.table(table) for table in OPTIONAL_INPUTS},
     }
 
 
@@ -33,4 +35,5 @@ def recorded_facts(table: Callable[[str], pd.DataFrame], manifest: Mapping[str, 
             Finding(**row) for row in findings.where(findings.notna(), None).to_dict("records")
         ),
         input_hashes=tuple(manifest["input_hashes"].items()),
+        optional={one.name: table(f"input_{one.name}") for one in OPTIONAL_INPUTS},
     )

@@ -6,6 +6,7 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from lsr_core.settings.decisions import AssistPairs, DesignSettings, PlanSettings, Scenarios
 from lsr_core.settings.operations import OperationSettings
 from lsr_core.settings.section import Section, TimezoneName
 from lsr_core.settings.sources import IngestSettings, Source
@@ -164,5 +165,21 @@ class Settings(OperationSettings):
     life: LifeSettings = LifeSettings()
     workload: WorkloadSettings = WorkloadSettings()
     forecast: ForecastSettings = ForecastSettings()
+    design: DesignSettings | None = None
+    scenario: Scenarios = ()
+    plan: PlanSettings | None = None
+    assist: AssistPairs = ()
     ingest: IngestSettings = IngestSettings()
     source: tuple[Source, ...] = ()
+
+    @model_validator(mode="after")
+    def _caps_suit_the_years(self) -> Self:
+        if (
+            self.plan
+            and isinstance(self.plan.cap, tuple)
+            and len(self.plan.cap) != self.budget.years
+        ):
+            raise ValueError(
+                f"needs one plan.cap, or one for each of the {self.budget.years} years"
+            )
+        return self

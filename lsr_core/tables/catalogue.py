@@ -3,9 +3,11 @@
 from dataclasses import replace
 
 from lsr_core.tables.changes import CHANGE_TABLES
+from lsr_core.tables.decisions import DECISION_TABLES
 from lsr_core.tables.declaration import Column, Table
 from lsr_core.tables.inputs import QUALITY, REPLACEMENTS, SITES
 from lsr_core.tables.outputs import BACKTEST_TABLES, REPORT_TABLES
+from lsr_core.tables.plant import OPTIONAL_INPUTS
 
 _PLACE = (
     Column("file", "text", "The input that the row came from.", required=False),
@@ -18,14 +20,14 @@ def _as_read(table: Table) -> Table:
 
 
 RECORDED_TABLES = (
-    _as_read(SITES),
-    _as_read(REPLACEMENTS),
+    *map(_as_read, (SITES, REPLACEMENTS, *OPTIONAL_INPUTS)),
     replace(QUALITY, name="input_findings", one_row_per="finding made before the fit"),
 )
 """With the daily tables, these are all that is needed to compute a report again."""
 
 GROUPS = {
     "A report": REPORT_TABLES + CHANGE_TABLES,
+    "Decisions": DECISION_TABLES,
     "The inputs that a report records": RECORDED_TABLES,
     "A backtest": BACKTEST_TABLES,
 }

@@ -12,15 +12,15 @@ NO_REGION = "(no region)"
 _optional = partial(Column, required=False)
 
 
-def _money(name: str, description: str) -> Column:
+def money(name: str, description: str) -> Column:
     return Column(name, "number", description, "currency", minimum=0)
 
 
-def _amount(name: str, description: str, unit: str = "", *, required: bool = True) -> Column:
+def amount(name: str, description: str, unit: str = "", *, required: bool = True) -> Column:
     return Column(name, "number", description, unit, required=required, minimum=0)
 
 
-def _share(name: str, description: str, *, required: bool = True) -> Column:
+def share(name: str, description: str, *, required: bool = True) -> Column:
     return Column(name, "number", description, required=required, minimum=0, maximum=1)
 
 
@@ -33,14 +33,14 @@ def _budget(name: str, one_row_per: str, *owner: Column) -> Table:
             Column("period_start", "date", "The period's first day."),
             Column("period_end", "date", "The period's last day."),
             Column("partial", "boolean", "True for what is left of the current financial year."),
-            _money("operating_cost", "Running the filters."),
-            _money("replacement_cost", "Expected spend on new media."),
-            _money("expected_cost", "The two together."),
-            _amount("expected_replacements", "Expected number of whole-site replacements."),
-            _money("present_value", "`expected_cost` discounted to the as-of date."),
-            *(_money(f"p{n}", f"The cost is at most this in {n}% of futures.") for n in PERCENTS),
-            _money("simulated_mean", "The futures' mean cost: a check on `expected_cost`."),
-            _money("simulation_error", "The standard error of `simulated_mean`."),
+            money("operating_cost", "Running the filters."),
+            money("replacement_cost", "Expected spend on new media."),
+            money("expected_cost", "The two together."),
+            amount("expected_replacements", "Expected number of whole-site replacements."),
+            money("present_value", "`expected_cost` discounted to the as-of date."),
+            *(money(f"p{n}", f"The cost is at most this in {n}% of futures.") for n in PERCENTS),
+            money("simulated_mean", "The futures' mean cost: a check on `expected_cost`."),
+            money("simulation_error", "The standard error of `simulated_mean`."),
         ),
         key=(*(column.name for column in owner), "period_start"),
         ascending=tuple(f"p{percent}" for percent in PERCENTS),
@@ -60,10 +60,10 @@ SITE_CURVES = Table(
     "site and month, over 25 years",
     (
         SITE_ID,
-        _amount("years_ahead", "From the as-of date.", "year"),
-        _share("failure_probability", "F*: the chance that today's media has worn out by then."),
-        _amount("expected_replacements", "m*: expected replacements by then."),
-        _money("expected_cost", "C: expected cost by then, undiscounted."),
+        amount("years_ahead", "From the as-of date.", "year"),
+        share("failure_probability", "F*: the chance that today's media has gone by then."),
+        amount("expected_replacements", "m*: expected replacements by then."),
+        money("expected_cost", "C: expected cost by then, undiscounted."),
     ),
     key=("site_id", "years_ahead"),
     ascending=("failure_probability", "expected_replacements"),
@@ -78,11 +78,11 @@ SITE_SUMMARY = Table(
         _optional("name", "text", "From the site register."),
         _REGION,
         Column("filters", "integer", "From the site register.", minimum=1),
-        _amount("turbidity", "Time-weighted mean; null if unknown.", "NTU", required=False),
-        _amount("annual_workload", "The rate that the forecast starts from.", "Ml/year"),
+        amount("turbidity", "Time-weighted mean; null if unknown.", "NTU", required=False),
+        amount("annual_workload", "The rate that the forecast starts from.", "Ml/year"),
         _optional("installed_on", "date", "When today's media entered service."),
-        _amount("workload_to_date", "What today's media has treated.", "Ml", required=False),
-        _amount("workload_estimated", "The part of it that is estimated.", "Ml", required=False),
+        amount("workload_to_date", "What today's media has treated.", "Ml", required=False),
+        amount("workload_estimated", "The part of it that is estimated.", "Ml", required=False),
         Column(
             "basis",
             "text",
@@ -97,11 +97,11 @@ SITE_SUMMARY = Table(
             "Where the rate comes from.",
             choices=("meters", "register", "network", "expert"),
         ),
-        _amount("mean_life_years", "Of new media, at today's rate.", "year", required=False),
+        amount("mean_life_years", "Of new media, at today's rate.", "year", required=False),
         *(
-            _amount(
+            amount(
                 f"remaining_years_p{percent}",
-                f"Today's media has worn out by then in {percent}% of futures; null with no flow.",
+                f"Today's media has gone by then in {percent}% of futures; null with no flow.",
                 "year",
                 required=False,
             )
@@ -147,7 +147,7 @@ PARAMETERS = Table(
         _optional("site_id", "text", "Null for the network."),
         Column("parameter", "text", "Its name, as in the model's documentation."),
         Column("estimate", "number", "By maximum likelihood; failing that, the posterior median."),
-        _amount("std_error", "From the likelihood's curvature.", required=False),
+        amount("std_error", "From the likelihood's curvature.", required=False),
         _optional("posterior_p10", "number", "The low end of what the forecast draws."),
         _optional("posterior_p90", "number", "The high end of what the forecast draws."),
     ),
@@ -175,7 +175,7 @@ SITE_SCORES = Table(
         _MODEL,
         SITE_ID,
         Column("log_score", "number", "Log density of the site's records, fitted without them."),
-        _amount("effective_draws", "How many draws the score rests on; doubt it below 30."),
+        amount("effective_draws", "How many draws the score rests on; doubt it below 30."),
     ),
     key=("model", "site_id"),
 )
@@ -220,11 +220,11 @@ BACKTEST = Table(
         Column("years", "integer", "The whole years scored from the origin.", "year", minimum=1),
         _QUANTITY,
         _optional("site_id", "text", "Null for the utility."),
-        _amount("expected", "The forecast's mean."),
-        *(_amount(f"p{percent}", f"The forecast's P{percent}.") for percent in REMAINING_PERCENTS),
-        _amount("actual", "What happened. A life is cut at `years`, in forecast and actual alike."),
-        _share("covered", "Whether P10 to P90 held it; a share where it ties with either."),
-        _amount("crps", "Continuous ranked probability score, in the quantity's unit."),
+        amount("expected", "The forecast's mean."),
+        *(amount(f"p{percent}", f"The forecast's P{percent}.") for percent in REMAINING_PERCENTS),
+        amount("actual", "What happened. A life is cut at `years`, in forecast and actual alike."),
+        share("covered", "Whether P10 to P90 held it; a share where it ties with either."),
+        amount("crps", "Continuous ranked probability score, in the quantity's unit."),
     ),
     ascending=("p10", "p50", "p90"),
     may_be_empty=False,
@@ -237,11 +237,11 @@ BACKTEST_SUMMARY = Table(
         _METHOD,
         _QUANTITY,
         Column("forecasts", "integer", "How many were scored.", minimum=1),
-        _share("coverage", "The share that P10 to P90 held; 0.8 is right."),
-        _amount("crps", "The mean score; lower is better."),
-        _amount("mean_error", "Mean size of expected less actual."),
+        share("coverage", "The share that P10 to P90 held; 0.8 is right."),
+        amount("crps", "The mean score; lower is better."),
+        amount("mean_error", "Mean size of expected less actual."),
         Column("bias", "number", "Mean of expected less actual."),
-        _amount("mean_actual", "For scale."),
+        amount("mean_actual", "For scale."),
     ),
     key=("method", "quantity"),
     may_be_empty=False,

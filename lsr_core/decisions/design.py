@@ -1,0 +1,106 @@
+"""The best design for each of a project's sites, from its fitted life and workload."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from lsr_core.decisions.context import Context, Decision, known_sites
+from lsr_core.decisions.mixes import Design, best_designs, prices
+from lsr_core.findings import Finding
+from lsr_core.history.site import SiteHistory, Supplier
+from lsr_core.settings.decisions import DesignSettings
+
+OWN_MEDIA = "today's media"
+
+_AS_STATED = Finding(
+    "supplier_life_as_stated",
+    "warning",
+    "At some sites the suppliers' stated lives are compared with a fitted one as they stand, "
+    "whatever the water. Name each site's supplier, and list it with a life for the same water.",
+)
+
+
+def design_sites(context: Context, bounds: DesignSettings, only: Collection[str] = ()) -> Decision:
+    """`only` names the sites to design; by default all."""
+    own_bounds = dict(
+        zip(known_sites(context, bounds.sites, "design.sites"), bounds.sites.values(), strict=True)
+    )
+    chosen = known_sites(context, only, "--site")
+    ranked, curve, mixes, findings = [], [], [], []
+    for site in context.fit.sites:
+        if chosen and site.site_id not in chosen:
+            continue
+        if site.site_id not in context.fit.workload.laws:
+            message = "The site has no flow, so no design is cheaper to renew than another."
+            findings.append(Finding("not_designed", "info", message, site.site_id))
+            continue
+        lives, overshoot_years = _lives_years(context, site)
+        findings += [_no_life(one) for one in site.suppliers if one not in lives]
+        if _compared_as_stated(site):
+            findings.append(_AS_STATED)
+        figures = {
+            "life_years": list(lives.values()),
+            "filter_cost": [supplier.filter_cost for supplier in lives],
+            "operating_cost": [supplier.operating_cost for supplier in lives],
+            "fixed_cost": site.costs.fixed,
+            "overshoot_years": overshoot_years,
+        }
+        near = max(site.filters - bounds.within, 1), site.filters + bounds.within
+        fewest, most = own_bounds.get(site.site_id) or bounds.filters or near
+        found = best_designs(**figures, fewest_filters=fewest, most_filters=most)  # type: ignore[arg-type]
+        today = prices(**figures).design([supplier.filters for supplier in lives])  # type: ignore[arg-type]
+        names = [supplier.name or OWN_MEDIA for supplier in lives]
+        for rank, design in enumerate([today, *found.ranked]):
+            ranked.append({"rank": rank, **_row(site, design, today, names)})
+            mixes += [
+                {"site_id": site.site_id, "rank": rank, "supplier": name, "filters": count}
+                for name, count in zip(names, design.filters, strict=True)
+                if count
+            ]
+        curve += [_row(site, design, today, names) for design in found.curve]
+    frames = {"design": ranked, "design_curve": curve, "design_mix": mixes}
+    tables = {name: pd.DataFrame(rows) for name, rows in frames.items()}
+    return Decision(tables, tuple(dict.fromkeys(findings)))
+
+
+def _lives_years(context: Context, site: SiteHistory) -> tuple[dict[Supplier, float], float]:
+    """One filter's life with each supplier's media, and the workload's overshoot.
+
+    Cost goes with one over the life, so the posterior is summed up by its harmonic mean.
+    """
+    futures = context.futures
+    own = futures.filter_lives(site, futures.count)
+    process = futures.process(site, context.fit.workload.laws[site.site_id], futures.count)
+    lives = {}
+    for supplier in site.suppliers:
+        if life_ml := futures.supplier_life(site, supplier, own.mean_ml, own.shape_ml):
+            lives[supplier] = float(1 / np.mean(process.rate_ml_per_year / life_ml[0]))
+    return lives, float(np.mean(process.scale_ml / process.rate_ml_per_year) / 2)
+
+
+def _compared_as_stated(site: SiteHistory) -> bool:
+    stated = [supplier.name for supplier in site.suppliers if supplier.life_ml]
+    return bool(stated) and site.supplier not in stated and not site.expert_life_ml
+
+
+def _row(site: SiteHistory, design: Design, today: Design, names: list[str]) -> dict[str, object]:
+    parts = (
+        f"{count} of {name}" for name, count in zip(names, design.filters, strict=True) if count
+    )
+    return {
+        "site_id": site.site_id,
+        "filters": sum(design.filters),
+        "mix": ", ".join(parts),
+        "life_years": design.life_years,
+        "cost_per_year": design.cost_per_year,
+        "saving_per_year": today.cost_per_year - design.cost_per_year,
+    }
+
+
+def _no_life(supplier: Supplier) -> Finding:
+    message = (
+        f"{supplier.name} is left out of some sites' designs: its media's life cannot be fitted "
+        "beside their own supplier's. Give its life_mean and life_shape in the suppliers table."
+    )
+    return Finding("supplier_not_compared", "warning", message)

@@ -1,0 +1,96 @@
+"""Shared-load estimates for each group of sets in a project's failure log."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lsr_core.arrays import Floats
+from lsr_core.decisions.context import Decision
+from lsr_core.decisions.loadshare import fit_load_share, gap_score, stage_rates, system_survival
+from lsr_core.facts import Facts
+from lsr_core.findings import Finding
+from lsr_core.history.dates import DAYS_PER_YEAR
+from lsr_core.tables.plant import FAILURES
+
+_ONE_GROUP = "all sets"
+_LEVELS = (0.7, 1.0, 1.3)
+_TABLES = ("loadshare", "loadshare_parameters", "loadshare_survival", "loadshare_sensitivity")
+
+
+def fit_failure_log(facts: Facts) -> Decision:
+    today = pd.Timestamp(facts.as_of)
+    log = facts.table(FAILURES)
+    log = log[log["started_on"] < today]
+    rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
+    findings = []
+    for group, sets in log.groupby(log["group"].fillna(_ONE_GROUP)):
+        units = int(sets["units"].iloc[0])
+        stages = [_stages(one, units, today) for _, one in sets.groupby(["set_id", "started_on"])]
+        gaps_years, failed = (np.array(column) for column in zip(*stages, strict=True))
+        try:
+            for name, row in _results(gaps_years, failed):
+                rows[name].append({"group": group, **row})
+        except ValueError as reason:
+            message = f"The load-sharing model cannot be fitted to {group}: {reason}."
+            findings.append(Finding("loadshare_not_fitted", "warning", message))
+            continue
+        if not failed[:, -1].any():
+            message = f"No set in {group} has wholly failed, so its life cannot yet be estimated."
+            findings.append(Finding("loadshare_life_unknown", "warning", message))
+    return Decision({name: pd.DataFrame(rows[name]) for name in _TABLES}, tuple(findings))
+
+
+def _stages(rows: pd.DataFrame, units: int, today: pd.Timestamp) -> tuple[Floats, np.ndarray]:
+    """One set's years in each stage, and whether a failure ended it."""
+    failures = sorted(rows.loc[rows["failed_on"] < today, "failed_on"])
+    end = min([today, *rows["ended_on"].dropna()])
+    moments = [rows["started_on"].iloc[0], *failures, *[end] * (units - len(failures))]
+    days = np.diff(np.array(moments, dtype="datetime64[D]")).astype(float)
+    return days / DAYS_PER_YEAR, np.arange(units) < len(failures)
+
+
+def _results(gaps_years: Floats, failed: np.ndarray) -> Iterator[tuple[str, dict[str, Any]]]:
+    counts, units = failed.sum(axis=0), failed.shape[1]
+    fit = fit_load_share(counts.tolist(), gaps_years.sum(axis=0).tolist())
+    for stage in range(units):
+        yield "loadshare_parameters", {
+            "parameter": f"r{stage}" if stage else "theta",
+            "failures": counts[stage],
+            "set_years": gaps_years[:, stage].sum(),
+            "estimate": fit.estimates[stage],
+            "gauss_seidel": fit.gauss_seidel[stage],
+            "low": fit.low[stage],
+            "high": fit.high[stage],
+        }  # fmt: skip
+    summary = {"units": units, "sets": len(failed), "wholly_failed": counts[-1]}
+    summary |= {"statistic": fit.statistic, "p_value": fit.p_value}
+    if not counts.all():
+        yield "loadshare", summary
+        return
+
+    stage_years = 1 / stage_rates(fit.estimates)
+    mean_years = stage_years.sum()
+    spread = np.exp(1.96 * np.sqrt((stage_years**2 / counts).sum()) / mean_years)
+    unshared = np.append(fit.estimates[0], np.ones(units - 1))
+    yield "loadshare", summary | {
+        "mean_life_years": mean_years,
+        "mean_life_low": mean_years / spread,
+        "mean_life_high": mean_years * spread,
+        "mean_life_without_sharing": (1 / stage_rates(unshared)).sum(),
+    }  # fmt: skip
+    years = np.linspace(0, 3 * mean_years, 61).tolist()
+    curves = (system_survival(one.tolist(), years) for one in (fit.estimates, unshared))
+    for at, shared, alone in zip(years, *curves, strict=True):
+        yield "loadshare_survival", {"years": at, "survival": shared, "without_sharing": alone}
+    for factors in product(_LEVELS, repeat=min(units, 3)):
+        varied = fit.estimates * np.array(factors)[np.minimum(np.arange(units), 2)]
+        yield "loadshare_sensitivity", {
+            **dict(zip(("theta_factor", "r1_factor", "r2_factor"), factors, strict=False)),
+            "mean_life_years": (1 / stage_rates(varied)).sum(),
+            "survival": system_survival(varied.tolist(), [mean_years])[0],
+            "gap_score": gap_score(varied, gaps_years[failed[:, -1]]),
+        }  # fmt: skip

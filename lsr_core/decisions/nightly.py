@@ -1,0 +1,41 @@
+"""The decisions that join a report: each one whose inputs the project has."""
+
+from collections.abc import Callable
+
+from lsr_core.decisions.context import Context, Decision
+from lsr_core.decisions.design import design_sites
+from lsr_core.decisions.failure_log import fit_failure_log
+from lsr_core.decisions.pairs import advise_pairs
+from lsr_core.decisions.plan import plan_replacements
+from lsr_core.decisions.scenarios import compare_scenarios
+from lsr_core.errors import LsrError
+from lsr_core.findings import Finding
+from lsr_core.settings.decisions import DesignSettings
+from lsr_core.tables.plant import FAILURES, SUPPLIERS
+
+
+def decide(context: Context) -> Decision:
+    """One that cannot be made is a finding: it must not hold up the budget."""
+    facts, settings = context.facts, context.settings
+    wanted: dict[str, Callable[[], Decision]] = {}
+    if settings.design or len(facts.table(SUPPLIERS)):
+        wanted["design"] = lambda: design_sites(context, settings.design or DesignSettings())
+    if settings.scenario:
+        wanted["scenario"] = lambda: compare_scenarios(context, settings.scenario)
+    if plan := settings.plan:
+        wanted["plan"] = lambda: plan_replacements(context, plan)
+    if settings.assist:
+        wanted["assist"] = lambda: advise_pairs(settings.assist, facts.as_of, None)
+    if len(facts.table(FAILURES)):
+        wanted["loadshare"] = lambda: fit_failure_log(facts)
+    together = Decision({})
+    for name, make in wanted.items():
+        try:
+            decision = make()
+        except LsrError as error:
+            message = f"The report has no {name} section. {error}"
+            decision = Decision({}, (Finding("decision_skipped", "warning", message),))
+        together = Decision(
+            together.tables | decision.tables, together.findings + decision.findings
+        )
+    return together

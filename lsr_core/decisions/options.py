@@ -1,0 +1,125 @@
+"""Price a site's options: run its media to wear-out, or replace it on a date if it lasts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import PPoly
+
+from lsr_core.arrays import Floats
+from lsr_core.forecast.futures import Futures
+from lsr_core.forecast.site import SiteModel, idle_forecast
+from lsr_core.history.site import SiteHistory
+from lsr_core.inference.workload import WorkloadLaw
+from lsr_core.model.clock import Paths
+from lsr_core.model.failure_time import longest_years
+
+# With no discounting costs for ever are infinite, though their differences are not.
+_LEAST_DISCOUNT_RATE = 1e-4
+
+
+@dataclass(frozen=True)
+class Option:
+    planned_years: float | None
+    cost: float
+    """Expected and discounted, of this and every later replacement."""
+    spend: Floats
+    """Expected, in each period."""
+    chance_as_planned: float
+
+
+def price_options(
+    site: SiteHistory,
+    law: WorkloadLaw | None,
+    futures: Futures,
+    dates_years: list[float | None],
+    *,
+    premium: float,
+    discount_rate: float,
+) -> list[Option]:
+    """A date of `None` is running to wear-out, as all later sets do, at the premium."""
+    price, edges = site.costs.per_replacement, futures.calendar.edge_years
+    force = np.log1p(max(discount_rate, _LEAST_DISCOUNT_RATE))
+    if law is None:
+        return [_idle_option(futures, years, price, force) for years in dates_years]
+    drawn = futures.of_site(site, law)
+    latest = np.array([max(edges[-1], *(years or 0 for years in dates_years))])
+    model = SiteModel(site, drawn, futures, float(drawn.paths.at(latest).max()))
+    lifelong = _LifelongCost(model, premium, force)
+    options = []
+    for years in dates_years:
+        counts = np.diff(model.expected(drawn.paths, edges, years)[1])
+        chance = 0.0 if years is None else model.lasts_until(drawn.paths, years)
+        as_planned = chance * np.diff(edges > (np.inf if years is None else years))
+        spend = price * ((1 + premium) * counts - premium * as_planned)
+        options.append(Option(years, price * lifelong.until(years), np.maximum(spend, 0), chance))
+    return options
+
+
+def simulate_spend(
+    site: SiteHistory,
+    law: WorkloadLaw | None,
+    futures: Futures,
+    dates_years: list[float | None],
+    premium: float,
+) -> list[Floats]:
+    """For each date, the site's spend in each future and period."""
+    price, edges = site.costs.per_replacement, futures.calendar.edge_years
+    if law is None:
+        return [price * idle_forecast(futures, 1, y).simulated_replacements for y in dates_years]
+    drawn = futures.of_site(site, law)
+    model = SiteModel(site, drawn, futures, float(drawn.paths.at(edges[-1:]).max()))
+    spends = []
+    for years in dates_years:
+        first_years = model.first_years(drawn.paths, years)
+        period = np.diff(edges > (np.inf if years is None else years))
+        as_planned = np.outer(first_years < model.wear_out_years, period)
+        counts = model.count_replacements(drawn.paths, first_years)
+        spends.append(price * ((1.0 + premium) * counts - premium * as_planned))
+    return spends
+
+
+def _idle_option(futures: Futures, years: float | None, price: float, force: float) -> Option:
+    counts = idle_forecast(futures, 1, years).replacements_by_step.sum(axis=1)
+    cost = 0.0 if years is None else price * np.exp(-force * years)
+    return Option(years, cost, price * counts, float(years is not None))
+
+
+class _LifelongCost:
+    """Discounted replacements for ever, so that no horizon makes putting one off look free.
+
+    After the first, a node's cost is (1 + premium)·f / (1 - f), with f = E[exp(-δT)].
+    """
+
+    def __init__(self, model: SiteModel, premium: float, force: float) -> None:
+        nodes, self._premium, self._force = model.nodes, premium, force
+        last_years = max(
+            longest_years(life, nodes.process) for life in (nodes.current, nodes.later)
+        )
+        cdf, first = model.tabulate(last_years)
+        knots = np.interp(np.arange(4 * len(cdf.x) - 3) / 4, np.arange(len(cdf.x)), cdf.x)
+        # 1 - f is δ∫exp(-δt)(1 - F), which stays precise when δ is tiny.
+        lasting = np.diff(knots)[:, None] - np.diff(cdf.antiderivative()(knots), axis=0)
+        shortfall = force * np.exp(-force * (knots[:-1] + knots[1:]) / 2) @ lasting
+        afterwards = (1 + premium) * (1 / shortfall - 1)
+        weights = np.column_stack([nodes.weights, nodes.weights * afterwards])
+        self._whole, self._curves = weights.sum(axis=0), PPoly(first.c @ weights, first.x)
+        # A fifth of the clock's paths are plenty for a sum over all time.
+        self._paths = Paths(model.drawn.paths.operational_years[::5])
+        self._years = np.append(
+            np.arange(0, 12, 1 / 24), np.geomspace(12, 12 + 3 * last_years, 150)
+        )
+        self._worn = self._worn_by(self._years)
+
+    def _worn_by(self, years: Floats) -> Floats:
+        """The chance of having worn out, and the same weighted by the cost of all later sets."""
+        return self._curves(np.minimum(self._paths.at(years), self._curves.x[-1])).mean(axis=0)
+
+    def until(self, planned_years: float | None) -> float:
+        """In units of one planned replacement."""
+        end = self._years[-1] if planned_years is None else planned_years
+        before = self._years < end
+        years = np.append(self._years[before], end)
+        worn = np.vstack([self._worn[before], self._worn_by(years[-1:])])
+        discount = np.exp(-self._force * (years[:-1] + years[1:]) / 2)
+        wearing_out = discount @ np.diff(worn, axis=0) @ [1 + self._premium, 1]
+        return float(wearing_out + np.exp(-self._force * end) * (self._whole - worn[-1]).sum())

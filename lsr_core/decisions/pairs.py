@@ -1,0 +1,90 @@
+"""Duty-and-assist advice for the pairs in a project's settings."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lsr_core.decisions.assist import DutyAssist, Rule, UnitLifeLaw
+from lsr_core.decisions.context import Decision
+from lsr_core.findings import Finding
+from lsr_core.history.dates import years_between
+from lsr_core.settings.decisions import AssistPair, UnitLife
+
+_RULES: tuple[Rule, ...] = ("future_cost", "whole_cycle")
+
+
+def advise_pairs(pairs: Sequence[AssistPair], as_of: date, age_years: float | None) -> Decision:
+    """For an assist unit that fails today. `age_years` stands in for each main unit's own age."""
+    advice, intervals, curves, findings = [], [], [], []
+    for settings in pairs:
+        pair, label = _pair(settings), {"pair": settings.name}
+        cut_off = pair.best_cut_off_years()
+        spans = {"cut_off": [(0.0, cut_off)] * (cut_off > 0)}
+        spans |= {rule: pair.replace_intervals(rule) for rule in _RULES}
+        intervals += [
+            {**label, "rule": rule, "from_years": start, "to_years": end if end < np.inf else None}
+            for rule, found in spans.items()
+            for start, end in found
+        ]
+        ages = pair.main_life.ages()
+        grid = np.linspace(0, ages[pair.main_life.log_survival(ages) > np.log(0.005)][-1], 61)
+        rates = pair.cut_off_cycle(grid).cost_per_year
+        curves.append(pd.DataFrame({**label, "cut_off_years": grid, "cost_per_year": rates}))
+        age = age_years
+        if age is None and settings.installed_on is not None and settings.installed_on <= as_of:
+            age = years_between(settings.installed_on, as_of)
+        if age is None:
+            message = (
+                f"{settings.name} has no installed_on up to {as_of}, so there is no advice for "
+                "today. Its intervals still say at which ages to replace."
+            )
+            findings.append(Finding("main_age_unknown", "warning", message))
+        else:
+            advice += [{**label, "age_years": age, **row} for row in _advice(pair, age, cut_off)]
+    tables = {
+        "assist": pd.DataFrame(advice),
+        "assist_intervals": pd.DataFrame(intervals),
+        "assist_curve": pd.concat(curves),
+    }
+    return Decision(tables, tuple(findings))
+
+
+def _advice(pair: DutyAssist, age_years: float, cut_off: float) -> Iterator[dict[str, Any]]:
+    # The best cut-off that would replace today, beside the best that would wait.
+    cycles = [pair.cut_off_cycle(pick(age_years, cut_off)) for pick in (max, min)]
+    choices = [cycles, *(pair.choices(age_years, rule) for rule in _RULES)]
+    for rule, (replacing, waiting) in zip(("cut_off", *_RULES), choices, strict=True):
+        cheaper = replacing.cost_per_year < waiting.cost_per_year
+        replace = age_years < cut_off if rule == "cut_off" else cheaper
+        row: dict[str, Any] = {"rule": rule, "advice": "replace" if replace else "wait"}
+        for name, choice in (("replace", replacing), ("wait", waiting)):
+            row[f"{name}_cost"], row[f"{name}_years"] = float(choice.cost), float(choice.years)
+            row[f"{name}_cost_per_year"] = float(choice.cost_per_year)
+        yield row
+
+
+def _pair(settings: AssistPair) -> DutyAssist:
+    main, assist = float(np.mean(settings.main_cost)), float(np.mean(settings.assist_cost))
+    daily, together = settings.downtime_cost_per_day, settings.both_repair_days
+    parts = settings.main_life if isinstance(settings.main_life, tuple) else (settings.main_life,)
+    return DutyAssist(
+        main_life=UnitLifeLaw.mixture([one.weight for one in parts], [_law(one) for one in parts]),
+        main_cost=main + daily * settings.main_repair_days,
+        assist_cost=assist + daily * settings.assist_repair_days,
+        both_cost=None if together is None else main + assist + daily * together,
+        assist_failures_per_year=1 / settings.assist_life_years,
+        alone_years=settings.alone_years,
+        alone_share=settings.alone_share,
+    )
+
+
+def _law(life: UnitLife) -> UnitLifeLaw:
+    mean_years, shape = life.mean_years or 0.0, life.shape or 0.0
+    if life.law == "weibull":
+        return UnitLifeLaw.weibull(shape=shape, scale_years=life.scale_years or 0.0)
+    if life.law == "inverse_gaussian":
+        return UnitLifeLaw.inverse_gaussian(mean_years=mean_years, shape_years=shape)
+    return UnitLifeLaw.exponential(mean_years)

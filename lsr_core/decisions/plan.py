@@ -1,0 +1,141 @@
+"""Level a project's replacement spend by bringing some replacements forward."""
+
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+from lsr_core.arrays import Floats
+from lsr_core.decisions.context import Context, Decision
+from lsr_core.decisions.levelling import Schedule, level, smallest_cap_factor
+from lsr_core.decisions.options import Option, price_options, simulate_spend
+from lsr_core.findings import Finding
+from lsr_core.forecast.network import shared_futures
+from lsr_core.forecast.site import committed_years
+from lsr_core.history.site import SiteHistory
+from lsr_core.settings.decisions import PlanSettings
+
+# An option that would almost never be reached is no plan.
+_LEAST_CHANCE = 0.01
+
+
+def plan_replacements(context: Context, wanted: PlanSettings) -> Decision:
+    """If no plan fits the caps, the plan is for the smallest that one does, with a finding."""
+    sites, calendar = context.fit.sites, context.futures.calendar
+    whole = ~calendar.partial
+    options = []
+    for site in sites:
+        options.append(_options(context, site, wanted.premium))
+        context.progress(len(options), 2 * len(sites))
+    costs = np.full((len(sites), 1 + whole.sum()), np.inf)
+    spends = np.zeros((*costs.shape, len(whole)))
+    for row, own in enumerate(options):
+        costs[row, : len(own)] = [option.cost - own[0].cost for option in own]
+        spends[row, : len(own)] = [option.spend for option in own]
+
+    asked = np.broadcast_to(wanted.cap, whole.sum()).astype(float)
+    schedule, caps, findings = _schedule(context, costs, spends[..., whole], asked)
+    chosen = [own[choice] for own, choice in zip(options, schedule.choices, strict=True)]
+    unplanned, planned = _simulated(context, options, chosen, wanted.premium)
+    all_caps = np.append(np.full((~whole).sum(), np.nan), caps)
+
+    def chance_over(spend: Floats) -> Floats:
+        return np.where(whole, (spend > all_caps).mean(axis=0), np.nan)
+
+    years = {
+        "period_start": calendar.edges[:-1],
+        "period_end": [edge - timedelta(days=1) for edge in calendar.edges[1:]],
+        "partial": calendar.partial,
+        "cap": all_caps,
+        "expected_spend": sum(option.spend for option in chosen),
+        "simulated_spend": planned.mean(axis=0),
+        "simulation_error": planned.std(axis=0) / np.sqrt(len(planned)),
+        "p80": np.percentile(planned, 80, axis=0, method="inverted_cdf"),
+        "chance_over_cap": chance_over(planned),
+        "spend_without_plan": spends[:, 0].sum(axis=0),
+        "chance_over_cap_without_plan": chance_over(unplanned),
+    }
+    summary = {
+        "fits": not findings,
+        "cap_factor": float(caps[0] / asked[0]),
+        "premium": wanted.premium,
+        "brought_forward": int(np.count_nonzero(schedule.choices)),
+        "extra_cost": schedule.cost,
+        "optimality_gap": schedule.gap,
+    }
+    rows = [_row(context, *three) for three in zip(sites, chosen, options, strict=True)]
+    frames = {"plan": rows, "plan_years": years, "plan_summary": [summary]}
+    return Decision({name: pd.DataFrame(rows) for name, rows in frames.items()}, findings)
+
+
+def _options(context: Context, site: SiteHistory, premium: float) -> list[Option]:
+    """First what happens with no plan; then, unless that is a commitment, each year's start."""
+    futures, law = context.futures, context.fit.workload.laws.get(site.site_id)
+    dates_years = [committed_years(site, futures)]
+    if site.committed_on is None and law is not None:
+        dates_years += futures.calendar.edge_years[:-1][~futures.calendar.partial].tolist()
+    rate = context.settings.costs.discount_rate
+    first, *rest = price_options(
+        site, law, futures, dates_years, premium=premium, discount_rate=rate
+    )
+    return [first, *(option for option in rest if option.chance_as_planned >= _LEAST_CHANCE)]
+
+
+def _schedule(
+    context: Context, costs: Floats, spends: Floats, caps: Floats
+) -> tuple[Schedule, Floats, tuple[Finding, ...]]:
+    if schedule := level(costs, spends, caps):
+        return schedule, caps, ()
+    factor, bound, choices = smallest_cap_factor(costs, spends, caps)
+    findings: tuple[Finding, ...] = ()
+    if factor > 1:
+        # Rounded up to four figures, so that the cap as printed can be typed in and will fit.
+        unit = 10 ** (np.floor(np.log10(caps * factor)) - 3)
+        caps = np.ceil(caps * factor / unit * (1 + 1e-6)) * unit
+        smallest = ", ".join(dict.fromkeys(f"{cap:,.10g}" for cap in caps))
+        currency = context.settings.costs.currency
+        proof = "" if bound > 0.999 * factor else f" None fits under {bound / factor:.1%} of that."
+        message = (
+            "No plan was found that keeps every year's expected replacement spend within the cap. "
+            f"The smallest cap that one fits is {smallest} {currency}.{proof}"
+        )
+        findings = (Finding("cap_too_low", "warning", message),)
+    cost = float(costs[np.arange(len(costs)), choices].sum())
+    fallback = Schedule(choices, cost, cost - float(costs.min(axis=1).sum()))
+    return level(costs, spends, caps) or fallback, caps, findings
+
+
+def _simulated(
+    context: Context, options: list[list[Option]], chosen: list[Option], premium: float
+) -> Floats:
+    """Spend without the plan and with it, in fresh futures that had no part in choosing it."""
+    fit, streams = context.fit, context.streams.within("plan")
+    futures = shared_futures(fit, context.settings, context.facts.as_of, streams)
+    totals = np.zeros((2, futures.count, len(futures.calendar.partial)))
+    for done, (site, own, option) in enumerate(zip(fit.sites, options, chosen, strict=True), 1):
+        dates_years = [own[0].planned_years, option.planned_years]
+        law = fit.workload.laws.get(site.site_id)
+        totals += simulate_spend(site, law, futures, dates_years, premium)
+        context.progress(len(options) + done, 2 * len(options))
+    return totals
+
+
+def _row(
+    context: Context, site: SiteHistory, option: Option, options: list[Option]
+) -> dict[str, object]:
+    calendar = context.futures.calendar
+    day: date | None = site.committed_on
+    action = "committed" if day else "wear_out"
+    if option is not options[0]:
+        action, day = (
+            "bring_forward",
+            calendar.edges[calendar.edge_years.tolist().index(option.planned_years)],
+        )
+    return {
+        "site_id": site.site_id,
+        "action": action,
+        "replace_on": day,
+        "planned_cost": site.costs.per_replacement,
+        "chance_as_planned": option.chance_as_planned if day else None,
+        "extra_cost": option.cost - options[0].cost,
+    }

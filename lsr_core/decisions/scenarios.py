@@ -1,0 +1,245 @@
+"""What the budget becomes under other demand, water or prices, on the baseline's random draws.
+
+More demand and dirtier water both wear media faster from today, so each is a faster clock. A site
+is solved once, and then read on every scenario's clock.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from lsr_core.arrays import Floats
+from lsr_core.decisions.context import Context, Decision, known_sites, spelt_as
+from lsr_core.errors import SettingsError
+from lsr_core.forecast.futures import SiteFutures
+from lsr_core.forecast.site import SiteForecast, SiteModel, committed_years
+from lsr_core.forecast.spend import Spend
+from lsr_core.history.site import Costs, SiteHistory
+from lsr_core.model import MediaLife
+from lsr_core.model.clock import Paths
+from lsr_core.report.budget import budget_rows, total_row
+from lsr_core.settings.decisions import BASELINE, Scenario
+from lsr_core.tables.outputs import NO_REGION
+
+TORNADO_SHARE = 0.1
+_TORNADO = {
+    "demand": "demand",
+    "turbidity": "raw-water turbidity",
+    "life": "media life",
+    "filter_price": "price of media",
+    "fixed_price": "fixed cost of a replacement",
+    "operating_price": "operating cost",
+}
+_SWEEP_SHARES = np.arange(1, 26) / 100
+_SWEEP_YEARS = np.arange(5, 26, 5)
+
+
+def compare_scenarios(context: Context, scenarios: Sequence[Scenario]) -> Decision:
+    """The named scenarios beside the baseline, the tornado, and the sweep of operating cost."""
+    calendar = context.futures.calendar
+    factors = [name for name in _TORNADO if name != "turbidity" or _has_link(context)]
+    probes = [
+        Scenario.model_validate({"name": name, name: 1 + sign * TORNADO_SHARE})
+        for name in factors
+        for sign in (-1, 1)
+    ]
+    named = [Scenario(name=BASELINE), *scenarios]
+    spends = _spends(context, named, probes)
+    baseline, whole = spends[0], ~calendar.partial
+    by_year, totals = [], []
+    for scenario, spend in zip(named, spends, strict=False):
+        label = {"scenario": scenario.name}
+        by_year.append(
+            budget_rows(spend, calendar).assign(**label, **_differences(spend, baseline))
+        )
+        differences = _differences(spend.together(whole), baseline.together(whole))
+        totals.append(total_row(spend, calendar).assign(**label, **differences))
+    changes = [(one.expected_cost - baseline.expected_cost)[whole].sum() for one in spends]
+    lower, higher = np.reshape(changes[len(named) :], (-1, 2)).T
+    tornado = pd.DataFrame(
+        {
+            "factor": [_TORNADO[name] for name in factors],
+            "share": TORNADO_SHARE,
+            "if_lower": lower,
+            "if_higher": higher,
+        }
+    )
+    return Decision(
+        {
+            "scenario_budget": pd.concat(by_year),
+            "scenario_total": pd.concat(totals),
+            "tornado": tornado.iloc[np.argsort(-np.abs(higher - lower), kind="stable")],
+            "cost_sweep": pd.concat(_sweep(context, site) for site in context.fit.sites),
+        }
+    )
+
+
+def _has_link(context: Context) -> bool:
+    law = context.fit.life.network
+    return law is not None and law.model.link is not None
+
+
+def _differences(spend: Spend, baseline: Spend) -> dict[str, Floats]:
+    low, high = np.percentile(spend.simulated_cost - baseline.simulated_cost, [10, 90], axis=0)
+    return {
+        "difference": spend.expected_cost - baseline.expected_cost,
+        "difference_p10": low,
+        "difference_p90": high,
+    }
+
+
+def _spends(context: Context, named: list[Scenario], probes: list[Scenario]) -> list[Spend]:
+    """The utility's spend under each. A probe needs only its expected value."""
+    scenarios = [*named, *probes]
+    reaches = [_reach(context, scenario) for scenario in scenarios]
+    totals: list[Spend] = []
+    for done, site in enumerate(context.fit.sites, 1):
+        here = [
+            s if site.site_id in r else named[0] for s, r in zip(scenarios, reaches, strict=True)
+        ]
+        forecasts = _forecasts(context, site, here, simulated=len(named))
+        spends = [_priced(context, site, *pair) for pair in zip(here, forecasts, strict=True)]
+        totals = [a + b for a, b in zip(totals, spends, strict=True)] if totals else spends
+        context.progress(done, len(context.fit.sites))
+    return totals
+
+
+def _reach(context: Context, scenario: Scenario) -> set[str]:
+    setting, sites = f'The scenario "{scenario.name}"', context.fit.sites
+    regions = spelt_as(scenario.regions, (s.region or NO_REGION for s in sites), setting, "region")
+    named = known_sites(context, scenario.sites, setting)
+    everywhere = not regions and not named
+    return {s.site_id for s in sites if everywhere or (s.region or NO_REGION) in regions} | {*named}
+
+
+def _forecasts(
+    context: Context, site: SiteHistory, scenarios: list[Scenario], simulated: int
+) -> Iterator[SiteForecast]:
+    futures, baseline = context.futures, context.forecast.sites[site.site_id]
+    law = context.fit.workload.laws.get(site.site_id)
+    paces = [_demand(context, one) * _wear(context, site, one) for one in scenarios]
+    changed = [
+        one.life != 1 or np.any(pace != 1) for one, pace in zip(scenarios, paces, strict=True)
+    ]
+    if law is None or not any(changed):
+        yield from [baseline] * len(scenarios)
+        return
+    drawn, months = futures.of_site(site, law), paces[0].shape[-1]
+    near = Paths(drawn.paths.operational_years[:, : months + 1])
+    clocks = [near.hastened(pace) for pace in paces]
+    horizon = max(float(clock.operational_years[:, -1].max()) for clock in clocks)
+    lives = {one.life for one in scenarios}
+    models = {life: SiteModel(site, _lasting(drawn, life), futures, horizon) for life in lives}
+    planned_years = committed_years(site, futures)
+    for number, (scenario, clock) in enumerate(zip(scenarios, clocks, strict=True)):
+        forecast, model = baseline, models[scenario.life]
+        if changed[number]:
+            by_step = model.expected_by_step(clock, planned_years)
+            forecast = replace(forecast, replacements_by_step=by_step)
+        if number >= simulated:
+            forecast = replace(forecast, simulated_replacements=baseline.simulated_replacements[:1])
+        elif changed[number]:
+            counts = model.count_replacements(clock, model.first_years(clock, planned_years))
+            forecast = replace(forecast, simulated_replacements=counts)
+        yield forecast
+
+
+def _lasting(drawn: SiteFutures, factor: float) -> SiteFutures:
+    def scaled(life: MediaLife) -> MediaLife:
+        return replace(life, mean_ml=life.mean_ml * factor, shape_ml=life.shape_ml * factor)
+
+    return replace(drawn, current=scaled(drawn.current), later=scaled(drawn.later))
+
+
+def _month_ends(context: Context) -> Floats:
+    return np.arange(1, max(np.ceil(12 * context.futures.calendar.edge_years[-1]), 12) + 1) / 12
+
+
+def _demand(context: Context, scenario: Scenario) -> Floats:
+    return scenario.demand * (1 + scenario.growth) ** (_month_ends(context) - 1 / 24)
+
+
+def _wear(context: Context, site: SiteHistory, scenario: Scenario) -> Floats:
+    """How much faster each Ml wears the media in each month, on each path if that is uncertain."""
+
+    def factors(turbidity: float) -> Floats:
+        if turbidity == 1 or scenario.elasticity is not None:
+            return np.array([[turbidity ** -(scenario.elasticity or 0.0)]])
+        if (fitted := context.futures.wear_factors(site, turbidity)) is None:
+            raise SettingsError(
+                f'The scenario "{scenario.name}" changes turbidity, but the life model has no '
+                "turbidity link. Give the scenario an elasticity: -1.5 is that of the 2019 paper."
+            )
+        return fitted[:, None]
+
+    raw = factors(scenario.turbidity)
+    if scenario.pretreatment is None:
+        return raw
+    calendar = context.futures.calendar
+    treated = np.clip(
+        12 * (_month_ends(context) - calendar.edge_years[calendar.partial.sum()]), 0, 1
+    )
+    return raw + treated * (factors(scenario.turbidity * scenario.pretreatment.turbidity) - raw)
+
+
+def _priced(
+    context: Context, site: SiteHistory, scenario: Scenario, forecast: SiteForecast
+) -> Spend:
+    calendar, rate = context.futures.calendar, context.settings.costs.discount_rate
+    today = site.costs
+    media_rise = (scenario.filter_price - 1) * (today.per_replacement - today.fixed)
+    costs = Costs(
+        today.operating_per_year * scenario.operating_price,
+        today.per_replacement + media_rise + (scenario.fixed_price - 1) * today.fixed,
+    )
+    spend = Spend.of_site(costs, forecast, calendar, rate)
+    middles = (calendar.edge_years[:-1] + calendar.edge_years[1:]) / 2
+    if bought := scenario.pretreatment:
+        law = context.fit.workload.laws.get(site.site_id)
+        growth = (1 + scenario.growth) * np.exp(
+            law.clock.growth_per_year if law and law.clock else 0
+        )
+        volume_ml = (
+            scenario.demand * growth**middles * (law.site.process.rate_ml_per_year if law else 0)
+        )
+        running = ~calendar.partial * (bought.yearly_cost + bought.cost_per_ml * volume_ml)
+        capital = bought.capital_cost * (np.arange(len(middles)) == calendar.partial.sum())
+        present = (
+            running * (1 + rate) ** -middles + capital * (1 + rate) ** -calendar.edge_years[:-1]
+        )
+        spend = replace(
+            spend,
+            operating_cost=spend.operating_cost + running + capital,
+            present_value=spend.present_value + present,
+        )
+    # Inflation gives cash amounts. What they are worth today stays as it is.
+    index = (1 + scenario.inflation) ** middles
+    return replace(
+        spend,
+        operating_cost=spend.operating_cost * index,
+        replacement_cost=spend.replacement_cost * index,
+        simulated_replacement_cost=spend.simulated_replacement_cost * index,
+    )
+
+
+def _sweep(context: Context, site: SiteHistory) -> pd.DataFrame:
+    """Sun et al. (2019), section 6.4: C_O from 0.01 to 0.25, in units where C_r is 1."""
+    shares, years = (
+        grid.ravel() for grid in np.meshgrid(_SWEEP_SHARES, _SWEEP_YEARS, indexing="ij")
+    )
+    replacements = context.forecast.sites[site.site_id].expected_replacements[
+        12 * years.astype(int)
+    ]
+    media_cost = site.costs.per_replacement - site.costs.fixed
+    return pd.DataFrame(
+        {
+            "site_id": site.site_id,
+            "share_of_filter_cost": shares,
+            "operating_cost": shares * media_cost / site.filters,
+            "years_ahead": years,
+            "expected_cost": shares * media_cost * years
+            + site.costs.per_replacement * replacements,
+        }
+    )

@@ -1,0 +1,60 @@
+"""The worked examples in the manual run as they are written."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+DOCS = Path(__file__).parents[1] / "docs"
+BLOCK = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.M | re.S)
+
+
+@pytest.fixture(scope="module")
+def worked(lsr, tmp_path_factory):
+    """A block that names a file is added to it, and each command is run."""
+    printed = {}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder := tmp_path_factory.mktemp("docs"))
+        for language, path, text in BLOCK.findall((DOCS / "decisions.md").read_text()):
+            if path:
+                with Path(path).open("a") as file:
+                    file.write(text)
+            for line in text.splitlines() * (language == "sh"):
+                program, *arguments = shlex.split(line)
+                assert program == "lsr"
+                printed[arguments[0]] = lsr(*arguments).stdout
+    return folder / "works", printed
+
+
+@pytest.mark.parametrize(
+    ("command", "table", "words"),
+    [
+        ("design", "design", "Recycled glass"),
+        ("scenario", "scenario_total", "Wetter winters"),
+        ("plan", "plan", "Committed for 2040-04-01: S03"),
+        ("assist", "assist", "12.00 years old"),
+        ("loadshare", "loadshare", "4 sets of 3"),
+    ],
+)
+def test_each_decision_prints_its_answer_and_writes_parquet(worked, command, table, words):
+    project, printed = worked
+    assert words in printed[command]
+    assert len(pd.read_parquet(project / "decisions" / command / "latest" / f"{table}.parquet"))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "words"),
+    [
+        (["design", "--filters", 9, 3], 2, "fewest filters then the most"),
+        (["design", "--site", "S1"], 2, "Did you mean"),
+        (["scenario", "--name", "Drought"], 2, "no such scenario"),
+        (["plan", "--cap", -5], 2, "cap"),
+        (["plan", "--cap", 1000], 1, "The smallest cap that one fits is"),
+        (["assist", "--age", -1], 2, "--age"),
+        (["loadshare", "--as-of", "2010-01-01"], 1, "no unit has failed"),
+    ],
+)
+def test_impossible_input_is_refused(lsr, worked, arguments, status, words):
+    assert words in lsr(arguments[0], worked[0], *arguments[1:], status=status).stderr
