@@ -17,7 +17,7 @@ def write_decisions(
     folder: Path, sites: pd.DataFrame, as_of: date, generator: np.random.Generator
 ) -> None:
     """`sites` has `site_id`, the true `remaining_years`, and a mean `yearly_spend`."""
-    cap = float(f"{1.5 * sites['yearly_spend'].sum():.2g}")
+    cap = float(f"{1.7 * sites['yearly_spend'].sum():.2g}")
     settings = folder / "lsr.toml"
     filled = Template(settings.read_text(encoding="utf-8")).substitute(
         cap=f"{cap:_.0f}", main_pump_installed=as_of - timedelta(days=9 * 365)
