@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterable
 import pandas as pd
 from rich.console import Console
 
+from lsr_core.report.formats import Money
 from lsr_core.report.runs import PublishedRun
-from lsr_flows.summary import _money_unit, _open, _shown, _table
+from lsr_flows.summary import _open, _shown, _table, _text, _unit
 
 _MOST_ROWS = 15
 _RULES = {"cut_off": "Long run", "future_cost": "From today", "whole_cycle": "This cycle"}
@@ -23,12 +24,13 @@ def print_decision(kind: str, run: PublishedRun) -> None:
 def _show(console: Console, headings: list[str], rows: Iterable[Iterable[object]]) -> None:
     table = _table(*headings)
     for row in rows:
-        table.add_row(*map(str, row))
+        table.add_row(*(_text(str(cell)) for cell in row))
     console.print(table)
 
 
 def _money(run: PublishedRun, largest: float) -> tuple[Callable[[float], str], str]:
-    divisor, unit = _money_unit(largest, run.manifest)
+    money = Money.suiting(largest, run.settings().costs)
+    divisor, unit = money.divisor, _text(_unit(money))
     return (
         lambda amount: "" if pd.isna(amount) else f"{round(amount / divisor, 2) + 0.0:,.2f}",
         unit,
