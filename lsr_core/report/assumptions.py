@@ -142,7 +142,7 @@ def assumptions(content: Content) -> list[Assumption]:
             Assumption("Expert's life", span, f"Held with {prior.confidence:.0%} confidence.")
         )
     ranges = (
-        ("Full", "The ranges allow for error in the fitted models.")
+        ("Full", "The ranges allow for error in fitted values, but not in an expert's.")
         if settings.forecast.uncertainty == "full"
         else ("Plug-in", "Fitted values are taken as exact, so the ranges are too narrow.")
     )

@@ -43,14 +43,14 @@ class Money:
         """To three figures, or four for hundreds of millions.
 
         >>> [Money("GBP", None).words(amount) for amount in (101_910_000, 999_700, 9_163, 12.5, 0)]
-        ['£101.9m', '£1.00m', '£9,160', '£12.5', '£0']
+        ['£101.9m', '£1.00m', '£9,160', '£12.50', '£0']
         """
         size = abs(amount)
-        figure = figures(size)
+        figure = f"{size:.2f}" if 0.1 <= size < 100 else figures(size)
         for least, suffix in ((1e6, "m"), (1e9, "bn")):
             if size >= 0.9995 * least:
                 figure = figures(size / least, 3 if size < 99.95 * least else 4) + suffix
-        symbol = _SYMBOLS.get(self.currency, self.currency + "\N{NO-BREAK SPACE}")
+        symbol = _SYMBOLS.get(self.currency, self.currency + " ")
         return f"{MINUS if amount < 0 else ''}{symbol}{figure}"
 
     def movement(self, change: float) -> str:

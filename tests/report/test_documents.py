@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -19,8 +20,10 @@ from playwright.sync_api import expect, sync_playwright
 from small_utility import AS_OF, BASE, COSTS, EXPERT, GIVEN_LIFE, inputs, published
 
 from lsr_core.report.content import Content
+from lsr_core.report.page.backtest import Backtest
 from lsr_core.report.page.lives import fitted_life_ml
 from lsr_core.report.page.render import render_page
+from lsr_core.report.publish import publish
 from lsr_core.report.retention import pin
 from lsr_core.report.runs import Runs
 from lsr_core.report.workbook import render_workbook
@@ -145,6 +148,9 @@ def test_the_table_sorts_and_searches_and_opens_each_works(runs, visit):
     page, budget = visit(page_of(runs[1])), runs[1].table("site_budget")
     spend = budget[~budget["partial"]].groupby("site_id")["replacement_cost"].sum()
     assert listed(page) == list(spend.sort_values(ascending=False).index)
+    chances = budget.loc[budget["site_id"] == spend.idxmax(), "expected_replacements"]
+    mapped = page.locator("#ranking tbody tr").first.locator("[class^=shade]").all_inner_texts()
+    assert mapped == [f"{one:.0%}" if one >= 0.005 else "·" for one in chances]
     page.click("#ranking .spend")
     assert listed(page) == list(spend.sort_values().index)
     page.get_by_role("button", name="Next due").click()
@@ -161,6 +167,19 @@ def test_the_table_sorts_and_searches_and_opens_each_works(runs, visit):
         # Three curves and the workload: these works have no turbidity readings.
         assert len(dialog.query_selector_all(".bk-Figure")) == 4
         page.keyboard.press("Escape")
+
+
+def test_a_name_stays_text_in_a_charts_tooltip(runs, visit):
+    page = visit(page_of(runs[1]))
+    page.locator("#trust .chart").scroll_into_view_if_needed()
+    life = runs[1].table("lives").query("site_id == @SCRIPT and worn").iloc[0]
+    place = """([ntu, ml]) => {
+        const view = Bokeh.index.roots.find((one) => one.el.closest("#trust"));
+        const { left, top } = view.el.getBoundingClientRect();
+        return [left + view.frame.x_scale.compute(ntu), top + view.frame.y_scale.compute(ml)];
+    }"""
+    page.mouse.move(*page.evaluate(place, [life.turbidity, life.workload / life.filters]))
+    expect(page.locator(".bk-tooltip-row-value").first).to_have_text(SCRIPT)
 
 
 def test_the_bridge_adds_up_in_the_parquet_and_as_it_is_shown(runs, visit):
@@ -206,7 +225,13 @@ def test_750_works_can_be_searched_and_opened(runs, visit, tmp_path):
 def test_a_first_run_of_one_idle_expert_works(tmp_path, visit):
     site = {"site_id": "Idle", "filters": 2, **EXPERT, "annual_workload": 0}
     page = visit(page_of(published(tmp_path, in_memory.facts([site]))))
-    for words in ("first run", "No budget has been approved", "No model was fitted", "no flow"):
+    for words in (
+        "first run",
+        "an expert's view",
+        "No budget has been approved",
+        "No model was fitted",
+        "no flow",
+    ):
         expect(page.locator("main")).to_contain_text(words)
     assert "Simulated data" not in page.inner_text("main")
     open_site(page, "Idle")
@@ -228,6 +253,34 @@ def test_an_unusable_earlier_run_is_explained_and_stops_nothing(tmp_path):
     assert str(tmp_path) not in page
     refusal = lsr("compare", "approved", "latest", "--project", tmp_path, status=1)
     assert "cannot be compared. One is in EUR" in refusal
+
+
+def test_the_page_says_how_much_rests_on_estimates_and_how_the_backtest_went(runs, visit, tmp_path):
+    score = {"method": "lsr", "quantity": "site_spend", "origin": "2024-02-01", "crps": 1.0}
+    score |= {"forecasts": 40, "coverage": 0.775, "mean_error": 280_000, "bias": -5_900}
+    score |= dict.fromkeys(("years", "expected", "p10", "p50", "p90", "actual", "covered"), 1)
+    frame = pd.DataFrame([score | {"mean_actual": 1.0}])
+    publish(tmp_path, {"backtest": frame, "backtest_summary": frame}, runs[0].manifest)
+    content = content_of(runs[0])
+    (tmp_path / "page.html").write_bytes(render_page(content, Backtest.latest(Runs(str(tmp_path)))))
+    page = visit(tmp_path / "page.html")
+    cells = page.locator("#backtest td").all_inner_texts()
+    assert cells == ["40", "78%", "£280,000", "£5,900 low"]
+    # Only the third works' media is no older than its meters.
+    estimated = content.sites["replacement_cost"].drop("../x").sum()
+    share = estimated / content.total["replacement_cost"]
+    assert page.inner_text("#estimated") == f"£{estimated / 1e6:.2f}m ({share:.0%})"
+
+
+def test_the_manuals_examples_run(runs, project, monkeypatch, capsys):
+    manual = (Path(__file__).parents[2] / "docs" / "report.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(project)
+    exec(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1], {})
+    assert "GBP" in capsys.readouterr().out
+    by_region, by_cause = re.findall(r"```sql\n(.*?)```", manual, re.DOTALL)
+    start, end = (run.table("budget_total")["expected_cost"].item() for run in runs)
+    assert duckdb.sql(by_region).df()["expected_cost"].sum() == pytest.approx(end)
+    assert duckdb.sql(by_cause).df()["change"].sum() == pytest.approx(end - start)
 
 
 def test_the_map_is_the_simulated_chance_of_replacement():

@@ -18,8 +18,8 @@ def same(one: Any, other: Any) -> bool:
         return type(one) is type(other) and all(
             same(getattr(one, field.name), getattr(other, field.name)) for field in fields(one)
         )
-    if isinstance(one, pd.DataFrame):
-        return one.equals(other)
+    if isinstance(one, pd.DataFrame) or isinstance(other, pd.DataFrame):
+        return type(one) is type(other) and one.equals(other)
     if isinstance(one, np.ndarray) or isinstance(other, np.ndarray):
         return np.array_equal(one, other)
     if isinstance(one, tuple | list) and isinstance(other, tuple | list):

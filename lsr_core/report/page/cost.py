@@ -4,7 +4,6 @@ from typing import Any
 
 from lsr_core.report.content import Content
 from lsr_core.report.page.charts import BLUE, GREY, INK, PALE_ORANGE, Chart, chart, layer, series
-from lsr_core.tables.outputs import NO_REGION
 
 
 def context(content: Content) -> dict[str, Any]:
@@ -54,7 +53,7 @@ def _by_year(content: Content) -> Chart:
 
 
 def _regions(content: Content) -> list[dict[str, Any]]:
-    if set(content.sites["region"]) == {NO_REGION}:
+    if content.sites["region"].nunique() == 1:
         return []
     by_year = content.by_period("region_budget", "region", "expected_cost")[content.year_names]
     groups = content.sites.groupby("region")

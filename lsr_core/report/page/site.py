@@ -34,9 +34,9 @@ def site_charts(content: Content) -> list[tuple[str, Chart]]:
     month: dict[str, Any] = {"x": "@x", "width": _MONTH_MS}
     turbidity: dict[str, Any] = {"x": "@x", "y": "@ntu", "color": BLUE}
     return [
-        ("Chance today's media is worn out, %", curve("worn", y_range=[0, 102])),
-        ("Replacements expected by then", curve("replacements")),
-        (f"Cost expected by then, {content.money.unit}", curve("cost")),
+        ("Chance of wear-out by then, %", curve("worn", y_range=[0, 102])),
+        ("Replacements by then", curve("replacements")),
+        (f"Cost by then, {content.money.unit}", curve("cost")),
         (
             "Water treated, Ml a day by month",
             history(
@@ -66,6 +66,7 @@ def site_details(content: Content) -> list[dict[str, Any]]:
         "turbidity": _turbidity(content),
         "replaced": _replaced(content),
     }
+    total = "Whole years" if budget["partial"].any() else "Total"
     details = []
     for site in content.sites.itertuples():
         about = [site.site_id] * (site.label != site.site_id)
@@ -86,7 +87,7 @@ def site_details(content: Content) -> list[dict[str, Any]]:
                 "findings": findings.get(site.site_id, []),
                 "budget": [
                     *([name, *map(money.cell, row)] for name, row in periods),
-                    [content.horizon.capitalize(), *map(money.cell, sums), "", ""],
+                    [total, *map(money.cell, sums), "", ""],
                 ],
                 "data": {name: by_site.get(site.site_id) for name, by_site in plotted.items()},
             }

@@ -32,6 +32,7 @@ def context(content: Content) -> dict[str, Any]:
             key: sum(group[key] for group in groups if group["name"] != "Metered")
             for key in ("works", "spend", "share")
         },
+        "caveats": _caveats(content),
         "coverage": _coverage(content),
         "findings": _findings(content),
         "lives": lives_chart(content),
@@ -40,6 +41,20 @@ def context(content: Content) -> dict[str, Any]:
         "failed_checks": sum(check["failed"] > 0 for check in checks),
         "assumptions": [(one, _shown(one, content)) for one in assumptions(content)],
     }
+
+
+def _caveats(content: Content) -> list[str]:
+    """What passing every check would not reveal."""
+    models = content.tables["models"]
+    status = set(models.loc[models["selected"] & (models["component"] == "life"), "status"])
+    caveats = []
+    if "not_fitted" in status:
+        caveats.append("The records cannot settle how long media lasts, so it is partly assumed.")
+    if status <= {"expert"}:
+        caveats.append("How long media lasts is an expert's view, and is not fitted to records.")
+    if content.settings.forecast.uncertainty == "plug_in":
+        caveats.append("The models' values are taken as exact, so the ranges are too narrow.")
+    return caveats
 
 
 def _footings(content: Content) -> list[dict[str, Any]]:

@@ -11,6 +11,7 @@ from lsr_core.report.page.site import site_charts, site_details
 # Media that lasts this long is so seldom replaced twice in a year that the number of replacements
 # expected in a year is also the chance of one.
 _SHORTEST_LIFE_FOR_CHANCE_YEARS = 3
+_TIMES = "\N{MULTIPLICATION SIGN}"
 _SHADES = (0.05, 0.15, 0.3, 0.5)
 
 
@@ -37,7 +38,7 @@ def context(content: Content) -> dict[str, Any]:
         "leaders": half if spend else 0,
         "leaders_share": sum(row["share"] for row in rows[:half]),
         "has_regions": sites["region"].nunique() > 1,
-        "has_counts": bool((sites["mean_life_years"] < _SHORTEST_LIFE_FOR_CHANCE_YEARS).any()),
+        "has_counts": any(_TIMES in words for row in rows for _, words, _ in row["cells"]),
         "shades": _SHADES,
         "site_charts": site_charts(content),
         "details": site_details(content),
@@ -45,8 +46,8 @@ def context(content: Content) -> dict[str, Any]:
 
 
 def _chance(expected_replacements: float, life_years: float) -> str:
-    if life_years < _SHORTEST_LIFE_FOR_CHANCE_YEARS:
-        return f"{expected_replacements:.1f}\N{MULTIPLICATION SIGN}"
+    if life_years < _SHORTEST_LIFE_FOR_CHANCE_YEARS or expected_replacements > 1.005:
+        return f"{expected_replacements:.1f}{_TIMES}"
     if expected_replacements < 0.005:
         return "\N{MIDDLE DOT}"
     return f"{expected_replacements:.0%}" if expected_replacements < 0.995 else ">99%"

@@ -55,6 +55,7 @@ const charts = (() => {
     across.axis_line_color = "#5a6874";
     if (spec.figure.x_axis_type === "log") across.formatter = up.formatter.clone();
     if (plot.x_range.factors?.length * 56 > width) across.major_label_orientation = "vertical";
+    if (spec.figure.x_axis_type === "datetime") across.ticker.desired_num_ticks = Math.floor(width / 110);
     plot.xgrid.visible = false;
   }
 
@@ -65,6 +66,9 @@ const charts = (() => {
     element.replaceChildren();
     const spec = JSON.parse(element.dataset.chart);
     const dataOf = ({ data }) => (typeof data === "string" ? named[data] : data);
+    for (const key of element.parentElement.querySelectorAll("[data-layer]")) {
+      key.hidden = !dataOf(spec.layers[key.dataset.layer]);
+    }
     element.classList.toggle("empty", !dataOf(spec.layers[0]));
     if (!dataOf(spec.layers[0])) {
       element.textContent = "No readings.";
