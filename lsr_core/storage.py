@@ -1,10 +1,11 @@
 """Files named by an object store's URL, reached through fsspec."""
 
 import errno
+import hashlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from lsr_core.errors import SettingsError
 
@@ -12,6 +13,12 @@ _PASSING = {
     errno.EAGAIN, errno.EBUSY, errno.EHOSTDOWN, errno.EHOSTUNREACH, errno.EIO, errno.ENETDOWN,
     errno.ENETRESET, errno.ENETUNREACH, errno.ESTALE,
 }  # fmt: skip
+
+
+class StoredObject(NamedTuple):
+    size: int
+    signature: str
+    """Of all that the listing says of it, which includes its entity tag and its time."""
 
 
 def is_url(location: str) -> bool:
@@ -62,6 +69,33 @@ def is_file(location: str) -> bool:
             return bool(system.info(path)["type"] == "file")
     except FileNotFoundError:
         return False
+
+
+def size_bytes(location: str) -> int:
+    if not is_url(location):
+        return Path(location).stat().st_size
+    with object_store(location) as (system, path):
+        return int(system.size(path))
+
+
+def modified_ns(url: str) -> int:
+    with object_store(url) as (system, path):
+        return int(system.modified(path).timestamp() * 1e9)
+
+
+def list_objects(url: str) -> dict[str, StoredObject]:
+    """The object at a URL, or all those below it, by their URLs."""
+    with object_store(url) as (system, path):
+        found = system.find(path, detail=True)
+        if not found:
+            system.ls(path.partition("/")[0])  # a mistyped bucket must not pass for an empty one
+    return {
+        url + name.removeprefix(path): StoredObject(
+            details["size"], hashlib.sha256(repr(sorted(details.items())).encode()).hexdigest()[:32]
+        )
+        for name, details in found.items()
+        if details["type"] == "file" and not name.endswith("/")
+    }
 
 
 def may_pass(error: BaseException | None) -> bool:

@@ -34,10 +34,6 @@ class Workers:
         """The result of work that touches no file, and can be pickled."""
         return work()
 
-    def batches(self, sites: Sequence[_Item], most: int) -> list[Sequence[_Item]]:
-        """Here a batch saves nothing, so each site is one."""
-        return [sites[at : at + 1] for at in range(len(sites))]
-
     def side_by_side(
         self, work: Callable[[_Item], _Result], items: Iterable[_Item]
     ) -> Iterator[_Result]:
@@ -77,6 +73,7 @@ class Cluster(Workers):
             raise
 
     def batches(self, sites: Sequence[_Item], most: int) -> list[Sequence[_Item]]:
+        """A few for each slot, so that a slow worker holds nobody up."""
         size = min(max(ceil(len(sites) / (_BATCHES_A_SLOT * self.slots)), 1), most)
         return [sites[at : at + size] for at in range(0, len(sites), size)]
 

@@ -15,7 +15,7 @@ from lsr_core.quality.inputs import InputsRefused, validate_inputs
 from lsr_core.quality.report import check_report
 from lsr_core.report.assemble import Tables, report_tables
 from lsr_core.tables.parquet import quality_frame
-from lsr_core.workers import workers_at
+from lsr_core.workers import Cluster, workers_at
 from lsr_tasks.artifacts import show_quality
 from lsr_tasks.blocks import read_block
 from lsr_tasks.faults import RETRY_IO
@@ -25,8 +25,13 @@ from lsr_tasks.run import Run
 
 @task(name="ingest", cache_policy=NO_CACHE, **RETRY_IO)
 def ingest(run: Run) -> Facts:
-    with stage("ingest", run.stage_seconds) as progress:
-        facts = ingest_project(run.project, run.as_of, progress=progress, read_block=read_block)
+    with (
+        stage("ingest", run.stage_seconds) as progress,
+        workers_at(run.project.settings.dask.scheduler) as workers,
+    ):
+        facts = ingest_project(
+            run.project, run.as_of, progress=progress, read_block=read_block, workers=workers
+        )
     get_run_logger().info("%d sites, from %d inputs", len(facts.sites), len(facts.input_hashes))
     return facts
 
@@ -62,10 +67,12 @@ def check_fit(run: Run, fitted: NetworkFit) -> Diagnostics:
 @task(name="forecast", cache_policy=NO_CACHE, **RETRY_IO)
 def forecast(run: Run, fitted: NetworkFit) -> NetworkForecast:
     settings = run.project.settings
-    with stage("forecast", run.stage_seconds) as progress:
-        if settings.dask.scheduler:
-            with workers_at(settings.dask.scheduler) as workers:
-                return forecast_in_batches(fitted, settings, run.as_of, workers, progress)
+    with (
+        stage("forecast", run.stage_seconds) as progress,
+        workers_at(settings.dask.scheduler) as workers,
+    ):
+        if isinstance(workers, Cluster):
+            return forecast_in_batches(fitted, settings, run.as_of, workers, progress)
         return forecast_network(fitted, settings, run.as_of, run.streams, progress=progress)
 
 

@@ -99,4 +99,27 @@ def reproduce(folder: Folder, run: RunName = "latest") -> None:
     typer.echo(f"{published.run_id} matches: {len(result.tables)} tables are {how}.")
 
 
-COMMANDS: tuple[Callable[..., None], ...] = (serve, runs, pin, reproduce)
+def verify(folder: Folder) -> None:
+    """Read the store and every run, and name each file that is damaged."""
+    from lsr_core.project import Project
+    from lsr_core.report.runs import Runs
+    from lsr_core.store import open_store
+
+    project = Project.open(folder)
+    published = [*Runs.reports(project).all(), *Runs.backtests(project).all()]
+    faults = [fault for run in published for fault in run.damage()]
+    if project.store.exists():
+        try:
+            with open_store(project.store) as store:
+                faults += store.damage()
+        except LsrError as error:
+            faults.append(str(error))
+    elif published:
+        faults.append(f"{project.store} is missing. Restore it from a backup.")
+    if faults:
+        raise LsrError("The project is not whole:" + "".join(f"\n  - {one}" for one in faults))
+    count = f"{len(published):,} run{'s' * (len(published) != 1)}"
+    typer.echo(f"Nothing is damaged in the store or in {count}.")
+
+
+COMMANDS: tuple[Callable[..., None], ...] = (serve, runs, pin, reproduce, verify)

@@ -11,13 +11,13 @@ from lsr_core.inference.network import NetworkFit
 from lsr_core.progress import Progress
 from lsr_core.settings import Settings
 from lsr_core.streams import Streams
-from lsr_core.workers import Workers
+from lsr_core.workers import Cluster
 
 _MOST_SITES = 100
 
 
 def forecast_in_batches(
-    fit: NetworkFit, settings: Settings, as_of: date, workers: Workers, progress: Progress
+    fit: NetworkFit, settings: Settings, as_of: date, workers: Cluster, progress: Progress
 ) -> NetworkForecast:
     futures = shared_futures(fit, settings, as_of, Streams(settings.seed))
 

@@ -1,6 +1,7 @@
 """One site's stored rows to its daily facts. Sites share nothing, so they can run anywhere."""
 
 from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -19,8 +20,10 @@ from lsr_core.ingest.formats.dates import DAY_S
 from lsr_core.ingest.history import Instrument, Piece
 from lsr_core.settings.sources import MEASURES
 from lsr_core.settings.units import FACTORS
-from lsr_core.store import Store
+from lsr_core.store.catalogue import Batch, Part, Rows
 
+Load = Callable[[Sequence[tuple[Batch, Part]]], list[Rows]]
+"""Gives the stored rows of each part."""
 _MOST_ML_A_FILTER_A_DAY = 250
 
 
@@ -55,7 +58,7 @@ class SiteFacts:
 
 
 def site_facts(
-    site: Site, instruments: dict[Instrument, list[Piece]], store: Store, horizon: Horizon
+    site: Site, instruments: dict[Instrument, list[Piece]], load: Load, horizon: Horizon
 ) -> SiteFacts:
     """Cut the site's readings at the horizon, then clean them."""
     facts = SiteFacts()
@@ -65,7 +68,7 @@ def site_facts(
         spelt = pieces[-1].part.series.meter
         label = "turbidity" if measure == "turbidity" else f"meter {spelt}" if name else ""
         notes = Notes(site.site_id, horizon.zone, label, findings=facts.findings)
-        files = _known_rows(pieces, store, horizon, notes, facts)
+        files = _known_rows(pieces, load, horizon, notes, facts)
         if not files:
             continue
         notes.locate = partial(locate, files)
@@ -93,7 +96,7 @@ def site_facts(
 
 
 def _known_rows(
-    pieces: list[Piece], store: Store, horizon: Horizon, notes: Notes, facts: SiteFacts
+    pieces: list[Piece], load: Load, horizon: Horizon, notes: Notes, facts: SiteFacts
 ) -> list[Contribution]:
     # A register's reading at midnight closes the day before; any other opens the next.
     last_s = horizon.cutoff_s - (pieces[0].part.series.measure != "reading")
@@ -104,7 +107,7 @@ def _known_rows(
         else:
             facts.later_rows += piece.part.size
     files = []
-    for piece, rows in zip(needed, store.load([(p.batch, p.part) for p in needed]), strict=True):
+    for piece, rows in zip(needed, load([(p.batch, p.part) for p in needed]), strict=True):
         for start, end in piece.rewritten:
             rows = rows.pick((rows.seconds < start) | (rows.seconds > end))
         known, true = np.searchsorted(rows.seconds, [last_s, horizon.future_s], "right")

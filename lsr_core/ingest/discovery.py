@@ -10,6 +10,7 @@ from lsr_core.ingest.formats.cells import fold
 from lsr_core.ingest.formats.containers import is_litter
 from lsr_core.project import Project
 from lsr_core.settings.sources import MEASURES, Source, Spelling
+from lsr_core.storage import StoredObject, is_url, list_objects
 
 READING_TABLES = ("meters", "turbidity")
 
@@ -27,7 +28,9 @@ class Pattern:
     @cached_property
     def _regex(self) -> re.Pattern[str]:
         wild = {r"\*\*/": "(?:.*/)?", r"\*\*": ".*", r"\*": "[^/]*", r"\?": "[^/]"}
-        escaped = re.escape(PurePosixPath(*self._parts).as_posix())
+        escaped = re.escape(
+            self.text if is_url(self.text) else PurePosixPath(*self._parts).as_posix()
+        )
         pattern = re.sub(r"\\\*\\\*/?|\\\*|\\\?", lambda found: wild[found[0]], escaped)
         within = "" if re.search(r"[*?]", self._parts[-1] if self._parts else "") else "(?:/.*)?"
         return re.compile(pattern + within, re.I | re.S)
@@ -35,8 +38,21 @@ class Pattern:
     def matches(self, path: str) -> bool:
         return self._regex.fullmatch(path) is not None
 
+    def objects(self, project: Project) -> dict[str, StoredObject]:
+        """The objects that a URL covers, by their URLs."""
+        base = re.sub(r"/[^/]*[*?].*", "", self.text, flags=re.S)
+        published = project.settings.publish.url
+        ours = tuple(f"{published}/{one.name}/" for one in (project.reports, project.backtests))
+        return {
+            url: listed
+            for url, listed in list_objects(base).items()
+            if self.matches(url) and not (is_litter(url[len(base) :]) or url.startswith(ours))
+        }
+
     def files(self, project: Project) -> list[str]:
         """The files that it covers, as paths within the project."""
+        if is_url(self.text):
+            return sorted(self.objects(project))
         wild = [at for at, part in enumerate(self._parts) if re.search(r"[*?]", part)]
         base = PurePosixPath(*self._parts[: wild[0]] if wild else self._parts)
         if (project.root / base).is_file():

@@ -5,6 +5,7 @@ import os
 import time
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from functools import partial
 from itertools import pairwise
 from stat import S_ISREG
 
@@ -17,14 +18,17 @@ from lsr_core.ingest.formats.containers import too_large
 from lsr_core.ingest.readings import parse_readings
 from lsr_core.project import Project
 from lsr_core.settings.sources import Source
+from lsr_core.storage import StoredObject, is_url, modified_ns, read_bytes
 from lsr_core.store import Store
 from lsr_core.store.catalogue import Batch, Delivery
+from lsr_core.workers import Workers
 
 _READER_VERSION = 1
 """Raise it when a change to the readers could change what a file gives: all are then read again."""
 _NOT_ABOUT_CONTENT = {"path", "url_env", "url_block", "lookback_days"}
 _SETTLED_NS = 2 * 10**9
 _SHORTEST_HASH = 8
+_WORTH_SENDING_BYTES = 2**20
 
 
 @dataclass
@@ -45,14 +49,20 @@ class Intake:
     """One night's intake. `take` handles one path, and may run for several at once."""
 
     def __init__(
-        self, project: Project, store: Store, sites: dict[str, str], read_block: ReadBlock | None
+        self,
+        project: Project,
+        store: Store,
+        sites: dict[str, str],
+        read_block: ReadBlock | None,
+        workers: Workers,
     ) -> None:
-        self._project, self._store = project, store
+        self._project, self._store, self._workers = project, store, workers
         self._max_bytes = project.settings.ingest.max_file_mb * 2**20
         self._withdrawn = [Pattern(entry) for entry in project.settings.ingest.withdrawn]
         self._used_withdrawals: set[Pattern] = set()
         self._fingerprints: dict[int, str] = {}
         self._files: dict[str, str] = {}
+        self._objects: dict[str, StoredObject] = {}
         self._claimed: dict[str, object] = {}
         past = [one for held in store.catalogue.deliveries.values() for one in held]
         self._ranks = {one.sha256: one.rank for one in sorted(past, key=lambda one: -one.rank)}
@@ -71,6 +81,12 @@ class Intake:
             for source in sources:
                 if source.path is None:
                     present = paths = {database_label(source)}
+                elif is_url(source.path):
+                    pattern = Pattern(source.path)
+                    objects = pattern.objects(self._project)
+                    self._objects |= objects
+                    present = set(objects)
+                    paths = present | set(filter(pattern.matches, past))
                 else:
                     pattern = Pattern(source.path)
                     found = {_printable(path): path for path in pattern.files(self._project)}
@@ -115,7 +131,7 @@ class Intake:
                 self._store.flush()
                 data = self._query(feeds)
             elif feeds[0].present:
-                data = self._file(path)
+                data = self._object(path) if is_url(path) else self._file(path)
         except Unreadable as error:
             feeds[0].failure = _refusal(error)
         self._parse_all(feeds, data)
@@ -129,8 +145,7 @@ class Intake:
                 raise Unreadable("is not an ordinary file. Remove it")
             if before.st_size > self._max_bytes:
                 raise too_large(self._max_bytes)
-            untouched = catalogue.unchanged.get(path) == _signature(before)
-            if untouched and self._store.has_original(catalogue.deliveries[path][-1].sha256):
+            if self._is_kept(path, _signature(before)):
                 return None
             data = file.read_bytes()
             after = file.stat()
@@ -144,6 +159,27 @@ class Intake:
         else:
             catalogue.unchanged.pop(path, None)
         return data
+
+    def _object(self, url: str) -> bytes | None:
+        """As `_file`. A store that cannot be reached stops the run, which is then tried again."""
+        listed = self._objects[url]
+        if listed.size > self._max_bytes:
+            raise too_large(self._max_bytes)
+        if self._is_kept(url, listed.signature):
+            return None
+        try:
+            data, changed_ns = read_bytes(url), modified_ns(url)
+        except (FileNotFoundError, PermissionError) as error:
+            raise Unreadable(f"cannot be opened ({error.strerror}). Check it") from None
+        self._deliver(url, data, changed_ns)
+        # If it changed after it was listed, the next listing differs and it is fetched again.
+        self._store.catalogue.unchanged[url] = listed.signature
+        return data
+
+    def _is_kept(self, path: str, signature: str) -> bool:
+        catalogue = self._store.catalogue
+        untouched = catalogue.unchanged.get(path) == signature
+        return untouched and self._store.has_original(catalogue.deliveries[path][-1].sha256)
 
     def _query(self, feeds: list[Feed]) -> bytes:
         since = min(map(self._watermark, feeds))
@@ -209,8 +245,9 @@ class Intake:
         return hashlib.sha256(repr(recipe).encode()).hexdigest()[:32]
 
     def _parse(self, key: str, data: bytes, feed: Feed) -> None:
+        parse = partial(parse_readings, data, feed.source, feed.site_hint, self._max_bytes)
         try:
-            parsed = parse_readings(data, feed.source, feed.site_hint, self._max_bytes)
+            parsed = self._workers.call(parse) if len(data) > _WORTH_SENDING_BYTES else parse()
         except Unreadable as error:
             refusal = _refusal(error)
             self._store.add(key, Batch(findings=[refusal], fault=refusal.code), {})

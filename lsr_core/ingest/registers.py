@@ -22,6 +22,7 @@ from lsr_core.ingest.rows import in_file
 from lsr_core.ingest.sheet import Sheet
 from lsr_core.project import Project
 from lsr_core.settings.sources import Source
+from lsr_core.storage import is_url, read_bytes, size_bytes
 from lsr_core.tables.declaration import Table
 from lsr_core.tables.inputs import REPLACEMENTS, SITES
 from lsr_core.tables.plant import OPTIONAL_INPUTS
@@ -128,9 +129,10 @@ def _read(project: Project, table: Table) -> Register:
         source = with_defaults(stated, project)
         request = Request(wanted_names(source), max_bytes, source.sheet, source.encoding)
         try:
-            if (project.root / path).stat().st_size > max_bytes:
+            location = path if is_url(path) else str(project.root / path)
+            if size_bytes(location) > max_bytes:
                 raise too_large(max_bytes)
-            data = (project.root / path).read_bytes()
+            data = read_bytes(location)
             register.originals[path] = hashlib.sha256(data).hexdigest(), data
             for cells in read_tables(data, request):
                 sheet = Sheet(table, cells, source, project.settings.costs.currency)

@@ -1,11 +1,7 @@
 """The ingest stage, from end to end."""
 
-import os
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 from datetime import date, timedelta
-from functools import partial
-from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,8 +9,9 @@ import pandas as pd
 from lsr_core.errors import LsrError, SettingsError
 from lsr_core.facts import Facts
 from lsr_core.findings import Finding
+from lsr_core.ingest.batches import clean_sites
 from lsr_core.ingest.clock import day_start
-from lsr_core.ingest.daily import Horizon, Site, SiteFacts, site_facts
+from lsr_core.ingest.daily import Horizon, Site, SiteFacts
 from lsr_core.ingest.databases import ReadBlock
 from lsr_core.ingest.formats.cells import fold
 from lsr_core.ingest.formats.dates import DAY_S
@@ -26,10 +23,7 @@ from lsr_core.project import Project
 from lsr_core.store import open_store
 from lsr_core.tables.declaration import Table
 from lsr_core.tables.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD
-
-_Item = TypeVar("_Item")
-_Result = TypeVar("_Result")
-_MOST_THREADS = 4
+from lsr_core.workers import HERE, Workers
 
 
 def ingest_project(
@@ -38,6 +32,7 @@ def ingest_project(
     *,
     progress: Progress = no_progress,
     read_block: ReadBlock | None = None,
+    workers: Workers = HERE,
 ) -> Facts:
     """Bring the store up to date, and give the facts as they stood at the start of `as_of`.
 
@@ -47,7 +42,7 @@ def ingest_project(
     if not 1900 <= as_of.year < 2200:
         raise SettingsError(f"The as-of date must be from 1900 to 2199, not {as_of}.")
     try:
-        return _ingest(project, as_of, progress, read_block)
+        return _ingest(project, as_of, progress, read_block, workers)
     except OSError as error:
         raise LsrError(
             f"{error.filename or project.store} cannot be read or written "
@@ -56,7 +51,11 @@ def ingest_project(
 
 
 def _ingest(
-    project: Project, as_of: date, progress: Progress, read_block: ReadBlock | None
+    project: Project,
+    as_of: date,
+    progress: Progress,
+    read_block: ReadBlock | None,
+    workers: Workers,
 ) -> Facts:
     register = read_sites(project)
     spellings = {fold(site): site for site in register.frame["site_id"].dropna()}
@@ -68,15 +67,12 @@ def _ingest(
     with open_store(project.store) as store:
         for sha256, data in typed.values():
             store.keep_original(sha256, data)
-        intake = Intake(project, store, spellings, read_block)
+        intake = Intake(project, store, spellings, read_block, workers)
         steps = len(intake.feeds) + len(sites)
-        for done, _ in enumerate(_side_by_side(intake.take, intake.feeds), 1):
+        for done, _ in enumerate(workers.side_by_side(intake.take, intake.feeds), 1):
             progress(done, steps)
         history = gather(intake.finish(), store, spellings)
-        clean = partial(site_facts, store=store, horizon=horizon)
-        cleaned = _side_by_side(
-            lambda site: clean(site, history.pieces.get(site.site_id, {})), sites
-        )
+        cleaned = clean_sites(sites, history, store, horizon, workers)
         daily: dict[str, SiteFacts] = {}
         for site, facts in zip(sites, cleaned, strict=True):
             daily[site.site_id] = facts
@@ -101,15 +97,6 @@ def _ingest(
         input_hashes=tuple(sorted(hashes)),
         optional={name: one.frame for name, one in optional.items()},
     )
-
-
-def _side_by_side(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
-    """Results in the order of the items. Parsing, hashing and numpy all release the GIL."""
-    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
-    try:
-        yield from pool.map(work, items)
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def _horizon(project: Project, as_of: date) -> Horizon:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from lsr_core.errors import LsrError
 from lsr_core.report.assemble import compute_tables
 from lsr_core.report.manifest import package_versions
 from lsr_core.report.runs import PublishedRun
@@ -27,8 +28,8 @@ class Reproduction:
 
 def reproduce(run: PublishedRun) -> Reproduction:
     """Reads nothing but the run's own folder, so later corrections play no part."""
-    for name in run.manifest["files"]:
-        run.file(name)
+    if faults := run.damage():
+        raise LsrError(faults[0])
     # A later lsr may compute tables that this run never had.
     again = {k: v for k, v in compute_tables(run.facts(), run.settings()).items() if run.has(k)}
     exact, differences = True, []

@@ -2,7 +2,7 @@
 
 from datetime import datetime, timedelta
 
-from lsr_core.errors import SettingsError
+from lsr_core.errors import LsrError, SettingsError
 from lsr_core.report.runs import PublishedRun, Runs
 from lsr_core.report.shelves import APPROVED, LATEST, shelf_at, start_in
 
@@ -12,8 +12,8 @@ def pin(runs: Runs, name: str) -> PublishedRun:
     shelf = shelf_at(runs.location)
     with shelf.changing():
         run = runs.get(name)
-        for file in run.manifest["files"]:
-            run.file(file)
+        if faults := run.damage():
+            raise LsrError(faults[0])
         shelf.set_pinned(run.run_id, True)
         shelf.point(APPROVED, run.run_id)
     return run

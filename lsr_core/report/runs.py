@@ -76,6 +76,20 @@ class PublishedRun:
     def facts(self) -> Facts:
         return recorded_facts(self.table, self.manifest)
 
+    def damage(self) -> list[str]:
+        """What is wrong with each file that is not as it was published."""
+        try:
+            names = self.manifest["files"]
+        except LsrError as fault:
+            return [str(fault)]
+        faults = []
+        for name in names:
+            try:
+                self.file(name)
+            except LsrError as fault:
+                faults.append(str(fault))
+        return faults
+
     def _damaged(self, name: str) -> LsrError:
         return LsrError(
             f"{self.location}/{name} is missing, or is not as it was published. "

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
+from lsr_core.settings.operations import plain_url
 from lsr_core.settings.section import Section, TimezoneName
 from lsr_core.settings.units import FLOW_UNITS, unit_named
 
@@ -37,7 +38,7 @@ def _known_encoding(name: str) -> str:
 
 
 def _forward_slashes(path: str) -> str:
-    return path.replace("\\", "/").removeprefix("./")
+    return plain_url(path) if "://" in path else path.replace("\\", "/").removeprefix("./")
 
 
 Text = Annotated[str, BeforeValidator(_as_text), Field(min_length=1)]
@@ -117,8 +118,6 @@ class Source(Spelling):
                 faults.append("has url_env, url_block, parameters or lookback_days but no query")
         elif (self.url_env is None) == (self.url_block is None):
             faults.append("needs either url_env or url_block, to name where the URL is kept")
-        if self.path and "://" in self.path:
-            faults.append("has a URL for its path; give a path to files on this machine")
         if "since" in self.parameters:
             faults.append("cannot set the parameter since, which lsr supplies")
         if self.table not in ("meters", "turbidity"):

@@ -72,6 +72,13 @@ def _part(series: SeriesKey, rows: Rows, group: int, offset: int) -> Part:
     )
 
 
+def is_as_described(rows: Rows, part: Part) -> bool:
+    """Parquet's checksums cover its pages, but not the footer that says how to read them."""
+    if any(len(array) != part.size for array in rows):
+        return False
+    return _part(part.series, rows, part.group, part.offset) == part
+
+
 def read_group(path: Path, metadata: pq.FileMetaData, group: int) -> Rows:
     with pq.ParquetFile(path, metadata=metadata, page_checksum_verification=True) as file:
         table = file.read_row_group(group, use_threads=False)

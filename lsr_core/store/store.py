@@ -9,8 +9,9 @@ import json
 import threading
 import uuid
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import pyarrow as pa
@@ -19,9 +20,10 @@ from filelock import FileLock, Timeout
 from pydantic import TypeAdapter
 
 from lsr_core.errors import LsrError
+from lsr_core.storage import may_pass
 from lsr_core.store.catalogue import FORMAT_VERSION, Batch, Catalogue, Part, Rows, SeriesKey
 from lsr_core.store.files import UNFINISHED, replacing, sync_folder
-from lsr_core.store.packs import read_group, write_pack
+from lsr_core.store.packs import is_as_described, read_group, write_pack
 
 _CATALOGUE = TypeAdapter(Catalogue)
 _LOCK_WAIT_S = 3600
@@ -82,7 +84,7 @@ class Store:
                 f"{self._catalogue_path.parent} is a store of format {version}, written by a newer "
                 f"lsr; this one reads format {FORMAT_VERSION}. Upgrade lsr."
             )
-        if catalogue is None:
+        if catalogue is None or _sealed(b"{" + saved.partition(b",")[2]) != saved:
             raise self._lost_catalogue("damaged")
         return catalogue
 
@@ -143,10 +145,13 @@ class Store:
         """The rows of each part, reading no row group twice."""
         places = [(str(batch.pack), part.group) for batch, part in wanted]
         groups = {place: self._group(*place) for place in set(places)}
-        return [
-            groups[place].pick(slice(part.offset, part.offset + part.size))
-            for place, (_, part) in zip(places, wanted, strict=True)
-        ]
+        found = []
+        for place, (_, part) in zip(places, wanted, strict=True):
+            rows = groups[place].pick(slice(part.offset, part.offset + part.size))
+            if not is_as_described(rows, part):
+                raise self._damaged_pack(place[0])
+            found.append(rows)
+        return found
 
     def _group(self, pack: str, group: int) -> Rows:
         path = self._readings / pack
@@ -154,10 +159,33 @@ class Store:
             if pack not in self._footers:
                 self._footers[pack] = pq.read_metadata(path)
             return read_group(path, self._footers[pack], group)
-        except (OSError, pa.ArrowException):
-            raise StoreDamaged(
-                f"{path} is damaged. Delete it: the next run makes it again from the originals."
-            ) from None
+        except (OSError, ValueError, TypeError, pa.ArrowException) as error:
+            if may_pass(error):
+                raise
+            raise self._damaged_pack(pack) from None
+
+    def _damaged_pack(self, pack: str) -> StoreDamaged:
+        return StoreDamaged(
+            f"{self._readings / pack} is damaged. "
+            "Delete it: the next run makes it again from the originals."
+        )
+
+    def damage(self) -> list[str]:
+        """Read every original and every pack, and say which are not as they were written."""
+        deliveries = (one for held in self.catalogue.deliveries.values() for one in held)
+        sizes = {one.sha256: one.size for one in deliveries if not one.absorbed}
+        packs: dict[str | None, list[tuple[Batch, Part]]] = defaultdict(list)
+        for batch in self.catalogue.batches.values():
+            packs[batch.pack] += [(batch, part) for part in batch.parts]
+        reads: list[Callable[[], object]] = [partial(self.original, *one) for one in sizes.items()]
+        reads += [partial(self.load, parts) for parts in packs.values()]
+        faults = []
+        for read in reads:
+            try:
+                read()
+            except StoreDamaged as fault:
+                faults.append(str(fault))
+        return faults
 
     def keep_batches(self, keys: Iterable[str]) -> None:
         """Forget all other batches; they can be parsed again from the originals."""
@@ -171,7 +199,7 @@ class Store:
         self._sweep()
 
     def _save(self) -> None:
-        text = _CATALOGUE.dump_json(self.catalogue)
+        text = _sealed(_CATALOGUE.dump_json(self.catalogue))
         if text != self._saved:
             sync_folder(self._originals)
             sync_folder(self._readings)
@@ -209,6 +237,11 @@ class Store:
             *self._catalogue_path.parent.rglob(f"*{UNFINISHED}"),
         ):
             path.unlink(missing_ok=True)
+
+
+def _sealed(text: bytes) -> bytes:
+    """With its own hash as its first key: one changed digit would still be valid JSON."""
+    return b'{"sha256":"%s",%s' % (hashlib.sha256(text).hexdigest().encode(), text[1:])
 
 
 def _stated_version(saved: bytes) -> int:

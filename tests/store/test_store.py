@@ -115,3 +115,11 @@ def test_an_unchanged_project_writes_nothing(utility):
     before = {file: file.stat().st_mtime_ns for file in utility.root.glob("store/*/*")}
     utility.facts("2024-01-05")
     assert {file: file.stat().st_mtime_ns for file in utility.root.glob("store/*/*")} == before
+
+
+def test_one_changed_digit_in_the_catalogue_is_noticed(utility):
+    catalogue = utility.root / "store/catalogue.json"
+    text = catalogue.read_text()
+    catalogue.write_text(text.replace('"rank":17', '"rank":18', 1))
+    with pytest.raises(LsrError, match=r"catalogue\.json is damaged"):
+        utility.facts()

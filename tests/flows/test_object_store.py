@@ -1,0 +1,103 @@
+"""Inputs and reports on a moto S3 server."""
+
+import json
+import socket
+
+import pandas as pd
+import pytest
+from operated import AS_OF, Command, Works, new_bucket, s3_server, volumes
+from s3fs import S3FileSystem
+from utility import assert_same_days, codes, measured
+
+from lsr_core.errors import LsrError
+from lsr_core.ingest import intake
+from lsr_core.storage import may_pass
+
+SOURCE = '[[source]]\ntable = "{}"\npath = "{}"\n'
+
+
+@pytest.fixture(scope="module")
+def s3():
+    with s3_server() as environment:
+        yield environment
+
+
+@pytest.fixture
+def bucket(s3):
+    return new_bucket()
+
+
+def put(url, text):
+    S3FileSystem().pipe_file(url, text.encode())
+
+
+def uploaded(root, bucket, pattern, settings=""):
+    """The same project as `Works`, with no input left on disk."""
+    sources = SOURCE.format("sites", f"{bucket}/sites.csv") + SOURCE.format("meters", pattern)
+    works = Works(root, settings=settings + sources)
+    for path in list(root.glob("inputs/**/*.csv")):
+        put(f"{bucket}/{path.relative_to(root / 'inputs')}", path.read_text())
+        path.unlink()
+    return works
+
+
+def test_a_run_from_a_bucket_to_a_bucket_equals_a_local_one(prefect_server, s3, bucket, tmp_path):
+    settings = f'[publish]\nurl = "{bucket}/meters"\n'  # its own reports are never its inputs
+    works = uploaded(tmp_path / "remote", bucket, f"{bucket}/meters/", settings)
+
+    def lsr(command, *more):
+        return Command(prefect_server, command, works.root, *more, **s3).finish()
+
+    output = lsr("run", "--as-of", AS_OF)
+    run, (local, _) = works.reports.latest(), Works(tmp_path / "local").computed()
+    assert f"{bucket}/meters/reports/" in output
+    assert not (works.root / "reports").exists()
+    for name in ("budget", "site_budget", "site_curves", "daily_workload"):
+        pd.testing.assert_frame_equal(run.table(name), local[name], check_exact=True)
+    assert len(works.facts().input_hashes) == len(run.manifest["input_hashes"]) == 3
+    assert "dummy" not in output + json.dumps(run.manifest)
+    assert "identical" in lsr("reproduce")
+
+    # As the manual reads it.
+    run_id = pd.read_json(f"{bucket}/meters/reports/latest/manifest.json", typ="series")["run_id"]
+    assert len(pd.read_parquet(f"{bucket}/meters/reports/{run_id}/budget.parquet")) == 6
+
+
+def test_only_changed_objects_are_fetched_and_none_is_forgotten(bucket, tmp_path, monkeypatch):
+    works = uploaded(tmp_path, bucket, f"{bucket}/met*/?.CSV")
+    put(f"{bucket}/meters/deeper/9.csv", volumes("S01", 9, "2023-01-01"))
+    first, fetched, real = works.facts(), [], intake.read_bytes
+    assert measured(first, "S01") == measured(first, "S02") > 0
+    monkeypatch.setattr(intake, "read_bytes", lambda url: fetched.append(url) or real(url))
+    S3FileSystem().rm_file(f"{bucket}/meters/1.csv")
+    assert_same_days(works.facts(), first)
+    assert fetched == []
+    put(f"{bucket}/meters/0.csv", volumes("S01", 60, level=3.5))
+    assert measured(works.facts()) == pytest.approx(measured(first) + 60)
+    assert fetched == [f"{bucket}/meters/0.csv"]
+
+    settings = (tmp_path / "lsr.toml").read_text()
+    works.write("lsr.toml", f'{settings}[ingest]\nwithdrawn = ["{bucket}/meters/1.csv"]')
+    assert measured(works.facts(), "S02") == 0
+
+
+def test_a_wrong_folder_is_a_finding_and_a_wrong_bucket_an_error(bucket, tmp_path):
+    works = uploaded(tmp_path, bucket, f"{bucket}/meter")
+    assert "no_files" in codes(works.facts())
+    works.configure(SOURCE.format("sites", "s3://absent/sites.csv"))
+    with pytest.raises(LsrError, match=r"s3://absent/sites\.csv .*No such bucket"):
+        works.facts()
+
+
+def test_a_store_that_is_down_stops_the_run_and_is_worth_another_try(bucket, tmp_path, monkeypatch):
+    works = Works(tmp_path, settings=SOURCE.format("meters", f"{bucket}/meters"))
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{deaf.getsockname()[1]}")
+        monkeypatch.setenv("AWS_MAX_ATTEMPTS", "1")
+        monkeypatch.setattr(S3FileSystem, "retries", 1)
+        S3FileSystem.clear_instance_cache()
+        with pytest.raises(LsrError, match="does not answer") as fault:
+            works.facts()
+    S3FileSystem.clear_instance_cache()
+    assert may_pass(fault.value)
