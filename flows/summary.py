@@ -122,7 +122,8 @@ def _print_changes(console: Console, run: PublishedRun, money: Money) -> None:
     for row in run.table("change_baselines").itertuples():
         name = BASELINE_NAMES[row.baseline]
         if pd.isna(row.problem):
-            words = f"Since {name} ({row.as_of:%Y-%m-%d}): {money.movement(net[row.baseline])}."
+            moved = money.movement(net[row.baseline])
+            words = f"Since {name} ({row.as_of:%Y-%m-%d}), the expected total is {moved}."
         else:
             words = f"No comparison with {name}. {row.problem}"
         console.print(_text(words))

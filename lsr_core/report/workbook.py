@@ -24,6 +24,7 @@ _NUMBER_FORMATS = {
 }
 _WIDTHS = {"money": 15, "date": 13}
 _WIDEST = 80
+_LINE_POINTS = 15
 
 Columns = dict[str, tuple[str, str]]
 """Each heading's column in the frame, and its kind: `money`, `text` or a number format."""
@@ -180,10 +181,15 @@ def render_workbook(content: Content) -> bytes:
     return file.getvalue()
 
 
+def _alignment(kind: str) -> dict[str, Any]:
+    """Indented, so that text does not run on from the number before it."""
+    return {"align": "left", "indent": 1} if kind == "text" else {"align": "right"}
+
+
 class _Writer:
     def __init__(self, book: Any, content: Content) -> None:
         self._book, self._content = book, content
-        self._style = cache(lambda **properties: book.add_format({"valign": "top", **properties}))
+        self._style = cache(lambda **properties: book.add_format(properties))
         money = "#,##0" if content.money.thousands else "#,##0.00"
         self._formats = {**_NUMBER_FORMATS, "money": money, "text": "@"}
 
@@ -200,13 +206,14 @@ class _Writer:
         header = len(lines) + 2
         for place, (heading, (name, kind)) in enumerate(sheet.columns.items()):
             look = {"bg_color": "#12344D", "font_color": "white", "bold": True, "text_wrap": True}
-            align = "left" if kind == "text" else "right"
-            page.write_string(header, place, heading, self._style(align=align, **look))
+            page.write_string(header, place, heading, self._style(**look, **_alignment(kind)))
             self._column(page, sheet, header + 1, place, name, kind)
         page.set_row(header, 32)
         page.freeze_panes(header + 1, 1)
         if not sheet.ends_with_total:
             page.autofilter(header, 0, header + len(sheet.frame), len(sheet.columns) - 1)
+        if content.settings.simulated:
+            page.set_header("&CSIMULATED DATA")
         page.set_landscape()
         page.fit_to_pages(1, 0)
         page.repeat_rows(header)
@@ -214,11 +221,10 @@ class _Writer:
     def _column(self, page: Any, sheet: Sheet, top: int, place: int, name: str, kind: str) -> None:
         values = sheet.frame[name].tolist()
         longest = max((len(value) for value in values if isinstance(value, str)), default=0)
-        page.set_column(place, place, min(max(_WIDTHS.get(kind, 14), longest + 2), _WIDEST))
+        page.set_column(place, place, min(max(_WIDTHS.get(kind, 14), longest + 4), _WIDEST))
         own_kinds = kind == "plain" and "kind" in sheet.frame
         kinds = sheet.frame["kind"].tolist() if own_kinds else [kind] * len(values)
-        look: dict[str, Any] = {"align": "right"} if kind == "plain" else {}
-        look |= {"text_wrap": longest > _WIDEST}
+        look: dict[str, Any] = {**_alignment(kind), "text_wrap": longest > _WIDEST}
         for row, (value, its_kind) in enumerate(zip(values, kinds, strict=True), top):
             if pd.isna(value):
                 continue
@@ -229,6 +235,8 @@ class _Writer:
             # Never `write`, which would take a user's text for a formula or a link.
             if isinstance(value, str):
                 page.write_string(row, place, value, style)
+                if len(value) > _WIDEST:
+                    page.set_row(row, _LINE_POINTS * (len(value) // _WIDEST + 1))
             elif isinstance(value, date):
                 page.write_datetime(row, place, value, style)
             else:

@@ -17,8 +17,10 @@ import openpyxl
 import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
+from lsr_core.tables.parquet import quality_frame
 from small_utility import AS_OF, BASE, COSTS, EXPERT, GIVEN_LIFE, inputs, published
 
+from lsr_core.findings import Finding
 from lsr_core.report.content import Content
 from lsr_core.report.page.backtest import Backtest
 from lsr_core.report.page.lives import fitted_life_ml
@@ -270,6 +272,23 @@ def test_the_page_says_how_much_rests_on_estimates_and_how_the_backtest_went(run
     estimated = content.sites["replacement_cost"].drop("../x").sum()
     share = estimated / content.total["replacement_cost"]
     assert page.inner_text("#estimated") == f"£{estimated / 1e6:.2f}m ({share:.0%})"
+
+
+def test_data_set_aside_and_a_failed_check_are_not_buried(runs, visit, tmp_path):
+    content = content_of(runs[1])
+    lost = [Finding("unreadable_file", "error", SCRIPT, file=f"<u>{n}.csv") for n in range(25)]
+    worse = {
+        "quality": quality_frame(lost),
+        "diagnostics": content.tables["diagnostics"].assign(passed=False),
+        "lives": content.tables["lives"].replace({"turbidity": {0.6: 0.0}}),
+    }
+    path = tmp_path / "page.html"
+    path.write_bytes(render_page(replace(content, tables=content.tables | worse)))
+    page = visit(path)
+    expect(page.locator("header")).to_contain_text("set aside. See the 25 findings")
+    expect(page.locator("#trust .lead")).to_contain_text("The model fails 2 of its 2 checks")
+    messages = page.locator("details li:visible").all_inner_texts()
+    assert (messages[0], messages[-1]) == (f"<u>0.csv: {SCRIPT}", "And 5 more, in budget.xlsx.")
 
 
 def test_the_manuals_examples_run(runs, project, monkeypatch, capsys):

@@ -107,7 +107,7 @@ def _findings(content: Content) -> list[dict[str, Any]]:
     quality = quality[~quality["code"].isin(["simulated", "project_note"])]
     for (severity, code), rows in quality.groupby(["severity", "code"], sort=False):
         first = rows.head(_MOST_MESSAGES)
-        places = first["site_id"].map(lambda key: labels.get(key, key)).fillna(first["file"])
+        places = first["site_id"].fillna(first["file"]).fillna("")
         groups.append(
             {
                 "severity": severity,
@@ -115,7 +115,10 @@ def _findings(content: Content) -> list[dict[str, Any]]:
                 "title": code.replace("_", " ").capitalize(),
                 "count": len(rows),
                 "works": rows["site_id"].nunique(),
-                "messages": list(zip(places.fillna(""), first["message"], strict=True)),
+                "messages": [
+                    (labels.get(place, place), message)
+                    for place, message in zip(places, first["message"], strict=True)
+                ],
             }
         )
     return groups
