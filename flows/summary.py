@@ -49,7 +49,8 @@ def print_budget(run: PublishedRun | Path) -> None:
 
 def print_site(run: PublishedRun, name: str) -> None:
     """By its id, or failing that its name."""
-    tables = {table: run.table(table) for table in ("sites", "site_budget", "quality")}
+    needed = ("sites", "site_budget", "quality", "input_commitments")
+    tables = {table: run.table(table) for table in needed}
     site_id = _site_id(tables["sites"], name)
     own = {table: frame[frame["site_id"] == site_id] for table, frame in tables.items()}
     content = Content(own, run.settings(), pd.Timestamp(run.manifest["as_of"]).date())

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from lsr_core.report.content import Content
-from lsr_core.report.formats import day, figures, percent, works
+from lsr_core.report.formats import counted, day, figures, percent, works
 
 MODEL_WORDS = {
     "per_site": "Each works has its own life",
@@ -91,6 +91,8 @@ def site_grounds(site: Any, content: Content) -> list[tuple[str, str]]:
     turbidity = f"{figures(site.turbidity, 2)} NTU on average." if known else "Not known."
     likely, years = content.replacement_dates(site)
     due = f"Around {likely}, with 8 chances in 10 of {years}." if years else f"{likely}."
+    if agreed := content.committed.get(site.site_id):
+        due += f" A replacement is committed for {day(agreed)}, unless it wears out first."
     return [
         ("Next due", due),
         ("Media", media),
@@ -102,11 +104,14 @@ def site_grounds(site: Any, content: Content) -> list[tuple[str, str]]:
 
 def assumptions(content: Content) -> list[Assumption]:
     settings, register = content.settings, content.tables["input_sites"]
+    suppliers = content.tables["input_suppliers"]
     costs, growth = settings.costs, settings.workload.growth
 
     def cost(name: str, column: str, meaning: str) -> Assumption:
         own = int(register[column].notna().sum())
         others = f" The register gives its own figure for {works(own)}." * bool(own)
+        if column in suppliers and (priced := int(suppliers[column].notna().sum())):
+            others += f" Listed prices come before this one, for {counted(priced, 'supplier')}."
         if own == len(register):
             return Assumption(name, "Each works' own", f"{meaning} From the register.")
         return Assumption(name, getattr(costs, column), meaning + others, "money")
@@ -127,6 +132,9 @@ def assumptions(content: Content) -> list[Assumption]:
         if growth == "fit"
         else Assumption("Demand growth", growth, "Each year.", "share"),
     ]
+    if content.committed:
+        words = "Made on their agreed dates, unless the media wears out first."
+        rows.append(Assumption("Committed replacements", len(content.committed), words))
     models = content.tables["models"]
     for model in models[models["selected"]].itertuples():
         origin = {

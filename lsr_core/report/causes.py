@@ -16,6 +16,7 @@ CAUSE_WORDS = {
         "Replacements made",
         "Money already spent leaves the forecast: it is no saving.",
     ),
+    "commitments": ("Commitments changed", "Replacement dates were agreed, moved or dropped."),
     "site_details": ("Works details changed", "Such as filters, supplier or an expert's values."),
     "costs": ("Changed costs", "The prices of running filters and replacing media."),
     "refit": ("Refitted parameters", "What all works' records now say of how long media lasts."),
@@ -23,7 +24,7 @@ CAUSE_WORDS = {
     "sites_added": ("Works added", "At their cost in this budget."),
     "sites_removed": ("Works removed", "At their cost in the other budget."),
 }
-_RARE = ("software", "site_details", "settings")
+_RARE = ("software", "commitments", "site_details", "settings")
 _MOVERS = 5
 
 

@@ -69,6 +69,14 @@ class Content:
             label=sites["name"].fillna(sites["site_id"]), rank=range(1, len(sites) + 1)
         ).set_index("site_id", drop=False)
 
+    @cached_property
+    def committed(self) -> dict[str, date]:
+        """The agreed replacement dates that the forecast honours, by site."""
+        findings, agreed = self.tables["quality"], self.tables["input_commitments"]
+        lapsed = findings.loc[findings["code"].isin(["commitment_done", "commitment_missed"])]
+        agreed = agreed[~agreed["site_id"].isin(lapsed["site_id"])]
+        return dict(zip(agreed["site_id"], agreed["replace_on"].dt.date, strict=True))
+
     def by_period(self, table: str, owner: str, column: str) -> pd.DataFrame:
         """A column of a budget table, with a row for each owner and a column for each period."""
         wide = self.tables[table].pivot(index=owner, columns="period_start", values=column)

@@ -10,6 +10,7 @@ CAUSES = (
     "time",
     "readings",
     "replacements",
+    "commitments",
     "site_details",
     "costs",
     "refit",

@@ -17,7 +17,6 @@ import openpyxl
 import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
-from lsr_core.tables.parquet import quality_frame
 from small_utility import AS_OF, BASE, COSTS, EXPERT, GIVEN_LIFE, inputs, published
 
 from lsr_core.findings import Finding
@@ -30,6 +29,7 @@ from lsr_core.report.retention import pin
 from lsr_core.report.runs import Runs
 from lsr_core.report.workbook import render_workbook
 from lsr_core.tables.catalogue import DECLARATIONS
+from lsr_core.tables.parquet import quality_frame
 
 SCRIPT = "</script><script>window.ran=1</script><img src=x onerror='window.ran=1'>"
 NAMES = {"A": SCRIPT, "B": "=1+1", "C": "../x", "D": "Loch Àird"}
@@ -66,7 +66,8 @@ def runs(project):
     new_media = pd.DataFrame([{"site_id": "A", "replaced_on": "2026-02-10"}])
     given["replacements"] = pd.concat([given["replacements"], new_media])
     costs = COSTS | {"filter_cost": 200_000, "price_year": 2026}
-    known = in_memory.facts(**awkwardly_named(given))
+    agreed = [{"site_id": "Loch Àird", "replace_on": "2028-06-01"}]
+    known = in_memory.facts(**awkwardly_named(given), commitments=agreed)
     return first, published(project, known, costs=costs, **labels)
 
 
@@ -168,6 +169,7 @@ def test_the_table_sorts_and_searches_and_opens_each_works(runs, visit):
         assert sums[1] == f"{spend[name] / 1e6:.2f}"
         # Three curves and the workload: these works have no turbidity readings.
         assert len(dialog.query_selector_all(".bk-Figure")) == 4
+        assert ("committed for 1 June 2028" in dialog.inner_text()) == (name == "Loch Àird")
         page.keyboard.press("Escape")
 
 

@@ -6,11 +6,13 @@ from dataclasses import replace
 import pandas as pd
 
 from lsr_core.facts import Facts
+from lsr_core.tables.plant import COMMITMENTS, SUPPLIER_MIX, SUPPLIERS
 
 _OPENING = ["workload_to_date", "workload_date"]
 _READINGS = ["turbidity", "annual_workload"]
 _PRICES = ["operating_cost", "filter_cost", "fixed_cost"]
 _PLACE = ["file", "row"]
+_BY_SITE = (SUPPLIER_MIX, COMMITMENTS)
 
 
 def known(facts: Facts) -> Facts:
@@ -24,7 +26,13 @@ def known(facts: Facts) -> Facts:
     log = facts.replacements.drop(columns=_PLACE, errors="ignore")
     log = log[~(log["replaced_on"] > as_of)]
     log = log.sort_values("site_id", kind="stable", ignore_index=True)
-    return replace(facts, sites=sites, replacements=log, findings=(), input_hashes=())
+    optional = {
+        table.name: facts.table(table)[table.names].sort_values([*table.key], ignore_index=True)
+        for table in (SUPPLIERS, *_BY_SITE)
+    }
+    return replace(
+        facts, sites=sites, replacements=log, optional=optional, findings=(), input_hashes=()
+    )
 
 
 def input_steps(earlier: Facts, later: Facts) -> Iterator[tuple[str, Facts]]:
@@ -49,9 +57,24 @@ def input_steps(earlier: Facts, later: Facts) -> Iterator[tuple[str, Facts]]:
     yield "readings", facts
 
     sites = sites.assign(**later.sites[["installed_on", *_OPENING]])
-    yield "replacements", replace(facts, sites=sites, replacements=later.replacements)
+    facts = replace(facts, sites=sites, replacements=later.replacements)
+    yield "replacements", facts
 
-    yield "site_details", replace(later, sites=later.sites.assign(**earlier.sites[_PRICES]))
+    agreed = {COMMITMENTS.name: later.table(COMMITMENTS)}
+    yield "commitments", replace(facts, optional={**facts.optional, **agreed})
+
+    yield "site_details", _at_prices_of(earlier, later)
+
+
+def _at_prices_of(earlier: Facts, later: Facts) -> Facts:
+    prices = [name for name in _PRICES if name in SUPPLIERS.names]
+    lives = later.table(SUPPLIERS).drop(columns=prices)
+    suppliers = lives.merge(earlier.table(SUPPLIERS)[["supplier", *prices]], how="outer")
+    return replace(
+        later,
+        sites=later.sites.assign(**earlier.sites[_PRICES]),
+        optional={**later.optional, SUPPLIERS.name: SUPPLIERS.conform(suppliers)},
+    )
 
 
 def _media_dates(facts: Facts) -> pd.Series:
@@ -67,15 +90,16 @@ def _with_sites_of(earlier: Facts, later: Facts) -> Facts:
     if before == after:
         return later
 
-    def rows(name: str) -> pd.DataFrame:
-        old, new = getattr(earlier, name), getattr(later, name)
+    def rows(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
         both = pd.concat([new[new["site_id"].isin(before)], old[~old["site_id"].isin(after)]])
         return both.sort_values("site_id", kind="stable", ignore_index=True)
 
+    by_site = {table.name: rows(earlier.table(table), later.table(table)) for table in _BY_SITE}
     return replace(
         later,
-        sites=rows("sites"),
-        replacements=rows("replacements"),
-        daily_workload=rows("daily_workload"),
-        daily_turbidity=rows("daily_turbidity"),
+        sites=rows(earlier.sites, later.sites),
+        replacements=rows(earlier.replacements, later.replacements),
+        daily_workload=rows(earlier.daily_workload, later.daily_workload),
+        daily_turbidity=rows(earlier.daily_turbidity, later.daily_turbidity),
+        optional={**later.optional, **by_site},
     )

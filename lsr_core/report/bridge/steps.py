@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
+import numpy as np
+
 from lsr_core.forecast.futures import Futures
-from lsr_core.forecast.network import forecast_sites
-from lsr_core.forecast.site import SiteForecast
+from lsr_core.forecast.site import SiteForecast, SiteModel, committed_years, idle_forecast
 from lsr_core.forecast.spend import Spend
 from lsr_core.history.site import Costs, SiteHistory
 from lsr_core.inference.workload import WorkloadLaw
@@ -63,8 +64,7 @@ class Steps:
         futures, site = self._futures_of(state), state.site
         unpriced = replace(state, site=replace(site, costs=_NO_COSTS))
         if self._last is None or not same(self._last[0], unpriced):
-            laws = {site.site_id: state.law} if state.law else {}
-            self._last = unpriced, forecast_sites([site], laws, futures, 1)[site.site_id]
+            self._last = unpriced, _expected_only(site, state.law, futures)
         spend = Spend.of_site(site.costs, self._last[1], futures.calendar, discount_rate=0.0)
         return float(spend.expected_cost[~futures.calendar.partial].sum())
 
@@ -74,12 +74,9 @@ class Steps:
         if self._earlier.facts.as_of != self._later.facts.as_of:
             state = replace(state, model="aged")
         for cause, sites in self._input_steps.items():
-            site = sites[site_id]
-            if site.filters == state.site.filters:
-                site = replace(site, costs=state.site.costs)
             if cause == law_cause:
                 state = replace(state, law=self._refitted.laws.get(site_id))
-            state = replace(state, site=site)
+            state = replace(state, site=sites[site_id])
             yield cause, state
         site = self._refitted_sites[site_id]
         state = replace(state, site=replace(state.site, costs=site.costs))
@@ -95,7 +92,7 @@ class Steps:
     def _cause_of_law(self, site_id: str) -> str | None:
         """A site's rate of work follows its own meters, or their silence, and not the refit."""
         site = {cause: sites[site_id] for cause, sites in self._input_steps.items()}
-        for before, cause in (("time", "readings"), ("replacements", "site_details")):
+        for before, cause in (("time", "readings"), ("commitments", "site_details")):
             if not same(site[before], site[cause]):
                 return cause
         return "time" if self._earlier.facts.as_of != self._later.facts.as_of else None
@@ -130,7 +127,7 @@ class Steps:
     @cached_property
     def _evidence_changed(self) -> bool:
         earlier, later = (
-            [replace(site, costs=_NO_COSTS) for site in sites.values()]
+            [replace(site, costs=_NO_COSTS, committed_on=None) for site in sites.values()]
             for sites in (self._earlier_sites, self._refitted_sites)
         )
         return not same(earlier, later)
@@ -148,5 +145,26 @@ class Steps:
         return _by_id(self._later)
 
 
+def _expected_only(site: SiteHistory, law: WorkloadLaw | None, futures: Futures) -> SiteForecast:
+    """A forecast over the budget's years alone, with no curves and no simulated futures."""
+    planned_years = committed_years(site, futures)
+    if law is None:
+        return idle_forecast(futures, 1, planned_years)
+    drawn = futures.of_site(site, law)
+    horizon_years = float(drawn.paths.at(futures.calendar.edge_years[-1:]).max())
+    model = SiteModel(site, drawn, futures, horizon_years)
+    by_step = model.expected_by_step(drawn.paths, planned_years)
+    return SiteForecast(np.empty(0), np.empty(0), by_step, np.empty((0, len(by_step))))
+
+
 def _by_id(basis: Basis) -> dict[str, SiteHistory]:
-    return {site.site_id: replace(site, name=None, region=None) for site in basis.histories}
+    """Without what no forecast reads, so that a change to it costs no work."""
+    sites = {}
+    for site in basis.histories:
+        suppliers = tuple(
+            replace(one, filter_cost=0.0, operating_cost=0.0)
+            for one in site.suppliers
+            if one.filters or one.name == site.supplier
+        )
+        sites[site.site_id] = replace(site, name=None, region=None, suppliers=suppliers)
+    return sites

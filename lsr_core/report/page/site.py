@@ -34,7 +34,7 @@ def site_charts(content: Content) -> list[tuple[str, Chart]]:
     month: dict[str, Any] = {"x": "@x", "width": _MONTH_MS}
     turbidity: dict[str, Any] = {"x": "@x", "y": "@ntu", "color": BLUE}
     return [
-        ("Chance of wear-out by then, %", curve("worn", y_range=[0, 102])),
+        ("Chance of new media by then, %", curve("worn", y_range=[0, 102])),
         ("Replacements by then", curve("replacements")),
         (f"Cost by then, {content.money.unit}", curve("cost")),
         (

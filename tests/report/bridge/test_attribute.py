@@ -14,6 +14,9 @@ from lsr_core.report.bridge.ends import Basis, End
 # The solver's error over all four works, on totals of some millions.
 NOISE = 300
 LATER = date(2026, 9, 1)
+AGREED = {"site_id": "D", "replace_on": "2027-06-01"}
+MAKER = {"supplier": "x", "filter_cost": COSTS["filter_cost"], "life_mean": 200, "life_shape": 9000}
+MIXED = {"suppliers": [MAKER], "supplier_mix": [{"site_id": "C", "supplier": "x", "filters": 3}]}
 
 
 def budget(given, **sections):
@@ -81,6 +84,8 @@ def fitted():
         ("site_details", lambda given: with_site(given, "C", filters=5)),
         ("site_details", lambda given: with_site(given, "C", life_mean=300, life_shape=9000)),
         ("costs", lambda given: with_site(given, "B", fixed_cost=900_000)),
+        ("commitments", lambda given: given | {"commitments": [AGREED]}),
+        ("site_details", lambda given: given | MIXED),
         ("time", lambda given: given | {"as_of": date(2026, 3, 20)}),
     ],
 )
@@ -91,6 +96,13 @@ def test_one_input_moves_its_own_bar(fixed, cause, change):
 def test_prices_move_only_costs_even_with_a_fitted_model(fitted):
     dearer = budget(inputs(), costs=COSTS | {"operating_cost": 13_000})
     assert bars(fitted, dearer) == {"costs": pytest.approx(21 * 1000 * 5)}
+
+
+def test_a_suppliers_price_is_a_cost_and_an_unused_supplier_is_nothing():
+    given = inputs() | MIXED
+    dearer = given | {"suppliers": [MAKER | {"filter_cost": 250_000}, MAKER | {"supplier": "y"}]}
+    start, end = budget(given), budget(dearer)
+    assert bars(start, end) == {"costs": pytest.approx(end.total_cost - start.total_cost)}
 
 
 def test_a_new_financial_year_is_time_passing():
