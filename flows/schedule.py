@@ -77,4 +77,4 @@ def _stop_with(server: OwnServer) -> None:
     if server.process:
         server.process.wait()
         if threading.main_thread().is_alive():
-            signal.raise_signal(signal.SIGTERM)
+            os.kill(os.getpid(), signal.SIGTERM)

@@ -45,6 +45,10 @@ class Project:
     def backtests(self) -> Path:
         return self.root / "backtests"
 
+    @property
+    def decisions(self) -> Path:
+        return self.root / "decisions"
+
     def today(self) -> date:
         """Today's date in the project's time zone."""
         return datetime.now(ZoneInfo(self.settings.timezone)).date()

@@ -106,8 +106,10 @@ def verify(folder: Folder) -> None:
     from lsr_core.store import open_store
 
     project = Project.open(folder)
-    published = [*Runs.reports(project).all(), *Runs.backtests(project).all()]
-    faults = [fault for run in published for fault in run.damage()]
+    decisions = [Runs(str(kind)) for kind in project.decisions.glob("*") if kind.is_dir()]
+    kept = Runs.reports(project), Runs.backtests(project), *decisions
+    published = [run for one in kept for run in one.all()]
+    faults = [fault for one in kept for fault in one.damage()]
     if project.store.exists():
         try:
             with open_store(project.store) as store:

@@ -57,7 +57,7 @@ class Pattern:
         base = PurePosixPath(*self._parts[: wild[0]] if wild else self._parts)
         if (project.root / base).is_file():
             return [base.as_posix()]
-        ours = {project.store, project.reports, project.backtests}
+        ours = {project.store, project.reports, project.backtests, project.decisions}
         deepest = len(self._parts) - wild[0] - 1 if wild and "**" not in self.text else None
         found: list[str] = []
         visited = set()

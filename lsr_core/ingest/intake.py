@@ -11,7 +11,7 @@ from stat import S_ISREG
 
 from lsr_core.findings import Finding
 from lsr_core.ingest.clock import moment
-from lsr_core.ingest.databases import BEGINNING, ReadBlock, database_label, fetch
+from lsr_core.ingest.databases import BEGINNING, database_label, fetch
 from lsr_core.ingest.discovery import Pattern, reading_sources, site_in_name
 from lsr_core.ingest.formats.cells import Empty, Incomplete, Unreadable
 from lsr_core.ingest.formats.containers import too_large
@@ -53,10 +53,11 @@ class Intake:
         project: Project,
         store: Store,
         sites: dict[str, str],
-        read_block: ReadBlock | None,
+        block_urls: dict[str, str],
         workers: Workers,
     ) -> None:
         self._project, self._store, self._workers = project, store, workers
+        self._urls = block_urls
         self._max_bytes = project.settings.ingest.max_file_mb * 2**20
         self._withdrawn = [Pattern(entry) for entry in project.settings.ingest.withdrawn]
         self._used_withdrawals: set[Pattern] = set()
@@ -68,9 +69,6 @@ class Intake:
         self._ranks = {one.sha256: one.rank for one in sorted(past, key=lambda one: -one.rank)}
         self.findings: list[Finding] = []
         self.feeds = self._plan(sites)
-        # Read here, as the caller's context does not reach the threads that call `take`.
-        blocks = {feed.source.url_block for feeds in self.feeds.values() for feed in feeds}
-        self._urls = {name: read_block(name) for name in filter(None, blocks) if read_block}
 
     def _plan(self, sites: dict[str, str]) -> dict[str, list[Feed]]:
         feeds: dict[str, list[Feed]] = {}

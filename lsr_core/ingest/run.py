@@ -64,10 +64,13 @@ def _ingest(
     optional = read_optional(project, register.frame)
     registers = [register, replacements, *optional.values()]
     typed = {path: kept for one in registers for path, kept in one.originals.items()}
+    # Read before the store is locked: Prefect may be held by a run that is waiting for the store.
+    blocks = {source.url_block for source in project.settings.source}
+    block_urls = {name: read_block(name) for name in filter(None, blocks) if read_block}
     with open_store(project.store) as store:
         for sha256, data in typed.values():
             store.keep_original(sha256, data)
-        intake = Intake(project, store, spellings, read_block, workers)
+        intake = Intake(project, store, spellings, block_urls, workers)
         steps = len(intake.feeds) + len(sites)
         for done, _ in enumerate(workers.side_by_side(intake.take, intake.feeds), 1):
             progress(done, steps)

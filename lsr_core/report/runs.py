@@ -13,7 +13,7 @@ from lsr_core.errors import LsrError, SettingsError
 from lsr_core.facts import Facts
 from lsr_core.project import Project
 from lsr_core.report.recorded import recorded_facts
-from lsr_core.report.shelves import APPROVED, LATEST, MANIFEST, shelf_at
+from lsr_core.report.shelves import APPROVED, LATEST, MANIFEST, Folder, is_run_id, shelf_at
 from lsr_core.settings import Settings
 from lsr_core.storage import is_file, read_bytes
 from lsr_core.tables.catalogue import DECLARATIONS
@@ -44,7 +44,9 @@ class PublishedRun:
 
     @property
     def run_id(self) -> str:
-        return self.location.rpartition("/")[2]
+        # From the name where it can be, so that a damaged run can still be spoken of.
+        name = self.location.rpartition("/")[2]
+        return name if is_run_id(name) else str(self.manifest["run_id"])
 
     def has(self, name: str) -> bool:
         return f"{name}.parquet" in self.manifest["files"]
@@ -137,6 +139,16 @@ class Runs:
             name, "`lsr runs` lists them"
         )
         raise SettingsError(f"{self.location} has no run called {name}. {remedy}.")
+
+    def damage(self) -> list[str]:
+        """What is wrong with each run, counting one that is pointed to or pinned but is gone."""
+        shelf = shelf_at(self.location)
+        expected = {run.run_id for run in self.all()} | shelf.pins()
+        expected |= set(filter(None, map(shelf.target, (LATEST, APPROVED))))
+        if isinstance(shelf, Folder):  # in an object store, it could be an upload under way
+            expected |= set(shelf.run_ids())
+        runs = (PublishedRun(f"{self.location}/{run_id}") for run_id in sorted(expected))
+        return [fault for run in runs for fault in run.damage()]
 
     def find(self, run_id: str | None) -> PublishedRun | None:
         """The run of exactly this id, if it was published and is still kept."""

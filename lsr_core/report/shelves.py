@@ -22,10 +22,16 @@ _RUN_ID = re.compile(r"\d{4}-\d\d-\d\d_\d{8}T\d{6}\.\d{6}Z")
 _STAMP = "%Y%m%dT%H%M%S.%fZ"
 _LOCK_WAIT_S = 600
 _ABANDONED_AFTER = timedelta(days=1)
+_LOOK_BACK = timedelta(days=14)
+"""Or each night would ask about every run ever made."""
 
 
 def new_run_id(as_of: date, started: datetime) -> str:
     return f"{as_of}_{started.astimezone(UTC):{_STAMP}}"
+
+
+def is_run_id(name: str) -> bool:
+    return _RUN_ID.fullmatch(name) is not None
 
 
 def as_of_in(run_id: str) -> date:
@@ -59,12 +65,12 @@ class Folder:
         with held:
             # Nobody else is writing, so any draft was left by a run that died.
             for path in self._root.glob(".*"):
-                if _RUN_ID.fullmatch(path.name[1:]):
+                if is_run_id(path.name[1:]):
                     shutil.rmtree(path, ignore_errors=True)
             yield
 
     def run_ids(self) -> list[str]:
-        return sorted(path.name for path in self._root.glob("*") if _RUN_ID.fullmatch(path.name))
+        return sorted(path.name for path in self._root.glob("*") if is_run_id(path.name))
 
     def add(self, run_id: str, files: Mapping[str, bytes]) -> None:
         draft = self._root / f".{run_id}"
@@ -124,15 +130,14 @@ class Bucket:
     @contextmanager
     def changing(self) -> Iterator[None]:
         # A run without a manifest may still be on its way, unless it is old.
-        for run_id in self.run_ids():
+        for run_id in set(self.run_ids()) - self.pins():
             age = datetime.now(UTC) - start_in(run_id)
-            recent = age < 30 * _ABANDONED_AFTER  # or each night would ask about every run
-            if age > _ABANDONED_AFTER and recent and not is_file(self._manifest(run_id)):
+            if _ABANDONED_AFTER < age < _LOOK_BACK and not is_file(self._manifest(run_id)):
                 self.remove(run_id)
         yield
 
     def run_ids(self) -> list[str]:
-        return sorted(filter(_RUN_ID.fullmatch, self._names(self._url)))
+        return sorted(filter(is_run_id, self._names(self._url)))
 
     def add(self, run_id: str, files: Mapping[str, bytes]) -> None:
         for name in sorted(files, key=lambda name: name == MANIFEST):

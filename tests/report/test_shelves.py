@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+import fsspec
 import pandas as pd
 import pytest
 from operated import Works, new_bucket, s3_server
@@ -130,6 +131,17 @@ def test_a_changed_file_or_a_newer_format_is_refused(runs, add):
     with pytest.raises(LsrError, match=r"format 2.*Upgrade lsr"):
         runs.get(run.run_id).table("budget")
     assert add(runs) == runs.latest()
+
+
+def test_a_pinned_run_that_has_lost_its_manifest_is_named_and_not_swept_away(runs, add):
+    run = add(runs, 3, made_days_ago=3)
+    pin(runs, "latest")
+    assert runs.damage() == []
+    fsspec.core.url_to_fs(run.location)[0].rm_file(f"{run.location}/manifest.json")
+    add(runs)
+    (fault,) = runs.damage()
+    assert f"{run.run_id}/manifest.json is missing" in fault
+    assert is_file(f"{run.location}/budget.parquet")
 
 
 def test_a_bucket_shows_a_whole_run_wherever_a_publisher_stops(bucket, add, monkeypatch):
