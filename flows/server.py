@@ -2,6 +2,7 @@
 
 import atexit
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -20,6 +21,7 @@ _HOST = "127.0.0.1"
 _START_S = 300
 _STOP_S = 15
 _WAIT_S = 3600
+_LEAST_FREE_BYTES = 2**20
 
 
 class OwnServer:
@@ -83,8 +85,10 @@ class OwnServer:
             self._unfinished.unlink(missing_ok=True)
 
     def fault(self, what: str) -> LsrError:
+        if shutil.disk_usage(self._home).free < _LEAST_FREE_BYTES:
+            return LsrError(f"The disk that holds {self._home} is full. Make room, and run again.")
         return LsrError(
-            f"The project's Prefect server {what}: see {self._log}. If the disk has room, move "
+            f"The project's Prefect server {what}: see {self._log}. If it happens again, move "
             f"{self._home} aside; it holds Prefect's run history and blocks, and no lsr data."
         )
 
