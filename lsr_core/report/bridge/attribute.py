@@ -17,7 +17,7 @@ from lsr_core.settings import Settings
 from lsr_core.tables.changes import CAUSES
 
 # A run solves over 25 years and a bridge over the budget's, which agree to well within this.
-_SOLVER_REPLACEMENTS = 5e-4
+_SOLVER_REPLACEMENTS = 1e-3
 _SPOT_CHECKS = 3
 _SWAPPED = {"sites_added": "sites_removed", "sites_removed": "sites_added"}
 

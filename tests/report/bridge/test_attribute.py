@@ -106,7 +106,8 @@ def test_a_suppliers_price_is_a_cost_and_an_unused_supplier_is_nothing():
 
 
 def test_a_new_financial_year_is_time_passing():
-    given = {"sites": inputs()["sites"].assign(**EXPERT)}
+    given = {"sites": inputs()["sites"].assign(**EXPERT), "commitments": [AGREED]}
+    given["commitments"] += [{"site_id": "B", "replace_on": "2028-01-01"}]
     start, end = budget(given | {"as_of": AS_OF}), budget(given | {"as_of": LATER})
     assert bars(start, end) == {"time": pytest.approx(end.total_cost - start.total_cost)}
 
