@@ -13,6 +13,7 @@ from lsr_core.inference.workload import WorkloadLaw
 from lsr_core.progress import Progress, no_progress
 from lsr_core.settings import Settings
 from lsr_core.streams import Streams
+from lsr_core.threads import in_threads
 
 CURVE_MONTHS = 25 * 12
 
@@ -56,8 +57,12 @@ def forecast_sites(
     progress: Progress = no_progress,
 ) -> dict[str, SiteForecast]:
     """Any batch of sites: a site's forecast does not depend on which others are in it."""
+
+    def forecast(site: SiteHistory) -> SiteForecast:
+        return forecast_site(site, laws.get(site.site_id), futures, curve_months)
+
     forecasts = {}
-    for site in sites:
-        forecasts[site.site_id] = forecast_site(site, laws.get(site.site_id), futures, curve_months)
+    for site, result in zip(sites, in_threads(forecast, sites), strict=True):
+        forecasts[site.site_id] = result
         progress(len(forecasts), len(sites))
     return forecasts

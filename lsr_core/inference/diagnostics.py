@@ -153,7 +153,9 @@ def _site_scores(
     """
     model, posterior = build_model(name, data), chosen.posterior
     if chosen.model != model or not posterior.site_log_likelihoods.size:
-        posterior = life_posterior(model, data, settings.life.prior, streams.within(name))
+        posterior = life_posterior(
+            model, data, settings.life.prior, streams.within(name), rough=True
+        )
     log_weights = np.log(posterior.weights)[:, None] - posterior.site_log_likelihoods
     scores = -special.logsumexp(log_weights, axis=0)
     draws = np.array([effective_draws(column) for column in special.softmax(log_weights, axis=0).T])
@@ -162,7 +164,7 @@ def _site_scores(
         if draws[index] < _REFIT_BELOW_DRAWS and data.sites_with_lives > 1:
             others = [replace(s, sets=()) if i == index else s for i, s in enumerate(data.sites)]
             refit = life_posterior(
-                model, LifeData(others), settings.life.prior, streams.within(name)
+                model, LifeData(others), settings.life.prior, streams.within(name), rough=True
             )
             scores[index], draws[index] = _predict(LifeLaw(model, refit), data.sites[index])
     return [

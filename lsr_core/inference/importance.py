@@ -60,8 +60,12 @@ def sample_posterior(
     start: Floats,
     streams: Streams,
     folded: int | None = None,
+    rough: bool = False,
 ) -> Posterior:
-    """`folded` is the index of a standard deviation, which is kept ≥ 0: the density is even."""
+    """`folded` is the index of a standard deviation, which is kept ≥ 0: the density is even.
+
+    A `rough` sample, enough to score a model by, is half the size and has no pilot.
+    """
     mode = maximise(lambda rows: site_log_likelihoods(rows).sum(axis=1) + log_prior(rows), start)
     curvatures, axes = np.linalg.eigh(mode.information)
     centre, scale = mode.point, (axes / np.maximum(curvatures, 0.1)) @ axes.T
@@ -70,7 +74,7 @@ def sample_posterior(
         centre, scale = centre * mirror, scale * np.outer(mirror, mirror)
 
     for attempt in range(8):
-        count = DRAWS if attempt else _PILOT_DRAWS
+        count = DRAWS // 2 if rough else DRAWS if attempt else _PILOT_DRAWS
         offsets = _student_t(count, len(start), streams.generator(f"round {attempt}"))
         draws = centre + offsets @ np.linalg.cholesky(scale).T
         proposal = stats.multivariate_t(centre, scale, df=_DEGREES, allow_singular=True)
@@ -81,7 +85,7 @@ def sample_posterior(
             by_site = np.nan_to_num(site_log_likelihoods(draws), nan=-1e30, posinf=-1e30)
             log_weights = np.maximum(by_site.sum(axis=1) + log_prior(draws), -1e30) - log_proposal
         weights = special.softmax(log_weights)
-        if attempt and effective_draws(weights) >= DRAWS / 4:
+        if (attempt or rough) and effective_draws(weights) >= count / 4:
             break
         centre, scale = _adapt(draws, log_weights, scale)
     # A draw with no weight may be too extreme to compute with.

@@ -112,7 +112,11 @@ def fit_life(
 
 
 def life_posterior(
-    model: LifeModel, data: LifeData, expert: LifePrior | None, streams: Streams
+    model: LifeModel,
+    data: LifeData,
+    expert: LifePrior | None,
+    streams: Streams,
+    rough: bool = False,
 ) -> Posterior:
     prior = life_prior(model, data, expert)
     return sample_posterior(
@@ -121,6 +125,7 @@ def life_posterior(
         starting_point(model, prior),
         streams,
         folded=model.effect_index,
+        rough=rough,
     )
 
 

@@ -9,12 +9,13 @@ found at any given workload. Leaving that out biases log a by -τ².
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from lsr_core.arrays import Floats, Integers
 from lsr_core.inference.life_data import LifeData, Records
 from lsr_core.inference.life_models import LifeModel
 from lsr_core.model import inverse_gaussian
+from lsr_core.threads import in_threads
 
 # A trapezoid rule stretched by sinh: dense at the peak, yet reaching the far side of the lopsided
 # posterior that a running set alone gives.
@@ -22,7 +23,7 @@ _GRID = np.linspace(-3, 3, 41)
 _GRID_STEP = _GRID[1] - _GRID[0]
 _STRETCH = 1.5
 _NEWTON_STEPS = 4
-_CELLS_AT_ONCE = 4000
+_CELLS_AT_ONCE = 1200
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,8 @@ class SiteEffects:
         return self.centre + self.width * np.sinh(_GRID[: self.log_mass.shape[-1]])
 
     def log_total(self) -> Floats:
-        return logsumexp(self.log_mass, axis=-1)
+        peak = self.log_mass.max(axis=-1)
+        return peak + np.log(np.exp(self.log_mass - peak[..., None]).sum(axis=-1))
 
     def masses(self, model: LifeModel) -> Floats:
         """Normalised, and cut to positive mean lives."""
@@ -64,14 +66,18 @@ class SiteEffects:
 
 def site_log_likelihoods(model: LifeModel, data: LifeData, rows: Floats) -> Floats:
     """Shape (parameter vectors, sites), with all constants."""
-    parts = []
-    for part in np.array_split(rows, -(-len(rows) * len(data.sites) // _CELLS_AT_ONCE)):
-        if len(part):
+
+    def evaluate(part: Floats) -> Floats:
+        # A search or a proposal can try absurd parameters; its caller discards what they give.
+        with np.errstate(all="ignore"):
             values = site_effects(model, data, part).log_total()
             if len(data.entered):
                 values -= _integrate(model, data, data.nothing, data.entered, part).log_total()
-            parts.append(values.T)
-    return np.vstack(parts)
+        return values.T
+
+    at_once = max(_CELLS_AT_ONCE // len(data.sites), 1)
+    parts = (rows[start : start + at_once] for start in range(0, len(rows), at_once))
+    return np.vstack(list(in_threads(evaluate, parts)))
 
 
 def site_effects(model: LifeModel, data: LifeData, rows: Floats) -> SiteEffects:

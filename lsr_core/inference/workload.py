@@ -1,6 +1,7 @@
 """Choose the workload process, and give every site one, with its clock."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from lsr_core.inference.results import Candidate, NotFitted, Parameter, lowest_a
 from lsr_core.model import GammaProcess
 from lsr_core.model.clock import Clock
 from lsr_core.settings.schema import WorkloadSettings, WorkloadValues
+from lsr_core.threads import in_threads
 
 # Assumed uncertainty of a rate that no meter backs, in logs.
 _REGISTER_RATE_SD = 0.1
@@ -142,7 +144,8 @@ def _fit_clocks(
 ) -> tuple[dict[str, ClockFit], Typical]:
     """Long records first: they are the prior for the short ones."""
     long = {key: record for key, record in months.items() if len(record) >= SETTLED_MONTHS}
-    clocks = {key: fit_clock(one, Typical.of([]), settings.growth) for key, one in long.items()}
+    fit_alone = partial(fit_clock, typical=Typical.of([]), growth=settings.growth)
+    clocks = dict(zip(long, in_threads(fit_alone, long.values()), strict=True))
     typical = Typical.of([fit.clock for fit in clocks.values()])
     return {
         key: clocks.get(key) or fit_clock(record, typical, settings.growth)

@@ -41,7 +41,9 @@ def log_sf(x: Numbers, mean: Numbers, shape: Numbers) -> Floats:
     -130.6
     """
     log_tail, upper = _log_tail(x, mean, shape)
-    return np.where(upper, log_tail, np.log1p(-np.minimum(np.exp(log_tail), 1 - 1e-16)))
+    # Underflow is slow, and below this the tail adds nothing.
+    tail = np.exp(np.clip(log_tail, -700, -1e-16))
+    return np.where(upper, log_tail, np.log1p(-tail))
 
 
 def quantile_at_score(score: Numbers, mean: Numbers, shape: Numbers) -> Floats:

@@ -9,6 +9,7 @@ from lsr_core.errors import LsrError
 from lsr_core.quality.suites import failures
 from lsr_core.tables.catalogue import DECLARATIONS, RECORDED_TABLES
 from lsr_core.tables.declaration import Column, Table
+from lsr_core.tables.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD
 
 _ADDITIVE = [
     "operating_cost",
@@ -39,7 +40,8 @@ def check_report(tables: Mapping[str, pd.DataFrame], site_ids: Iterable[str]) ->
     broken = {row for one in failures(_RECONCILIATION, claims) for row in one.rows}
     untrue = [f"it is not true that {claim}" for claim in claims["claim"].iloc[sorted(broken)]]
     # The recorded inputs have passed their own suites.
-    results = [DECLARATIONS[name] for name in tables if DECLARATIONS[name] not in RECORDED_TABLES]
+    inputs = (*RECORDED_TABLES, DAILY_WORKLOAD, DAILY_TURBIDITY)
+    results = [DECLARATIONS[name] for name in tables if DECLARATIONS[name] not in inputs]
     check_tables(results, tables, untrue)
 
 

@@ -4,10 +4,11 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from lsr_core.errors import LsrError
@@ -41,6 +42,8 @@ def failures(table: Table, frame: pd.DataFrame) -> list[Failure]:
     plain = _plain(table, frame)
     with _ONE_AT_A_TIME, warnings.catch_warnings():
         warnings.simplefilter("ignore")
+        if _all_hold(table, plain):
+            return found
         checks = list(_checks(table, plain))
         results = _validate(table.name, [expectation for *_, expectation in checks], plain)
     for (column, rule, _), result in zip(checks, results, strict=True):
@@ -51,6 +54,32 @@ def failures(table: Table, frame: pd.DataFrame) -> list[Failure]:
         rows = result.result.get("unexpected_index_list") or ()
         found.append(Failure(column, rule, tuple(sorted(map(int, rows)))))
     return found
+
+
+def _all_hold(table: Table, frame: pd.DataFrame) -> bool:
+    """The same rules in a third as many expectations, which cannot say which one is broken."""
+    import great_expectations.expectations as gxe
+
+    numbers = [c for c in table.columns if c.kind in ("integer", "number") and c.name in frame]
+    if frame.empty:
+        return False
+    # A blank where a number is required then lies out of range.
+    filled = frame.fillna({column.name: -np.inf for column in numbers if column.required})
+    expectations = []
+    for column in numbers:
+        if filled[column.name].notna().any():
+            above = None if column.above is None else float(np.nextafter(column.above, np.inf))
+            lows = (bound for bound in (column.minimum, above) if bound is not None)
+            expectations.append(
+                gxe.ExpectColumnValuesToBeBetween(
+                    column=column.name,
+                    min_value=max(lows, default=-sys.float_info.max),
+                    max_value=sys.float_info.max if column.maximum is None else column.maximum,
+                )
+            )
+    others = tuple(column for column in table.columns if column not in numbers)
+    expectations += [one for *_, one in _checks(replace(table, columns=others), filled)]
+    return all(result.success for result in _validate(table.name, expectations, filled))
 
 
 def _plain(table: Table, frame: pd.DataFrame) -> pd.DataFrame:

@@ -44,6 +44,33 @@ def test_erlang_2_closed_form_for_a_batch_of_ages():
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-6)
 
 
+@pytest.mark.parametrize("years", [np.arange(61) / 12, np.arange(8.0), np.array([0.3, 5])])
+@pytest.mark.parametrize("assets", [2, 200])
+def test_discounted_counts_match_the_closed_form_on_any_grid(years, assets):
+    rates, force = np.linspace(0.1, 2, assets), np.log(1.05)
+
+    def erlang(t):
+        return 1 - (1 + rates * t[:, None]) * np.exp(-rates * t[:, None])
+
+    def annuity(fading):
+        return -np.expm1(-fading * years[:, None]) / fading
+
+    expected = rates / 2 * (annuity(force) - annuity(force + 2 * rates))
+    found = delayed_renewal(erlang, erlang, years, discount_rate=0.05)
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-6)
+
+
+@pytest.mark.parametrize("shape", [0.5, 400])
+def test_laws_that_are_not_smooth_on_a_monthly_grid_are_still_right(shape):
+    def gamma(t):
+        return stats.gamma.cdf(t[:, None], shape, scale=0.7 / shape)
+
+    years, sets = np.arange(25) / 12, np.arange(1, 200)
+    expected = stats.gamma.cdf(years[:, None], sets * shape, scale=0.7 / shape).sum(axis=1)
+    found = delayed_renewal(gamma, gamma, years, tolerance=1e-4)[:, 0]
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-4)
+
+
 def test_a_direct_simulation_through_time_agrees():
     generator, count, step_years = np.random.default_rng(0), 40_000, 1 / 200
     lives = generator.wald(400, 3000, 3 * count)

@@ -2,6 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from lsr_core.quality.suites import Failure, failures
 from lsr_core.tables.declaration import Column, Table
@@ -65,3 +66,16 @@ def test_threads_each_get_all_of_their_own_rows():
     counts = [1, 5, 250, 1000]
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(bad_rows, counts)) == counts
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        ("c", 1, 1, 2, 3), (None, 1, 1, 2, 3), ("a", 0, 1, 2, 3), ("a", 10, 1, 2, 3),
+        ("a", None, 1, 2, 3), ("a", 1, 0, 2, 3), ("a", 1, 1, 2, np.inf), ("a", 1, 1, 2, None),
+        ("a", 1, 2, None, 1), ("b", 1, 1, 2, 3),
+    ],
+)  # fmt: skip
+def test_any_one_fault_alone_is_found(row):
+    (failure,) = failures(TABLE, frame(("b", 1, 1, 2, 3), row))
+    assert 1 in failure.rows

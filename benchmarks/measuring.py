@@ -1,0 +1,66 @@
+"""Timing, peak memory and the rows that the benchmarks print."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Row:
+    work: str
+    ours: str
+    beside: str
+    ratio: str
+    target: str
+    met: bool
+    answer: str
+    """What was checked, and how far off it was."""
+    right: bool
+
+    def __str__(self) -> str:
+        verdict = ("met" if self.met else "MISSED") + ("" if self.right else ", WRONG ANSWER")
+        cells = (self.work, self.ours, self.beside, self.ratio, self.target, verdict, self.answer)
+        return "| " + " | ".join(cells) + " |"
+
+
+HEADER = "| Work | lsr | Beside | Ratio | Target | | Answer |\n|---|---|---|---|---|---|---|"
+
+
+def best_of(runs: int, work: Callable[[], Any]) -> tuple[float, Any]:
+    """The least seconds that it took, and its result."""
+    seconds = []
+    for _ in range(runs):
+        started = time.perf_counter()
+        result = work()
+        seconds.append(time.perf_counter() - started)
+    return min(seconds), result
+
+
+@dataclass(frozen=True)
+class Child:
+    seconds: float
+    peak_gb: float
+    printed: str
+
+
+def in_child(arguments: Sequence[object], log: Path, **environment: str) -> Child:
+    """Run Python in a fresh process, so that the peak memory is that work's alone."""
+    started = time.perf_counter()
+    with log.open("w") as errors:
+        child = subprocess.Popen(
+            [sys.executable, *map(str, arguments)],
+            env={**os.environ, **environment},
+            stdout=subprocess.PIPE,
+            stderr=errors,
+            text=True,
+        )
+        printed = child.stdout.read()
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise RuntimeError(f"{arguments} failed:\n{log.read_text()[-3000:]}")
+    return Child(time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e9, printed)

@@ -1,0 +1,80 @@
+"""Write simulated utilities of any size, with daily or 15-minute readings."""
+
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyarrow import csv
+
+from lsr_core.demo import records
+from lsr_core.demo.utility import YEAR_DAYS, Timeline, Truth, Works, simulate_works
+
+AS_OF = date(2026, 6, 10)
+_SETTINGS = """simulated = true
+[costs]
+operating_cost = 12_000
+filter_cost = 180_000
+fixed_cost = 400_000
+"""
+
+
+def write_utility(folder: Path, *, sites: int, years: int, steps_a_day: int) -> pd.DataFrame:
+    """Readings up to `AS_OF`, with that day's own kept back in `next_day/`. Returns the truth."""
+    timeline, generator = Timeline(AS_OF, years), np.random.default_rng(0)
+    for name in ("inputs/meters", "inputs/turbidity", "next_day"):
+        (folder / name).mkdir(parents=True)
+    (folder / "lsr.toml").write_text(_SETTINGS)
+    register, replacements, truth = [], [], []
+    next_day: dict[str, list[pa.Table]] = {"meters": [], "turbidity": []}
+    for works in simulate_works(sites, Truth(), timeline, generator):
+        register.append(records.register_row(works, timeline))
+        replacements += records.replacement_rows(works, timeline, per_filter=len(register) % 2 == 0)
+        for name, table in _readings(works, timeline, steps_a_day, generator).items():
+            _write(table[:-steps_a_day], folder / "inputs" / name / f"{works.site_id}.csv")
+            next_day[name].append(table.take(np.arange(len(table) - steps_a_day, len(table))))
+        replaced_day = records.in_service(works, timeline.today).replaced_day
+        truth.append(
+            {
+                "site_id": works.site_id,
+                "recorded_ml": works.daily_ml[timeline.records_begin : timeline.today].sum(),
+                "next_day_ml": works.daily_ml[timeline.today],
+                "remaining_years": (replaced_day - timeline.today) / YEAR_DAYS,
+            }
+        )
+    for name, tables in next_day.items():
+        _write(pa.concat_tables(tables), folder / "next_day" / f"{name}.csv")
+    pd.DataFrame(register).to_csv(folder / "inputs" / "sites.csv", index=False)
+    pd.DataFrame(replacements).to_csv(folder / "inputs" / "replacements.csv", index=False)
+    return pd.DataFrame(truth).set_index("site_id")
+
+
+def deliver_next_day(folder: Path) -> None:
+    for name in ("meters", "turbidity"):
+        (folder / "next_day" / f"{name}.csv").rename(folder / "inputs" / name / "next_day.csv")
+
+
+def _readings(
+    works: Works, timeline: Timeline, steps_a_day: int, generator: np.random.Generator
+) -> dict[str, pa.Table]:
+    """A register in m3, and turbidity."""
+    span = slice(timeline.records_begin, timeline.today + 1)
+    shares = 1 + 0.3 * np.sin(2 * np.pi * np.arange(steps_a_day) / steps_a_day)
+    volumes_m3 = np.outer(works.daily_ml[span], 1000 * shares / steps_a_day).ravel()
+    ntu = np.repeat(works.daily_ntu[span], steps_a_day) * generator.lognormal(0, 0.05, len(volumes_m3))
+    start = np.datetime64(timeline.day(span.start), "s")
+    stamps = start + np.arange(len(volumes_m3) + 1) * (86_400 // steps_a_day)
+
+    def table(stamps: np.ndarray, **columns: np.ndarray) -> pa.Table:
+        return pa.table({"site_id": pa.repeat(works.site_id, len(stamps)), "timestamp": stamps, **columns})
+
+    register = table(stamps, reading=np.append(0, np.cumsum(volumes_m3)).round(2) + 5000)
+    return {
+        "meters": register.rename_columns({"reading": "reading (m3)"}),
+        "turbidity": table(stamps[:-1], turbidity=ntu.round(3)),
+    }
+
+
+def _write(table: pa.Table, path: Path) -> None:
+    csv.write_csv(table, path, csv.WriteOptions(quoting_style="none"))

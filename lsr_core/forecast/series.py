@@ -1,0 +1,32 @@
+"""Power series, row by row. On a uniform grid the renewal sums are their products and quotients."""
+
+import numpy as np
+from scipy import fft
+
+from lsr_core.arrays import Floats
+
+# With many short rows, forward substitution across all of them beats the Fourier transforms.
+_MOST_DIRECT_TERMS, _FEWEST_DIRECT_ROWS = 256, 128
+
+
+def product(left: Floats, right: Floats, terms: int) -> Floats:
+    size = fft.next_fast_len(2 * terms, real=True)
+    spectrum = fft.rfft(left[:, :terms], size) * fft.rfft(right[:, :terms], size)
+    return fft.irfft(spectrum, size)[:, :terms]
+
+
+def quotient(top: Floats, bottom: Floats) -> Floats:
+    """Solves the triangular Toeplitz system whose first column is `bottom`."""
+    rows, terms = bottom.shape
+    if terms <= _MOST_DIRECT_TERMS and rows >= _FEWEST_DIRECT_ROWS:
+        backwards = np.ascontiguousarray((bottom[:, ::-1] / bottom[:, :1]).T)
+        solution = np.ascontiguousarray((top / bottom[:, :1]).T)
+        for term in range(1, terms):
+            solution[term] -= np.einsum("kr,kr->r", backwards[-term - 1 : -1], solution[:term])
+        return solution.T
+    inverse = 1 / bottom[:, :1]
+    while (known := inverse.shape[1]) < terms:
+        # Newton's step doubles the number of correct terms.
+        residual = product(bottom, inverse, 2 * known)[:, known:]
+        inverse = np.hstack([inverse, -product(inverse, residual, known)])
+    return product(top, inverse, terms)
