@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: demo test lint dictionary calibration
+.PHONY: demo test lint dictionary bench calibration
 
 demo: $(READY)
 	@if [ -f demo/lsr.toml ]; then $(BIN)/lsr run demo; else $(BIN)/lsr demo demo; fi
@@ -21,6 +21,10 @@ lint: $(READY)
 
 dictionary: $(READY)
 	$(BIN)/python -m lsr_core.tables.dictionary > docs/dictionary.md
+
+bench: $(READY)
+	$(BIN)/uv pip install --quiet --python .venv --constraint constraints.txt --editable '.[bench]'
+	$(BIN)/python benchmarks/speed.py $(ROWS)
 
 calibration: $(READY)
 	$(BIN)/python benchmarks/calibration.py

@@ -56,12 +56,17 @@ def erlang_rows() -> Iterator[Row]:
         reward = RenewalRewardProcess(law).expected_total_reward
         return reward(5, steps, cf=1.0, a0=ages, discounting_rate=FORCE)[1]
 
-    cases = (("Renewal counts, 750 assets", 0.0, counts, 5), ("As discounted cost", DISCOUNT_RATE, costs, 50))
+    cases = (
+        ("Renewal counts, 750 assets", 0.0, counts, 5),
+        ("As discounted cost", DISCOUNT_RATE, costs, 50),
+    )
     for work, rate, theirs, times in cases:
         truth = exact(np.log1p(rate))
         seconds, found = best_of(
             15,
-            lambda rate=rate: delayed_renewal(cdf, first_cdf, MONTHS, discount_rate=rate, tolerance=ERROR),
+            lambda rate=rate: delayed_renewal(
+                cdf, first_cdf, MONTHS, discount_rate=rate, tolerance=ERROR
+            ),
         )
         steps, their_seconds, their_error = _cheapest(theirs, truth)
         error = np.abs(found - truth).max()
@@ -88,15 +93,16 @@ def regular_row() -> Row:
 
     ours = delayed_renewal(cdf, cdf, years, discount_rate=DISCOUNT_RATE)[:, 0]
     reward = RenewalRewardProcess(Gamma(100, 100)).expected_total_reward
-    theirs = np.ravel(reward(5, len(years), cf=1.0, discounting_rate=FORCE)[1])
+    with np.errstate(all="ignore"):
+        theirs = np.ravel(reward(5, len(years), cf=1.0, discounting_rate=FORCE)[1])
     error, their_error = np.abs(ours - exact).max(), np.abs(theirs - exact).max()
     return Row(
         "Discounted cost of regular lives (CV 0.1, five lives)",
         f"error {error:.0e}",
         f"relife at 301 steps: {their_error:.0e}",
-        f"{their_error / error:,.0f}x closer",
+        f"{error / their_error:.0e} of its error",
         "within 1e-5",
         error <= ERROR,
-        f"of a total of {exact[-1]:.2f}",
+        f"of a total of {exact[-1]:.2f}; relife ends {theirs[-1] / exact[-1] - 1:+.1%} off",
         error <= ERROR,
     )

@@ -17,7 +17,7 @@ import pandas as pd
 from measuring import HEADER, Child, Row, in_child
 from utilities import AS_OF, deliver_next_day, write_utility
 
-from lsr_flows.server import local_server
+from lsr_flows.server import OwnServer
 
 _STAGES = Path(__file__).with_name("stages.py")
 _SCALE_YEARS = 5
@@ -152,7 +152,11 @@ def _seconds(result: dict) -> float:
 
 
 def _volumes(result: dict, true_ml: pd.Series) -> tuple[str, bool]:
-    error = (pd.Series(result["measured_ml"]).reindex(true_ml.index, fill_value=0) / true_ml - 1).abs().max()
+    error = (
+        (pd.Series(result["measured_ml"]).reindex(true_ml.index, fill_value=0) / true_ml - 1)
+        .abs()
+        .max()
+    )
     return f"volumes within {error:.0e}", error < 1e-6
 
 
@@ -167,8 +171,11 @@ def main(groups: list[str]) -> int:
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
     print(HEADER, flush=True)
     right = True
-    with tempfile.TemporaryDirectory() as scratch, local_server(Path(scratch)) as api_url:
-        bench = Bench(Path(scratch), api_url)
+    with tempfile.TemporaryDirectory() as scratch:
+        os.environ["PREFECT_HOME"] = scratch
+        server = OwnServer(Path(scratch))
+        bench = Bench(Path(scratch), server.start(ui_port=None))
+        server.wait_until_ready(bench.api_url)
         for group in groups or ["peers", "nightly", "scale", "huge"]:
             for row in getattr(bench, group)():
                 print(row, flush=True)

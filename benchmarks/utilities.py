@@ -62,12 +62,16 @@ def _readings(
     span = slice(timeline.records_begin, timeline.today + 1)
     shares = 1 + 0.3 * np.sin(2 * np.pi * np.arange(steps_a_day) / steps_a_day)
     volumes_m3 = np.outer(works.daily_ml[span], 1000 * shares / steps_a_day).ravel()
-    ntu = np.repeat(works.daily_ntu[span], steps_a_day) * generator.lognormal(0, 0.05, len(volumes_m3))
+    ntu = np.repeat(works.daily_ntu[span], steps_a_day) * generator.lognormal(
+        0, 0.05, len(volumes_m3)
+    )
     start = np.datetime64(timeline.day(span.start), "s")
     stamps = start + np.arange(len(volumes_m3) + 1) * (86_400 // steps_a_day)
 
     def table(stamps: np.ndarray, **columns: np.ndarray) -> pa.Table:
-        return pa.table({"site_id": pa.repeat(works.site_id, len(stamps)), "timestamp": stamps, **columns})
+        return pa.table(
+            {"site_id": pa.repeat(works.site_id, len(stamps)), "timestamp": stamps, **columns}
+        )
 
     register = table(stamps, reading=np.append(0, np.cumsum(volumes_m3)).round(2) + 5000)
     return {

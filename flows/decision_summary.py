@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable
 import pandas as pd
 from rich.console import Console
 
+from lsr_core.decisions.pairs import RULE_NAMES, age_spans
 from lsr_core.report.formats import Money
 from lsr_core.report.runs import PublishedRun
 from lsr_flows.summary import _open, _shown, _table, _text, _unit
 
 _MOST_ROWS = 15
-_RULES = {"cut_off": "Long run", "future_cost": "From today", "whole_cycle": "This cycle"}
 
 
 def print_decision(kind: str, run: PublishedRun) -> None:
@@ -121,21 +121,15 @@ def _assist(console: Console, run: PublishedRun) -> None:
                 f"long-run cost is to {today.at['cut_off', 'advice']}. In {currency} a year:"
             )
         rows = []
-        for rule, label in _RULES.items():
+        for rule, label in RULE_NAMES.items():
             spans = intervals[(intervals["pair"] == pair) & (intervals["rule"] == rule)]
-            ages = ", ".join(map(_span, spans["from_years"], spans["to_years"])) or "never"
+            ages = age_spans(spans)
             cells = ["", "", ""]
             if len(today):
                 costs = (today.at[rule, f"{name}_cost_per_year"] for name in ("replace", "wait"))
                 cells = [today.at[rule, "advice"], *(f"{cost:,.2f}" for cost in costs)]
             rows.append((label, *cells, ages))
         _show(console, ["Judged over", "Advice", "Replace", "Wait", "Replace at ages"], rows)
-
-
-def _span(start: float, end: float) -> str:
-    if pd.isna(end):
-        return f"from {start:.3g}" if start else "always"
-    return f"{start:.3g} to {end:.3g}"
 
 
 def _loadshare(console: Console, run: PublishedRun) -> None:

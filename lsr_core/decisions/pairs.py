@@ -14,6 +14,7 @@ from lsr_core.history.dates import years_between
 from lsr_core.settings.decisions import AssistPair, UnitLife
 
 _RULES: tuple[Rule, ...] = ("future_cost", "whole_cycle")
+RULE_NAMES = {"cut_off": "The long run", "future_cost": "From today", "whole_cycle": "This cycle"}
 
 
 def advise_pairs(pairs: Sequence[AssistPair], as_of: date, age_years: float | None) -> Decision:
@@ -50,6 +51,17 @@ def advise_pairs(pairs: Sequence[AssistPair], as_of: date, age_years: float | No
         "assist_curve": pd.concat(curves),
     }
     return Decision(tables, tuple(findings))
+
+
+def age_spans(intervals: pd.DataFrame) -> str:
+    """Rows of `assist_intervals`, in words."""
+
+    def words(start: float, end: float) -> str:
+        if pd.isna(end):
+            return f"from {start:.3g}" if start else "always"
+        return f"{start:.3g} to {end:.3g}"
+
+    return ", ".join(map(words, intervals["from_years"], intervals["to_years"])) or "never"
 
 
 def _advice(pair: DutyAssist, age_years: float, cut_off: float) -> Iterator[dict[str, Any]]:

@@ -70,7 +70,7 @@ def _on_own_grid(
     even = np.linspace(0, years[-1], intervals + 1)
     if intervals < 2 or not years[-1] or np.abs(years - even).max() > 1e-12 * years[-1]:
         return None
-    steps = 4 * intervals if intervals % 2 else 2 * intervals
+    steps = int(np.lcm(intervals, 4))
     levels: list[Floats] = []
     while steps <= _MOST_DIRECT_STEPS:
         half_steps = np.linspace(0, years[-1], 2 * steps + 1)
@@ -80,9 +80,13 @@ def _on_own_grid(
         for stride in (1,) if levels else (4, 2, 1):
             levels.append(_midpoint_sums(*(v[::stride] for v in (*laws, half_steps)), force))
         coarse, middle, fine = levels[-3:]
-        before, after = (4 * middle[::2] - coarse) / 3, (4 * fine[::2] - middle) / 3
-        if np.abs(after[::2] - before).max() <= tolerance:
-            return after[:: steps // (2 * intervals)]
+        correction = (fine[::2] - middle) / 3
+        change = fine[::4] + correction[::2] - (4 * middle[::2] - coarse) / 3
+        # Between the middle grid's points the correction is interpolated, which errs by its bend.
+        if max(np.abs(change).max(), np.abs(np.diff(correction, 2, axis=0)).max() / 4) <= tolerance:
+            fine[::2] += correction
+            fine[1::2] += (correction[:-1] + correction[1:]) / 2
+            return fine[:: steps // intervals]
         steps *= 2
     return None
 

@@ -1,0 +1,179 @@
+"""What could be done about the forecast? A section for each decision that the report has."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lsr_core.decisions.pairs import RULE_NAMES, age_spans
+from lsr_core.report.content import Content
+from lsr_core.report.formats import Money
+from lsr_core.report.page.charts import BLUE, GREY, INK, ORANGE, Chart, chart, layer, series
+
+_MOST_DESIGNS = 10
+_RUNNERS_UP = 2
+
+Context = dict[str, Any] | None
+
+
+def plan(content: Content) -> Context:
+    if "plan" not in content.tables:
+        return None
+    years = content.tables["plan_years"].assign(name=content.period_names)
+    years = years[~years["partial"]]
+    dated = content.tables["plan"].dropna(subset="replace_on")
+    dated = dated.assign(label=dated["site_id"].map(content.sites["label"]))
+    data: dict[str, Any] = {
+        name: series(years[name] / content.money.divisor)
+        for name in ("spend_without_plan", "expected_spend", "cap")
+    }
+    data["year"] = content.year_names
+    bars = {"x": "@year", "bottom": 0}
+    return {
+        "summary": content.tables["plan_summary"].iloc[0],
+        "years": years.to_dict("records"),
+        "dated": dated.sort_values(["replace_on", "site_id"]).to_dict("records"),
+        "chart": chart(
+            layer(
+                "vbar", data, "No plan", top="@spend_without_plan", width=0.6, color=GREY, **bars
+            ),
+            layer(
+                "vbar", data, "With the plan", top="@expected_spend", width=0.3, color=BLUE, **bars
+            ),
+            layer(
+                "vbar",
+                data,
+                "Cap",
+                x="@year",
+                bottom="@cap",
+                top="@cap",
+                width=0.9,
+                color=INK,
+                line_width=2,
+            ),
+            height=240,
+            x_range=content.year_names,
+        ),
+    }
+
+
+def scenarios(content: Content) -> Context:
+    if "scenario_total" not in content.tables:
+        return None
+    tornado = content.tables["tornado"]
+    lower, higher = (tornado[name] / content.money.divisor for name in ("if_lower", "if_higher"))
+    factors = tornado["factor"].str.capitalize().tolist()
+    data = {"factor": factors, "lower": series(lower), "higher": series(higher)}
+    reach = 1.1 * float(np.abs([lower, higher]).max()) or 1
+    share = f"{tornado['share'].iloc[0]:.0%}"
+    bars = {"y": "@factor", "left": 0, "height": 0.6}
+    sweep = content.tables["cost_sweep"].pivot_table(
+        "expected_cost", "share_of_filter_cost", "years_ahead", aggfunc="sum"
+    )
+    return {
+        "rows": content.tables["scenario_total"].to_dict("records"),
+        "tornado": tornado.to_dict("records"),
+        "share": share,
+        "sweep": sweep.iloc[[0, 4, 9, 14, 19, 24]],
+        "chart": chart(
+            layer("hbar", data, f"{share} lower", right="@lower", color=BLUE, **bars),
+            layer("hbar", data, f"{share} higher", right="@higher", color=ORANGE, **bars),
+            height=240,
+            y_range=factors[::-1],
+            x_range=[-reach, reach],
+        ),
+    }
+
+
+def design(content: Content) -> Context:
+    designs = content.tables.get("design")
+    if designs is None or designs.empty:
+        return None
+    best = designs[designs["rank"] == 1].sort_values("saving_per_year", ascending=False)
+    saving = best[best["saving_per_year"] > 1e-9 * best["cost_per_year"]]
+    rows = []
+    for row in saving.head(_MOST_DESIGNS).itertuples():
+        today, _, *others = designs.loc[designs["site_id"] == row.site_id, "mix"]
+        label = content.sites.at[row.site_id, "label"]
+        rows.append({"label": label, "today": today, "best": row, "others": others[:_RUNNERS_UP]})
+    first = best["site_id"].iloc[0]
+    curve = content.tables["design_curve"].query("site_id == @first")
+    money = Money.suiting(curve["cost_per_year"].max(), content.settings.costs)
+    counts = [str(count) for count in curve["filters"]]
+    data = {"filters": counts, "cost": series(curve["cost_per_year"] / money.divisor)}
+    return {
+        "rows": rows,
+        "improved": len(saving),
+        "designed": len(best),
+        "saving": saving["saving_per_year"].sum(),
+        "caption": f"{content.sites.at[first, 'label']}: yearly cost by number of filters, {money.unit}",
+        "chart": chart(
+            layer("vbar", data, x="@filters", top="@cost", width=0.6, color=BLUE),
+            height=200,
+            x_range=counts,
+        ),
+    }
+
+
+def assist(content: Content) -> Context:
+    if "assist_curve" not in content.tables:
+        return None
+    advice, intervals = content.tables["assist"], content.tables["assist_intervals"]
+    pairs = []
+    for name in content.tables["assist_curve"]["pair"].unique():
+        today = advice[advice["pair"] == name].set_index("rule").to_dict("index")
+        spans = intervals[intervals["pair"] == name]
+        rules = [
+            {
+                "name": words,
+                "today": today.get(rule),
+                "ages": age_spans(spans[spans["rule"] == rule]),
+            }
+            for rule, words in RULE_NAMES.items()
+        ]
+        pairs.append({"name": name, "today": today.get("cut_off"), "rules": rules})
+    return {"pairs": pairs}
+
+
+def loadshare(content: Content) -> Context:
+    groups = content.tables.get("loadshare")
+    if groups is None or groups.empty:
+        return None
+
+    def own(table: str, group: str) -> pd.DataFrame:
+        return content.tables[table][content.tables[table]["group"] == group]
+
+    def plain(frame: pd.DataFrame) -> list[dict[str, Any]]:
+        return frame.astype(object).where(frame.notna(), None).to_dict("records")
+
+    return {
+        "groups": [
+            {
+                **row,
+                "stages": plain(own("loadshare_parameters", row["group"])),
+                "chart": _survival(own("loadshare_survival", row["group"])),
+            }
+            for row in plain(groups)
+        ]
+    }
+
+
+def _survival(curves: pd.DataFrame) -> Chart | None:
+    if curves.empty:
+        return None
+    data = {name: series(100 * curves[name]) for name in ("survival", "without_sharing")}
+    data["years"] = series(curves["years"])
+    line = {"x": "@years", "line_width": 2}
+    return chart(
+        layer("line", data, "As fitted", y="@survival", color=BLUE, **line),
+        layer(
+            "line",
+            data,
+            "If the load made no difference",
+            y="@without_sharing",
+            color=ORANGE,
+            **line,
+        ),
+        height=220,
+        x_axis_label="Years since the set was whole",
+    )
