@@ -82,7 +82,9 @@ def sample_posterior(
         if folded is not None:
             draws[:, folded] = np.abs(draws[:, folded])
         with np.errstate(all="ignore"):
-            by_site = np.nan_to_num(site_log_likelihoods(draws), nan=-1e30, posinf=-1e30)
+            by_site = np.nan_to_num(
+                site_log_likelihoods(draws), nan=-1e30, posinf=-1e30, neginf=-1e30
+            )
             log_weights = np.maximum(by_site.sum(axis=1) + log_prior(draws), -1e30) - log_proposal
         weights = special.softmax(log_weights)
         if (attempt or rough) and effective_draws(weights) >= count / 4:

@@ -97,7 +97,7 @@ def expert_fit(name: str, values: dict[str, float], data: LifeData) -> Fitted:
     candidate = Candidate(
         name,
         "expert",
-        log_likelihood if data.worn_lives else None,
+        log_likelihood if data.worn_lives and np.isfinite(log_likelihood) else None,
         parameters=(*parameters, *_site_means(model, data, point)),
         note="an expert's values, from life.values",
     )

@@ -22,7 +22,10 @@ from lsr_core.threads import in_threads
 _GRID = np.linspace(-3, 3, 41)
 _GRID_STEP = _GRID[1] - _GRID[0]
 _STRETCH = 1.5
-_NEWTON_STEPS = 4
+# A fixed number of steps keeps the result smooth in the parameters. Only a straggler takes more.
+_NEWTON_STEPS, _MOST_NEWTON_STEPS = 3, 20
+# Sites would differ four-hundredfold. Beyond it the rule is too coarse, and nothing is likely.
+_WIDEST_EFFECT_SD = 3.0
 _CELLS_AT_ONCE = 1200
 
 
@@ -73,7 +76,8 @@ def site_log_likelihoods(model: LifeModel, data: LifeData, rows: Floats) -> Floa
             values = site_effects(model, data, part).log_total()
             if len(data.entered):
                 values -= _integrate(model, data, data.nothing, data.entered, part).log_total()
-        return values.T
+        widest = model.effect_sd(part, data.conditions).max(axis=0)
+        return np.where(widest > _WIDEST_EFFECT_SD, -np.inf, values).T
 
     at_once = max(_CELLS_AT_ONCE // len(data.sites), 1)
     parts = (rows[start : start + at_once] for start in range(0, len(rows), at_once))
@@ -124,13 +128,31 @@ def _integrate(
         best_effect, precision = 1 - best_factor, shape_ml * square
     else:
         best_effect, precision = -np.log(best_factor), shape_ml * linear * best_factor
-    curvature = 1 + effect_sd**2 * precision
-    mode = best_effect * effect_sd * precision / curvature
-    for _ in range(_NEWTON_STEPS):
+    pull = best_effect * precision - found_in_service
+    # Survival is a cliff, and from far down it Newton's method only crawls. So each cliff that the
+    # peak would lie beyond counts at first as an observation at its edge.
+    sharpness = filters**2 * shape_ml / lasted.workload_ml[:, None, None]
+    edge = np.log(lasted.workload_ml[:, None, None] / lasted_mean_ml) + np.minimum(
+        sharpness**-0.5, 0.5
+    )
+    if model.normal_effect:
+        edge, sharpness = -np.expm1(-edge), sharpness * np.exp(2 * edge)
+    sharpness = sharpness * (
+        edge > (effect_sd**2 * pull / (1 + effect_sd**2 * precision))[lasted.site]
+    )
+    curvature = 1 + effect_sd**2 * (precision + lasted.by_site(sharpness))
+    mode = effect_sd * (pull + lasted.by_site(sharpness * edge)) / curvature
+    moving = np.ones(mode.shape, dtype=bool)
+    for taken in range(1, _MOST_NEWTON_STEPS + 1):
         step = 0.05 / np.sqrt(curvature)
         below, at, above = np.split(log_likelihood(mode + step * np.array([-1, 0, 1])), 3, axis=-1)
-        curvature = 1 + np.maximum((2 * at - below - above) / step**2, 0)
-        mode = mode + ((above - below) / (2 * step) - mode) / curvature
+        bend = 1 + np.maximum((2 * at - below - above) / step**2, 0)
+        move = moving * ((above - below) / (2 * step) - mode) / bend
+        # Where the density is convex, the step would be wild.
+        move = np.clip(move, -80 * step * taken, 80 * step * taken)
+        mode, curvature = mode + move, np.where(moving, bend, curvature)
+        if taken >= _NEWTON_STEPS and not (moving := np.abs(move) > 30 * step).any():
+            break
 
     width = _STRETCH / np.sqrt(curvature)
     scores = mode + width * np.sinh(_GRID)

@@ -40,6 +40,11 @@ class CostSettings(Section):
     fixed_cost: float = Field(ge=0)
     discount_rate: float = 0.035
 
+    @field_validator("currency")
+    @classmethod
+    def _in_capitals(cls, code: str) -> str:
+        return code.upper() if re.fullmatch("[A-Za-z]{3}", code) else code
+
     @field_validator("discount_rate")
     @classmethod
     def _is_a_fraction(cls, rate: float) -> float:
@@ -87,7 +92,7 @@ class LifeValues(Section):
     a: float | None = Field(default=None, gt=0)
     b: float | None = None
     shape: float = Field(gt=0)
-    tau: float | None = Field(default=None, ge=0)
+    tau: float | None = Field(default=None, ge=0, le=2)
     nu: float | None = Field(default=None, gt=0)
     sigma: float | None = Field(default=None, ge=0)
 

@@ -5,7 +5,7 @@ from in_memory import PLUG_IN, candidate, estimates, facts, fitted, histories, p
 from scipy import integrate, stats
 
 from lsr_core.errors import DataError
-from lsr_core.inference.life_candidates import build_model
+from lsr_core.inference.life_candidates import build_model, fit_network_model
 from lsr_core.inference.life_data import LifeData
 from lsr_core.inference.life_likelihood import site_log_likelihoods
 from lsr_core.quality.report import check_report
@@ -76,6 +76,18 @@ def test_every_kind_of_record_matches_direct_integration(tau):
     }
     found = site_log_likelihoods(model, data, point[None])[0]
     np.testing.assert_allclose(found, [expected[s.site_id] for s in data.sites], atol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["hierarchical", "random_effects"])
+def test_no_wild_parameters_can_pass_for_a_better_fit(name):
+    """An integral that misses its peak, in a denominator, would lure the sampler away."""
+    data = LifeData(histories(calibration.simulate(calibration.Case(1229, 0.1, False))[2])[0])
+    model, generator = build_model(name, data), np.random.default_rng(0)
+    rows = generator.normal(0, 0.2, (300, model.size))
+    rows[:, :2] += generator.uniform([5.5, -3], [9, 0], (300, 2))
+    rows[:, model.effect_index] = np.geomspace(0.01, 20, 300)
+    best = fit_network_model(name, data).candidate.log_likelihood
+    assert np.all(site_log_likelihoods(model, data, rows).sum(axis=1) < best)
 
 
 @pytest.mark.parametrize("per_filter", [True, False])
