@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, Generic, TypeVar
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -25,3 +25,14 @@ def in_threads(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iter
         yield from pool.map(work, items)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+class cached(Generic[_Result]):
+    """`functools.cached_property` without its lock, which on Python 3.11 all instances share."""
+
+    def __init__(self, compute: Callable[[Any], _Result]) -> None:
+        self._compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> _Result:
+        value = instance.__dict__[self._compute.__name__] = self._compute(instance)
+        return value

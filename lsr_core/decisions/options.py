@@ -41,10 +41,8 @@ def price_options(
     force = np.log1p(max(discount_rate, _LEAST_DISCOUNT_RATE))
     if law is None:
         return [_idle_option(futures, years, price, force) for years in dates_years]
-    drawn = futures.of_site(site, law)
-    latest = np.array([max(edges[-1], *(years or 0 for years in dates_years))])
-    model = SiteModel(site, drawn, futures, float(drawn.paths.at(latest).max()))
-    lifelong = _LifelongCost(model, premium, force)
+    model = SiteModel.of(site, law, futures, max(years or 0 for years in dates_years))
+    drawn, lifelong = model.drawn, _LifelongCost(model, premium, force)
     options = []
     for years in dates_years:
         counts = np.diff(model.expected(drawn.paths, edges, years)[1])
@@ -66,9 +64,8 @@ def simulate_spend(
     price, edges = site.costs.per_replacement, futures.calendar.edge_years
     if law is None:
         return [price * idle_forecast(futures, 1, y).simulated_replacements for y in dates_years]
-    drawn = futures.of_site(site, law)
-    model = SiteModel(site, drawn, futures, float(drawn.paths.at(edges[-1:]).max()))
-    spends = []
+    model = SiteModel.of(site, law, futures)
+    drawn, spends = model.drawn, []
     for years in dates_years:
         first_years = model.first_years(drawn.paths, years)
         period = np.diff(edges > (np.inf if years is None else years))

@@ -14,6 +14,7 @@ from lsr_core.forecast.network import shared_futures
 from lsr_core.forecast.site import committed_years
 from lsr_core.history.site import SiteHistory
 from lsr_core.settings.decisions import PlanSettings
+from lsr_core.threads import in_threads
 
 # An option that would almost never be reached is no plan.
 _LEAST_CHANCE = 0.01
@@ -24,8 +25,8 @@ def plan_replacements(context: Context, wanted: PlanSettings) -> Decision:
     sites, calendar = context.fit.sites, context.futures.calendar
     whole = ~calendar.partial
     options = []
-    for site in sites:
-        options.append(_options(context, site, wanted.premium))
+    for own in in_threads(lambda site: _options(context, site, wanted.premium), sites):
+        options.append(own)
         context.progress(len(options), 2 * len(sites))
     costs = np.full((len(sites), 1 + whole.sum()), np.inf)
     spends = np.zeros((*costs.shape, len(whole)))
@@ -110,12 +111,20 @@ def _simulated(
 ) -> Floats:
     """Spend without the plan and with it, in fresh futures that had no part in choosing it."""
     fit, streams = context.fit, context.streams.within("plan")
-    futures = shared_futures(fit, context.settings, context.facts.as_of, streams)
+    futures = shared_futures(fit, context.settings, context.facts.as_of, streams, months=0)
     totals = np.zeros((2, futures.count, len(futures.calendar.partial)))
-    for done, (site, own, option) in enumerate(zip(fit.sites, options, chosen, strict=True), 1):
-        dates_years = [own[0].planned_years, option.planned_years]
-        law = fit.workload.laws.get(site.site_id)
-        totals += simulate_spend(site, law, futures, dates_years, premium)
+
+    def simulate(row: int) -> list[Floats]:
+        site, dates_years = (
+            fit.sites[row],
+            [options[row][0].planned_years, chosen[row].planned_years],
+        )
+        return simulate_spend(
+            site, fit.workload.laws.get(site.site_id), futures, dates_years, premium
+        )
+
+    for done, spends in enumerate(in_threads(simulate, range(len(options))), 1):
+        totals += spends
         context.progress(len(options) + done, 2 * len(options))
     return totals
 

@@ -22,6 +22,7 @@ from lsr_core.model.clock import Paths
 from lsr_core.report.budget import budget_rows, total_row
 from lsr_core.settings.decisions import BASELINE, Scenario
 from lsr_core.tables.outputs import NO_REGION
+from lsr_core.threads import in_threads
 
 TORNADO_SHARE = 0.1
 _TORNADO = {
@@ -94,13 +95,17 @@ def _spends(context: Context, named: list[Scenario], probes: list[Scenario]) -> 
     """The utility's spend under each. A probe needs only its expected value."""
     scenarios = [*named, *probes]
     reaches = [_reach(context, scenario) for scenario in scenarios]
-    totals: list[Spend] = []
-    for done, site in enumerate(context.fit.sites, 1):
+    baseline = context.forecast.sites
+
+    def of_site(site: SiteHistory) -> list[Spend]:
         here = [
             s if site.site_id in r else named[0] for s, r in zip(scenarios, reaches, strict=True)
         ]
-        forecasts = _forecasts(context, site, here, simulated=len(named))
-        spends = [_priced(context, site, *pair) for pair in zip(here, forecasts, strict=True)]
+        forecasts = _forecasts(context, site, baseline[site.site_id], here, simulated=len(named))
+        return [_priced(context, site, *pair) for pair in zip(here, forecasts, strict=True)]
+
+    totals: list[Spend] = []
+    for done, spends in enumerate(in_threads(of_site, context.fit.sites), 1):
         totals = [a + b for a, b in zip(totals, spends, strict=True)] if totals else spends
         context.progress(done, len(context.fit.sites))
     return totals
@@ -115,9 +120,13 @@ def _reach(context: Context, scenario: Scenario) -> set[str]:
 
 
 def _forecasts(
-    context: Context, site: SiteHistory, scenarios: list[Scenario], simulated: int
+    context: Context,
+    site: SiteHistory,
+    baseline: SiteForecast,
+    scenarios: list[Scenario],
+    simulated: int,
 ) -> Iterator[SiteForecast]:
-    futures, baseline = context.futures, context.forecast.sites[site.site_id]
+    futures = context.futures
     law = context.fit.workload.laws.get(site.site_id)
     paces = [_demand(context, one) * _wear(context, site, one) for one in scenarios]
     changed = [

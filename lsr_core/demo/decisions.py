@@ -17,10 +17,12 @@ def write_decisions(
     folder: Path, sites: pd.DataFrame, as_of: date, generator: np.random.Generator
 ) -> None:
     """`sites` has `site_id`, the true `remaining_years`, and a mean `yearly_spend`."""
-    cap = float(f"{1.7 * sites['yearly_spend'].sum():.2g}")
+    cap = float(f"{1.8 * sites['yearly_spend'].sum():.2g}")
     settings = folder / "lsr.toml"
     filled = Template(settings.read_text(encoding="utf-8")).substitute(
-        cap=f"{cap:_.0f}", main_pump_installed=as_of - timedelta(days=9 * 365)
+        cap=f"{cap:_.0f}",
+        price_year=as_of.year,
+        main_pump_installed=as_of - timedelta(days=9 * 365),
     )
     settings.write_text(filled, encoding="utf-8")
     agreed = sites[sites["remaining_years"].between(1.5, 4)].head(1)[["site_id"]]

@@ -78,7 +78,8 @@ def _on_own_grid(
         if max((law[2:] - law[:-2]).max() for law in laws) > _STEEPEST_STEP:
             return None
         for stride in (1,) if levels else (4, 2, 1):
-            levels.append(_midpoint_sums(*(v[::stride] for v in (*laws, half_steps)), force))
+            new, first, times = (values[::stride] for values in (*laws, half_steps))
+            levels.append(_midpoint_sums(new, first, times, force))
         coarse, middle, fine = levels[-3:]
         correction = (fine[::2] - middle) / 3
         change = fine[::4] + correction[::2] - (4 * middle[::2] - coarse) / 3

@@ -38,13 +38,16 @@ def forecast_network(
     return NetworkForecast(futures, forecasts)
 
 
-def shared_futures(fit: NetworkFit, settings: Settings, as_of: date, streams: Streams) -> Futures:
+def shared_futures(
+    fit: NetworkFit, settings: Settings, as_of: date, streams: Streams, months: int = CURVE_MONTHS
+) -> Futures:
+    """The clocks run for `months`, and at least to the end of the budget."""
     return Futures(
         fit.life,
         Calendar.starting(as_of, settings.budget.year_starts, settings.budget.years),
         streams.within("forecast"),
         count=settings.forecast.futures,
-        months=max(CURVE_MONTHS, 12 * (settings.budget.years + 1)),
+        months=max(months, 12 * (settings.budget.years + 1)),
         plug_in=settings.forecast.uncertainty == "plug_in",
     )
 

@@ -1,7 +1,6 @@
 """One site's forecast: expected values from the renewal equation, and simulated futures."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import PPoly
@@ -16,6 +15,7 @@ from lsr_core.forecast.renewal import Renewals, solve
 from lsr_core.history.site import SiteHistory
 from lsr_core.inference.workload import WorkloadLaw
 from lsr_core.model.clock import Paths
+from lsr_core.threads import cached
 
 DISCOUNT_STEPS = 24
 """In each period."""
@@ -45,10 +45,19 @@ def forecast_site(
 ) -> SiteForecast:
     if workload is None:
         return idle_forecast(futures, curve_months, committed_years(site, futures))
-    drawn = futures.of_site(site, workload)
-    last_years = max(curve_months / 12, futures.calendar.edge_years[-1])
-    model = SiteModel(site, drawn, futures, float(drawn.paths.at(np.array([last_years])).max()))
-    return model.forecast(drawn.paths, curve_months, committed_years(site, futures))
+    model = SiteModel.of(site, workload, futures, curve_months / 12)
+    return model.forecast(model.drawn.paths, curve_months, committed_years(site, futures))
+
+
+def expected_only(
+    site: SiteHistory, workload: WorkloadLaw | None, futures: Futures
+) -> SiteForecast:
+    """Over the budget's years alone, with no curves and no simulated futures."""
+    if workload is None:
+        return idle_forecast(futures, 1, committed_years(site, futures))
+    model = SiteModel.of(site, workload, futures)
+    by_step = model.expected_by_step(model.drawn.paths, committed_years(site, futures))
+    return SiteForecast(np.empty(0), np.empty(0), by_step, np.empty((0, len(by_step))))
 
 
 def committed_years(site: SiteHistory, futures: Futures) -> float | None:
@@ -85,7 +94,18 @@ class SiteModel:
         self._later_generator = futures.streams(site).generator("later")
         self._later_scores: list[Floats] = []
 
-    @cached_property
+    @classmethod
+    def of(
+        cls, site: SiteHistory, workload: WorkloadLaw, futures: Futures, years: float = 0.0
+    ) -> "SiteModel":
+        """To be read on the site's own clock for `years`, and at least to the end of the budget."""
+        drawn, last_years = (
+            futures.of_site(site, workload),
+            max(years, futures.calendar.edge_years[-1]),
+        )
+        return cls(site, drawn, futures, float(drawn.paths.at(np.array([last_years])).max()))
+
+    @cached
     def nodes(self) -> Nodes:
         return posterior_nodes(self.drawn)
 
@@ -102,15 +122,15 @@ class SiteModel:
         laws = nodes.later, nodes.current, nodes.process
         return curves.tabulate_laws(*laws, horizon_years, tolerance, media.workload_ml, age_years)
 
-    @cached_property
+    @cached
     def _tables(self) -> tuple[PPoly, PPoly]:
         return self.tabulate(self._horizon)
 
-    @cached_property
+    @cached
     def _renewals(self) -> Renewals:
         return solve(*self._tables, self._horizon, self._tolerance, self.nodes.weights)
 
-    @cached_property
+    @cached
     def _planned(self) -> PlannedRenewals:
         # These sums are not extrapolated, so they take a finer grid.
         steps = (len(self._renewals.later.x) - 1) * (8 if len(self.nodes.weights) == 1 else 2)
@@ -160,7 +180,7 @@ class SiteModel:
         """The chance that today's media has not worn out by then."""
         return 1 - float(self._renewals.failure_probability(paths.at(np.array([years]))).mean())
 
-    @cached_property
+    @cached
     def wear_out_years(self) -> Floats:
         """When today's media would wear out in each future, in operational time."""
         streams, count = self._futures.streams(self.site).within("first"), self._futures.count

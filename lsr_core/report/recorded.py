@@ -24,6 +24,8 @@ def record_facts(facts: Facts) -> dict[str, pd.DataFrame]:
 
 
 def recorded_facts(table: Callable[[str], pd.DataFrame], manifest: Mapping[str, Any]) -> Facts:
+    # A run from before an optional table existed has none.
+    recorded = [t.name for t in OPTIONAL_INPUTS if f"input_{t.name}.parquet" in manifest["files"]]
     findings = table("input_findings").astype(object)
     return Facts(
         as_of=date.fromisoformat(manifest["as_of"]),
@@ -35,5 +37,5 @@ def recorded_facts(table: Callable[[str], pd.DataFrame], manifest: Mapping[str, 
             Finding(**row) for row in findings.where(findings.notna(), None).to_dict("records")
         ),
         input_hashes=tuple(manifest["input_hashes"].items()),
-        optional={one.name: table(f"input_{one.name}") for one in OPTIONAL_INPUTS},
+        optional={name: table(f"input_{name}") for name in recorded},
     )

@@ -161,9 +161,31 @@ def _evidence_sheets(content: Content) -> Iterator[Sheet]:
     )
 
 
+def _decision_sheets(content: Content) -> Iterator[Sheet]:
+    if "plan" in content.tables:
+        plan = content.tables["plan"].join(content.sites[["name", "region"]], on="site_id")
+        columns = {
+            "Action": ("action", "text"),
+            "Replace on": ("replace_on", "date"),
+            "Cost if planned": ("planned_cost", "money"),
+            "Chance it lasts": ("chance_as_planned", "share"),
+            "Extra cost, discounted": ("extra_cost", "money"),
+        }
+        note = "The budget assumes only the committed replacements."
+        yield Sheet("Plan", plan.sort_values(["replace_on", "site_id"]), _SITE | columns, [note])
+    if "scenario_budget" in content.tables:
+        columns = {
+            "Scenario": ("scenario", "text"),
+            **_BUDGET,
+            "Difference": ("difference", "money"),
+        }
+        yield Sheet("Scenarios", _periods(content, "scenario_budget"), columns, [_PERCENTILES])
+
+
 SHEETS: tuple[Callable[[Content], Iterator[Sheet]], ...] = (
     _budget_sheets,
     _change_sheets,
+    _decision_sheets,
     _evidence_sheets,
 )
 

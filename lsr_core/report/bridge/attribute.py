@@ -15,6 +15,7 @@ from lsr_core.report.bridge.inputs import known
 from lsr_core.report.bridge.steps import State, Steps
 from lsr_core.settings import Settings
 from lsr_core.tables.changes import CAUSES
+from lsr_core.threads import in_threads
 
 # A run solves over 25 years and a bridge over the budget's, which agree to well within this.
 _SOLVER_REPLACEMENTS = 1e-3
@@ -87,19 +88,24 @@ def _site_changes(earlier: End, later: End, progress: Progress) -> Iterator[_Row
     trusted = earlier.by_this_software and later.by_this_software
     for site_id in shared.nlargest(_SPOT_CHECKS).index:
         trusted &= _recomputed(steps, steps.first(site_id), before[site_id]) == before[site_id]
-    for done, site_id in enumerate(shared.index, 1):
-        changes = steps.changes(site_id)
-        start, end = before[site_id], after[site_id]
-        if changes and not trusted:
+    by_site = {site_id: steps.changes(site_id) for site_id in shared.index}
+
+    def attribute(site_id: str) -> list[_Row]:
+        changes, start, end = by_site[site_id], before[site_id], after[site_id]
+        if not changes:
+            return [("software", site_id, end - start)]
+        if not trusted:
             start = _recomputed(steps, steps.first(site_id), start)
             end = _recomputed(steps, changes[-1][1], end)
-        if changes:
-            costs = [start, *(steps.cost(state) for _, state in changes[:-1]), end]
-            for (cause, _), (old, new) in zip(changes, pairwise(costs), strict=True):
-                yield cause, site_id, new - old
-        else:
-            end = start
-        yield "software", site_id, (start - before[site_id]) + (after[site_id] - end)
+        costs = pairwise([start, *steps.costs(state for _, state in changes[:-1]), end])
+        rows = [
+            (cause, site_id, new - old)
+            for (cause, _), (old, new) in zip(changes, costs, strict=True)
+        ]
+        return [*rows, ("software", site_id, (start - before[site_id]) + (after[site_id] - end))]
+
+    for done, rows in enumerate(in_threads(attribute, by_site), 1):
+        yield from rows
         progress(done, len(shared))
 
 
@@ -110,6 +116,6 @@ def _same_inputs(earlier: End, later: End) -> bool:
 
 def _recomputed(steps: Steps, state: State, published: float) -> float:
     """The published cost, unless this software's differs by more than its solver can."""
-    cost = steps.cost(state)
+    (cost,) = steps.costs([state])
     tolerance = _SOLVER_REPLACEMENTS * state.site.costs.per_replacement + 1e-9 * published
     return published if abs(cost - published) <= tolerance else cost

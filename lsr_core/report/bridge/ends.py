@@ -49,7 +49,7 @@ class Basis:
     def futures(self, starting: "Basis") -> Futures:
         """This fit's draws, from the as-of date of `starting`."""
         streams = Streams(self.settings.seed)
-        return shared_futures(self.fit, self.settings, starting.facts.as_of, streams)
+        return shared_futures(self.fit, self.settings, starting.facts.as_of, streams, months=0)
 
 
 @dataclass(frozen=True)

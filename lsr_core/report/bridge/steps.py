@@ -1,14 +1,13 @@
 """The states that each site passes through between two budgets, and what each would cost."""
 
-from collections.abc import Iterator, Mapping
+import threading
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
-import numpy as np
-
 from lsr_core.forecast.futures import Futures
-from lsr_core.forecast.site import SiteForecast, SiteModel, committed_years, idle_forecast
+from lsr_core.forecast.site import SiteForecast, expected_only
 from lsr_core.forecast.spend import Spend
 from lsr_core.history.site import Costs, SiteHistory
 from lsr_core.inference.workload import WorkloadLaw
@@ -44,7 +43,7 @@ class Steps:
         settings = later.settings.model_copy(update=kept)
         self._refitted = later if settings == later.settings else Basis(later.facts, settings)
         self._futures: dict[Model, Futures] = {}
-        self._last: tuple[State, SiteForecast] | None = None
+        self._lock = threading.Lock()
 
     def first(self, site_id: str) -> State:
         law = self._earlier.fit.workload.laws.get(site_id)
@@ -59,14 +58,16 @@ class Steps:
             state = step
         return changes
 
-    def cost(self, state: State) -> float:
+    def costs(self, states: Iterable[State]) -> Iterator[float]:
         """Over the whole years, on the draws that a run itself would use."""
-        futures, site = self._futures_of(state), state.site
-        unpriced = replace(state, site=replace(site, costs=_NO_COSTS))
-        if self._last is None or not same(self._last[0], unpriced):
-            self._last = unpriced, _expected_only(site, state.law, futures)
-        spend = Spend.of_site(site.costs, self._last[1], futures.calendar, discount_rate=0.0)
-        return float(spend.expected_cost[~futures.calendar.partial].sum())
+        last: tuple[State, SiteForecast] | None = None
+        for state in states:
+            futures, site = self._futures_of(state), state.site
+            unpriced = replace(state, site=replace(site, costs=_NO_COSTS))
+            if last is None or not same(last[0], unpriced):
+                last = unpriced, expected_only(site, state.law, futures)
+            spend = Spend.of_site(site.costs, last[1], futures.calendar, discount_rate=0.0)
+            yield float(spend.expected_cost[~futures.calendar.partial].sum())
 
     def _candidates(self, state: State) -> Iterator[tuple[str, State]]:
         site_id = state.site.site_id
@@ -104,9 +105,10 @@ class Steps:
         ):
             # Every site had an expert's life before, so there is no earlier model to keep.
             model = "refitted"
-        if model not in self._futures:
-            basis = {"refitted": self._refitted, "later": self._later}.get(model, self._earlier)
-            self._futures[model] = basis.futures(basis if model == "earlier" else self._later)
+        with self._lock:
+            if model not in self._futures:
+                basis = {"refitted": self._refitted, "later": self._later}.get(model, self._earlier)
+                self._futures[model] = basis.futures(basis if model == "earlier" else self._later)
         return self._futures[model]
 
     @cached_property
@@ -143,18 +145,6 @@ class Steps:
     @cached_property
     def _later_sites(self) -> Mapping[str, SiteHistory]:
         return _by_id(self._later)
-
-
-def _expected_only(site: SiteHistory, law: WorkloadLaw | None, futures: Futures) -> SiteForecast:
-    """A forecast over the budget's years alone, with no curves and no simulated futures."""
-    planned_years = committed_years(site, futures)
-    if law is None:
-        return idle_forecast(futures, 1, planned_years)
-    drawn = futures.of_site(site, law)
-    horizon_years = float(drawn.paths.at(futures.calendar.edge_years[-1:]).max())
-    model = SiteModel(site, drawn, futures, horizon_years)
-    by_step = model.expected_by_step(drawn.paths, planned_years)
-    return SiteForecast(np.empty(0), np.empty(0), by_step, np.empty((0, len(by_step))))
 
 
 def _by_id(basis: Basis) -> dict[str, SiteHistory]:

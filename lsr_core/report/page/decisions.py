@@ -28,7 +28,7 @@ def plan(content: Content) -> Context:
         for name in ("spend_without_plan", "expected_spend", "cap")
     }
     data["year"] = content.year_names
-    bars = {"x": "@year", "bottom": 0}
+    bars: dict[str, Any] = {"x": "@year", "bottom": 0}
     return {
         "summary": content.tables["plan_summary"].iloc[0],
         "years": years.to_dict("records"),
@@ -66,7 +66,7 @@ def scenarios(content: Content) -> Context:
     data = {"factor": factors, "lower": series(lower), "higher": series(higher)}
     reach = 1.1 * float(np.abs([lower, higher]).max()) or 1
     share = f"{tornado['share'].iloc[0]:.0%}"
-    bars = {"y": "@factor", "left": 0, "height": 0.6}
+    bars: dict[str, Any] = {"y": "@factor", "left": 0, "height": 0.6}
     sweep = content.tables["cost_sweep"].pivot_table(
         "expected_cost", "share_of_filter_cost", "years_ahead", aggfunc="sum"
     )
@@ -97,7 +97,8 @@ def design(content: Content) -> Context:
         label = content.sites.at[row.site_id, "label"]
         rows.append({"label": label, "today": today, "best": row, "others": others[:_RUNNERS_UP]})
     first = best["site_id"].iloc[0]
-    curve = content.tables["design_curve"].query("site_id == @first")
+    name, curves = content.sites.at[first, "label"], content.tables["design_curve"]
+    curve = curves[curves["site_id"] == first]
     money = Money.suiting(curve["cost_per_year"].max(), content.settings.costs)
     counts = [str(count) for count in curve["filters"]]
     data = {"filters": counts, "cost": series(curve["cost_per_year"] / money.divisor)}
@@ -106,7 +107,7 @@ def design(content: Content) -> Context:
         "improved": len(saving),
         "designed": len(best),
         "saving": saving["saving_per_year"].sum(),
-        "caption": f"{content.sites.at[first, 'label']}: yearly cost by number of filters, {money.unit}",
+        "caption": f"{name}: yearly cost by number of filters, {money.unit}",
         "chart": chart(
             layer("vbar", data, x="@filters", top="@cost", width=0.6, color=BLUE),
             height=200,
@@ -163,7 +164,7 @@ def _survival(curves: pd.DataFrame) -> Chart | None:
         return None
     data = {name: series(100 * curves[name]) for name in ("survival", "without_sharing")}
     data["years"] = series(curves["years"])
-    line = {"x": "@years", "line_width": 2}
+    line: dict[str, Any] = {"x": "@years", "line_width": 2}
     return chart(
         layer("line", data, "As fitted", y="@survival", color=BLUE, **line),
         layer(

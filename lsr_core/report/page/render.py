@@ -14,7 +14,7 @@ from markupsafe import Markup
 import lsr_core
 from lsr_core.report import formats
 from lsr_core.report.content import Content
-from lsr_core.report.page import changes, cost, trust, works
+from lsr_core.report.page import changes, cost, decisions, trust, works
 from lsr_core.report.page.backtest import Backtest
 
 
@@ -32,6 +32,11 @@ SECTIONS = (
     Section("works", "Works", works.context),
     Section("changes", "Changes", changes.context),
     Section("trust", "Trust", trust.context),
+    Section("plan", "Plan", decisions.plan),
+    Section("scenarios", "Scenarios", decisions.scenarios),
+    Section("design", "Design", decisions.design),
+    Section("assist", "Assist", decisions.assist),
+    Section("loadshare", "Shared load", decisions.loadshare),
 )
 
 
