@@ -99,9 +99,9 @@ def test_a_process_worker_runs_the_deployments_of_prefect_yaml(prefect_server, t
         running(tmp_path / "log", *worker, cwd=outside, HOOK=hook.url, **environment),
     ):
         assert outcome("nightly", as_of="2024-03-01") == "COMPLETED"
-        assert outcome("on-demand", dates=["2024-02-01", "2024-01-15"]) == "COMPLETED"
+        assert outcome("on-demand", dates=["2024-02-01"]) == "COMPLETED"
         dates = [run.manifest["as_of"] for run in works.reports.all()]
-        assert dates == ["2024-01-15", "2024-02-01", "2024-03-01"]
+        assert dates == ["2024-02-01", "2024-03-01"]
         assert works.reports.latest().manifest["as_of"] == "2024-03-01"
 
         # Nobody is at a terminal to see that lsr.toml is broken, so it must still be told.

@@ -129,7 +129,7 @@ def test_a_killed_run_loses_nothing(prefect_server, night, root, point):
 
 @pytest.mark.parametrize(
     ("free_kb", "place"),
-    [(8, "store"), (100, "reports"), *[(0, "store"), (12, "store"), (60, "reports")] * EVERY_FAULT],
+    [(100, "reports"), *[(0, "store"), (8, "store"), (12, "store"), (60, "reports")] * EVERY_FAULT],
 )
 def test_a_full_disk_is_named_and_loses_nothing(prefect_server, night, root, free_kb, place):
     after = root.with_name("after")
