@@ -22,6 +22,7 @@ from lsr_core.settings import Settings
 from lsr_core.streams import Streams
 
 _FIT_DRAWS = 21
+_OUTLYING_RATIO = 9
 _REFIT_BELOW_DRAWS = 30
 # A refit costs as much as the first fit, which with a site effect is most of a second.
 _MOST_REFITS, _MOST_SITE_EFFECT_REFITS = 20, 3
@@ -49,7 +50,7 @@ def diagnose(fit: NetworkFit, settings: Settings, streams: Streams) -> Diagnosti
     if (law := fit.life.network) is not None:
         data, streams = LifeData(fit.sites), streams.within("diagnostics")
         checks += _life_checks(fit, law, data, streams)
-        findings += _borrowed(law, data, fit)
+        findings += [*_borrowed(law, data, fit), *_outlying_lives(law, data)]
         for candidate in fit.life.candidates:
             if candidate.status == "fitted" and candidate.model != "per_site":
                 scores += _site_scores(candidate.model, law, data, settings, streams)
@@ -142,6 +143,24 @@ def _borrowed(law: LifeLaw, data: LifeData, fit: NetworkFit) -> Iterator[Finding
         for code, message in reasons.items():
             if isinstance(message, str) and not site.expert_life_ml:
                 yield Finding(code, "warning", message, site.site_id)
+
+
+def _outlying_lives(law: LifeLaw, data: LifeData) -> Iterator[Finding]:
+    """One slipped decimal point can move the whole network's fit."""
+    likeliest = law.posterior.draws[[law.posterior.weights.argmax()]]
+    for site in data.sites:
+        for media in site.sets:
+            conditions = Conditions.of([(media.turbidity, media.supplier)])
+            drift = law.model.base_drift(likeliest, conditions).item()
+            for record in media.records:
+                ratio = record.workload_ml * drift / record.filters
+                if ratio > _OUTLYING_RATIO or (record.worn and ratio < 1 / _OUTLYING_RATIO):
+                    message = (
+                        f"A life of {record.workload_ml:,.6g} Ml is {ratio:.2g} times what is usual "
+                        "for such water, and weighs heavily on the fit. Check its unit, and that "
+                        "a single filter's life has a filter_id."
+                    )
+                    yield Finding("life_outlier", "warning", message, site.site_id)
 
 
 def _site_scores(

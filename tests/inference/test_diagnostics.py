@@ -45,6 +45,15 @@ def test_a_law_that_does_not_fit_and_water_outside_the_range_raise_warnings():
     assert warning["site_id"].tolist() == ["muddy"]
 
 
+@pytest.mark.parametrize("slip", [0.01, 100])
+def test_a_mistyped_life_is_named(paper, slip):
+    assert "life_outlier" not in set(paper["quality"]["code"])
+    known = paper_facts()
+    known.replacements.loc[30, "workload"] *= slip
+    outliers = report(known)["quality"].query("code == 'life_outlier'")
+    assert outliers["site_id"].tolist() == ["S02"]
+
+
 def test_a_season_that_the_papers_method_leaves_out_shows_as_autocorrelation():
     season = 1 + 0.3 * np.sin(np.arange(3000) * 2 * np.pi / 365.25)
     daily_ml = season * np.random.default_rng(0).gamma(50, 0.02, 3000)

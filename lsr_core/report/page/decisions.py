@@ -101,13 +101,14 @@ def design(content: Content) -> Context:
     curve = curves[curves["site_id"] == first]
     money = Money.suiting(curve["cost_per_year"].max(), content.settings.costs)
     counts = [str(count) for count in curve["filters"]]
-    data = {"filters": counts, "cost": series(curve["cost_per_year"] / money.divisor)}
+    above_best = curve["cost_per_year"] - curve["cost_per_year"].min()
+    data = {"filters": counts, "cost": series(above_best / money.divisor)}
     return {
         "rows": rows,
         "improved": len(saving),
         "designed": len(best),
         "saving": saving["saving_per_year"].sum(),
-        "caption": f"{name}: yearly cost by number of filters, {money.unit}",
+        "caption": f"{name}: yearly cost above the best, by number of filters, {money.unit}",
         "chart": chart(
             layer("vbar", data, x="@filters", top="@cost", width=0.6, color=BLUE),
             height=200,

@@ -51,7 +51,7 @@ const charts = (() => {
     }
     const [across] = plot.below;
     const [up] = plot.left;
-    up.formatter = new Bokeh.NumeralTickFormatter({ format: "0,0.[0000]" });
+    if (!plot.y_range.factors) up.formatter = new Bokeh.NumeralTickFormatter({ format: "0,0.[0000]" });
     across.axis_line_color = "#5a6874";
     if (spec.figure.x_axis_type === "log") across.formatter = up.formatter.clone();
     if (plot.x_range.factors?.length * 56 > width) across.major_label_orientation = "vertical";
