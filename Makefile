@@ -18,6 +18,7 @@ lint: $(READY)
 	@ln -sfn ../flows .mypy_links/lsr_flows
 	@ln -sfn ../tasks .mypy_links/lsr_tasks
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 dictionary: $(READY)
 	$(BIN)/python -m lsr_core.tables.dictionary > docs/dictionary.md

@@ -58,3 +58,12 @@ def test_each_decision_prints_its_answer_and_writes_parquet(worked, command, tab
 )
 def test_impossible_input_is_refused(lsr, worked, arguments, status, words):
     assert words in lsr(arguments[0], worked[0], *arguments[1:], status=status).stderr
+
+
+def test_the_library_examples_print_what_they_say(worked, monkeypatch, capsys):
+    monkeypatch.chdir(worked[0].parent)
+    laws, decisions = (text for _, _, text in BLOCK.findall((DOCS / "api.md").read_text()))
+    exec(laws, {})
+    assert laws.strip().endswith("# " + capsys.readouterr().out.strip())
+    exec(decisions, {})
+    assert "Growth" in capsys.readouterr().out

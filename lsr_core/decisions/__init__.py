@@ -8,14 +8,18 @@ from lsr_core.decisions.loadshare import LoadShareFit, fit_load_share, system_su
 from lsr_core.decisions.mixes import Design, Designs, best_designs
 from lsr_core.decisions.plan import plan_replacements
 from lsr_core.decisions.scenarios import compare_scenarios
+from lsr_core.settings.decisions import DesignSettings, PlanSettings, Scenario
 
 __all__ = [
     "Context",
     "Decision",
     "Design",
+    "DesignSettings",
     "Designs",
     "DutyAssist",
     "LoadShareFit",
+    "PlanSettings",
+    "Scenario",
     "Schedule",
     "UnitLifeLaw",
     "best_designs",

@@ -14,12 +14,12 @@ from lsr_core.arrays import Floats
 from lsr_core.decisions.context import Context, Decision, known_sites, spelt_as
 from lsr_core.errors import SettingsError
 from lsr_core.forecast.futures import SiteFutures
+from lsr_core.forecast.rows import budget_rows, total_row
 from lsr_core.forecast.site import SiteForecast, SiteModel, committed_years
 from lsr_core.forecast.spend import Spend
 from lsr_core.history.site import Costs, SiteHistory
 from lsr_core.model import MediaLife
 from lsr_core.model.clock import Paths
-from lsr_core.report.budget import budget_rows, total_row
 from lsr_core.settings.decisions import BASELINE, Scenario
 from lsr_core.tables.outputs import NO_REGION
 from lsr_core.threads import in_threads
