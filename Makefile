@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: demo test lint dictionary bench calibration
+.PHONY: demo test lint dictionary faults bench calibration
 
 demo: $(READY)
 	@if [ -f demo/lsr.toml ]; then $(BIN)/lsr run demo; else $(BIN)/lsr demo demo; fi
@@ -22,6 +22,9 @@ lint: $(READY)
 
 dictionary: $(READY)
 	$(BIN)/python -m lsr_core.tables.dictionary > docs/dictionary.md
+
+faults: $(READY)
+	LSR_TEST_ALL_FAULTS=1 $(BIN)/pytest tests/flows/test_faults.py
 
 bench: $(READY)
 	$(BIN)/uv pip install --quiet --python .venv --constraint constraints.txt --editable '.[bench]'

@@ -64,5 +64,5 @@ class Deciding:
         tables = as_declared({**decision.tables, "quality": quality})
         check_tables([DECLARATIONS[name] for name in tables], tables)
         manifest = build_manifest(facts, self.settings, seconds)
-        location = publish(self._project.root / "decisions" / self._kind, tables, manifest)
+        location = publish(self._project.decisions / self._kind, tables, manifest)
         print_decision(self._kind, PublishedRun(str(location)))

@@ -8,29 +8,29 @@ from rich.console import Console
 from lsr_core.decisions.pairs import RULE_NAMES, age_spans
 from lsr_core.report.formats import Money
 from lsr_core.report.runs import PublishedRun
-from lsr_flows.summary import _open, _shown, _table, _text, _unit
+from lsr_flows.terminal import console_for, figures_table, money_unit, plain, shown_location
 
 _MOST_ROWS = 15
 
 
 def print_decision(kind: str, run: PublishedRun) -> None:
-    console = _open(run)
+    console = console_for(run)
     _PRINTERS[kind](console, run)
     for finding in run.table("quality").head(_MOST_ROWS).itertuples():
         console.print(f"{finding.severity.capitalize()}: {finding.message}")
-    console.print(f"Tables: {_shown(run)}", soft_wrap=True)
+    console.print(f"Tables: {shown_location(run)}", soft_wrap=True)
 
 
 def _show(console: Console, headings: list[str], rows: Iterable[Iterable[object]]) -> None:
-    table = _table(*headings)
+    table = figures_table(*headings)
     for row in rows:
-        table.add_row(*(_text(str(cell)) for cell in row))
+        table.add_row(*(plain(str(cell)) for cell in row))
     console.print(table)
 
 
 def _money(run: PublishedRun, largest: float) -> tuple[Callable[[float], str], str]:
     money = Money.suiting(largest, run.settings().costs)
-    divisor, unit = money.divisor, _text(_unit(money))
+    divisor, unit = money.divisor, plain(money_unit(money))
     return (
         lambda amount: "" if pd.isna(amount) else f"{round(amount / divisor, 2) + 0.0:,.2f}",
         unit,

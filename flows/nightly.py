@@ -26,8 +26,15 @@ def nightly(project_dir: str, as_of: date | None = None) -> str:
     fitted, findings = stages.fit(run, facts)
     diagnostics = stages.check_fit(run, whole(fitted))
     forecast = stages.forecast(run, whole(fitted))
+    decisions = stages.weigh_decisions(run, facts, whole(fitted), whole(forecast))
     tables = stages.tabulate(
-        run, facts, whole(findings), whole(fitted), whole(diagnostics), whole(forecast)
+        run,
+        facts,
+        whole(findings),
+        whole(fitted),
+        whole(diagnostics),
+        whole(forecast),
+        whole(decisions),
     )
     previous = last_report(run)
     tables, documents = present.with_options(**RETRY_IO)(run, facts, whole(tables), whole(fitted))

@@ -1,50 +1,36 @@
 """Print a published run in the terminal."""
 
 import difflib
-import re
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
-from rich import box
 from rich.console import Console
-from rich.table import Table
 
 from lsr_core.errors import SettingsError
 from lsr_core.report.assumptions import site_grounds
 from lsr_core.report.causes import BASELINE_NAMES, RoundedBridge, movers
 from lsr_core.report.content import Content
-from lsr_core.report.formats import MINUS, Money, counted
+from lsr_core.report.formats import BUDGET_HEADINGS, MINUS, Money, counted
 from lsr_core.report.runs import PublishedRun
+from lsr_flows.terminal import console_for, figures_table, money_unit, plain, shown_location
 
 if TYPE_CHECKING:
     from lsr_core.report.bridge.attribute import Bridge
 
-_MONEY = {
-    "operating_cost": "Operating",
-    "replacement_cost": "Replacing",
-    "expected_cost": "Expected",
-    "p10": "P10",
-    "p50": "P50",
-    "p80": "P80",
-    "p90": "P90",
-}
 
-
-def print_budget(run: PublishedRun | Path) -> None:
-    run = _published(run)
-    console, manifest = _open(run), run.manifest
+def print_budget(run: PublishedRun) -> None:
+    console, manifest = console_for(run), run.manifest
     budget, total, quality, sites = map(run.table, ("budget", "budget_total", "quality", "sites"))
     money = Money.suiting(budget["expected_cost"].max(), run.settings().costs)
     heading = f"Budget for {counted(len(sites), 'site')} as of {manifest['as_of']}"
-    console.print(_text(f"{heading}, in {_unit(money)}"))
+    console.print(plain(f"{heading}, in {money_unit(money)}"))
     _print_periods(console, budget, total.iloc[0], money)
     if run.has("change_baselines"):
         _print_changes(console, run, money)
     _print_findings(console, quality)
     if "report.html" in manifest["files"]:
         console.print("Open report.html or budget.xlsx in the report's folder.")
-    console.print(f"Report: {_shown(run)}", soft_wrap=True)
+    console.print(f"Report: {shown_location(run)}", soft_wrap=True)
 
 
 def print_site(run: PublishedRun, name: str) -> None:
@@ -55,22 +41,22 @@ def print_site(run: PublishedRun, name: str) -> None:
     own = {table: frame[frame["site_id"] == site_id] for table, frame in tables.items()}
     content = Content(own, run.settings(), pd.Timestamp(run.manifest["as_of"]).date())
     money = Money.suiting(own["site_budget"]["expected_cost"].max(), content.settings.costs)
-    console, site = _open(run), next(content.sites.itertuples())
+    console, site = console_for(run), next(content.sites.itertuples())
     title = site_id if site.label == site_id else f"{site.label} ({site_id})"
-    console.print(_text(f"{title} as of {content.as_of}, in {_unit(money)}"))
+    console.print(plain(f"{title} as of {content.as_of}, in {money_unit(money)}"))
     _print_periods(console, own["site_budget"], content.sites.iloc[0], money)
     console.print()
     for heading, words in site_grounds(site, content):
         console.print(f"{heading}: {words}")
     for row in own["quality"].itertuples():
-        console.print(_text(f"{row.severity} ({row.code}): {row.message}"))
+        console.print(plain(f"{row.severity} ({row.code}): {row.message}"))
 
 
 def print_bridge(bridge: "Bridge", start: PublishedRun, end: PublishedRun) -> None:
-    changes, console = bridge.by_cause(), _open(end, start)
+    changes, console = bridge.by_cause(), console_for(end, start)
     money = Money.suiting(end.table("budget")["expected_cost"].max(), end.settings().costs)
     rounded = RoundedBridge.of(changes, money)
-    table = _table("Expected cost", _text(rounded.unit))
+    table = figures_table("Expected cost", plain(rounded.unit))
 
     def add_total(run: PublishedRun, amount: str) -> None:
         total = run.table("budget_total").iloc[0]
@@ -85,7 +71,7 @@ def print_bridge(bridge: "Bridge", start: PublishedRun, end: PublishedRun) -> No
     if moved := movers(bridge.by_site):
         console.print("Moved most:")
     for site_id, change, cause in moved:
-        console.print(_text(f"  {site_id}: {money.movement(change)} ({cause})"))
+        console.print(plain(f"  {site_id}: {money.movement(change)} ({cause})"))
 
 
 def _site_id(sites: pd.DataFrame, name: str) -> str:
@@ -96,21 +82,21 @@ def _site_id(sites: pd.DataFrame, name: str) -> str:
         return str(named[0])
     if named:
         raise SettingsError(
-            _text(f"Several sites are called {name}. Give an id: {', '.join(named)}.")
+            plain(f"Several sites are called {name}. Give an id: {', '.join(named)}.")
         )
     known = {text.casefold(): text for text in (*sites["name"].dropna(), *sites["site_id"])}
     near = difflib.get_close_matches(name.casefold(), known, n=1)
     remedy = f"Did you mean {known[near[0]]}?" if near else "Give a site_id from the register."
-    raise SettingsError(_text(f"This run has no site called {name}. {remedy}"))
+    raise SettingsError(plain(f"This run has no site called {name}. {remedy}"))
 
 
 def _print_periods(console: Console, budget: pd.DataFrame, total: pd.Series, money: Money) -> None:
-    table = _table("Year from", *_MONEY.values())
+    table = figures_table("Year from", *BUDGET_HEADINGS.values())
     for row in budget.to_dict("records"):
         label = f"{row['period_start']:%Y-%m-%d}{'*' if row['partial'] else ''}"
-        table.add_row(label, *(money.cell(row[name]) for name in _MONEY))
+        table.add_row(label, *(money.cell(row[name]) for name in BUDGET_HEADINGS))
     table.add_section()
-    sums = (money.cell(total[name]) if name in total else "" for name in _MONEY)
+    sums = (money.cell(total[name]) if name in total else "" for name in BUDGET_HEADINGS)
     table.add_row(counted(int((~budget["partial"]).sum()), "year"), *sums, style="bold")
     console.print(table)
     if budget["partial"].any():
@@ -127,19 +113,18 @@ def _print_changes(console: Console, run: PublishedRun, money: Money) -> None:
             words = f"Since {name} ({row.as_of:%Y-%m-%d}), the expected total is {moved}."
         else:
             words = f"No comparison with {name}. {row.problem}"
-        console.print(_text(words))
+        console.print(plain(words))
 
 
-def print_backtest(run: PublishedRun | Path) -> None:
-    run = _published(run)
-    console = _open(run)
+def print_backtest(run: PublishedRun) -> None:
+    console = console_for(run)
     summary = run.table("backtest_summary")
     origins = run.table("backtest")["origin"].dt.date.unique()
     spend = summary.loc[summary["quantity"] == "total_spend", "mean_actual"].max()
     money = Money.suiting(spend, run.settings().costs)
-    divisor, unit = money.divisor, _text(_unit(money))
+    divisor, unit = money.divisor, plain(money_unit(money))
     console.print(f"Backtest from {len(origins)} dates, {min(origins)} to {max(origins)}")
-    table = _table("Forecast", "Method", "Scored", "In P10-P90", "CRPS", "Error", "Bias")
+    table = figures_table("Forecast", "Method", "Scored", "In P10-P90", "CRPS", "Error", "Bias")
     for quantity, rows in summary.groupby("quantity", sort=False):
         scale = divisor if quantity.endswith("spend") else 1
         for number, row in enumerate(rows.itertuples()):
@@ -153,38 +138,7 @@ def print_backtest(run: PublishedRun | Path) -> None:
         "hold 80%. A lower CRPS is better. The dates' windows overlap, so totals are few."
     )
     _print_findings(console, run.table("quality"))
-    console.print(f"Backtest: {_shown(run)}", soft_wrap=True)
-
-
-def _published(run: PublishedRun | Path) -> PublishedRun:
-    return PublishedRun(str(run)) if isinstance(run, Path) else run
-
-
-def _open(*runs: PublishedRun) -> Console:
-    console = Console(markup=False, highlight=False, emoji=False)
-    console.print()
-    if any(run.manifest["simulated"] for run in runs):
-        console.print("SIMULATED DATA: no works or cost here is real.", style="bold")
-    for note in filter(None, dict.fromkeys(run.manifest["settings"]["note"] for run in runs)):
-        console.print(_text(note), style="bold")
-    return console
-
-
-def _text(words: str) -> str:
-    """A terminal would obey a control character in a name or a message."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", words)
-
-
-def _unit(money: Money) -> str:
-    return money.unit + (f" at {money.prices}" if money.price_year else "")
-
-
-def _table(first: str, *others: str) -> Table:
-    table = Table(box=box.HORIZONTALS, pad_edge=False, collapse_padding=True)
-    table.add_column(first, overflow="fold")
-    for heading in others:
-        table.add_column(heading, justify="right", overflow="fold")
-    return table
+    console.print(f"Backtest: {shown_location(run)}", soft_wrap=True)
 
 
 def _print_findings(console: Console, quality: pd.DataFrame) -> None:
@@ -195,11 +149,4 @@ def _print_findings(console: Console, quality: pd.DataFrame) -> None:
             console.print(f"{heading}, explained in quality.parquet: {listed}.")
     set_aside = quality[quality["severity"] == "error"]
     for row in set_aside.head(5).itertuples():
-        console.print(_text(f"  {'' if pd.isna(row.file) else row.file + ': '}{row.message}"))
-
-
-def _shown(run: PublishedRun) -> str:
-    """Where it is, by the name that does not change if it has one."""
-    folder = Path(run.location)
-    latest = folder.parent / "latest"
-    return str(latest) if latest.resolve() == folder.resolve() else run.location
+        console.print(plain(f"  {'' if pd.isna(row.file) else row.file + ': '}{row.message}"))

@@ -9,19 +9,11 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
 
 from lsr_core.report.assemble import Tables
+from lsr_core.report.formats import BUDGET_HEADINGS
 from lsr_core.report.runs import PublishedRun
 from lsr_tasks.faults import only_a_warning
 from lsr_tasks.run import Run
 
-_MONEY = {
-    "operating_cost": "Operating",
-    "replacement_cost": "Replacing",
-    "expected_cost": "Expected",
-    "p10": "P10",
-    "p50": "P50",
-    "p80": "P80",
-    "p90": "P90",
-}
 _MOST_SITES = 10
 _MOST_FINDINGS = 50
 
@@ -45,7 +37,7 @@ def _budget(run: Run, tables: Tables, report: PublishedRun) -> str:
         f"{row.period_start:%Y-%m-%d}" + (" (part year, not in the total)" if row.partial else "")
         for row in budget.itertuples()
     ]
-    amounts = pd.concat([budget, tables["budget_total"]])[list(_MONEY)].to_numpy()
+    amounts = pd.concat([budget, tables["budget_total"]])[list(BUDGET_HEADINGS)].to_numpy()
     years = [
         [label, *(f"{amount:,.{digits}f}" for amount in row)]
         for label, row in zip([*labels, "Total"], amounts, strict=True)
@@ -59,7 +51,7 @@ def _budget(run: Run, tables: Tables, report: PublishedRun) -> str:
         "**Simulated data: no works or cost here is real.**" if settings.simulated else "",
         _text(settings.note),
         _text(f"In {settings.costs.currency}{prices}. Percentiles do not add up."),
-        _table(["Year from", *_MONEY.values()], years, "---:"),
+        _table(["Year from", *BUDGET_HEADINGS.values()], years, "---:"),
         "## The sites with most to spend on replacements",
         _table(["Site", "Expected"], sites, "---:"),
         _text(f"Report: {report.location}"),

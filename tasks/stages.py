@@ -3,6 +3,8 @@
 from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 
+from lsr_core.decisions.context import Context, Decision
+from lsr_core.decisions.nightly import decide
 from lsr_core.facts import Facts
 from lsr_core.findings import Finding
 from lsr_core.forecast.batches import forecast_in_batches
@@ -76,6 +78,14 @@ def forecast(run: Run, fitted: NetworkFit) -> NetworkForecast:
         return forecast_network(fitted, settings, run.as_of, run.streams, progress=progress)
 
 
+@task(name="decide", cache_policy=NO_CACHE)
+def weigh_decisions(
+    run: Run, facts: Facts, fitted: NetworkFit, futures: NetworkForecast
+) -> Decision:
+    with stage("decide", run.stage_seconds) as progress:
+        return decide(Context(facts, run.project.settings, fitted, futures, progress))
+
+
 @task(name="validate report", cache_policy=NO_CACHE)
 def tabulate(
     run: Run,
@@ -84,8 +94,10 @@ def tabulate(
     fitted: NetworkFit,
     diagnostics: Diagnostics,
     futures: NetworkForecast,
+    decisions: Decision,
 ) -> Tables:
+    settings = run.project.settings
     with stage("validate report", run.stage_seconds):
-        tables = report_tables(facts, findings, fitted, diagnostics, futures, run.project.settings)
+        tables = report_tables(facts, findings, fitted, diagnostics, futures, settings, decisions)
         check_report(tables, facts.sites["site_id"])
     return tables

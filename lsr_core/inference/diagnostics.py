@@ -156,7 +156,7 @@ def _outlying_lives(law: LifeLaw, data: LifeData) -> Iterator[Finding]:
                 ratio = record.workload_ml * drift / record.filters
                 if ratio > _OUTLYING_RATIO or (record.worn and ratio < 1 / _OUTLYING_RATIO):
                     message = (
-                        f"A life of {record.workload_ml:,.6g} Ml is {ratio:.2g} times what is usual "
+                        f"A life of {record.workload_ml:,.6g} Ml is {ratio:.2g} times the usual "
                         "for such water, and weighs heavily on the fit. Check its unit, and that "
                         "a single filter's life has a filter_id."
                     )

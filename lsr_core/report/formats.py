@@ -6,6 +6,15 @@ from datetime import date
 
 from lsr_core.settings.schema import CostSettings
 
+BUDGET_HEADINGS = {
+    "operating_cost": "Operating",
+    "replacement_cost": "Replacing",
+    "expected_cost": "Expected",
+    "p10": "P10",
+    "p50": "P50",
+    "p80": "P80",
+    "p90": "P90",
+}
 _SYMBOLS = {"GBP": "£", "EUR": "€", "USD": "$"}
 MINUS = "\N{MINUS SIGN}"
 DASH = "\N{EN DASH}"

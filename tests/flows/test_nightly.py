@@ -54,6 +54,8 @@ def test_the_demo_publishes_a_complete_report_and_says_where(demo):
     folder, done = demo
     assert_complete(folder, 27)
     assert "SIMULATED" in done.stdout
+    for decision in ("design", "scenario_total", "plan", "assist", "loadshare"):
+        assert len(table(folder, decision))
     assert f"{table(folder, 'budget_total')['expected_cost'].item() / 1e6:.2f}" in done.stdout
     assert done.stdout.strip().endswith(str(folder / "reports" / "latest"))
     assert "forecast: done" in done.stderr
