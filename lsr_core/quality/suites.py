@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from lsr_core.errors import LsrError
+from lsr_core.quality.witnesses import witnesses
 from lsr_core.tables.declaration import Column, Table
 
 # Validations that overlap in one process return wrong counts, without any error.
@@ -42,7 +43,7 @@ def failures(table: Table, frame: pd.DataFrame) -> list[Failure]:
     plain = _plain(table, frame)
     with _ONE_AT_A_TIME, warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        if _all_hold(table, plain):
+        if len(plain) and _all_hold(table, witnesses(table, plain)):
             return found
         checks = list(_checks(table, plain))
         results = _validate(table.name, [expectation for *_, expectation in checks], plain)
@@ -61,8 +62,6 @@ def _all_hold(table: Table, frame: pd.DataFrame) -> bool:
     import great_expectations.expectations as gxe
 
     numbers = [c for c in table.columns if c.kind in ("integer", "number") and c.name in frame]
-    if frame.empty:
-        return False
     # A blank where a number is required then lies out of range.
     filled = frame.fillna({column.name: -np.inf for column in numbers if column.required})
     expectations = []

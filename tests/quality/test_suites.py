@@ -79,3 +79,29 @@ def test_threads_each_get_all_of_their_own_rows():
 def test_any_one_fault_alone_is_found(row):
     (failure,) = failures(TABLE, frame(("b", 1, 1, 2, 3), row))
     assert 1 in failure.rows
+
+
+@pytest.mark.parametrize("order", [1, -1], ids=["sorted", "reversed"])
+@pytest.mark.parametrize(
+    ("column", "value", "rule"),
+    [
+        ("site", None, "must not be blank"), ("site", "ab", "must be one of a, b"),
+        ("year", 4, "must not be repeated"), ("year", 6, "must not be repeated"),
+        ("year", 8, "must not be repeated"), ("year", None, "must not be blank"),
+        ("year", 0, "must be at least 1"), ("year", 10, "must be at most 9"),
+        ("low", 0, "must be above 0"), ("middle", 4.5, "must not be below low"),
+        ("middle", 7.5, "must not be below middle"), ("high", np.inf, "must be finite"),
+        ("high", None, "must not be blank"),
+    ],
+)  # fmt: skip
+def test_one_fault_among_many_sound_rows_is_found(order, column, value, rule):
+    rows = [
+        {"site": s, "year": k, "low": k, "middle": k + 1, "high": k + 2}
+        for s in "ab"
+        for k in range(1, 10)
+    ]
+    rows[0]["middle"] = None
+    rows[4][column] = value
+    (failure,) = failures(TABLE, frame(*rows[::order]))
+    assert failure.rule == rule
+    assert range(len(rows))[::order][4] in failure.rows
