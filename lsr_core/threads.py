@@ -10,17 +10,19 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 # Beyond this the interpreter's own share of the work is the limit.
-_THREADS = min(os.cpu_count() or 1, 4)
+THREADS = min(os.cpu_count() or 1, 4)
 _PREFIX = "lsr-arrays"
 
 
-def in_threads(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
+def in_threads(
+    work: Callable[[_Item], _Result], items: Iterable[_Item], threads: int = THREADS
+) -> Iterator[_Result]:
     """Results in the order of the items, whatever order they finish in."""
     items = list(items)
     if len(items) < 2 or threading.current_thread().name.startswith(_PREFIX):
         yield from map(work, items)
         return
-    pool = ThreadPoolExecutor(_THREADS, _PREFIX)
+    pool = ThreadPoolExecutor(threads, _PREFIX)
     try:
         yield from pool.map(work, items)
     finally:

@@ -1,11 +1,9 @@
 """Where batches of work are done: in this process, or on a Dask cluster."""
 
-import os
 import pickle
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from importlib.metadata import version
 from math import ceil
@@ -13,11 +11,11 @@ from typing import Any, TypeVar, cast
 
 import lsr_core
 from lsr_core.errors import LsrError, SettingsError
+from lsr_core.threads import THREADS, in_threads
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
-_MOST_THREADS = 4
 _MOST_IN_FLIGHT = 32
 _BATCHES_A_SLOT = 3
 _CONNECT_S = 10
@@ -28,7 +26,7 @@ _NUMERICAL_PACKAGES = ("numpy", "scipy", "pandas", "pyarrow")
 class Workers:
     """This process."""
 
-    slots = min(os.cpu_count() or 1, _MOST_THREADS)
+    slots = THREADS
 
     def call(self, work: Callable[[], _Result]) -> _Result:
         """The result of work that touches no file, and can be pickled."""
@@ -38,11 +36,7 @@ class Workers:
         self, work: Callable[[_Item], _Result], items: Iterable[_Item]
     ) -> Iterator[_Result]:
         """Results in the order of the items, from as many threads as there are slots to fill."""
-        pool = ThreadPoolExecutor(self.slots)
-        try:
-            yield from pool.map(work, items)
-        finally:
-            pool.shutdown(cancel_futures=True)
+        return in_threads(work, items, self.slots)
 
 
 class Cluster(Workers):
