@@ -6,6 +6,7 @@ from itertools import chain
 
 from lsr_core.ingest.daily import Horizon, Site, SiteFacts, site_facts
 from lsr_core.ingest.history import History, Instrument, Piece
+from lsr_core.ingest.memory import keep_freed_arrays
 from lsr_core.store import Store
 from lsr_core.store.catalogue import Batch, Part, Rows
 from lsr_core.workers import Cluster, Workers
@@ -38,6 +39,7 @@ def _clean(sites: _Sites, rows: dict[object, Rows], horizon: Horizon) -> list[Si
     def load(wanted: Sequence[tuple[Batch, Part]]) -> list[Rows]:
         return [rows[_place(one)] for one in wanted]
 
+    keep_freed_arrays()
     return [site_facts(*one, load, horizon) for one in sites]
 
 

@@ -25,6 +25,7 @@ from lsr_core.store.catalogue import Batch, Part, Rows
 Load = Callable[[Sequence[tuple[Batch, Part]]], list[Rows]]
 """Gives the stored rows of each part."""
 _MOST_ML_A_FILTER_A_DAY = 250
+_RECENT_ROWS = 12
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ def site_facts(
             continue
         notes.locate = partial(locate, files)
         series = merge(files, measure, notes)
-        if (real := series.seconds[np.isfinite(series.values)][-12:]).size:
+        if (real := _newest_seconds(series)).size:
             newest["turbidity" if measure == "turbidity" else "meter"].append(real)
         if measure == "turbidity":
             probes.append(daily_turbidity(series, notes))
@@ -123,6 +124,14 @@ def _known_rows(
         if known:
             files.append(Contribution(piece.path, rows.pick(slice(known)), factor))
     return files
+
+
+def _newest_seconds(series: Series) -> np.ndarray:
+    """The times of the last few readings that have a value."""
+    newest = series.pick(slice(-_RECENT_ROWS, None))
+    if np.isfinite(newest.values).all():
+        return newest.seconds.copy()
+    return series.seconds[np.isfinite(series.values)][-_RECENT_ROWS:]
 
 
 def _meter_days(

@@ -215,15 +215,12 @@ def too_much_quarantined(history: History, site_count: int, share: float) -> lis
     """The fatal finding, if unreadable files affect more than this share of the sites."""
     affected: set[str] = set()
     unknown, harmless = 0, len(history.quarantined) == 1 and share > 0
+    read: dict[str, set[str]] = defaultdict(set)
+    for site, instruments in history.pieces.items():
+        for measure, _ in instruments:
+            read["turbidity" if measure == "turbidity" else "meters"].add(site)
     for file in history.quarantined.values():
-        with_readings = {
-            site
-            for site, instruments in history.pieces.items()
-            if any(
-                (measure == "turbidity") == (file.table == "turbidity")
-                for measure, _ in instruments
-            )
-        }
+        with_readings = read[file.table]
         harmless &= bool(with_readings) and len(file.sites) <= 1 and file.sites <= with_readings
         if file.incomplete and with_readings:
             affected |= file.sites - with_readings

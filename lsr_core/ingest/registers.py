@@ -72,7 +72,7 @@ def read_replacements(project: Project, sites: dict[str, str]) -> Register:
 
 def read_optional(project: Project, sites: pd.DataFrame) -> dict[str, Register]:
     """Each optional table that the project has, with labels as they were first spelt."""
-    registers = {table.name: _read(project, table) for table in OPTIONAL_INPUTS}
+    registers = {one.name: _read(project, one) for one in OPTIONAL_INPUTS if _files(project, one)}
     frames = [sites, *(register.frame for register in registers.values())]
     for name in ("site_id", "supplier", "set_id", "group"):
         labels = [label for frame in frames if name in frame for label in frame[name].dropna()]
@@ -80,7 +80,7 @@ def read_optional(project: Project, sites: pd.DataFrame) -> dict[str, Register]:
         respelt = {label: spellings[fold(label)] for label in labels}
         for frame in (register.frame for register in registers.values() if name in register.frame):
             frame[name] = frame[name].map(respelt).astype("str")
-    return {name: one for name, one in registers.items() if one.originals or one.findings}
+    return registers
 
 
 def unknown_site(label: str, sites: dict[str, str], rows: int, first_row: int) -> Finding:

@@ -17,6 +17,7 @@ from lsr_core.ingest.formats.cells import fold
 from lsr_core.ingest.formats.dates import DAY_S
 from lsr_core.ingest.history import History, gather, too_much_quarantined
 from lsr_core.ingest.intake import Intake
+from lsr_core.ingest.memory import keep_freed_arrays
 from lsr_core.ingest.registers import read_optional, read_replacements, read_sites
 from lsr_core.progress import Progress, no_progress
 from lsr_core.project import Project
@@ -57,6 +58,7 @@ def _ingest(
     read_block: ReadBlock | None,
     workers: Workers,
 ) -> Facts:
+    keep_freed_arrays()
     register = read_sites(project)
     spellings = {fold(site): site for site in register.frame["site_id"].dropna()}
     replacements = read_replacements(project, spellings)

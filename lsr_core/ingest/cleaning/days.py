@@ -63,8 +63,10 @@ def by_day(intervals: Intervals, notes: Notes) -> Days | None:
     covered = np.diff(np.clip(edges, starts[0], end_s)) / day_s
     measured = np.minimum((daily(lengths) / day_s).round(12), covered)
     days = Days(first, daily(intervals.volumes_ml), np.zeros(len(day_s)), measured, covered)
-    stops, following = starts + lengths, np.r_[starts[1:], end_s]
-    if (open_ended := np.flatnonzero(stops < following)).size:
+    stops = starts + lengths
+    if (stops[:-1] < starts[1:]).any() or stops[-1] < end_s:
+        following = np.r_[starts[1:], end_s]
+        open_ended = np.flatnonzero(stops < following)
         rates = expected_rates(days)
         days.estimated_ml = rates * (covered - measured)
         _note_gaps(stops[open_ended], following[open_ended], edges, rates, notes)

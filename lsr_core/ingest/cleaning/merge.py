@@ -51,7 +51,7 @@ def merge(files: Sequence[Contribution], measure: str, notes: Notes) -> Series:
         files = _finest(files, notes)
     series = Series(
         _joined([file.rows.seconds for file in files]),
-        _joined([f.rows.values * f.factor if f.factor != 1 else f.rows.values for f in files]),
+        _in_our_units(files),
         _joined([file.rows.marks for file in files]),
     )
     if not (series.seconds[1:] > series.seconds[:-1]).all():
@@ -95,6 +95,17 @@ def _step_and_size(file: Contribution) -> tuple[float, float]:
 
 def _joined(arrays: list[np.ndarray]) -> np.ndarray:
     return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+
+
+def _in_our_units(files: Sequence[Contribution]) -> np.ndarray:
+    if len(files) == 1 and files[0].factor == 1:
+        return files[0].rows.values
+    values, start = np.empty(sum(len(file.rows.values) for file in files)), 0
+    for file in files:
+        stop = start + len(file.rows.values)
+        np.multiply(file.rows.values, file.factor, out=values[start:stop])
+        start = stop
+    return values
 
 
 def _once_each(

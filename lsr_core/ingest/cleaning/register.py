@@ -34,7 +34,9 @@ class _Register:
         self.rises = np.diff(values)
         # A register ticks in whole units, so two close polls can show a huge rate.
         self.usual_s = float(np.median(sample(self.lengths)))
-        self.rates = self.rises / np.maximum(self.lengths, self.usual_s)
+        slower = self.lengths.max() > self.usual_s
+        spans_s = np.maximum(self.lengths, self.usual_s) if slower else self.usual_s
+        self.rates = self.rises / spans_s
         self.high = self._high_rate_between_zeros() or high_rate(self.rates)
         self.falls = np.flatnonzero(self.rises < 0)
         self.brisk = np.flatnonzero(self.rates > _BRISK * self.high)
@@ -42,7 +44,7 @@ class _Register:
 
     def _high_rate_between_zeros(self) -> float:
         """Frequent polls of zero would make the climb back from them look ordinary."""
-        if self.values.all():
+        if not (self.values == 0).any():
             return 0.0
         seconds, values = self.seconds[self.values != 0], self.values[self.values != 0]
         return high_rate(np.diff(values) / np.maximum(np.diff(seconds), self.usual_s))
@@ -210,6 +212,8 @@ def _steps(
     register: _Register, units_ml: set[float], notes: Notes
 ) -> tuple[np.ndarray, np.ndarray, list[int]]:
     """Each step's volume and measured length, and the steps that measure nothing."""
+    if not len(register.falls) and not len(register.leaps):
+        return register.rises.copy(), register.lengths, []
     volumes, lengths, seconds = register.rises.copy(), register.lengths.copy(), register.seconds
     restarts = register.restarts()
     wraps = {k: _rollover(register, k, k + 1, units_ml) for k in register.falls.tolist()}

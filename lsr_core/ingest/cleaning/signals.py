@@ -29,9 +29,14 @@ def sample(values: np.ndarray) -> np.ndarray:
     return values[:: len(values) // _SAMPLE + 1]
 
 
+def _positive(rates: np.ndarray) -> np.ndarray:
+    flowing = rates > 0
+    return rates if flowing.all() else rates[flowing]
+
+
 def high_rate(rates: np.ndarray) -> float:
     """A rate that is high but ordinary, and that one wild value among a few cannot set."""
-    positive = np.sort(sample(rates[rates > 0]))
+    positive = np.sort(sample(_positive(rates)))
     if not len(positive):
         return 0.0
     return float(positive[int((len(positive) - 1) * (0.9 if len(positive) >= 20 else 0.5))])
@@ -72,13 +77,13 @@ def unit_scales(
 
     The right unit is that nearest the `expected` rate; else the first, unless it was brief.
     """
-    at = np.flatnonzero(rates > 0)
-    if len(at) < 4 or (positive := rates[at]).max() < 200 * positive.min():
+    positive = _positive(rates)
+    if len(positive) < 4 or positive.max() < 200 * positive.min():
         return None
     ratios = positive[1:] / positive[:-1]
     leaps = (np.flatnonzero((ratios > 50) | (ratios < 1 / 50)) + 1).tolist()
     # A spike leaps and leaps back; a unit stays.
-    bounds = [0, *leaps, len(at)]
+    bounds = [0, *leaps, len(positive)]
     stretches = [(a, b) for a, b in pairwise(bounds) if b - a >= 2]
     if len(stretches) > 200:
         return None
@@ -93,7 +98,7 @@ def unit_scales(
     # A pump that starts and stops over a faint zero error leaps by 1000 too, but often.
     if not 1 < len(changes) <= _MOST_UNIT_CHANGES + 1:
         return None
-    edges = np.r_[0, at[changes[1:]], len(rates)]
+    edges = np.r_[0, np.flatnonzero(rates > 0)[changes[1:]], len(rates)]
     lasted = np.diff(seconds[np.minimum(edges, len(rates) - 1)])
     right = powers[0]
     if expected:

@@ -27,25 +27,51 @@ def daily_turbidity(series: Series, notes: Notes) -> tuple[np.ndarray, np.ndarra
     opens, closes = bounds[sampled], bounds[sampled + 1] - 1
     # Each day is a ring: its last sample is followed by its first, so no other day affects it.
     ahead = np.empty(len(seconds))
-    ahead[:-1] = np.diff(seconds)
+    np.subtract(seconds[1:], seconds[:-1], out=ahead[:-1])
     ahead[closes] = np.diff(edges)[sampled] - (seconds[closes] - seconds[opens])
+    weights = _weights_s(ahead, opens, closes)
+    totals = np.add.reduceat(weights * values, opens)
+    return first + sampled, totals / np.add.reduceat(weights, opens)
+
+
+def _weights_s(ahead: np.ndarray, opens: np.ndarray, closes: np.ndarray) -> np.ndarray:
+    """The last of a burst of storm samples must not stand for the quiet hours after it."""
+    if ahead.max() <= _LONGEST_HOLD * ahead.min():
+        return ahead
 
     def previous(array: np.ndarray) -> np.ndarray:
         shifted = np.roll(array, 1)
         shifted[opens] = array[closes]
         return shifted
 
-    # The last of a burst of storm samples must not stand for the quiet hours after it.
     weights = np.minimum(ahead, _LONGEST_HOLD * previous(ahead))
     if (spare := ahead - weights).any():
         weights += np.minimum(previous(spare), _LONGEST_HOLD * ahead)
-    return first + sampled, np.add.reduceat(weights * values, opens) / np.add.reduceat(
-        weights, opens
-    )
+    return weights
 
 
 def _repaired(series: Series, notes: Notes) -> tuple[np.ndarray, np.ndarray]:
-    seconds, values = series.seconds, series.values.copy()
+    seconds, values = series.seconds, _in_range(series, notes)
+    for start, stop in stuck_runs(seconds, values, 2 * DAY_S, 30):
+        if not series.marks[start]:
+            words = "the value does not change at all, so it is set aside ({n}). Check the probe."
+            notes.rows("stuck_value", "warning", words, seconds[start:stop])
+            values = values.copy() if values is series.values else values
+            values[start:stop] = np.nan
+    lost = np.isnan(values)
+    return (seconds[~lost], values[~lost]) if lost.any() else (seconds, values)
+
+
+def _in_range(series: Series, notes: Notes) -> np.ndarray:
+    """The series' own array, if no value needs mending."""
+    seconds, values = series.seconds, series.values
+    if (
+        not series.marks.any()
+        and values.min(initial=0) >= 0
+        and values.max(initial=0) <= _HIGHEST_NTU
+    ):
+        return values
+    values = values.copy()
     below, above = series.marks == Mark.BELOW, series.marks == Mark.ABOVE
     values[below] /= 2
     words = "a result below the limit of detection counts as half the limit ({n})."
@@ -62,10 +88,4 @@ def _repaired(series: Series, notes: Notes) -> tuple[np.ndarray, np.ndarray]:
     words = "a slightly negative turbidity counts as zero ({n})."
     notes.rows("negative_turbidity", "info", words, seconds[slight])
     values[slight] = 0
-    for start, stop in stuck_runs(seconds, values, 2 * DAY_S, 30):
-        if not series.marks[start]:
-            words = "the value does not change at all, so it is set aside ({n}). Check the probe."
-            notes.rows("stuck_value", "warning", words, seconds[start:stop])
-            values[start:stop] = np.nan
-    lost = np.isnan(values)
-    return (seconds[~lost], values[~lost]) if lost.any() else (seconds, values)
+    return values

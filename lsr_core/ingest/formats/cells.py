@@ -17,6 +17,7 @@ MAX_SHEET_CELLS = 50_000_000
 HEADER_WITHIN_ROWS = 500
 
 _BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
+_INVISIBLE = re.compile("[\0\ufeff\u200b]")
 _FIGURES = re.compile(r"[-+]?\d[-+\d.,:/ TZ]*")
 _SUMMARY = re.compile(
     r"(grand |sub ?)?(totals?|sum|count|min(imum)?|max(imum)?|avg|average|mean|median)\W*", re.I
@@ -98,7 +99,7 @@ class Cells:
 
 def tidy(text: str) -> str:
     """Text without the padding and the invisible marks that exports leave around it."""
-    text = unicodedata.normalize("NFC", re.sub("[\0\ufeff\u200b]", "", text)).strip()
+    text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).strip()
     # ="007" is how an export stops a spreadsheet from making a number of it.
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 

@@ -28,6 +28,7 @@ from lsr_core.settings.encodings import decode
 
 _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "spaces"}
 _HEAD_BYTES = 4 * MAX_LINE_BYTES
+_SHORT_HEAD_BYTES = 2**16
 _MAX_RAGGED_ROWS = 1_000_000
 
 
@@ -103,15 +104,23 @@ def _split(line: str, separator: str) -> list[str]:
         return [line]
 
 
+def _lines(data: bytes, start: int, count: int, most_bytes: int) -> list[bytes]:
+    """The first few lines from `start`. They are seldom long, so a short stretch is tried first."""
+    lines = data[start : start + _SHORT_HEAD_BYTES].split(b"\n", count)
+    if len(lines) <= count:
+        lines = data[start : start + most_bytes].split(b"\n", count)
+    return lines[:count]
+
+
 def _layout(data: bytes, wanted: tuple[str, ...]) -> tuple[str, int, list[str]]:
     """The separator, the header's last line, and its names."""
-    head = data[:_HEAD_BYTES].split(b"\n", HEADER_WITHIN_ROWS)[:HEADER_WITHIN_ROWS]
-    lines = [line.decode(errors="ignore").rstrip("\r") for line in head]
-    for separator in "\t;|,":
-        check_width(max(line.count(separator) for line in lines[:5]) + 1)
     # Most files open with their header, which spares a search.
     for count in (6, HEADER_WITHIN_ROWS):
-        ranked = [_candidate(lines[:count], mark, wanted) for mark in _SEPARATORS]
+        head = _lines(data, 0, count, _HEAD_BYTES)
+        lines = [line.decode(errors="ignore").rstrip("\r") for line in head]
+        for mark in "\t;|,":
+            check_width(max(line.count(mark) for line in lines[:5]) + 1)
+        ranked = [_candidate(lines, mark, wanted) for mark in _SEPARATORS]
         (score, *_), separator, at, names = max(ranked, key=lambda candidate: candidate[0])
         if at == 0 and score >= 2 and not has_figures(names) and not names[0].startswith("#"):
             break
@@ -161,17 +170,17 @@ def _parse(data: bytes, start: int, separator: str, names: list[str], first_row:
     if quoted and data.find(f'{separator} "'.encode(), start) >= 0:
         mark = separator.encode()
         data, start = re.sub(re.escape(mark) + b' +"', mark + b'"', data[start:]), 0
-    sample = data[start : start + 2 * MAX_LINE_BYTES].split(b"\n", 30)[:30]
+    sample = _lines(data, start, 30, 2 * MAX_LINE_BYTES)
     widths = [len(_split(line.decode(errors="ignore"), separator)) for line in sample]
     width = Counter(width for width in widths if width > 1).most_common(1) or [(len(names), 0)]
     check_width(width[0][0])
     body = pa.py_buffer(data)[start:]
     columns, ragged = _read(body, separator, width[0][0], quoted)
-    rows = np.arange(len(columns[0]) + len(ragged))
+    rows = np.arange(first_row, first_row + len(columns[0]) + len(ragged))
     columns, overlong = _squared(columns, ragged, separator, len(names))
     if quoted and data.count(b"\n", start, len(data) - 1) + 1 > len(rows):
         rows = rows + _extra_lines(columns, separator, first_row)
-    cells = Cells(names, columns, rows + first_row, separator=separator)
+    cells = Cells(names, columns, rows, separator=separator)
     if overlong.any():
         cells.overlong_rows = cells.rows[overlong].tolist()
         cells.rows = cells.rows[~overlong]
@@ -226,7 +235,7 @@ def _squared(
     overlong = np.zeros(count, bool)
     for extra in columns[width:]:
         overlong |= pc.not_equal(pc.utf8_trim_whitespace(extra), "").to_numpy(False)
-    columns = columns[:width] + [pa.repeat("", count)] * (width - len(columns))
+    columns = columns[:width] + [pa.repeat("", count) for _ in range(len(columns), width)]
     if not ragged:
         return columns, overlong
     rows = [_split(text, separator) for text in ragged.values()]
