@@ -164,5 +164,7 @@ def _frame(table: Table, by_site: dict[str, tuple[np.ndarray, ...]]) -> pd.DataF
     days, *values = (np.concatenate(arrays) for arrays in zip(*by_site.values(), strict=True))
     sites = pd.array(list(by_site), dtype="str").repeat([len(one[0]) for one in by_site.values()])
     # A millilitre is finer than any meter, and coarser than the rounding of the arithmetic.
-    columns = [sites, (days * DAY_S).astype("datetime64[s]"), *(one.round(9) for one in values)]
-    return table.conform(pd.DataFrame(dict(zip(table.names, columns, strict=True))))
+    rounded = (one.round(9, out=one) for one in values)
+    columns = [sites, (days * DAY_S).view("datetime64[s]"), *rounded]
+    # These are the declared types already, and at thousands of sites a copy is the peak of memory.
+    return pd.DataFrame(dict(zip(table.names, columns, strict=True)), copy=False)

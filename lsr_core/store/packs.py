@@ -81,6 +81,7 @@ def is_as_described(rows: Rows, part: Part) -> bool:
 
 
 def read_group(path: Path, metadata: pq.FileMetaData, group: int) -> Rows:
-    with pq.ParquetFile(path, metadata=metadata, page_checksum_verification=True) as file:
+    with pa.OSFile(str(path)) as source:
+        file = pq.ParquetFile(source, metadata=metadata, page_checksum_verification=True)
         table = file.read_row_group(group, use_threads=False)
     return Rows(*(np.asarray(column) for column in table.columns))

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from utility import Utility, assert_same_days, codes, finding, measured, table
 
 from lsr_core.ingest import intake
+from lsr_core.tables.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD
 
 TEN = table("volume", [10] * 10)
 
@@ -284,3 +285,13 @@ def test_daily_totals_beside_hourly_volumes_count_once(tmp_path, order):
         utility.meters(text, f"{name}.csv")
     facts = utility.facts()
     assert (measured(facts), codes(facts)) == (pytest.approx(240), {"coarser_rows"})
+
+
+def test_the_daily_tables_have_their_declared_types(tmp_path):
+    utility = two_sites(tmp_path)
+    deliver(utility, "all")
+    facts = utility.facts()
+    tables = {DAILY_WORKLOAD: facts.daily_workload, DAILY_TURBIDITY: facts.daily_turbidity}
+    for declared, days in tables.items():
+        assert len(days)
+        pd.testing.assert_frame_equal(days, declared.conform(days))
