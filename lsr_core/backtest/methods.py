@@ -45,21 +45,23 @@ def score_window(
     streams: Streams,
     interval_years: float | None,
 ) -> tuple[list[Row], list[Finding]]:
-    """`known` are the facts as of the origin. Every method is scored on it, or none is."""
+    """`known` are the facts as of the origin."""
     known, findings = without_hindsight(known)
     budget = BudgetSettings(year_starts=f"{window.origin:%m-%d}", years=window.years)
     ours = settings.model_copy(update={"budget": budget})
     try:
         sites, _ = site_histories(known, ours)
-        predictions = {
-            "lsr": _modelled(sites, ours, window, streams),
-            "papers": _modelled(sites, _as_in_the_papers(ours), window, streams),
-        }
+        predictions = {"lsr": _modelled(sites, ours, window, streams)}
     except DataError as reason:
         message = f"No forecast could have been made on {window.origin}: {reason}"
         return [], [*findings, Finding("origin_skipped", "warning", message)]
+    try:
+        predictions["papers"] = _modelled(sites, _as_in_the_papers(ours), window, streams)
+    except DataError:
+        message = f"On {window.origin} the records were too few for the papers' method."
+        findings.append(Finding("method_skipped", "warning", message))
 
-    fitted = [one.mean_life_years for one in predictions["papers"].values() if one.mean_life_years]
+    fitted = [one.mean_life_years for one in predictions["lsr"].values() if one.mean_life_years]
     seen = outcomes.lives_years(window.origin)
     interval_years = interval_years or float(np.median(seen if len(seen) >= 3 else fitted or 100))
     predictions["fixed_interval"] = {

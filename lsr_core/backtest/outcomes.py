@@ -39,6 +39,9 @@ class Outcomes:
             site_id: [(one.day, one.worn) for one in replacements if one.day is not None]
             for site_id, replacements in site_replacements(facts).items()
         }
+        for events in self._events.values():
+            # One replacement, logged twice.
+            events[1:] = [new for old, new in pairwise(events) if new[0] - old[0] > SAME_EVENT]
         self._first_days = [record.first_day for record in self._meters.values() if record]
         self._first_days += [day for events in self._events.values() for day, _ in events]
         dated = facts.sites.dropna(subset="installed_on")

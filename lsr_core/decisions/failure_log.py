@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import product
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,11 @@ def fit_failure_log(facts: Facts) -> Decision:
     today = pd.Timestamp(facts.as_of)
     log = facts.table(FAILURES)
     log = log[log["started_on"] < today]
+    # A set that starts again has ended by then, whether or not the log says so.
+    for _, same in log.groupby([log["group"].fillna(""), "set_id"]):
+        starts = sorted(set(same["started_on"]))
+        restarted = same["started_on"].map(dict(pairwise(starts))).astype(same["ended_on"].dtype)
+        log.loc[same.index, "ended_on"] = same["ended_on"].fillna(restarted)
     rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
     findings = []
     for group, sets in log.groupby(log["group"].fillna(_ONE_GROUP)):
@@ -47,7 +52,7 @@ def fit_failure_log(facts: Facts) -> Decision:
 def _stages(rows: pd.DataFrame, units: int, today: pd.Timestamp) -> tuple[Floats, np.ndarray]:
     """One set's years in each stage, and whether a failure ended it."""
     failures = sorted(rows.loc[rows["failed_on"] < today, "failed_on"])
-    end = min([today, *rows["ended_on"].dropna()])
+    end = max([min([today, *rows["ended_on"].dropna()]), *failures])
     moments = [rows["started_on"].iloc[0], *failures, *[end] * (units - len(failures))]
     days = np.diff(np.array(moments, dtype="datetime64[D]")).astype(float)
     return days / DAYS_PER_YEAR, np.arange(units) < len(failures)

@@ -32,7 +32,7 @@ def decide(context: Context) -> Decision:
     for name, make in wanted.items():
         try:
             decision = make()
-        except LsrError as error:
+        except (LsrError, ArithmeticError, ValueError) as error:
             message = f"The report has no {name} section. {error}"
             decision = Decision({}, (Finding("decision_skipped", "warning", message),))
         together = Decision(

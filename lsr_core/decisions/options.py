@@ -96,8 +96,8 @@ class _LifelongCost:
         knots = np.interp(np.arange(4 * len(cdf.x) - 3) / 4, np.arange(len(cdf.x)), cdf.x)
         # 1 - f is δ∫exp(-δt)(1 - F), which stays precise when δ is tiny.
         lasting = np.diff(knots)[:, None] - np.diff(cdf.antiderivative()(knots), axis=0)
-        shortfall = force * np.exp(-force * (knots[:-1] + knots[1:]) / 2) @ lasting
-        afterwards = (1 + premium) * (1 / shortfall - 1)
+        shortfall = (-np.diff(np.exp(-force * knots)) / np.diff(knots)) @ lasting
+        afterwards = (1 + premium) * (1 / np.clip(shortfall, 1e-12, 1) - 1)
         weights = np.column_stack([nodes.weights, nodes.weights * afterwards])
         self._whole, self._curves = weights.sum(axis=0), PPoly(first.c @ weights, first.x)
         # A fifth of the clock's paths are plenty for a sum over all time.

@@ -178,7 +178,7 @@ def _turbidity_variances(site: SiteHistory, life_years: float) -> tuple[float, f
     For the current set, and for a later one. Years are taken as independent.
     """
     if not site.yearly_turbidity_sd:
-        return 0.0, 0.0
+        return site.turbidity_error_sd**2, site.turbidity_error_sd**2
     age_years, record_years = site.media.age_years or 0.0, max(site.media.turbidity_years, 1)
     span_years = max(life_years, age_years + 1)
     overlap = min(age_years, record_years) / (record_years * span_years)

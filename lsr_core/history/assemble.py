@@ -9,6 +9,7 @@ import pandas as pd
 from lsr_core.errors import DataError
 from lsr_core.facts import Facts
 from lsr_core.findings import Finding
+from lsr_core.history.doubts import thin_records, without_slips
 from lsr_core.history.media import MediaTracer
 from lsr_core.history.meters import MeterRecord
 from lsr_core.history.replacements import Replacement, Row, group_replacements, plain_rows
@@ -64,17 +65,20 @@ def site_histories(facts: Facts, settings: Settings) -> tuple[list[SiteHistory],
                 annual_workload_ml=annual,
                 workload_source="network"
                 if annual_ml[site_id] is None
-                else ("meters" if meters[site_id] and not site["workload_scale"] else "register"),
+                else ("meters" if _rate_is_metered(site, meters[site_id]) else "register"),
                 months=meters[site_id].months(facts.as_of),
                 media=media,
                 sets=sets,
                 expert_life_ml=site["life_mean"] and (site["life_mean"], site["life_shape"]),
                 expert_scale_ml=site["workload_scale"],
                 suppliers=suppliers,
+                turbidity_error_sd=record.error_sd(),
             )
         )
         histories.append(history)
-        findings += on_supply
+        findings += [*on_supply, *thin_records(history, meters[site_id].years)]
+    histories, slips = without_slips(histories)
+    findings += slips
     entered = sum(one.entry_ml > 0 for history in histories for one in history.sets)
     if entered and settings.life.records_began is None:
         message = (
@@ -96,7 +100,8 @@ def site_replacements(facts: Facts) -> dict[str, list[Replacement]]:
     rows = defaultdict(list)
     for row in plain_rows(facts.replacements):
         rows[row["site_id"]].append(row)
-    return {site: group_replacements(rows[site], facts.as_of) for site in facts.sites["site_id"]}
+    sites = zip(facts.sites["site_id"], facts.sites["filters"], strict=True)
+    return {site: group_replacements(rows[site], filters, facts.as_of) for site, filters in sites}
 
 
 def _by_site(daily: pd.DataFrame, site_ids: list[str]) -> list[pd.DataFrame]:
@@ -106,9 +111,14 @@ def _by_site(daily: pd.DataFrame, site_ids: list[str]) -> list[pd.DataFrame]:
 
 
 def _own_annual_ml(site: Row, meters: MeterRecord) -> float | None:
-    if meters and site["workload_scale"] is None:
-        return meters.recent_annual_ml()
-    return site["annual_workload"]
+    return meters.recent_annual_ml() if _rate_is_metered(site, meters) else site["annual_workload"]
+
+
+def _rate_is_metered(site: Row, meters: MeterRecord) -> bool:
+    """A few idle months do not show that a works with a stated workload has closed."""
+    if not meters or site["workload_scale"]:
+        return False
+    return meters.years >= 1 or meters.recent_annual_ml() > 0 or not site["annual_workload"]
 
 
 def _typical_filter_ml(sites: list[Row], annual_ml: dict[str, float | None]) -> float:

@@ -63,6 +63,9 @@ class MediaTracer:
         installed = self.site["installed_on"]
         if figure_ml is None or max(read_on or date.min, installed or date.min) > self.as_of:
             return None
+        if read_on in self._days and figure_ml > 0 and installed != read_on:
+            # Read on the day of a replacement, it is the old media's last reading.
+            return (figure_ml, read_on) if end == read_on else None
         if read_on is not None:
             within = (start is None or start <= read_on) and (end is None or read_on < end)
             return (figure_ml, read_on) if within else None
@@ -85,9 +88,20 @@ class MediaTracer:
         filters, end = self.site["filters"], replacement.day
         supplier = replacement.supplier or self.site["supplier"]
         records = replacement.given_records(filters)
+        if replacement.partial and (day := replacement.rows[-1]["replaced_on"]):
+            self._note(
+                "partial_replacement",
+                "warning",
+                f"Only {len(replacement.rows)} of the {filters} filters are recorded as replaced "
+                f"around {day}, so the site's media keeps its age. If all were replaced, add a "
+                "row for that day with no filter_id.",
+                replacement.rows[0],
+            )
         if end is None:
             return MediaSet(records, self.site_turbidity, supplier)
         start = self._start_before(end)
+        since = start or self._installed_on
+        inferred_days = (end - since).days if since and since < end and not records else None
         records = records or self._metered_records(replacement, start, end)
         whole = sum(record.filters for record in records) == filters
         total_ml = sum(record.workload_ml for record in records)
@@ -97,6 +111,7 @@ class MediaTracer:
             self.site_turbidity if own_turbidity is None else own_turbidity,
             supplier,
             self._entry_ml(total_ml, start, end) if whole else 0.0,
+            inferred_days,
         )
 
     def _metered_records(
@@ -198,6 +213,8 @@ class MediaTracer:
                 f"workload_to_date is not of the media that entered service on {start}, "
                 "so it is not added to that media's workload.",
             )
+        if opening is not None and start is not None:
+            self._compare_with_meters(*opening, start)
         if installed is None or any(abs(installed - day) <= SAME_EVENT for day in self._days):
             return
         began = self.records_began or date.min
@@ -209,6 +226,19 @@ class MediaTracer:
                 f"The site ran before installed_on ({installed}), but replacements has no row for "
                 "that day. Leaving out worn media makes lives look longer: add the row, or set "
                 "life.records_began to the day from which replacements is complete.",
+            )
+
+    def _compare_with_meters(self, figure_ml: float, read_on: date, start: date) -> None:
+        """The register's figure is used either way: a person may know what the meters do not."""
+        likely = self.meters.volume(start, read_on, self.annual_workload_ml)
+        allowed_ml = 0.25 * (likely.total_ml + likely.estimated_ml + self.annual_workload_ml)
+        if abs(figure_ml - likely.total_ml) > allowed_ml:
+            self._note(
+                "opening_figure_disagrees",
+                "warning",
+                f"workload_to_date is {figure_ml:,.0f} Ml and is used, but from {start} to "
+                f"{read_on} the site treated about {likely.total_ml:,.0f} Ml. Check the figure, "
+                "its date, and that no replacement is missing.",
             )
 
     def _note(

@@ -40,6 +40,10 @@ class MeterRecord:
     def first_day(self) -> date:
         return self._days[0].item()
 
+    @property
+    def years(self) -> float:
+        return float(self._covered.sum()) / DAYS_PER_YEAR
+
     def recent_annual_ml(self) -> float:
         return float(self._typical_daily_ml(slice(-_TYPICAL_DAYS, None)).mean() * DAYS_PER_YEAR)
 

@@ -18,10 +18,13 @@ class Replacement:
     """One row for the whole site, or a row for each of its filters."""
 
     rows: tuple[Row, ...]
+    partial: bool = False
+    """Under half the filters were changed: their lives count, but the media keeps its age."""
 
     @property
     def day(self) -> date | None:
-        return self.rows[-1]["replaced_on"]
+        """When the site's media became new."""
+        return None if self.partial else self.rows[-1]["replaced_on"]
 
     @property
     def worn(self) -> bool:
@@ -55,7 +58,7 @@ def plain_rows(frame: pd.DataFrame) -> list[Row]:
     ]
 
 
-def group_replacements(rows: list[Row], as_of: date) -> list[Replacement]:
+def group_replacements(rows: list[Row], filters: int, as_of: date) -> list[Replacement]:
     """The undated replacements, then those up to `as_of` in order.
 
     A site's filters are emptied one by one, so rows for different filters within half a year of
@@ -69,7 +72,10 @@ def group_replacements(rows: list[Row], as_of: date) -> list[Replacement]:
             groups[-1].append(row)
         else:
             groups.append([row])
-    return [Replacement(tuple(group)) for group in groups]
+    return [
+        Replacement(tuple(group), 2 * len(group) < filters and all(r["filter_id"] for r in group))
+        for group in groups
+    ]
 
 
 def _order(row: Row) -> tuple[date, bool, str, float]:

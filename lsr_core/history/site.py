@@ -65,6 +65,8 @@ class MediaSet:
     supplier: str | None
     entry_ml: float = 0.0
     """What it had treated when records began. It is known of only because it lasted that long."""
+    inferred_days: int | None = None
+    """The length of its service, if its life comes from dates and meters and was not stated."""
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,8 @@ class SiteHistory:
     expert_scale_ml: float | None
     suppliers: tuple[Supplier, ...] = ()
     committed_on: date | None = None
+    turbidity_error_sd: float = 0.0
+    """Of its log, where the readings are too few to be trusted."""
 
     @property
     def mixed(self) -> bool:

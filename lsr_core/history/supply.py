@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import replace
 from datetime import date, timedelta
+from difflib import get_close_matches
 
 from lsr_core.facts import Facts
 from lsr_core.findings import Finding
@@ -44,6 +45,13 @@ class Supply:
     def applied_to(self, site: SiteHistory) -> tuple[SiteHistory, list[Finding]]:
         """The site with its mix and its commitment taken into account."""
         findings = []
+        if self._suppliers and site.supplier and site.supplier not in self._suppliers:
+            near = get_close_matches(site.supplier, self._suppliers, 1)
+            message = (
+                f'The supplier "{site.supplier}" is not in the suppliers table, so its prices do '
+                "not apply. " + (f'Did you mean "{near[0]}"?' if near else "Add it there.")
+            )
+            findings.append(Finding("supplier_not_listed", "warning", message, site.site_id))
         if site.mixed:
             # The fit would read the running set's survival as that of one supplier's media.
             site = replace(site, sets=site.sets[:-1] if site.media.workload_ml else site.sets)

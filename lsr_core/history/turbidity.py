@@ -9,6 +9,7 @@ from lsr_core.arrays import Floats, Mask
 from lsr_core.history.dates import DAYS_PER_YEAR
 
 _FEWEST_READINGS = 6
+_ASSUMED_SAMPLE_SD = 0.4
 
 
 class TurbidityRecord:
@@ -22,6 +23,13 @@ class TurbidityRecord:
 
     def mean(self) -> float | None:
         return float(np.average(self._ntu, weights=self._weights)) if len(self._ntu) else None
+
+    def error_sd(self) -> float:
+        """The assumed error of the log mean: 0 unless the readings are few, or miss a season."""
+        count, years = len(self._ntu), self._weights.sum() / DAYS_PER_YEAR
+        if not count or (count >= _FEWEST_READINGS and years >= 0.75):
+            return 0.0
+        return _ASSUMED_SAMPLE_SD / np.sqrt(min(count, 1 + 12 * years))
 
     def mean_between(self, start: date, end: date) -> float | None:
         """The mean over a period, if readings stand for at least half of it."""

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy import ndimage, special, stats
+from scipy import special, stats
 
 from lsr_core.arrays import Floats, Mask
 from lsr_core.history.site import Months
+from lsr_core.inference.regimes import Regime, find_regime
 from lsr_core.model.clock import Clock
 
 ASSUMED_DRIFT_SD = 0.04
@@ -23,7 +24,9 @@ _LOG_DRIFT_SD, _LOG_NOISE_SD = 1.0, 1.5
 _GROWTH_SD = 0.02
 _NOISE_SDS = np.geomspace(1e-3, 2, 200)
 _DRIFT_RATIOS = np.geomspace(0.02, 200, 48)
-_OUTAGE_SHARE = 0.2
+_STEP_SD = 3.0
+# A works whose demand wandered more than this in a year would soon be another works.
+_MOST_DRIFT_SD = 0.2
 _LEVELS = (np.arange(50) + 0.5) / 50
 
 # Eleven harmonics span any twelve month factors; the slow ones are expected to be the larger.
@@ -60,6 +63,7 @@ class Typical:
 @dataclass(frozen=True)
 class ClockFit:
     clock: Clock
+    regime: Regime
     operational_years: Floats
     """Each month's length on a clock that runs at 1 today, judged from the other months."""
     innovations: Floats
@@ -68,16 +72,10 @@ class ClockFit:
     """The mean log rate, less season and growth, in each whole year counted back from today."""
 
 
-def working_months(months: Months) -> Mask:
-    """A month far below those around it is an outage, which says nothing of demand."""
-    rate = months.volume_ml / months.duration_years
-    usual = ndimage.median_filter(rate, size=13, mode="mirror")
-    return (rate > _OUTAGE_SHARE * usual) & (rate > 1e-3 * rate.mean())
-
-
 def fit_clock(months: Months, typical: Typical, growth: Growth) -> ClockFit:
     """The months must include some flow."""
-    working = working_months(months)
+    regime = find_regime(months)
+    working = regime.ordinary
     years, month = months.middle_years[working], months.month[working]
     duration = months.duration_years[working]
     given_growth = 0.0 if growth == "fit" else float(np.log1p(growth))
@@ -86,7 +84,8 @@ def fit_clock(months: Months, typical: Typical, growth: Growth) -> ClockFit:
     centre = log_rate[-12:].mean()
     observed = log_rate - centre
     trend = _GROWTH_SD * (growth == "fit")
-    design = np.column_stack([np.full(len(years), 3.0), trend * years, _HARMONICS[month]])
+    steps = _STEP_SD * (years[:, None] < regime.step_years)
+    design = np.column_stack([np.full(len(years), 3.0), trend * years, _HARMONICS[month], steps])
     walk = -np.maximum.outer(years, years) - np.diag(duration / 6)
     noise = 1 / (12 * duration)
 
@@ -96,7 +95,7 @@ def fit_clock(months: Months, typical: Typical, growth: Growth) -> ClockFit:
         "qs,qsk->k", weights, variances + (coefficients[..., :2] - mean[:2]) ** 2
     )
     drift_sds = np.outer(_DRIFT_RATIOS, _NOISE_SDS)
-    own_season = _HARMONICS @ mean[2:]
+    own_season = _HARMONICS @ mean[2 : 2 + _HARMONICS.shape[1]]
     season = np.exp(typical.log_season + own_season) * _availability(months, working)
     clock = Clock(
         season=season / season.mean(),
@@ -119,6 +118,7 @@ def fit_clock(months: Months, typical: Typical, growth: Growth) -> ClockFit:
     year = np.ceil(-years).astype(int)
     return ClockFit(
         clock,
+        regime,
         months.duration_years * pace,
         np.linalg.solve(np.linalg.cholesky(covariance), observed),
         {k: float(adjusted[year == k].mean()) for k in set(year) if (year == k).sum() >= 9},
@@ -173,6 +173,7 @@ def _grid_posterior(
     drift_score = np.log(np.outer(_DRIFT_RATIOS, _NOISE_SDS) / typical.drift_sd) / _LOG_DRIFT_SD
     noise_score = np.log(_NOISE_SDS / _ASSUMED_NOISE_SD) / _LOG_NOISE_SD
     deviance = log_determinant + unexplained / variance + drift_score**2 + noise_score**2
+    deviance[np.outer(_DRIFT_RATIOS, _NOISE_SDS) > _MOST_DRIFT_SD] = np.inf
     across = axes.transpose(0, 2, 1)
     return (
         special.softmax(-deviance / 2),

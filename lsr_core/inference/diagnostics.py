@@ -10,13 +10,13 @@ from lsr_core.arrays import Floats
 from lsr_core.findings import Finding
 from lsr_core.history.site import SiteHistory
 from lsr_core.inference.checks import Check
-from lsr_core.inference.clock import working_months
 from lsr_core.inference.importance import FEWEST_EFFECTIVE_DRAWS, Posterior, effective_draws
 from lsr_core.inference.life import LifeLaw, life_posterior
 from lsr_core.inference.life_candidates import build_model
 from lsr_core.inference.life_data import Conditions, LifeData
 from lsr_core.inference.life_likelihood import site_effects, site_log_likelihoods
 from lsr_core.inference.network import NetworkFit
+from lsr_core.inference.regimes import working_months
 from lsr_core.model import MediaLife
 from lsr_core.settings import Settings
 from lsr_core.streams import Streams

@@ -162,7 +162,7 @@ def _select(
         selected = "hierarchical"
     fit = fits[selected]
     if fit.candidate.status == "not_fitted" and (plug_in or fit.model is None):
-        hint = 'Set forecast.uncertainty = "full"' if plug_in else 'Set life.model = "auto"'
+        hint = 'Set forecast.uncertainty = "full"' if fit.model else 'Set life.model = "auto"'
         raise DataError(
             f"The {selected} life model cannot be fitted: {fit.candidate.note}. "
             f"{hint}, which needs less, or supply more records."

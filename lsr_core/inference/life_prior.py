@@ -39,8 +39,8 @@ def life_prior(model: LifeModel, data: LifeData, expert: LifePrior | None) -> Pr
         # the network's mean, and the rest for that works' own effect and that set's own luck.
         low, high = np.log(expert.years)
         sd = (high - low) / 2 / ndtri((1 + expert.confidence) / 2)
-        log_filters = np.mean([np.log(site.filters) for site in working])
-        log_load = np.mean([np.log(site.annual_workload_ml) for site in working]) - log_filters
+        log_filters = np.median([np.log(site.filters) for site in working])
+        log_load = np.median([np.log(site.annual_workload_ml / site.filters) for site in working])
         log_mean = (low + high) / 2 + log_load
         log_mean_sd = sd * np.sqrt(0.5 if model.site_effect else 0.75)
         variation, tau_scale = sd * np.sqrt(np.exp(log_filters) / 6), sd / 2

@@ -1,5 +1,6 @@
 """Choose the workload process, and give every site one, with its clock."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -15,9 +16,9 @@ from lsr_core.inference.clock import (
     Typical,
     fit_clock,
     shared_drift,
-    working_months,
 )
 from lsr_core.inference.processes import Increments, ProcessFit, SiteProcess
+from lsr_core.inference.regimes import while_open, working_months
 from lsr_core.inference.results import Candidate, NotFitted, Parameter, lowest_aic
 from lsr_core.model import GammaProcess
 from lsr_core.model.clock import Clock
@@ -27,6 +28,8 @@ from lsr_core.threads import in_threads
 # Assumed uncertainty of a rate that no meter backs, in logs.
 _REGISTER_RATE_SD = 0.1
 _LEAST_NETWORK_RATE_SD, _MOST_NETWORK_RATE_SD = 0.3, 0.6
+
+_ERRATIC_DRIFT_SD = 0.15
 
 
 @dataclass(frozen=True)
@@ -56,9 +59,14 @@ def fit_workload(
     flowing = [site for site in sites if _flows(site)]
     experts = [site for site in flowing if site.expert_scale_ml]
     modelled = [site for site in flowing if not site.expert_scale_ml]
-    months = {site.site_id: site.months for site in modelled if site.workload_source == "meters"}
+    months = {
+        site.site_id: while_open(site.months)
+        for site in modelled
+        if site.workload_source == "meters"
+    }
 
     clocks, typical = ({}, None) if plug_in else _fit_clocks(months, settings)
+    findings += [one for site_id, fit in clocks.items() for one in _unsettled(site_id, fit)]
     shared = shared_drift(list(clocks.values()))
     increments = {
         site_id: Increments.merging_no_flow(
@@ -137,6 +145,29 @@ def _stoppage(site: SiteHistory) -> Finding | None:
         )
         return Finding("outage_assumed_temporary", "warning", message, site.site_id)
     return None
+
+
+def _unsettled(site_id: str, fit: ClockFit) -> Iterator[Finding]:
+    """Where the site's demand today is a judgement."""
+    if fit.regime.recent_ratio is not None:
+        message = (
+            f"Lately the site treats {fit.regime.recent_ratio:.0%} of its usual volume. The "
+            "forecast takes this as passing until it has held for a year, or three months if it "
+            "is a rise. If it is for good, give annual_workload with workload_scale until then."
+        )
+        yield Finding("change_assumed_temporary", "warning", message, site_id)
+    elif np.any(fit.regime.step_years > -2):
+        message = (
+            "The site's volume has stepped within the last two years, and the forecast starts "
+            "from where it is now. Check that the meter did not change instead."
+        )
+        yield Finding("demand_stepped", "warning", message, site_id)
+    if np.median(fit.clock.drift_sds) > _ERRATIC_DRIFT_SD:
+        message = (
+            "The site's volume wanders too much for a steady forecast, so its ranges are wide. "
+            "Look in daily_workload for meter faults."
+        )
+        yield Finding("demand_erratic", "warning", message, site_id)
 
 
 def _fit_clocks(

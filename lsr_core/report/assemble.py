@@ -24,6 +24,8 @@ from lsr_core.tables.parquet import quality_frame
 
 Tables = dict[str, pd.DataFrame]
 
+_BEARING = ("stale_feed", "implausible_workload", "meter_silent", "possible_double_count")
+
 
 def compute_tables(facts: Facts, settings: Settings) -> Tables:
     """All the stages between validated facts and a report's tables, in this process."""
@@ -54,9 +56,13 @@ def report_tables(
         *implausible_lives(fit, forecast),
         *(check.finding() for check in checks if not check.passed),
     ]
-    # A repaired reading leaves a site's forecast sound; data that was set aside may not.
+    # A repaired reading leaves a site's forecast sound; missing or doubtful data may not.
     bearing = [one for one in modelled if one.severity != "info"]
-    bearing += [one for one in facts.findings if one.severity == "error"]
+    bearing += [
+        one
+        for one in facts.findings
+        if one.severity == "error" or (one.severity == "warning" and one.code in _BEARING)
+    ]
     scores = SITE_SCORES.conform(pd.DataFrame(map(asdict, diagnostics.scores)))
     tables |= {
         "sites": site_summary(fit, forecast, bearing),

@@ -83,3 +83,11 @@ def test_too_little_history_is_said_and_not_filled_in():
     np.testing.assert_array_equal(
         partly.tables["loadshare_parameters"]["estimate"][1:], [0, np.nan]
     )
+
+
+def test_a_set_that_starts_again_has_ended():
+    rows = [("a", "2010-01-01", "2012-01-01"), ("a", "2013-01-01", "2015-01-01")]
+    stated = logged((*rows[0], "2013-01-01"), rows[1])
+    assert (
+        logged(*rows).tables["loadshare_parameters"].equals(stated.tables["loadshare_parameters"])
+    )

@@ -137,3 +137,52 @@ def test_each_set_has_the_turbidity_of_its_own_service():
     rows = [{"replaced_on": day, "workload": 900} for day in ("2012-01-01", "2020-06-01")]
     site, _ = trace({}, rows, turbidity=readings)
     assert [media.turbidity for media in site.sets] == [site.turbidity, 2.0, 0.5]
+
+
+def test_one_filter_of_several_does_not_make_the_site_new():
+    register = {"installed_on": "2021-01-01", "filters": 4}
+    row = {"replaced_on": "2025-10-01", "filter_id": "F2", "workload": 800}
+    site, codes = trace(register, [row])
+    assert site.media.workload_ml == 2 * days_since("2021-01-01")
+    assert site.sets[0].records == (LifeRecord(1, 800, True),)
+    assert "partial_replacement" in codes
+    site, _ = trace(register, [row, {"replaced_on": "2025-10-01"}])
+    assert site.media.workload_ml == 2 * days_since("2025-10-01")
+
+
+@pytest.mark.parametrize(
+    ("register", "days"),
+    [
+        ({}, ["2022-03-15", "2022-03-20"]),
+        ({"installed_on": "2022-02-01"}, ["2022-03-20"]),
+        (
+            {"installed_on": "2022-03-01", "workload_to_date": 0, "workload_date": "2022-03-01"},
+            ["2022-03-20"],
+        ),
+    ],
+)
+def test_one_replacement_under_two_dates_invents_no_life(register, days):
+    site, _ = trace(register, [{"replaced_on": day} for day in days])
+    assert [record.worn for media in site.sets for record in media.records] == [False]
+
+
+def test_an_opening_figure_is_held_against_the_log_and_the_meters():
+    last = {"installed_on": "2012-01-01", "workload_to_date": 9000, "workload_date": "2024-01-01"}
+    site, _ = trace(last, [{"replaced_on": "2024-01-01"}])
+    assert [media.records[0].workload_ml for media in site.sets] == [
+        9000,
+        2 * days_since("2024-01-01"),
+    ]
+    read = {"installed_on": "2021-01-01", "workload_date": "2025-01-01"}
+    assert "opening_figure_disagrees" in trace(read | {"workload_to_date": 300})[1]
+    assert "opening_figure_disagrees" not in trace(read | {"workload_to_date": 2800})[1]
+
+
+def test_a_few_readings_are_flagged_and_a_few_idle_days_do_not_close_a_works():
+    stated = {"annual_workload": 1200, "turbidity": 1}
+    site, codes = trace(
+        stated, workload=metered("A", [1, 1]), turbidity=samples(["2026-01-05"], 1.8)
+    )
+    assert {"meter_record_short", "turbidity_record_short"} <= codes
+    assert site.turbidity_error_sd > 0.3
+    assert trace(stated, workload=metered("A", [0, 0]))[0].annual_workload_ml == 1200

@@ -131,3 +131,38 @@ def test_time_with_no_flow_lowers_the_rate_by_its_share(pattern):
     rate = fit.laws["S00"].site.process.rate_ml_per_year
     assert rate == pytest.approx(daily_ml.sum() / 8, rel=0.06)
     assert [one.code for one in fit.findings] == ["outage_assumed_temporary"] * (pattern == "now")
+
+
+def interrupted(*spells, years=9):
+    """A steady 1,000 Ml a year, times each (from, to, factor), in years before today."""
+    ago = np.arange(365 * years, 0, -1) / 365
+    daily_ml = 1000 / 365.25 * np.random.default_rng(0).gamma(100, 0.01, len(ago))
+    for start, end, factor in spells:
+        daily_ml[(ago <= start) & (ago > end)] *= factor
+    fit = network(daily_ml[None, :])
+    law = fit.laws["S00"]
+    assert law.clock.drift_sds.mean() < 0.05
+    return law.site.process.rate_ml_per_year, [one.code for one in fit.findings]
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [(6, 5, 0.02), (6, 5, 0.3), (6.2, 4, 0), (9, 1.3, 0), (9, 8.2, 0), (5, 4.9, 3), (9, 4, 2)],
+)
+def test_what_once_interrupted_demand_is_not_taken_for_drift_or_for_its_level(spell):
+    assert interrupted(spell) == (pytest.approx(1000, rel=0.04), [])
+
+
+@pytest.mark.parametrize(
+    ("spell", "rate", "code"),
+    [
+        ((0.17, 0, 0.3), 1000, "change_assumed_temporary"),
+        ((0.25, 0, 0.5), 1000, "change_assumed_temporary"),
+        ((0.67, 0, 0.01), 930, "change_assumed_temporary"),
+        ((0.085, 0, 2), 1000, "change_assumed_temporary"),
+        ((1.5, 0, 0.5), 500, "demand_stepped"),
+        ((0.5, 0, 2), 2000, "demand_stepped"),
+    ],
+)
+def test_a_new_level_is_believed_only_once_it_has_held(spell, rate, code):
+    assert interrupted(spell) == (pytest.approx(rate, rel=0.04), [code])
