@@ -63,6 +63,10 @@ class MediaTracer:
         installed = self.site["installed_on"]
         if figure_ml is None or max(read_on or date.min, installed or date.min) > self.as_of:
             return None
+        for day in self._days if installed and read_on else ():
+            if installed <= read_on < day <= installed + SAME_EVENT:
+                # The log dates the same event a little later.
+                installed = read_on = day
         if read_on in self._days and figure_ml > 0 and installed != read_on:
             # Read on the day of a replacement, it is the old media's last reading.
             return (figure_ml, read_on) if end == read_on else None

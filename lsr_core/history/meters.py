@@ -51,7 +51,7 @@ class MeterRecord:
         """From the start of one day to the start of another.
 
         Days beyond the records take the same month's mean over the nearest three years of them,
-        or the fallback if there are none.
+        or the fallback if there are none, or only a few idle months.
         """
         if not self:
             years = (end - start).days / DAYS_PER_YEAR
@@ -65,6 +65,8 @@ class MeterRecord:
             self._typical_daily_ml(slice(_TYPICAL_DAYS))[_month_of_year(days)],
             self._typical_daily_ml(slice(-_TYPICAL_DAYS, None))[_month_of_year(days)],
         )
+        if self.years < 1 and not self._total_ml.any():
+            typical_ml[:] = fallback_annual_ml / DAYS_PER_YEAR
         beyond_ml = float(missing @ typical_ml)
         return Volume(
             total_ml=float(self._total_ml[inside].sum()) + beyond_ml,

@@ -12,6 +12,7 @@ from lsr_core.arrays import Floats, Mask
 from lsr_core.history.site import Months
 
 _OUTAGE_SHARE = 0.2
+_CLOSURE_YEARS = 0.99
 # In logs. With under two years the season is unknown, and could itself look like a step.
 _LEAST_STEP, _LEAST_STEP_WITHOUT_SEASON = 0.3, 0.8
 _STEP_SDS = 6
@@ -36,11 +37,29 @@ def working_months(months: Months) -> Mask:
     return (rate > _OUTAGE_SHARE * usual) & (rate > 1e-3 * rate.mean())
 
 
+def idle_years(months: Months) -> Floats:
+    """The length of each spell with no work after the first run. The last is today's, or 0."""
+    idle = ~working_months(months)
+    spells, _ = ndimage.label(idle)
+    lengths = np.bincount(spells, months.duration_years)[1 + int(idle[0]) :]
+    return lengths if idle[-1] and len(lengths) else np.append(lengths, 0.0)
+
+
+def is_closed(months: Months) -> bool:
+    """Idle for a year, and for longer than a standby works has been before."""
+    *earlier, now = idle_years(months)
+    standby = sum(years >= _CLOSURE_YEARS for years in earlier) > 1
+    return not months.volume_ml.any() or now >= (1.5 * max(earlier) if standby else _CLOSURE_YEARS)
+
+
 def while_open(months: Months) -> Months:
-    """Without the time before the works first ran, or any closure of a year or more."""
+    """Without the time before the works first ran, or a lone closure. Several are its way of working."""
     spells, _ = ndimage.label(~working_months(months))
-    closed = np.bincount(spells, months.duration_years) >= 0.99
-    closed[spells[0]], closed[0] = True, False
+    closed = np.bincount(spells, months.duration_years) >= _CLOSURE_YEARS
+    closed[[0, spells[0]]] = False
+    if closed.sum() > 1:
+        return months
+    closed[spells[0]] = bool(spells[0])
     # It was open for only part of the month on either side.
     kept = ~ndimage.binary_dilation(closed[spells])
     kept = kept if (kept & (spells == 0)).any() else ~closed[spells]

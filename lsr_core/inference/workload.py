@@ -18,7 +18,7 @@ from lsr_core.inference.clock import (
     shared_drift,
 )
 from lsr_core.inference.processes import Increments, ProcessFit, SiteProcess
-from lsr_core.inference.regimes import while_open, working_months
+from lsr_core.inference.regimes import idle_years, is_closed, while_open
 from lsr_core.inference.results import Candidate, NotFitted, Parameter, lowest_aic
 from lsr_core.model import GammaProcess
 from lsr_core.model.clock import Clock
@@ -118,15 +118,9 @@ def fit_workload(
     return WorkloadFit(laws, candidates, selected, clocks, increments, tuple(findings))
 
 
-def _idle_years(months: Months) -> float:
-    """How long the record has shown no work, at its end."""
-    working = np.flatnonzero(working_months(months))
-    return float(months.duration_years[working[-1] + 1 if len(working) else 0 :].sum())
-
-
 def _flows(site: SiteHistory) -> bool:
     if site.workload_source == "meters":
-        return bool(site.months.volume_ml.any()) and _idle_years(site.months) < 1
+        return not is_closed(site.months)
     return site.annual_workload_ml > 0
 
 
@@ -138,9 +132,9 @@ def _stoppage(site: SiteHistory) -> Finding | None:
             "with workload_scale."
         )
         return Finding("no_flow", "warning", message, site.site_id)
-    if site.workload_source == "meters" and (idle_years := _idle_years(site.months)) > 1 / 12:
+    if site.workload_source == "meters" and (idle := idle_years(site.months)[-1]) > 1 / 12:
         message = (
-            f"The last {12 * idle_years:.0f} months show little or no flow. The forecast takes "
+            f"The last {12 * idle:.0f} months show little or no flow. The forecast takes "
             "this as an outage, and the site as returning to work."
         )
         return Finding("outage_assumed_temporary", "warning", message, site.site_id)

@@ -185,4 +185,11 @@ def test_a_few_readings_are_flagged_and_a_few_idle_days_do_not_close_a_works():
     )
     assert {"meter_record_short", "turbidity_record_short"} <= codes
     assert site.turbidity_error_sd > 0.3
-    assert trace(stated, workload=metered("A", [0, 0]))[0].annual_workload_ml == 1200
+    site, _ = trace(stated | {"installed_on": "2018-04-01"}, workload=metered("A", [0, 0]))
+    assert (site.annual_workload_ml, site.media.workload_ml) == (1200, pytest.approx(9600, abs=10))
+
+
+def test_a_zero_opening_figure_just_before_the_logged_date_is_of_the_new_media():
+    opening = {"installed_on": "2024-03-01", "workload_to_date": 0, "workload_date": "2024-03-01"}
+    site, _ = trace(opening, [{"replaced_on": day} for day in ("2021-03-20", "2024-03-20")])
+    assert site.sets[0].records == (LifeRecord(2, 2 * 1096, True),)

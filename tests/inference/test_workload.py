@@ -166,3 +166,12 @@ def test_what_once_interrupted_demand_is_not_taken_for_drift_or_for_its_level(sp
 )
 def test_a_new_level_is_believed_only_once_it_has_held(spell, rate, code):
     assert interrupted(spell) == (pytest.approx(rate, rel=0.04), [code])
+
+
+@pytest.mark.parametrize("parity", [0, 1])
+def test_a_standby_works_runs_at_its_long_run_mean(parity):
+    days = metered("", np.ones(3652))["date"].dt
+    running = days.month.isin([6, 7, 8, 9]) & (days.year % 2 == parity)
+    daily_ml = running * np.random.default_rng(0).gamma(100, 0.2, 3652)
+    (law,) = network(daily_ml.to_numpy()[None, :]).laws.values()
+    assert law.site.process.rate_ml_per_year == pytest.approx(daily_ml.sum() / 10, rel=0.05)
