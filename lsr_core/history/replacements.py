@@ -7,10 +7,9 @@ from typing import Any
 import pandas as pd
 
 from lsr_core.history.site import LifeRecord
+from lsr_core.tables.inputs import CAMPAIGN_DAYS
 
 Row = dict[str, Any]
-
-_CAMPAIGN_DAYS = 180
 
 
 @dataclass(frozen=True)
@@ -92,5 +91,5 @@ def _belongs(row: Row, group: list[Row]) -> bool:
         return alike and row["filter_id"] is not None
     return (
         first["replaced_on"] is not None
-        and (row["replaced_on"] - first["replaced_on"]).days <= _CAMPAIGN_DAYS
+        and (row["replaced_on"] - first["replaced_on"]).days <= CAMPAIGN_DAYS
     )

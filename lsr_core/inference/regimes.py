@@ -53,7 +53,7 @@ def is_closed(months: Months) -> bool:
 
 
 def while_open(months: Months) -> Months:
-    """Without the time before the works first ran, or a lone closure. Several are its way of working."""
+    """Without the time before the works first ran, or a lone closure. Several mean standby."""
     spells, _ = ndimage.label(~working_months(months))
     closed = np.bincount(spells, months.duration_years) >= _CLOSURE_YEARS
     closed[[0, spells[0]]] = False

@@ -3,7 +3,9 @@
 import hashlib
 import re
 from bisect import bisect
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from datetime import date
 from difflib import get_close_matches
 
 import pandas as pd
@@ -11,7 +13,7 @@ import pandas as pd
 from lsr_core.errors import DataError
 from lsr_core.findings import Finding
 from lsr_core.ingest.columns import wanted_names
-from lsr_core.ingest.discovery import Pattern, with_defaults
+from lsr_core.ingest.discovery import READING_TABLES, Pattern, with_defaults
 from lsr_core.ingest.formats.cells import (
     Request,
     Unreadable,
@@ -24,10 +26,11 @@ from lsr_core.project import Project
 from lsr_core.settings.sources import Source
 from lsr_core.storage import is_url, read_bytes, size_bytes
 from lsr_core.tables.declaration import Table
-from lsr_core.tables.inputs import REPLACEMENTS, SITES
+from lsr_core.tables.inputs import INPUTS, REPLACEMENTS, SITES
 from lsr_core.tables.plant import OPTIONAL_INPUTS
 
 _TABLE_FILE = r"(\.(csv|tsv|tab|txt|xlsx|xlsm|xlsb|xls|ods|parquet|gz|zip))+"
+_PAST_DATES = ["installed_on", "workload_date", "replaced_on", "started_on", "failed_on"]
 
 
 @dataclass
@@ -81,6 +84,32 @@ def read_optional(project: Project, sites: pd.DataFrame) -> dict[str, Register]:
         for frame in (register.frame for register in registers.values() if name in register.frame):
             frame[name] = frame[name].map(respelt).astype("str")
     return registers
+
+
+def overlooked(project: Project, registers: list[Register], as_of: date) -> Iterator[Finding]:
+    """What someone meant to be read, but no run will use."""
+    read = {path for register in registers for path in register.originals}
+    sources = [Pattern(source.path) for source in project.settings.source if source.path]
+    for path in Pattern("inputs/*").files(project):
+        tabular = re.search(f"{_TABLE_FILE}$", path, re.I)
+        if tabular and path not in read and not any(source.matches(path) for source in sources):
+            near = get_close_matches(path[len("inputs/") : tabular.start()].lower(), INPUTS, 1)
+            folder = near and near[0] in READING_TABLES
+            advice = (
+                f"Did you mean inputs/{near[0]}{'/' if folder else tabular[0]}?" if near else ""
+            )
+            message = f"{path} is not one of the input tables, and is not read. {advice}".strip()
+            yield Finding("unused_file", "warning", message, file=path)
+    today = pd.Timestamp(max(as_of, project.today()))
+    for frame in (register.frame for register in registers):
+        for name in frame.columns.intersection(_PAST_DATES):
+            for row in frame[frame[name] > today].to_dict("records"):
+                message = (
+                    f"{row['file']}, row {row['row']}: {name} is {row[name]:%Y-%m-%d}, which is in "
+                    "the future, so it is not used. Correct it; agreed dates go in commitments."
+                )
+                place = row.get("site_id"), row["file"], 1, row["row"]
+                yield Finding("future_date", "warning", message, *place)
 
 
 def unknown_site(label: str, sites: dict[str, str], rows: int, first_row: int) -> Finding:

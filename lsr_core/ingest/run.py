@@ -18,7 +18,7 @@ from lsr_core.ingest.formats.dates import DAY_S
 from lsr_core.ingest.history import History, gather, too_much_quarantined
 from lsr_core.ingest.intake import Intake
 from lsr_core.ingest.memory import keep_freed_arrays
-from lsr_core.ingest.registers import read_optional, read_replacements, read_sites
+from lsr_core.ingest.registers import overlooked, read_optional, read_replacements, read_sites
 from lsr_core.progress import Progress, no_progress
 from lsr_core.project import Project
 from lsr_core.store import open_store
@@ -85,6 +85,7 @@ def _ingest(
     share = project.settings.ingest.max_quarantined_share
     findings = [
         *(finding for one in registers for finding in one.findings),
+        *overlooked(project, registers, as_of),
         *intake.findings,
         *history.findings,
         *too_much_quarantined(history, len(sites), share),

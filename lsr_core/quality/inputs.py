@@ -12,7 +12,13 @@ from lsr_core.quality.plant import plant_failures
 from lsr_core.quality.rules import replacement_failures, site_failures
 from lsr_core.quality.suites import Failure, failures
 from lsr_core.tables.declaration import Table
-from lsr_core.tables.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD, REPLACEMENTS, SITES
+from lsr_core.tables.inputs import (
+    CAMPAIGN_DAYS,
+    DAILY_TURBIDITY,
+    DAILY_WORKLOAD,
+    REPLACEMENTS,
+    SITES,
+)
 
 _FATAL = ("broken_register", "too_much_quarantined")
 _MOST_LISTED = 200
@@ -117,17 +123,22 @@ def _valid_replacements(facts: Facts, findings: list[Finding]) -> pd.DataFrame:
 
 
 def _whole_sites(rows: pd.DataFrame, sites: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
-    """Rows that date every filter of a site to one day, with no workloads, are one replacement."""
+    """Rows that date every filter within one campaign, with no workloads, are one replacement."""
     filters = dict(zip(sites["site_id"], sites["filters"].fillna(0), strict=True))
     dated = rows[rows["filter_id"].notna() & rows["workload"].isna()]
+    dated = dated.dropna(subset="replaced_on").sort_values(
+        "replaced_on", ascending=False, kind="stable"
+    )
+    apart = dated.groupby("site_id")["replaced_on"].diff() < -pd.Timedelta(days=CAMPAIGN_DAYS)
     rows = rows.copy()
-    for (site, day), group in dated.groupby(["site_id", "replaced_on"]):
+    for (site, _), group in dated.groupby(["site_id", apart.groupby(dated["site_id"]).cumsum()]):
+        day = group["replaced_on"].iloc[0]
         alike = group["reason"].fillna("worn").nunique() == 1
-        if alike and group["filter_id"].nunique() == filters.get(site):
+        if alike and group["filter_id"].nunique() == len(group) == filters.get(site):
             rows = rows.drop(index=group.index[1:])
             rows.loc[group.index[0], "filter_id"] = None
             message = (
-                f"every filter was replaced on {day:%Y-%m-%d} and none has a workload, "
+                f"every filter was replaced by {day:%Y-%m-%d} and none has a workload, "
                 "so these rows count as one replacement of the whole site."
             )
             finding = _about(group.iloc[0], Finding("filter_rows_merged", "info", message))

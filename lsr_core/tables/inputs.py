@@ -40,6 +40,9 @@ SITES = Table(
     may_be_empty=False,
 )
 
+CAMPAIGN_DAYS = 180
+"""Filters are emptied one by one: rows this near each other can be one replacement."""
+
 REPLACEMENTS = Table(
     "replacements",
     "replacement, or filter in one",

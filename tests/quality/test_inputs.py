@@ -94,3 +94,10 @@ def test_a_bad_day_is_set_aside(tmp_path):
     valid = validate_inputs(replace(facts, daily_workload=days))
     assert valid.daily_workload["measured_ml"].tolist() == [1, 3]
     assert "2024-01-02" in finding(valid, "bad_day").message
+
+
+def test_every_filter_dated_over_some_months_is_one_replacement(tmp_path):
+    days = [f"{year}-0{k + 1}-15" for year in (2010, 2020) for k in range(4)]
+    facts = replacements(tmp_path, "".join(f"S01,{n % 4},{d},,\n" for n, d in enumerate(days)))
+    assert sorted(facts.replacements["replaced_on"].astype(str)) == ["2010-04-15", "2020-04-15"]
+    assert codes(facts) == {"filter_rows_merged"}

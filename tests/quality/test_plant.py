@@ -46,3 +46,12 @@ def test_labels_match_whatever_their_case_and_spacing(tmp_path):
 def test_a_fault_is_named_with_its_file(tmp_path, name, text, words):
     with pytest.raises(DataError, match=f"{name}.csv.*{words}"):
         read(tmp_path, **{"suppliers": SUPPLIERS, name: text})
+
+
+def test_a_misnamed_file_and_a_date_in_the_future_are_not_passed_over(tmp_path):
+    log = "site_id,replaced_on\nS01,2152-01-20\n"
+    found = {
+        one.code: one.message for one in read(tmp_path, commitment="x", replacements=log).findings
+    }
+    assert "Did you mean inputs/commitments.csv?" in found["unused_file"]
+    assert "row 2: replaced_on is 2152-01-20" in found["future_date"]
