@@ -41,7 +41,7 @@ def idle_years(months: Months) -> Floats:
     """The length of each spell with no work after the first run. The last is today's, or 0."""
     idle = ~working_months(months)
     spells, _ = ndimage.label(idle)
-    lengths = np.bincount(spells, months.duration_years)[1 + int(idle[0]) :]
+    lengths = np.bincount(spells, months.duration_years).astype(float)[1 + int(idle[0]) :]
     return lengths if idle[-1] and len(lengths) else np.append(lengths, 0.0)
 
 
