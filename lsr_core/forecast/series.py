@@ -5,11 +5,21 @@ from scipy import fft
 
 from lsr_core.arrays import Floats
 
-# With many short rows, forward substitution across all of them beats the Fourier transforms.
+# With many short rows, summing term by term across all of them beats the Fourier transforms.
 _MOST_DIRECT_TERMS, _FEWEST_DIRECT_ROWS = 256, 128
 
 
+def _is_direct(rows: int, terms: int) -> bool:
+    return terms <= _MOST_DIRECT_TERMS and rows >= _FEWEST_DIRECT_ROWS
+
+
 def product(left: Floats, right: Floats, terms: int) -> Floats:
+    if _is_direct(len(left), terms) and left.shape == right.shape == (len(left), terms):
+        sums = np.empty((terms, len(left)))
+        backwards, forwards = left.T[::-1], np.ascontiguousarray(right.T)
+        for term in range(terms):
+            np.einsum("kr,kr->r", backwards[-term - 1 :], forwards[: term + 1], out=sums[term])
+        return sums.T
     size = fft.next_fast_len(2 * terms, real=True)
     spectrum = fft.rfft(left[:, :terms], size) * fft.rfft(right[:, :terms], size)
     return fft.irfft(spectrum, size)[:, :terms]
@@ -18,7 +28,7 @@ def product(left: Floats, right: Floats, terms: int) -> Floats:
 def quotient(top: Floats, bottom: Floats) -> Floats:
     """Solves the triangular Toeplitz system whose first column is `bottom`."""
     rows, terms = bottom.shape
-    if terms <= _MOST_DIRECT_TERMS and rows >= _FEWEST_DIRECT_ROWS:
+    if _is_direct(rows, terms):
         backwards = np.ascontiguousarray((bottom[:, ::-1] / bottom[:, :1]).T)
         solution = np.ascontiguousarray((top / bottom[:, :1]).T)
         for term in range(1, terms):
