@@ -48,13 +48,13 @@ class Child:
     printed: str
 
 
-def in_child(arguments: Sequence[object], log: Path, **environment: str) -> Child:
+def in_child(arguments: Sequence[object], log: Path, environment: dict[str, str]) -> Child:
     """Run Python in a fresh process, so that the peak memory is that work's alone."""
     started = time.perf_counter()
     with log.open("w") as errors:
         child = subprocess.Popen(
             [sys.executable, *map(str, arguments)],
-            env={**os.environ, **environment},
+            env=environment,
             stdout=subprocess.PIPE,
             stderr=errors,
             text=True,

@@ -27,9 +27,11 @@ class Bench:
     def __init__(self, scratch: Path, api_url: str) -> None:
         self.scratch, self.api_url = scratch, api_url
         self._scale_seconds: dict[int, float] = {}
+        # Copied now: starting Dask's workers changes this process's own environment.
+        self._environment = {**os.environ, "PREFECT_API_URL": api_url}
 
     def child(self, *arguments: object) -> Child:
-        return in_child(arguments, self.scratch / "child.log", PREFECT_API_URL=self.api_url)
+        return in_child(arguments, self.scratch / "child.log", self._environment)
 
     def stage(self, name: str, folder: Path, as_of: date = AS_OF) -> tuple[dict, Child]:
         child = self.child(_STAGES, name, folder, as_of)
@@ -128,7 +130,7 @@ class Bench:
 
         yield row("locally", *self._scaled(7500))
         folder = self.scratch / "7500"
-        local = pd.read_parquet(folder / "reports/latest/site_budget.parquet")
+        local = _table_hashes(folder)
         for name in ("store", "reports"):
             (folder / name).rename(folder / f"{name}.local")
         loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
@@ -136,8 +138,9 @@ class Bench:
             with (folder / "lsr.toml").open("a") as settings:
                 settings.write(f'[dask]\nscheduler = "{cluster.scheduler_address}"\n')
             child = self.run(folder)
-        same = local.equals(pd.read_parquet(folder / "reports/latest/site_budget.parquet"))
-        yield row("on two Dask workers", child, (f"equal to the local run's: {same}", same))
+        differing = sorted({name for name, _ in local ^ _table_hashes(folder)})
+        answer = f"of {len(local)} tables, unlike the local run's: {', '.join(differing) or 'none'}"
+        yield row("on two Dask workers", child, (answer, not differing))
 
     def _scaled(self, sites: int) -> tuple[Child, tuple[str, bool]]:
         folder = self.scratch / str(sites)
@@ -149,6 +152,11 @@ class Bench:
 
 def _seconds(result: dict) -> float:
     return result["seconds"]
+
+
+def _table_hashes(folder: Path) -> set[tuple[str, str]]:
+    files = json.loads((folder / "reports/latest/manifest.json").read_text())["files"]
+    return {(name, sha256) for name, sha256 in files.items() if name.endswith(".parquet")}
 
 
 def _volumes(result: dict, true_ml: pd.Series) -> tuple[str, bool]:

@@ -4,7 +4,11 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ContextDecorator
 from typing import Any, Generic, TypeVar
+
+import scipy.linalg  # noqa: F401  (only a BLAS that is loaded can be limited)
+from threadpoolctl import threadpool_limits
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -27,6 +31,32 @@ def in_threads(
         yield from pool.map(work, items)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+class _OneBlasThread(ContextDecorator):
+    """BLAS shares a long sum among its threads, so its rounding would follow the number of cores.
+
+    The limit is the whole process's, so it is lifted only when the last of its users leaves.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limits = threadpool_limits(1, user_api="blas")
+            self._users += 1
+
+    def __exit__(self, *fault: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limits.restore_original_limits()
+
+
+one_blas_thread = _OneBlasThread()
+"""Decorates each stage whose numbers are published."""
 
 
 class cached(Generic[_Result]):

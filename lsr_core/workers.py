@@ -11,7 +11,7 @@ from typing import Any, TypeVar, cast
 
 import lsr_core
 from lsr_core.errors import LsrError, SettingsError
-from lsr_core.threads import THREADS, in_threads
+from lsr_core.threads import THREADS, in_threads, one_blas_thread
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -121,6 +121,7 @@ def _versions() -> dict[str, str]:
     return {"lsr": lsr_core.__version__, **{name: version(name) for name in _NUMERICAL_PACKAGES}}
 
 
+@one_blas_thread
 def _on_worker(work: bytes, expected: dict[str, str]) -> Any:
     """Other versions could give other numbers, which the manifest would then misdescribe."""
     for name, found in _versions().items():

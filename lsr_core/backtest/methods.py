@@ -23,6 +23,7 @@ from lsr_core.settings import Settings
 from lsr_core.settings.schema import BudgetSettings
 from lsr_core.streams import Streams
 from lsr_core.tables.outputs import BACKTEST
+from lsr_core.threads import one_blas_thread
 
 Row = dict[str, Any]
 
@@ -37,6 +38,7 @@ class _Prediction:
     mean_life_years: float | None = None
 
 
+@one_blas_thread
 def score_window(
     known: Facts,
     outcomes: Outcomes,

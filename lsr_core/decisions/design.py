@@ -10,6 +10,7 @@ from lsr_core.decisions.mixes import Design, best_designs, prices
 from lsr_core.findings import Finding
 from lsr_core.history.site import SiteHistory, Supplier
 from lsr_core.settings.decisions import DesignSettings
+from lsr_core.threads import one_blas_thread
 
 OWN_MEDIA = "today's media"
 
@@ -21,6 +22,7 @@ _AS_STATED = Finding(
 )
 
 
+@one_blas_thread
 def design_sites(context: Context, bounds: DesignSettings, only: Collection[str] = ()) -> Decision:
     """`only` names the sites to design; by default all."""
     own_bounds = dict(

@@ -12,8 +12,10 @@ from lsr_core.errors import LsrError
 from lsr_core.findings import Finding
 from lsr_core.settings.decisions import DesignSettings
 from lsr_core.tables.plant import FAILURES, SUPPLIERS
+from lsr_core.threads import one_blas_thread
 
 
+@one_blas_thread
 def decide(context: Context) -> Decision:
     """One that cannot be made is a finding: it must not hold up the budget."""
     facts, settings = context.facts, context.settings

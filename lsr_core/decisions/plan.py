@@ -14,12 +14,13 @@ from lsr_core.forecast.network import shared_futures
 from lsr_core.forecast.site import committed_years
 from lsr_core.history.site import SiteHistory
 from lsr_core.settings.decisions import PlanSettings
-from lsr_core.threads import in_threads
+from lsr_core.threads import in_threads, one_blas_thread
 
 # An option that would almost never be reached is no plan.
 _LEAST_CHANCE = 0.01
 
 
+@one_blas_thread
 def plan_replacements(context: Context, wanted: PlanSettings) -> Decision:
     """If no plan fits the caps, the plan is for the smallest that one does, with a finding."""
     sites, calendar = context.fit.sites, context.futures.calendar

@@ -22,7 +22,7 @@ from lsr_core.model import MediaLife
 from lsr_core.model.clock import Paths
 from lsr_core.settings.decisions import BASELINE, Scenario
 from lsr_core.tables.outputs import NO_REGION
-from lsr_core.threads import in_threads
+from lsr_core.threads import in_threads, one_blas_thread
 
 TORNADO_SHARE = 0.1
 _TORNADO = {
@@ -37,6 +37,7 @@ _SWEEP_SHARES = np.arange(1, 26) / 100
 _SWEEP_YEARS = np.arange(5, 26, 5)
 
 
+@one_blas_thread
 def compare_scenarios(context: Context, scenarios: Sequence[Scenario]) -> Decision:
     """The named scenarios beside the baseline, the tornado, and the sweep of operating cost."""
     calendar = context.futures.calendar

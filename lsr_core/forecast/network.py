@@ -13,7 +13,7 @@ from lsr_core.inference.workload import WorkloadLaw
 from lsr_core.progress import Progress, no_progress
 from lsr_core.settings import Settings
 from lsr_core.streams import Streams
-from lsr_core.threads import in_threads
+from lsr_core.threads import in_threads, one_blas_thread
 
 CURVE_MONTHS = 25 * 12
 
@@ -52,6 +52,7 @@ def shared_futures(
     )
 
 
+@one_blas_thread
 def forecast_sites(
     sites: Sequence[SiteHistory],
     laws: Mapping[str, WorkloadLaw],

@@ -17,8 +17,10 @@ from lsr_core.history.site import SiteHistory
 from lsr_core.history.supply import Supply
 from lsr_core.history.turbidity import TurbidityRecord
 from lsr_core.settings import Settings
+from lsr_core.threads import one_blas_thread
 
 
+@one_blas_thread
 def site_histories(facts: Facts, settings: Settings) -> tuple[list[SiteHistory], list[Finding]]:
     """One history for each site in the register, in order of `site_id`."""
     sites = sorted(plain_rows(facts.sites), key=lambda site: site["site_id"])

@@ -20,6 +20,7 @@ from lsr_core.inference.regimes import working_months
 from lsr_core.model import MediaLife
 from lsr_core.settings import Settings
 from lsr_core.streams import Streams
+from lsr_core.threads import one_blas_thread
 
 _FIT_DRAWS = 21
 _OUTLYING_RATIO = 9
@@ -43,6 +44,7 @@ class Diagnostics:
     findings: tuple[Finding, ...]
 
 
+@one_blas_thread
 def diagnose(fit: NetworkFit, settings: Settings, streams: Streams) -> Diagnostics:
     checks = list(_workload_checks(fit))
     scores: list[SiteScore] = []

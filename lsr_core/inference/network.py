@@ -8,6 +8,7 @@ from lsr_core.inference.life import LifeFit, fit_life
 from lsr_core.inference.workload import WorkloadFit, fit_workload
 from lsr_core.settings import Settings
 from lsr_core.streams import Streams
+from lsr_core.threads import one_blas_thread
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class NetworkFit:
         return self.life.findings + self.workload.findings
 
 
+@one_blas_thread
 def fit_network(
     sites: list[SiteHistory], settings: Settings, streams: Streams, *, compare: bool = True
 ) -> NetworkFit:

@@ -24,9 +24,11 @@ from lsr_core.project import Project
 from lsr_core.store import open_store
 from lsr_core.tables.declaration import Table
 from lsr_core.tables.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD
+from lsr_core.threads import one_blas_thread
 from lsr_core.workers import HERE, Workers
 
 
+@one_blas_thread
 def ingest_project(
     project: Project,
     as_of: date,

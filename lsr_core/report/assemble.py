@@ -21,6 +21,7 @@ from lsr_core.streams import Streams
 from lsr_core.tables.catalogue import DECLARATIONS
 from lsr_core.tables.outputs import SITE_SCORES
 from lsr_core.tables.parquet import quality_frame
+from lsr_core.threads import one_blas_thread
 
 Tables = dict[str, pd.DataFrame]
 
@@ -36,6 +37,7 @@ def compute_tables(facts: Facts, settings: Settings) -> Tables:
     return report_tables(facts, findings, fit, diagnose(fit, settings, streams), forecast, settings)
 
 
+@one_blas_thread
 def report_tables(
     facts: Facts,
     history_findings: Sequence[Finding],

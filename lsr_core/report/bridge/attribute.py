@@ -15,7 +15,7 @@ from lsr_core.report.bridge.inputs import known
 from lsr_core.report.bridge.steps import State, Steps
 from lsr_core.settings import Settings
 from lsr_core.tables.changes import CAUSES
-from lsr_core.threads import in_threads
+from lsr_core.threads import in_threads, one_blas_thread
 
 # A run solves over 25 years and a bridge over the budget's, which agree to well within this.
 _SOLVER_REPLACEMENTS = 1e-3
@@ -57,6 +57,7 @@ def check_comparable(first: Settings, second: Settings) -> None:
         raise Incomparable(f"One covers {one} (month-day), and the other {other}.")
 
 
+@one_blas_thread
 def build_bridge(start: End, end: End, progress: Progress = no_progress) -> Bridge:
     """Raises `Incomparable` for another currency or horizon, or totals that do not add up."""
     check_comparable(start.basis.settings, end.basis.settings)
