@@ -17,12 +17,18 @@ from lsr_core.inference.network import NetworkFit, fit_network
 from lsr_core.progress import Progress, no_progress
 from lsr_core.settings import Settings
 from lsr_core.streams import Streams
+from lsr_core.tables.catalogue import as_declared
 
 
 @dataclass(frozen=True)
 class Decision:
+    """Tables by name, with the data dictionary's columns even if they have no rows."""
+
     tables: dict[str, pd.DataFrame]
     findings: tuple[Finding, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "tables", as_declared(self.tables))
 
 
 @dataclass

@@ -18,7 +18,7 @@ from lsr_core.ingest.formats.containers import too_large
 from lsr_core.ingest.readings import parse_readings
 from lsr_core.project import Project
 from lsr_core.settings.sources import Source
-from lsr_core.storage import StoredObject, is_url, modified_ns, read_bytes
+from lsr_core.storage import StoredObject, is_url, may_pass, modified_ns, read_bytes
 from lsr_core.store import Store
 from lsr_core.store.catalogue import Batch, Delivery
 from lsr_core.workers import Workers
@@ -148,6 +148,8 @@ class Intake:
             data = file.read_bytes()
             after = file.stat()
         except OSError as error:
+            if may_pass(error):
+                raise OSError(error.errno, error.strerror, str(file)) from error
             raise Unreadable(f"cannot be opened ({error.strerror}). Check it") from None
         self._deliver(path, data, before.st_mtime_ns)
         # A second write within the clock's tick would leave the same signature.

@@ -18,7 +18,7 @@ from lsr_core.report.recorded import record_facts
 from lsr_core.report.sites import implausible_lives, site_curves, site_summary
 from lsr_core.settings import Settings
 from lsr_core.streams import Streams
-from lsr_core.tables.catalogue import DECLARATIONS
+from lsr_core.tables.catalogue import as_declared
 from lsr_core.tables.outputs import SITE_SCORES
 from lsr_core.tables.parquet import quality_frame
 from lsr_core.threads import one_blas_thread
@@ -79,13 +79,6 @@ def report_tables(
         ),
     }
     return as_declared(tables)
-
-
-def as_declared(tables: Tables) -> Tables:
-    return {
-        name: DECLARATIONS[name].conform(frame)[DECLARATIONS[name].names]
-        for name, frame in tables.items()
-    }
 
 
 def _model_tables(fit: NetworkFit, scores: pd.DataFrame) -> Tables:

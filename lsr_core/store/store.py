@@ -107,8 +107,10 @@ class Store:
 
     def original(self, sha256: str, size: int) -> bytes:
         path = self._original_path(sha256)
+        # Read outside the `try`: a file that is out of reach must not be taken for a lost one.
+        packed = path.read_bytes() if path.exists() else b""
         try:
-            data = pa.Codec("zstd").decompress(path.read_bytes(), size, asbytes=True)
+            data = pa.Codec("zstd").decompress(packed, size, asbytes=True)
         except (OSError, pa.ArrowException):
             data = None
         if data is None or hashlib.sha256(data).hexdigest() != sha256:
@@ -160,7 +162,7 @@ class Store:
                 self._footers[pack] = pq.read_metadata(path)
             return read_group(path, self._footers[pack], group)
         except (OSError, ValueError, TypeError, pa.ArrowException) as error:
-            if may_pass(error):
+            if may_pass(error) or isinstance(error, PermissionError):
                 raise
             raise self._damaged_pack(pack) from None
 

@@ -1,6 +1,9 @@
 """Every table that can be published, by name."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+
+import pandas as pd
 
 from lsr_core.tables.changes import CHANGE_TABLES
 from lsr_core.tables.decisions import DECISION_TABLES
@@ -32,3 +35,11 @@ GROUPS = {
     "A backtest": BACKTEST_TABLES,
 }
 DECLARATIONS = {table.name: table for tables in GROUPS.values() for table in tables}
+
+
+def as_declared(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Each with its declared columns and types, and no others."""
+    return {
+        name: DECLARATIONS[name].conform(frame)[DECLARATIONS[name].names]
+        for name, frame in tables.items()
+    }

@@ -1,9 +1,6 @@
 """The tables that compare a run with earlier ones, and the lives that its page plots."""
 
-from functools import partial
-
-from lsr_core.tables.declaration import Column, Table
-from lsr_core.tables.inputs import SITE_ID
+from lsr_core.tables.declaration import SITE_ID, Column, Table, optional
 
 CAUSES = (
     "software",
@@ -20,7 +17,6 @@ CAUSES = (
 )
 """In the order that a bridge takes them."""
 
-_optional = partial(Column, required=False)
 
 _BASELINE = Column(
     "baseline",
@@ -36,11 +32,11 @@ BASELINES = Table(
     "run that this one is compared with",
     (
         _BASELINE,
-        _optional("run_id", "text", "That run; null if it cannot be read."),
-        _optional("as_of", "date", "Its as-of date."),
-        _optional("period_start", "date", "The first day of its whole years."),
-        _optional("period_end", "date", "Their last day."),
-        _optional("problem", "text", "Why `changes` has no bridge from it; null if it has."),
+        optional("run_id", "text", "That run; null if it cannot be read."),
+        optional("as_of", "date", "Its as-of date."),
+        optional("period_start", "date", "The first day of its whole years."),
+        optional("period_end", "date", "Their last day."),
+        optional("problem", "text", "Why `changes` has no bridge from it; null if it has."),
     ),
     key=("baseline",),
 )
@@ -73,7 +69,7 @@ LIVES = Table(
         Column("filters", "integer", "How many filters the record is of.", minimum=1),
         Column("workload", "number", "What they treated together.", "Ml", minimum=0),
         Column("worn", "boolean", "False if still in service, or replaced early as planned."),
-        _optional("turbidity", "number", "The mean over that service.", "NTU", minimum=0),
+        optional("turbidity", "number", "The mean over that service.", "NTU", minimum=0),
     ),
 )
 

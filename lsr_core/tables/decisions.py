@@ -2,9 +2,8 @@
 
 from dataclasses import replace
 
-from lsr_core.tables.declaration import Column, Table
-from lsr_core.tables.inputs import SITE_ID
-from lsr_core.tables.outputs import BUDGET, amount, money, share
+from lsr_core.tables.declaration import SITE_ID, Column, Table, amount, money, share
+from lsr_core.tables.outputs import BUDGET
 
 
 def _signed(name: str, description: str, unit: str = "currency") -> Column:

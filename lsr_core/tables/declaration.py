@@ -1,6 +1,7 @@
 """A table's columns, declared once for its Arrow schema, its checks and its documentation."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import pandas as pd
@@ -39,6 +40,23 @@ class Column:
     above: float | None = None
     maximum: float | None = None
     choices: tuple[str, ...] = ()
+
+
+optional = partial(Column, required=False)
+
+SITE_ID = Column("site_id", "text", "The works, as the site register spells it.")
+
+
+def amount(name: str, description: str, unit: str = "", *, required: bool = True) -> Column:
+    return Column(name, "number", description, unit, required=required, minimum=0)
+
+
+def money(name: str, description: str) -> Column:
+    return amount(name, description, "currency")
+
+
+def share(name: str, description: str, *, required: bool = True) -> Column:
+    return Column(name, "number", description, required=required, minimum=0, maximum=1)
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,7 @@
 """The tables that users supply, and the daily facts made from them."""
 
-from functools import partial
-
-from lsr_core.tables.declaration import Column, Table
+from lsr_core.tables.declaration import SITE_ID, Column, Table, optional
 from lsr_core.tables.plant import OPTIONAL_INPUTS
-
-_optional = partial(Column, required=False)
-
-SITE_ID = Column("site_id", "text", "The works, as the site register spells it.")
 
 SITES = Table(
     "sites",
@@ -15,24 +9,24 @@ SITES = Table(
     (
         SITE_ID,
         Column("filters", "integer", "Filters that share the load.", minimum=1, maximum=1000),
-        _optional("name", "text", "The name that people use."),
-        _optional("region", "text", "The group that the site's costs are added to."),
-        _optional("supplier", "text", "Who made the media."),
-        _optional(
+        optional("name", "text", "The name that people use."),
+        optional("region", "text", "The group that the site's costs are added to."),
+        optional("supplier", "text", "Who made the media."),
+        optional(
             "installed_on", "date", "The media's date, unless a later replacement is recorded."
         ),
-        _optional("workload_to_date", "number", "Treated by that media.", "Ml", minimum=0),
-        _optional("workload_date", "date", "The day at whose start `workload_to_date` was read."),
-        _optional("operating_cost", "number", "One filter for one year.", "currency", minimum=0),
-        _optional("filter_cost", "number", "New media for one filter.", "currency", minimum=0),
-        _optional("fixed_cost", "number", "Added to each replacement.", "currency", minimum=0),
-        _optional("turbidity", "number", "Used where there are no readings.", "NTU", minimum=0),
-        _optional(
+        optional("workload_to_date", "number", "Treated by that media.", "Ml", minimum=0),
+        optional("workload_date", "date", "The day at whose start `workload_to_date` was read."),
+        optional("operating_cost", "number", "One filter for one year.", "currency", minimum=0),
+        optional("filter_cost", "number", "New media for one filter.", "currency", minimum=0),
+        optional("fixed_cost", "number", "Added to each replacement.", "currency", minimum=0),
+        optional("turbidity", "number", "Used where there are no readings.", "NTU", minimum=0),
+        optional(
             "annual_workload", "number", "Used where there are no readings.", "Ml/year", minimum=0
         ),
-        _optional("life_mean", "number", "An expert's mean life of one filter.", "Ml", above=0),
-        _optional("life_shape", "number", "An expert's shape of that life.", "Ml", above=0),
-        _optional(
+        optional("life_mean", "number", "An expert's mean life of one filter.", "Ml", above=0),
+        optional("life_shape", "number", "An expert's shape of that life.", "Ml", above=0),
+        optional(
             "workload_scale", "number", "An expert's scale of a gamma workload.", "Ml", above=0
         ),
     ),
@@ -48,11 +42,11 @@ REPLACEMENTS = Table(
     "replacement, or filter in one",
     (
         SITE_ID,
-        _optional("replaced_on", "date", "The day that the new media entered service."),
-        _optional("workload", "number", "Treated by the old media; blank: metered.", "Ml", above=0),
-        _optional("filter_id", "text", "Makes the row one filter's life, not the whole site's."),
-        _optional("reason", "text", "Blank means `worn`.", choices=("worn", "planned")),
-        _optional("supplier", "text", "Who made the old media; blank means the site's supplier."),
+        optional("replaced_on", "date", "The day that the new media entered service."),
+        optional("workload", "number", "Treated by the old media; blank: metered.", "Ml", above=0),
+        optional("filter_id", "text", "Makes the row one filter's life, not the whole site's."),
+        optional("reason", "text", "Blank means `worn`.", choices=("worn", "planned")),
+        optional("supplier", "text", "Who made the old media; blank means the site's supplier."),
     ),
 )
 
@@ -64,11 +58,11 @@ METERS = Table(
     (
         SITE_ID,
         _TIMESTAMP,
-        _optional("reading", "number", "A register: the total so far.", "Ml"),
-        _optional("volume", "number", "Treated from this stamp to the next.", "Ml"),
-        _optional("flow", "number", "The rate from this stamp to the next.", "Ml/d"),
-        _optional("meter_id", "text", "Tells a site's meters apart; they add up."),
-        _optional("unit", "text", "The unit of the row's value, if not the default."),
+        optional("reading", "number", "A register: the total so far.", "Ml"),
+        optional("volume", "number", "Treated from this stamp to the next.", "Ml"),
+        optional("flow", "number", "The rate from this stamp to the next.", "Ml/d"),
+        optional("meter_id", "text", "Tells a site's meters apart; they add up."),
+        optional("unit", "text", "The unit of the row's value, if not the default."),
     ),
 )
 
@@ -79,8 +73,8 @@ TURBIDITY = Table(
         SITE_ID,
         _TIMESTAMP,
         Column("turbidity", "number", "Of the raw water.", "NTU", minimum=0),
-        _optional("qualifier", "text", "`<` or `>` where the value is a limit of detection."),
-        _optional("probe_id", "text", "Tells a site's probes apart; they are averaged."),
+        optional("qualifier", "text", "`<` or `>` where the value is a limit of detection."),
+        optional("probe_id", "text", "Tells a site's probes apart; they are averaged."),
     ),
 )
 
@@ -132,13 +126,13 @@ QUALITY = Table(
             "`error`: data was set aside. `warning`: repaired or assumed. `info`: nothing to do.",
             choices=("error", "warning", "info"),
         ),
-        _optional("site_id", "text", "The site concerned, if only one is."),
-        _optional("file", "text", "The input concerned, within the project."),
-        _optional("rows", "integer", "How many rows are concerned.", minimum=0),
+        optional("site_id", "text", "The site concerned, if only one is."),
+        optional("file", "text", "The input concerned, within the project."),
+        optional("rows", "integer", "How many rows are concerned.", minimum=0),
         Column("message", "text", "The cause and the remedy."),
-        _optional("first_row", "integer", "The first of those rows, as an editor numbers it."),
-        _optional("start", "timestamp", "Start of the interval concerned."),
-        _optional("end", "timestamp", "End of the interval concerned."),
-        _optional("volume_ml", "number", "The volume affected.", "Ml"),
+        optional("first_row", "integer", "The first of those rows, as an editor numbers it."),
+        optional("start", "timestamp", "Start of the interval concerned."),
+        optional("end", "timestamp", "End of the interval concerned."),
+        optional("volume_ml", "number", "The volume affected.", "Ml"),
     ),
 )

@@ -1,27 +1,11 @@
 """The tables of a report and of a backtest."""
 
-from functools import partial
-
-from lsr_core.tables.declaration import Column, Table
-from lsr_core.tables.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD, QUALITY, SITE_ID
+from lsr_core.tables.declaration import SITE_ID, Column, Table, amount, money, optional, share
+from lsr_core.tables.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD, QUALITY
 
 PERCENTS = (10, 50, 80, 90)
 REMAINING_PERCENTS = (10, 50, 90)
 NO_REGION = "(no region)"
-
-_optional = partial(Column, required=False)
-
-
-def money(name: str, description: str) -> Column:
-    return Column(name, "number", description, "currency", minimum=0)
-
-
-def amount(name: str, description: str, unit: str = "", *, required: bool = True) -> Column:
-    return Column(name, "number", description, unit, required=required, minimum=0)
-
-
-def share(name: str, description: str, *, required: bool = True) -> Column:
-    return Column(name, "number", description, required=required, minimum=0, maximum=1)
 
 
 def _budget(name: str, one_row_per: str, *owner: Column) -> Table:
@@ -75,12 +59,12 @@ SITE_SUMMARY = Table(
     "site",
     (
         SITE_ID,
-        _optional("name", "text", "From the site register."),
+        optional("name", "text", "From the site register."),
         _REGION,
         Column("filters", "integer", "From the site register.", minimum=1),
         amount("turbidity", "Time-weighted mean; null if unknown.", "NTU", required=False),
         amount("annual_workload", "The rate that the forecast starts from.", "Ml/year"),
-        _optional("installed_on", "date", "When today's media entered service."),
+        optional("installed_on", "date", "When today's media entered service."),
         amount("workload_to_date", "What today's media has treated.", "Ml", required=False),
         amount("workload_estimated", "The part of it that is estimated.", "Ml", required=False),
         Column(
@@ -122,8 +106,8 @@ MODELS = Table(
     (
         _COMPONENT,
         _MODEL,
-        _optional("log_likelihood", "number", "Maximised, with constants; null if not fitted."),
-        _optional("aic", "number", "Lower is better, within a component."),
+        optional("log_likelihood", "number", "Maximised, with constants; null if not fitted."),
+        optional("aic", "number", "Lower is better, within a component."),
         Column("selected", "boolean", "Whether the forecast uses it."),
         Column(
             "status",
@@ -131,9 +115,9 @@ MODELS = Table(
             "Whether its likelihood has a maximum, or an expert's values stand in.",
             choices=("fitted", "not_fitted", "expert"),
         ),
-        _optional("free_parameters", "integer", "How many the AIC counts.", minimum=0),
-        _optional("log_score", "number", "The sum of its `site_scores`; higher is better."),
-        _optional("note", "text", "Why it was not fitted, or what stood in."),
+        optional("free_parameters", "integer", "How many the AIC counts.", minimum=0),
+        optional("log_score", "number", "The sum of its `site_scores`; higher is better."),
+        optional("note", "text", "Why it was not fitted, or what stood in."),
     ),
     key=("component", "model"),
 )
@@ -144,12 +128,12 @@ PARAMETERS = Table(
     (
         _COMPONENT,
         _MODEL,
-        _optional("site_id", "text", "Null for the network."),
+        optional("site_id", "text", "Null for the network."),
         Column("parameter", "text", "Its name, as in the model's documentation."),
         Column("estimate", "number", "By maximum likelihood; failing that, the posterior median."),
         amount("std_error", "From the likelihood's curvature.", required=False),
-        _optional("posterior_p10", "number", "The low end of what the forecast draws."),
-        _optional("posterior_p90", "number", "The high end of what the forecast draws."),
+        optional("posterior_p10", "number", "The low end of what the forecast draws."),
+        optional("posterior_p90", "number", "The high end of what the forecast draws."),
     ),
     ascending=("posterior_p10", "posterior_p90"),
 )
@@ -160,10 +144,10 @@ DIAGNOSTICS = Table(
     (
         Column("component", "text", "What is checked.", choices=("life", "workload", "forecast")),
         Column("check", "text", "The check's name, and the code of its warning."),
-        _optional("site_id", "text", "Null for the network."),
+        optional("site_id", "text", "Null for the network."),
         Column("value", "number", "What was found."),
-        _optional("low", "number", "The least that passes."),
-        _optional("high", "number", "The most that passes."),
+        optional("low", "number", "The least that passes."),
+        optional("high", "number", "The most that passes."),
         Column("passed", "boolean", "False raises a warning in `quality`."),
     ),
 )
@@ -219,7 +203,7 @@ BACKTEST = Table(
         _ORIGIN,
         Column("years", "integer", "The whole years scored from the origin.", "year", minimum=1),
         _QUANTITY,
-        _optional("site_id", "text", "Null for the utility."),
+        optional("site_id", "text", "Null for the utility."),
         amount("expected", "The forecast's mean."),
         *(amount(f"p{percent}", f"The forecast's P{percent}.") for percent in REMAINING_PERCENTS),
         amount("actual", "What happened. A life is cut at `years`, in forecast and actual alike."),

@@ -1,15 +1,18 @@
+import errno
 import json
 import shutil
 import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pandas as pd
 import pytest
 from utility import Utility, assert_same_days, measured, table
 
 from lsr_core.errors import LsrError
+from lsr_core.storage import may_pass
 
 KILLED_AT_A_SYNC = """
 import os, signal, sys
@@ -94,6 +97,22 @@ def test_other_damage_is_named(utility, files):
         file.write_bytes(file.read_bytes()[:20])
     with pytest.raises(LsrError, match=r"store/.* damaged"):
         utility.facts()
+
+
+@pytest.mark.parametrize("suffix", [".zst", "b.csv"])
+def test_a_passing_fault_is_neither_damage_nor_a_bad_file(utility, monkeypatch, suffix):
+    def flaky(path, read=Path.read_bytes):
+        if path.name.endswith(suffix):
+            raise OSError(errno.ESTALE, "Stale file handle")
+        return read(path)
+
+    shutil.rmtree(utility.root / "store/readings")
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "read_bytes", flaky)
+        with pytest.raises(LsrError, match="Stale file handle") as fault:
+            utility.facts()
+    assert may_pass(fault.value)
+    assert measured(utility.facts()) == 150
 
 
 def test_a_lost_catalogue_is_not_taken_for_an_empty_store(utility):
