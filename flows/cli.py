@@ -6,6 +6,7 @@ from collections.abc import Callable
 import typer
 
 from lsr_core.errors import LsrError
+from lsr_core.text import printable_lines
 from lsr_flows.commands import backtest, check, decide, inspect, operate, run, start, view
 from lsr_tasks.progress import log_to_stderr
 
@@ -34,11 +35,10 @@ def main() -> None:
     try:
         app()
     except LsrError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(printable_lines(f"Error: {error}"), file=sys.stderr)
         sys.exit(error.exit_status)
     except OSError as error:
         place = f" ({error.filename})" if error.filename else ""
-        print(
-            f"Error: {error.strerror or error}{place}. Mend that, and run again.", file=sys.stderr
-        )
+        words = f"Error: {error.strerror or error}{place}. Mend that, and run again."
+        print(printable_lines(words), file=sys.stderr)
         sys.exit(1)

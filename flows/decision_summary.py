@@ -8,7 +8,7 @@ from rich.console import Console
 from lsr_core.decisions.pairs import RULE_NAMES, age_spans
 from lsr_core.report.formats import Money
 from lsr_core.report.runs import PublishedRun
-from lsr_flows.terminal import console_for, figures_table, money_unit, plain, shown_location
+from lsr_flows.terminal import console_for, figures_table, money_unit, shown_location
 
 _MOST_ROWS = 15
 
@@ -24,13 +24,13 @@ def print_decision(kind: str, run: PublishedRun) -> None:
 def _show(console: Console, headings: list[str], rows: Iterable[Iterable[object]]) -> None:
     table = figures_table(*headings)
     for row in rows:
-        table.add_row(*(plain(str(cell)) for cell in row))
+        table.add_row(*map(str, row))
     console.print(table)
 
 
 def _money(run: PublishedRun, largest: float) -> tuple[Callable[[float], str], str]:
     money = Money.suiting(largest, run.settings().costs)
-    divisor, unit = money.divisor, plain(money_unit(money))
+    divisor, unit = money.divisor, money_unit(money)
     return (
         lambda amount: "" if pd.isna(amount) else f"{round(amount / divisor, 2) + 0.0:,.2f}",
         unit,

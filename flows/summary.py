@@ -12,7 +12,7 @@ from lsr_core.report.causes import BASELINE_NAMES, RoundedBridge, movers
 from lsr_core.report.content import Content
 from lsr_core.report.formats import BUDGET_HEADINGS, MINUS, Money, counted
 from lsr_core.report.runs import PublishedRun
-from lsr_flows.terminal import console_for, figures_table, money_unit, plain, shown_location
+from lsr_flows.terminal import console_for, figures_table, money_unit, shown_location
 
 if TYPE_CHECKING:
     from lsr_core.report.bridge.attribute import Bridge
@@ -23,7 +23,7 @@ def print_budget(run: PublishedRun) -> None:
     budget, total, quality, sites = map(run.table, ("budget", "budget_total", "quality", "sites"))
     money = Money.suiting(budget["expected_cost"].max(), run.settings().costs)
     heading = f"Budget for {counted(len(sites), 'site')} as of {manifest['as_of']}"
-    console.print(plain(f"{heading}, in {money_unit(money)}"))
+    console.print(f"{heading}, in {money_unit(money)}")
     _print_periods(console, budget, total.iloc[0], money)
     if run.has("change_baselines"):
         _print_changes(console, run, money)
@@ -43,20 +43,20 @@ def print_site(run: PublishedRun, name: str) -> None:
     money = Money.suiting(own["site_budget"]["expected_cost"].max(), content.settings.costs)
     console, site = console_for(run), next(content.sites.itertuples())
     title = site_id if site.label == site_id else f"{site.label} ({site_id})"
-    console.print(plain(f"{title} as of {content.as_of}, in {money_unit(money)}"))
+    console.print(f"{title} as of {content.as_of}, in {money_unit(money)}")
     _print_periods(console, own["site_budget"], content.sites.iloc[0], money)
     console.print()
     for heading, words in site_grounds(site, content):
         console.print(f"{heading}: {words}")
     for row in own["quality"].itertuples():
-        console.print(plain(f"{row.severity} ({row.code}): {row.message}"))
+        console.print(f"{row.severity} ({row.code}): {row.message}")
 
 
 def print_bridge(bridge: "Bridge", start: PublishedRun, end: PublishedRun) -> None:
     changes, console = bridge.by_cause(), console_for(end, start)
     money = Money.suiting(end.table("budget")["expected_cost"].max(), end.settings().costs)
     rounded = RoundedBridge.of(changes, money)
-    table = figures_table("Expected cost", plain(rounded.unit))
+    table = figures_table("Expected cost", rounded.unit)
 
     def add_total(run: PublishedRun, amount: str) -> None:
         total = run.table("budget_total").iloc[0]
@@ -71,7 +71,7 @@ def print_bridge(bridge: "Bridge", start: PublishedRun, end: PublishedRun) -> No
     if moved := movers(bridge.by_site):
         console.print("Moved most:")
     for site_id, change, cause in moved:
-        console.print(plain(f"  {site_id}: {money.movement(change)} ({cause})"))
+        console.print(f"  {site_id}: {money.movement(change)} ({cause})")
 
 
 def _site_id(sites: pd.DataFrame, name: str) -> str:
@@ -81,13 +81,11 @@ def _site_id(sites: pd.DataFrame, name: str) -> str:
     if len(named) == 1:
         return str(named[0])
     if named:
-        raise SettingsError(
-            plain(f"Several sites are called {name}. Give an id: {', '.join(named)}.")
-        )
+        raise SettingsError(f"Several sites are called {name}. Give an id: {', '.join(named)}.")
     known = {text.casefold(): text for text in (*sites["name"].dropna(), *sites["site_id"])}
     near = difflib.get_close_matches(name.casefold(), known, n=1)
     remedy = f"Did you mean {known[near[0]]}?" if near else "Give a site_id from the register."
-    raise SettingsError(plain(f"This run has no site called {name}. {remedy}"))
+    raise SettingsError(f"This run has no site called {name}. {remedy}")
 
 
 def _print_periods(console: Console, budget: pd.DataFrame, total: pd.Series, money: Money) -> None:
@@ -113,7 +111,7 @@ def _print_changes(console: Console, run: PublishedRun, money: Money) -> None:
             words = f"Since {name} ({row.as_of:%Y-%m-%d}), the expected total is {moved}."
         else:
             words = f"No comparison with {name}. {row.problem}"
-        console.print(plain(words))
+        console.print(words)
 
 
 def print_backtest(run: PublishedRun) -> None:
@@ -122,7 +120,7 @@ def print_backtest(run: PublishedRun) -> None:
     origins = run.table("backtest")["origin"].dt.date.unique()
     spend = summary.loc[summary["quantity"] == "total_spend", "mean_actual"].max()
     money = Money.suiting(spend, run.settings().costs)
-    divisor, unit = money.divisor, plain(money_unit(money))
+    divisor, unit = money.divisor, money_unit(money)
     console.print(f"Backtest from {len(origins)} dates, {min(origins)} to {max(origins)}")
     table = figures_table("Forecast", "Method", "Scored", "In P10-P90", "CRPS", "Error", "Bias")
     for quantity, rows in summary.groupby("quantity", sort=False):
@@ -149,4 +147,4 @@ def _print_findings(console: Console, quality: pd.DataFrame) -> None:
             console.print(f"{heading}, explained in quality.parquet: {listed}.")
     set_aside = quality[quality["severity"] == "error"]
     for row in set_aside.head(5).itertuples():
-        console.print(plain(f"  {'' if pd.isna(row.file) else row.file + ': '}{row.message}"))
+        console.print(f"  {'' if pd.isna(row.file) else row.file + ': '}{row.message}")

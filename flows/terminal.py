@@ -1,29 +1,33 @@
 """What all that is printed in a terminal has in common."""
 
-import re
 from pathlib import Path
+from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
+from rich.text import Text
 
 from lsr_core.report.formats import Money
 from lsr_core.report.runs import PublishedRun
+from lsr_core.text import printable
+
+
+class _PlainConsole(Console):
+    """Every line and cell passes through here, so no name in one can command the terminal."""
+
+    def render_str(self, text: str, **options: Any) -> Text:
+        return super().render_str(printable(text), **options)
 
 
 def console_for(*runs: PublishedRun) -> Console:
-    console = Console(markup=False, highlight=False, emoji=False)
+    console = _PlainConsole(markup=False, highlight=False, emoji=False)
     console.print()
     if any(run.manifest["simulated"] for run in runs):
         console.print("SIMULATED DATA: no works or cost here is real.", style="bold")
     for note in filter(None, dict.fromkeys(run.manifest["settings"]["note"] for run in runs)):
-        console.print(plain(note), style="bold")
+        console.print(note, style="bold")
     return console
-
-
-def plain(words: str) -> str:
-    """A terminal would obey a control character in a name or a message."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", words)
 
 
 def money_unit(money: Money) -> str:

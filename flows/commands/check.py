@@ -2,12 +2,15 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from lsr_core.errors import DataError, LsrError, SettingsError
+from lsr_core.text import printable
 from lsr_flows.commands.options import AsOf, Folder
 
 if TYPE_CHECKING:
@@ -44,9 +47,10 @@ def check(folder: Folder, as_of: AsOf = None, out: Out = None) -> None:
         raise
     _list(facts.findings)
     typer.echo(_summary(facts))
+    _list_history(facts, project)
     if out is not None:
         _write(out, facts.findings, facts)
-        typer.echo(f"The daily tables and every finding are in {out}")
+        typer.echo(f"The daily tables and the files' findings are in {out}")
 
 
 def _read_block(project: "Project", name: str) -> str:
@@ -59,30 +63,42 @@ def _read_block(project: "Project", name: str) -> str:
 
 
 def _check_destination(out: Path, project: "Project") -> None:
-    from lsr_core.errors import SettingsError
-
     for kept in (project.inputs, project.store, project.reports):
         if out.resolve().is_relative_to(kept.resolve()):
             raise SettingsError(f"--out must not be within {kept}. Choose another folder.")
 
 
-def _list(findings: Sequence["Finding"]) -> None:
-    from lsr_core.quality.inputs import printable
-
+def _list(findings: Sequence["Finding"], where: str = "--out keeps all") -> None:
     for severity, most in reversed(_SHOWN_OF_A_KIND.items()):
         for code in sorted({one.code for one in findings if one.severity == severity}):
             alike = [one for one in findings if (one.severity, one.code) == (severity, code)]
             for finding in alike[:most]:
                 typer.echo(f"{severity} [{code}] {printable(finding.message)}")
             if len(alike) > most:
-                typer.echo(f"{severity} [{code}] and {len(alike) - most:,} more; --out keeps all.")
+                typer.echo(f"{severity} [{code}] and {len(alike) - most:,} more; {where}.")
+
+
+def _list_history(facts: "Facts", project: "Project") -> None:
+    """The files can each be sound, and still disagree or say too little about a site's media."""
+    from lsr_core.history import site_histories
+
+    try:
+        _, findings = site_histories(facts, project.settings)
+    except DataError as reason:
+        typer.echo(f"\nNot enough for a run yet. {reason}")
+        return
+    if notable := [one for one in findings if one.severity != "info"]:
+        typer.echo("\nOn the sites' histories, a run would add:")
+        named = [replace(one, message=f"{one.site_id}: {one.message}") for one in notable]
+        _list(named, "a run's report lists all")
 
 
 def _summary(facts: "Facts") -> str:
     workload, turbidity = facts.daily_workload, facts.daily_turbidity
     counts = Counter(finding.severity for finding in facts.findings)
+    gap = "\n" if facts.findings else ""
     return (
-        f"{chr(10) if facts.findings else ''}As of {facts.as_of}\n"
+        f"{gap}As of {facts.as_of}\n"
         f"  sites         {len(facts.sites):,}\n"
         f"  replacements  {len(facts.replacements):,}\n"
         f"  workload      {workload['measured_ml'].sum():,.3f} Ml measured and "
@@ -97,7 +113,6 @@ def _summary(facts: "Facts") -> str:
 
 def _write(out: Path, findings: Sequence["Finding"], facts: "Facts | None") -> None:
     """Without facts, remove any earlier daily tables: they would pass for this check's."""
-    from lsr_core.errors import LsrError
     from lsr_core.tables.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD, QUALITY
     from lsr_core.tables.parquet import quality_frame, write_table
 

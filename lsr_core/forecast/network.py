@@ -43,7 +43,7 @@ def shared_futures(
 ) -> Futures:
     """The clocks run for `months`, and at least to the end of the budget."""
     return Futures(
-        fit.life,
+        fit.life.for_forecast(),  # each batch on a cluster carries a copy
         Calendar.starting(as_of, settings.budget.year_starts, settings.budget.years),
         streams.within("forecast"),
         count=settings.forecast.futures,

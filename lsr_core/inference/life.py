@@ -68,6 +68,13 @@ class LifeFit:
     """Under `per_site`, the sites that were fitted alone."""
     findings: tuple[Finding, ...] = ()
 
+    def for_forecast(self) -> "LifeFit":
+        """Without the scores and estimates of every site, which no forecast reads."""
+        if self.network is None:
+            return self
+        posterior = replace(self.network.posterior, site_log_likelihoods=np.empty((0, 0)))
+        return replace(self, candidates=(), network=replace(self.network, posterior=posterior))
+
 
 def fit_life(
     sites: list[SiteHistory],

@@ -19,6 +19,7 @@ from lsr_core.tables.inputs import (
     REPLACEMENTS,
     SITES,
 )
+from lsr_core.text import printable
 
 _FATAL = ("broken_register", "too_much_quarantined")
 _MOST_LISTED = 200
@@ -51,11 +52,6 @@ def validate_inputs(facts: Facts) -> Facts:
         daily_turbidity=turbidity,
         findings=tuple(findings),
     )
-
-
-def printable(text: str) -> str:
-    """Users' text without the control codes that a terminal would obey."""
-    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def _refusal(findings: list[Finding]) -> str:

@@ -6,6 +6,7 @@ from datetime import date
 from typing import Literal
 
 from lsr_core.report.runs import PublishedRun
+from lsr_core.text import printable_lines
 
 _MOST_LINES = 20
 _MOST_CHARACTERS = 3000
@@ -23,7 +24,7 @@ class Alert:
 
 def inert(text: str) -> str:
     """Text that no receiver will take for markup, and short enough for any of them."""
-    text = "".join(one if one.isprintable() or one == "\n" else " " for one in text)
+    text = printable_lines(text)
     for markup, plain in _MARKUP.items():
         while markup in text:
             text = text.replace(markup, plain)

@@ -43,6 +43,15 @@ def test_a_failed_check_leaves_its_findings_and_no_older_tables(tmp_path):
     assert pd.read_parquet(out)["code"].tolist() == ["broken_register"]
 
 
+def test_check_says_what_a_run_would_say_of_the_histories(tmp_path):
+    utility, arguments = Utility(tmp_path), ["check", str(tmp_path)]
+    assert "Not enough for a run yet. No site has" in CliRunner().invoke(app, arguments).stdout
+    utility.write("inputs/sites.csv", "site_id,filters,annual_workload\nS01,4,1000\n")
+    done = CliRunner().invoke(app, arguments)
+    assert done.exit_code == 0
+    assert "warning [media_age_unknown] S01: Nothing dates the media" in done.stdout
+
+
 def test_output_is_kept_out_of_the_inputs(tmp_path):
     Utility(tmp_path)
     arguments = ["check", str(tmp_path), "--out", str(tmp_path / "inputs/meters")]
