@@ -2,9 +2,11 @@
 
 import sys
 from collections.abc import Callable
+from typing import Annotated
 
 import typer
 
+import lsr_core
 from lsr_core.errors import LsrError
 from lsr_core.text import printable_lines
 from lsr_flows.commands import backtest, check, decide, inspect, operate, run, start, view
@@ -13,8 +15,18 @@ from lsr_tasks.progress import log_to_stderr
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"lsr {lsr_core.__version__}")
+        raise typer.Exit
+
+
 @app.callback()
-def _lsr() -> None:
+def _lsr(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
     """Forecast what a water utility's filters will cost, and how sure that is."""
 
 

@@ -1,6 +1,7 @@
 import subprocess
 import sys
 import tomllib
+from importlib.metadata import version
 from pathlib import Path
 
 from lsr_core.tables.dictionary import data_dictionary
@@ -25,6 +26,11 @@ def test_help_imports_nothing_heavy():
     assert "typer" in imported
     assert not imported & {"prefect", "great_expectations", "scipy", "pandas", "numpy"}
     assert all(name in done.stdout for name in ("demo", "init", "check", "run", "backtest"))
+
+
+def test_the_version_is_that_of_the_installed_package():
+    printed = subprocess.check_output([sys.executable, "-m", "lsr_flows", "--version"], text=True)
+    assert printed == f"lsr {version('lsr')}\n"
 
 
 def test_the_data_dictionary_is_current():

@@ -3,12 +3,17 @@
 import inspect
 import pkgutil
 import re
+import tempfile
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
+import in_memory
 import typer
 from pydantic import BaseModel
 
+from lsr_core.report.manifest import build_manifest
+from lsr_core.report.publish import publish
+from lsr_core.report.runs import PublishedRun
 from lsr_core.settings import Settings
 from lsr_core.tables.catalogue import DECLARATIONS
 from lsr_core.tables.inputs import INPUTS
@@ -22,11 +27,11 @@ MADE_BY_METHODS = {"lsr_core.decisions.UnitLifeLaw"}
 
 def arguments(name, thing):
     yield f"python {name}"
-    if name in MADE_BY_METHODS or (inspect.isclass(thing) and issubclass(thing, Exception)):
+    is_error = inspect.isclass(thing) and issubclass(thing, Exception)
+    if name in MADE_BY_METHODS or is_error or not callable(thing):
         return
-    for position, one in enumerate(
-        inspect.signature(getattr(thing, "fn", thing)).parameters.values()
-    ):
+    parameters = inspect.signature(getattr(thing, "fn", thing)).parameters.values()
+    for position, one in enumerate(one for one in parameters if one.name != "self"):
         place = "" if one.kind == one.KEYWORD_ONLY else f" at {position}"
         yield f"python {name}({one.name}{place})"
         if one.default is not one.empty:
@@ -45,7 +50,9 @@ def python_names():
 
 
 def flags():
-    for name, command in typer.main.get_command(app).commands.items():
+    group = typer.main.get_command(app)
+    yield from (f"command lsr {option}" for one in group.params for option in one.opts)
+    for name, command in group.commands.items():
         yield f"command {name}"
         yield from (f"command {name} {o}" for p in command.params for o in p.opts if o[0] == "-")
 
@@ -58,6 +65,7 @@ def settings(annotation, path):
     ):
         for name, field in annotation.model_fields.items():
             yield f"setting {path}{name}"
+            yield from [f"setting {path}{name} is optional"] * (not field.is_required())
             yield from settings(field.annotation, f"{path}{name}.")
     elif get_origin(annotation) is Literal:
         yield from (f"setting {path[:-1]} = {choice}" for choice in get_args(annotation))
@@ -69,11 +77,28 @@ def settings(annotation, path):
 def columns():
     for kind, tables in (("input", INPUTS), ("output", DECLARATIONS)):
         for table in tables.values():
-            yield from (f"{kind} {table.name}.{one.name} {one.kind}" for one in table.columns)
+            for one in table.columns:
+                name = f"{kind} {table.name}.{one.name}"
+                yield f"{name} {one.kind} {one.unit}".strip()
+                yield from (f"{name} = {choice}" for choice in one.choices)
+
+
+def finding_codes():
+    rows = re.findall(r"^\| (`.*?) \|", (MANUAL / "findings.md").read_text(), re.M)
+    documented = set(re.findall(r"`(\w+)`", "".join(rows))) - {"error", "warning", "info"}
+    source = "".join(path.read_text() for path in (MANUAL.parent / "lsr_core").rglob("*.py"))
+    return (f"finding {code}" for code in documented if f'"{code}"' in source)
+
+
+def manifest_keys():
+    with tempfile.TemporaryDirectory() as folder:
+        manifest = build_manifest(in_memory.paper_facts(), in_memory.settings(), {})
+        return [f"manifest {key}" for key in PublishedRun(publish(folder, {}, manifest)).manifest]
 
 
 def current():
-    return {*python_names(), *flags(), *settings(Settings, ""), *columns()}
+    typed = {*python_names(), *flags(), *settings(Settings, "")}
+    return typed | {*columns(), *finding_codes(), *manifest_keys()}
 
 
 def test_nothing_released_has_gone_and_nothing_is_public_by_accident():
@@ -85,7 +110,8 @@ def test_nothing_released_has_gone_and_nothing_is_public_by_accident():
 def test_the_manual_names_every_command_flag_and_setting():
     manual = "".join(path.read_text() for path in MANUAL.glob("*.md"))
     commands = {f"lsr {n.split()[1]}" if len(n.split()) == 2 else n.split()[2] for n in flags()}
-    keys = {name.split(".")[-1].split()[-1] for name in settings(Settings, "") if "=" not in name}
+    keys = {name.split()[1].split(".")[-1] for name in settings(Settings, "")}
+    keys |= {f"`{name.split()[1]}`" for name in manifest_keys()}
     assert {word for word in commands | keys if word not in manual} == set()
 
 

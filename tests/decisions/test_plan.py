@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from in_memory import facts, report
 
-from lsr_core.decisions import level, smallest_cap_factor
+from lsr_core.decisions.levelling import level, smallest_cap_factor
 from lsr_core.quality.report import check_report
 
 SITE = {
