@@ -87,6 +87,15 @@ def to_utc(
     return utc, doubtful[~repeated & (local[doubtful] % DAY_S != 0)]
 
 
+def within_repeated_hour(local: np.ndarray, zone: str) -> bool:
+    """Whether every time is in one autumn's repeated hour, so that none outside it dates them."""
+    if not len(local) or abs(local[-1] - local[0]) >= DAY_S:
+        return False
+    instants, offsets = _changes_around(zone, local)
+    starts, ends = instants + offsets[1:], instants + offsets[:-1]
+    return bool(((starts <= local.min()) & (local.max() < ends)).any())
+
+
 def _second_pass(local: np.ndarray, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Which of the rows in a repeated hour were stamped after the clocks went back."""
     newest_first = local[0] > local[-1] and len(rows) < len(local)

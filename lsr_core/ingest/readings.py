@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from lsr_core.findings import Finding
-from lsr_core.ingest.clock import to_utc
+from lsr_core.ingest.clock import to_utc, within_repeated_hour
 from lsr_core.ingest.columns import (
     ValueColumn,
     column_unit,
@@ -269,6 +269,7 @@ class _Table:
     def _rows(self, stamps: Stamps, numbers: Numbers, which: np.ndarray | slice) -> Rows:
         clock, values, rows = stamps.seconds[which], numbers.values[which], self.cells.rows[which]
         zone = self.source.timezone or "UTC"
+        naive: np.ndarray | slice = slice(None)
         if stamps.offsets is None:
             seconds, skipped = to_utc(clock, zone, values)
         else:
@@ -277,13 +278,19 @@ class _Table:
             seconds[naive], skipped = to_utc(clock[naive], zone, values[naive])
             skipped = naive[skipped]
         skipped = skipped[np.isfinite(values[skipped])]
-        if len(skipped) and all(one.code != "clock_mismatch" for one in self.findings):
+        if len(skipped):
             cause = f"has a time that the clocks of {zone} skipped"
             remedy = 'If the logger ignores summer time, set its timezone, such as "UTC".'
-            self.findings.append(
-                about_rows("clock_mismatch", "warning", rows[skipped], cause, remedy)
-            )
+            self._note_clock(rows[skipped], cause, remedy)
+        elif within_repeated_hour(clock[naive], zone):
+            cause = f"has only times that the clocks of {zone} showed twice"
+            remedy = "They may be an hour out. Give their offset, or join the file to the next."
+            self._note_clock(rows[naive], cause, remedy)
         return Rows(seconds, values, numbers.marks[which], rows.astype(np.int32))
+
+    def _note_clock(self, rows: np.ndarray, cause: str, remedy: str) -> None:
+        if all(one.code != "clock_mismatch" for one in self.findings):
+            self.findings.append(about_rows("clock_mismatch", "warning", rows, cause, remedy))
 
 
 def _is_sentinel(value: float) -> bool:

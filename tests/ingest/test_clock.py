@@ -1,9 +1,11 @@
+from itertools import combinations
+
 import numpy as np
 import pandas as pd
 import pytest
 from utility import Utility, codes, estimated, measured
 
-from lsr_core.ingest.clock import to_local, to_utc
+from lsr_core.ingest.clock import to_local, to_utc, within_repeated_hour
 
 
 @pytest.mark.parametrize("zone", ["Europe/London", "America/Santiago", "Australia/Lord_Howe"])
@@ -40,3 +42,23 @@ def test_a_logger_that_ignores_summer_time_is_reported(tmp_path):
     rows = "".join(f"S01,2024-03-31 {hour:02}:30,1\n" for hour in range(6))
     utility.meters("site_id,timestamp,volume\n" + rows)
     assert "clock_mismatch" in codes(utility.facts())
+
+
+@pytest.mark.parametrize("order", [1, -1], ids=["as logged", "newest first"])
+def test_any_cut_of_the_repeated_hour_is_placed_rightly_or_known_to_be_in_doubt(order):
+    zone = "Europe/London"
+    stamps = pd.date_range("2024-10-26 23:00", periods=17, freq="15min", tz="UTC", unit="s")
+    local = stamps.tz_convert(zone).tz_localize(None).asi8
+    for start, stop in combinations(range(len(local) + 1), 2):
+        cut = np.arange(start, stop)[::order]
+        in_doubt = start >= 4 and stop <= 12
+        assert within_repeated_hour(local[cut], zone) == in_doubt
+        assert in_doubt or (to_utc(local[cut], zone, 1.0 * cut)[0] == stamps.asi8[cut]).all()
+
+
+@pytest.mark.parametrize(("offset", "reported"), [("", True), ("+00:00", False)])
+def test_a_file_wholly_in_the_repeated_hour_is_reported(tmp_path, offset, reported):
+    utility = Utility(tmp_path, zone="Europe/London")
+    rows = "".join(f"S01,2024-10-27 01:{minute}{offset},1\n" for minute in ("00", "30"))
+    utility.meters("site_id,timestamp,volume\n" + rows)
+    assert ("clock_mismatch" in codes(utility.facts())) == reported
