@@ -3,6 +3,10 @@
 import pytest
 from utility import Utility, codes, finding, measured, table
 
+from lsr_core.ingest.formats.cells import Unreadable
+from lsr_core.ingest.readings import parse_readings
+from lsr_core.settings.sources import Source
+
 
 def source(root, text, mapping, sites=("S01", "S02"), name="meters"):
     utility = Utility(root, sites, f'[[source]]\ntable = "{name}"\npath = "out/*.csv"\n{mapping}')
@@ -109,3 +113,14 @@ def test_litter_is_passed_over_and_a_path_that_finds_nothing_is_reported(tmp_pat
     for name in ("~$a.xlsx", ".~lock.a.csv#", ".DS_Store", "b.csv.part", ".old/a.csv", "README.md"):
         utility.meters("\0junk", name)
     assert codes(utility.facts()) == {"no_files"}
+
+
+def test_a_file_may_name_50_000_instruments_and_no_more():
+    def parse(count):
+        rows = "".join(f"S01,{meter},2024-01-01,1\n" for meter in range(count))
+        data = f"site_id,meter_id,timestamp,volume\n{rows}".encode()
+        return parse_readings(data, Source(table="meters", path="a.csv"), None, 2**24)
+
+    assert len(parse(50_000).series) == 50_000
+    with pytest.raises(Unreadable, match=r"over 50,000 sites and meters.*meter_id"):
+        parse(50_001)
