@@ -22,7 +22,10 @@ from lsr_core.settings.units import FLOW_UNITS, UNITS_OF, is_unit, unit_named
 
 _MOST_SHOWN = 60
 _SITE_WORDS = ("siteid", "siteno", "site", "works", "plant", "station", "pointnotation", "point")
-_VALUE_WORDS = re.compile(r"turb|ntu|fnu|^result$|reading|regist|stand$|volume|flow|total|^value$")
+# Neither a turbine meter nor a venturi measures turbidity.
+_TURBIDITY = r"turb(?!in)|ntu(?!r)|fnu|^result$"
+_VALUE_WORDS = re.compile(rf"{_TURBIDITY}|reading|regist|stand$|volume|flow|total|^value$")
+_EXTREME = re.compile(r"(?<![a-z])(max|min)(imum)?(?![a-z])", re.I)
 
 
 @dataclass
@@ -35,6 +38,12 @@ class _Column:
     """A setting without which it cannot be read."""
     rises: bool = False
     unit: str = ""
+    legend: str = ""
+    """What the lines above the header say of a column that is named by a code."""
+
+    @property
+    def words(self) -> str:
+        return self.legend or self.name
 
 
 def describe(file: Path) -> str:
@@ -82,7 +91,7 @@ def _profile(cells: Cells, at: int) -> _Column:
         return dates
     if numbers := _numbers(cells, at):
         return numbers
-    examples = ", ".join(text[:30] for text in list(dict.fromkeys(sample))[:3])
+    examples = ", ".join(text[:30] for text in [*filter(None, map(tidy, texts[:4]))][:3])
     return _Column(at, name, "text", f"{len(texts):,} different: {examples}")
 
 
@@ -103,6 +112,7 @@ def _dates(cells: Cells, at: int, filled: int) -> _Column | None:
 
 def _numbers(cells: Cells, at: int) -> _Column | None:
     column = _Column(at, cells.names[at], "number", "", unit=stated_unit(cells, at))
+    column.legend = _legend(cells.preamble, column.name)
     try:
         numbers = read_numbers(cells, at, None)
     except Unreadable as error:
@@ -118,7 +128,17 @@ def _numbers(cells: Cells, at: int) -> _Column | None:
     column.summary += ", decimal comma" * (numbers.decimal == ",") + ", rising" * bool(column.rises)
     if missing := np.count_nonzero(np.isin(numbers.marks, (Mark.MISSING, Mark.UNREADABLE))):
         column.summary += f", {missing:,} without a value"
+    column.summary += f": {column.legend}" * bool(column.legend)
     return column
+
+
+def _legend(preamble: str, name: str) -> str:
+    """The rest of the line that holds every part of a name such as 256630_63680_00008."""
+    parts = set(name.split("_"))
+    for line in preamble.splitlines() if all(map(str.isdigit, parts)) else []:
+        if parts <= set(words := line.lstrip("#").split()):
+            return " ".join(word for word in words if word not in parts)
+    return ""
 
 
 def _quoted(text: str) -> str:
@@ -132,14 +152,20 @@ def _path_in_project(file: Path) -> str:
 
 
 def _measure(column: _Column) -> str:
-    key = name_key(column.name)
-    if re.search("turb|ntu|fnu|^result$", key):
+    key = name_key(column.words)
+    if re.search(_TURBIDITY, key):
         return "turbidity"
     try:
         is_flow = unit_named(column.unit) in FLOW_UNITS
     except ValueError:
         is_flow = bool(re.search("flow|rate|mgd", key))
     return "flow" if is_flow else "reading" if column.rises or key == "reading" else "volume"
+
+
+def _promise(column: _Column) -> tuple[bool, bool, bool]:
+    """How likely a column is to be the readings. A day's highest or lowest would bias them."""
+    named = bool(_VALUE_WORDS.search(name_key(column.words)))
+    return named, not _EXTREME.search(column.words), is_unit(column.unit)
 
 
 def _draft(file: Path, cells: Cells, columns: list[_Column]) -> list[str]:
@@ -156,9 +182,7 @@ def _draft(file: Path, cells: Cells, columns: list[_Column]) -> list[str]:
             f"path = {_quoted(_path_in_project(file))}",
             f"columns = {{ site_id = {_quoted(site.name if site else 'COLUMN')} }}",
         ]
-    value = max(
-        values, key=lambda c: (bool(_VALUE_WORDS.search(name_key(c.name))), is_unit(c.unit))
-    )
+    value = max(values, key=_promise)
     measure = _measure(value)
     alike = [one for one in values if (one.unit, _measure(one)) == (value.unit, measure)]
     wide = site is None and len(alike) > 1
@@ -171,7 +195,7 @@ def _draft(file: Path, cells: Cells, columns: list[_Column]) -> list[str]:
         f"path = {_quoted(_path_in_project(file))}",
         *([f"sheet = {_quoted(cells.form['sheet'])}"] if "sheet" in cells.form else []),
     ]
-    if not _VALUE_WORDS.search(name_key(value.name)) and not is_unit(value.unit):
+    if not _VALUE_WORDS.search(name_key(value.words)) and not is_unit(value.unit):
         lines.append("# The header does not say what the values are: check table and columns.")
     if wide:
         pairs = ", ".join(f'{_quoted(one.name)} = "SITE{k}"' for k, one in enumerate(alike, 1))

@@ -81,8 +81,9 @@ qualifier = "resultQualifier.notation"
     assert days["turbidity"].mean() == pytest.approx(2.6933, abs=1e-4)
 
 
-def test_inspect_finds_the_times_in_every_export():
+def test_inspect_finds_the_table_and_the_times_in_every_export():
     for file in sorted(Path(FOLDER).iterdir()):
         text = describe(file)
         (source,) = tomllib.loads(text[text.index("[[source]]") :])["source"]
         assert "timestamp" in source["columns"], file.name
+        assert (source["table"] == "turbidity") == file.name.startswith(("usgs", "ea_")), file.name

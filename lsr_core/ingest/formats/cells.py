@@ -56,6 +56,8 @@ class Cells:
     """Each row's number, as an editor shows it."""
     form: dict[str, str] = field(default_factory=dict)
     """What was decided about the file, in words."""
+    preamble: str = ""
+    """The lines above the header of a text file."""
     separator: str | None = None
     from_workbook: bool = False
     assumed_encoding: str | None = None

@@ -48,10 +48,11 @@ def read_delimited(data: bytes, request: Request) -> Cells:
     start = 0
     for _ in range(header_at + 1):
         start = data.find(b"\n", start) + 1 or len(data)
+    preamble = data[:start].decode(errors="ignore").rstrip().rpartition("\n")[0]
     if separator == " ":
         data, start, separator = _tabbed(data[start:], len(names)), 0, "\t"
     cells = _parse(data, start, separator, names, first_row=header_at + 2)
-    cells.form, cells.assumed_encoding = form, assumed
+    cells.form, cells.preamble, cells.assumed_encoding = form, preamble, assumed
     if not data.endswith(b"\n") and len(cells.rows):
         *_, before, last = [b"", *data[-2 * MAX_LINE_BYTES :].rsplit(b"\n", 2)]
         widths = [len(_split(line.decode(errors="ignore"), separator)) for line in (last, before)]
