@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass
 
 from lsr_core.findings import Finding
-from lsr_core.ingest.formats.cells import Cells, Unreadable, split_unit
+from lsr_core.ingest.formats.cells import Cells, Unreadable, distinct, split_unit
 from lsr_core.settings.sources import Source
-from lsr_core.settings.units import UNITS_OF, is_unit, unit_named
+from lsr_core.settings.units import UNITS_OF, contradicts, is_unit, unit_named
 from lsr_core.tables.inputs import INPUTS
 
 
@@ -87,16 +87,41 @@ def column_unit(cells: Cells, column: ValueColumn, source: Source, findings: lis
     if column.measure == "turbidity":
         return "NTU"
     stated, name = stated_unit(cells, column.at), cells.names[column.at]
+    if source.unit:
+        if contradicts(stated, source.unit):
+            message = (
+                f'gives "{name}" in {stated}, but its [[source]] says {source.unit}, which was '
+                "used. Correct whichever is wrong."
+            )
+            findings.append(Finding("unit_conflict", "warning", message))
+        return source.unit
+    if not stated:
+        default = next(iter(UNITS_OF[column.measure]))
+        _refuse_unread_units(cells, source, default)
+        return default
     try:
-        own = unit_named(stated, column.measure) if stated else None
+        return unit_named(stated, column.measure)
     except ValueError as error:
-        if source.unit:
-            return source.unit
-        raise Unreadable(f'gives a unit for "{name}", but {error} in its [[source]]') from None
-    if source.unit and own and own != source.unit:
-        message = (
-            f'gives "{name}" in {own}, but its [[source]] says {source.unit}, which was used. '
-            "Correct whichever is wrong."
-        )
-        findings.append(Finding("unit_conflict", "warning", message))
-    return source.unit or own or next(iter(UNITS_OF[column.measure]))
+        place = " in its [[source]]" * ("set unit" in str(error))
+        raise Unreadable(f'gives a unit for "{name}", but {error}{place}') from None
+
+
+def _refuse_unread_units(cells: Cells, source: Source, default: str) -> None:
+    """A column such as "UoM" may show that the values are not in the default unit."""
+    middle = len(cells.rows) // 2
+    for at in _unread(cells, source):
+        # A lone letter is more likely a flag than litres.
+        if len(text := str(cells.columns[at][middle]).strip()) > 1 and is_unit(text):
+            texts, _ = distinct(cells.columns[at])
+            if other := next((one for one in texts if contradicts(one, default)), None):
+                raise Unreadable(
+                    f'has "{other}" in the column "{cells.names[at]}", which is not read. If that '
+                    "is the values' unit, rename the column to unit; if not, set unit in its "
+                    "[[source]]"
+                )
+
+
+def _unread(cells: Cells, source: Source) -> list[int]:
+    """The named columns that are none of ours."""
+    ours = {position(cells, source, name) for name in INPUTS[source.table].names}
+    return [at for at, name in enumerate(cells.names) if name and at not in ours]

@@ -25,7 +25,7 @@ from lsr_core.ingest.formats.numbers import Mark, Numbers, read_numbers
 from lsr_core.ingest.formats.stamps import NO_TIME, Stamps, read_stamps
 from lsr_core.ingest.rows import about_form, about_number, about_rows, selected, skipped_rows
 from lsr_core.settings.sources import Source
-from lsr_core.settings.units import is_unit, unit_named
+from lsr_core.settings.units import contradicts, unit_named
 from lsr_core.store.catalogue import PROVISIONAL, Rows, SeriesKey
 
 Labels = tuple[list[str], np.ndarray | None]
@@ -236,7 +236,7 @@ class _Table:
                 names.append(unit_named(text, column.measure) if text else "")
             except ValueError as error:
                 names.append("")
-                if not self.source.unit or (is_unit(text) and "ambiguous" not in str(error)):
+                if not self.source.unit or contradicts(text, self.source.unit):
                     faults[code] = error
         for code, fault in faults.items():
             wrong = keep & (codes == code)

@@ -48,6 +48,7 @@ class Sheet:
         self.table, self.source, self.currency = table, source, currency
         self.findings: list[Finding] = []
         self._notes: list[Finding] = []
+        self._unit_row = [""] * len(cells.names)
         places = {name: position(cells, source, name) for name in table.names}
         self.places = {name: at for name, at in places.items() if at is not None}
         absent = [one.name for one in table.columns if one.required and places[one.name] is None]
@@ -76,6 +77,8 @@ class Sheet:
             label = texts[site_at] or filled[0]
             total = is_summary(label) and (not keep or "total" in label.lower())
             units = row < 2 and texts[site_at] in ("", "-") and not _FIGURE.search("".join(filled))
+            if units and not comment and not total:
+                self._unit_row = ["" if _LEFT_BLANK.fullmatch(text) else text for text in texts]
             if comment or total or units or texts == cells.names:
                 skipped.append(cells.rows[row])
             elif lone and not keep and len(filled[0].split()) > 2:
@@ -170,7 +173,7 @@ class Sheet:
     def _scale(self, column: Column, at: int) -> float:
         """What turns the unit that the header gives into ours."""
         name = self.cells.names[at]
-        stated = _PER_YEAR.sub("", stated_unit(self.whole, at))
+        stated = _PER_YEAR.sub("", stated_unit(self.whole, at) or self._unit_row[at])
         if column.unit.startswith("Ml") and stated:
             try:
                 return VOLUME_UNITS[unit_named(stated, "volume")]

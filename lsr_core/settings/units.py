@@ -57,7 +57,13 @@ _SPELLINGS = {re.sub(r"[_/]", "", name.lower()): name for name in FACTORS} | {
     "fnu": "NTU",
     "ftu": "NTU",
 }
-_AMBIGUOUS = {"mgd": '"us_mgd" or "imp_mgd"', "gal": '"us_gal" or "imp_gal"'}
+_MGD = ("us_mgd", "imp_mgd")
+_AMBIGUOUS = {"mgd": _MGD, "mgald": _MGD, "gal": ("us_gal", "imp_gal")}
+# Units that we do not convert. They are known only so that none is taken for the default.
+_FOREIGN = re.compile(
+    r"(us|imp)?(gp[smhd]|gal(s|min|h|d))|lp[mhd]|l(min|h|d)|m3min|mlh|mg|tcmd?"
+    r"|(k|m|x?1?,?000s?|thousands?|millions?)(us|imp)?(gal|m3|l)d?|ft3|cuft|[ch]cf|af|acref(ee)?t"
+)
 
 
 def _squeezed(text: str) -> str:
@@ -68,8 +74,19 @@ def _squeezed(text: str) -> str:
 
 
 def is_unit(text: str) -> bool:
-    """Whether the text spells a unit, even an ambiguous one."""
-    return _squeezed(text) in _SPELLINGS or _squeezed(text) in _AMBIGUOUS
+    """Whether the text spells a unit, even an ambiguous one or one that we do not convert."""
+    squeezed = _squeezed(text)
+    return squeezed in _SPELLINGS or squeezed in _AMBIGUOUS or bool(_FOREIGN.fullmatch(squeezed))
+
+
+def contradicts(text: str, unit: str) -> bool:
+    """Whether the text spells a unit that cannot be this one.
+
+    >>> contradicts("MGD", "us_mgd"), contradicts("MGD", "Ml/d"), contradicts("north", "Ml/d")
+    (False, True, False)
+    """
+    squeezed = _squeezed(text)
+    return is_unit(text) and unit not in _AMBIGUOUS.get(squeezed, (_SPELLINGS.get(squeezed),))
 
 
 def unit_named(text: str, measure: str | None = None) -> str:
@@ -82,9 +99,14 @@ def unit_named(text: str, measure: str | None = None) -> str:
     if squeezed in _AMBIGUOUS:
         raise ValueError(
             f'"{text}" is ambiguous, as US and imperial gallons differ by a fifth; '
-            f"set unit to {_AMBIGUOUS[squeezed]}"
+            + 'set unit to "{}" or "{}"'.format(*_AMBIGUOUS[squeezed])
         )
     allowed = UNITS_OF[measure] if measure else FACTORS
+    if squeezed not in _SPELLINGS and is_unit(text):
+        raise ValueError(
+            f'"{text}" is not a unit that lsr converts; give the values in one of '
+            + ", ".join(allowed)
+        )
     if _SPELLINGS.get(squeezed) not in allowed:
         what = f"a unit of {measure}" if measure else "a known unit"
         raise ValueError(f'"{text}" is not {what}; set unit to one of {", ".join(allowed)}')

@@ -55,9 +55,29 @@ def test_bare_mgd_is_refused_until_the_source_says_which(tmp_path, text):
     assert measured(source(tmp_path, text, 'unit = "imp_mgd"')) == pytest.approx(2 * 4.54609)
 
 
-def test_a_unit_that_contradicts_the_file_is_reported(tmp_path):
-    facts = source(tmp_path, table("volume (m3)", [5, 5]), 'unit = "Ml"')
+@pytest.mark.parametrize("stated", ["m3", "gal", "acre-ft"])
+def test_a_unit_that_contradicts_the_file_is_reported(tmp_path, stated):
+    facts = source(tmp_path, table(f"volume ({stated})", [5, 5]), 'unit = "Ml"')
     assert (measured(facts), codes(facts)) == (10, {"unit_conflict"})
+
+
+@pytest.mark.parametrize(
+    ("text", "mapping", "cause"),
+    [
+        (table("flow", [9, 9]).replace("flow", "flow\n,,gpm"), "", '"gpm" is not a unit that'),
+        (table("Q l/min", [9, 9]), 'columns = { flow = "Q l/min" }', '"l/min" is not a unit that'),
+        (table("volume", [9, 9], unit="1000 m3"), 'unit = "m3"', '"1000 m3" is not a unit that'),
+        (table("flow", [9, 9], unit="MGD"), 'unit = "l/s"', '"MGD" is ambiguous'),
+        (table("flow", [9, 9], UoM="l/s"), "", '"l/s" in the column "UoM"'),
+    ],
+)
+def test_a_unit_that_the_file_gives_is_never_passed_over(tmp_path, text, mapping, cause):
+    assert cause in finding(source(tmp_path, text, mapping), "unreadable_file").message
+
+
+def test_labels_that_look_like_units_change_nothing(tmp_path):
+    facts = source(tmp_path, table("volume", [5, 5], meter_id="M3", flag="L", Units="ML"), "")
+    assert (measured(facts), codes(facts)) == (10, set())
 
 
 def test_site_ids_stay_text_and_take_the_register_s_spelling(tmp_path):
