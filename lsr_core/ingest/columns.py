@@ -4,10 +4,10 @@ import re
 from dataclasses import dataclass
 
 from lsr_core.findings import Finding
-from lsr_core.ingest.formats.cells import Cells, Unreadable, distinct, split_unit
+from lsr_core.ingest.formats.cells import Cells, Request, Unreadable, distinct, split_unit
 from lsr_core.settings.sources import Source
 from lsr_core.settings.units import UNITS_OF, contradicts, is_unit, unit_named
-from lsr_core.tables.inputs import INPUTS
+from lsr_core.tables.inputs import INPUTS, REPLACEMENTS
 
 
 @dataclass(frozen=True)
@@ -20,13 +20,21 @@ class ValueColumn:
     meter: str | None = None
 
 
-def wanted_names(source: Source) -> tuple[str, ...]:
-    """The names by which the header row is recognised."""
-    ours = INPUTS[source.table].names
-    names = [theirs for name in ours for theirs in source.columns.get(name, (name,))]
-    if "timestamp" in ours and "timestamp" not in source.columns:
-        names += ["date", "time", "datetime"]
-    return (*names, *source.sites, *source.where)
+def request_for(source: Source, max_bytes: int) -> Request:
+    """The names by which a source's header row, and its sheets of data, are recognised."""
+    table = INPUTS[source.table]
+
+    def theirs(*names: str) -> tuple[str, ...]:
+        usual = {"timestamp": ("timestamp", "date", "time", "datetime")} | source.columns
+        return tuple(one for name in names for one in usual.get(name, (name,)))
+
+    if "timestamp" in table.names:
+        required = [theirs("timestamp"), tuple(source.sites) or theirs(*source.measures)]
+    else:
+        required = [theirs(column.name) for column in table.columns if column.required]
+        required += [theirs("workload", "replaced_on")] * (table is REPLACEMENTS)
+    names = (*theirs(*table.names), *source.sites, *source.where)
+    return Request(names, max_bytes, source.sheet, source.encoding, tuple(required))
 
 
 def position(cells: Cells, source: Source, name: str) -> int | None:

@@ -14,10 +14,10 @@ from lsr_core.ingest.columns import (
     ValueColumn,
     column_unit,
     position,
+    request_for,
     require_mapped,
     stamp_positions,
     value_columns,
-    wanted_names,
 )
 from lsr_core.ingest.formats.cells import Cells, Request, Unreadable, distinct, is_summary, tidy
 from lsr_core.ingest.formats.containers import read_tables
@@ -49,9 +49,8 @@ class Parsed:
 
 def parse_readings(data: bytes, source: Source, site_hint: str | None, max_bytes: int) -> Parsed:
     """Read a file of meter or turbidity readings. Raises Unreadable rather than guess."""
-    request = Request(wanted_names(source), max_bytes, source.sheet, source.encoding)
     try:
-        return _parse(data, request, source, site_hint)
+        return _parse(data, request_for(source, max_bytes), source, site_hint)
     except (pa.ArrowException, UnicodeError) as error:
         raise Unreadable(
             f"holds something that cannot be read ({error}). Export it again"

@@ -12,13 +12,9 @@ import pandas as pd
 
 from lsr_core.errors import DataError
 from lsr_core.findings import Finding
-from lsr_core.ingest.columns import wanted_names
+from lsr_core.ingest.columns import request_for
 from lsr_core.ingest.discovery import READING_TABLES, Pattern, with_defaults
-from lsr_core.ingest.formats.cells import (
-    Request,
-    Unreadable,
-    fold,
-)
+from lsr_core.ingest.formats.cells import Unreadable, fold
 from lsr_core.ingest.formats.containers import read_tables, too_large
 from lsr_core.ingest.rows import in_file
 from lsr_core.ingest.sheet import Sheet
@@ -156,14 +152,13 @@ def _read(project: Project, table: Table) -> Register:
     max_bytes = project.settings.ingest.max_file_mb * 2**20
     for path, stated in _files(project, table):
         source = with_defaults(stated, project)
-        request = Request(wanted_names(source), max_bytes, source.sheet, source.encoding)
         try:
             location = path if is_url(path) else str(project.root / path)
             if size_bytes(location) > max_bytes:
                 raise too_large(max_bytes)
             data = read_bytes(location)
             register.originals[path] = hashlib.sha256(data).hexdigest(), data
-            for cells in read_tables(data, request):
+            for cells in read_tables(data, request_for(source, max_bytes)):
                 sheet = Sheet(table, cells, source, project.settings.costs.currency)
                 records += sheet.records(path)
                 register.findings += sheet.findings

@@ -44,6 +44,8 @@ class Request:
     max_bytes: int
     sheet: str | None = None
     encoding: str | None = None
+    required: tuple[tuple[str, ...], ...] = ()
+    """A table can be read if it has one name from each of these."""
 
 
 @dataclass

@@ -42,8 +42,13 @@ def read_workbook(data: bytes, request: Request) -> list[Cells]:
     best = max(score for score, _ in tables.values())
     if best == 0:
         return [max((cells for _, cells in tables.values()), key=lambda cells: len(cells.rows))]
-    # A sheet that lacks only an optional column is as likely to hold data as the best one.
-    chosen = [name for name, (score, _) in tables.items() if score >= min(best, max(best - 1, 2))]
+    # A sheet that lacks only optional columns, or misspells one, may hold data as the best does.
+    chosen = [
+        name
+        for name, (score, cells) in tables.items()
+        if score >= min(best, max(best - 1, 2))
+        or all(find_header([cells.names], names)[1] for names in request.required)
+    ]
     if len(chosen) > 1 and request.sheet != EVERY_SHEET:
         raise Unreadable(
             f"has the same columns on the sheets {', '.join(chosen)}. In its [[source]], "

@@ -100,6 +100,15 @@ def test_two_sheets_of_data_need_the_sheet_setting(tmp_path):
         assert measured(utility.facts()) == volume
 
 
+def test_a_sheet_without_the_optional_columns_is_not_passed_over(tmp_path):
+    utility = Utility(tmp_path, ["Müll"])
+    fuller = [[*SHEET[2], "meter_id", "unit"], *SHEET[4:]]
+    utility.meters(workbook(first=SHEET[:4], second=fuller, notes=[["Date", "Remark"]]))
+    assert "sheets first, second." in finding(utility.facts(), "unreadable_file").message
+    utility.configure('[[source]]\ntable = "meters"\npath = "inputs/meters"\nsheet = "*"')
+    assert measured(utility.facts()) == 6000.75
+
+
 @pytest.mark.parametrize("column", [0, 2])
 def test_an_open_quote_does_not_swallow_rows_silently(column):
     cells = ROWS[0].split(",")
