@@ -46,6 +46,7 @@ class Day:
     dmy: int | None
     mdy: int | None
     dotted: bool = False
+    short_year: bool = False
     is_utc: bool = False
 
 
@@ -87,7 +88,8 @@ def read_day(text: str) -> Day | None:
     text = _WEEKDAY.sub("", _plain(text)).strip(" ,")
     if found := re.fullmatch(r"(\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4}|\d\d)\.?", text):
         first, second, year = int(found[1]), int(found[3]), _year(found[4])
-        day = Day(_seconds(year, second, first), _seconds(year, first, second), found[2] == ".")
+        dmy, mdy = _seconds(year, second, first), _seconds(year, first, second)
+        day = Day(dmy, mdy, dotted=found[2] == ".", short_year=len(found[4]) == 2)
         return None if day.dmy is None and day.mdy is None else day
     if re.fullmatch(r"1\d{9}(\.\d+)?|1\d{12}|9\d{8}", text):
         unix = int(float(text[:10]))
@@ -116,6 +118,8 @@ def _unambiguous(text: str) -> int | None:
         return None
     if len(figures[0]) == 4:
         figures.reverse()
+    elif words == [*figures[:1], *names]:
+        return None  # 15-Jan is how a spreadsheet shows a day without its year
     day = int(figures[0][:3]) if len(figures) == 2 else 1
     return _seconds(_year(figures[-1][:5]), _month(names[0]), day)
 

@@ -124,7 +124,7 @@ def _by_parts(cells: Cells, at: int, column: pa.Array, date_order: str | None) -
     either = [code for code, day in enumerate(days) if day and day.dmy != day.mdy]
     order = None
     if either:
-        order = date_order or _order(cells, at, days, day_codes, clock)
+        order = _order(cells, at, days, day_codes, clock, date_order)
     starts = [getattr(day, order or "dmy", None) for day in days]
     midnights = np.array([NO_TIME if s is None else s for s in starts], np.int64)[day_codes]
     seconds = np.where((midnights == NO_TIME) | (clock == NO_TIME), NO_TIME, midnights + clock)
@@ -135,9 +135,14 @@ def _by_parts(cells: Cells, at: int, column: pa.Array, date_order: str | None) -
 
 
 def _order(
-    cells: Cells, at: int, days: list[Day | None], codes: np.ndarray, clock: np.ndarray
+    cells: Cells,
+    at: int,
+    days: list[Day | None],
+    codes: np.ndarray,
+    clock: np.ndarray,
+    stated: str | None,
 ) -> str:
-    """Whether the day or the month comes first, from evidence alone."""
+    """Whether the day or the month comes first, from the setting or from evidence alone."""
     only_dmy = [code for code, day in enumerate(days) if day and day.mdy is None]
     only_mdy = [code for code, day in enumerate(days) if day and day.dmy is None]
 
@@ -145,6 +150,26 @@ def _order(
         position = int(np.argmax(codes == code))
         return f"{cells.texts(position)[at]} at row {cells.rows[position]}"
 
+    if cells.from_workbook and _half_converted([day for day in days if day]):
+        raise Unreadable(
+            f"has text such as {example((only_dmy or only_mdy)[0])} wherever the day is above 12, "
+            "and dates elsewhere, so the spreadsheet may have swapped their days and months. "
+            "Give the file that it was made from, or check them and make every cell a date"
+        )
+    if stated:
+        agree, differ = (only_dmy, only_mdy) if stated == "dmy" else (only_mdy, only_dmy)
+        if differ and not agree:
+            raise Unreadable(
+                f'has {example(differ[0])}, which cannot be in the order "{stated}". '
+                "Correct it, or set date_order in the file's own [[source]]"
+            )
+        return stated
+    either = [code for code, day in enumerate(days) if day and day.dmy != day.mdy]
+    if _steps_by_years([day for day in days if day and day.short_year and not day.dotted]):
+        raise Unreadable(
+            f"has {example(either[0])}, which is ambiguous: the year may come first. "
+            "If it does, write it in four figures; if not, set date_order"
+        )
     if only_dmy and only_mdy:
         raise Unreadable(
             f"has the day first in {example(only_dmy[0])} but the month first in "
@@ -154,7 +179,6 @@ def _order(
         return "dmy" if only_dmy else "mdy"
     if hint := re.search(r"\b(dd?\W?mm?|mm?\W?dd?)\W?yy", cells.names[at].lower()):
         return "dmy" if hint[1].startswith("d") else "mdy"
-    either = [code for code, day in enumerate(days) if day and day.dmy != day.mdy]
     if all(day.dotted for day in days if day and day.dmy != day.mdy):
         return "dmy"
     for order in ("dmy", "mdy"):
@@ -165,6 +189,24 @@ def _order(
         'the month comes first. Set date_order = "dmy" or "mdy" in its [[source]], '
         "or under [ingest]"
     )
+
+
+def _half_converted(days: list[Day]) -> bool:
+    """A spreadsheet that expects the other order converts days 1 to 12 wrongly, and no others."""
+    texts = [day for day in days if day.dmy != day.mdy]
+    dates = np.array([day.dmy for day in days if day.dmy == day.mdy], "datetime64[s]")
+    months = dates.astype("datetime64[M]")
+    return (
+        min(len(texts), len(np.unique(months))) >= 3
+        and all(None in (day.dmy, day.mdy) for day in texts)
+        and bool((dates - months < np.timedelta64(12, "D")).all())
+    )
+
+
+def _steps_by_years(days: list[Day]) -> bool:
+    """24-01-30, 24-01-31 and so on are a year apart if the last figures are taken for the year."""
+    steps = np.abs(np.diff([day.dmy for day in days if day.dmy])) // DAY_S
+    return bool(np.isin(steps, (365, 366)).sum() > max(len(steps) / 2, 3))
 
 
 def _runs_through_midnight(

@@ -89,6 +89,17 @@ def test_a_workbook_s_own_numbers_need_no_decimal_mark(tmp_path):
     assert measured(utility.facts()) == pytest.approx(3.734)
 
 
+@pytest.mark.parametrize("swapped", [True, False])
+def test_dates_that_a_spreadsheet_swapped_are_refused(tmp_path, swapped):
+    dates = [datetime(2024, day, 1) if swapped else datetime(2024, 1, day) for day in (10, 11, 12)]
+    rows = [["S01", day, 1] for day in (*dates, "13/01/2024", "14/01/2024", "15/01/2024")]
+    utility = Utility(tmp_path)
+    utility.meters(workbook(data=[HEADER.strip().split(","), *rows]))
+    facts = utility.facts()
+    assert measured(facts) == (0 if swapped else 6)
+    assert any("swapped" in one.message for one in facts.findings) == swapped
+
+
 def test_two_sheets_of_data_need_the_sheet_setting(tmp_path):
     utility = Utility(tmp_path, ["Müll"])
     utility.meters(workbook(first=SHEET[:4], second=[SHEET[2], *SHEET[4:]]))

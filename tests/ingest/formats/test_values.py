@@ -100,3 +100,17 @@ def test_day_and_month_order_is_refused_unless_something_settles_it():
     assert times(["01/02/2013 23:00", "01/03/2013 00:00"])[0] == "2013-01-02 23:00:00"
     with pytest.raises(Unreadable, match="day first in 13/01/2013"):
         times(["13/01/2013", "01/14/2013"])
+
+
+def test_a_file_that_shows_only_the_other_order_is_refused_despite_the_setting():
+    with pytest.raises(Unreadable, match=r'01/13/2013 at row 3.*"dmy"'):
+        times(["01/12/2013", "01/13/2013"], "dmy")
+    assert times(["13/01/2013", "01/13/2013"], "dmy") == ["2013-01-13 00:00:00", None]
+
+
+def test_a_day_is_not_taken_for_a_year():
+    assert times(["15-Jan", "Jan-15", "2015 Jan"]) == [None, *["2015-01-01 00:00:00"] * 2]
+    texts = [f"24-01-{day}" for day in range(10, 16)]
+    with pytest.raises(Unreadable, match=r"24-01-10 at row 2.*year may come first"):
+        times(texts)
+    assert times(texts, "dmy")[0] == "2010-01-24 00:00:00"
