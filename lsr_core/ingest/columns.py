@@ -4,10 +4,12 @@ import re
 from dataclasses import dataclass
 
 from lsr_core.findings import Finding
-from lsr_core.ingest.formats.cells import Cells, Request, Unreadable, distinct, split_unit
+from lsr_core.ingest.formats.cells import Cells, Request, Unreadable, distinct, name_key, split_unit
 from lsr_core.settings.sources import Source
 from lsr_core.settings.units import UNITS_OF, contradicts, is_unit, unit_named
 from lsr_core.tables.inputs import INPUTS, REPLACEMENTS
+
+_LABEL = re.compile(r"(site|works|(flow)?meter|probe|sensor|instrument|tag)(id|no|number|name)?")
 
 
 @dataclass(frozen=True)
@@ -127,6 +129,11 @@ def _refuse_unread_units(cells: Cells, source: Source, default: str) -> None:
                     "is the values' unit, rename the column to unit; if not, set unit in its "
                     "[[source]]"
                 )
+
+
+def unread_labels(cells: Cells, source: Source) -> list[int]:
+    """The columns that seem to name a site or an instrument, but are none of ours."""
+    return [at for at in _unread(cells, source) if _LABEL.fullmatch(name_key(cells.names[at]))]
 
 
 def _unread(cells: Cells, source: Source) -> list[int]:

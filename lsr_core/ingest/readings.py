@@ -17,9 +17,19 @@ from lsr_core.ingest.columns import (
     request_for,
     require_mapped,
     stamp_positions,
+    unread_labels,
     value_columns,
 )
-from lsr_core.ingest.formats.cells import Cells, Request, Unreadable, distinct, is_summary, tidy
+from lsr_core.ingest.formats.cells import (
+    Cells,
+    Request,
+    Unreadable,
+    distinct,
+    has_figures,
+    is_summary,
+    name_key,
+    tidy,
+)
 from lsr_core.ingest.formats.containers import read_tables
 from lsr_core.ingest.formats.numbers import Mark, Numbers, read_numbers
 from lsr_core.ingest.formats.stamps import NO_TIME, Stamps, read_stamps
@@ -113,6 +123,7 @@ class _Table:
         usable = self._dated(stamps, numbers)
         sites = self._labels(self.site_at, self.site)
         meters = self._meters()
+        self._note_unread_labels([sites, meters], usable)
         for column, values, wanted in zip(
             self.columns, numbers, self._shares(numbers, sites, meters), strict=True
         ):
@@ -142,6 +153,18 @@ class _Table:
         names = ["meter_id"] if self.source.table == "meters" else ["probe_id", "meter_id"]
         places = [position(self.cells, self.source, name) for name in names]
         return self._labels(next((at for at in places if at is not None), None), self.source.meter)
+
+    def _note_unread_labels(self, labels: list[Labels], usable: np.ndarray) -> None:
+        """Two meters read as one would be averaged, when they should be added."""
+        for at in unread_labels(self.cells, self.source):
+            _, codes = self._labels(at, None)
+            if codes is not None and any(np.ptp(codes[k]) for _, k in _groups(labels, usable)):
+                message = (
+                    f'has the column "{self.cells.names[at]}", which is not used, so rows that '
+                    "it tells apart are read as one instrument's. If they are not, rename it to "
+                    "site_id, meter_id or probe_id."
+                )
+                self.findings.append(Finding("unused_column", "warning", message))
 
     def _numbers(self, column: ValueColumn) -> Numbers:
         numbers = read_numbers(self.cells, column.at, self.source.decimal)
@@ -194,6 +217,7 @@ class _Table:
             if count >= _MOST_EXAMINED:
                 lost += [row] if valued[row] else []
             elif any(texts := cells.texts(row)):
+                self._refuse_new_header(row, texts, usable)
                 remark = texts[0].startswith("# ") or any(map(is_summary, texts))
                 (lost if valued[row] and not remark else skipped).append(row)
         if lost:
@@ -209,6 +233,18 @@ class _Table:
         if skipped:
             self.findings.append(skipped_rows(cells.rows[skipped]))
         return usable
+
+    def _refuse_new_header(self, row: int, texts: list[str], usable: np.ndarray) -> None:
+        """Exports that were joined end to end may differ in their columns or units."""
+        names, keys = [*map(name_key, self.cells.names)], [*map(name_key, texts)]
+        if names[self.stamp_at[0]] not in keys or has_figures(texts) or not usable[:row].any():
+            return
+        used = [*self.stamp_at, *(column.at for column in self.columns)]
+        if any(keys[at] != names[at] for at in used) and usable[row:].any():
+            raise Unreadable(
+                f"has another header at row {self.cells.rows[row]}, with other columns than the "
+                "first. Give each table a file of its own"
+            )
 
     def _shares(
         self, numbers: list[Numbers], sites: Labels, meters: Labels

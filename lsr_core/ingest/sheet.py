@@ -188,11 +188,13 @@ class Sheet:
 
     def _unused_columns(self) -> list[Finding]:
         absent = {name_key(name): name for name in self.table.names if name not in self.places}
+        dates = [key for key, name in absent.items() if name in ("installed_on", "replaced_on")]
         findings = []
         for at, name in enumerate(self.cells.names):
             if not name or at in self.places.values() or name in self.source.where:
                 continue
             near = get_close_matches(name_key(split_unit(name)[0]), list(absent), n=1, cutoff=0.7)
+            near = near or dates * bool(re.search(r"(?<![a-z])date(?![a-z])", name, re.I))
             message = f'has the column "{name[:60]}", which is not used.'
             if near:
                 message += f" Did you mean {absent[near[0]]}?"

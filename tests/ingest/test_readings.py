@@ -123,6 +123,20 @@ def test_a_bad_row_is_set_aside_by_file_and_row(tmp_path, row, code):
     assert measured(facts) == 15
 
 
+@pytest.mark.parametrize("header", ["site_id,timestamp,level,flow", "site_id,timestamp,flow (l/s)"])
+def test_a_second_header_with_other_columns_is_refused(tmp_path, header):
+    text = f"site_id,timestamp,flow,level\nS01,2024-01-01,9,1\n{header}\nS01,2024-01-02,1,9\n"
+    assert "header at row 3" in finding(source(tmp_path, text, ""), "unreadable_file").message
+
+
+@pytest.mark.parametrize(
+    ("sites", "found"), [("S01", {"unused_column"}), (["S01", "S02"] * 2, set())]
+)
+def test_a_column_that_tells_one_site_s_meters_apart_is_reported(tmp_path, sites, found):
+    text = table("flow", [1] * 4, step="30min", site=sites, Meter=["A", "B"] * 2)
+    assert codes(source(tmp_path, text, "")) == found
+
+
 def test_a_missing_column_is_named_with_its_likely_spelling(tmp_path):
     facts = source(tmp_path, table("volume", [5]).replace("timestamp", "timestmap"), "")
     assert 'column timestamp (is it "timestmap"?)' in finding(facts, "unreadable_file").message

@@ -91,3 +91,10 @@ def test_a_site_is_never_taken_for_a_remark_silently(tmp_path):
     facts = read(tmp_path, "site_id,filters\nOld Mill Lane Works\nMax,2\nB,1\nNew Mill Works\n")
     assert facts.sites["site_id"].tolist() == ["Old Mill Lane Works", "Max", "B"]
     assert finding(facts, "rows_skipped").severity == "warning"
+
+
+def test_dates_under_another_name_are_a_warning(tmp_path):
+    utility = Utility(tmp_path)
+    utility.write("inputs/replacements.csv", "site_id,Date,workload\nS01,2020-01-01,900\n")
+    found = finding(utility.facts(), "unused_column")
+    assert (found.severity, found.message[-12:]) == ("warning", "replaced_on?")
