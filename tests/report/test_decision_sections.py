@@ -1,0 +1,39 @@
+"""The page's sections on decisions, in a real browser."""
+
+import io
+
+import in_memory
+import openpyxl
+from documents import SCRIPT, awkwardly_named, content_of, page_of
+from playwright.sync_api import expect
+from small_utility import inputs, published
+
+
+def test_each_decision_has_its_section_with_the_tables_figures(tmp_path, visit):
+    pair = {"main_cost": 9, "assist_cost": 2, "assist_life_years": 4, "alone_years": 2}
+    pair |= {"main_life": {"law": "exponential", "mean_years": 9}, "installed_on": "2020-01-01"}
+    log = [
+        {"set_id": "a", "group": SCRIPT, "units": 2, "started_on": "2010-01-01", "failed_on": day}
+        for day in ("2015-01-01", "2016-01-01")
+    ]
+    suppliers = [{"supplier": SCRIPT, "filter_cost": 1, "life_mean": 900, "life_shape": 9000}]
+    run = published(
+        tmp_path,
+        in_memory.facts(**awkwardly_named(inputs()), failures=log, suppliers=suppliers),
+        scenario=[{"name": SCRIPT, "demand": 1.2}],
+        plan={"cap": 1e9, "premium": 0.5},
+        assist=[{"name": SCRIPT, **pair}],
+    )
+    page, money = visit(page_of(run)), content_of(run).money
+    for section, figure in {
+        "plan": money.words(abs(run.table("plan_summary")["extra_cost"].item())),
+        "scenarios": money.cell(run.table("scenario_total")["difference"][1]),
+        "design": money.words(run.table("design")["saving_per_year"].max()),
+        "assist": money.words(run.table("assist")["wait_cost_per_year"][1]),
+        "loadshare": "lasts 6.0 years",
+    }.items():
+        expect(page.locator(f"#{section}")).to_contain_text(figure)
+    labels = page.locator("#scenarios .chart text").all_text_contents()
+    assert "Price of media" in labels
+    workbook = openpyxl.load_workbook(io.BytesIO(run.file("budget.xlsx")))
+    assert {"Plan", "Scenarios"} <= set(workbook.sheetnames)

@@ -1,0 +1,191 @@
+"""`report.html`, in a real browser."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import duckdb
+import in_memory
+import numpy as np
+import pandas as pd
+import pytest
+from documents import NAMES, SCRIPT, content_of, number, page_of
+from playwright.sync_api import expect
+from small_utility import AS_OF, BASE, EXPERT, GIVEN_LIFE, inputs, published
+
+from lsr_core.findings import Finding
+from lsr_core.report.content import Content
+from lsr_core.report.page.backtest import Backtest
+from lsr_core.report.page.lives import fitted_life_ml
+from lsr_core.report.page.render import render_page
+from lsr_core.report.publish import publish
+from lsr_core.report.runs import Runs
+from lsr_core.tables.parquet import quality_frame
+
+
+def listed(page):
+    return page.locator("#ranking tbody tr:visible th").all_text_contents()
+
+
+def open_site(page, name):
+    page.locator("#ranking").get_by_role("button", name=name, exact=True).click()
+    return page.wait_for_selector("dialog[data-drawn]")
+
+
+def test_the_page_shows_the_parquet_totals(runs, visit):
+    page = visit(page_of(runs[1]))
+    total = pd.read_parquet(Path(runs[1].location, "budget_total.parquet")).iloc[0]
+    for card, column in (("expected", "expected_cost"), ("p50", "p50"), ("p80", "p80")):
+        assert page.inner_text(f"#{card}") == f"£{total[column] / 1e6:.2f}m"
+    budget = pd.read_parquet(Path(runs[1].location, "budget.parquet"))
+    columns = ["expected_cost", "p50", "p80", "p10", "p90", "operating_cost", "replacement_cost"]
+    rows = page.locator("#cost table").first.locator("tbody tr").all()
+    for row, values in zip(rows, [*budget[columns].to_numpy(), total[columns]], strict=True):
+        assert row.locator("td").all_inner_texts()[:7] == [f"{one / 1e6:.2f}" for one in values]
+    peak = budget[~budget["partial"]].nlargest(1, "expected_cost")["period_start"].item().year
+    expect(page.locator(".cards")).to_contain_text(f"{peak}/{peak % 100 + 1}")
+    for words in ("Simulated data", "GBP at 2026 prices", "<b>Draft</b>"):
+        expect(page.locator("header")).to_contain_text(words)
+
+
+def test_the_table_sorts_and_searches_and_opens_each_works(runs, visit):
+    page, budget = visit(page_of(runs[1])), runs[1].table("site_budget")
+    spend = budget[~budget["partial"]].groupby("site_id")["replacement_cost"].sum()
+    assert listed(page) == list(spend.sort_values(ascending=False).index)
+    chances = budget.loc[budget["site_id"] == spend.idxmax(), "expected_replacements"]
+    mapped = page.locator("#ranking tbody tr").first.locator("[class^=shade]").all_inner_texts()
+    assert mapped == [f"{one:.0%}" if one >= 0.005 else "·" for one in chances]
+    page.click("#ranking .spend")
+    assert listed(page) == list(spend.sort_values().index)
+    page.get_by_role("button", name="Next due").click()
+    assert listed(page) == list(runs[1].table("sites").sort_values("remaining_years_p50").site_id)
+    for typed, found in (("loch aird", ["Loch Àird"]), ("<i>west", ["../x"]), ("nowhere", [])):
+        page.fill("#search", typed)
+        assert listed(page) == found
+    page.fill("#search", "")
+    for name in NAMES.values():
+        dialog = open_site(page, name)
+        assert page.text_content("#site-title") == name
+        sums = page.locator("dialog tbody tr").last.locator("td").all_inner_texts()
+        assert sums[1] == f"{spend[name] / 1e6:.2f}"
+        # Three curves and the workload: these works have no turbidity readings.
+        assert len(dialog.query_selector_all(".bk-Figure")) == 4
+        assert ("committed for 1 June 2028" in dialog.inner_text()) == (name == "Loch Àird")
+        page.keyboard.press("Escape")
+
+
+def test_a_name_stays_text_in_a_charts_tooltip(runs, visit):
+    page = visit(page_of(runs[1]))
+    page.locator("#trust .chart").scroll_into_view_if_needed()
+    life = runs[1].table("lives").query("site_id == @SCRIPT and worn").iloc[0]
+    place = """([ntu, ml]) => {
+        const view = Bokeh.index.roots.find((one) => one.el.closest("#trust"));
+        const { left, top } = view.el.getBoundingClientRect();
+        return [left + view.frame.x_scale.compute(ntu), top + view.frame.y_scale.compute(ml)];
+    }"""
+    page.mouse.move(*page.evaluate(place, [life.turbidity, life.workload / life.filters]))
+    expect(page.locator(".bk-tooltip-row-value").first).to_have_text(SCRIPT)
+
+
+def test_the_bridge_adds_up_in_the_parquet_and_as_it_is_shown(runs, visit):
+    start, end = (run.table("budget_total")["expected_cost"].item() for run in runs)
+    changes = duckdb.read_parquet(f"{runs[1].location}/changes.parquet")
+    net = dict(changes.aggregate("baseline, sum(change)").fetchall())
+    assert net == pytest.approx({"previous": end - start, "approved": end - start}, rel=1e-12)
+    page = visit(page_of(runs[1]))
+    first, *steps, last = page.locator("#since-approved td:nth-child(2)").all_inner_texts()
+    assert number(first) + sum(map(number, steps)) == pytest.approx(number(last), abs=1e-9)
+    assert page.inner_text("#since-approved [data-cause=costs] td").startswith("+")
+
+
+def test_it_fits_a_phone_and_prints_with_its_charts(runs, visit):
+    page = visit(page_of(runs[1]), width=390)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    page.pdf()
+    page.emulate_media(media="print")
+    expect(page.locator("#cost .paper")).to_be_visible()
+    expect(page.locator("#cost .paper")).to_contain_text("2026/27")
+
+
+def test_750_works_can_be_searched_and_opened(runs, visit, tmp_path):
+    content = content_of(runs[1])
+    copies = {}
+    for name in ("sites", "site_budget", "site_curves"):
+        one = content.tables[name].query("site_id == '=1+1'")
+        many = one.iloc[np.tile(np.arange(len(one)), 746)]
+        ids = np.repeat([f"Works {n}" for n in range(746)], len(one))
+        copies[name] = pd.concat([content.tables[name], many.assign(site_id=ids)])
+    (tmp_path / "big.html").write_bytes(
+        render_page(replace(content, tables=content.tables | copies))
+    )
+    page = visit(tmp_path / "big.html")
+    assert len(listed(page)) == 20
+    page.get_by_role("button", name="Show all 750").click()
+    assert len(listed(page)) == 750
+    page.fill("#search", "works 745")
+    open_site(page, "Works 745")
+    assert page.text_content("#site-title") == "Works 745"
+
+
+def test_a_first_run_of_one_idle_expert_works(tmp_path, visit):
+    site = {"site_id": "Idle", "filters": 2, **EXPERT, "annual_workload": 0}
+    page = visit(page_of(published(tmp_path, in_memory.facts([site]))))
+    for words in (
+        "first run",
+        "an expert's view",
+        "No budget has been approved",
+        "No model was fitted",
+        "no flow",
+    ):
+        expect(page.locator("main")).to_contain_text(words)
+    assert "Simulated data" not in page.inner_text("main")
+    open_site(page, "Idle")
+    assert not {"nan", "NaN", "NaT", "<NA>"} & set(page.inner_text("body").split())
+
+
+def test_the_page_says_how_much_rests_on_estimates_and_how_the_backtest_went(runs, visit, tmp_path):
+    score = {"method": "lsr", "quantity": "site_spend", "origin": "2024-02-01", "crps": 1.0}
+    score |= {"forecasts": 40, "coverage": 0.775, "mean_error": 280_000, "bias": -5_900}
+    score |= dict.fromkeys(("years", "expected", "p10", "p50", "p90", "actual", "covered"), 1)
+    frame = pd.DataFrame([score | {"mean_actual": 1.0}])
+    publish(tmp_path, {"backtest": frame, "backtest_summary": frame}, runs[0].manifest)
+    content = content_of(runs[0])
+    (tmp_path / "page.html").write_bytes(render_page(content, Backtest.latest(Runs(str(tmp_path)))))
+    page = visit(tmp_path / "page.html")
+    cells = page.locator("#backtest td").all_inner_texts()
+    assert cells == ["40", "78%", "£280,000", "£5,900 low"]
+    # Only the third works' media is no older than its meters.
+    estimated = content.sites["replacement_cost"].drop("../x").sum()
+    share = estimated / content.total["replacement_cost"]
+    assert page.inner_text("#estimated") == f"£{estimated / 1e6:.2f}m ({share:.0%})"
+
+
+def test_data_set_aside_and_a_failed_check_are_not_buried(runs, visit, tmp_path):
+    content = content_of(runs[1])
+    lost = [Finding("unreadable_file", "error", SCRIPT, file=f"<u>{n}.csv") for n in range(25)]
+    worse = {
+        "quality": quality_frame(lost),
+        "diagnostics": content.tables["diagnostics"].assign(passed=False),
+        "lives": content.tables["lives"].replace({"turbidity": {0.6: 0.0}}),
+    }
+    path = tmp_path / "page.html"
+    path.write_bytes(render_page(replace(content, tables=content.tables | worse)))
+    page = visit(path)
+    expect(page.locator("header")).to_contain_text("set aside. See the 25 findings")
+    expect(page.locator("#trust .lead")).to_contain_text("The model fails 2 of its 2 checks")
+    messages = page.locator("details li:visible").all_inner_texts()
+    assert (messages[0], messages[-1]) == (f"<u>0.csv: {SCRIPT}", "And 5 more, in budget.xlsx.")
+
+
+def test_the_map_is_the_simulated_chance_of_replacement():
+    """The map reads expected replacements as a chance, which holds unless two share a year."""
+    sites = [{"site_id": "A", "filters": 1, **EXPERT, "annual_workload": 1000 / 3}]
+    result = in_memory.forecast(in_memory.facts(sites)).sites["A"]
+    assert result.mean_life_years == pytest.approx(3)
+    chance = (result.simulated_replacements > 0).mean(axis=0)
+    assert result.replacements_by_step.sum(axis=1) == pytest.approx(chance, abs=0.015)
+
+
+def test_the_fitted_curve_is_the_chosen_models():
+    tables = in_memory.report(in_memory.facts(**inputs()), False, **BASE, life=GIVEN_LIFE)
+    content = Content(tables, in_memory.settings(), AS_OF)
+    assert fitted_life_ml(content, np.array([1.0, 4.0])) == pytest.approx([1000, 125])
