@@ -1,15 +1,20 @@
 """The page's sections on decisions, in a real browser."""
 
 import io
+from dataclasses import replace
 
 import in_memory
 import openpyxl
+import pytest
 from documents import SCRIPT, awkwardly_named, content_of, page_of
 from playwright.sync_api import expect
 from small_utility import inputs, published
 
+from lsr_core.report.page.render import render_page
 
-def test_each_decision_has_its_section_with_the_tables_figures(tmp_path, visit):
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
     pair = {"main_cost": 9, "assist_cost": 2, "assist_life_years": 4, "alone_years": 2}
     pair |= {"main_life": {"law": "exponential", "mean_years": 9}, "installed_on": "2020-01-01"}
     log = [
@@ -17,13 +22,16 @@ def test_each_decision_has_its_section_with_the_tables_figures(tmp_path, visit):
         for day in ("2015-01-01", "2016-01-01")
     ]
     suppliers = [{"supplier": SCRIPT, "filter_cost": 1, "life_mean": 900, "life_shape": 9000}]
-    run = published(
-        tmp_path,
+    return published(
+        tmp_path_factory.mktemp("decisions"),
         in_memory.facts(**awkwardly_named(inputs()), failures=log, suppliers=suppliers),
         scenario=[{"name": SCRIPT, "demand": 1.2}],
         plan={"cap": 1e9, "premium": 0.5},
         assist=[{"name": SCRIPT, **pair}],
     )
+
+
+def test_each_decision_has_its_section_with_the_tables_figures(run, visit):
     page, money = visit(page_of(run)), content_of(run).money
     for section, figure in {
         "plan": money.words(abs(run.table("plan_summary")["extra_cost"].item())),
@@ -37,3 +45,15 @@ def test_each_decision_has_its_section_with_the_tables_figures(tmp_path, visit):
     assert "Price of media" in labels
     workbook = openpyxl.load_workbook(io.BytesIO(run.file("budget.xlsx")))
     assert {"Plan", "Scenarios"} <= set(workbook.sheetnames)
+
+
+def test_savings_that_rest_on_stated_lives_say_so(run, visit):
+    expect(visit(page_of(run)).locator("#design .notice")).to_contain_text("stated lives")
+
+
+@pytest.mark.parametrize(("gap", "words"), [(7e-12, "cheaper."), (900, "by more than £900.")])
+def test_rounding_in_the_solver_is_not_shown_as_money(run, gap, words):
+    content = content_of(run)
+    summary = content.tables["plan_summary"].assign(extra_cost=0, optimality_gap=gap)
+    page = render_page(replace(content, tables=content.tables | {"plan_summary": summary}))
+    assert f"{words}</p>" in page.decode()

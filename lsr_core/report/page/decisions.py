@@ -103,8 +103,10 @@ def design(content: Content) -> Context:
     counts = [str(count) for count in curve["filters"]]
     above_best = curve["cost_per_year"] - curve["cost_per_year"].min()
     data = {"filters": counts, "cost": series(above_best / money.divisor)}
+    quality = content.tables["quality"]
     return {
         "rows": rows,
+        "caveats": quality.loc[quality["code"] == "supplier_life_as_stated", "message"].tolist(),
         "improved": len(saving),
         "designed": len(best),
         "saving": saving["saving_per_year"].sum(),
