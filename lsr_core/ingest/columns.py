@@ -4,10 +4,12 @@ import re
 from dataclasses import dataclass
 
 from lsr_core.findings import Finding
-from lsr_core.ingest.formats.cells import Cells, Unreadable, split_unit
+from lsr_core.ingest.formats.cells import Cells, Request, Unreadable, distinct, name_key, split_unit
 from lsr_core.settings.sources import Source
-from lsr_core.settings.units import UNITS_OF, is_unit, unit_named
-from lsr_core.tables.inputs import INPUTS
+from lsr_core.settings.units import UNITS_OF, contradicts, is_unit, unit_named
+from lsr_core.tables.inputs import INPUTS, REPLACEMENTS
+
+_LABEL = re.compile(r"(site|works|(flow)?meter|probe|sensor|instrument|tag)(id|no|number|name)?")
 
 
 @dataclass(frozen=True)
@@ -20,13 +22,21 @@ class ValueColumn:
     meter: str | None = None
 
 
-def wanted_names(source: Source) -> tuple[str, ...]:
-    """The names by which the header row is recognised."""
-    ours = INPUTS[source.table].names
-    names = [theirs for name in ours for theirs in source.columns.get(name, (name,))]
-    if "timestamp" in ours and "timestamp" not in source.columns:
-        names += ["date", "time", "datetime"]
-    return (*names, *source.sites, *source.where)
+def request_for(source: Source, max_bytes: int) -> Request:
+    """The names by which a source's header row, and its sheets of data, are recognised."""
+    table = INPUTS[source.table]
+
+    def theirs(*names: str) -> tuple[str, ...]:
+        usual = {"timestamp": ("timestamp", "date", "time", "datetime")} | source.columns
+        return tuple(one for name in names for one in usual.get(name, (name,)))
+
+    if "timestamp" in table.names:
+        required = [theirs("timestamp"), tuple(source.sites) or theirs(*source.measures)]
+    else:
+        required = [theirs(column.name) for column in table.columns if column.required]
+        required += [theirs("workload", "replaced_on")] * (table is REPLACEMENTS)
+    names = (*theirs(*table.names), *source.sites, *source.where)
+    return Request(names, max_bytes, source.sheet, source.encoding, tuple(required))
 
 
 def position(cells: Cells, source: Source, name: str) -> int | None:
@@ -87,16 +97,46 @@ def column_unit(cells: Cells, column: ValueColumn, source: Source, findings: lis
     if column.measure == "turbidity":
         return "NTU"
     stated, name = stated_unit(cells, column.at), cells.names[column.at]
+    if source.unit:
+        if contradicts(stated, source.unit):
+            message = (
+                f'gives "{name}" in {stated}, but its [[source]] says {source.unit}, which was '
+                "used. Correct whichever is wrong."
+            )
+            findings.append(Finding("unit_conflict", "warning", message))
+        return source.unit
+    if not stated:
+        default = next(iter(UNITS_OF[column.measure]))
+        _refuse_unread_units(cells, source, default)
+        return default
     try:
-        own = unit_named(stated, column.measure) if stated else None
+        return unit_named(stated, column.measure)
     except ValueError as error:
-        if source.unit:
-            return source.unit
-        raise Unreadable(f'gives a unit for "{name}", but {error} in its [[source]]') from None
-    if source.unit and own and own != source.unit:
-        message = (
-            f'gives "{name}" in {own}, but its [[source]] says {source.unit}, which was used. '
-            "Correct whichever is wrong."
-        )
-        findings.append(Finding("unit_conflict", "warning", message))
-    return source.unit or own or next(iter(UNITS_OF[column.measure]))
+        place = " in its [[source]]" * ("set unit" in str(error))
+        raise Unreadable(f'gives a unit for "{name}", but {error}{place}') from None
+
+
+def _refuse_unread_units(cells: Cells, source: Source, default: str) -> None:
+    """A column such as "UoM" may show that the values are not in the default unit."""
+    middle = len(cells.rows) // 2
+    for at in _unread(cells, source):
+        # A lone letter is more likely a flag than litres.
+        if len(text := str(cells.columns[at][middle]).strip()) > 1 and is_unit(text):
+            texts, _ = distinct(cells.columns[at])
+            if other := next((one for one in texts if contradicts(one, default)), None):
+                raise Unreadable(
+                    f'has "{other}" in the column "{cells.names[at]}", which is not read. If that '
+                    "is the values' unit, rename the column to unit; if not, set unit in its "
+                    "[[source]]"
+                )
+
+
+def unread_labels(cells: Cells, source: Source) -> list[int]:
+    """The columns that seem to name a site or an instrument, but are none of ours."""
+    return [at for at in _unread(cells, source) if _LABEL.fullmatch(name_key(cells.names[at]))]
+
+
+def _unread(cells: Cells, source: Source) -> list[int]:
+    """The named columns that are none of ours."""
+    ours = {position(cells, source, name) for name in INPUTS[source.table].names}
+    return [at for at, name in enumerate(cells.names) if name and at not in ours]

@@ -9,23 +9,33 @@ import numpy as np
 import pyarrow as pa
 
 from lsr_core.findings import Finding
-from lsr_core.ingest.clock import to_utc
+from lsr_core.ingest.clock import to_utc, within_repeated_hour
 from lsr_core.ingest.columns import (
     ValueColumn,
     column_unit,
     position,
+    request_for,
     require_mapped,
     stamp_positions,
+    unread_labels,
     value_columns,
-    wanted_names,
 )
-from lsr_core.ingest.formats.cells import Cells, Request, Unreadable, distinct, is_summary, tidy
+from lsr_core.ingest.formats.cells import (
+    Cells,
+    Request,
+    Unreadable,
+    distinct,
+    has_figures,
+    is_summary,
+    name_key,
+    tidy,
+)
 from lsr_core.ingest.formats.containers import read_tables
 from lsr_core.ingest.formats.numbers import Mark, Numbers, read_numbers
 from lsr_core.ingest.formats.stamps import NO_TIME, Stamps, read_stamps
 from lsr_core.ingest.rows import about_form, about_number, about_rows, selected, skipped_rows
 from lsr_core.settings.sources import Source
-from lsr_core.settings.units import is_unit, unit_named
+from lsr_core.settings.units import contradicts, unit_named
 from lsr_core.store.catalogue import PROVISIONAL, Rows, SeriesKey
 
 Labels = tuple[list[str], np.ndarray | None]
@@ -49,9 +59,8 @@ class Parsed:
 
 def parse_readings(data: bytes, source: Source, site_hint: str | None, max_bytes: int) -> Parsed:
     """Read a file of meter or turbidity readings. Raises Unreadable rather than guess."""
-    request = Request(wanted_names(source), max_bytes, source.sheet, source.encoding)
     try:
-        return _parse(data, request, source, site_hint)
+        return _parse(data, request_for(source, max_bytes), source, site_hint)
     except (pa.ArrowException, UnicodeError) as error:
         raise Unreadable(
             f"holds something that cannot be read ({error}). Export it again"
@@ -114,6 +123,7 @@ class _Table:
         usable = self._dated(stamps, numbers)
         sites = self._labels(self.site_at, self.site)
         meters = self._meters()
+        self._note_unread_labels([sites, meters], usable)
         for column, values, wanted in zip(
             self.columns, numbers, self._shares(numbers, sites, meters), strict=True
         ):
@@ -143,6 +153,18 @@ class _Table:
         names = ["meter_id"] if self.source.table == "meters" else ["probe_id", "meter_id"]
         places = [position(self.cells, self.source, name) for name in names]
         return self._labels(next((at for at in places if at is not None), None), self.source.meter)
+
+    def _note_unread_labels(self, labels: list[Labels], usable: np.ndarray) -> None:
+        """Two meters read as one would be averaged, when they should be added."""
+        for at in unread_labels(self.cells, self.source):
+            _, codes = self._labels(at, None)
+            if codes is not None and any(np.ptp(codes[k]) for _, k in _groups(labels, usable)):
+                message = (
+                    f'has the column "{self.cells.names[at]}", which is not used, so rows that '
+                    "it tells apart are read as one instrument's. If they are not, rename it to "
+                    "site_id, meter_id or probe_id."
+                )
+                self.findings.append(Finding("unused_column", "warning", message))
 
     def _numbers(self, column: ValueColumn) -> Numbers:
         numbers = read_numbers(self.cells, column.at, self.source.decimal)
@@ -195,6 +217,7 @@ class _Table:
             if count >= _MOST_EXAMINED:
                 lost += [row] if valued[row] else []
             elif any(texts := cells.texts(row)):
+                self._refuse_new_header(row, texts, usable)
                 remark = texts[0].startswith("# ") or any(map(is_summary, texts))
                 (lost if valued[row] and not remark else skipped).append(row)
         if lost:
@@ -210,6 +233,18 @@ class _Table:
         if skipped:
             self.findings.append(skipped_rows(cells.rows[skipped]))
         return usable
+
+    def _refuse_new_header(self, row: int, texts: list[str], usable: np.ndarray) -> None:
+        """Exports that were joined end to end may differ in their columns or units."""
+        names, keys = [*map(name_key, self.cells.names)], [*map(name_key, texts)]
+        if names[self.stamp_at[0]] not in keys or has_figures(texts) or not usable[:row].any():
+            return
+        used = [*self.stamp_at, *(column.at for column in self.columns)]
+        if any(keys[at] != names[at] for at in used) and usable[row:].any():
+            raise Unreadable(
+                f"has another header at row {self.cells.rows[row]}, with other columns than the "
+                "first. Give each table a file of its own"
+            )
 
     def _shares(
         self, numbers: list[Numbers], sites: Labels, meters: Labels
@@ -236,7 +271,7 @@ class _Table:
                 names.append(unit_named(text, column.measure) if text else "")
             except ValueError as error:
                 names.append("")
-                if not self.source.unit or (is_unit(text) and "ambiguous" not in str(error)):
+                if not self.source.unit or contradicts(text, self.source.unit):
                     faults[code] = error
         for code, fault in faults.items():
             wrong = keep & (codes == code)
@@ -269,6 +304,7 @@ class _Table:
     def _rows(self, stamps: Stamps, numbers: Numbers, which: np.ndarray | slice) -> Rows:
         clock, values, rows = stamps.seconds[which], numbers.values[which], self.cells.rows[which]
         zone = self.source.timezone or "UTC"
+        naive: np.ndarray | slice = slice(None)
         if stamps.offsets is None:
             seconds, skipped = to_utc(clock, zone, values)
         else:
@@ -277,13 +313,19 @@ class _Table:
             seconds[naive], skipped = to_utc(clock[naive], zone, values[naive])
             skipped = naive[skipped]
         skipped = skipped[np.isfinite(values[skipped])]
-        if len(skipped) and all(one.code != "clock_mismatch" for one in self.findings):
+        if len(skipped):
             cause = f"has a time that the clocks of {zone} skipped"
             remedy = 'If the logger ignores summer time, set its timezone, such as "UTC".'
-            self.findings.append(
-                about_rows("clock_mismatch", "warning", rows[skipped], cause, remedy)
-            )
+            self._note_clock(rows[skipped], cause, remedy)
+        elif within_repeated_hour(clock[naive], zone):
+            cause = f"has only times that the clocks of {zone} showed twice"
+            remedy = "They may be an hour out. Give their offset, or join the file to the next."
+            self._note_clock(rows[naive], cause, remedy)
         return Rows(seconds, values, numbers.marks[which], rows.astype(np.int32))
+
+    def _note_clock(self, rows: np.ndarray, cause: str, remedy: str) -> None:
+        if all(one.code != "clock_mismatch" for one in self.findings):
+            self.findings.append(about_rows("clock_mismatch", "warning", rows, cause, remedy))
 
 
 def _is_sentinel(value: float) -> bool:

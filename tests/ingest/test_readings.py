@@ -3,6 +3,10 @@
 import pytest
 from utility import Utility, codes, finding, measured, table
 
+from lsr_core.ingest.formats.cells import Unreadable
+from lsr_core.ingest.readings import parse_readings
+from lsr_core.settings.sources import Source
+
 
 def source(root, text, mapping, sites=("S01", "S02"), name="meters"):
     utility = Utility(root, sites, f'[[source]]\ntable = "{name}"\npath = "out/*.csv"\n{mapping}')
@@ -51,9 +55,29 @@ def test_bare_mgd_is_refused_until_the_source_says_which(tmp_path, text):
     assert measured(source(tmp_path, text, 'unit = "imp_mgd"')) == pytest.approx(2 * 4.54609)
 
 
-def test_a_unit_that_contradicts_the_file_is_reported(tmp_path):
-    facts = source(tmp_path, table("volume (m3)", [5, 5]), 'unit = "Ml"')
+@pytest.mark.parametrize("stated", ["m3", "gal", "acre-ft"])
+def test_a_unit_that_contradicts_the_file_is_reported(tmp_path, stated):
+    facts = source(tmp_path, table(f"volume ({stated})", [5, 5]), 'unit = "Ml"')
     assert (measured(facts), codes(facts)) == (10, {"unit_conflict"})
+
+
+@pytest.mark.parametrize(
+    ("text", "mapping", "cause"),
+    [
+        (table("flow", [9, 9]).replace("flow", "flow\n,,gpm"), "", '"gpm" is not a unit that'),
+        (table("Q l/min", [9, 9]), 'columns = { flow = "Q l/min" }', '"l/min" is not a unit that'),
+        (table("volume", [9, 9], unit="1000 m3"), 'unit = "m3"', '"1000 m3" is not a unit that'),
+        (table("flow", [9, 9], unit="MGD"), 'unit = "l/s"', '"MGD" is ambiguous'),
+        (table("flow", [9, 9], UoM="l/s"), "", '"l/s" in the column "UoM"'),
+    ],
+)
+def test_a_unit_that_the_file_gives_is_never_passed_over(tmp_path, text, mapping, cause):
+    assert cause in finding(source(tmp_path, text, mapping), "unreadable_file").message
+
+
+def test_labels_that_look_like_units_change_nothing(tmp_path):
+    facts = source(tmp_path, table("volume", [5, 5], meter_id="M3", flag="L", Units="ML"), "")
+    assert (measured(facts), codes(facts)) == (10, set())
 
 
 def test_site_ids_stay_text_and_take_the_register_s_spelling(tmp_path):
@@ -99,6 +123,20 @@ def test_a_bad_row_is_set_aside_by_file_and_row(tmp_path, row, code):
     assert measured(facts) == 15
 
 
+@pytest.mark.parametrize("header", ["site_id,timestamp,level,flow", "site_id,timestamp,flow (l/s)"])
+def test_a_second_header_with_other_columns_is_refused(tmp_path, header):
+    text = f"site_id,timestamp,flow,level\nS01,2024-01-01,9,1\n{header}\nS01,2024-01-02,1,9\n"
+    assert "header at row 3" in finding(source(tmp_path, text, ""), "unreadable_file").message
+
+
+@pytest.mark.parametrize(
+    ("sites", "found"), [("S01", {"unused_column"}), (["S01", "S02"] * 2, set())]
+)
+def test_a_column_that_tells_one_site_s_meters_apart_is_reported(tmp_path, sites, found):
+    text = table("flow", [1] * 4, step="30min", site=sites, Meter=["A", "B"] * 2)
+    assert codes(source(tmp_path, text, "")) == found
+
+
 def test_a_missing_column_is_named_with_its_likely_spelling(tmp_path):
     facts = source(tmp_path, table("volume", [5]).replace("timestamp", "timestmap"), "")
     assert 'column timestamp (is it "timestmap"?)' in finding(facts, "unreadable_file").message
@@ -109,3 +147,14 @@ def test_litter_is_passed_over_and_a_path_that_finds_nothing_is_reported(tmp_pat
     for name in ("~$a.xlsx", ".~lock.a.csv#", ".DS_Store", "b.csv.part", ".old/a.csv", "README.md"):
         utility.meters("\0junk", name)
     assert codes(utility.facts()) == {"no_files"}
+
+
+def test_a_file_may_name_50_000_instruments_and_no_more():
+    def parse(count):
+        rows = "".join(f"S01,{meter},2024-01-01,1\n" for meter in range(count))
+        data = f"site_id,meter_id,timestamp,volume\n{rows}".encode()
+        return parse_readings(data, Source(table="meters", path="a.csv"), None, 2**24)
+
+    assert len(parse(50_000).series) == 50_000
+    with pytest.raises(Unreadable, match=r"over 50,000 sites and meters.*meter_id"):
+        parse(50_001)
