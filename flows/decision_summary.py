@@ -6,7 +6,7 @@ import pandas as pd
 from rich.console import Console
 
 from lsr_core.decisions.pairs import RULE_NAMES, age_spans
-from lsr_core.report.formats import Money
+from lsr_core.report.formats import Money, counted
 from lsr_core.report.runs import PublishedRun
 from lsr_flows.terminal import console_for, figures_table, money_unit, shown_location
 
@@ -101,8 +101,11 @@ def _plan(console: Console, run: PublishedRun) -> None:
         verb = "Committed for" if action == "committed" else "Bring forward to"
         console.print(f"{verb} {day:%Y-%m-%d}: {', '.join(sites)}")
     extra = summary["extra_cost"]
+    if not summary["brought_forward"]:
+        console.print("Every year is within the cap already, so nothing is brought forward.")
+        return
     console.print(
-        f"The plan brings {summary['brought_forward']} sites forward and "
+        f"The plan brings {counted(summary['brought_forward'], 'site')} forward and "
         f"{'costs' if extra >= 0 else 'saves'} {money(abs(extra))} against running to wear-out, "
         f"discounted. No plan within the cap is better by more than "
         f"{money(summary['optimality_gap'])}."

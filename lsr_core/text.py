@@ -1,5 +1,25 @@
 """Users' text: when two spellings are one, and what is safe to show."""
 
+import re
+import unicodedata
+from functools import lru_cache
+
+_INVISIBLE = re.compile("[\0\ufeff\u200b]")
+
+
+def tidy(text: str) -> str:
+    """Text without the padding and the invisible marks that exports leave around it."""
+    text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).strip()
+    # ="007" is how an export stops a spreadsheet from making a number of it.
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text
+
+
+@lru_cache(maxsize=2**16)
+def fold(text: str) -> str:
+    """The form in which two spellings of one identifier are equal."""
+    text = unicodedata.normalize("NFKC", tidy(text)).casefold()
+    return " ".join(text.replace("\u2019", "'").replace("\u2013", "-").split())
+
 
 def printable(text: str) -> str:
     """Without the control codes that a terminal would obey."""

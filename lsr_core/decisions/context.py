@@ -18,6 +18,7 @@ from lsr_core.progress import Progress, no_progress
 from lsr_core.settings import Settings
 from lsr_core.streams import Streams
 from lsr_core.tables.catalogue import as_declared
+from lsr_core.text import fold
 
 
 @dataclass(frozen=True)
@@ -69,10 +70,10 @@ def known_sites(context: Context, names: Iterable[str], setting: str) -> list[st
 
 def spelt_as(names: Iterable[str], known: Iterable[str], setting: str, kind: str) -> list[str]:
     """Each name as it is known, whatever its case and spacing. An unknown one is an error."""
-    spellings = {" ".join(name.split()).casefold(): name for name in known}
+    spellings = {fold(name): name for name in known}
     found = []
     for name in names:
-        key = " ".join(name.split()).casefold()
+        key = fold(name)
         if key not in spellings:
             near = get_close_matches(key, spellings, 1)
             advice = f'Did you mean "{spellings[near[0]]}"?' if near else "Correct it."

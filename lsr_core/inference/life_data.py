@@ -9,6 +9,7 @@ from scipy import sparse
 
 from lsr_core.arrays import Floats, Integers
 from lsr_core.history.site import LifeRecord, MediaSet, SiteHistory
+from lsr_core.text import fold
 
 LOWEST_TURBIDITY_NTU = 0.01
 """The links have no value at zero, and probes cannot read below this."""
@@ -30,7 +31,7 @@ class Conditions:
 
 def supplier_key(name: str | None) -> str:
     """Case and spacing do not make a different supplier."""
-    return " ".join((name or "not given").split()).casefold()
+    return fold(name or "not given")
 
 
 class _Entry(NamedTuple):

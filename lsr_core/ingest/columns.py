@@ -4,12 +4,10 @@ import re
 from dataclasses import dataclass
 
 from lsr_core.findings import Finding
-from lsr_core.ingest.formats.cells import Cells, Request, Unreadable, distinct, name_key, split_unit
+from lsr_core.ingest.formats.cells import Cells, Request, Unreadable, distinct, split_unit
 from lsr_core.settings.sources import Source
 from lsr_core.settings.units import UNITS_OF, contradicts, is_unit, unit_named
 from lsr_core.tables.inputs import INPUTS, REPLACEMENTS
-
-_LABEL = re.compile(r"(site|works|(flow)?meter|probe|sensor|instrument|tag)(id|no|number|name)?")
 
 
 @dataclass(frozen=True)
@@ -119,7 +117,7 @@ def column_unit(cells: Cells, column: ValueColumn, source: Source, findings: lis
 def _refuse_unread_units(cells: Cells, source: Source, default: str) -> None:
     """A column such as "UoM" may show that the values are not in the default unit."""
     middle = len(cells.rows) // 2
-    for at in _unread(cells, source):
+    for at in unread(cells, source):
         # A lone letter is more likely a flag than litres.
         if len(text := str(cells.columns[at][middle]).strip()) > 1 and is_unit(text):
             texts, _ = distinct(cells.columns[at])
@@ -131,12 +129,7 @@ def _refuse_unread_units(cells: Cells, source: Source, default: str) -> None:
                 )
 
 
-def unread_labels(cells: Cells, source: Source) -> list[int]:
-    """The columns that seem to name a site or an instrument, but are none of ours."""
-    return [at for at in _unread(cells, source) if _LABEL.fullmatch(name_key(cells.names[at]))]
-
-
-def _unread(cells: Cells, source: Source) -> list[int]:
+def unread(cells: Cells, source: Source) -> list[int]:
     """The named columns that are none of ours."""
     ours = {position(cells, source, name) for name in INPUTS[source.table].names}
     return [at for at, name in enumerate(cells.names) if name and at not in ours]

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 
 from lsr_core.findings import Finding
 from lsr_core.ingest.clock import moment
-from lsr_core.ingest.formats.cells import fold
 from lsr_core.ingest.intake import Feed
 from lsr_core.ingest.registers import unknown_site
 from lsr_core.ingest.rows import in_file
 from lsr_core.store import Store
 from lsr_core.store.catalogue import Batch, Delivery, Part
+from lsr_core.text import fold
 
 Span = tuple[float, float]
 Instrument = tuple[str, str]

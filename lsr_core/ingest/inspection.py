@@ -10,15 +10,15 @@ import numpy as np
 from lsr_core.errors import DataError, SettingsError
 from lsr_core.ingest.clock import shown
 from lsr_core.ingest.columns import stated_unit
-from lsr_core.ingest.formats.cells import Cells, Request, Unreadable, distinct, name_key, tidy
+from lsr_core.ingest.formats.cells import Cells, Request, Unreadable, distinct, name_key
 from lsr_core.ingest.formats.containers import read_tables, too_large
 from lsr_core.ingest.formats.dates import read_time
 from lsr_core.ingest.formats.numbers import Mark, read_numbers
 from lsr_core.ingest.formats.stamps import NO_TIME, read_stamps
 from lsr_core.project import SETTINGS_FILE
-from lsr_core.quality.inputs import printable
 from lsr_core.settings.sources import IngestSettings
 from lsr_core.settings.units import FLOW_UNITS, UNITS_OF, is_unit, unit_named
+from lsr_core.text import printable, tidy
 
 _MOST_SHOWN = 60
 _SITE_WORDS = ("siteid", "siteno", "site", "works", "plant", "station", "pointnotation", "point")

@@ -17,7 +17,6 @@ from lsr_core.ingest.columns import (
     request_for,
     require_mapped,
     stamp_positions,
-    unread_labels,
     value_columns,
 )
 from lsr_core.ingest.formats.cells import (
@@ -25,28 +24,22 @@ from lsr_core.ingest.formats.cells import (
     Request,
     Unreadable,
     distinct,
-    has_figures,
-    is_summary,
-    name_key,
-    tidy,
 )
 from lsr_core.ingest.formats.containers import read_tables
 from lsr_core.ingest.formats.numbers import Mark, Numbers, read_numbers
 from lsr_core.ingest.formats.stamps import NO_TIME, Stamps, read_stamps
-from lsr_core.ingest.rows import about_form, about_number, about_rows, selected, skipped_rows
+from lsr_core.ingest.labels import Labels, groups, labels_in, refuse_unread_times, unread_labels
+from lsr_core.ingest.rows import about_form, about_number, about_rows, selected
+from lsr_core.ingest.timed_rows import TimedRows
 from lsr_core.settings.sources import Source
 from lsr_core.settings.units import contradicts, unit_named
 from lsr_core.store.catalogue import PROVISIONAL, Rows, SeriesKey
-
-Labels = tuple[list[str], np.ndarray | None]
-"""Different texts, and which each row holds; no positions if all rows hold the first."""
+from lsr_core.text import tidy
 
 _QUALIFIERS = {
     Mark.BELOW: re.compile(r"[<\u2264].*|lt|less than|below.*|bdl|nd", re.I),
     Mark.ABOVE: re.compile(r"[>\u2265].*|gt|greater than|above.*", re.I),
 }
-_MOST_EXAMINED = 5000
-_MOST_INSTRUMENTS = 50_000
 
 
 @dataclass
@@ -120,10 +113,12 @@ class _Table:
             return
         stamps = read_stamps(self.cells, self.stamp_at, self.source.date_order)
         numbers = [self._numbers(column) for column in self.columns]
-        usable = self._dated(stamps, numbers)
-        sites = self._labels(self.site_at, self.site)
+        timed = TimedRows(self.cells, self.source, self.stamp_at, self.columns, self.findings)
+        usable = timed.usable(stamps, numbers)
+        sites = labels_in(self.cells, self.site_at, self.site)
         meters = self._meters()
-        self._note_unread_labels([sites, meters], usable)
+        self.findings += unread_labels(self.cells, self.source, [sites, meters], usable)
+        refuse_unread_times(self.cells, self.source, [sites, meters], stamps, usable)
         for column, values, wanted in zip(
             self.columns, numbers, self._shares(numbers, sites, meters), strict=True
         ):
@@ -134,37 +129,16 @@ class _Table:
             if column.site:
                 labels = [([column.site], None), ([column.meter or ""], None)]
             units, keep = self._units(column, keep, values)
-            for (site, meter, unit), rows in _groups([*labels, units], keep):
+            for (site, meter, unit), rows in groups([*labels, units], keep):
                 key = SeriesKey(site, meter, column.measure, unit)
                 yield key, self._rows(stamps, values, rows)
-
-    def _labels(self, at: int | None, default: str | None) -> Labels:
-        if at is None:
-            return [default or ""], None
-        texts, codes = distinct(self.cells.columns[at])
-        # A whole number that has been through a spreadsheet may come back as 12.0.
-        texts = [re.sub(r"^(\d+)\.0$", r"\1", tidy(text)) for text in texts]
-        same = {text: code for code, text in enumerate(texts)}
-        if len(same) == 1:
-            return texts[:1], None
-        return texts, np.array([same[text] for text in texts], np.int32)[codes]
 
     def _meters(self) -> Labels:
         names = ["meter_id"] if self.source.table == "meters" else ["probe_id", "meter_id"]
         places = [position(self.cells, self.source, name) for name in names]
-        return self._labels(next((at for at in places if at is not None), None), self.source.meter)
-
-    def _note_unread_labels(self, labels: list[Labels], usable: np.ndarray) -> None:
-        """Two meters read as one would be averaged, when they should be added."""
-        for at in unread_labels(self.cells, self.source):
-            _, codes = self._labels(at, None)
-            if codes is not None and any(np.ptp(codes[k]) for _, k in _groups(labels, usable)):
-                message = (
-                    f'has the column "{self.cells.names[at]}", which is not used, so rows that '
-                    "it tells apart are read as one instrument's. If they are not, rename it to "
-                    "site_id, meter_id or probe_id."
-                )
-                self.findings.append(Finding("unused_column", "warning", message))
+        return labels_in(
+            self.cells, next((at for at in places if at is not None), None), self.source.meter
+        )
 
     def _numbers(self, column: ValueColumn) -> Numbers:
         numbers = read_numbers(self.cells, column.at, self.source.decimal)
@@ -182,70 +156,6 @@ class _Table:
             marks[-1] += PROVISIONAL * (marks[-1] == Mark.NONE)
         return numbers
 
-    def _dated(self, stamps: Stamps, numbers: list[Numbers]) -> np.ndarray:
-        """Which rows have a time. Of the others, tell titles and totals from lost readings."""
-        usable = stamps.seconds != NO_TIME
-        if not (self.cells.unterminated and self._last_row_is_cut(stamps, numbers)):
-            return usable if usable.all() else self._sorted_out(usable, numbers)
-        cause, remedy = "ends in an unfinished row", "It will be read when the file is whole."
-        self.findings.append(
-            about_rows("partial_row", "warning", self.cells.rows[-1:], cause, remedy)
-        )
-        return np.r_[self._sorted_out(usable[:-1], numbers), False]
-
-    def _last_row_is_cut(self, stamps: Stamps, numbers: list[Numbers]) -> bool:
-        """Whether a last line with no line end shows that the rest of it is missing."""
-        count, final = len(self.cells.rows), len(self.cells.names) - 1
-        last, before = self.cells.texts(count - 1), self.cells.texts(max(count - 2, 0))
-        if not re.search(r"\d", last[self.stamp_at[0]]) or any(map(is_summary, last)):
-            return False
-        if self.cells.ends_short:
-            return True
-        if final in self.stamp_at:
-            shorter = len(last[final]) < len(before[final])
-            return shorter and stamps.seconds[-1] <= stamps.seconds[max(count - 2, 0)]
-        labels = [position(self.cells, self.source, name) for name in ("unit", "meter_id")]
-        unnamed = final in labels and (count == 1 or bool(before[final]))
-        return not last[final] and (unnamed or all(np.isnan(one.values[-1]) for one in numbers))
-
-    def _sorted_out(self, usable: np.ndarray, numbers: list[Numbers]) -> np.ndarray:
-        cells = self.cells
-        valued = np.any([np.isfinite(one.values[: len(usable)]) for one in numbers], axis=0)
-        lost: list[int] = []
-        skipped: list[int] = []
-        for count, row in enumerate(np.flatnonzero(~usable).tolist()):
-            if count >= _MOST_EXAMINED:
-                lost += [row] if valued[row] else []
-            elif any(texts := cells.texts(row)):
-                self._refuse_new_header(row, texts, usable)
-                remark = texts[0].startswith("# ") or any(map(is_summary, texts))
-                (lost if valued[row] and not remark else skipped).append(row)
-        if lost:
-            example = " ".join(cells.texts(lost[0])[at] for at in self.stamp_at)[:60]
-            cause = f'has a time that cannot be read ("{example}")'
-            remedy = "Write times like 2024-01-31 14:00"
-            if len(lost) > usable.sum():
-                raise Unreadable(f"{cause} at row {cells.rows[lost[0]]} and most others. {remedy}")
-            remedy = f"The readings are set aside. {remedy}."
-            self.findings.append(
-                about_rows("bad_timestamp", "error", cells.rows[lost], cause, remedy)
-            )
-        if skipped:
-            self.findings.append(skipped_rows(cells.rows[skipped]))
-        return usable
-
-    def _refuse_new_header(self, row: int, texts: list[str], usable: np.ndarray) -> None:
-        """Exports that were joined end to end may differ in their columns or units."""
-        names, keys = [*map(name_key, self.cells.names)], [*map(name_key, texts)]
-        if names[self.stamp_at[0]] not in keys or has_figures(texts) or not usable[:row].any():
-            return
-        used = [*self.stamp_at, *(column.at for column in self.columns)]
-        if any(keys[at] != names[at] for at in used) and usable[row:].any():
-            raise Unreadable(
-                f"has another header at row {self.cells.rows[row]}, with other columns than the "
-                "first. Give each table a file of its own"
-            )
-
     def _shares(
         self, numbers: list[Numbers], sites: Labels, meters: Labels
     ) -> list[np.ndarray | None]:
@@ -254,7 +164,7 @@ class _Table:
             return [None] * len(numbers)
         filled = np.array([np.isfinite(one.values) for one in numbers])
         owner, any_filled = filled.argmax(axis=0), filled.max(axis=0)
-        for _, rows in _groups([sites, meters], np.ones(len(owner), bool)):
+        for _, rows in groups([sites, meters], np.ones(len(owner), bool)):
             usual = np.bincount(owner[rows][any_filled[rows]], minlength=1).argmax()
             owner[rows] = np.where(any_filled[rows], owner[rows], usual)
         return [owner == at for at in range(len(numbers))]
@@ -263,7 +173,7 @@ class _Table:
         self, column: ValueColumn, keep: np.ndarray, values: Numbers
     ) -> tuple[Labels, np.ndarray]:
         at = None if column.measure == "turbidity" else position(self.cells, self.source, "unit")
-        texts, codes = self._labels(at, "")
+        texts, codes = labels_in(self.cells, at, "")
         codes = np.zeros(len(keep), np.int8) if codes is None else codes
         names, faults = [], {}
         for code, text in enumerate(texts):
@@ -332,31 +242,3 @@ def _is_sentinel(value: float) -> bool:
     """-9999 and its kin, the floor of a 16-bit word, or a size that no meter reaches."""
     nines = re.fullmatch(r"-99+(\.(0|9+))?", str(value))
     return bool(nines) or value in (-32767, -32768) or abs(value) >= 1e15
-
-
-def _groups(
-    labels: list[Labels], keep: np.ndarray
-) -> Iterator[tuple[list[str], np.ndarray | slice]]:
-    """The kept rows that share every label, each group in file order."""
-    if not keep.any():
-        return
-    if all(codes is None for _, codes in labels):
-        yield [texts[0] for texts, _ in labels], slice(None) if keep.all() else np.flatnonzero(keep)
-        return
-    rows = np.flatnonzero(keep)
-    combined = np.zeros(len(rows), np.int64)
-    for texts, codes in labels:
-        if codes is not None:
-            combined = combined * len(texts) + codes[rows]
-    # Numpy sorts 16-bit keys in linear time.
-    order = np.argsort(
-        combined.astype(np.uint16) if combined.max() < 2**16 else combined, kind="stable"
-    )
-    bounds = np.flatnonzero(np.diff(combined[order])) + 1
-    if len(bounds) >= _MOST_INSTRUMENTS:
-        raise Unreadable(
-            f"names over {_MOST_INSTRUMENTS:,} sites and meters, which is past the limit. "
-            "Check which columns are site_id and meter_id"
-        )
-    for group in np.split(rows[order], bounds):
-        yield [texts[0 if codes is None else codes[group[0]]] for texts, codes in labels], group

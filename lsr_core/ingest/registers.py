@@ -14,7 +14,7 @@ from lsr_core.errors import DataError
 from lsr_core.findings import Finding
 from lsr_core.ingest.columns import request_for
 from lsr_core.ingest.discovery import READING_TABLES, Pattern, with_defaults
-from lsr_core.ingest.formats.cells import Unreadable, fold
+from lsr_core.ingest.formats.cells import Unreadable
 from lsr_core.ingest.formats.containers import read_tables, too_large
 from lsr_core.ingest.rows import in_file
 from lsr_core.ingest.sheet import Sheet
@@ -24,6 +24,7 @@ from lsr_core.storage import is_url, read_bytes, size_bytes
 from lsr_core.tables.declaration import Table
 from lsr_core.tables.inputs import INPUTS, REPLACEMENTS, SITES
 from lsr_core.tables.plant import OPTIONAL_INPUTS
+from lsr_core.text import fold
 
 _TABLE_FILE = r"(\.(csv|tsv|tab|txt|xlsx|xlsm|xlsb|xls|ods|parquet|gz|zip))+"
 _PAST_DATES = ["installed_on", "workload_date", "replaced_on", "started_on", "failed_on"]

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from lsr_core.findings import Finding, Severity
-from lsr_core.ingest.formats.cells import Cells, Unreadable, distinct, fold
+from lsr_core.ingest.formats.cells import Cells, Unreadable, distinct
 from lsr_core.ingest.formats.numbers import Numbers
 from lsr_core.settings.encodings import WESTERN
 from lsr_core.settings.sources import Source
+from lsr_core.text import fold
 
 _TOO_MANY_CELLS = "has more cells than its header"
 _QUOTE_THEM = "Put quotes around any value that holds the separator, as 1,5 does"

@@ -13,7 +13,6 @@ from lsr_core.ingest.batches import clean_sites
 from lsr_core.ingest.clock import day_start
 from lsr_core.ingest.daily import Horizon, Site, SiteFacts
 from lsr_core.ingest.databases import ReadBlock
-from lsr_core.ingest.formats.cells import fold
 from lsr_core.ingest.formats.dates import DAY_S
 from lsr_core.ingest.history import History, gather, too_much_quarantined
 from lsr_core.ingest.intake import Intake
@@ -24,6 +23,7 @@ from lsr_core.project import Project
 from lsr_core.store import open_store
 from lsr_core.tables.declaration import Table
 from lsr_core.tables.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD
+from lsr_core.text import fold
 from lsr_core.threads import one_blas_thread
 from lsr_core.workers import HERE, Workers
 

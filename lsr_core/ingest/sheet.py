@@ -11,14 +11,7 @@ import pandas as pd
 from lsr_core.findings import Finding
 from lsr_core.ingest.clock import to_local
 from lsr_core.ingest.columns import position, require_mapped, stated_unit
-from lsr_core.ingest.formats.cells import (
-    Cells,
-    Unreadable,
-    fold,
-    is_summary,
-    name_key,
-    split_unit,
-)
+from lsr_core.ingest.formats.cells import Cells, Unreadable, is_summary, name_key, split_unit
 from lsr_core.ingest.formats.dates import DAY_S
 from lsr_core.ingest.formats.numbers import Mark, read_numbers
 from lsr_core.ingest.formats.stamps import NO_TIME, read_stamps
@@ -31,9 +24,10 @@ from lsr_core.ingest.rows import (
     skipped_rows,
 )
 from lsr_core.settings.sources import Source
-from lsr_core.settings.units import VOLUME_UNITS, unit_named
+from lsr_core.settings.units import CURRENCY_SIGNS, VOLUME_UNITS, unit_named
 from lsr_core.tables.declaration import Column, Table
 from lsr_core.tables.inputs import REPLACEMENTS
+from lsr_core.text import fold
 
 _LEFT_BLANK = re.compile(r"|[-\u2013\u2014?]+|n/?a|none|null|nan|unknown|tbc", re.I)
 _FIGURE = re.compile(r"(?<!m)\d")
@@ -138,6 +132,7 @@ class Sheet:
         money = column.unit == "currency"
         numbers = read_numbers(self.cells, at, self.source.decimal, money=money)
         self._notes += about_number(self.cells, at, numbers, np.zeros(0, np.int64))
+        self._notes += self._other_currency(at) if money else []
         good = numbers.marks == Mark.NONE
         if column.kind == "integer":
             good &= (numbers.values == np.floor(numbers.values)) & (np.abs(numbers.values) < 2**53)
@@ -145,6 +140,16 @@ class Sheet:
             return whole, "a whole number"
         values = numbers.values * self._scale(column, at)
         return [v if ok else None for v, ok in zip(values, good, strict=True)], "a plain number"
+
+    def _other_currency(self, at: int) -> list[Finding]:
+        written = "".join(row[at] for row in (self.cells.names, self._unit_row, *self.texts))
+        ours = CURRENCY_SIGNS.get(self.currency)
+        others = [sign for sign in re.findall("[£$€¥]", written) if ours and sign != ours]
+        message = (
+            f'has {"".join(others[:1])} in "{self.cells.names[at]}", but the amounts are taken as '
+            f"{self.currency}. Convert them, or set costs.currency."
+        )
+        return [Finding("unit_conflict", "warning", message)] if others else []
 
     def _dates(self, at: int) -> list[Any]:
         order = self.source.date_order or self._order_elsewhere(at)

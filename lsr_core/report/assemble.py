@@ -15,7 +15,7 @@ from lsr_core.inference.diagnostics import Diagnostics, diagnose
 from lsr_core.inference.network import NetworkFit, fit_network
 from lsr_core.report.budget import budget_tables
 from lsr_core.report.recorded import record_facts
-from lsr_core.report.sites import implausible_lives, site_curves, site_summary
+from lsr_core.report.sites import implausible_lives, lives_beyond_prior, site_curves, site_summary
 from lsr_core.settings import Settings
 from lsr_core.streams import Streams
 from lsr_core.tables.catalogue import as_declared
@@ -56,6 +56,7 @@ def report_tables(
         *fit.findings,
         *diagnostics.findings,
         *implausible_lives(fit, forecast),
+        *lives_beyond_prior(fit, forecast, settings.life.prior),
         *(check.finding() for check in checks if not check.passed),
     ]
     # A repaired reading leaves a site's forecast sound; missing or doubtful data may not.

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from lsr_core.settings.schema import CostSettings
+from lsr_core.settings.units import CURRENCY_SIGNS
 
 BUDGET_HEADINGS = {
     "operating_cost": "Operating",
@@ -15,7 +16,6 @@ BUDGET_HEADINGS = {
     "p80": "P80",
     "p90": "P90",
 }
-_SYMBOLS = {"GBP": "£", "EUR": "€", "USD": "$"}
 MINUS = "\N{MINUS SIGN}"
 DASH = "\N{EN DASH}"
 
@@ -59,7 +59,7 @@ class Money:
         for least, suffix in ((1e6, "m"), (1e9, "bn")):
             if size >= 0.9995 * least:
                 figure = figures(size / least, 3 if size < 99.95 * least else 4) + suffix
-        symbol = _SYMBOLS.get(self.currency, self.currency + " ")
+        symbol = CURRENCY_SIGNS.get(self.currency, self.currency + " ")
         return f"{MINUS if amount < 0 else ''}{symbol}{figure}"
 
     def movement(self, change: float) -> str:

@@ -1,7 +1,7 @@
 """The tables that describe each site: `sites` and `site_curves`."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ import pandas as pd
 from lsr_core.findings import Finding
 from lsr_core.forecast.network import NetworkForecast
 from lsr_core.inference.network import NetworkFit
+from lsr_core.settings.schema import LifePrior
 from lsr_core.tables.outputs import NO_REGION, REMAINING_PERCENTS
 
 _OVERDUE_LIVES = 1.5
@@ -86,3 +87,22 @@ def implausible_lives(fit: NetworkFit, forecast: NetworkForecast) -> list[Findin
             )
             findings.append(Finding("media_overdue", "warning", message, site.site_id))
     return findings
+
+
+def lives_beyond_prior(
+    fit: NetworkFit, forecast: NetworkForecast, prior: LifePrior | None
+) -> Iterator[Finding]:
+    """A range of years is spread over the sites by their loads, which its author may not expect."""
+    records = (record for site in fit.sites for media in site.sets for record in media.records)
+    if prior is None or any(record.worn for record in records):
+        return
+    low, high = prior.years
+    for site in fit.sites:
+        years = forecast.sites[site.site_id].mean_life_years
+        if years and not site.expert_life_ml and not low / 2 <= years <= 2 * high:
+            message = (
+                f"The expert's {low:g} to {high:g} years are for a typical works. With this "
+                f"site's load on each filter and its water, new media lasts {years:,.1f} years. "
+                "If that is wrong, give its life_mean and life_shape, or record a replacement."
+            )
+            yield Finding("life_beyond_prior", "warning", message, site.site_id)

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from lsr_core.settings.section import Section
+from lsr_core.text import fold
 
 MOST_DESIGN_FILTERS = 200
 BASELINE = "baseline"
@@ -128,7 +129,7 @@ class AssistPair(Section):
 
 
 def _named_apart(items: tuple) -> tuple:
-    names = [BASELINE, *(item.name.strip().casefold() for item in items)]
+    names = [BASELINE, *(fold(item.name) for item in items)]
     if len(set(names)) < len(names):
         raise ValueError(f'must each have a name of their own, other than "{BASELINE}"')
     return items

@@ -1,4 +1,4 @@
-"""Units of volume and flow, and the ways that exports spell them."""
+"""Units of volume, flow and money, and the ways that exports spell them."""
 
 import re
 import unicodedata
@@ -28,6 +28,7 @@ FLOW_UNITS = {
 }
 """Megalitres a day in one of each."""
 
+CURRENCY_SIGNS = {"GBP": "£", "EUR": "€", "USD": "$"}
 TURBIDITY_UNITS = {"NTU": 1.0}
 FACTORS = VOLUME_UNITS | FLOW_UNITS | TURBIDITY_UNITS
 UNITS_OF = {

@@ -189,6 +189,13 @@ def test_an_experts_prior_is_the_forecast_until_the_data_overtakes_it():
     assert after["remaining_years_p50"].median() == pytest.approx(lives.mean() / 100, rel=0.07)
 
 
+def test_a_site_that_a_prior_gives_a_very_different_life_says_so():
+    *usual, busy = many(5, workload_to_date=0)
+    busy["annual_workload"] *= 5
+    sites = report(facts([*usual, busy]), False, life={"prior": {"years": [10, 15]}})["sites"]
+    assert sites["status"].str.contains("life_beyond_prior").tolist() == [False] * 4 + [True]
+
+
 @pytest.mark.parametrize("uncertainty", ["full", "plug_in"])
 @pytest.mark.parametrize("model", ["per_site", "exponential", "arrhenius", "random_effects"])
 def test_any_candidate_can_make_the_forecast(model, uncertainty):

@@ -149,6 +149,21 @@ def test_litter_is_passed_over_and_a_path_that_finds_nothing_is_reported(tmp_pat
     assert codes(utility.facts()) == {"no_files"}
 
 
+@pytest.mark.parametrize(("second_day", "found"), [("01", {"unreadable_file"}), ("02", set())])
+def test_a_day_s_rows_are_not_merged_for_want_of_their_hour(tmp_path, second_day, found):
+    text = f"site_id,Date,Hour,volume\nS01,2024-01-01,8,5\nS01,2024-01-{second_day},9,5\n"
+    assert codes(source(tmp_path, text, "")) - {"too_much_quarantined"} == found
+
+
+@pytest.mark.parametrize(("header", "day"), [("Time", 1), ("Time (UTC)", 2), ("Time GMT+03:00", 1)])
+def test_a_zone_in_the_header_is_that_of_the_stamps(tmp_path, header, day):
+    utility = Utility(tmp_path, zone="Europe/Paris")
+    utility.write(
+        "inputs/turbidity/a.csv", f"site_id,Date,{header},turbidity\nS01,2024-01-01,23:30,2\n"
+    )
+    assert utility.facts().daily_turbidity["date"].dt.day.tolist() == [day]
+
+
 def test_a_file_may_name_50_000_instruments_and_no_more():
     def parse(count):
         rows = "".join(f"S01,{meter},2024-01-01,1\n" for meter in range(count))

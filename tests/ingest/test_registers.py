@@ -98,3 +98,10 @@ def test_dates_under_another_name_are_a_warning(tmp_path):
     utility.write("inputs/replacements.csv", "site_id,Date,workload\nS01,2020-01-01,900\n")
     found = finding(utility.facts(), "unused_column")
     assert (found.severity, found.message[-12:]) == ("warning", "replaced_on?")
+
+
+@pytest.mark.parametrize(("sign", "found"), [("£", set()), ("€", {"unit_conflict"})])
+def test_a_cost_in_another_currency_is_a_warning(tmp_path, sign, found):
+    utility = Utility(tmp_path)
+    utility.write("inputs/sites.csv", f"site_id,filters,fixed_cost\nS01,4,{sign}500\n")
+    assert codes(utility.facts()) == found

@@ -11,13 +11,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lsr_core.text import fold, tidy
+
 MAX_LINE_BYTES = 2**20
 MAX_COLUMNS = 16_384
 MAX_SHEET_CELLS = 50_000_000
 HEADER_WITHIN_ROWS = 500
 
 _BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
-_INVISIBLE = re.compile("[\0\ufeff\u200b]")
 _FIGURES = re.compile(r"[-+]?\d[-+\d.,:/ TZ]*")
 _SUMMARY = re.compile(
     r"(grand |sub ?)?(totals?|sum|count|min(imum)?|max(imum)?|avg|average|mean|median)\W*", re.I
@@ -99,20 +100,6 @@ class Cells:
         """One row's cells, trimmed."""
         values = (column[position].as_py() for column in self.columns)
         return ["" if value is None else tidy(str(value)) for value in values]
-
-
-def tidy(text: str) -> str:
-    """Text without the padding and the invisible marks that exports leave around it."""
-    text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).strip()
-    # ="007" is how an export stops a spreadsheet from making a number of it.
-    return text[2:-1] if text.startswith('="') and text.endswith('"') else text
-
-
-@lru_cache(maxsize=2**16)
-def fold(text: str) -> str:
-    """The form in which two spellings of one identifier are equal."""
-    text = unicodedata.normalize("NFKC", tidy(text)).casefold()
-    return " ".join(text.replace("\u2019", "'").replace("\u2013", "-").split())
 
 
 @lru_cache(maxsize=2**16)

@@ -26,10 +26,10 @@ from lsr_core.ingest.formats.cells import (
     Unreadable,
     check_width,
     is_text,
-    tidy,
 )
 from lsr_core.ingest.formats.delimited import check_lines, read_delimited
 from lsr_core.ingest.formats.workbook import read_workbook
+from lsr_core.text import tidy
 
 _CHUNK_BYTES = 2**22
 _STREAMS: dict[bytes, Callable[[Any], Any]] = {

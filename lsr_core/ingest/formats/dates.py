@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from datetime import date
 
-from lsr_core.ingest.formats.cells import tidy
+from lsr_core.text import tidy
 
 DAY_S = 86_400
 _EPOCH = date(1970, 1, 1).toordinal()

@@ -22,9 +22,9 @@ from lsr_core.ingest.formats.cells import (
     check_width,
     find_header,
     has_figures,
-    tidy,
 )
 from lsr_core.settings.encodings import decode
+from lsr_core.text import tidy
 
 _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "spaces"}
 _HEAD_BYTES = 4 * MAX_LINE_BYTES

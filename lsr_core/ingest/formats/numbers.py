@@ -9,7 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lsr_core.ingest.formats.cells import Cells, Unreadable, distinct, is_text, tidy
+from lsr_core.ingest.formats.cells import Cells, Unreadable, distinct, is_text
+from lsr_core.text import tidy
 
 
 class Mark(IntEnum):

@@ -8,13 +8,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lsr_core.ingest.formats.cells import Cells, Unreadable, distinct, is_text, tidy
+from lsr_core.ingest.formats.cells import Cells, Unreadable, distinct, is_text
 from lsr_core.ingest.formats.dates import DAY_S, Day, read_day, read_time
+from lsr_core.text import tidy
 
 _BETWEEN_COLUMNS = " \t"
 NO_TIME = np.iinfo(np.int64).min
 _EARLIEST_S, _LATEST_S = -120 * 365 * DAY_S, 230 * 365 * DAY_S
 _DATE_THEN_TIME = re.compile(r"(.*?)(?:(?:[\s,_]+|(?<=\d)[T:-])(\d\d?(?::\d\d| ?[AaPp][Mm]).*))?")
+# A bare GMT is left out: it is often written for British clock time.
+_ZONE_IN_HEADER = re.compile(r"[\s_(\[](UTC|(?:UTC|GMT) ?[-+]\d\d?(?::?\d\d)?)[)\]]?$", re.I)
 _CTIME = re.compile(r"(.*[A-Za-z] +\d\d?) (\d\d:\d\d\S*(?: [A-Z]+)?) (\d{4})")
 
 
@@ -35,9 +38,22 @@ def read_stamps(cells: Cells, positions: Sequence[int], date_order: str | None) 
     if stamps is None:
         stamps = _by_parts(cells, positions[0], _text(column), date_order)
     seconds = stamps.seconds
+    named = {_named_offset(cells.names[at]) for at in positions} - {None}
+    if stamps.offsets is None and len(named) == 1:
+        stamps.offsets = np.full(len(seconds), named.pop())
     if len(seconds) and not _EARLIEST_S < seconds.min() <= seconds.max() < _LATEST_S:
         stamps.seconds = np.where((seconds > _EARLIEST_S) & (seconds < _LATEST_S), seconds, NO_TIME)
     return stamps
+
+
+def _named_offset(header: str) -> int | None:
+    """
+    >>> [_named_offset(name) for name in ("Time (UTC)", "Date Time, GMT-05:00", "Time (GMT/BST)")]
+    [0, -18000, None]
+    """
+    found = _ZONE_IN_HEADER.search(header)
+    time = found and read_time(f"00:00 {found[1]}")
+    return time[1] if time else None
 
 
 def _text(column: pa.Array) -> pa.Array:

@@ -17,9 +17,8 @@ from lsr_core.ingest.formats.cells import (
     Unreadable,
     check_width,
     find_header,
-    fold,
-    tidy,
 )
+from lsr_core.text import fold, tidy
 
 EVERY_SHEET = "*"
 

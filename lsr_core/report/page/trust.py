@@ -107,7 +107,7 @@ def _findings(content: Content) -> list[dict[str, Any]]:
     quality = quality[~quality["code"].isin(["simulated", "project_note"])]
     for (severity, code), rows in quality.groupby(["severity", "code"], sort=False):
         first = rows.head(_MOST_MESSAGES)
-        places = first["site_id"].fillna(first["file"]).fillna("")
+        places = first["site_id"].fillna("")
         groups.append(
             {
                 "severity": severity,
