@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from io import TextIOWrapper
 from typing import Annotated
 
 import typer
@@ -44,6 +45,9 @@ for panel, commands in _PANELS.items():
 def main() -> None:
     """Run the command; a fault that the user can mend is printed without a traceback."""
     log_to_stderr()
+    if isinstance(sys.stdout, TextIOWrapper):
+        # A site's name may have letters that the terminal's encoding lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except LsrError as error:

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -50,6 +51,13 @@ def test_check_says_what_a_run_would_say_of_the_histories(tmp_path):
     done = CliRunner().invoke(app, arguments)
     assert done.exit_code == 0
     assert "warning [media_age_unknown] S01: Nothing dates the media" in done.stdout
+
+
+def test_a_name_that_the_terminal_cannot_show_is_spelt_out(tmp_path):
+    Utility(tmp_path).meters(table("volume", [1], site="\u6c34"))
+    command = [sys.executable, "-m", "lsr_flows", "check", tmp_path]
+    printed = subprocess.check_output(command, env={**os.environ, "PYTHONIOENCODING": "latin-1"})
+    assert rb'unknown site "\u6c34"' in printed
 
 
 def test_output_is_kept_out_of_the_inputs(tmp_path):
