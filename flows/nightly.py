@@ -9,7 +9,6 @@ from lsr_tasks import stages
 from lsr_tasks.alerts import alert_on_failure, alert_on_report
 from lsr_tasks.artifacts import summarise
 from lsr_tasks.documents import present
-from lsr_tasks.faults import RETRY_IO
 from lsr_tasks.publishing import last_report, publish_run, remove_old_runs
 from lsr_tasks.run import Run, whole
 
@@ -37,7 +36,7 @@ def nightly(project_dir: str, as_of: date | None = None) -> str:
         whole(decisions),
     )
     previous = last_report(run)
-    tables, documents = present.with_options(**RETRY_IO)(run, facts, whole(tables), whole(fitted))
+    tables, documents = present(run, facts, whole(tables), whole(fitted))
     report = publish_run(run, reports, facts, whole(tables), whole(documents))
     summarise(run, whole(tables), whole(report))
     alert_on_report(run, whole(report), whole(previous))

@@ -16,11 +16,12 @@ from lsr_core.report.page.render import render_page
 from lsr_core.report.runs import Runs
 from lsr_core.report.workbook import render_workbook
 from lsr_core.tables.changes import CHANGE_TABLES
+from lsr_tasks.faults import RETRY_IO
 from lsr_tasks.progress import stage
 from lsr_tasks.run import Run
 
 
-@task(name="present", cache_policy=NO_CACHE)
+@task(name="present", cache_policy=NO_CACHE, **RETRY_IO)
 def present(
     run: Run, facts: Facts, tables: Tables, fitted: NetworkFit | None = None
 ) -> tuple[Tables, dict[str, bytes]]:
