@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from lsr_core.decisions.context import Context, Decision
-from lsr_core.errors import SettingsError
+from lsr_core.errors import LsrError, SettingsError
 from lsr_core.ingest import ingest_project
 from lsr_core.project import Project
 from lsr_core.quality.inputs import validate_inputs
@@ -17,15 +17,16 @@ from lsr_core.quality.report import check_tables
 from lsr_core.report.assemble import as_declared
 from lsr_core.report.manifest import build_manifest
 from lsr_core.report.publish import publish
-from lsr_core.report.runs import PublishedRun
+from lsr_core.report.retention import remove_old
+from lsr_core.report.runs import PublishedRun, Runs
 from lsr_core.settings import Settings
 from lsr_core.settings.faults import explain
 from lsr_core.settings.section import Section
 from lsr_core.tables.catalogue import DECLARATIONS
 from lsr_core.tables.parquet import quality_frame
 from lsr_flows.decision_summary import print_decision
-from lsr_tasks.blocks import read_block
-from lsr_tasks.progress import stage
+from lsr_flows.launch import block_reader
+from lsr_tasks.progress import log, stage
 
 _Section = TypeVar("_Section", bound=Section)
 
@@ -54,7 +55,10 @@ class Deciding:
         seconds: dict[str, float] = {}
         with stage("ingest", seconds) as progress:
             read = ingest_project(
-                self._project, self._as_of, progress=progress, read_block=read_block
+                self._project,
+                self._as_of,
+                progress=progress,
+                read_block=block_reader(self._project),
             )
             facts = validate_inputs(read)
         with stage(self._kind, seconds) as progress:
@@ -64,5 +68,10 @@ class Deciding:
         tables = as_declared({**decision.tables, "quality": quality})
         check_tables([DECLARATIONS[name] for name in tables], tables)
         manifest = build_manifest(facts, self.settings, seconds)
-        location = publish(self._project.decisions / self._kind, tables, manifest)
-        print_decision(self._kind, PublishedRun(str(location)))
+        runs = Runs.decisions(self._project, self._kind)
+        print_decision(self._kind, PublishedRun(publish(runs.location, tables, manifest)))
+        if keep_days := self.settings.publish.keep_days:
+            try:
+                remove_old(runs, keep_days, datetime.now(UTC))
+            except (LsrError, OSError) as error:
+                log.warning("Warning: Old runs could not be removed. %s", error)

@@ -1,7 +1,7 @@
 """Run a flow from the command line."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -12,6 +12,7 @@ import httpx
 from lsr_core.errors import LsrError
 from lsr_core.project import Project
 from lsr_flows.server import OwnServer
+from lsr_tasks.blocks import read_block
 from lsr_tasks.environment import use_own_prefect_home
 from lsr_tasks.progress import stage
 
@@ -22,6 +23,16 @@ def prefect_for(folder: Path) -> Iterator[Project]:
     project = Project.open(folder)
     with server_faults(connect(project.root)):
         yield project
+
+
+def block_reader(project: Project) -> Callable[[str], str]:
+    """For a command that runs no flow: it reaches Prefect only if a source names a block."""
+
+    def read(name: str) -> str:
+        with server_faults(connect(project.root)):
+            return read_block(name)
+
+    return read
 
 
 @cache

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from lsr_core.errors import LsrError
+from lsr_flows.commands import decide
 from lsr_flows.commands.options import Folder
 
 if TYPE_CHECKING:
@@ -106,7 +107,7 @@ def verify(folder: Folder) -> None:
     from lsr_core.store import open_store
 
     project = Project.open(folder)
-    decisions = [Runs(str(kind)) for kind in project.decisions.glob("*") if kind.is_dir()]
+    decisions = [Runs.decisions(project, command.__name__) for command in decide.COMMANDS]
     kept = Runs.reports(project), Runs.backtests(project), *decisions
     published = [run for one in kept for run in one.all()]
     faults = [fault for one in kept for fault in one.damage()]

@@ -42,7 +42,8 @@ class Pattern:
         """The objects that a URL covers, by their URLs."""
         base = re.sub(r"/[^/]*[*?].*", "", self.text, flags=re.S)
         published = project.settings.publish.url
-        ours = tuple(f"{published}/{one.name}/" for one in (project.reports, project.backtests))
+        outputs = project.reports, project.backtests, project.decisions
+        ours = tuple(f"{published}/{one.name}/" for one in outputs)
         return {
             url: listed
             for url, listed in list_objects(base).items()

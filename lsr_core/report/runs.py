@@ -5,6 +5,7 @@ import io
 import json
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -101,19 +102,26 @@ class PublishedRun:
 
 @dataclass(frozen=True)
 class Runs:
-    """A project's reports, or its backtests."""
+    """A project's reports, its backtests, or the runs of one decision command."""
 
     location: str
 
     @classmethod
     def reports(cls, project: Project) -> "Runs":
-        url = project.settings.publish.url
-        return cls(f"{url}/{project.reports.name}" if url else str(project.reports))
+        return cls._of(project, project.reports)
 
     @classmethod
     def backtests(cls, project: Project) -> "Runs":
+        return cls._of(project, project.backtests)
+
+    @classmethod
+    def decisions(cls, project: Project, command: str) -> "Runs":
+        return cls._of(project, project.decisions / command)
+
+    @classmethod
+    def _of(cls, project: Project, folder: Path) -> "Runs":
         url = project.settings.publish.url
-        return cls(f"{url}/{project.backtests.name}" if url else str(project.backtests))
+        return cls(f"{url}/{folder.relative_to(project.root).as_posix()}" if url else str(folder))
 
     def all(self) -> list[PublishedRun]:
         """By as-of date, and then by when they were started."""

@@ -7,11 +7,14 @@ import pandas as pd
 import pytest
 from operated import AS_OF, Command, Works, new_bucket, s3_server, volumes
 from s3fs import S3FileSystem
+from typer.testing import CliRunner
 from utility import assert_same_days, codes, measured
 
 from lsr_core.errors import LsrError
 from lsr_core.ingest import intake
-from lsr_core.storage import may_pass
+from lsr_core.report.runs import Runs
+from lsr_core.storage import is_file, may_pass
+from lsr_flows.cli import app
 
 SOURCE = '[[source]]\ntable = "{}"\npath = "{}"\n'
 
@@ -61,6 +64,29 @@ def test_a_run_from_a_bucket_to_a_bucket_equals_a_local_one(prefect_server, s3, 
     # As the manual reads it.
     run_id = pd.read_json(f"{bucket}/meters/reports/latest/manifest.json", typ="series")["run_id"]
     assert len(pd.read_parquet(f"{bucket}/meters/reports/{run_id}/budget.parquet")) == 6
+
+
+def test_decisions_are_published_kept_and_verified_like_reports(s3, bucket, tmp_path):
+    settings = f'[publish]\nurl = "{bucket}/meters"\nkeep_days = 30\n'
+    works, store = uploaded(tmp_path, bucket, f"{bucket}/meters/", settings), S3FileSystem()
+    designs, inputs = Runs(f"{bucket}/meters/decisions/design"), works.facts().input_hashes
+    old = f"{designs.location}/2024-01-01_20240101T043000.000000Z/manifest.json"
+    put(old, "{}")
+
+    def lsr(*words):
+        return CliRunner().invoke(app, [*words, str(tmp_path)], catch_exceptions=False).output
+
+    output = lsr("design", "--as-of", AS_OF)
+    (run,) = designs.all()
+    assert run.location in output
+    assert len(run.table("design"))
+    assert not (tmp_path / "decisions").exists()
+    assert not is_file(old)
+    assert works.facts().input_hashes == inputs
+    assert "in 1 run" in lsr("verify")
+    store.rm_file(f"{run.location}/design.parquet")
+    with pytest.raises(LsrError, match=r"design\.parquet is missing"):
+        lsr("verify")
 
 
 def test_only_changed_objects_are_fetched_and_none_is_forgotten(bucket, tmp_path, monkeypatch):

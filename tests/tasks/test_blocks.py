@@ -26,3 +26,13 @@ def test_check_reads_a_database_whose_url_is_in_a_secret_block(tmp_path, prefect
     assert "42.000 Ml measured" in lsr("check", tmp_path).stdout
     utility.configure(SOURCE % "absent")
     assert 'block "absent"' in lsr("check", tmp_path, status=2).stderr
+
+
+def test_a_decision_asks_the_projects_own_server_for_a_block(tmp_path, lsr):
+    home = tmp_path / "home"
+    home.mkdir()
+    utility = Utility(tmp_path / "works", settings=SOURCE % "absent")
+    done = lsr("design", utility.root, status=2, PREFECT_API_URL="", HOME=str(home))
+    assert 'block "absent"' in done.stderr
+    assert (utility.root / ".prefect" / "prefect.db").exists()
+    assert not list(home.iterdir())
