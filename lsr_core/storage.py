@@ -12,6 +12,7 @@ from lsr_core.errors import SettingsError
 _PASSING = {
     errno.EAGAIN, errno.EBUSY, errno.EHOSTDOWN, errno.EHOSTUNREACH, errno.EIO, errno.ENETDOWN,
     errno.ENETRESET, errno.ENETUNREACH, errno.ESTALE,
+    getattr(errno, "EREMOTEIO", errno.EIO),  # s3fs gives S3's status 500 this code of Linux's
 }  # fmt: skip
 
 
@@ -31,9 +32,11 @@ def object_store(url: str) -> Iterator[tuple[Any, str]]:
     import fsspec
 
     scheme = url.partition("://")[0]
+    # s3fs would fetch a large object in pieces, and splice two versions if it were replaced.
+    options = {"max_concurrency": 1} if scheme in ("s3", "s3a") else {}
     try:
         # A remembered listing would hide what another run has written since.
-        system = fsspec.filesystem(scheme, use_listings_cache=False)
+        system = fsspec.filesystem(scheme, use_listings_cache=False, **options)
     except (ImportError, ValueError):
         package = '"lsr[s3]"' if scheme == "s3" else "the fsspec package for that scheme"
         raise SettingsError(f"Nothing installed can reach {url}. Install {package}.") from None

@@ -2,6 +2,8 @@
 
 import json
 import socket
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pandas as pd
 import pytest
@@ -13,7 +15,7 @@ from utility import assert_same_days, codes, measured
 from lsr_core.errors import LsrError
 from lsr_core.ingest import intake
 from lsr_core.report.runs import Runs
-from lsr_core.storage import is_file, may_pass
+from lsr_core.storage import is_file, may_pass, read_bytes
 from lsr_flows.cli import app
 
 SOURCE = '[[source]]\ntable = "{}"\npath = "{}"\n'
@@ -127,3 +129,38 @@ def test_a_store_that_is_down_stops_the_run_and_is_worth_another_try(bucket, tmp
             works.facts()
     S3FileSystem.clear_instance_cache()
     assert may_pass(fault.value)
+
+
+def test_an_internal_error_of_the_store_is_worth_another_try(bucket, monkeypatch):
+    class Failing(BaseHTTPRequestHandler):
+        def do_HEAD(self):
+            self.send_response(500)
+            self.end_headers()
+
+    with HTTPServer(("127.0.0.1", 0), Failing) as server:
+        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server.server_port}")
+        monkeypatch.setenv("AWS_MAX_ATTEMPTS", "1")
+        S3FileSystem.clear_instance_cache()
+        with pytest.raises(OSError, match="Internal Server Error") as fault:
+            is_file(f"{bucket}/sites.csv")
+        server.shutdown()
+    S3FileSystem.clear_instance_cache()
+    assert may_pass(fault.value)
+
+
+def test_an_object_replaced_during_a_read_is_not_spliced(bucket, monkeypatch):
+    url, real, store = f"{bucket}/large.csv", S3FileSystem._call_s3, S3FileSystem()
+    put(url, "old\n" * 100)
+
+    async def call(self, method, *arguments, **options):
+        if options.get("Range", "").startswith("bytes=100-"):
+            await store._pipe_file(url, b"new\n" * 100)
+        return await real(self, method, *arguments, **options)
+
+    monkeypatch.setattr(S3FileSystem, "_call_s3", call)
+    monkeypatch.setattr(S3FileSystem, "default_block_size", 100)
+    S3FileSystem.clear_instance_cache()
+    content = read_bytes(url)
+    S3FileSystem.clear_instance_cache()
+    assert content in (b"old\n" * 100, b"new\n" * 100)
