@@ -1,11 +1,9 @@
 #!/usr/bin/env bash
-# Build the wheel from the committed tree, install it outside the checkout, and run the demo there.
+# Build the wheel from the committed tree, install it in the empty folder $1, and run the demo there.
 set -euo pipefail
 root=$PWD
 uv=$root/.venv/bin/uv
-scratch=$(mktemp -d)
-trap 'rm -rf "$scratch"' EXIT
-cd "$scratch"
+cd "${1:?give an empty folder outside the checkout}"
 
 git clone --quiet "$root" source
 "$root/.venv/bin/python" -m pip wheel --quiet --no-deps --wheel-dir dist ./source

@@ -176,11 +176,11 @@ def free_port():
 
 
 @contextmanager
-def running(log, *module, cwd=None, **environment):
+def running(log, *module, cwd=None, python=sys.executable, **environment):
     """`python -m`, in the background."""
     with log.open("a") as file:
         process = subprocess.Popen(
-            [sys.executable, "-m", *map(str, module)],
+            [python, "-m", *map(str, module)],
             env={**os.environ, **environment},
             cwd=cwd,
             stdin=subprocess.DEVNULL,

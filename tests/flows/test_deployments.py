@@ -12,8 +12,12 @@ import psutil
 import yaml
 from operated import Command, Works, ask, eventually, flow_runs, free_port, read, running, webhook
 
+from lsr_core.store import open_store
+
 DEPLOYMENTS = Path(__file__).parents[2] / "deployments"
 ALERTS = '[alerts]\nurl_env = "HOOK"\n'
+WHEEL_PYTHON = os.environ.get("LSR_TEST_WHEEL_PYTHON")
+"""Of the environment into which `.ci/run` installs the built wheel, with no extras."""
 
 
 def states(server, project):
@@ -75,9 +79,13 @@ def test_a_process_worker_runs_the_deployments_of_prefect_yaml(prefect_server, t
         "PREFECT_WORKER_QUERY_SECONDS": "1",
         "LSR_PROJECT": str(works.root),
     }
+    python = WHEEL_PYTHON or sys.executable
+    if WHEEL_PYTHON:
+        where = [python, "-c", "import lsr_flows; print(lsr_flows.__file__)"]
+        assert "site-packages" in subprocess.check_output(where, cwd=outside, text=True)
     ask(prefect_server, "work_pools/", name="lsr", type="process")
     deploy = ["--no-prompt", "deploy", "--all", "--prefect-file", DEPLOYMENTS / "prefect.yaml"]
-    command = [sys.executable, "-m", "prefect", *deploy]
+    command = [python, "-m", "prefect", *deploy]
     subprocess.run(command, env=os.environ | environment, cwd=outside, check=True)
     found = {one["name"]: one for one in ask(prefect_server, "deployments/filter")}
     crons = {name: [one["schedule"]["cron"] for one in found[name]["schedules"]] for name in found}
@@ -87,26 +95,36 @@ def test_a_process_worker_runs_the_deployments_of_prefect_yaml(prefect_server, t
         # Or a test at 04:30 would see one run more.
         ask(prefect_server, f"deployments/{deployment['id']}/pause_deployment")
 
-    def outcome(name, **parameters):
+    def start(name, **parameters):
         path = f"deployments/{found[name]['id']}/create_flow_run"
-        run = f"flow_runs/{ask(prefect_server, path, parameters=parameters)['id']}"
+        return f"flow_runs/{ask(prefect_server, path, parameters=parameters)['id']}"
+
+    def outcome(run):
         ends = {"COMPLETED", "FAILED", "CRASHED"}
         return eventually(lambda: ends & {read(prefect_server, run)["state_type"]}).pop()
 
-    worker = ("prefect", "worker", "start", "--pool", "lsr", "--limit", 1)
+    words, log = ("prefect", "worker", "start", "--pool", "lsr", "--limit", 1), tmp_path / "log"
     with (
         webhook() as hook,
-        running(tmp_path / "log", *worker, cwd=outside, HOOK=hook.url, **environment),
+        running(log, *words, cwd=outside, python=python, HOOK=hook.url, **environment) as worker,
     ):
-        assert outcome("nightly", as_of="2024-03-01") == "COMPLETED"
-        assert outcome("on-demand", dates=["2024-02-01"]) == "COMPLETED"
+        assert outcome(start("nightly", as_of="2024-03-01")) == "COMPLETED"
+        assert outcome(start("on-demand", dates=["2024-02-01"])) == "COMPLETED"
         dates = [run.manifest["as_of"] for run in works.reports.all()]
         assert dates == ["2024-02-01", "2024-03-01"]
         assert works.reports.latest().manifest["as_of"] == "2024-03-01"
 
+        # As when memory runs out: the run itself can say nothing, so the worker must.
+        with open_store(works.root / "store"):
+            run = start("nightly")
+            eventually(lambda: read(prefect_server, run)["state_type"] == "RUNNING")
+            psutil.Process(worker.pid).children(recursive=True)[-1].kill()
+            assert outcome(run) == "CRASHED"
+        assert eventually(lambda: hook.messages).pop()["subject"] == "works: lsr-nightly crashed"
+
         # Nobody is at a terminal to see that lsr.toml is broken, so it must still be told.
         works.configure(ALERTS + "[budget\n")
-        assert outcome("monthly") == "FAILED"
+        assert outcome(start("monthly")) == "FAILED"
         (alert,) = eventually(lambda: hook.messages)
     assert alert["subject"] == "works: lsr-backtest failed"
     assert "is not valid TOML" in alert["text"]
