@@ -5,6 +5,7 @@ import os
 import re
 import signal
 import sys
+import tempfile
 import threading
 from datetime import datetime
 from itertools import islice
@@ -12,6 +13,7 @@ from zoneinfo import ZoneInfo
 
 from cronsim import CronSim
 
+from lsr_core.errors import SettingsError
 from lsr_core.project import Project
 from lsr_flows.launch import connect, server_faults
 from lsr_flows.server import OwnServer
@@ -29,6 +31,14 @@ def serve_nightly(project: Project, port: int) -> None:
 
     settings = project.settings
     cron, zone = settings.schedule.cron, ZoneInfo(settings.timezone)
+    try:
+        schedule = Cron(cron, timezone=settings.timezone)
+    except ValueError:
+        raise SettingsError(
+            f'Prefect cannot follow schedule.cron "{cron}". Use only numbers, names and * , - /.'
+        ) from None
+    # Prefect works in a temporary folder of a fixed name, which another user may already own.
+    tempfile.tempdir = os.environ["PREFECT_HOME"]
     with server_faults(server):
         check_channels(settings.alerts)
         if server:
@@ -42,7 +52,7 @@ def serve_nightly(project: Project, port: int) -> None:
         log.info("The next run is at %s. Ctrl-C stops.", f"{due:%Y-%m-%d %H:%M} {zone}")
         nightly.serve(
             _deployment_name(project),
-            schedule=Cron(cron, timezone=settings.timezone),
+            schedule=schedule,
             parameters={"project_dir": str(project.root)},
             entrypoint_type=EntrypointType.MODULE_PATH,
             # Counted in this process: a slot held on the server would outlive a killed run.

@@ -32,7 +32,9 @@ def test_serve_starts_a_server_fires_its_schedule_publishes_and_stops(prefect_se
         "PREFECT_RUNNER_POLL_FREQUENCY": "2",
         "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "5",
     }
-    with running(log, "lsr_flows", "serve", works.root, "--port", port, **quickly) as serve:
+    (tmp_path / "runner_storage").touch()  # unusable, as when another user's Prefect has made it
+    words = ("lsr_flows", "serve", works.root, "--port", port)
+    with running(log, *words, TMPDIR=str(tmp_path), **quickly) as serve:
         eventually(lambda: "The next run is at" in log.read_text() or serve.poll() is not None)
         page = httpx.get(f"http://127.0.0.1:{port}", follow_redirects=True)
         assert "<html" in page.raise_for_status().text
@@ -49,6 +51,11 @@ def test_serve_starts_a_server_fires_its_schedule_publishes_and_stops(prefect_se
         assert serve.wait(120) == 0
     eventually(lambda: not any(map(alive, children)))
     assert "Traceback" not in log.read_text()
+
+
+def test_serve_refuses_a_schedule_that_prefect_cannot_follow(prefect_server, tmp_path):
+    Works(tmp_path, settings='[schedule]\ncron = "30 4 LW * *"')
+    assert "schedule.cron" in Command(prefect_server, "serve", tmp_path).finish(2)
 
 
 def alive(process):
