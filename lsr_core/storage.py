@@ -3,7 +3,7 @@
 import errno
 import hashlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -91,7 +91,9 @@ def list_objects(url: str) -> dict[str, StoredObject]:
     with object_store(url) as (system, path):
         found = system.find(path, detail=True)
         if not found:
-            system.ls(path.partition("/")[0])  # a mistyped bucket must not pass for an empty one
+            # A mistyped bucket must not pass for an empty one. Rights may cover only a folder.
+            with suppress(PermissionError):
+                system.ls(path.partition("/")[0])
     return {
         url + name.removeprefix(path): StoredObject(
             details["size"], hashlib.sha256(repr(sorted(details.items())).encode()).hexdigest()[:32]

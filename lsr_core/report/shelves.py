@@ -12,7 +12,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from lsr_core.errors import LsrError
-from lsr_core.storage import is_file, is_url, object_store, read_bytes
+from lsr_core.storage import is_file, is_url, list_objects, object_store, read_bytes
 
 MANIFEST = "manifest.json"
 LATEST, APPROVED = "latest", "approved"
@@ -137,7 +137,10 @@ class Bucket:
         yield
 
     def run_ids(self) -> list[str]:
-        return sorted(filter(is_run_id, self._names(self._url)))
+        names = self._names(self._url)
+        if not names:
+            list_objects(self._url)  # raises if the bucket itself is gone
+        return sorted(filter(is_run_id, names))
 
     def add(self, run_id: str, files: Mapping[str, bytes]) -> None:
         for name in sorted(files, key=lambda name: name == MANIFEST):

@@ -15,7 +15,7 @@ from utility import assert_same_days, codes, measured
 from lsr_core.errors import LsrError
 from lsr_core.ingest import intake
 from lsr_core.report.runs import Runs
-from lsr_core.storage import is_file, may_pass, read_bytes
+from lsr_core.storage import is_file, list_objects, may_pass, read_bytes
 from lsr_flows.cli import app
 
 SOURCE = '[[source]]\ntable = "{}"\npath = "{}"\n'
@@ -164,3 +164,22 @@ def test_an_object_replaced_during_a_read_is_not_spliced(bucket, monkeypatch):
     content = read_bytes(url)
     S3FileSystem.clear_instance_cache()
     assert content in (b"old\n" * 100, b"new\n" * 100)
+
+
+def test_verify_does_not_take_a_lost_bucket_for_one_without_runs(s3, tmp_path):
+    Works(tmp_path, settings='[publish]\nurl = "s3://absent/filters"')
+    with pytest.raises(OSError, match="No such bucket"):
+        CliRunner().invoke(app, ["verify", str(tmp_path)], catch_exceptions=False)
+
+
+def test_an_empty_folder_needs_no_right_to_list_the_whole_bucket(bucket, monkeypatch):
+    real = S3FileSystem._lsdir
+
+    async def listing(self, path, *arguments, **options):
+        if "/" not in path:
+            raise PermissionError("Access Denied")
+        return await real(self, path, *arguments, **options)
+
+    monkeypatch.setattr(S3FileSystem, "_lsdir", listing)
+    assert list_objects(f"{bucket}/filters/meters") == {}
+    assert Runs(f"{bucket}/filters/reports").all() == []
