@@ -60,6 +60,8 @@ class OwnServer:
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-m", __name__, str(port), *["ui"] * bool(ui_port)],
                 env=environment,
+                # Prefect reads settings from its working folder, which may name another database.
+                cwd=self._home,
                 stdin=subprocess.PIPE,
                 stdout=file,
                 stderr=file,

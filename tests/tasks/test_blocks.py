@@ -28,11 +28,14 @@ def test_check_reads_a_database_whose_url_is_in_a_secret_block(tmp_path, prefect
     assert 'block "absent"' in lsr("check", tmp_path, status=2).stderr
 
 
-def test_a_decision_asks_the_projects_own_server_for_a_block(tmp_path, lsr):
+def test_a_decision_asks_the_projects_own_server_for_a_block(tmp_path, lsr, monkeypatch):
     home = tmp_path / "home"
     home.mkdir()
+    monkeypatch.chdir(home)
+    mine = f"PREFECT_SERVER_DATABASE_CONNECTION_URL=sqlite+aiosqlite:///{home}/mine.db"
+    (home / ".env").write_text(mine)
     utility = Utility(tmp_path / "works", settings=SOURCE % "absent")
     done = lsr("design", utility.root, status=2, PREFECT_API_URL="", HOME=str(home))
     assert 'block "absent"' in done.stderr
     assert (utility.root / ".prefect" / "prefect.db").exists()
-    assert not list(home.iterdir())
+    assert [path.name for path in home.iterdir()] == [".env"]
