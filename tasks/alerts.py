@@ -125,7 +125,7 @@ def _load(slug: str) -> NotificationBlock:
     if not isinstance(block, NotificationBlock):
         raise SettingsError(
             f'alerts.block is "{slug}", but the Prefect server has no such notification block. '
-            "Create it there, or check PREFECT_API_URL."
+            "Create it there before naming it, or check PREFECT_API_URL."
         )
     return block
 
