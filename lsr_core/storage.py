@@ -3,7 +3,7 @@
 import errno
 import hashlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from lsr_core.errors import SettingsError
 _PASSING = {
     errno.EAGAIN, errno.EBUSY, errno.EHOSTDOWN, errno.EHOSTUNREACH, errno.EIO, errno.ENETDOWN,
     errno.ENETRESET, errno.ENETUNREACH, errno.ESTALE,
+    getattr(errno, "EREMOTEIO", errno.EIO),  # s3fs gives S3's status 500 this code of Linux's
 }  # fmt: skip
 
 
@@ -31,9 +32,11 @@ def object_store(url: str) -> Iterator[tuple[Any, str]]:
     import fsspec
 
     scheme = url.partition("://")[0]
+    # s3fs would fetch a large object in pieces, and splice two versions if it were replaced.
+    options = {"max_concurrency": 1} if scheme in ("s3", "s3a") else {}
     try:
         # A remembered listing would hide what another run has written since.
-        system = fsspec.filesystem(scheme, use_listings_cache=False)
+        system = fsspec.filesystem(scheme, use_listings_cache=False, **options)
     except (ImportError, ValueError):
         package = '"lsr[s3]"' if scheme == "s3" else "the fsspec package for that scheme"
         raise SettingsError(f"Nothing installed can reach {url}. Install {package}.") from None
@@ -88,7 +91,9 @@ def list_objects(url: str) -> dict[str, StoredObject]:
     with object_store(url) as (system, path):
         found = system.find(path, detail=True)
         if not found:
-            system.ls(path.partition("/")[0])  # a mistyped bucket must not pass for an empty one
+            # A mistyped bucket must not pass for an empty one. Rights may cover only a folder.
+            with suppress(PermissionError):
+                system.ls(path.partition("/")[0])
     return {
         url + name.removeprefix(path): StoredObject(
             details["size"], hashlib.sha256(repr(sorted(details.items())).encode()).hexdigest()[:32]

@@ -2,16 +2,21 @@
 
 import json
 import socket
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pandas as pd
 import pytest
 from operated import AS_OF, Command, Works, new_bucket, s3_server, volumes
 from s3fs import S3FileSystem
+from typer.testing import CliRunner
 from utility import assert_same_days, codes, measured
 
 from lsr_core.errors import LsrError
 from lsr_core.ingest import intake
-from lsr_core.storage import may_pass
+from lsr_core.report.runs import Runs
+from lsr_core.storage import is_file, list_objects, may_pass, read_bytes
+from lsr_flows.cli import app
 
 SOURCE = '[[source]]\ntable = "{}"\npath = "{}"\n'
 
@@ -63,6 +68,29 @@ def test_a_run_from_a_bucket_to_a_bucket_equals_a_local_one(prefect_server, s3, 
     assert len(pd.read_parquet(f"{bucket}/meters/reports/{run_id}/budget.parquet")) == 6
 
 
+def test_decisions_are_published_kept_and_verified_like_reports(s3, bucket, tmp_path):
+    settings = f'[publish]\nurl = "{bucket}/meters"\nkeep_days = 30\n'
+    works, store = uploaded(tmp_path, bucket, f"{bucket}/meters/", settings), S3FileSystem()
+    designs, inputs = Runs(f"{bucket}/meters/decisions/design"), works.facts().input_hashes
+    old = f"{designs.location}/2024-01-01_20240101T043000.000000Z/manifest.json"
+    put(old, "{}")
+
+    def lsr(*words):
+        return CliRunner().invoke(app, [*words, str(tmp_path)], catch_exceptions=False).output
+
+    output = lsr("design", "--as-of", AS_OF)
+    (run,) = designs.all()
+    assert run.location in output
+    assert len(run.table("design"))
+    assert not (tmp_path / "decisions").exists()
+    assert not is_file(old)
+    assert works.facts().input_hashes == inputs
+    assert "in 1 run" in lsr("verify")
+    store.rm_file(f"{run.location}/design.parquet")
+    with pytest.raises(LsrError, match=r"design\.parquet is missing"):
+        lsr("verify")
+
+
 def test_only_changed_objects_are_fetched_and_none_is_forgotten(bucket, tmp_path, monkeypatch):
     works = uploaded(tmp_path, bucket, f"{bucket}/met*/?.CSV")
     put(f"{bucket}/meters/deeper/9.csv", volumes("S01", 9, "2023-01-01"))
@@ -101,3 +129,57 @@ def test_a_store_that_is_down_stops_the_run_and_is_worth_another_try(bucket, tmp
             works.facts()
     S3FileSystem.clear_instance_cache()
     assert may_pass(fault.value)
+
+
+def test_an_internal_error_of_the_store_is_worth_another_try(bucket, monkeypatch):
+    class Failing(BaseHTTPRequestHandler):
+        def do_HEAD(self):
+            self.send_response(500)
+            self.end_headers()
+
+    with HTTPServer(("127.0.0.1", 0), Failing) as server:
+        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server.server_port}")
+        monkeypatch.setenv("AWS_MAX_ATTEMPTS", "1")
+        S3FileSystem.clear_instance_cache()
+        with pytest.raises(OSError, match="Internal Server Error") as fault:
+            is_file(f"{bucket}/sites.csv")
+        server.shutdown()
+    S3FileSystem.clear_instance_cache()
+    assert may_pass(fault.value)
+
+
+def test_an_object_replaced_during_a_read_is_not_spliced(bucket, monkeypatch):
+    url, real, store = f"{bucket}/large.csv", S3FileSystem._call_s3, S3FileSystem()
+    put(url, "old\n" * 100)
+
+    async def call(self, method, *arguments, **options):
+        if options.get("Range", "").startswith("bytes=100-"):
+            await store._pipe_file(url, b"new\n" * 100)
+        return await real(self, method, *arguments, **options)
+
+    monkeypatch.setattr(S3FileSystem, "_call_s3", call)
+    monkeypatch.setattr(S3FileSystem, "default_block_size", 100)
+    S3FileSystem.clear_instance_cache()
+    content = read_bytes(url)
+    S3FileSystem.clear_instance_cache()
+    assert content in (b"old\n" * 100, b"new\n" * 100)
+
+
+def test_verify_does_not_take_a_lost_bucket_for_one_without_runs(s3, tmp_path):
+    Works(tmp_path, settings='[publish]\nurl = "s3://absent/filters"')
+    with pytest.raises(OSError, match="No such bucket"):
+        CliRunner().invoke(app, ["verify", str(tmp_path)], catch_exceptions=False)
+
+
+def test_an_empty_folder_needs_no_right_to_list_the_whole_bucket(bucket, monkeypatch):
+    real = S3FileSystem._lsdir
+
+    async def listing(self, path, *arguments, **options):
+        if "/" not in path:
+            raise PermissionError("Access Denied")
+        return await real(self, path, *arguments, **options)
+
+    monkeypatch.setattr(S3FileSystem, "_lsdir", listing)
+    assert list_objects(f"{bucket}/filters/meters") == {}
+    assert Runs(f"{bucket}/filters/reports").all() == []
