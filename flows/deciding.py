@@ -14,7 +14,6 @@ from lsr_core.ingest import ingest_project
 from lsr_core.project import Project
 from lsr_core.quality.inputs import validate_inputs
 from lsr_core.quality.report import check_tables
-from lsr_core.report.assemble import as_declared
 from lsr_core.report.manifest import build_manifest
 from lsr_core.report.publish import publish
 from lsr_core.report.retention import remove_old
@@ -22,7 +21,7 @@ from lsr_core.report.runs import PublishedRun, Runs
 from lsr_core.settings import Settings
 from lsr_core.settings.faults import explain
 from lsr_core.settings.section import Section
-from lsr_core.tables.catalogue import DECLARATIONS
+from lsr_core.tables.catalogue import DECLARATIONS, as_declared
 from lsr_core.tables.parquet import quality_frame
 from lsr_flows.decision_summary import print_decision
 from lsr_flows.launch import block_reader

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -31,15 +30,14 @@ def check(folder: Folder, as_of: AsOf = None, out: Out = None) -> None:
     from lsr_core.ingest import ingest_project
     from lsr_core.project import Project
     from lsr_core.quality.inputs import InputsRefused, validate_inputs
+    from lsr_flows.launch import block_reader
 
     project = Project.open(folder)
     if out is not None:
         _check_destination(out, project)
     day = as_of.date() if as_of else project.today()
     try:
-        facts = validate_inputs(
-            ingest_project(project, day, read_block=partial(_read_block, project))
-        )
+        facts = validate_inputs(ingest_project(project, day, read_block=block_reader(project)))
     except InputsRefused as refusal:
         _list([finding for finding in refusal.findings if finding.severity != "error"])
         if out is not None:
@@ -51,15 +49,6 @@ def check(folder: Folder, as_of: AsOf = None, out: Out = None) -> None:
     if out is not None:
         _write(out, facts.findings, facts)
         typer.echo(f"The daily tables and the files' findings are in {out}")
-
-
-def _read_block(project: "Project", name: str) -> str:
-    """Prefect is reached only here, and in the same way as by `lsr run`."""
-    from lsr_flows.launch import prefect_for
-    from lsr_tasks.blocks import read_block
-
-    with prefect_for(project.root):
-        return read_block(name)
 
 
 def _check_destination(out: Path, project: "Project") -> None:

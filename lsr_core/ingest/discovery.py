@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path, PurePosixPath
 
-from lsr_core.ingest.formats.cells import fold
 from lsr_core.ingest.formats.containers import is_litter
 from lsr_core.project import Project
 from lsr_core.settings.sources import MEASURES, Source, Spelling
 from lsr_core.storage import StoredObject, is_url, list_objects
+from lsr_core.text import fold
 
 READING_TABLES = ("meters", "turbidity")
 

@@ -34,6 +34,7 @@ from lsr_core.ingest.timed_rows import TimedRows
 from lsr_core.settings.sources import Source
 from lsr_core.settings.units import contradicts, unit_named
 from lsr_core.store.catalogue import PROVISIONAL, Rows, SeriesKey
+from lsr_core.store.packs import MOST_ROWS
 from lsr_core.text import tidy
 
 _QUALIFIERS = {
@@ -70,6 +71,8 @@ def _parse(data: bytes, request: Request, source: Source, site_hint: str | None)
         parsed.findings += about_form(cells, table.findings)
     for key, found in pieces.items():
         rows = found[0] if len(found) == 1 else Rows(*map(np.concatenate, zip(*found, strict=True)))
+        if len(rows.seconds) > MOST_ROWS:
+            raise Unreadable(f"has over {MOST_ROWS:,} rows for one instrument. Split it")
         if (rows.seconds[1:] < rows.seconds[:-1]).any():
             rows = rows.pick(np.argsort(rows.seconds, kind="stable"))
         parsed.series[key] = rows

@@ -38,7 +38,7 @@ class ScheduleSettings(Section):
 
 
 class PublishSettings(Section):
-    """Where `reports/` and `backtests/` are, and how long a run stays there."""
+    """Where `reports/`, `backtests/` and `decisions/` are, and how long a run stays there."""
 
     url: Annotated[str, AfterValidator(plain_url)] | None = None
     keep_days: int | None = Field(default=None, ge=1, le=36_500)

@@ -22,6 +22,8 @@ _SCHEMA = pa.schema(
     )
 )
 _OPENING_ROWS = 20
+MOST_ROWS = 2**26
+"""Of one instrument: pyarrow splits a longer row group."""
 
 
 def write_pack(path: Path, batches: Sequence[dict[SeriesKey, Rows]]) -> list[list[Part]]:

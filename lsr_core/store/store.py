@@ -122,11 +122,14 @@ class Store:
 
     def add(self, key: str, batch: Batch, series: dict[SeriesKey, Rows]) -> None:
         """Add a batch. Its parts are filled in by the next `flush` at the latest."""
+        size = sum(len(rows.seconds) for rows in series.values())
         with self._guard:
             self.catalogue.batches[key] = batch
-            if series:
+            if 0 < size < _FULL_PACK_ROWS:
                 self._pending.append((batch, series))
-                self._pending_rows += sum(len(rows.seconds) for rows in series.values())
+                self._pending_rows += size
+        if size >= _FULL_PACK_ROWS:
+            self._write([(batch, series)])  # alone, as two together could overfill a row group
         self.flush(_FULL_PACK_ROWS)
 
     def flush(self, least_rows: int = 1) -> None:

@@ -164,6 +164,12 @@ def test_a_zone_in_the_header_is_that_of_the_stamps(tmp_path, header, day):
     assert utility.facts().daily_turbidity["date"].dt.day.tolist() == [day]
 
 
+def test_more_rows_than_a_pack_can_hold_are_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("lsr_core.ingest.readings.MOST_ROWS", 3)
+    facts = source(tmp_path, table("volume", [1] * 4), "")
+    assert "over 3 rows for one instrument" in finding(facts, "unreadable_file").message
+
+
 def test_a_file_may_name_50_000_instruments_and_no_more():
     def parse(count):
         rows = "".join(f"S01,{meter},2024-01-01,1\n" for meter in range(count))
