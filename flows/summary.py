@@ -147,5 +147,5 @@ def _print_findings(console: Console, quality: pd.DataFrame) -> None:
             console.print(f"{heading}, explained in quality.parquet: {listed}.")
     set_aside = quality[quality["severity"] == "error"]
     for row in set_aside.head(5).itertuples():
-        named = pd.isna(row.site_id) or row.site_id in row.message
-        console.print(f"  {'' if named else row.site_id + ': '}{row.message}")
+        places = [one for one in (row.file, row.site_id) if pd.notna(one)]
+        console.print("  " + ": ".join([*(p for p in places if p not in row.message), row.message]))

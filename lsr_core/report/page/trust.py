@@ -107,7 +107,9 @@ def _findings(content: Content) -> list[dict[str, Any]]:
     quality = quality[~quality["code"].isin(["simulated", "project_note"])]
     for (severity, code), rows in quality.groupby(["severity", "code"], sort=False):
         first = rows.head(_MOST_MESSAGES)
-        places = first["site_id"].fillna("")
+        # Most messages name their own file.
+        unnamed = [str(row.file) not in row.message for row in first.itertuples()]
+        places = first["site_id"].fillna(first["file"].where(unnamed)).fillna("")
         groups.append(
             {
                 "severity": severity,
