@@ -10,13 +10,7 @@ from lsr_core.errors import DataError
 from lsr_core.findings import Finding
 from lsr_core.history.site import Months, SiteHistory
 from lsr_core.inference import processes
-from lsr_core.inference.clock import (
-    SETTLED_MONTHS,
-    ClockFit,
-    Typical,
-    fit_clock,
-    shared_drift,
-)
+from lsr_core.inference.clock import SETTLED_MONTHS, ClockFit, Typical, fit_clock, shared_drift
 from lsr_core.inference.processes import Increments, ProcessFit, SiteProcess
 from lsr_core.inference.regimes import idle_years, is_closed, while_open
 from lsr_core.inference.results import Candidate, NotFitted, Parameter, lowest_aic

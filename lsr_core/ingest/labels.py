@@ -6,15 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from lsr_core.findings import Finding
-from lsr_core.ingest.columns import (
-    unread,
-)
-from lsr_core.ingest.formats.cells import (
-    Cells,
-    Unreadable,
-    distinct,
-    name_key,
-)
+from lsr_core.ingest.columns import unread
+from lsr_core.ingest.formats.cells import Cells, Unreadable, distinct, name_key
 from lsr_core.ingest.formats.dates import DAY_S
 from lsr_core.ingest.formats.stamps import Stamps
 from lsr_core.settings.sources import Source

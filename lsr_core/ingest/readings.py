@@ -19,12 +19,7 @@ from lsr_core.ingest.columns import (
     stamp_positions,
     value_columns,
 )
-from lsr_core.ingest.formats.cells import (
-    Cells,
-    Request,
-    Unreadable,
-    distinct,
-)
+from lsr_core.ingest.formats.cells import Cells, Request, Unreadable, distinct
 from lsr_core.ingest.formats.containers import read_tables
 from lsr_core.ingest.formats.numbers import Mark, Numbers, read_numbers
 from lsr_core.ingest.formats.stamps import NO_TIME, Stamps, read_stamps

@@ -6,17 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lsr_core.findings import Finding
-from lsr_core.ingest.columns import (
-    ValueColumn,
-    position,
-)
-from lsr_core.ingest.formats.cells import (
-    Cells,
-    Unreadable,
-    has_figures,
-    is_summary,
-    name_key,
-)
+from lsr_core.ingest.columns import ValueColumn, position
+from lsr_core.ingest.formats.cells import Cells, Unreadable, has_figures, is_summary, name_key
 from lsr_core.ingest.formats.numbers import Numbers
 from lsr_core.ingest.formats.stamps import NO_TIME, Stamps
 from lsr_core.ingest.rows import about_rows, skipped_rows
