@@ -21,7 +21,7 @@ from lsr_core.report.runs import PublishedRun, Runs
 from lsr_core.settings import Settings
 from lsr_core.settings.faults import explain
 from lsr_core.settings.section import Section
-from lsr_core.tables.catalogue import DECLARATIONS, as_declared
+from lsr_core.tables.catalogue import DECLARATIONS
 from lsr_core.tables.parquet import quality_frame
 from lsr_flows.decision_summary import print_decision
 from lsr_flows.launch import block_reader
@@ -64,7 +64,7 @@ class Deciding:
             decision = decide(Context(facts, self.settings, progress=progress))
         set_aside = [finding for finding in facts.findings if finding.severity == "error"]
         quality = quality_frame([*set_aside, *decision.findings])
-        tables = as_declared({**decision.tables, "quality": quality})
+        tables = {**decision.tables, "quality": quality}
         check_tables([DECLARATIONS[name] for name in tables], tables)
         manifest = build_manifest(facts, self.settings, seconds)
         runs = Runs.decisions(self._project, self._kind)

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import pandas as pd
+
 from lsr_core.decisions.context import Context, Decision
 from lsr_core.decisions.design import design_sites
 from lsr_core.decisions.failure_log import fit_failure_log
@@ -30,14 +32,15 @@ def decide(context: Context) -> Decision:
         wanted["assist"] = lambda: advise_pairs(settings.assist, facts.as_of, None)
     if len(facts.table(FAILURES)):
         wanted["loadshare"] = lambda: fit_failure_log(facts)
-    together = Decision({})
+    tables: dict[str, pd.DataFrame] = {}
+    findings: list[Finding] = []
     for name, make in wanted.items():
         try:
             decision = make()
         except (LsrError, ArithmeticError, ValueError) as error:
             message = f"The report has no {name} section. {error}"
-            decision = Decision({}, (Finding("decision_skipped", "warning", message),))
-        together = Decision(
-            together.tables | decision.tables, together.findings + decision.findings
-        )
-    return together
+            findings.append(Finding("decision_skipped", "warning", message))
+        else:
+            tables |= decision.tables
+            findings += decision.findings
+    return Decision(tables, tuple(findings))

@@ -8,6 +8,7 @@ from scipy.interpolate import PPoly
 from lsr_core.arrays import Floats
 from lsr_core.forecast.futures import Futures
 from lsr_core.forecast.site import SiteModel, idle_forecast
+from lsr_core.forecast.tabulate import finer_knots
 from lsr_core.history.site import SiteHistory
 from lsr_core.inference.workload import WorkloadLaw
 from lsr_core.model.clock import Paths
@@ -93,7 +94,7 @@ class _LifelongCost:
             longest_years(life, nodes.process) for life in (nodes.current, nodes.later)
         )
         cdf, first = model.tabulate(last_years)
-        knots = np.interp(np.arange(4 * len(cdf.x) - 3) / 4, np.arange(len(cdf.x)), cdf.x)
+        knots = finer_knots(cdf, 4)
         # 1 - f is δ∫exp(-δt)(1 - F), which stays precise when δ is tiny.
         lasting = np.diff(knots)[:, None] - np.diff(cdf.antiderivative()(knots), axis=0)
         shortfall = (-np.diff(np.exp(-force * knots)) / np.diff(knots)) @ lasting

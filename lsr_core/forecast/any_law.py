@@ -6,7 +6,7 @@ from scipy.interpolate import CubicSpline
 from lsr_core.arrays import Floats
 from lsr_core.forecast import series
 from lsr_core.forecast.renewal import Renewals, checked_years, solve
-from lsr_core.forecast.tabulate import tabulate
+from lsr_core.forecast.tabulate import finer_knots, tabulate
 from lsr_core.model.failure_time import Curve
 
 _MOST_DIRECT_STEPS = 2048
@@ -53,7 +53,7 @@ def _discounted(renewals: Renewals, years: Floats, force: float) -> Floats:
     """∫ exp(-δs) dm*(s), by parts."""
     counts = np.exp(-force * years)[:, None] * renewals.expected_replacements(years)
     for curve in (renewals.first, renewals.later) if force else ():
-        knots = np.interp(np.arange(2 * len(curve.x) - 1) / 2, np.arange(len(curve.x)), curve.x)
+        knots = finer_knots(curve, 2)
         faded = CubicSpline(knots, np.exp(-force * knots)[:, None] * curve(knots))
         counts += force * faded.antiderivative()(years)
     return counts

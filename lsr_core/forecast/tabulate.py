@@ -40,9 +40,15 @@ def equilibrium(cdf: PPoly) -> PPoly:
     return PPoly(integral.c / integral(cdf.x[-1]), cdf.x)
 
 
+def finer_knots(curve: PPoly, parts: int) -> Floats:
+    """Its knots, with each interval cut into equal parts."""
+    count = len(curve.x)
+    return np.interp(np.arange(parts * (count - 1) + 1) / parts, np.arange(count), curve.x)
+
+
 def quantiles(cdf: PPoly, members: Integers, probabilities: Floats) -> Floats:
     """For each probability, the time at which the given member's distribution reaches it."""
-    years = np.interp(np.arange(8 * len(cdf.x) - 7) / 8, np.arange(len(cdf.x)), cdf.x)
+    years = finer_knots(cdf, 8)
     table = np.maximum.accumulate(np.clip(cdf(years), 0, 1), axis=0)
     table[-1] = 1
     shifts = 2 * np.arange(table.shape[1])

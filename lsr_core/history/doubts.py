@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from lsr_core.findings import Finding
+from lsr_core.history.dates import DAYS_PER_YEAR
 from lsr_core.history.site import MediaSet, SiteHistory
 
 _SHORTEST_METER_YEARS = 0.25
@@ -17,7 +18,7 @@ def thin_records(site: SiteHistory, meter_years: float) -> Iterator[Finding]:
     if site.workload_source == "meters" and meter_years < _SHORTEST_METER_YEARS:
         message = (
             f"The site's rate of {site.annual_workload_ml:,.0f} Ml a year rests on "
-            f"{365.25 * meter_years:.0f} days of readings. Supply more."
+            f"{DAYS_PER_YEAR * meter_years:.0f} days of readings. Supply more."
         )
         yield Finding("meter_record_short", "warning", message, site.site_id)
     if site.turbidity_error_sd and not site.expert_life_ml:

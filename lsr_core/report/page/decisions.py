@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lsr_core.decisions.pairs import RULE_NAMES, age_spans
+from lsr_core.history.replacements import plain_rows
 from lsr_core.report.content import Content
 from lsr_core.report.formats import Money
 from lsr_core.report.page.charts import BLUE, GREY, INK, ORANGE, Chart, chart, layer, series
@@ -147,17 +148,14 @@ def loadshare(content: Content) -> Context:
     def own(table: str, group: str) -> pd.DataFrame:
         return content.tables[table][content.tables[table]["group"] == group]
 
-    def plain(frame: pd.DataFrame) -> list[dict[str, Any]]:
-        return frame.astype(object).where(frame.notna(), None).to_dict("records")
-
     return {
         "groups": [
             {
                 **row,
-                "stages": plain(own("loadshare_parameters", row["group"])),
+                "stages": plain_rows(own("loadshare_parameters", row["group"])),
                 "chart": _survival(own("loadshare_survival", row["group"])),
             }
-            for row in plain(groups)
+            for row in plain_rows(groups)
         ]
     }
 
