@@ -21,7 +21,8 @@ lint: $(READY)
 	$(BIN)/lint-imports --no-cache
 
 dictionary: $(READY)
-	$(BIN)/python -m lsr_core.tables.dictionary > docs/dictionary.md
+	$(BIN)/python -m lsr_core.schemas.dictionary > docs/dictionary.md
+	$(BIN)/python -m lsr_core.findings.manual docs/findings.md
 
 faults: $(READY)
 	LSR_TEST_ALL_FAULTS=1 $(BIN)/pytest tests/flows/test_faults.py

@@ -14,16 +14,13 @@ from multiprocessing import get_context
 import numpy as np
 import pandas as pd
 
+from lsr_core.analysis import Analysis
 from lsr_core.backtest.scores import covered
 from lsr_core.demo import records
 from lsr_core.demo.utility import YEAR_DAYS, Timeline, Truth, Works, simulate_works
-from lsr_core.facts import Facts
-from lsr_core.forecast.network import forecast_network
-from lsr_core.history import site_histories
-from lsr_core.inference.network import fit_network
-from lsr_core.settings import Settings
-from lsr_core.streams import Streams
-from lsr_core.tables.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD, REPLACEMENTS, SITES
+from lsr_core.project.settings import Settings
+from lsr_core.schemas.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD, REPLACEMENTS, SITES
+from lsr_core.schemas.project_data import ProjectData
 
 AS_OF = date(2026, 4, 1)
 TAUS = (0.0, 0.1, 0.2)
@@ -48,7 +45,7 @@ def cases(count: int, life_law: str, first_seed: int = 0, **sizes: int) -> list[
     ]
 
 
-def simulate(case: Case) -> tuple[list[Works], Timeline, Facts]:
+def simulate(case: Case) -> tuple[list[Works], Timeline, ProjectData]:
     truth = Truth(tau=case.tau, life_law=case.life_law)
     timeline = Timeline(AS_OF, truth.record_years)
     works = list(simulate_works(case.sites, truth, timeline, np.random.default_rng(case.seed)))
@@ -59,7 +56,7 @@ def simulate(case: Case) -> tuple[list[Works], Timeline, Facts]:
         for number, one in enumerate(works)
     )
     volumes = volumes.rename(columns={"timestamp": "date", "volume": "measured_ml"})
-    facts = Facts(
+    data = ProjectData(
         AS_OF,
         SITES.conform(pd.DataFrame([records.register_row(one, timeline) for one in works])),
         REPLACEMENTS.conform(pd.DataFrame([row for site in rows for row in site])),
@@ -68,28 +65,27 @@ def simulate(case: Case) -> tuple[list[Works], Timeline, Facts]:
         ),
         DAILY_TURBIDITY.conform(samples.rename(columns={"timestamp": "date"})),
     )
-    return works, timeline, facts
+    return works, timeline, data
 
 
 def score(case: Case) -> list[dict]:
     """A row for each method and site, and one for each method's five-year total."""
-    works, timeline, facts = simulate(case)
+    works, timeline, data = simulate(case)
     rows = []
     for uncertainty in ("full", "plug_in"):
         settings = Settings.model_validate(
             {
+                "seed": case.seed,
                 "costs": {"operating_cost": 0.05, "filter_cost": 1, "fixed_cost": 5},
                 "life": {"model": "auto" if uncertainty == "full" else "power"},
                 "forecast": {"uncertainty": uncertainty, "futures": case.futures},
             }
         )
-        sites, _ = site_histories(facts, settings)
-        fit = fit_network(sites, settings, Streams(case.seed), compare=False)
-        forecast = forecast_network(fit, settings, AS_OF, Streams(case.seed), curve_months=1)
+        analysis = Analysis(data, settings, curve_months=1)
         label = {**vars(case), "uncertainty": uncertainty}
         spend, actual = np.zeros(case.futures), 0.0
         for one in works:
-            result = forecast.sites[one.site_id]
+            result = analysis.forecast[one.site_id]
             ahead = (np.array([s.replaced_day for s in one.sets]) - timeline.today) / YEAR_DAYS
             ahead = ahead[ahead > 0]
             spend += (one.filters + 5.0) * result.simulated_replacements.sum(axis=1)

@@ -17,7 +17,7 @@ import pandas as pd
 from measuring import HEADER, Child, Row, in_child
 from utilities import AS_OF, deliver_next_day, write_utility
 
-from lsr_flows.server import OwnServer
+from lsr_flows.cli.server import OwnServer
 
 _STAGES = Path(__file__).with_name("stages.py")
 _SCALE_YEARS = 5

@@ -5,6 +5,7 @@ import sys
 import time
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 
 def read_only(folder: Path, as_of: date) -> dict:
@@ -15,39 +16,33 @@ def read_only(folder: Path, as_of: date) -> dict:
     return {"seconds": time.perf_counter() - started, "rows": rows}
 
 
-def ingest(folder: Path, as_of: date) -> dict:
+def _loader(folder: Path, as_of: date) -> Any:
     import great_expectations  # noqa: F401
 
-    from lsr_core.ingest import ingest_project
-    from lsr_core.project import Project
-    from lsr_core.quality.inputs import validate_inputs
+    from lsr_core.common.runtime import Runtime
+    from lsr_core.loader import Loader
+    from lsr_core.project.folder import Project
 
+    return Loader(Project.open(folder), as_of, Runtime())
+
+
+def ingest(folder: Path, as_of: date) -> dict:
+    loader = _loader(folder, as_of)
     started = time.perf_counter()
-    facts = ingest_project(Project.open(folder), as_of)
+    _ = loader.ingested
     ingested = time.perf_counter()
-    facts = validate_inputs(facts)
+    data = loader.data
     return {
         "seconds": time.perf_counter() - started,
         "validating_seconds": time.perf_counter() - ingested,
-        "measured_ml": facts.daily_workload.groupby("site_id")["measured_ml"].sum().to_dict(),
+        "measured_ml": data.daily_workload.groupby("site_id")["measured_ml"].sum().to_dict(),
     }
 
 
 def fit_and_forecast(folder: Path, as_of: date) -> dict:
-    from lsr_core.forecast.network import forecast_network
-    from lsr_core.history import site_histories
-    from lsr_core.inference.network import fit_network
-    from lsr_core.ingest import ingest_project
-    from lsr_core.project import Project
-    from lsr_core.report.budget import budget_tables
-    from lsr_core.streams import Streams
-
-    project = Project.open(folder)
-    facts, settings = ingest_project(project, as_of), project.settings
+    analysis = _loader(folder, as_of).analysis(compare_models=True)
     started = time.perf_counter()
-    fit = fit_network(site_histories(facts, settings)[0], settings, Streams(0))
-    forecast = forecast_network(fit, settings, as_of, Streams(0))
-    _, (agreement, _) = budget_tables(fit.sites, forecast, settings.costs.discount_rate)
+    agreement, _ = analysis.budget.checks
     return {"seconds": time.perf_counter() - started, "simulation_gap": agreement.value}
 
 

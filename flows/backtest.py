@@ -5,12 +5,12 @@ from datetime import date
 from prefect import flow
 
 from lsr_core.backtest.outcomes import Outcomes
-from lsr_core.report.runs import Runs
+from lsr_core.publishing.runs import Runs
 from lsr_tasks import stages
 from lsr_tasks.alerts import alert_on_failure
 from lsr_tasks.backtest import score_origin, tabulate_scores
 from lsr_tasks.publishing import publish_run, remove_old_runs
-from lsr_tasks.run import Run, whole
+from lsr_tasks.run import Run, quote
 
 
 @flow(name="lsr-backtest", on_failure=[alert_on_failure], on_crashed=[alert_on_failure])
@@ -25,14 +25,15 @@ def backtest(
     `interval_years` is the N of "replace every N years": by default, the median life seen by then.
     """
     run = Run.start(project_dir, as_of)
-    facts = stages.validate(whole(run), whole(stages.ingest(whole(run))))
-    outcomes = Outcomes(facts)
+    stages.ingest(quote(run))
+    stages.validate(quote(run))
+    outcomes = Outcomes(run.loader.data)
     rows, findings = [], []
     for window in outcomes.windows(run.project.settings.budget.years, origins):
-        new_rows, new_findings = score_origin(whole(run), outcomes, window, interval_years)
+        new_rows, new_findings = score_origin(quote(run), outcomes, window, interval_years)
         rows += new_rows
         findings += new_findings
-    tables, backtests = tabulate_scores(whole(rows), whole(findings)), Runs.backtests(run.project)
-    published = publish_run(whole(run), backtests, whole(facts), whole(tables), {})
-    remove_old_runs(whole(run), backtests)
+    tables, backtests = tabulate_scores(quote(rows), quote(findings)), Runs.backtests(run.project)
+    published = publish_run(quote(run), backtests, quote(tables), {})
+    remove_old_runs(quote(run), backtests)
     return published.location

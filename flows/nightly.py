@@ -4,13 +4,13 @@ from datetime import date
 
 from prefect import flow
 
-from lsr_core.report.runs import Runs
+from lsr_core.publishing.runs import Runs
 from lsr_tasks import stages
 from lsr_tasks.alerts import alert_on_failure, alert_on_report
 from lsr_tasks.artifacts import summarise
 from lsr_tasks.documents import present
 from lsr_tasks.publishing import last_report, publish_run, remove_old_runs
-from lsr_tasks.run import Run, whole
+from lsr_tasks.run import Run, quote
 
 
 @flow(name="lsr-nightly", on_failure=[alert_on_failure], on_crashed=[alert_on_failure])
@@ -20,25 +20,17 @@ def nightly(project_dir: str, as_of: date | None = None) -> str:
     `as_of` is the day at whose start the forecast begins: by default, today where the project is.
     """
     started = Run.start(project_dir, as_of)
-    run, reports = whole(started), Runs.reports(started.project)
-    facts = whole(stages.validate(run, whole(stages.ingest(run))))
-    fitted, findings = stages.fit(run, facts)
-    diagnostics = stages.check_fit(run, whole(fitted))
-    forecast = stages.forecast(run, whole(fitted))
-    decisions = stages.weigh_decisions(run, facts, whole(fitted), whole(forecast))
-    tables = stages.tabulate(
-        run,
-        facts,
-        whole(findings),
-        whole(fitted),
-        whole(diagnostics),
-        whole(forecast),
-        whole(decisions),
-    )
+    run, reports = quote(started), Runs.reports(started.project)
+    stages.ingest(run)
+    stages.validate(run)
+    stages.fit(run)
+    stages.diagnose(run)
+    stages.forecast(run)
+    tables = stages.tabulate(run, quote(stages.weigh_decisions(run)))
     previous = last_report(run)
-    tables, documents = present(run, facts, whole(tables), whole(fitted))
-    report = publish_run(run, reports, facts, whole(tables), whole(documents))
-    summarise(run, whole(tables), whole(report))
-    alert_on_report(run, whole(report), whole(previous))
+    tables, documents = present(run, quote(started.analysis), quote(tables))
+    report = publish_run(run, reports, quote(tables), quote(documents))
+    summarise(run, quote(tables), quote(report))
+    alert_on_report(run, quote(report), quote(previous))
     remove_old_runs(run, reports)
     return report.location

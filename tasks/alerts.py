@@ -19,10 +19,10 @@ from prefect.client.schemas.objects import FlowRun
 from prefect.utilities.urls import url_for
 
 from lsr_core.errors import LsrError, SettingsError
-from lsr_core.project import SETTINGS_FILE, Project
+from lsr_core.project.folder import SETTINGS_FILE, Project
+from lsr_core.project.settings.operations import AlertSettings
+from lsr_core.publishing.runs import PublishedRun, Runs
 from lsr_core.report.alerts import Alert, inert, stale_feeds, total_moved
-from lsr_core.report.runs import PublishedRun, Runs
-from lsr_core.settings.operations import AlertSettings
 from lsr_tasks.faults import only_a_warning
 from lsr_tasks.progress import log
 from lsr_tasks.run import Run

@@ -8,9 +8,9 @@ from prefect import task
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
 
-from lsr_core.report.assemble import Tables
+from lsr_core.publishing.runs import PublishedRun
 from lsr_core.report.formats import BUDGET_HEADINGS
-from lsr_core.report.runs import PublishedRun
+from lsr_core.results.assemble import Tables
 from lsr_tasks.faults import only_a_warning
 from lsr_tasks.run import Run
 

@@ -1,20 +1,20 @@
 """The tasks of the backtest flow."""
 
+from dataclasses import replace
+
 import pandas as pd
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from lsr_core.backtest.methods import Row, score_window, summarise
 from lsr_core.backtest.outcomes import Outcomes, Window
+from lsr_core.common.runtime import Runtime
 from lsr_core.errors import DataError
 from lsr_core.findings import Finding
-from lsr_core.ingest import ingest_project
-from lsr_core.quality.inputs import validate_inputs
-from lsr_core.quality.report import check_tables
-from lsr_core.report.assemble import Tables
-from lsr_core.tables.outputs import BACKTEST_TABLES
-from lsr_core.tables.parquet import quality_frame
-from lsr_tasks.blocks import read_block
+from lsr_core.results.assemble import Tables
+from lsr_core.schemas.outputs import BACKTEST_TABLES
+from lsr_core.schemas.parquet import quality_frame
+from lsr_core.validation.results import check_tables
 from lsr_tasks.faults import RETRY_IO
 from lsr_tasks.progress import stage
 from lsr_tasks.run import Run
@@ -31,9 +31,9 @@ def score_origin(
 ) -> tuple[list[Row], list[Finding]]:
     with stage(f"forecast from {window.origin}", run.stage_seconds):
         # Ingested afresh: repairs and gap estimates must not draw on later readings either.
-        known = validate_inputs(ingest_project(run.project, window.origin, read_block=read_block))
-        settings = run.project.settings
-        return score_window(known, outcomes, window, settings, run.streams, interval_years)
+        runtime = Runtime(run.project.settings.dask.scheduler, needs_cluster=True)
+        known = replace(run.loader, as_of=window.origin, runtime=runtime).analysis()
+        return score_window(known, outcomes, window, interval_years)
 
 
 @task(name="validate scores", cache_policy=NO_CACHE)

@@ -7,8 +7,8 @@ from typing import Any
 from prefect import State, get_run_logger
 from prefect.exceptions import MissingContextError
 
+from lsr_core.common.filesystems import may_pass
 from lsr_core.errors import LsrError
-from lsr_core.storage import may_pass
 from lsr_tasks.progress import log
 
 

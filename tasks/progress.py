@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from rich import progress as bars
 from rich.console import Console
 
-from lsr_core.progress import Progress
+from lsr_core.common.progress import Progress
 
 log = logging.getLogger("lsr")
 

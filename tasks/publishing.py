@@ -5,12 +5,11 @@ from datetime import UTC, datetime
 from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 
-from lsr_core.facts import Facts
-from lsr_core.report.assemble import Tables
-from lsr_core.report.manifest import build_manifest
-from lsr_core.report.publish import publish
-from lsr_core.report.retention import remove_old
-from lsr_core.report.runs import PublishedRun, Runs
+from lsr_core.publishing.manifest import build_manifest
+from lsr_core.publishing.publish import publish
+from lsr_core.publishing.retention import remove_old
+from lsr_core.publishing.runs import PublishedRun, Runs
+from lsr_core.results.assemble import Tables
 from lsr_tasks.faults import RETRY_IO, only_a_warning
 from lsr_tasks.progress import stage
 from lsr_tasks.run import Run
@@ -22,11 +21,9 @@ def last_report(run: Run) -> PublishedRun | None:
 
 
 @task(name="publish", cache_policy=NO_CACHE, **RETRY_IO)
-def publish_run(
-    run: Run, runs: Runs, facts: Facts, tables: Tables, documents: dict[str, bytes]
-) -> PublishedRun:
+def publish_run(run: Run, runs: Runs, tables: Tables, documents: dict[str, bytes]) -> PublishedRun:
     with stage("publish"):
-        manifest = build_manifest(facts, run.project.settings, run.stage_seconds)
+        manifest = build_manifest(run.loader.data, run.project.settings, run.stage_seconds)
         folder = publish(runs.location, tables, manifest, documents, run.started)
     get_run_logger().info("published %s", folder)
     return PublishedRun(folder)

@@ -2,13 +2,17 @@
 
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
+from functools import cached_property, partial
 from typing import TypeVar, cast
 
-from prefect.utilities.annotations import quote
+from prefect.utilities import annotations
 
-from lsr_core.project import Project
-from lsr_core.streams import Streams
-from lsr_tasks.progress import log_to_stderr
+from lsr_core.analysis import Analysis
+from lsr_core.common.runtime import Runtime
+from lsr_core.loader import Loader
+from lsr_core.project.folder import Project
+from lsr_tasks.blocks import read_block
+from lsr_tasks.progress import log_to_stderr, stage
 
 _Value = TypeVar("_Value")
 
@@ -26,11 +30,17 @@ class Run:
         project = Project.open(project_dir)
         return cls(project, as_of or project.today())
 
-    @property
-    def streams(self) -> Streams:
-        return Streams(self.project.settings.seed)
+    @cached_property
+    def loader(self) -> Loader:
+        show = partial(stage, seconds=self.stage_seconds)
+        runtime = Runtime(self.project.settings.dask.scheduler, show, needs_cluster=True)
+        return Loader(self.project, self.as_of, runtime, read_block)
+
+    @cached_property
+    def analysis(self) -> Analysis:
+        return self.loader.analysis(compare_models=True)
 
 
-def whole(value: _Value) -> _Value:
-    """Pass a task an argument as it is. Prefect would otherwise search and copy all its parts."""
-    return cast(_Value, quote(value))
+def quote(value: _Value) -> _Value:
+    """Apply Prefect's `quote`, keeping the type: Prefect then neither searches nor copies it."""
+    return cast(_Value, annotations.quote(value))

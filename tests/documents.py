@@ -6,7 +6,7 @@ from datetime import date
 from pathlib import Path
 
 from lsr_core.report.content import Content
-from lsr_core.tables.catalogue import DECLARATIONS
+from lsr_core.schemas.registry import DECLARATIONS
 
 SCRIPT = "</script><script>window.ran=1</script><img src=x onerror='window.ran=1'>"
 NAMES = {"A": SCRIPT, "B": "=1+1", "C": "../x", "D": "Loch Àird"}

@@ -6,16 +6,12 @@ from importlib import resources
 import numpy as np
 import pandas as pd
 
-from lsr_core.facts import Facts
-from lsr_core.forecast.network import forecast_network
-from lsr_core.history import site_histories
-from lsr_core.inference.diagnostics import Diagnostics, diagnose
-from lsr_core.inference.network import fit_network
-from lsr_core.report.assemble import report_tables
-from lsr_core.settings import Settings
-from lsr_core.streams import Streams
-from lsr_core.tables.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD, REPLACEMENTS, SITES
-from lsr_core.tables.plant import OPTIONAL_INPUTS
+from lsr_core.analysis import Analysis
+from lsr_core.project.settings import Settings
+from lsr_core.results.assemble import report_tables
+from lsr_core.schemas.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD, REPLACEMENTS, SITES
+from lsr_core.schemas.optional_inputs import OPTIONAL_INPUTS
+from lsr_core.schemas.project_data import ProjectData
 
 AS_OF = date(2026, 4, 1)
 PLUG_IN = {"uncertainty": "plug_in"}
@@ -34,7 +30,7 @@ def facts(sites, replacements=(), workload=(), turbidity=(), as_of=AS_OF, **opti
         table.conform(pd.DataFrame(rows)) for table, rows in zip(tables, contents, strict=True)
     )
     given = {t.name: t.conform(pd.DataFrame(optional.get(t.name, ()))) for t in OPTIONAL_INPUTS}
-    return Facts(as_of, *frames, optional=given)
+    return ProjectData(as_of, *frames, optional=given)
 
 
 def metered(site_id, daily_ml, end=AS_OF):
@@ -49,27 +45,24 @@ def paper_facts():
     return facts(pd.read_csv(folder / "sites.csv"), pd.read_csv(folder / "replacements.csv"))
 
 
+def analysed(known, compare=False, **sections):
+    return Analysis(known, settings(**sections), compare_models=compare)
+
+
 def histories(known, **sections):
-    return site_histories(known, settings(**sections))
+    return analysed(known, **sections).histories
 
 
 def fitted(known, compare=True, **sections):
-    sites, _ = histories(known, **sections)
-    return fit_network(sites, settings(**sections), Streams(0), compare=compare)
+    return analysed(known, compare, **sections)
 
 
 def forecast(known, **sections):
-    fit = fitted(known, compare=False, **sections)
-    return forecast_network(fit, settings(**sections), known.as_of, Streams(0))
+    return analysed(known, **sections).forecast
 
 
 def report(known, diagnosed=True, **sections):
-    chosen, streams = settings(**sections), Streams(0)
-    sites, findings = site_histories(known, chosen)
-    fit = fit_network(sites, chosen, streams, compare=diagnosed)
-    diagnostics = diagnose(fit, chosen, streams) if diagnosed else Diagnostics((), (), ())
-    futures = forecast_network(fit, chosen, known.as_of, streams)
-    return report_tables(known, findings, fit, diagnostics, futures, chosen)
+    return report_tables(analysed(known, diagnosed, **sections))
 
 
 def candidate(part, name):

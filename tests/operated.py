@@ -25,12 +25,11 @@ import pandas as pd
 from s3fs import S3FileSystem
 from utility import Utility, table
 
-from lsr_core.project import Project
-from lsr_core.quality.inputs import validate_inputs
-from lsr_core.report.assemble import compute_tables
-from lsr_core.report.manifest import build_manifest
-from lsr_core.report.publish import publish
-from lsr_core.report.runs import Runs
+from lsr_core.project.folder import Project
+from lsr_core.publishing.manifest import build_manifest
+from lsr_core.publishing.publish import publish
+from lsr_core.publishing.runs import Runs
+from lsr_core.results.assemble import report_tables
 
 AS_OF = "2024-03-01"
 AWKWARD = ("<script>alert(1)</script>", "=1+1", "../x", "Loch Àird", "a|b", "[a](b) *c* {{name}}")
@@ -59,8 +58,8 @@ class Works(Utility):
 
     def computed(self, as_of=AS_OF):
         """The tables and manifest of a run, without Prefect."""
-        facts, settings = validate_inputs(self.facts(as_of)), Project.open(self.root).settings
-        return compute_tables(facts, settings), build_manifest(facts, settings, {})
+        analysis = self.loader(as_of).analysis(compare_models=True)
+        return report_tables(analysis), build_manifest(analysis.data, analysis.settings, {})
 
     def published(self, as_of=AS_OF):
         return self.reports.get(Path(publish(self.reports.location, *self.computed(as_of))).name)

@@ -7,10 +7,11 @@ import in_memory
 import numpy as np
 import pandas as pd
 
-from lsr_core.project import Project
-from lsr_core.report.manifest import build_manifest
-from lsr_core.report.publish import publish
-from lsr_core.report.runs import PublishedRun, Runs
+from lsr_core.project.folder import Project
+from lsr_core.publishing.manifest import build_manifest
+from lsr_core.publishing.publish import publish
+from lsr_core.publishing.runs import PublishedRun, Runs
+from lsr_core.results.assemble import report_tables
 from lsr_tasks.documents import present
 from lsr_tasks.run import Run
 
@@ -48,7 +49,7 @@ def published(folder, known, **sections):
     project = Project(folder, in_memory.settings(**sections))
     costs = "".join(f"{key} = {json.dumps(one)}\n" for key, one in sections["costs"].items())
     (folder / "lsr.toml").write_text(f"[costs]\n{costs}")
-    tables = in_memory.report(known, diagnosed=False, **sections)
-    tables, documents = present.fn(Run(project, known.as_of), known, tables)
+    analysis = in_memory.analysed(known, **sections)
+    tables, documents = present.fn(Run(project, known.as_of), analysis, report_tables(analysis))
     manifest = build_manifest(known, project.settings, {})
     return PublishedRun(publish(Runs.reports(project).location, tables, manifest, documents))

@@ -67,12 +67,3 @@ def test_the_library_examples_print_what_they_say(worked, monkeypatch, capsys):
     assert laws.strip().endswith("# " + capsys.readouterr().out.strip())
     exec(decisions, {})
     assert "Growth" in capsys.readouterr().out
-
-
-def test_every_finding_of_the_models_is_explained():
-    stages = ("history", "inference", "decisions", "backtest", "report")
-    paths = [path for stage in stages for path in (DOCS.parent / "lsr_core" / stage).rglob("*.py")]
-    source = "".join(path.read_text() for path in paths)
-    codes = set(re.findall(r'\(\s*"(\w+)",\s*"(?:warning|info)"', source))
-    assert len(codes) > 25
-    assert codes <= set(re.findall(r"`(\w+)`", (DOCS / "findings.md").read_text()))

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 from operated import Command
 
-from lsr_core.project import Project
-from lsr_core.report.runs import Runs
+from lsr_core.project.folder import Project
+from lsr_core.publishing.runs import Runs
 
 
 @pytest.fixture
@@ -25,7 +25,7 @@ def test_the_report_is_read_and_a_new_run_carries_on_from_the_store(prefect_serv
     assert (old, old.manifest["format_version"]) == (reports.latest(), 1)
     assert old.table("budget_total")["operating_cost"].item() == pytest.approx(50, rel=1e-3)
     assert old.settings().costs.fixed_cost == 1
-    days = old.facts().daily_workload
+    days = old.project_data().daily_workload
     assert days["measured_ml"].sum() == pytest.approx(2 * (60 * 2.5 + 17.4))
 
     Command(prefect_server, "run", root, "--as-of", "2024-03-02").finish()

@@ -4,7 +4,7 @@ import tomllib
 from importlib.metadata import version
 from pathlib import Path
 
-from lsr_core.tables.dictionary import data_dictionary
+from lsr_core.schemas.dictionary import data_dictionary
 
 ROOT = Path(__file__).parents[1]
 

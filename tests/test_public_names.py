@@ -11,12 +11,13 @@ import in_memory
 import typer
 from pydantic import BaseModel
 
-from lsr_core.report.manifest import build_manifest
-from lsr_core.report.publish import publish
-from lsr_core.report.runs import PublishedRun
-from lsr_core.settings import Settings
-from lsr_core.tables.catalogue import DECLARATIONS
-from lsr_core.tables.inputs import INPUTS
+from lsr_core.findings import CODES
+from lsr_core.project.settings import Settings
+from lsr_core.publishing.manifest import build_manifest
+from lsr_core.publishing.publish import publish
+from lsr_core.publishing.runs import PublishedRun
+from lsr_core.schemas.inputs import INPUTS
+from lsr_core.schemas.registry import DECLARATIONS
 from lsr_flows.cli import app
 
 RELEASED = Path(__file__).with_name("public_names.txt")
@@ -84,10 +85,7 @@ def columns():
 
 
 def finding_codes():
-    rows = re.findall(r"^\| (`.*?) \|", (MANUAL / "findings.md").read_text(), re.M)
-    documented = set(re.findall(r"`(\w+)`", "".join(rows))) - {"error", "warning", "info"}
-    source = "".join(path.read_text() for path in (MANUAL.parent / "lsr_core").rglob("*.py"))
-    return (f"finding {code}" for code in documented if f'"{code}"' in source)
+    return (f"finding {code.name}" for code in CODES.values())
 
 
 def manifest_keys():

@@ -6,9 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from lsr_core.facts import Facts
-from lsr_core.ingest import ingest_project
-from lsr_core.project import Project
+from lsr_core.common.runtime import Runtime
+from lsr_core.loader import Loader
+from lsr_core.project.folder import Project
+from lsr_core.schemas.project_data import ProjectData
 
 COSTS = "[costs]\noperating_cost = 1\nfilter_cost = 1\nfixed_cost = 1\n"
 
@@ -35,8 +36,11 @@ class Utility:
     def meters(self, content: str | bytes, name="a.csv") -> Path:
         return self.write(f"inputs/meters/{name}", content)
 
-    def facts(self, as_of="2026-01-01") -> Facts:
-        return ingest_project(Project.open(self.root), date.fromisoformat(as_of))
+    def loader(self, as_of="2026-01-01", read_block=None) -> Loader:
+        return Loader(Project.open(self.root), date.fromisoformat(as_of), Runtime(), read_block)
+
+    def facts(self, as_of="2026-01-01") -> ProjectData:
+        return self.loader(as_of).ingested
 
 
 def table(measure, values, start="2024-01-01", step="1D", site="S01", **more) -> str:
@@ -46,25 +50,25 @@ def table(measure, values, start="2024-01-01", step="1D", site="S01", **more) ->
     return frame.to_csv(index=False, lineterminator="\n")
 
 
-def measured(facts: Facts, site=None) -> float:
+def measured(facts: ProjectData, site=None) -> float:
     days = facts.daily_workload
     return days.loc[days["site_id"] == site if site else slice(None), "measured_ml"].sum()
 
 
-def estimated(facts: Facts) -> float:
+def estimated(facts: ProjectData) -> float:
     return facts.daily_workload["estimated_ml"].sum()
 
 
-def codes(facts: Facts) -> set[str]:
+def codes(facts: ProjectData) -> set[str]:
     """The codes found, but for the one that old test data always earns."""
     return {finding.code for finding in facts.findings} - {"stale_feed"}
 
 
-def finding(facts: Facts, code: str):
+def finding(facts: ProjectData, code: str):
     (found,) = [one for one in facts.findings if one.code == code]
     return found
 
 
-def assert_same_days(left: Facts, right: Facts) -> None:
+def assert_same_days(left: ProjectData, right: ProjectData) -> None:
     for name in ("daily_workload", "daily_turbidity"):
         pd.testing.assert_frame_equal(getattr(left, name), getattr(right, name), check_exact=True)

@@ -1,29 +1,25 @@
 """The forecasts that a backtest compares, and their scores from one past date."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lsr_core.arrays import Floats
+from lsr_core.analysis import Analysis
 from lsr_core.backtest.outcomes import Outcomes, Window, without_hindsight
 from lsr_core.backtest.scores import score
+from lsr_core.common.arrays import Floats
+from lsr_core.common.threads import one_blas_thread
 from lsr_core.errors import DataError
-from lsr_core.facts import Facts
-from lsr_core.findings import Finding
-from lsr_core.forecast.futures import future_volumes_ml
-from lsr_core.forecast.network import forecast_network
-from lsr_core.history import site_histories
+from lsr_core.findings import CODES, Finding
+from lsr_core.forecast.simulation import future_volumes_ml
 from lsr_core.history.dates import years_between
 from lsr_core.history.site import SiteHistory
-from lsr_core.inference.network import fit_network
-from lsr_core.settings import Settings
-from lsr_core.settings.schema import BudgetSettings
-from lsr_core.streams import Streams
-from lsr_core.tables.outputs import BACKTEST
-from lsr_core.threads import one_blas_thread
+from lsr_core.project.settings import Settings
+from lsr_core.project.settings.schema import BudgetSettings
+from lsr_core.schemas.outputs import BACKTEST
 
 Row = dict[str, Any]
 
@@ -40,28 +36,25 @@ class _Prediction:
 
 @one_blas_thread
 def score_window(
-    known: Facts,
-    outcomes: Outcomes,
-    window: Window,
-    settings: Settings,
-    streams: Streams,
-    interval_years: float | None,
+    known: Analysis, outcomes: Outcomes, window: Window, interval_years: float | None
 ) -> tuple[list[Row], list[Finding]]:
-    """`known` are the facts as of the origin."""
-    known, findings = without_hindsight(known)
+    """Score each method over one window. `known` is the analysis of the data as of its origin."""
+    data, findings = without_hindsight(known.data)
     budget = BudgetSettings(year_starts=f"{window.origin:%m-%d}", years=window.years)
-    ours = settings.model_copy(update={"budget": budget})
+    settings = known.settings.model_copy(update={"budget": budget})
+    ours = replace(known, data=data, settings=settings, curve_months=1)
     try:
-        sites, _ = site_histories(known, ours)
-        predictions = {"lsr": _modelled(sites, ours, window, streams)}
+        sites, predictions = ours.sites, {"lsr": _modelled(ours, window)}
     except DataError as reason:
         message = f"No forecast could have been made on {window.origin}: {reason}"
-        return [], [*findings, Finding("origin_skipped", "warning", message)]
+        return [], [*findings, CODES.origin_skipped.found(message)]
     try:
-        predictions["papers"] = _modelled(sites, _as_in_the_papers(ours), window, streams)
+        predictions["papers"] = _modelled(
+            replace(ours, settings=_as_in_the_papers(settings)), window
+        )
     except DataError:
         message = f"On {window.origin} the records were too few for the papers' method."
-        findings.append(Finding("method_skipped", "warning", message))
+        findings.append(CODES.method_skipped.found(message))
 
     fitted = [one.mean_life_years for one in predictions["lsr"].values() if one.mean_life_years]
     seen = outcomes.lives_years(window.origin)
@@ -70,12 +63,11 @@ def score_window(
         site.site_id: _fixed_interval(site, window, interval_years) for site in sites
     }
     message = f"From {window.origin} the fixed interval is {interval_years:.1f} years."
-    findings.append(Finding("fixed_interval", "info", message))
+    findings.append(CODES.fixed_interval.found(message))
 
     scored = [site for site in sites if outcomes.can_score(site.site_id, window)]
-    message = "The site has no dated media, or no sign of being in service, at some past dates."
     findings += [
-        Finding("site_not_scored", "warning", message, site.site_id)
+        CODES.site_not_scored.found(site_id=site.site_id)
         for site in sites
         if not outcomes.can_score(site.site_id, window)
     ]
@@ -117,19 +109,15 @@ def _as_in_the_papers(settings: Settings) -> Settings:
     )
 
 
-def _modelled(
-    sites: list[SiteHistory], settings: Settings, window: Window, streams: Streams
-) -> dict[str, _Prediction]:
-    fit = fit_network(sites, settings, streams, compare=False)
-    forecast = forecast_network(fit, settings, window.origin, streams, curve_months=1)
-    futures, predictions = forecast.futures, {}
-    for site in sites:
-        result, law = forecast.sites[site.site_id], fit.workload.laws.get(site.site_id)
-        never = np.full(futures.count, np.inf)
+def _modelled(analysis: Analysis, window: Window) -> dict[str, _Prediction]:
+    simulation, predictions = analysis.simulation, {}
+    for site in analysis.sites:
+        result, law = analysis.forecast[site.site_id], analysis.workload.laws.get(site.site_id)
+        never = np.full(simulation.count, np.inf)
         predictions[site.site_id] = _Prediction(
             result.simulated_replacements.sum(axis=1).astype(float),
             never if result.remaining_years is None else result.remaining_years,
-            future_volumes_ml(futures, site, law, window.years) if law else np.zeros(1),
+            future_volumes_ml(simulation, site, law, window.years) if law else np.zeros(1),
             result.mean_life_years,
         )
     return predictions

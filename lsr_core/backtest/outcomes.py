@@ -8,12 +8,12 @@ import pandas as pd
 from dateutil.relativedelta import relativedelta
 
 from lsr_core.errors import DataError
-from lsr_core.facts import Facts
-from lsr_core.findings import Finding
+from lsr_core.findings import CODES, Finding
 from lsr_core.history.assemble import meter_records, site_replacements
 from lsr_core.history.dates import years_between
 from lsr_core.history.media import SAME_EVENT
-from lsr_core.tables.plant import COMMITMENTS
+from lsr_core.schemas.optional_inputs import COMMITMENTS
+from lsr_core.schemas.project_data import ProjectData
 
 _FEWEST_YEARS_OF_HISTORY = 3
 _MOST_ESTIMATED_SHARE = 0.05
@@ -32,19 +32,19 @@ class Window:
 class Outcomes:
     """Each site's replacements, as (day, worn), and its meters."""
 
-    def __init__(self, facts: Facts) -> None:
-        self.today = facts.as_of
-        self._meters = meter_records(facts)
+    def __init__(self, data: ProjectData) -> None:
+        self.today = data.as_of
+        self._meters = meter_records(data)
         self._events = {
             site_id: [(one.day, one.worn) for one in replacements if one.day is not None]
-            for site_id, replacements in site_replacements(facts).items()
+            for site_id, replacements in site_replacements(data).items()
         }
         for events in self._events.values():
             # One replacement, logged twice.
             events[1:] = [new for old, new in pairwise(events) if new[0] - old[0] > SAME_EVENT]
         self._first_days = [record.first_day for record in self._meters.values() if record]
         self._first_days += [day for events in self._events.values() for day, _ in events]
-        dated = facts.sites.dropna(subset="installed_on")
+        dated = data.sites.dropna(subset="installed_on")
         for site_id, installed in zip(dated["site_id"], dated["installed_on"].dt.date, strict=True):
             logged = any(abs(day - installed) <= SAME_EVENT for day, _ in self._events[site_id])
             if not logged and installed <= self.today:
@@ -93,11 +93,11 @@ class Outcomes:
         return volume.total_ml if measured else None
 
 
-def without_hindsight(facts: Facts) -> tuple[Facts, list[Finding]]:
-    """Drop commitments and what has no date, which may not have been known at `facts.as_of`."""
-    undated = facts.replacements["replaced_on"].isna()
-    current = facts.sites["workload_to_date"].notna() & facts.sites["workload_date"].isna()
-    sites = facts.sites.assign(workload_to_date=facts.sites["workload_to_date"].mask(current))
+def without_hindsight(data: ProjectData) -> tuple[ProjectData, list[Finding]]:
+    """Drop commitments and what has no date, which may not have been known at `data.as_of`."""
+    undated = data.replacements["replaced_on"].isna()
+    current = data.sites["workload_to_date"].notna() & data.sites["workload_date"].isna()
+    sites = data.sites.assign(workload_to_date=data.sites["workload_to_date"].mask(current))
     findings = [
         _left_out(rows, what, column)
         for rows, what, column in (
@@ -106,9 +106,9 @@ def without_hindsight(facts: Facts) -> tuple[Facts, list[Finding]]:
         )
         if rows.any()
     ]
-    optional = {name: rows for name, rows in facts.optional.items() if name != COMMITMENTS.name}
-    replacements = facts.replacements[~undated]
-    return replace(facts, sites=sites, replacements=replacements, optional=optional), findings
+    optional = {name: rows for name, rows in data.optional.items() if name != COMMITMENTS.name}
+    replacements = data.replacements[~undated]
+    return replace(data, sites=sites, replacements=replacements, optional=optional), findings
 
 
 def _left_out(rows: pd.Series, what: str, column: str) -> Finding:
@@ -116,4 +116,4 @@ def _left_out(rows: pd.Series, what: str, column: str) -> Finding:
         f"{rows.sum()} {what} have no {column}, so they may not have been known at the time, "
         "and the backtest leaves them out."
     )
-    return Finding("undated_left_out", "warning", message, rows=int(rows.sum()))
+    return CODES.undated_left_out.found(message, rows=int(rows.sum()))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lsr_core.arrays import Floats
+from lsr_core.common.arrays import Floats
 
 
 def crps(outcomes: Floats, actual: float) -> float:

@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 from scipy import optimize, special
 
-from lsr_core.arrays import Floats, Numbers
+from lsr_core.common.arrays import Floats, Numbers
 from lsr_core.model import inverse_gaussian
 
 Rule = Literal["future_cost", "whole_cycle"]

@@ -5,42 +5,34 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from lsr_core.decisions.context import Context, Decision, known_sites
+from lsr_core.analysis import Analysis
+from lsr_core.decisions.decision import Decision, known_sites, on_forecast
 from lsr_core.decisions.mixes import Design, best_designs, prices
-from lsr_core.findings import Finding
+from lsr_core.findings import CODES, Finding
 from lsr_core.history.site import SiteHistory, Supplier
-from lsr_core.settings.decisions import DesignSettings
-from lsr_core.threads import one_blas_thread
+from lsr_core.project.settings.decisions import DesignSettings
 
 OWN_MEDIA = "today's media"
 
-_AS_STATED = Finding(
-    "supplier_life_as_stated",
-    "warning",
-    "At some sites the suppliers' stated lives are compared with a fitted one as they stand, "
-    "whatever the water. Name each site's supplier, and list it with a life for the same water.",
-)
 
-
-@one_blas_thread
-def design_sites(context: Context, bounds: DesignSettings, only: Collection[str] = ()) -> Decision:
+@on_forecast("design")
+def design_sites(context: Analysis, bounds: DesignSettings, only: Collection[str] = ()) -> Decision:
     """`only` names the sites to design; by default all."""
     own_bounds = dict(
         zip(known_sites(context, bounds.sites, "design.sites"), bounds.sites.values(), strict=True)
     )
     chosen = known_sites(context, only, "--site")
     ranked, curve, mixes, findings = [], [], [], []
-    for site in context.fit.sites:
+    for site in context.sites:
         if chosen and site.site_id not in chosen:
             continue
-        if site.site_id not in context.fit.workload.laws:
-            message = "The site has no flow, so no design is cheaper to renew than another."
-            findings.append(Finding("not_designed", "info", message, site.site_id))
+        if site.site_id not in context.workload.laws:
+            findings.append(CODES.not_designed.found(site_id=site.site_id))
             continue
         lives, overshoot_years = _lives_years(context, site)
         findings += [_no_life(one) for one in site.suppliers if one not in lives]
         if _compared_as_stated(site):
-            findings.append(_AS_STATED)
+            findings.append(CODES.supplier_life_as_stated.found())
         figures = {
             "life_years": list(lives.values()),
             "filter_cost": [supplier.filter_cost for supplier in lives],
@@ -66,17 +58,17 @@ def design_sites(context: Context, bounds: DesignSettings, only: Collection[str]
     return Decision(tables, tuple(dict.fromkeys(findings)))
 
 
-def _lives_years(context: Context, site: SiteHistory) -> tuple[dict[Supplier, float], float]:
+def _lives_years(context: Analysis, site: SiteHistory) -> tuple[dict[Supplier, float], float]:
     """One filter's life with each supplier's media, and the workload's overshoot.
 
     Cost goes with one over the life, so the posterior is summed up by its harmonic mean.
     """
-    futures = context.futures
-    own = futures.filter_lives(site, futures.count)
-    process = futures.process(site, context.fit.workload.laws[site.site_id], futures.count)
+    simulation = context.simulation
+    own = simulation.filter_lives(site, simulation.count)
+    process = simulation.process(site, context.workload.laws[site.site_id], simulation.count)
     lives = {}
     for supplier in site.suppliers:
-        if life_ml := futures.supplier_life(site, supplier, own.mean_ml, own.shape_ml):
+        if life_ml := simulation.supplier_life(site, supplier, own.mean_ml, own.shape_ml):
             lives[supplier] = float(1 / np.mean(process.rate_ml_per_year / life_ml[0]))
     return lives, float(np.mean(process.scale_ml / process.rate_ml_per_year) / 2)
 
@@ -105,4 +97,4 @@ def _no_life(supplier: Supplier) -> Finding:
         f"{supplier.name} is left out of some sites' designs: its media's life cannot be fitted "
         "beside their own supplier's. Give its life_mean and life_shape in the suppliers table."
     )
-    return Finding("supplier_not_compared", "warning", message)
+    return CODES.supplier_not_compared.found(message)

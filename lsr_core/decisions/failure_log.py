@@ -8,22 +8,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lsr_core.arrays import Floats
-from lsr_core.decisions.context import Decision
-from lsr_core.decisions.loadshare import fit_load_share, gap_score, stage_rates, system_survival
-from lsr_core.facts import Facts
-from lsr_core.findings import Finding
+from lsr_core.common.arrays import Floats
+from lsr_core.decisions.decision import Decision
+from lsr_core.decisions.loadshare import (
+    NotEstimable,
+    fit_load_share,
+    gap_score,
+    stage_rates,
+    system_survival,
+)
+from lsr_core.findings import CODES
 from lsr_core.history.dates import DAYS_PER_YEAR
-from lsr_core.tables.plant import FAILURES
+from lsr_core.schemas.optional_inputs import FAILURES
+from lsr_core.schemas.project_data import ProjectData
 
 _ONE_GROUP = "all sets"
 _LEVELS = (0.7, 1.0, 1.3)
 _TABLES = ("loadshare", "loadshare_parameters", "loadshare_survival", "loadshare_sensitivity")
 
 
-def fit_failure_log(facts: Facts) -> Decision:
-    today = pd.Timestamp(facts.as_of)
-    log = facts.table(FAILURES)
+def fit_failure_log(data: ProjectData) -> Decision:
+    today = pd.Timestamp(data.as_of)
+    log = data.table(FAILURES)
     log = log[log["started_on"] < today]
     # A set that starts again has ended by then, whether or not the log says so.
     for _, same in log.groupby([log["group"].fillna(""), "set_id"]):
@@ -39,13 +45,13 @@ def fit_failure_log(facts: Facts) -> Decision:
         try:
             for name, row in _results(gaps_years, failed):
                 rows[name].append({"group": group, **row})
-        except ValueError as reason:
+        except NotEstimable as reason:
             message = f"The load-sharing model cannot be fitted to {group}: {reason}."
-            findings.append(Finding("loadshare_not_fitted", "warning", message))
+            findings.append(CODES.loadshare_not_fitted.found(message))
             continue
         if not failed[:, -1].any():
             message = f"No set in {group} has wholly failed, so its life cannot yet be estimated."
-            findings.append(Finding("loadshare_life_unknown", "warning", message))
+            findings.append(CODES.loadshare_life_unknown.found(message))
     return Decision({name: pd.DataFrame(rows[name]) for name in _TABLES}, tuple(findings))
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, sparse
 
-from lsr_core.arrays import Floats, Integers
+from lsr_core.common.arrays import Floats, Integers
 
 # A limit on nodes and not on time, so that the same inputs give the same plan on any machine.
 _MOST_NODES = 1000

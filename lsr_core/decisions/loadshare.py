@@ -10,7 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, stats
 
-from lsr_core.arrays import Floats
+from lsr_core.common.arrays import Floats
+
+
+class NotEstimable(ValueError):
+    """The failures on record cannot give an estimate."""
 
 
 @dataclass(frozen=True)
@@ -47,9 +51,11 @@ def fit_load_share(
     if not 0 < confidence < 1:
         raise ValueError("confidence must lie between 0 and 1")
     if counts[0] == 0:
-        raise ValueError("no unit has failed yet, so there is no rate to estimate")
+        raise NotEstimable("no unit has failed yet, so there is no rate to estimate")
     if np.any((counts > 0) & (times == 0)):
-        raise ValueError("failures took no time at all in one stage: a common cause, not the load")
+        raise NotEstimable(
+            "failures took no time at all in one stage: a common cause, not the load"
+        )
     reached = times > 0
     unit_time = np.where(reached, np.arange(len(times), 0, -1) * times, np.nan)
     rates = counts / unit_time

@@ -12,7 +12,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from lsr_core.arrays import Floats, Integers
+from lsr_core.common.arrays import Floats, Integers
 
 _TIE = 1e-9
 _BATCH = 256
@@ -119,9 +119,7 @@ class _Search:
     def _offer(self, counts: Integers) -> None:
         pool = np.vstack([self._ranked, self._curve, counts])
         pool = pool[np.argsort(_cost(self._table.totals(pool)), kind="stable")]
-        # A mix can be here three times: ranked, on the curve, and offered.
-        leaders = pool[: 3 * self._ranks + len(self._sizes) * self._suppliers]
-        self._ranked = np.array(list(dict.fromkeys(map(tuple, leaders.tolist())))[: self._ranks])
+        self._ranked = np.array(list(dict.fromkeys(map(tuple, pool.tolist())))[: self._ranks])
         self._curve = pool[np.unique(pool.sum(axis=1), return_index=True)[1]]
 
     def _to_beat(self, sizes: Integers) -> Floats:

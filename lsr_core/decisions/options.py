@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import PPoly
 
-from lsr_core.arrays import Floats
-from lsr_core.forecast.futures import Futures
+from lsr_core.common.arrays import Floats
+from lsr_core.forecast.simulation import Simulation
 from lsr_core.forecast.site import SiteModel, idle_forecast
 from lsr_core.forecast.tabulate import finer_knots
 from lsr_core.history.site import SiteHistory
-from lsr_core.inference.workload import WorkloadLaw
-from lsr_core.model.clock import Paths
+from lsr_core.inference.workload.fit import WorkloadLaw
+from lsr_core.model.demand import DemandPaths
 from lsr_core.model.failure_time import longest_years
 
 # With no discounting costs for ever are infinite, though their differences are not.
@@ -31,18 +31,18 @@ class Option:
 def price_options(
     site: SiteHistory,
     law: WorkloadLaw | None,
-    futures: Futures,
+    simulation: Simulation,
     dates_years: list[float | None],
     *,
     premium: float,
     discount_rate: float,
 ) -> list[Option]:
     """A date of `None` is running to wear-out, as all later sets do, at the premium."""
-    price, edges = site.costs.per_replacement, futures.calendar.edge_years
+    price, edges = site.costs.per_replacement, simulation.calendar.edge_years
     force = np.log1p(max(discount_rate, _LEAST_DISCOUNT_RATE))
     if law is None:
-        return [_idle_option(futures, years, price, force) for years in dates_years]
-    model = SiteModel.of(site, law, futures, max(years or 0 for years in dates_years))
+        return [_idle_option(simulation, years, price, force) for years in dates_years]
+    model = SiteModel.of(site, law, simulation, max(years or 0 for years in dates_years))
     drawn, lifelong = model.drawn, _LifelongCost(model, premium, force)
     options = []
     for years in dates_years:
@@ -57,15 +57,15 @@ def price_options(
 def simulate_spend(
     site: SiteHistory,
     law: WorkloadLaw | None,
-    futures: Futures,
+    simulation: Simulation,
     dates_years: list[float | None],
     premium: float,
 ) -> list[Floats]:
     """For each date, the site's spend in each future and period."""
-    price, edges = site.costs.per_replacement, futures.calendar.edge_years
+    price, edges = site.costs.per_replacement, simulation.calendar.edge_years
     if law is None:
-        return [price * idle_forecast(futures, 1, y).simulated_replacements for y in dates_years]
-    model = SiteModel.of(site, law, futures)
+        return [price * idle_forecast(simulation, 1, y).simulated_replacements for y in dates_years]
+    model = SiteModel.of(site, law, simulation)
     drawn, spends = model.drawn, []
     for years in dates_years:
         first_years = model.first_years(drawn.paths, years)
@@ -76,8 +76,8 @@ def simulate_spend(
     return spends
 
 
-def _idle_option(futures: Futures, years: float | None, price: float, force: float) -> Option:
-    counts = idle_forecast(futures, 1, years).replacements_by_step.sum(axis=1)
+def _idle_option(simulation: Simulation, years: float | None, price: float, force: float) -> Option:
+    counts = idle_forecast(simulation, 1, years).replacements_by_step.sum(axis=1)
     cost = 0.0 if years is None else price * np.exp(-force * years)
     return Option(years, cost, price * counts, float(years is not None))
 
@@ -102,7 +102,7 @@ class _LifelongCost:
         weights = np.column_stack([nodes.weights, nodes.weights * afterwards])
         self._whole, self._curves = weights.sum(axis=0), PPoly(first.c @ weights, first.x)
         # A fifth of the clock's paths are plenty for a sum over all time.
-        self._paths = Paths(model.drawn.paths.operational_years[::5])
+        self._paths = DemandPaths(model.drawn.paths.operational_years[::5])
         self._years = np.append(
             np.arange(0, 12, 1 / 24), np.geomspace(12, 12 + 3 * last_years, 150)
         )

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from lsr_core.decisions.assist import DutyAssist, Rule, UnitLifeLaw
-from lsr_core.decisions.context import Decision
-from lsr_core.findings import Finding
+from lsr_core.decisions.decision import Decision
+from lsr_core.findings import CODES
 from lsr_core.history.dates import years_between
-from lsr_core.settings.decisions import AssistPair, UnitLife
+from lsr_core.project.settings.decisions import AssistPair, UnitLife
 
 _RULES: tuple[Rule, ...] = ("future_cost", "whole_cycle")
 RULE_NAMES = {"cut_off": "The long run", "future_cost": "From today", "whole_cycle": "This cycle"}
@@ -42,7 +42,7 @@ def advise_pairs(pairs: Sequence[AssistPair], as_of: date, age_years: float | No
                 f"{settings.name} has no installed_on up to {as_of}, so there is no advice for "
                 "today. Its intervals still say at which ages to replace."
             )
-            findings.append(Finding("main_age_unknown", "warning", message))
+            findings.append(CODES.main_age_unknown.found(message))
         else:
             advice += [{**label, "age_years": age, **row} for row in _advice(pair, age, cut_off)]
     tables = {

@@ -5,30 +5,30 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from lsr_core.arrays import Floats
-from lsr_core.decisions.context import Context, Decision
+from lsr_core.analysis import Analysis
+from lsr_core.common.arrays import Floats
+from lsr_core.common.threads import in_threads
+from lsr_core.decisions.decision import Decision, on_forecast
 from lsr_core.decisions.levelling import Schedule, level, smallest_cap_factor
 from lsr_core.decisions.options import Option, price_options, simulate_spend
-from lsr_core.findings import Finding
-from lsr_core.forecast.network import shared_futures
+from lsr_core.findings import CODES, Finding
 from lsr_core.forecast.site import committed_years
 from lsr_core.history.site import SiteHistory
-from lsr_core.settings.decisions import PlanSettings
-from lsr_core.threads import in_threads, one_blas_thread
+from lsr_core.project.settings.decisions import PlanSettings
 
 # An option that would almost never be reached is no plan.
 _LEAST_CHANCE = 0.01
 
 
-@one_blas_thread
-def plan_replacements(context: Context, wanted: PlanSettings) -> Decision:
+@on_forecast("plan")
+def plan_replacements(context: Analysis, wanted: PlanSettings) -> Decision:
     """If no plan fits the caps, the plan is for the smallest that one does, with a finding."""
-    sites, calendar = context.fit.sites, context.futures.calendar
+    sites, calendar = context.sites, context.simulation.calendar
     whole = ~calendar.partial
     options = []
     for own in in_threads(lambda site: _options(context, site, wanted.premium), sites):
         options.append(own)
-        context.progress(len(options), 2 * len(sites))
+        context.runtime.progress(len(options), 2 * len(sites))
     costs = np.full((len(sites), 1 + whole.sum()), np.inf)
     spends = np.zeros((*costs.shape, len(whole)))
     for row, own in enumerate(options):
@@ -70,21 +70,21 @@ def plan_replacements(context: Context, wanted: PlanSettings) -> Decision:
     return Decision({name: pd.DataFrame(rows) for name, rows in frames.items()}, findings)
 
 
-def _options(context: Context, site: SiteHistory, premium: float) -> list[Option]:
+def _options(context: Analysis, site: SiteHistory, premium: float) -> list[Option]:
     """First what happens with no plan; then, unless that is a commitment, each year's start."""
-    futures, law = context.futures, context.fit.workload.laws.get(site.site_id)
-    dates_years = [committed_years(site, futures)]
+    simulation, law = context.simulation, context.workload.laws.get(site.site_id)
+    dates_years = [committed_years(site, simulation)]
     if site.committed_on is None and law is not None:
-        dates_years += futures.calendar.edge_years[:-1][~futures.calendar.partial].tolist()
+        dates_years += simulation.calendar.edge_years[:-1][~simulation.calendar.partial].tolist()
     rate = context.settings.costs.discount_rate
     first, *rest = price_options(
-        site, law, futures, dates_years, premium=premium, discount_rate=rate
+        site, law, simulation, dates_years, premium=premium, discount_rate=rate
     )
     return [first, *(option for option in rest if option.chance_as_planned >= _LEAST_CHANCE)]
 
 
 def _schedule(
-    context: Context, costs: Floats, spends: Floats, caps: Floats
+    context: Analysis, costs: Floats, spends: Floats, caps: Floats
 ) -> tuple[Schedule, Floats, tuple[Finding, ...]]:
     if schedule := level(costs, spends, caps):
         return schedule, caps, ()
@@ -101,39 +101,38 @@ def _schedule(
             "No plan was found that keeps every year's expected replacement spend within the cap. "
             f"The smallest cap that one fits is {smallest} {currency}.{proof}"
         )
-        findings = (Finding("cap_too_low", "warning", message),)
+        findings = (CODES.cap_too_low.found(message),)
     cost = float(costs[np.arange(len(costs)), choices].sum())
     fallback = Schedule(choices, cost, cost - float(costs.min(axis=1).sum()))
     return level(costs, spends, caps) or fallback, caps, findings
 
 
 def _simulated(
-    context: Context, options: list[list[Option]], chosen: list[Option], premium: float
+    context: Analysis, options: list[list[Option]], chosen: list[Option], premium: float
 ) -> Floats:
     """Spend without the plan and with it, in fresh futures that had no part in choosing it."""
-    fit, streams = context.fit, context.streams.within("plan")
-    futures = shared_futures(fit, context.settings, context.facts.as_of, streams, months=0)
-    totals = np.zeros((2, futures.count, len(futures.calendar.partial)))
+    simulation = context.simulate(context.data.as_of, context.streams.within("plan"))
+    totals = np.zeros((2, simulation.count, len(simulation.calendar.partial)))
 
     def simulate(row: int) -> list[Floats]:
         site, dates_years = (
-            fit.sites[row],
+            context.sites[row],
             [options[row][0].planned_years, chosen[row].planned_years],
         )
         return simulate_spend(
-            site, fit.workload.laws.get(site.site_id), futures, dates_years, premium
+            site, context.workload.laws.get(site.site_id), simulation, dates_years, premium
         )
 
     for done, spends in enumerate(in_threads(simulate, range(len(options))), 1):
         totals += spends
-        context.progress(len(options) + done, 2 * len(options))
+        context.runtime.progress(len(options) + done, 2 * len(options))
     return totals
 
 
 def _row(
-    context: Context, site: SiteHistory, option: Option, options: list[Option]
+    context: Analysis, site: SiteHistory, option: Option, options: list[Option]
 ) -> dict[str, object]:
-    calendar = context.futures.calendar
+    calendar = context.simulation.calendar
     day: date | None = site.committed_on
     action = "committed" if day else "wear_out"
     if option is not options[0]:

@@ -10,19 +10,20 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lsr_core.arrays import Floats
-from lsr_core.decisions.context import Context, Decision, known_sites, spelt_as
+from lsr_core.analysis import Analysis
+from lsr_core.common.arrays import Floats
+from lsr_core.common.threads import in_threads
+from lsr_core.decisions.decision import Decision, known_sites, on_forecast, spelt_as
 from lsr_core.errors import SettingsError
-from lsr_core.forecast.futures import SiteFutures
-from lsr_core.forecast.rows import budget_rows, total_row
+from lsr_core.forecast.budget import budget_rows, total_row
+from lsr_core.forecast.simulation import SiteDraws
 from lsr_core.forecast.site import SiteForecast, SiteModel, committed_years
 from lsr_core.forecast.spend import Spend
 from lsr_core.history.site import Costs, SiteHistory
 from lsr_core.model import MediaLife
-from lsr_core.model.clock import Paths
-from lsr_core.settings.decisions import BASELINE, Scenario
-from lsr_core.tables.outputs import NO_REGION
-from lsr_core.threads import in_threads, one_blas_thread
+from lsr_core.model.demand import DemandPaths
+from lsr_core.project.settings.decisions import BASELINE, Scenario
+from lsr_core.schemas.outputs import NO_REGION
 
 TORNADO_SHARE = 0.1
 _TORNADO = {
@@ -37,10 +38,10 @@ _SWEEP_SHARES = np.arange(1, 26) / 100
 _SWEEP_YEARS = np.arange(5, 26, 5)
 
 
-@one_blas_thread
-def compare_scenarios(context: Context, scenarios: Sequence[Scenario]) -> Decision:
+@on_forecast("scenario")
+def compare_scenarios(context: Analysis, scenarios: Sequence[Scenario]) -> Decision:
     """The named scenarios beside the baseline, the tornado, and the sweep of operating cost."""
-    calendar = context.futures.calendar
+    calendar = context.simulation.calendar
     factors = [name for name in _TORNADO if name != "turbidity" or _has_link(context)]
     probes = [
         Scenario.model_validate({"name": name, name: 1 + sign * TORNADO_SHARE})
@@ -73,13 +74,13 @@ def compare_scenarios(context: Context, scenarios: Sequence[Scenario]) -> Decisi
             "scenario_budget": pd.concat(by_year),
             "scenario_total": pd.concat(totals),
             "tornado": tornado.iloc[np.argsort(-np.abs(higher - lower), kind="stable")],
-            "cost_sweep": pd.concat(_sweep(context, site) for site in context.fit.sites),
+            "cost_sweep": pd.concat(_sweep(context, site) for site in context.sites),
         }
     )
 
 
-def _has_link(context: Context) -> bool:
-    law = context.fit.life.network
+def _has_link(context: Analysis) -> bool:
+    law = context.life.network
     return law is not None and law.model.link is not None
 
 
@@ -92,11 +93,11 @@ def _differences(spend: Spend, baseline: Spend) -> dict[str, Floats]:
     }
 
 
-def _spends(context: Context, named: list[Scenario], probes: list[Scenario]) -> list[Spend]:
+def _spends(context: Analysis, named: list[Scenario], probes: list[Scenario]) -> list[Spend]:
     """The utility's spend under each. A probe needs only its expected value."""
     scenarios = [*named, *probes]
     reaches = [_reach(context, scenario) for scenario in scenarios]
-    baseline = context.forecast.sites
+    baseline = context.forecast
 
     def of_site(site: SiteHistory) -> list[Spend]:
         here = [
@@ -106,14 +107,14 @@ def _spends(context: Context, named: list[Scenario], probes: list[Scenario]) -> 
         return [_priced(context, site, *pair) for pair in zip(here, forecasts, strict=True)]
 
     totals: list[Spend] = []
-    for done, spends in enumerate(in_threads(of_site, context.fit.sites), 1):
+    for done, spends in enumerate(in_threads(of_site, context.sites), 1):
         totals = [a + b for a, b in zip(totals, spends, strict=True)] if totals else spends
-        context.progress(done, len(context.fit.sites))
+        context.runtime.progress(done, len(context.sites))
     return totals
 
 
-def _reach(context: Context, scenario: Scenario) -> set[str]:
-    setting, sites = f'The scenario "{scenario.name}"', context.fit.sites
+def _reach(context: Analysis, scenario: Scenario) -> set[str]:
+    setting, sites = f'The scenario "{scenario.name}"', context.sites
     regions = spelt_as(scenario.regions, (s.region or NO_REGION for s in sites), setting, "region")
     named = known_sites(context, scenario.sites, setting)
     everywhere = not regions and not named
@@ -121,14 +122,14 @@ def _reach(context: Context, scenario: Scenario) -> set[str]:
 
 
 def _forecasts(
-    context: Context,
+    context: Analysis,
     site: SiteHistory,
     baseline: SiteForecast,
     scenarios: list[Scenario],
     simulated: int,
 ) -> Iterator[SiteForecast]:
-    futures = context.futures
-    law = context.fit.workload.laws.get(site.site_id)
+    simulation = context.simulation
+    law = context.workload.laws.get(site.site_id)
     paces = [_demand(context, one) * _wear(context, site, one) for one in scenarios]
     changed = [
         one.life != 1 or np.any(pace != 1) for one, pace in zip(scenarios, paces, strict=True)
@@ -136,48 +137,48 @@ def _forecasts(
     if law is None or not any(changed):
         yield from [baseline] * len(scenarios)
         return
-    drawn, months = futures.of_site(site, law), paces[0].shape[-1]
-    near = Paths(drawn.paths.operational_years[:, : months + 1])
-    clocks = [near.hastened(pace) for pace in paces]
-    horizon = max(float(clock.operational_years[:, -1].max()) for clock in clocks)
+    drawn, months = simulation.of_site(site, law), paces[0].shape[-1]
+    near = DemandPaths(drawn.paths.operational_years[:, : months + 1])
+    demands = [near.accelerated(pace) for pace in paces]
+    horizon = max(float(demand.operational_years[:, -1].max()) for demand in demands)
     lives = {one.life for one in scenarios}
-    models = {life: SiteModel(site, _lasting(drawn, life), futures, horizon) for life in lives}
-    planned_years = committed_years(site, futures)
-    for number, (scenario, clock) in enumerate(zip(scenarios, clocks, strict=True)):
+    models = {life: SiteModel(site, _lasting(drawn, life), simulation, horizon) for life in lives}
+    planned_years = committed_years(site, simulation)
+    for number, (scenario, demand) in enumerate(zip(scenarios, demands, strict=True)):
         forecast, model = baseline, models[scenario.life]
         if changed[number]:
-            by_step = model.expected_by_step(clock, planned_years)
+            by_step = model.expected_by_step(demand, planned_years)
             forecast = replace(forecast, replacements_by_step=by_step)
         if number >= simulated:
             forecast = replace(forecast, simulated_replacements=baseline.simulated_replacements[:1])
         elif changed[number]:
-            counts = model.count_replacements(clock, model.first_years(clock, planned_years))
+            counts = model.count_replacements(demand, model.first_years(demand, planned_years))
             forecast = replace(forecast, simulated_replacements=counts)
         yield forecast
 
 
-def _lasting(drawn: SiteFutures, factor: float) -> SiteFutures:
+def _lasting(drawn: SiteDraws, factor: float) -> SiteDraws:
     def scaled(life: MediaLife) -> MediaLife:
         return replace(life, mean_ml=life.mean_ml * factor, shape_ml=life.shape_ml * factor)
 
     return replace(drawn, current=scaled(drawn.current), later=scaled(drawn.later))
 
 
-def _month_ends(context: Context) -> Floats:
-    return np.arange(1, max(np.ceil(12 * context.futures.calendar.edge_years[-1]), 12) + 1) / 12
+def _month_ends(context: Analysis) -> Floats:
+    return np.arange(1, max(np.ceil(12 * context.simulation.calendar.edge_years[-1]), 12) + 1) / 12
 
 
-def _demand(context: Context, scenario: Scenario) -> Floats:
+def _demand(context: Analysis, scenario: Scenario) -> Floats:
     return scenario.demand * (1 + scenario.growth) ** (_month_ends(context) - 1 / 24)
 
 
-def _wear(context: Context, site: SiteHistory, scenario: Scenario) -> Floats:
+def _wear(context: Analysis, site: SiteHistory, scenario: Scenario) -> Floats:
     """How much faster each Ml wears the media in each month, on each path if that is uncertain."""
 
     def factors(turbidity: float) -> Floats:
         if turbidity == 1 or scenario.elasticity is not None:
             return np.array([[turbidity ** -(scenario.elasticity or 0.0)]])
-        if (fitted := context.futures.wear_factors(site, turbidity)) is None:
+        if (fitted := context.simulation.wear_factors(site, turbidity)) is None:
             raise SettingsError(
                 f'The scenario "{scenario.name}" changes turbidity, but the life model has no '
                 "turbidity link. Give the scenario an elasticity: -1.5 is that of the 2019 paper."
@@ -187,7 +188,7 @@ def _wear(context: Context, site: SiteHistory, scenario: Scenario) -> Floats:
     raw = factors(scenario.turbidity)
     if scenario.pretreatment is None:
         return raw
-    calendar = context.futures.calendar
+    calendar = context.simulation.calendar
     treated = np.clip(
         12 * (_month_ends(context) - calendar.edge_years[calendar.partial.sum()]), 0, 1
     )
@@ -195,9 +196,9 @@ def _wear(context: Context, site: SiteHistory, scenario: Scenario) -> Floats:
 
 
 def _priced(
-    context: Context, site: SiteHistory, scenario: Scenario, forecast: SiteForecast
+    context: Analysis, site: SiteHistory, scenario: Scenario, forecast: SiteForecast
 ) -> Spend:
-    calendar, rate = context.futures.calendar, context.settings.costs.discount_rate
+    calendar, rate = context.simulation.calendar, context.settings.costs.discount_rate
     today = site.costs
     media_rise = (scenario.filter_price - 1) * (today.per_replacement - today.fixed)
     costs = Costs(
@@ -207,9 +208,9 @@ def _priced(
     spend = Spend.of_site(costs, forecast, calendar, rate)
     middles = (calendar.edge_years[:-1] + calendar.edge_years[1:]) / 2
     if bought := scenario.pretreatment:
-        law = context.fit.workload.laws.get(site.site_id)
+        law = context.workload.laws.get(site.site_id)
         growth = (1 + scenario.growth) * np.exp(
-            law.clock.growth_per_year if law and law.clock else 0
+            law.demand.growth_per_year if law and law.demand else 0
         )
         volume_ml = (
             scenario.demand * growth**middles * (law.site.process.rate_ml_per_year if law else 0)
@@ -234,14 +235,12 @@ def _priced(
     )
 
 
-def _sweep(context: Context, site: SiteHistory) -> pd.DataFrame:
+def _sweep(context: Analysis, site: SiteHistory) -> pd.DataFrame:
     """Sun et al. (2019), section 6.4: C_O from 0.01 to 0.25, in units where C_r is 1."""
     shares, years = (
         grid.ravel() for grid in np.meshgrid(_SWEEP_SHARES, _SWEEP_YEARS, indexing="ij")
     )
-    replacements = context.forecast.sites[site.site_id].expected_replacements[
-        12 * years.astype(int)
-    ]
+    replacements = context.forecast[site.site_id].expected_replacements[12 * years.astype(int)]
     media_cost = site.costs.per_replacement - site.costs.fixed
     return pd.DataFrame(
         {

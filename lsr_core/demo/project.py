@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lsr_core.common.progress import Progress, no_progress
 from lsr_core.demo import records
 from lsr_core.demo.decisions import PUMPS, write_decisions
 from lsr_core.demo.templates import copy_template
 from lsr_core.demo.utility import YEAR_DAYS, Timeline, Truth, Works, simulate_works
-from lsr_core.progress import Progress, no_progress
 
 
 def _rollover(readings: np.ndarray, day: int) -> np.ndarray:
@@ -35,7 +35,7 @@ def _misread(days: int, value: Callable[[float], float]) -> Callable[[np.ndarray
 
 
 # By site number. Every third site has a register, and these are the faulty ones.
-_REGISTER_FAULTS = {
+_TOTALISER_FAULTS = {
     3: ("the register rolls over", _rollover),
     6: ("the meter is changed", _new_meter),
     9: ("one reading spikes", _misread(1, lambda reading: 9 * reading)),
@@ -108,8 +108,8 @@ def _write_meters(works: Works, number: int, timeline: Timeline, folder: Path) -
     fault_day = len(frame) - 97 * (number % 30) - 60
     if number % 3 == 0:
         readings = np.append(0, np.cumsum(1000 * frame["volume"])).round() + 12_345
-        if number in _REGISTER_FAULTS:
-            fault, spoil = _REGISTER_FAULTS[number]
+        if number in _TOTALISER_FAULTS:
+            fault, spoil = _TOTALISER_FAULTS[number]
             readings = spoil(readings, fault_day)
         stamps = timeline.days(timeline.records_begin, timeline.today + 1)
         columns = {"timestamp": stamps, "reading": readings.astype(np.int64), "unit": "m3"}

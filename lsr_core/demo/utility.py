@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 from scipy import optimize, signal, special
 
-from lsr_core.arrays import Floats
+from lsr_core.common.arrays import Floats
 
 YEAR_DAYS = 365.25
 _PAST_DAYS, _FUTURE_DAYS = 60 * 365, 60 * 365

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from lsr_core.arrays import Floats
+from lsr_core.common.arrays import Floats
 from lsr_core.forecast import series
 from lsr_core.forecast.renewal import Renewals, checked_years, solve
 from lsr_core.forecast.tabulate import finer_knots, tabulate

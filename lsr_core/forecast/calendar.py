@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from lsr_core.arrays import Floats, Mask
+from lsr_core.common.arrays import Floats, Mask
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import PPoly
 
-from lsr_core.arrays import Floats, Numbers
+from lsr_core.common.arrays import Floats, Numbers
 from lsr_core.forecast.renewal import checked_years, solve
 from lsr_core.forecast.tabulate import equilibrium, tabulate
 from lsr_core.model import MediaLife, WorkloadProcess

@@ -1,72 +1,48 @@
-"""Forecast every site, in the same simulated futures."""
+"""Forecast every site in the same simulation: in this process, or in batches on a cluster."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from datetime import date
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from itertools import chain
 
-from lsr_core.forecast.calendar import Calendar
-from lsr_core.forecast.futures import Futures
+from lsr_core.common.progress import Progress
+from lsr_core.common.threads import in_threads
+from lsr_core.common.workers import Cluster, Workers
+from lsr_core.forecast.simulation import Simulation
 from lsr_core.forecast.site import SiteForecast, forecast_site
 from lsr_core.history.site import SiteHistory
-from lsr_core.inference.network import NetworkFit
-from lsr_core.inference.workload import WorkloadLaw
-from lsr_core.progress import Progress, no_progress
-from lsr_core.settings import Settings
-from lsr_core.streams import Streams
-from lsr_core.threads import in_threads, one_blas_thread
+from lsr_core.inference.workload.fit import WorkloadLaw
 
-CURVE_MONTHS = 25 * 12
-
-
-@dataclass(frozen=True)
-class NetworkForecast:
-    futures: Futures
-    sites: dict[str, SiteForecast]
+_MOST_SITES_A_BATCH = 100
+_Batch = Sequence[tuple[SiteHistory, WorkloadLaw | None]]
 
 
 def forecast_network(
-    fit: NetworkFit,
-    settings: Settings,
-    as_of: date,
-    streams: Streams,
-    *,
-    curve_months: int = CURVE_MONTHS,
-    progress: Progress = no_progress,
-) -> NetworkForecast:
-    futures = shared_futures(fit, settings, as_of, streams)
-    forecasts = forecast_sites(fit.sites, fit.workload.laws, futures, curve_months, progress)
-    return NetworkForecast(futures, forecasts)
-
-
-def shared_futures(
-    fit: NetworkFit, settings: Settings, as_of: date, streams: Streams, months: int = CURVE_MONTHS
-) -> Futures:
-    """The clocks run for `months`, and at least to the end of the budget."""
-    return Futures(
-        fit.life.for_forecast(),  # each batch on a cluster carries a copy
-        Calendar.starting(as_of, settings.budget.year_starts, settings.budget.years),
-        streams.within("forecast"),
-        count=settings.forecast.futures,
-        months=max(months, 12 * (settings.budget.years + 1)),
-        plug_in=settings.forecast.uncertainty == "plug_in",
-    )
-
-
-@one_blas_thread
-def forecast_sites(
     sites: Sequence[SiteHistory],
     laws: Mapping[str, WorkloadLaw],
-    futures: Futures,
-    curve_months: int = CURVE_MONTHS,
-    progress: Progress = no_progress,
+    simulation: Simulation,
+    curve_months: int,
+    workers: Workers,
+    progress: Progress,
 ) -> dict[str, SiteForecast]:
-    """Any batch of sites: a site's forecast does not depend on which others are in it."""
-
-    def forecast(site: SiteHistory) -> SiteForecast:
-        return forecast_site(site, laws.get(site.site_id), futures, curve_months)
-
+    """Forecast each site. The result does not depend on how the sites are batched."""
+    work = [(site, laws.get(site.site_id)) for site in sites]
+    forecast = partial(_forecast_batch, simulation, curve_months)
+    results = forecast(work)
+    if isinstance(workers, Cluster):
+        batches = (
+            partial(_listed, forecast, b) for b in workers.batches(work, _MOST_SITES_A_BATCH)
+        )
+        results = chain.from_iterable(workers.side_by_side(workers.call, batches))
     forecasts = {}
-    for site, result in zip(sites, in_threads(forecast, sites), strict=True):
+    for site, result in zip(sites, results, strict=True):
         forecasts[site.site_id] = result
         progress(len(forecasts), len(sites))
     return forecasts
+
+
+def _forecast_batch(simulation: Simulation, months: int, batch: _Batch) -> Iterator[SiteForecast]:
+    return in_threads(lambda one: forecast_site(*one, simulation, months), batch)
+
+
+def _listed(forecast: partial[Iterator[SiteForecast]], batch: _Batch) -> list[SiteForecast]:
+    return list(forecast(batch))

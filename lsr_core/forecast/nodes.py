@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr
 
-from lsr_core.arrays import Floats, Integers
-from lsr_core.forecast.futures import SiteFutures
+from lsr_core.common.arrays import Floats, Integers
+from lsr_core.forecast.simulation import SiteDraws
 from lsr_core.model import MediaLife, WorkloadProcess
 
 _MOST_CELLS = 100
@@ -26,12 +26,12 @@ class Nodes:
     of_future: Integers
 
 
-def posterior_nodes(futures: SiteFutures) -> Nodes:
-    process = futures.process
-    log_current, log_later = np.log(futures.current.mean_ml), np.log(futures.later.mean_ml)
-    log_rate, log_shape = np.log(process.rate_ml_per_year), np.log(futures.current.shape_ml)
+def posterior_nodes(drawn: SiteDraws) -> Nodes:
+    process = drawn.process
+    log_current, log_later = np.log(drawn.current.mean_ml), np.log(drawn.later.mean_ml)
+    log_rate, log_shape = np.log(process.rate_ml_per_year), np.log(drawn.current.shape_ml)
     scatter = np.sqrt(
-        np.median(np.exp(log_current - log_shape) + process.scale_ml / futures.current.mean_ml)
+        np.median(np.exp(log_current - log_shape) + process.scale_ml / drawn.current.mean_ml)
     )
     spreads = np.array([log_current.std(), log_rate.std()]) / scatter
     cells = np.where(spreads < 0.05, 1, np.maximum(2 * _REACH * spreads, 4))
@@ -58,11 +58,11 @@ def posterior_nodes(futures: SiteFutures) -> Nodes:
 
     current = at_nodes(log_current, cells[0] > 1)
     shape_ml = np.exp(at_nodes(own_shape, shape_cells > 1) + slope * (current - log_current.mean()))
-    later_shape_ml = shape_ml * np.exp(at_nodes(np.log(futures.later.shape_ml) - log_shape, False))
+    later_shape_ml = shape_ml * np.exp(at_nodes(np.log(drawn.later.shape_ml) - log_shape, False))
     later_mean_ml = np.exp(current + at_nodes(log_later - log_current, False))
     return Nodes(
-        replace(futures.current, mean_ml=np.exp(current), shape_ml=shape_ml),
-        replace(futures.later, mean_ml=later_mean_ml, shape_ml=later_shape_ml),
+        replace(drawn.current, mean_ml=np.exp(current), shape_ml=shape_ml),
+        replace(drawn.later, mean_ml=later_mean_ml, shape_ml=later_shape_ml),
         type(process)(np.exp(at_nodes(log_rate, cells[1] > 1)), process.regularity_per_year),
         weights,
         of_future,

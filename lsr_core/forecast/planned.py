@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 from scipy.interpolate import PPoly, RegularGridInterpolator
 
-from lsr_core.arrays import Floats
+from lsr_core.common.arrays import Floats
 from lsr_core.forecast.renewal import renewal_increments, step_means
 
 _MOST_CUTS = 12

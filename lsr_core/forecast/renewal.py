@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import CubicSpline, PPoly
 
-from lsr_core.arrays import Floats
+from lsr_core.common.arrays import Floats
 from lsr_core.forecast import series
 from lsr_core.forecast.tabulate import quantiles
 

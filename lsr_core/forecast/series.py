@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from lsr_core.arrays import Floats
+from lsr_core.common.arrays import Floats
 
 # With many short rows, summing term by term across all of them beats the Fourier transforms.
 _MOST_DIRECT_TERMS, _FEWEST_DIRECT_ROWS = 256, 128

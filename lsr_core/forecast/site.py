@@ -5,17 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import PPoly
 
-from lsr_core.arrays import Floats
+from lsr_core.common.arrays import Floats
+from lsr_core.common.threads import cached
 from lsr_core.errors import DataError
 from lsr_core.forecast import curves, tabulate
-from lsr_core.forecast.futures import Futures, SiteFutures
 from lsr_core.forecast.nodes import Nodes, posterior_nodes
 from lsr_core.forecast.planned import PlannedRenewals
 from lsr_core.forecast.renewal import Renewals, solve
+from lsr_core.forecast.simulation import Simulation, SiteDraws
 from lsr_core.history.site import SiteHistory
-from lsr_core.inference.workload import WorkloadLaw
-from lsr_core.model.clock import Paths
-from lsr_core.threads import cached
+from lsr_core.inference.workload.fit import WorkloadLaw
+from lsr_core.model.demand import DemandPaths
 
 DISCOUNT_STEPS = 24
 """In each period."""
@@ -41,37 +41,39 @@ class SiteForecast:
 
 
 def forecast_site(
-    site: SiteHistory, workload: WorkloadLaw | None, futures: Futures, curve_months: int
+    site: SiteHistory, workload: WorkloadLaw | None, simulation: Simulation, curve_months: int
 ) -> SiteForecast:
     if workload is None:
-        return idle_forecast(futures, curve_months, committed_years(site, futures))
-    model = SiteModel.of(site, workload, futures, curve_months / 12)
-    return model.forecast(model.drawn.paths, curve_months, committed_years(site, futures))
+        return idle_forecast(simulation, curve_months, committed_years(site, simulation))
+    model = SiteModel.of(site, workload, simulation, curve_months / 12)
+    return model.forecast(model.drawn.paths, curve_months, committed_years(site, simulation))
 
 
 def expected_only(
-    site: SiteHistory, workload: WorkloadLaw | None, futures: Futures
+    site: SiteHistory, workload: WorkloadLaw | None, simulation: Simulation
 ) -> SiteForecast:
     """Over the budget's years alone, with no curves and no simulated futures."""
     if workload is None:
-        return idle_forecast(futures, 1, committed_years(site, futures))
-    model = SiteModel.of(site, workload, futures)
-    by_step = model.expected_by_step(model.drawn.paths, committed_years(site, futures))
+        return idle_forecast(simulation, 1, committed_years(site, simulation))
+    model = SiteModel.of(site, workload, simulation)
+    by_step = model.expected_by_step(model.drawn.paths, committed_years(site, simulation))
     return SiteForecast(np.empty(0), np.empty(0), by_step, np.empty((0, len(by_step))))
 
 
-def committed_years(site: SiteHistory, futures: Futures) -> float | None:
-    return None if site.committed_on is None else futures.calendar.years_until(site.committed_on)
+def committed_years(site: SiteHistory, simulation: Simulation) -> float | None:
+    return None if site.committed_on is None else simulation.calendar.years_until(site.committed_on)
 
 
-def idle_forecast(futures: Futures, curve_months: int, planned_years: float | None) -> SiteForecast:
+def idle_forecast(
+    simulation: Simulation, curve_months: int, planned_years: float | None
+) -> SiteForecast:
     """With no flow, only a planned replacement can happen."""
     due = np.inf if planned_years is None else planned_years
-    by_step = np.diff((futures.calendar.steps(DISCOUNT_STEPS) > due) * 1.0)
+    by_step = np.diff((simulation.calendar.steps(DISCOUNT_STEPS) > due) * 1.0)
     by_step = by_step.reshape(-1, DISCOUNT_STEPS)
     curve = (np.arange(curve_months + 1) / 12 > due).astype(float)
-    counts = np.tile(by_step.sum(axis=1).astype(np.uint8), (futures.count, 1))
-    remaining_years = None if planned_years is None else np.full(futures.count, due)
+    counts = np.tile(by_step.sum(axis=1).astype(np.uint8), (simulation.count, 1))
+    remaining_years = None if planned_years is None else np.full(simulation.count, due)
     return SiteForecast(curve, curve, by_step, counts, remaining_years)
 
 
@@ -79,9 +81,14 @@ class SiteModel:
     """A site solved once in operational time, to be read on any clock and with any plan."""
 
     def __init__(
-        self, site: SiteHistory, drawn: SiteFutures, futures: Futures, horizon_years: float
+        self, site: SiteHistory, drawn: SiteDraws, simulation: Simulation, horizon_years: float
     ) -> None:
-        self.site, self.drawn, self._futures, self._horizon = site, drawn, futures, horizon_years
+        self.site, self.drawn, self._simulation, self._horizon = (
+            site,
+            drawn,
+            simulation,
+            horizon_years,
+        )
         rate = drawn.process.rate_ml_per_year
         self.life_years = float(np.median(drawn.later.mean_ml / rate))
         if self.life_years * _MOST_REPLACEMENTS_PER_YEAR < 1:
@@ -91,19 +98,19 @@ class SiteModel:
                 "Check the units of its meters, and that its lives are in Ml."
             )
         self._later_lives: list[Floats] = []
-        self._later_generator = futures.streams(site).generator("later")
+        self._later_generator = simulation.streams(site).generator("later")
         self._later_scores: list[Floats] = []
 
     @classmethod
     def of(
-        cls, site: SiteHistory, workload: WorkloadLaw, futures: Futures, years: float = 0.0
+        cls, site: SiteHistory, workload: WorkloadLaw, simulation: Simulation, years: float = 0.0
     ) -> "SiteModel":
         """To be read on the site's own clock for `years`, and at least to the end of the budget."""
         drawn, last_years = (
-            futures.of_site(site, workload),
-            max(years, futures.calendar.edge_years[-1]),
+            simulation.of_site(site, workload),
+            max(years, simulation.calendar.edge_years[-1]),
         )
-        return cls(site, drawn, futures, float(drawn.paths.at(np.array([last_years])).max()))
+        return cls(site, drawn, simulation, float(drawn.paths.at(np.array([last_years])).max()))
 
     @cached
     def nodes(self) -> Nodes:
@@ -137,7 +144,7 @@ class SiteModel:
         return PlannedRenewals(*self._tables, self.nodes.weights, self._horizon, steps)
 
     def forecast(
-        self, paths: Paths, curve_months: int, planned_years: float | None = None
+        self, paths: DemandPaths, curve_months: int, planned_years: float | None = None
     ) -> SiteForecast:
         months = np.arange(curve_months + 1) / 12
         gone, replacements = self.expected(paths, months, planned_years)
@@ -153,7 +160,7 @@ class SiteModel:
         )
 
     def expected(
-        self, paths: Paths, years: Floats, planned_years: float | None = None
+        self, paths: DemandPaths, years: Floats, planned_years: float | None = None
     ) -> tuple[Floats, Floats]:
         """F* and m* at calendar times that start from 0, averaged over the clock's paths."""
         times = paths.at(years)
@@ -172,18 +179,18 @@ class SiteModel:
         )
         return gone, gone + later
 
-    def expected_by_step(self, paths: Paths, planned_years: float | None = None) -> Floats:
-        steps = self._futures.calendar.steps(DISCOUNT_STEPS)
+    def expected_by_step(self, paths: DemandPaths, planned_years: float | None = None) -> Floats:
+        steps = self._simulation.calendar.steps(DISCOUNT_STEPS)
         return np.diff(self.expected(paths, steps, planned_years)[1]).reshape(-1, DISCOUNT_STEPS)
 
-    def lasts_until(self, paths: Paths, years: float) -> float:
+    def lasts_until(self, paths: DemandPaths, years: float) -> float:
         """The chance that today's media has not worn out by then."""
         return 1 - float(self._renewals.failure_probability(paths.at(np.array([years]))).mean())
 
     @cached
     def wear_out_years(self) -> Floats:
         """When today's media would wear out in each future, in operational time."""
-        streams, count = self._futures.streams(self.site).within("first"), self._futures.count
+        streams, count = self._simulation.streams(self.site).within("first"), self._simulation.count
         used_ml = self.site.media.workload_ml
         if used_ml is None:
             uniforms = streams.uniforms("life", count)
@@ -192,15 +199,17 @@ class SiteModel:
         scores = np.array([streams.normals(f"passage {row}", count) for row in range(2)])
         return self.drawn.process.passage_years(left_ml, scores)
 
-    def first_years(self, paths: Paths, planned_years: float | None) -> Floats:
+    def first_years(self, paths: DemandPaths, planned_years: float | None) -> Floats:
         """When it is replaced, in operational time."""
         if planned_years is None:
             return self.wear_out_years
-        planned = paths.at(np.array([planned_years]))[paths.of_futures(self._futures.count), 0]
+        planned = paths.at(np.array([planned_years]))[paths.of_futures(self._simulation.count), 0]
         return np.minimum(self.wear_out_years, planned)
 
-    def count_replacements(self, paths: Paths, first_years: Floats) -> np.ndarray:
-        ends = paths.at(self._futures.calendar.edge_years[1:])[paths.of_futures(len(first_years))]
+    def count_replacements(self, paths: DemandPaths, first_years: Floats) -> np.ndarray:
+        ends = paths.at(self._simulation.calendar.edge_years[1:])[
+            paths.of_futures(len(first_years))
+        ]
         counts = np.zeros(ends.shape, dtype=np.int32)
         years, later_set = first_years.copy(), 0
         while len(due := np.flatnonzero(years < ends[:, -1])):
@@ -213,9 +222,9 @@ class SiteModel:
         """Scores are drawn for every future, so that one future's fate never shifts another's."""
         if later_set == len(self._later_lives):
             self._later_scores.append(
-                self._later_generator.standard_normal((3, self._futures.count))
+                self._later_generator.standard_normal((3, self._simulation.count))
             )
-            self._later_lives.append(np.full(self._futures.count, np.nan))
+            self._later_lives.append(np.full(self._simulation.count, np.nan))
         lives = self._later_lives[later_set]
         if len(new := wanted[np.isnan(lives[wanted])]):
             scores = self._later_scores[later_set][:, new]

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from lsr_core.arrays import Floats, Mask
+from lsr_core.common.arrays import Floats, Mask
 from lsr_core.forecast.calendar import Calendar
 from lsr_core.forecast.site import DISCOUNT_STEPS, SiteForecast
 from lsr_core.history.site import Costs

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.interpolate import CubicSpline, PPoly
 
-from lsr_core.arrays import Floats, Integers
+from lsr_core.common.arrays import Floats, Integers
 from lsr_core.model.failure_time import Curve
 
 _FINEST_YEARS = 1e-8

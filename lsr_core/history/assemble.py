@@ -7,32 +7,32 @@ import numpy as np
 import pandas as pd
 
 from lsr_core.errors import DataError
-from lsr_core.facts import Facts
-from lsr_core.findings import Finding
-from lsr_core.history.doubts import thin_records, without_slips
+from lsr_core.findings import CODES, Finding
 from lsr_core.history.media import MediaTracer
 from lsr_core.history.meters import MeterRecord
+from lsr_core.history.plausibility import thin_records, without_doubled_dates
 from lsr_core.history.replacements import Replacement, Row, group_replacements, plain_rows
 from lsr_core.history.site import SiteHistory
 from lsr_core.history.supply import Supply
 from lsr_core.history.turbidity import TurbidityRecord
-from lsr_core.settings import Settings
-from lsr_core.threads import one_blas_thread
+from lsr_core.project.settings import Settings
+from lsr_core.schemas.project_data import ProjectData
 
 
-@one_blas_thread
-def site_histories(facts: Facts, settings: Settings) -> tuple[list[SiteHistory], list[Finding]]:
+def site_histories(
+    data: ProjectData, settings: Settings
+) -> tuple[list[SiteHistory], list[Finding]]:
     """One history for each site in the register, in order of `site_id`."""
-    sites = sorted(plain_rows(facts.sites), key=lambda site: site["site_id"])
+    sites = sorted(plain_rows(data.sites), key=lambda site: site["site_id"])
     ids = [site["site_id"] for site in sites]
-    meters = meter_records(facts)
-    replacements = site_replacements(facts)
+    meters = meter_records(data)
+    replacements = site_replacements(data)
     annual_ml = {site["site_id"]: _own_annual_ml(site, meters[site["site_id"]]) for site in sites}
     began = settings.life.records_began or _first_record(meters, replacements)
 
-    supply = Supply(facts, settings.costs)
+    supply = Supply(data, settings.costs)
     histories, findings = [], []
-    for site, daily_turbidity in zip(sites, _by_site(facts.daily_turbidity, ids), strict=True):
+    for site, daily_turbidity in zip(sites, _by_site(data.daily_turbidity, ids), strict=True):
         site_id = site["site_id"]
         annual = annual_ml[site_id]
         if annual is None:
@@ -48,7 +48,7 @@ def site_histories(facts: Facts, settings: Settings) -> tuple[list[SiteHistory],
             site_turbidity=turbidity,
             annual_workload_ml=annual,
             records_began=began,
-            as_of=facts.as_of,
+            as_of=data.as_of,
         )
         media, sets = tracer.trace()
         findings += tracer.findings
@@ -62,13 +62,13 @@ def site_histories(facts: Facts, settings: Settings) -> tuple[list[SiteHistory],
                 supplier=site["supplier"],
                 costs=supply.costs(site, suppliers),
                 turbidity=turbidity,
-                turbidity_years=record.years_between(date.min, facts.as_of),
+                turbidity_years=record.years_between(date.min, data.as_of),
                 yearly_turbidity_sd=record.yearly_log_sd(),
                 annual_workload_ml=annual,
                 workload_source="network"
                 if annual_ml[site_id] is None
                 else ("meters" if _rate_is_metered(site, meters[site_id]) else "register"),
-                months=meters[site_id].months(facts.as_of),
+                months=meters[site_id].months(data.as_of),
                 media=media,
                 sets=sets,
                 expert_life_ml=site["life_mean"] and (site["life_mean"], site["life_shape"]),
@@ -79,31 +79,31 @@ def site_histories(facts: Facts, settings: Settings) -> tuple[list[SiteHistory],
         )
         histories.append(history)
         findings += [*on_supply, *thin_records(history, meters[site_id].years)]
-    histories, slips = without_slips(histories)
+    histories, slips = without_doubled_dates(histories)
     findings += slips
-    entered = sum(one.entry_ml > 0 for history in histories for one in history.sets)
-    if entered and settings.life.records_began is None:
+    truncated = sum(one.truncation_ml > 0 for history in histories for one in history.sets)
+    if truncated and settings.life.records_began is None:
         message = (
             f"Replacements are taken to be complete from {began}, the first dated record. "
-            f"{entered} sets of media were in service then, and count only from that day. "
+            f"{truncated} sets of media were in service then, and count only from that day. "
             "If the log begins on another day, set life.records_began."
         )
-        findings.append(Finding("records_began_assumed", "info", message))
+        findings.append(CODES.records_began_assumed.found(message))
     return histories, findings
 
 
-def meter_records(facts: Facts) -> dict[str, MeterRecord]:
-    ids = list(facts.sites["site_id"])
-    return dict(zip(ids, map(MeterRecord, _by_site(facts.daily_workload, ids)), strict=True))
+def meter_records(data: ProjectData) -> dict[str, MeterRecord]:
+    ids = list(data.sites["site_id"])
+    return dict(zip(ids, map(MeterRecord, _by_site(data.daily_workload, ids)), strict=True))
 
 
-def site_replacements(facts: Facts) -> dict[str, list[Replacement]]:
+def site_replacements(data: ProjectData) -> dict[str, list[Replacement]]:
     """Each site's replacements up to the as-of date."""
     rows = defaultdict(list)
-    for row in plain_rows(facts.replacements):
+    for row in plain_rows(data.replacements):
         rows[row["site_id"]].append(row)
-    sites = zip(facts.sites["site_id"], facts.sites["filters"], strict=True)
-    return {site: group_replacements(rows[site], filters, facts.as_of) for site, filters in sites}
+    sites = zip(data.sites["site_id"], data.sites["filters"], strict=True)
+    return {site: group_replacements(rows[site], filters, data.as_of) for site, filters in sites}
 
 
 def _by_site(daily: pd.DataFrame, site_ids: list[str]) -> list[pd.DataFrame]:
@@ -139,7 +139,7 @@ def _no_workload(site: Row, annual_ml: float) -> Finding:
         "The site has no meter readings and no annual_workload. It takes the network's median "
         f"load for each filter, {annual_ml:,.0f} Ml a year in all. Supply either."
     )
-    return Finding("network_workload", "warning", message, site["site_id"], site.get("file"))
+    return CODES.network_workload.found(message, site["site_id"], site.get("file"))
 
 
 def _first_record(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
-from lsr_core.findings import Finding, Severity
+from lsr_core.findings import CODES, Code, Finding
 from lsr_core.history.dates import years_between
 from lsr_core.history.meters import MeterRecord, Volume
 from lsr_core.history.replacements import Replacement, Row
@@ -36,8 +36,8 @@ class MediaTracer:
         media = self._current_media()
         if media.workload_ml:
             running = LifeRecord(self.site["filters"], media.workload_ml, worn=False)
-            entry_ml = self._entry_ml(media.workload_ml, media.installed_on, self.as_of)
-            sets.append(MediaSet((running,), media.turbidity, self.site["supplier"], entry_ml))
+            truncation_ml = self._truncation_ml(media.workload_ml, media.installed_on, self.as_of)
+            sets.append(MediaSet((running,), media.turbidity, self.site["supplier"], truncation_ml))
         return media, tuple(one for one in sets if one.records)
 
     @property
@@ -94,8 +94,7 @@ class MediaTracer:
         records = replacement.given_records(filters)
         if replacement.partial and (day := replacement.rows[-1]["replaced_on"]):
             self._note(
-                "partial_replacement",
-                "warning",
+                CODES.partial_replacement,
                 f"Only {len(replacement.rows)} of the {filters} filters are recorded as replaced "
                 f"around {day}, so the site's media keeps its age. If all were replaced, add a "
                 "row for that day with no filter_id.",
@@ -114,7 +113,7 @@ class MediaTracer:
             records,
             self.site_turbidity if own_turbidity is None else own_turbidity,
             supplier,
-            self._entry_ml(total_ml, start, end) if whole else 0.0,
+            self._truncation_ml(total_ml, start, end) if whole else 0.0,
             inferred_days,
         )
 
@@ -124,8 +123,7 @@ class MediaTracer:
         volume = self._workload(start, end)
         if volume is None or volume.total_ml <= 0:
             self._note(
-                "life_unknown",
-                "warning",
+                CODES.life_unknown,
                 f"The media replaced on {end} has no workload, and the meters cannot give one "
                 "without its start date and some flow in between. Its date is used, but not its "
                 "life. Fill in workload if it is known.",
@@ -134,8 +132,7 @@ class MediaTracer:
             return ()
         if volume.unmetered_years > _WORTH_NOTING_YEARS:
             self._note(
-                "life_estimated",
-                "warning",
+                CODES.life_estimated,
                 f"{volume.unmetered_years:.1f} years of the media replaced on {end} lie outside "
                 "the meter records and are estimated. Fill in workload if it is known.",
                 replacement.rows[0],
@@ -143,7 +140,7 @@ class MediaTracer:
             )
         return (LifeRecord(self.site["filters"], volume.total_ml, replacement.worn),)
 
-    def _entry_ml(self, total_ml: float, start: date | None, end: date) -> float:
+    def _truncation_ml(self, total_ml: float, start: date | None, end: date) -> float:
         """A set's workload when records began, or 0 if it was recorded from new."""
         began = self.records_began
         logged = start is not None and any(abs(start - day) <= SAME_EVENT for day in self._days)
@@ -176,17 +173,11 @@ class MediaTracer:
         volume = self._workload(start, None)
         if volume is None:
             if start is None:
-                self._note(
-                    "media_age_unknown",
-                    "warning",
-                    "Nothing dates the media in service, so it is taken to be at a random point "
-                    "of its life. Give installed_on or workload_to_date.",
-                )
+                self._note(CODES.media_age_unknown)
             return media
         if volume.unmetered_years > _WORTH_NOTING_YEARS:
             self._note(
-                "workload_to_date_estimated",
-                "warning",
+                CODES.workload_to_date_estimated,
                 f"{volume.unmetered_years:.2f} years of the media's service lie outside the meter "
                 f"records, so {volume.estimated_ml:,.0f} Ml of its {volume.total_ml:,.0f} Ml is "
                 "estimated. Supply those readings, or workload_to_date with workload_date.",
@@ -204,16 +195,10 @@ class MediaTracer:
         installed, read_on = self._installed_on, self.site["workload_date"]
         opening = self._opening(start, None)
         if opening is not None and read_on is None:
-            self._note(
-                "workload_date_missing",
-                "warning",
-                "workload_to_date has no workload_date, so it is taken as current and will go "
-                "stale. Give the date on which it was read.",
-            )
+            self._note(CODES.workload_date_missing)
         elif opening is None and self.site["workload_to_date"] is not None and start in self._days:
             self._note(
-                "opening_figure_superseded",
-                "info",
+                CODES.opening_figure_superseded,
                 f"workload_to_date is not of the media that entered service on {start}, "
                 "so it is not added to that media's workload.",
             )
@@ -225,8 +210,7 @@ class MediaTracer:
         metered_before = self.meters and self.meters.first_day < installed - timedelta(days=365)
         if installed > began and (metered_before or any(day < installed for day in self._days)):
             self._note(
-                "replacement_not_recorded",
-                "warning",
+                CODES.replacement_not_recorded,
                 f"The site ran before installed_on ({installed}), but replacements has no row for "
                 "that day. Leaving out worn media makes lives look longer: add the row, or set "
                 "life.records_began to the day from which replacements is complete.",
@@ -238,23 +222,15 @@ class MediaTracer:
         allowed_ml = 0.25 * (likely.total_ml + likely.estimated_ml + self.annual_workload_ml)
         if abs(figure_ml - likely.total_ml) > allowed_ml:
             self._note(
-                "opening_figure_disagrees",
-                "warning",
+                CODES.opening_figure_disagrees,
                 f"workload_to_date is {figure_ml:,.0f} Ml and is used, but from {start} to "
                 f"{read_on} the site treated about {likely.total_ml:,.0f} Ml. Check the figure, "
                 "its date, and that no replacement is missing.",
             )
 
     def _note(
-        self,
-        code: str,
-        severity: Severity,
-        message: str,
-        row: Row | None = None,
-        volume_ml: float | None = None,
+        self, code: Code, message: str = "", row: Row | None = None, volume_ml: float | None = None
     ) -> None:
         row = row or self.site
-        place: Row = {"file": row.get("file"), "rows": 1, "first_row": row.get("row")}
-        self.findings.append(
-            Finding(code, severity, message, self.site["site_id"], volume_ml=volume_ml, **place)
-        )
+        place = self.site["site_id"], row.get("file"), 1, row.get("row")
+        self.findings.append(code.found(message, *place, volume_ml=volume_ml))

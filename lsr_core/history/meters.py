@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from lsr_core.arrays import Floats, Integers
+from lsr_core.common.arrays import Floats, Integers
 from lsr_core.history.dates import DAYS_PER_YEAR
 from lsr_core.history.site import Months
 

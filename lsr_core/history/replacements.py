@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from lsr_core.history.site import LifeRecord
-from lsr_core.tables.inputs import CAMPAIGN_DAYS
+from lsr_core.schemas.inputs import CAMPAIGN_DAYS
 
 Row = dict[str, Any]
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
-from lsr_core.arrays import Floats, Integers
+from lsr_core.common.arrays import Floats, Integers
 
 Basis = Literal["workload", "age", "unknown"]
 
@@ -63,7 +63,7 @@ class MediaSet:
     records: tuple[LifeRecord, ...]
     turbidity: float | None
     supplier: str | None
-    entry_ml: float = 0.0
+    truncation_ml: float = 0.0
     """What it had treated when records began. It is known of only because it lasted that long."""
     inferred_days: int | None = None
     """The length of its service, if its life comes from dates and meters and was not stated."""

@@ -5,12 +5,12 @@ from dataclasses import replace
 from datetime import date, timedelta
 from difflib import get_close_matches
 
-from lsr_core.facts import Facts
-from lsr_core.findings import Finding
+from lsr_core.findings import CODES, Code, Finding
 from lsr_core.history.replacements import Row, plain_rows
 from lsr_core.history.site import Costs, SiteHistory, Supplier
-from lsr_core.settings.schema import CostSettings
-from lsr_core.tables.plant import COMMITMENTS, SUPPLIER_MIX, SUPPLIERS
+from lsr_core.project.settings.schema import CostSettings
+from lsr_core.schemas.optional_inputs import COMMITMENTS, SUPPLIER_MIX, SUPPLIERS
+from lsr_core.schemas.project_data import ProjectData
 
 # A replacement this long before its committed date is taken to be that one, done early.
 _DONE_EARLY = timedelta(days=366)
@@ -19,14 +19,14 @@ _DONE_EARLY = timedelta(days=366)
 class Supply:
     """The optional tables, by site. A site's own costs come before its supplier's."""
 
-    def __init__(self, facts: Facts, defaults: CostSettings) -> None:
-        self._as_of, self._defaults = facts.as_of, defaults
-        rows = sorted(plain_rows(facts.table(SUPPLIERS)), key=lambda row: row["supplier"])
+    def __init__(self, data: ProjectData, defaults: CostSettings) -> None:
+        self._as_of, self._defaults = data.as_of, defaults
+        rows = sorted(plain_rows(data.table(SUPPLIERS)), key=lambda row: row["supplier"])
         self._suppliers = {row["supplier"]: row for row in rows}
         self._mixes: dict[str, dict[str, int]] = defaultdict(dict)
-        for row in plain_rows(facts.table(SUPPLIER_MIX)):
+        for row in plain_rows(data.table(SUPPLIER_MIX)):
             self._mixes[row["site_id"]][row["supplier"]] = row["filters"]
-        self._commitments = {row["site_id"]: row for row in plain_rows(facts.table(COMMITMENTS))}
+        self._commitments = {row["site_id"]: row for row in plain_rows(data.table(COMMITMENTS))}
 
     def suppliers(self, site: Row) -> tuple[Supplier, ...]:
         """All that the site could buy from, with the filters that each has there today."""
@@ -51,7 +51,7 @@ class Supply:
                 f'The supplier "{site.supplier}" is not in the suppliers table, so its prices do '
                 "not apply. " + (f'Did you mean "{near[0]}"?' if near else "Add it there.")
             )
-            findings.append(Finding("supplier_not_listed", "warning", message, site.site_id))
+            findings.append(CODES.supplier_not_listed.found(message, site.site_id))
         if site.mixed:
             # The fit would read the running set's survival as that of one supplier's media.
             site = replace(site, sets=site.sets[:-1] if site.media.workload_ml else site.sets)
@@ -65,13 +65,13 @@ class Supply:
                     f"The replacement committed for {day} is taken to be done: the media entered "
                     f"service on {installed}. Remove the row."
                 )
-                findings.append(_finding("commitment_done", message, row))
+                findings.append(_finding(CODES.commitment_done, message, row))
             elif day < self._as_of:
                 message = (
                     f"The replacement committed for {day} is not recorded, and is not in the "
                     "budget. Add it to replacements, or give it a new date."
                 )
-                findings.append(_finding("commitment_missed", message, row))
+                findings.append(_finding(CODES.commitment_missed, message, row))
             else:
                 site = replace(site, committed_on=day)
         return site, findings
@@ -88,5 +88,5 @@ class Supply:
         return Supplier(name, filters, cost("filter_cost"), cost("operating_cost"), life_ml)
 
 
-def _finding(code: str, message: str, row: Row) -> Finding:
-    return Finding(code, "warning", message, row["site_id"], row.get("file"), 1, row.get("row"))
+def _finding(code: Code, message: str, row: Row) -> Finding:
+    return code.found(message, row["site_id"], row.get("file"), 1, row.get("row"))

@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from lsr_core.arrays import Floats, Mask
+from lsr_core.common.arrays import Floats, Mask
 from lsr_core.history.dates import DAYS_PER_YEAR
 
 _FEWEST_READINGS = 6

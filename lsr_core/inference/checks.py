@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from lsr_core.findings import Finding
+from lsr_core.findings import CODES, Finding
 
 
 @dataclass(frozen=True)
@@ -15,8 +15,6 @@ class Check:
     low: float | None = None
     high: float | None = None
     site_id: str | None = None
-    advice: str = ""
-    """What a failure means, and what to do."""
 
     @property
     def passed(self) -> bool:
@@ -26,9 +24,10 @@ class Check:
 
     def finding(self) -> Finding:
         """The warning that a failure raises."""
+        code = CODES[self.check]
         bounds = (("at least", self.low), ("at most", self.high))
         wanted = " and ".join(
             f"{words} {bound:.3g}" for words, bound in bounds if bound is not None
         )
-        message = f"{self.check} is {self.value:.3g}, and should be {wanted}. {self.advice}"
-        return Finding(self.check, "warning", message, self.site_id)
+        message = f"{self.check} is {self.value:.3g}, and should be {wanted}. {code.advice}"
+        return code.found(message, self.site_id)

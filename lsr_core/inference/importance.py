@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special, stats
 
-from lsr_core.arrays import Floats, Integers
+from lsr_core.common.arrays import Floats, Integers
+from lsr_core.common.streams import Streams
 from lsr_core.inference.optimise import Batched, maximise
-from lsr_core.streams import Streams
 
 DRAWS = 1024
 FEWEST_EFFECTIVE_DRAWS = 100

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import optimize
 
-from lsr_core.arrays import Floats
+from lsr_core.common.arrays import Floats
 from lsr_core.inference.results import NotFitted
 
 Batched = Callable[[Floats], Floats]

@@ -6,37 +6,35 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
+from lsr_core.common.progress import Progress
+from lsr_core.common.text import fold
+from lsr_core.common.workers import Workers
 from lsr_core.errors import LsrError, SettingsError
-from lsr_core.facts import Facts
-from lsr_core.findings import Finding
-from lsr_core.ingest.batches import clean_sites
-from lsr_core.ingest.clock import day_start
-from lsr_core.ingest.daily import Horizon, Site, SiteFacts
-from lsr_core.ingest.databases import ReadBlock
-from lsr_core.ingest.formats.dates import DAY_S
-from lsr_core.ingest.history import History, gather, too_much_quarantined
-from lsr_core.ingest.intake import Intake
-from lsr_core.ingest.memory import keep_freed_arrays
-from lsr_core.ingest.registers import overlooked, read_optional, read_replacements, read_sites
-from lsr_core.progress import Progress, no_progress
-from lsr_core.project import Project
-from lsr_core.store import open_store
-from lsr_core.tables.declaration import Table
-from lsr_core.tables.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD
-from lsr_core.text import fold
-from lsr_core.threads import one_blas_thread
-from lsr_core.workers import HERE, Workers
+from lsr_core.findings import CODES, Finding
+from lsr_core.ingest.cleaning.batches import clean_sites
+from lsr_core.ingest.cleaning.daily import CleanedSite, Horizon, Site
+from lsr_core.ingest.cleaning.memory import keep_freed_arrays
+from lsr_core.ingest.parsers.formats.dates import DAY_S
+from lsr_core.ingest.sources.databases import ReadBlock
+from lsr_core.ingest.sources.input_tables import (
+    overlooked,
+    read_optional,
+    read_replacements,
+    read_sites,
+)
+from lsr_core.ingest.sources.intake import Intake
+from lsr_core.ingest.sources.lineage import Lineage, gather, too_much_quarantined
+from lsr_core.ingest.store import open_store
+from lsr_core.ingest.time_zones import day_start
+from lsr_core.project.folder import Project
+from lsr_core.schemas.declaration import Table
+from lsr_core.schemas.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD
+from lsr_core.schemas.project_data import ProjectData
 
 
-@one_blas_thread
 def ingest_project(
-    project: Project,
-    as_of: date,
-    *,
-    progress: Progress = no_progress,
-    read_block: ReadBlock | None = None,
-    workers: Workers = HERE,
-) -> Facts:
+    project: Project, as_of: date, progress: Progress, read_block: ReadBlock, workers: Workers
+) -> ProjectData:
     """Bring the store up to date, and give the facts as they stood at the start of `as_of`.
 
     Pass the result to `validate_inputs`, which stops the run on any fatal finding.
@@ -54,23 +52,19 @@ def ingest_project(
 
 
 def _ingest(
-    project: Project,
-    as_of: date,
-    progress: Progress,
-    read_block: ReadBlock | None,
-    workers: Workers,
-) -> Facts:
+    project: Project, as_of: date, progress: Progress, read_block: ReadBlock, workers: Workers
+) -> ProjectData:
     keep_freed_arrays()
     register = read_sites(project)
     spellings = {fold(site): site for site in register.frame["site_id"].dropna()}
     replacements = read_replacements(project, spellings)
     sites, horizon = _sites(project, register.frame), _horizon(project, as_of)
     optional = read_optional(project, register.frame)
-    registers = [register, replacements, *optional.values()]
-    typed = {path: kept for one in registers for path, kept in one.originals.items()}
+    tables = [register, replacements, *optional.values()]
+    typed = {path: kept for one in tables for path, kept in one.originals.items()}
     # Read before the store is locked: Prefect may be held by a run that is waiting for the store.
     blocks = {source.url_block for source in project.settings.source}
-    block_urls = {name: read_block(name) for name in filter(None, blocks) if read_block}
+    block_urls = {name: read_block(name) for name in filter(None, blocks)}
     with open_store(project.store) as store:
         for sha256, data in typed.values():
             store.keep_original(sha256, data)
@@ -78,25 +72,25 @@ def _ingest(
         steps = len(intake.feeds) + len(sites)
         for done, _ in enumerate(workers.side_by_side(intake.take, intake.feeds), 1):
             progress(done, steps)
-        history = gather(intake.finish(), store, spellings)
-        cleaned = clean_sites(sites, history, store, horizon, workers)
-        daily: dict[str, SiteFacts] = {}
-        for site, facts in zip(sites, cleaned, strict=True):
-            daily[site.site_id] = facts
+        lineage = gather(intake.finish(), store, spellings)
+        results = clean_sites(sites, lineage, store, horizon, workers)
+        daily: dict[str, CleanedSite] = {}
+        for site, cleaned in zip(sites, results, strict=True):
+            daily[site.site_id] = cleaned
             progress(len(intake.feeds) + len(daily), steps)
     share = project.settings.ingest.max_quarantined_share
     findings = [
-        *(finding for one in registers for finding in one.findings),
-        *overlooked(project, registers, as_of),
+        *(finding for one in tables for finding in one.findings),
+        *overlooked(project, tables, as_of),
         *intake.findings,
-        *history.findings,
-        *too_much_quarantined(history, len(sites), share),
-        *_unused_roles(project, spellings, history),
-        *(finding for facts in daily.values() for finding in facts.findings),
-        *_later_rows(sum(facts.later_rows for facts in daily.values()), as_of),
+        *lineage.findings,
+        *too_much_quarantined(lineage, len(sites), share),
+        *_unused_roles(project, spellings, lineage),
+        *(finding for cleaned in daily.values() for finding in cleaned.findings),
+        *_later_rows(sum(cleaned.later_rows for cleaned in daily.values()), as_of),
     ]
-    hashes = history.hashes | {(path, sha256) for path, (sha256, _) in typed.items()}
-    return Facts(
+    hashes = lineage.hashes | {(path, sha256) for path, (sha256, _) in typed.items()}
+    return ProjectData(
         as_of,
         register.frame,
         replacements.frame,
@@ -135,28 +129,28 @@ def _sites(project: Project, register: pd.DataFrame) -> list[Site]:
 
 
 def _unused_roles(
-    project: Project, spellings: dict[str, str], history: History
+    project: Project, spellings: dict[str, str], lineage: Lineage
 ) -> Iterator[Finding]:
     for site, meters in project.settings.ingest.meter_roles.items():
-        known = {name for _, name in history.pieces.get(spellings.get(fold(site), ""), {})}
+        known = {name for _, name in lineage.pieces.get(spellings.get(fold(site), ""), {})}
         for meter in meters:
             if fold(meter) not in known:
                 message = f'meter_roles names meter "{meter}" at {site}, which has no readings.'
-                yield Finding("unknown_meter", "warning", message, spellings.get(fold(site)))
+                yield CODES.unknown_meter.found(message, spellings.get(fold(site)))
 
 
 def _later_rows(count: int, as_of: date) -> list[Finding]:
     message = f"Readings from {as_of} onwards are not used ({count:,} of them)."
-    return [Finding("after_as_of", "info", message, rows=count)] if count else []
+    return [CODES.after_as_of.found(message, rows=count)] if count else []
 
 
-def _daily_tables(daily: dict[str, SiteFacts]) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _daily_tables(daily: dict[str, CleanedSite]) -> tuple[pd.DataFrame, pd.DataFrame]:
     workload = {
         site: (np.arange(days.first, days.stop), *days.arrays())
-        for site, facts in daily.items()
-        if (days := facts.workload)
+        for site, cleaned in daily.items()
+        if (days := cleaned.workload)
     }
-    turbidity = {site: facts.turbidity for site, facts in daily.items() if facts.turbidity}
+    turbidity = {site: cleaned.turbidity for site, cleaned in daily.items() if cleaned.turbidity}
     return _frame(DAILY_WORKLOAD, workload), _frame(DAILY_TURBIDITY, dict(turbidity))
 
 

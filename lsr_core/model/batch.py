@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from lsr_core.arrays import Floats, Integers, Mask
+from lsr_core.common.arrays import Floats, Integers, Mask
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import logsumexp
 
-from lsr_core.arrays import Floats, Mask, Numbers
+from lsr_core.common.arrays import Floats, Mask, Numbers
 from lsr_core.model.life import MediaLife
 from lsr_core.model.workload import WorkloadProcess
 

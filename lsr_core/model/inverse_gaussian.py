@@ -8,7 +8,7 @@ complementary error functions. A negative mean is allowed, as the random-effects
 import numpy as np
 from scipy.special import erfcx, log_ndtr, ndtri_exp
 
-from lsr_core.arrays import Floats, Mask, Numbers
+from lsr_core.common.arrays import Floats, Mask, Numbers
 
 _TINY = 1e-300
 _LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri_exp
 
-from lsr_core.arrays import Floats, Numbers
+from lsr_core.common.arrays import Floats, Numbers
 from lsr_core.model import inverse_gaussian
 from lsr_core.model.batch import Batch
 

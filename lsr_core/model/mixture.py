@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft, integrate, special
 from scipy.interpolate import PchipInterpolator
 
-from lsr_core.arrays import Floats, Numbers
+from lsr_core.common.arrays import Floats, Numbers
 from lsr_core.model import inverse_gaussian
 from lsr_core.model.life import MediaLife
 

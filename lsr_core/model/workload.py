@@ -1,7 +1,7 @@
 """The four workload processes U(t) of Ye, Revie & Walls (2014).
 
 All are described by the same two numbers: U(t) has mean `rate_ml_per_year`·t, and coefficient of
-variation 1/√(`regularity_per_year`·t). Time is operational: a `Clock` turns dates into it.
+variation 1/√(`regularity_per_year`·t). Time is operational: a `DemandModel` turns dates into it.
 """
 
 from abc import ABC, abstractmethod
@@ -11,7 +11,7 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from lsr_core.arrays import Floats, Numbers
+from lsr_core.common.arrays import Floats, Numbers
 from lsr_core.model import inverse_gaussian
 from lsr_core.model.batch import Batch
 

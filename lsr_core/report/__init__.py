@@ -1,1 +1,1 @@
-"""Turn a forecast into a report's tables, and publish them."""
+"""Present a run's tables to people: the page, the workbook and alerts."""

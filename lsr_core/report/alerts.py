@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
-from lsr_core.report.runs import PublishedRun
-from lsr_core.text import printable_lines
+from lsr_core.common.text import printable_lines
+from lsr_core.findings import CODES
+from lsr_core.publishing.runs import PublishedRun
 
 _MOST_LINES = 20
 _MOST_CHARACTERS = 3000
@@ -100,7 +101,7 @@ def _stale(run: PublishedRun) -> dict[tuple[str, str], str]:
     quality = run.table("quality")
     return {
         (row.site_id, re.sub(r"[\d,]+", "", row.message)): " ".join(row.message.split())
-        for row in quality[quality["code"] == "stale_feed"].itertuples()
+        for row in quality[quality["code"] == CODES.stale_feed.name].itertuples()
     }
 
 

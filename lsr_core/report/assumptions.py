@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from lsr_core.findings import CODES
 from lsr_core.report.content import Content
 from lsr_core.report.formats import counted, day, figures, percent, works
 
@@ -25,7 +26,7 @@ MODEL_WORDS = {
     "inverse_gaussian_random_effects": "Varying flow, works alike: inverse Gaussian",
 }
 
-FOOTINGS = {
+EVIDENCE_GRADES = {
     "Metered": "At least 95% of the media's workload was measured, or read from the register.",
     "Partly estimated": "More than 5% of the media's workload is estimated.",
     "Stated flow": "There are no meters, so the flow is the register's figure.",
@@ -47,8 +48,9 @@ class Assumption:
     kind: Literal["plain", "money", "share"] = "plain"
 
 
-def footings(sites: pd.DataFrame) -> pd.Series:
-    """A key of `FOOTINGS` for each row of `sites`."""
+def evidence_grades(content: Content) -> pd.Series:
+    """A key of `EVIDENCE_GRADES` for each row of `sites`."""
+    sites = content.sites
     applies = {
         "Partly estimated": sites["workload_estimated"]
         > _MOST_ESTIMATED_SHARE * sites["workload_to_date"],
@@ -56,16 +58,16 @@ def footings(sites: pd.DataFrame) -> pd.Series:
         "Age only": sites["basis"] == "age",
         "Age unknown": sites["basis"] == "unknown",
         "Borrowed": (sites["workload_source"] == "network")
-        | sites["status"].str.contains("network_turbidity"),
+        | sites["site_id"].isin(content.findings(CODES.network_turbidity)["site_id"]),
         "Expert": (sites["life_source"] == "expert") | (sites["workload_source"] == "expert"),
     }
-    footing = pd.Series("Metered", index=sites.index)
+    grade = pd.Series("Metered", index=sites.index)
     for name, mask in applies.items():
-        footing[mask] = name
-    return footing
+        grade[mask] = name
+    return grade
 
 
-def site_grounds(site: Any, content: Content) -> list[tuple[str, str]]:
+def site_evidence(site: Any, content: Content) -> list[tuple[str, str]]:
     """What one row of `sites` rests on, as headings and sentences."""
     media = "" if pd.isna(site.installed_on) else f"In service since {day(site.installed_on)}. "
     if site.basis == "workload":

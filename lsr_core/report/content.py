@@ -8,8 +8,9 @@ from typing import Any
 
 import pandas as pd
 
+from lsr_core.findings import CODES, Code
+from lsr_core.project.settings import Settings
 from lsr_core.report.formats import DASH, Money, year_name
-from lsr_core.settings import Settings
 
 SIMULATED = "Simulated data: no works, reading or cost here is real."
 
@@ -72,10 +73,15 @@ class Content:
     @cached_property
     def committed(self) -> dict[str, date]:
         """The agreed replacement dates that the forecast honours, by site."""
-        findings, agreed = self.tables["quality"], self.tables["input_commitments"]
-        lapsed = findings.loc[findings["code"].isin(["commitment_done", "commitment_missed"])]
+        agreed = self.tables["input_commitments"]
+        lapsed = self.findings(CODES.commitment_done, CODES.commitment_missed)
         agreed = agreed[~agreed["site_id"].isin(lapsed["site_id"])]
         return dict(zip(agreed["site_id"], agreed["replace_on"].dt.date, strict=True))
+
+    def findings(self, *codes: Code) -> pd.DataFrame:
+        """The rows of `quality` that have these codes."""
+        quality = self.tables["quality"]
+        return quality[quality["code"].isin([code.name for code in codes])]
 
     def by_period(self, table: str, owner: str, column: str) -> pd.DataFrame:
         """A column of a budget table, with a row for each owner and a column for each period."""

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from datetime import date
 
-from lsr_core.settings.schema import CostSettings
-from lsr_core.settings.units import CURRENCY_SIGNS
+from lsr_core.project.settings.schema import CostSettings
+from lsr_core.project.settings.units import CURRENCY_SIGNS
 
 BUDGET_HEADINGS = {
     "operating_cost": "Operating",

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 import xlsxwriter
 
-from lsr_core.report.assumptions import assumptions, footings
+from lsr_core.report.assumptions import assumptions, evidence_grades
 from lsr_core.report.causes import BASELINE_NAMES, CAUSE_WORDS
 from lsr_core.report.content import Content
 from lsr_core.report.formats import day
@@ -82,7 +82,7 @@ def _budget_sheets(content: Content) -> Iterator[Sheet]:
     years = content.by_period("site_budget", "site_id", "expected_cost")[content.year_names]
     yield Sheet(
         "Sites",
-        sites.join(years).assign(footing=footings(sites)),
+        sites.join(years).assign(grade=evidence_grades(content)),
         {
             **_SITE,
             "Filters": ("filters", "count"),
@@ -90,7 +90,7 @@ def _budget_sheets(content: Content) -> Iterator[Sheet]:
             **{name: (name, "money") for name in years},
             "Media installed": ("installed_on", "date"),
             **{f"Years left, P{n}": (f"remaining_years_p{n}", "decimal") for n in (10, 50, 90)},
-            "Rests on": ("footing", "text"),
+            "Rests on": ("grade", "text"),
             "Status": ("status", "text"),
         },
         [f"Expected costs, {content.span}, ranked by replacement spend."],

@@ -3,14 +3,13 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
-from in_memory import facts, metered, settings
+from in_memory import analysed, facts, metered
 from scipy import stats
 
 from lsr_core.backtest.methods import score_window
 from lsr_core.backtest.outcomes import Outcomes, Window, without_hindsight
 from lsr_core.backtest.scores import covered, crps
 from lsr_core.errors import DataError
-from lsr_core.streams import Streams
 
 
 def test_crps_matches_the_normal_closed_form():
@@ -38,9 +37,7 @@ def clockwork(as_of):
 
 def test_each_method_is_scored_against_what_happened():
     window, outcomes = Window(date(2021, 4, 1), 5), Outcomes(clockwork(date(2026, 4, 1)))
-    rows, findings = score_window(
-        clockwork(window.origin), outcomes, window, settings(), Streams(0), 3
-    )
+    rows, findings = score_window(analysed(clockwork(window.origin)), outcomes, window, 3)
     scores = pd.DataFrame(rows).set_index(["method", "quantity"])
     columns = ["expected", "actual", "crps"]
     assert scores.loc[("lsr", "total_spend"), columns].tolist() == [6, 6, 0]

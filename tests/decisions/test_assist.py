@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 from lsr_core.decisions import DutyAssist, UnitLifeLaw
 from lsr_core.decisions.pairs import advise_pairs
-from lsr_core.settings.decisions import AssistPair
+from lsr_core.project.settings.decisions import AssistPair
 
 COSTS = {"main_cost": 3000, "assist_cost": 1000}
 PAPER = DutyAssist(

@@ -146,3 +146,21 @@ def test_a_supplier_with_no_life_is_not_guessed_at():
     )
     with pytest.raises(DataError, match="Site A has media from two"):
         report(facts([site], suppliers=priced, supplier_mix=MIX))
+
+
+@pytest.mark.parametrize("suppliers", [1, 2, 3])
+@pytest.mark.parametrize("ranks", [5, 12])
+def test_no_runner_up_is_dropped(suppliers, ranks):
+    life, price, upkeep = (np.array(v[:suppliers]) for v in ([2, 0.5, 0.4], [1, 3, 4], [0.05] * 3))
+    mixes = np.array([m for m in product(range(11), repeat=suppliers) if 4 <= sum(m) <= 10])
+    costs = np.sort(mixes @ upkeep + (mixes @ price + 5) / (mixes @ life))[:ranks]
+    found = best_designs(
+        life_years=life,
+        filter_cost=price,
+        operating_cost=upkeep,
+        fixed_cost=5,
+        fewest_filters=4,
+        most_filters=10,
+        ranks=ranks,
+    )
+    assert [design.cost_per_year for design in found.ranked] == pytest.approx(costs)

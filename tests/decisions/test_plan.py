@@ -9,7 +9,7 @@ import pytest
 from in_memory import facts, report
 
 from lsr_core.decisions.levelling import level, smallest_cap_factor
-from lsr_core.quality.report import check_report
+from lsr_core.validation.results import check_report
 
 SITE = {
     "filters": 4,

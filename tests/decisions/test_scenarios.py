@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from in_memory import PLUG_IN, facts, paper_facts, report
 
-from lsr_core.quality.report import check_report
+from lsr_core.validation.results import check_report
 
 LIFE = {"filters": 4, "life_mean": 500, "life_shape": 8000, "workload_to_date": 900}
 SITES = [

@@ -12,9 +12,9 @@ from in_memory import paper_facts
 from operated import AS_OF, Command, Works, eventually, free_port, running, table_hashes
 from utility import table
 
-from lsr_core import workers
+from lsr_core.common import workers
+from lsr_core.common.filesystems import may_pass
 from lsr_core.errors import LsrError
-from lsr_core.storage import may_pass
 
 LOOPBACK = ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard")
 SITES = 8

@@ -12,7 +12,7 @@ import psutil
 import yaml
 from operated import Command, Works, ask, eventually, flow_runs, free_port, read, running, webhook
 
-from lsr_core.store import open_store
+from lsr_core.ingest.store import open_store
 
 DEPLOYMENTS = Path(__file__).parents[2] / "deployments"
 ALERTS = '[alerts]\nurl_env = "HOOK"\n'

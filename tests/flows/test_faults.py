@@ -18,7 +18,7 @@ import numpy as np
 import pytest
 from operated import AS_OF, FORKS, Command, Works, table_hashes, volumes
 
-from lsr_core.report.runs import Runs
+from lsr_core.publishing.runs import Runs
 
 EVERY_FAULT = bool(os.environ.get("LSR_TEST_ALL_FAULTS"))
 POINTS = 20

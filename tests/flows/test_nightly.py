@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 from published import FORECASTS
 
-from lsr_core.tables.outputs import REPORT_TABLES
+from lsr_core.schemas.outputs import REPORT_TABLES
 
 PAPER_COSTS = "[costs]\noperating_cost = 0.05\nfilter_cost = 1\nfixed_cost = 5\n"
 FIXED_TABLES = {

@@ -12,10 +12,10 @@ from s3fs import S3FileSystem
 from typer.testing import CliRunner
 from utility import assert_same_days, codes, measured
 
+from lsr_core.common.filesystems import is_file, list_objects, may_pass, read_bytes
 from lsr_core.errors import LsrError
-from lsr_core.ingest import intake
-from lsr_core.report.runs import Runs
-from lsr_core.storage import is_file, list_objects, may_pass, read_bytes
+from lsr_core.ingest.sources import intake
+from lsr_core.publishing.runs import Runs
 from lsr_flows.cli import app
 
 SOURCE = '[[source]]\ntable = "{}"\npath = "{}"\n'

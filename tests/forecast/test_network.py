@@ -19,7 +19,7 @@ from scipy import stats
 
 from lsr_core.errors import DataError
 from lsr_core.forecast.calendar import Calendar
-from lsr_core.quality.report import check_report
+from lsr_core.validation.results import check_report
 
 EXPERT = {
     "site_id": "A",
@@ -90,7 +90,7 @@ def test_a_quiet_night_moves_the_budget_by_under_half_a_percent(utility):
 def test_a_site_keeps_its_uncertain_rate_through_its_replacements():
     site = {"site_id": "A", "filters": 1, "life_mean": 100, "life_shape": 1e4}
     known = facts([{**site, "annual_workload": 400, "workload_to_date": 0}])
-    result = forecast(known, workload=PAPER_WORKLOAD).sites["A"]
+    result = forecast(known, workload=PAPER_WORKLOAD)["A"]
 
     generator, count = np.random.default_rng(0), 8000
     scale_ml = (400 + 98.15) / generator.gamma(12.456 + 3.138, size=count)
@@ -108,7 +108,7 @@ def test_a_site_keeps_its_uncertain_rate_through_its_replacements():
 def test_an_age_rules_out_the_rates_at_which_the_media_would_already_have_gone():
     site = {"site_id": "A", "filters": 1, "life_mean": 4000, "life_shape": 4e5}
     known = facts([{**site, "annual_workload": 400, "installed_on": "2016-04-01"}])
-    result = forecast(known, workload=PAPER_WORKLOAD).sites["A"]
+    result = forecast(known, workload=PAPER_WORKLOAD)["A"]
 
     generator, count = np.random.default_rng(0), 400_000
     scale_ml = (400 + 98.15) / generator.gamma(12.456 + 3.138, size=count)
@@ -128,7 +128,7 @@ def test_sites_share_the_networks_draw_unless_values_are_plugged_in():
     ]
 
     def correlation(**sections):
-        result = forecast(facts(sites, lives), life={"model": "pooled"}, **sections).sites
+        result = forecast(facts(sites, lives), life={"model": "pooled"}, **sections)
         return stats.spearmanr(result["A"].remaining_years, result["B"].remaining_years).statistic
 
     assert correlation() > 0.7

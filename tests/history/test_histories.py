@@ -98,10 +98,10 @@ def test_a_planned_replacement_is_a_life_that_lasted():
 def test_media_in_service_when_records_began_enters_at_its_workload_then():
     rows = [{"replaced_on": "2021-04-01", "workload": 6000}]
     site, codes = trace({"installed_on": "2013-01-01"}, rows)
-    assert [media.entry_ml for media in site.sets] == [6000 - 2 * 365, 0]
+    assert [media.truncation_ml for media in site.sets] == [6000 - 2 * 365, 0]
     assert "records_began_assumed" in codes
     site, _ = trace({"installed_on": "2013-01-01"}, rows, life={"records_began": "2010-01-01"})
-    assert [media.entry_ml for media in site.sets] == [0, 0]
+    assert [media.truncation_ml for media in site.sets] == [0, 0]
 
 
 def test_a_life_that_cannot_be_worked_out_and_a_missing_replacement_are_reported():

@@ -3,10 +3,10 @@ import pytest
 from in_memory import PLUG_IN, facts, fitted, metered, paper_facts, report
 from scipy import special
 
+from lsr_core.common.streams import Streams
 from lsr_core.inference.importance import effective_draws, sample_posterior
-from lsr_core.inference.life_data import LifeData
-from lsr_core.inference.life_likelihood import site_log_likelihoods
-from lsr_core.streams import Streams
+from lsr_core.inference.life.data import LifeData
+from lsr_core.inference.life.likelihood import site_log_likelihoods
 
 
 @pytest.fixture(scope="module")

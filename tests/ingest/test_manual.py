@@ -5,9 +5,9 @@ from pathlib import Path
 
 from utility import COSTS
 
-from lsr_core.settings import read_settings
-from lsr_core.settings.sources import IngestSettings, Source
-from lsr_core.tables.inputs import INPUTS
+from lsr_core.project.settings import read_settings
+from lsr_core.project.settings.sources import IngestSettings, Source
+from lsr_core.schemas.inputs import INPUTS
 
 ROOT = Path(__file__).parents[2]
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from utility import Utility, measured
 
-from lsr_core.ingest.inspection import describe
+from lsr_core.ingest.parsers.inspection import describe
 
 FOLDER = os.environ.get("LSR_REAL_DATA", "")
 pytestmark = pytest.mark.skipif(not FOLDER, reason="LSR_REAL_DATA does not name the real exports")

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from lsr_core.common.streams import Streams
 from lsr_core.model import CompoundPoissonProcess, GammaProcess, InverseGaussianProcess
-from lsr_core.model.clock import Clock, random_walks
-from lsr_core.streams import Streams
+from lsr_core.model.demand import DemandModel, random_walks
 
 each_process = pytest.mark.parametrize(
     "kind", [GammaProcess, InverseGaussianProcess, CompoundPoissonProcess]
@@ -45,14 +45,14 @@ def paths(clock, site="a", year_fraction=0.0):
 
 def test_a_season_moves_demand_within_the_year_and_growth_compounds():
     summer = np.where((np.arange(12) >= 6) & (np.arange(12) < 9), 2.5, 0.5)
-    from_july = paths(Clock(summer, 0, np.zeros(1)), year_fraction=0.5)
+    from_july = paths(DemandModel(summer, 0, np.zeros(1)), year_fraction=0.5)
     np.testing.assert_allclose(from_july.at(np.array([0.25, 1, 3]))[0], [0.625, 1, 3])
-    growing = paths(Clock(np.ones(12), 0, np.zeros(1), growth_per_year=0.03))
+    growing = paths(DemandModel(np.ones(12), 0, np.zeros(1), growth_per_year=0.03))
     assert growing.at(np.array([10.0]))[0, 0] == pytest.approx(np.expm1(0.3) / 0.03, rel=1e-5)
 
 
 def test_drift_has_a_random_walks_spread_and_is_shared_as_stated():
-    clock = Clock(np.ones(12), 0, np.array([0.04]), shared=0.6)
+    clock = DemandModel(np.ones(12), 0, np.array([0.04]), shared=0.6)
     one, other = (paths(clock, site).at(np.array([9.0]))[:, 0] for site in "ab")
     assert one.mean() == pytest.approx(9, rel=0.002)
     assert one.std() / 9 == pytest.approx(0.04 * np.sqrt(9 / 3), rel=0.1)
@@ -60,6 +60,6 @@ def test_drift_has_a_random_walks_spread_and_is_shared_as_stated():
 
 
 def test_calendar_time_inverts_the_clock():
-    drifting = paths(Clock(np.linspace(0.5, 1.5, 12), 0.02, np.array([0.05])))
+    drifting = paths(DemandModel(np.linspace(0.5, 1.5, 12), 0.02, np.array([0.05])))
     reached = drifting.at(np.array([3.3]))[:, 0]
     np.testing.assert_allclose(drifting.calendar_years(np.tile(reached, 2)), 3.3)

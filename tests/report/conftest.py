@@ -12,8 +12,8 @@ from documents import NOTE, awkwardly_named
 from playwright.sync_api import sync_playwright
 from small_utility import COSTS, inputs, published
 
-from lsr_core.report.retention import pin
-from lsr_core.report.runs import Runs
+from lsr_core.publishing.retention import pin
+from lsr_core.publishing.runs import Runs
 
 QUIET = [
     "--disable-gpu",

@@ -5,10 +5,10 @@ import pytest
 from operated import Works
 
 from lsr_core.findings import Finding
+from lsr_core.publishing.publish import publish
+from lsr_core.publishing.runs import PublishedRun
 from lsr_core.report.alerts import stale_feeds, total_moved
-from lsr_core.report.publish import publish
-from lsr_core.report.runs import PublishedRun
-from lsr_core.tables.parquet import quality_frame
+from lsr_core.schemas.parquet import quality_frame
 
 
 @pytest.fixture(scope="module")

@@ -13,13 +13,13 @@ from playwright.sync_api import expect
 from small_utility import AS_OF, BASE, EXPERT, GIVEN_LIFE, inputs, published
 
 from lsr_core.findings import Finding
+from lsr_core.publishing.publish import publish
+from lsr_core.publishing.runs import Runs
 from lsr_core.report.content import Content
 from lsr_core.report.page.backtest import Backtest
 from lsr_core.report.page.lives import fitted_life_ml
 from lsr_core.report.page.render import render_page
-from lsr_core.report.publish import publish
-from lsr_core.report.runs import Runs
-from lsr_core.tables.parquet import quality_frame
+from lsr_core.schemas.parquet import quality_frame
 
 
 def listed(page):
@@ -179,7 +179,7 @@ def test_data_set_aside_and_a_failed_check_are_not_buried(runs, visit, tmp_path)
 def test_the_map_is_the_simulated_chance_of_replacement():
     """The map reads expected replacements as a chance, which holds unless two share a year."""
     sites = [{"site_id": "A", "filters": 1, **EXPERT, "annual_workload": 1000 / 3}]
-    result = in_memory.forecast(in_memory.facts(sites)).sites["A"]
+    result = in_memory.forecast(in_memory.facts(sites))["A"]
     assert result.mean_life_years == pytest.approx(3)
     chance = (result.simulated_replacements > 0).mean(axis=0)
     assert result.replacements_by_step.sum(axis=1) == pytest.approx(chance, abs=0.015)

@@ -9,11 +9,11 @@ import pytest
 from documents import content_of, lsr, page_of
 from small_utility import COSTS, EXPERT, inputs, published
 
+from lsr_core.publishing.retention import pin
+from lsr_core.publishing.runs import Runs
 from lsr_core.report.page.render import render_page
-from lsr_core.report.retention import pin
-from lsr_core.report.runs import Runs
 from lsr_core.report.workbook import render_workbook
-from lsr_core.tables.catalogue import DECLARATIONS
+from lsr_core.schemas.registry import DECLARATIONS
 
 
 def test_an_unusable_earlier_run_is_explained_and_stops_nothing(tmp_path):

@@ -4,7 +4,11 @@ import subprocess
 import sys
 from contextlib import closing
 
-from utility import Utility
+import pytest
+from utility import Utility, measured
+
+from lsr_core.errors import SettingsError
+from lsr_core.study import open_study
 
 SAVE = """
 from prefect.blocks.system import Secret
@@ -39,3 +43,19 @@ def test_a_decision_asks_the_projects_own_server_for_a_block(tmp_path, lsr, monk
     assert 'block "absent"' in done.stderr
     assert (utility.root / ".prefect" / "prefect.db").exists()
     assert [path.name for path in home.iterdir()] == [".env"]
+
+
+def test_open_study_reads_a_block_and_leaves_the_caller_as_it_was(
+    tmp_path, prefect_server, monkeypatch
+):
+    monkeypatch.setenv("PREFECT_API_URL", prefect_server)
+    monkeypatch.setenv("PREFECT_HOME", str(tmp_path / "home"))
+    subprocess.run([sys.executable, "-c", SAVE], check=True)
+    with closing(sqlite3.connect(tmp_path / "historian.db")) as database:
+        database.execute("create table log as select 42 as ml")
+    utility, before = Utility(tmp_path, settings=SOURCE % "historian"), dict(os.environ)
+    assert measured(open_study(tmp_path).data) == 42
+    assert dict(os.environ) == before
+    utility.configure(SOURCE % "absent")
+    with pytest.raises(SettingsError, match='block "absent"'):
+        open_study(tmp_path)

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lsr_core.findings import CODES
 from lsr_core.ingest.cleaning.notes import Notes
 from lsr_core.ingest.cleaning.signals import Intervals
-from lsr_core.ingest.clock import day_edges, day_number
+from lsr_core.ingest.time_zones import day_edges, day_number
 
 _YEAR_DAYS = 365.2425
 _SEASON_DAYS = 31
@@ -81,7 +82,7 @@ def _note_gaps(
     running = np.r_[0, np.cumsum(rates)]
     volumes = np.interp(ends, edges, running) - np.interp(starts, edges, running)
     words = "nothing was measured; {ml} is estimated from the days around and the season."
-    notes.each("gap", "warning", words, starts, ends, volumes)
+    notes.each(CODES.gap, words, starts, ends, volumes)
 
 
 def expected_rates(days: Days) -> np.ndarray:

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lsr_core.findings import CODES
 from lsr_core.ingest.cleaning.notes import Notes
-from lsr_core.ingest.formats.dates import DAY_S
-from lsr_core.ingest.formats.numbers import Mark
-from lsr_core.store.catalogue import PROVISIONAL, Rows
+from lsr_core.ingest.parsers.formats.dates import DAY_S
+from lsr_core.ingest.parsers.formats.numbers import Mark
+from lsr_core.ingest.store.catalogue import PROVISIONAL, Rows
 
 _YEAR_S = 365 * DAY_S
 
@@ -80,7 +81,7 @@ def _finest(files: Sequence[Contribution], notes: Notes) -> list[Contribution]:
         for start, end in spans[finer]:
             doubled |= (seconds + 0.9 * step > start) & (seconds <= end)
         words = "another file gives the same time in finer steps, and is used instead ({n})."
-        notes.rows("coarser_rows", "warning", words, seconds[doubled])
+        notes.rows(CODES.coarser_rows, words, seconds[doubled])
         kept.append(replace(file, rows=file.rows.pick(~doubled)) if doubled.any() else file)
     return kept
 
@@ -135,20 +136,20 @@ def _once_each(
             "two files differ throughout, so they are averaged as two probes ({n}). "
             "If one corrects the other, withdraw the wrong one."
         )
-        notes.rows("probes_averaged", "warning", words, series.seconds[rivals])
+        notes.rows(CODES.probes_averaged, words, series.seconds[rivals])
         words = "values for one time are averaged ({n})."
-        notes.rows("probes_averaged", "info", words, series.seconds[within])
+        notes.rows(CODES.probes_averaged, words, series.seconds[within], info=True)
         within |= rivals
     merged = series.pick(winners)
     words = "a reading that is repeated counts once ({n})."
-    notes.rows("repeated_rows", "info", words, series.seconds[losing & ~differs])
+    notes.rows(CODES.repeated_rows, words, series.seconds[losing & ~differs])
     if (corrected := np.flatnonzero(differs & ~within)).size:
         at, column = corrected[0], "probe_id" if measure == "turbidity" else "meter_id"
         words = (
             f"a later file corrects {files[origins[at]].path} ({{n}}). "
             f"If they are different instruments, give each a {column}."
         )
-        notes.rows("corrected_rows", "warning", words, series.seconds[corrected])
+        notes.rows(CODES.corrected_rows, words, series.seconds[corrected])
     if measure == "turbidity" and within.any():
         shared = within | (positions == winner)
         means = np.bincount(groups, np.where(shared, series.values, 0)) / np.bincount(
@@ -159,7 +160,7 @@ def _once_each(
         "one file gives different values for one time, and the last is used ({n}). "
         "If they are different meters, give each a meter_id."
     )
-    notes.rows("conflicting_rows", "warning", words, series.seconds[within])
+    notes.rows(CODES.conflicting_rows, words, series.seconds[within])
     return merged
 
 
@@ -192,7 +193,7 @@ def _without_padding(series: Series, notes: Notes) -> Series:
         keep &= series.marks != Mark.BLANK
     missing = (series.marks == Mark.MISSING) | (keep & (series.marks == Mark.BLANK))
     words = "a blank, or a code for no value such as -9999, counts as missing ({n})."
-    notes.rows("missing_values", "warning", words, series.seconds[missing])
+    notes.rows(CODES.missing_values, words, series.seconds[missing])
     return series.pick(keep)
 
 
@@ -209,5 +210,5 @@ def _without_strays(series: Series, measure: str, notes: Notes) -> Series:
     if abs(seconds[count - 1]) > _YEAR_S and (measure in ("reading", "turbidity") or not regular):
         return series
     words = "years before all other readings, so set aside ({n}). Check the date."
-    notes.rows("stray_timestamp", "error", words, seconds[:count])
+    notes.rows(CODES.stray_timestamp, words, seconds[:count])
     return series.pick(slice(count, None))

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsr_core.findings import Finding, Severity
-from lsr_core.ingest.clock import moment, shown
+from lsr_core.findings import Code, Finding
+from lsr_core.ingest.time_zones import moment, shown
 
 Locate = Callable[[int], tuple[str | None, int | None]]
 """The file and row of the reading at a time."""
@@ -31,13 +31,13 @@ class Notes:
 
     def add(
         self,
-        code: str,
-        severity: Severity,
+        code: Code,
         words: str,
         start_s: float,
         end_s: float,
         rows: int | None = None,
         volume_ml: float | None = None,
+        info: bool = False,
     ) -> None:
         file, row = self.locate(int(start_s))
         when = " to ".join(dict.fromkeys(shown(s, self.zone) for s in (start_s, end_s)))
@@ -47,41 +47,25 @@ class Notes:
             volume_ml = round(float(volume_ml), 9)
             words = words.replace("{ml}", f"{volume_ml:,.{0 if volume_ml >= 1000 else 3}f} Ml")
         message = f"{subject}, {when}{place}: {words}"
-        start, end = moment(start_s), moment(end_s)
-        self.findings.append(
-            Finding(code, severity, message, self.site, file, rows, row, start, end, volume_ml)
-        )
+        details = self.site, file, rows, row, moment(start_s), moment(end_s), volume_ml
+        self.findings.append(code.found(message, *details, info=info))
 
-    def rows(self, code: str, severity: Severity, words: str, seconds: np.ndarray) -> None:
+    def rows(self, code: Code, words: str, seconds: np.ndarray, info: bool = False) -> None:
         """One finding for scattered rows; `{n}` in the words stands for their number."""
         if len(seconds):
             count = "1 row" if len(seconds) == 1 else f"{len(seconds):,} rows"
             words = words.replace("{n}", count)
-            self.add(code, severity, words, seconds[0], seconds[-1], len(seconds))
+            self.add(code, words, seconds[0], seconds[-1], len(seconds), info=info)
 
     def each(
-        self,
-        code: str,
-        severity: Severity,
-        words: str,
-        starts_s: ArrayLike,
-        ends_s: ArrayLike,
-        volumes_ml: ArrayLike,
+        self, code: Code, words: str, starts_s: ArrayLike, ends_s: ArrayLike, volumes_ml: ArrayLike
     ) -> None:
         """A finding for each of the largest repairs, and one for all the rest."""
         starts, ends, volumes = map(np.asarray, (starts_s, ends_s, volumes_ml))
         order = np.argsort(-volumes.round(9), kind="stable")
         listed = len(order) if len(order) <= _MOST_LISTED + 1 else _MOST_LISTED
         for at in np.sort(order[:listed]):
-            self.add(code, severity, words, starts[at], ends[at], volume_ml=volumes[at])
+            self.add(code, words, starts[at], ends[at], volume_ml=volumes[at])
         if len(rest := order[listed:]):
             words = f"{len(rest):,} more times in all, {words}"
-            self.add(
-                code,
-                severity,
-                words,
-                starts[rest].min(),
-                ends[rest].max(),
-                None,
-                volumes[rest].sum(),
-            )
+            self.add(code, words, starts[rest].min(), ends[rest].max(), None, volumes[rest].sum())

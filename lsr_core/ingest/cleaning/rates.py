@@ -4,6 +4,7 @@ from datetime import timedelta
 
 import numpy as np
 
+from lsr_core.findings import CODES, Code
 from lsr_core.ingest.cleaning.merge import Series
 from lsr_core.ingest.cleaning.notes import Notes
 from lsr_core.ingest.cleaning.signals import (
@@ -14,8 +15,8 @@ from lsr_core.ingest.cleaning.signals import (
     stuck_runs,
     unit_scales,
 )
-from lsr_core.ingest.clock import moment, to_local, to_utc
-from lsr_core.ingest.formats.dates import DAY_S
+from lsr_core.ingest.parsers.formats.dates import DAY_S
+from lsr_core.ingest.time_zones import moment, to_local, to_utc
 
 _BRIDGED_S = 3600
 """A flow rate holds at least this long, if no other row follows."""
@@ -64,7 +65,7 @@ def _without_full_scale(series: Series, units: set[float], notes: Notes) -> np.n
     high = high_rate(np.delete(values, coded))
     coded = coded[values[coded] > _SPIKE * high] if high else coded[:0]
     words = "a code for no value, such as 9999, counts as missing ({n})."
-    notes.rows("missing_values", "warning", words, series.seconds[coded])
+    notes.rows(CODES.missing_values, words, series.seconds[coded])
     values = values.copy()
     values[coded] = np.nan
     return values
@@ -78,7 +79,7 @@ def _last_step(seconds: np.ndarray, notes: Notes) -> int:
     recent = to_local(seconds, notes.zone)
     if len(recent) == 1:
         words = "one row does not show how long it lasts, so a day is assumed ({n})."
-        notes.rows("too_few_readings", "warning", words, seconds)
+        notes.rows(CODES.too_few_readings, words, seconds)
     steps = np.sort(np.diff(recent if len(recent) > 1 else [0, DAY_S]))
     step = int(steps[(len(steps) - 1) // 2])
     if step < DAY_S:
@@ -124,12 +125,10 @@ def _repair(
 ) -> None:
     """Make zero errors zero, and rates that cannot be believed NaN, in place."""
 
-    def set_aside(code: str, words: str, starts: np.ndarray, ends: np.ndarray) -> None:
+    def set_aside(code: Code, words: str, starts: np.ndarray, ends: np.ndarray) -> None:
         spans = [slice(start, end) for start, end in zip(starts, ends, strict=True)]
         volumes = [abs(np.dot(rates[span], lengths[span])) / DAY_S for span in spans]
-        notes.each(
-            code, "warning", words, seconds[starts], seconds[ends - 1] + lengths[ends - 1], volumes
-        )
+        notes.each(code, words, seconds[starts], seconds[ends - 1] + lengths[ends - 1], volumes)
         for span in spans:
             rates[span] = np.nan
 
@@ -139,18 +138,11 @@ def _repair(
         if len(slight):
             words = f"{len(slight):,} slightly negative values, {{ml}} in all, count as zero."
             volume = -np.dot(rates[slight], lengths[slight]) / DAY_S
-            notes.add(
-                "negative_flow",
-                "info",
-                words,
-                seconds[slight[0]],
-                seconds[slight[-1]],
-                len(slight),
-                volume,
-            )
+            span = seconds[slight[0]], seconds[slight[-1]]
+            notes.add(CODES.negative_flow, words, *span, len(slight), volume, info=True)
             rates[slight] = 0
         words = "a negative volume of {ml} is set aside, as a gap. Check the meter."
-        set_aside("negative_flow", words, *runs(rates < 0))
+        set_aside(CODES.negative_flow, words, *runs(rates < 0))
     if high and (wild := rates > _SPIKE * high).any():
         starts, ends = runs(wild)
         # What lasts, or comes often, is how the works runs; unless no works could do it.
@@ -160,11 +152,11 @@ def _repair(
         # A works on standby runs in short bursts, far above its meter's zero error.
         spikes &= sum(np.ptp(burst) > 0 for burst in bursts) < max(5, len(bursts) / 2)
         words = "a spike of {ml}, over ten times the usual high rate, is set aside, as a gap."
-        set_aside("spike", words, starts[spikes], ends[spikes])
+        set_aside(CODES.spike, words, starts[spikes], ends[spikes])
     stuck = np.array(stuck_runs(seconds, values, DAY_S, 8), np.int64).reshape(-1, 2)
     if len(stuck):
         # A steady value far below those that vary is the zero error of a shutdown.
         running = high_rate(rates[1:][np.diff(values) != 0])
         stuck = stuck[rates[stuck[:, 0]] > _ZERO_ERROR * running]
     words = "the value does not change at all, so its {ml} is set aside, as a gap. Check the meter."
-    set_aside("stuck_value", words, stuck[:, 0], stuck[:, 1])
+    set_aside(CODES.stuck_value, words, stuck[:, 0], stuck[:, 1])

@@ -5,8 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from lsr_core.findings import CODES
 from lsr_core.ingest.cleaning.notes import Notes
-from lsr_core.ingest.formats.dates import DAY_S
+from lsr_core.ingest.parsers.formats.dates import DAY_S
 
 _SAMPLE = 4000
 _WINDOW = 200
@@ -132,11 +133,5 @@ def note_scales(intervals: Intervals, scales: np.ndarray, notes: Notes) -> None:
         end_s = intervals.starts[end - 1] + intervals.lengths[end - 1]
         volume = intervals.volumes_ml[start:end].sum()
         notes.add(
-            "unit_change",
-            "warning",
-            words,
-            intervals.starts[start],
-            end_s,
-            int(end - start),
-            volume,
+            CODES.unit_change, words, intervals.starts[start], end_s, int(end - start), volume
         )

@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from lsr_core.findings import CODES
 from lsr_core.ingest.cleaning.days import Days, expected_rates
 from lsr_core.ingest.cleaning.notes import Notes
 from lsr_core.ingest.cleaning.signals import runs
-from lsr_core.ingest.clock import day_edges
+from lsr_core.ingest.time_zones import day_edges
 
 _AGREEMENT = 0.05
 _COMPARED_DAYS = 30
@@ -90,7 +91,7 @@ def _likely_inlet(meters: dict[str, Days], roles: Mapping[str, str], notes: Note
                 f"{label} equals the sum of the others, as an inlet does, so {{ml}} counts once. "
                 f'If it is separate water, call it a "part" in {_ROLES}.'
             )
-            notes.add("inlet_meter", "warning", words, *span, volume_ml=rest.sum())
+            notes.add(CODES.inlet_meter, words, *span, volume_ml=rest.sum())
             return [name]
         # Two filters that share the load read alike; only a copy reads exactly alike.
         copied = np.ptp(rest) > 1e-6 and np.allclose(own[common], rest, rtol=1e-6)
@@ -99,7 +100,7 @@ def _likely_inlet(meters: dict[str, Days], roles: Mapping[str, str], notes: Note
                 f"{label} may measure the same water as the others, yet its {{ml}} is added. "
                 f'Call it an "inlet" or a "part" in {_ROLES}.'
             )
-            notes.add("possible_double_count", "warning", words, *span, volume_ml=own[common].sum())
+            notes.add(CODES.possible_double_count, words, *span, volume_ml=own[common].sum())
             break
     return []
 
@@ -168,7 +169,7 @@ def _silent_share(
             f'meter "{name}" has no readings yet, and nothing is counted for it. Add them '
             f'if it was running; if it is new, call it a "part" in {_ROLES}.'
         )
-        notes.add("meter_added", "warning", words, *_span_s(days, site_first, first, notes.zone))
+        notes.add(CODES.meter_added, words, *_span_s(days, site_first, first, notes.zone))
     silent = np.where(np.arange(len(covered)) >= last, covered - days.covered, 0)
     if silent.sum() < 1e-9 or handed_over(last, (last - _COMPARED_DAYS, last + 1), 1):
         return np.zeros(len(covered))
@@ -179,9 +180,7 @@ def _silent_share(
     start = last + int(days.covered[last] > 0.999)
     span = _span_s(days, min(start, len(covered) - 1), len(covered), notes.zone)
     volume = float(np.dot(silent, expected_rates(days)))
-    notes.add(
-        "meter_silent", "warning" if silent.sum() >= 1 else "info", words, *span, volume_ml=volume
-    )
+    notes.add(CODES.meter_silent, words, *span, volume_ml=volume, info=silent.sum() < 1)
     return silent
 
 
@@ -195,7 +194,7 @@ def _without_holes(days: Days, notes: Notes) -> Days:
     words = "no meter has readings; {ml} is estimated from the days around and the season."
     for start, stop in zip(*runs(holes > 1e-9), strict=True):
         span = _span_s(days, start, stop, notes.zone)
-        notes.add("gap", "warning", words, *span, volume_ml=filled[start:stop].sum())
+        notes.add(CODES.gap, words, *span, volume_ml=filled[start:stop].sum())
     return Days(
         days.first,
         days.measured_ml,

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from lsr_core.findings import CODES
 from lsr_core.ingest.cleaning.merge import Series
 from lsr_core.ingest.cleaning.notes import Notes
 from lsr_core.ingest.cleaning.signals import stuck_runs
-from lsr_core.ingest.clock import day_edges, day_number
-from lsr_core.ingest.formats.dates import DAY_S
-from lsr_core.ingest.formats.numbers import Mark
+from lsr_core.ingest.parsers.formats.dates import DAY_S
+from lsr_core.ingest.parsers.formats.numbers import Mark
+from lsr_core.ingest.time_zones import day_edges, day_number
 
 _HIGHEST_NTU = 9_998
 _ZERO_ERROR_NTU = 0.5
@@ -55,7 +56,7 @@ def _repaired(series: Series, notes: Notes) -> tuple[np.ndarray, np.ndarray]:
     for start, stop in stuck_runs(seconds, values, 2 * DAY_S, 30):
         if not series.marks[start]:
             words = "the value does not change at all, so it is set aside ({n}). Check the probe."
-            notes.rows("stuck_value", "warning", words, seconds[start:stop])
+            notes.rows(CODES.stuck_value, words, seconds[start:stop])
             values = values.copy() if values is series.values else values
             values[start:stop] = np.nan
     lost = np.isnan(values)
@@ -75,17 +76,17 @@ def _in_range(series: Series, notes: Notes) -> np.ndarray:
     below, above = series.marks == Mark.BELOW, series.marks == Mark.ABOVE
     values[below] /= 2
     words = "a result below the limit of detection counts as half the limit ({n})."
-    notes.rows("below_detection", "info", words, seconds[below])
+    notes.rows(CODES.below_detection, words, seconds[below])
     words = "a result above the instrument's range counts as the top of it ({n})."
-    notes.rows("above_range", "warning", words, seconds[above])
+    notes.rows(CODES.above_range, words, seconds[above])
     impossible = (values < -_ZERO_ERROR_NTU) | ((values > _HIGHEST_NTU) & ~above)
     words = (
         "a turbidity that is negative, or 9,999 NTU or more, is set aside ({n}). Check the probe."
     )
-    notes.rows("impossible_turbidity", "error", words, seconds[impossible])
+    notes.rows(CODES.impossible_turbidity, words, seconds[impossible])
     values[impossible] = np.nan
     slight = values < 0
     words = "a slightly negative turbidity counts as zero ({n})."
-    notes.rows("negative_turbidity", "info", words, seconds[slight])
+    notes.rows(CODES.negative_turbidity, words, seconds[slight])
     values[slight] = 0
     return values

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from datetime import date
 
-from lsr_core.report.bridge.baselines import problem
+from lsr_core.bridge.baselines import problem
+from lsr_core.publishing.runs import Runs
 from lsr_core.report.formats import Money, figures, percent
-from lsr_core.report.runs import Runs
 
 _QUANTITIES = {
     "total_spend": "All works' replacement spend",

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lsr_core.decisions.pairs import RULE_NAMES, age_spans
+from lsr_core.findings import CODES
 from lsr_core.history.replacements import plain_rows
 from lsr_core.report.content import Content
 from lsr_core.report.formats import Money
@@ -104,10 +105,9 @@ def design(content: Content) -> Context:
     counts = [str(count) for count in curve["filters"]]
     above_best = curve["cost_per_year"] - curve["cost_per_year"].min()
     data = {"filters": counts, "cost": series(above_best / money.divisor)}
-    quality = content.tables["quality"]
     return {
         "rows": rows,
-        "caveats": quality.loc[quality["code"] == "supplier_life_as_stated", "message"].tolist(),
+        "caveats": content.findings(CODES.supplier_life_as_stated)["message"].tolist(),
         "improved": len(saving),
         "designed": len(best),
         "saving": saving["saving_per_year"].sum(),

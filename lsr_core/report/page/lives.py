@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from lsr_core.arrays import Floats
-from lsr_core.inference.life_data import LOWEST_TURBIDITY_NTU, Conditions
-from lsr_core.inference.life_models import LINK_NAMES, LifeModel
+from lsr_core.common.arrays import Floats
+from lsr_core.inference.life.data import LOWEST_TURBIDITY_NTU, Conditions
+from lsr_core.inference.life.models import LINK_NAMES, LifeModel
 from lsr_core.report.content import Content
 from lsr_core.report.page.charts import BLUE, GREY, INK, Chart, chart, layer, series
 
@@ -74,4 +74,4 @@ def fitted_life_ml(content: Content, turbidity: Floats) -> Floats | None:
     model = LifeModel(name, link, site_effect=name == "random_effects")
     water = Conditions.of([(ntu, None) for ntu in turbidity])
     with np.errstate(over="ignore", divide="ignore"):
-        return 1 / model.base_drift(model.from_published(values)[None, :], water)[:, 0]
+        return 1 / model.base_wear_rate(model.from_published(values)[None, :], water)[:, 0]

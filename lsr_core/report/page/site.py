@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lsr_core.report.assumptions import site_grounds
+from lsr_core.report.assumptions import site_evidence
 from lsr_core.report.content import Content
 from lsr_core.report.formats import counted
 from lsr_core.report.page.charts import BLUE, INK, ORANGE, SKY, Chart, chart, layer, series
-from lsr_core.tables.outputs import NO_REGION
+from lsr_core.schemas.outputs import NO_REGION
 
 _MONTH_MS = 365.2425 / 12 * 86_400_000
 _CURVE_STEP_MONTHS = 3
@@ -83,7 +83,7 @@ def site_details(content: Content) -> list[dict[str, Any]]:
                 "title": site.label,
                 "about": " \N{MIDDLE DOT} ".join(about),
                 "lead": lead,
-                "grounds": site_grounds(site, content),
+                "grounds": site_evidence(site, content),
                 "findings": findings.get(site.site_id, []),
                 "budget": [
                     *([name, *map(money.cell, row)] for name, row in periods),

@@ -4,7 +4,14 @@ from typing import Any
 
 import pandas as pd
 
-from lsr_core.report.assumptions import FOOTINGS, MODEL_WORDS, Assumption, assumptions, footings
+from lsr_core.findings import CODES
+from lsr_core.report.assumptions import (
+    EVIDENCE_GRADES,
+    MODEL_WORDS,
+    Assumption,
+    assumptions,
+    evidence_grades,
+)
 from lsr_core.report.content import Content
 from lsr_core.report.formats import counted, day, figures, percent, works
 from lsr_core.report.page.lives import lives_chart
@@ -12,22 +19,13 @@ from lsr_core.report.page.lives import lives_chart
 _MOST_MESSAGES = 20
 _STALE_DAYS = 45
 _SEVERITIES = {"error": "Set aside", "warning": "Warning", "info": "Note"}
-_CHECKS = {
-    "life_fit_p_value": "Recorded lives scatter as the model says they should",
-    "turbidity_in_fitted_range": "A works' turbidity is within the range of the recorded lives",
-    "posterior_effective_draws": "The model's own uncertainty is well sampled",
-    "months_within_80_percent": "About 8 months' flows in 10 fall in the model's range",
-    "unexplained_autocorrelation": "Season and drift explain runs of high or low flow",
-    "simulation_gap": "Two separate ways of working out the cost agree",
-    "solver_error": "The arithmetic is precise enough",
-}
 
 
 def context(content: Content) -> dict[str, Any]:
-    groups = _footings(content)
+    groups = _grades(content)
     checks = _checks(content.tables["diagnostics"])
     return {
-        "footings": groups,
+        "grades": groups,
         "unmetered": {
             key: sum(group[key] for group in groups if group["name"] != "Metered")
             for key in ("works", "spend", "share")
@@ -57,8 +55,8 @@ def _caveats(content: Content) -> list[str]:
     return caveats
 
 
-def _footings(content: Content) -> list[dict[str, Any]]:
-    spend = content.sites["replacement_cost"].groupby(footings(content.sites)).agg(["size", "sum"])
+def _grades(content: Content) -> list[dict[str, Any]]:
+    spend = content.sites["replacement_cost"].groupby(evidence_grades(content)).agg(["size", "sum"])
     whole = content.total["replacement_cost"]
     return [
         {
@@ -68,7 +66,7 @@ def _footings(content: Content) -> list[dict[str, Any]]:
             "spend": spend.loc[name, "sum"],
             "share": spend.loc[name, "sum"] / whole if whole else 0,
         }
-        for name, meaning in FOOTINGS.items()
+        for name, meaning in EVIDENCE_GRADES.items()
         if name in spend.index
     ]
 
@@ -103,8 +101,9 @@ def _coverage(content: Content) -> list[tuple[str, str]]:
 
 def _findings(content: Content) -> list[dict[str, Any]]:
     labels, groups = content.sites["label"], []
-    quality = content.tables["quality"]
-    quality = quality[~quality["code"].isin(["simulated", "project_note"])]
+    quality = content.tables["quality"].drop(
+        content.findings(CODES.simulated, CODES.project_note).index
+    )
     for (severity, code), rows in quality.groupby(["severity", "code"], sort=False):
         first = rows.head(_MOST_MESSAGES)
         # Most messages name their own file.
@@ -158,7 +157,7 @@ def _checks(diagnostics: pd.DataFrame) -> list[dict[str, Any]]:
         found = f"{figures(first['value'], 2)}; should be {limits}"
         if len(rows) > 1:
             found = f"True at {len(rows) - failed:,} of {works(len(rows))}"
-        words = _CHECKS.get(name, name.replace("_", " ").capitalize())
+        words = CODES[name].passes
         checks.append({"words": words, "failed": failed, "found": found})
     return checks
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from lsr_core.report.assumptions import footings
+from lsr_core.report.assumptions import evidence_grades
 from lsr_core.report.content import Content
 from lsr_core.report.page.site import site_charts, site_details
 
@@ -16,7 +16,7 @@ _SHADES = (0.05, 0.15, 0.3, 0.5)
 
 
 def context(content: Content) -> dict[str, Any]:
-    sites = content.sites.assign(footing=footings(content.sites))
+    sites = content.sites.assign(grade=evidence_grades(content))
     counts = content.by_period("site_budget", "site_id", "expected_replacements").loc[sites.index]
     spend = content.total["replacement_cost"]
     rows = [

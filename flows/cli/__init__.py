@@ -1,0 +1,60 @@
+"""The `lsr` command."""
+
+import sys
+from collections.abc import Callable
+from io import TextIOWrapper
+from typing import Annotated
+
+import typer
+
+import lsr_core
+from lsr_core.common.text import printable_lines
+from lsr_core.errors import LsrError
+from lsr_flows.cli.commands import backtest, check, decide, inspect, operate, run, start, view
+from lsr_tasks.progress import log_to_stderr
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"lsr {lsr_core.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _lsr(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Forecast what a water utility's filters will cost, and how sure that is."""
+
+
+_PANELS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Set up": (start.demo, start.init, inspect.inspect, check.check),
+    "Forecast": (run.run, *view.COMMANDS, backtest.backtest),
+    "Decide": decide.COMMANDS,
+    "Operate": operate.COMMANDS,
+}
+for panel, commands in _PANELS.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
+
+
+def main() -> None:
+    """Run the command; a fault that the user can mend is printed without a traceback."""
+    log_to_stderr()
+    if isinstance(sys.stdout, TextIOWrapper):
+        # A site's name may have letters that the terminal's encoding lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app()
+    except LsrError as error:
+        print(printable_lines(f"Error: {error}"), file=sys.stderr)
+        sys.exit(error.exit_status)
+    except OSError as error:
+        place = f" ({error.filename})" if error.filename else ""
+        words = f"Error: {error.strerror or error}{place}. Mend that, and run again."
+        print(printable_lines(words), file=sys.stderr)
+        sys.exit(1)

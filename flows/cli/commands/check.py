@@ -1,0 +1,120 @@
+"""`lsr check`."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from lsr_core.common.text import printable
+from lsr_core.errors import DataError, LsrError, SettingsError
+from lsr_flows.cli.commands.options import AsOf, Folder
+
+if TYPE_CHECKING:
+    from lsr_core.analysis import Analysis
+    from lsr_core.findings import Finding
+    from lsr_core.project.folder import Project
+    from lsr_core.schemas.project_data import ProjectData
+
+_SHOWN_OF_A_KIND = {"error": 200, "warning": 5, "info": 2}
+
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="FOLDER", help="Write the two daily tables and quality.parquet here."),
+]
+
+
+def check(folder: Folder, as_of: AsOf = None, out: Out = None) -> None:
+    """Read and validate the inputs, and list every fault. No report is changed."""
+    from lsr_core.common.runtime import Runtime
+    from lsr_core.loader import Loader
+    from lsr_core.project.folder import Project
+    from lsr_core.validation.inputs import InputsRefused
+
+    project = Project.open(folder)
+    if out is not None:
+        _check_destination(out, project)
+    day = as_of.date() if as_of else project.today()
+    try:
+        analysis = Loader(project, day, Runtime(project.settings.dask.scheduler)).analysis()
+    except InputsRefused as refusal:
+        _list([finding for finding in refusal.findings if finding.severity != "error"])
+        if out is not None:
+            _write(out, refusal.findings, None)
+        raise
+    data = analysis.data
+    _list(data.findings)
+    typer.echo(_summary(data))
+    _list_history(analysis)
+    if out is not None:
+        _write(out, data.findings, data)
+        typer.echo(f"The daily tables and the files' findings are in {out}")
+
+
+def _check_destination(out: Path, project: "Project") -> None:
+    for kept in (project.inputs, project.store, project.reports):
+        if out.resolve().is_relative_to(kept.resolve()):
+            raise SettingsError(f"--out must not be within {kept}. Choose another folder.")
+
+
+def _list(findings: Sequence["Finding"], where: str = "--out keeps all") -> None:
+    for severity, most in reversed(_SHOWN_OF_A_KIND.items()):
+        for code in sorted({one.code for one in findings if one.severity == severity}):
+            alike = [one for one in findings if (one.severity, one.code) == (severity, code)]
+            for finding in alike[:most]:
+                typer.echo(f"{severity} [{code}] {printable(finding.message)}")
+            if len(alike) > most:
+                typer.echo(f"{severity} [{code}] and {len(alike) - most:,} more; {where}.")
+
+
+def _list_history(analysis: "Analysis") -> None:
+    """The files can each be sound, and still disagree or say too little about a site's media."""
+    try:
+        _, findings = analysis.histories
+    except DataError as reason:
+        typer.echo(f"\nNot enough for a run yet. {reason}")
+        return
+    if notable := [one for one in findings if one.severity != "info"]:
+        typer.echo("\nOn the sites' histories, a run would add:")
+        named = [replace(one, message=f"{one.site_id}: {one.message}") for one in notable]
+        _list(named, "a run's report lists all")
+
+
+def _summary(data: "ProjectData") -> str:
+    workload, turbidity = data.daily_workload, data.daily_turbidity
+    counts = Counter(finding.severity for finding in data.findings)
+    gap = "\n" if data.findings else ""
+    return (
+        f"{gap}As of {data.as_of}\n"
+        f"  sites         {len(data.sites):,}\n"
+        f"  replacements  {len(data.replacements):,}\n"
+        f"  workload      {workload['measured_ml'].sum():,.3f} Ml measured and "
+        f"{workload['estimated_ml'].sum():,.3f} Ml estimated, "
+        f"at {workload['site_id'].nunique():,} of the sites\n"
+        f"  turbidity     {len(turbidity):,} daily means, "
+        f"at {turbidity['site_id'].nunique():,} of the sites\n"
+        f"  findings      {counts['error']:,} error, {counts['warning']:,} warning, "
+        f"{counts['info']:,} info"
+    )
+
+
+def _write(out: Path, findings: Sequence["Finding"], data: "ProjectData | None") -> None:
+    """Without data, remove any earlier daily tables: they would pass for this check's."""
+    from lsr_core.schemas.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD, QUALITY
+    from lsr_core.schemas.parquet import quality_frame, write_table
+
+    metadata = {"as_of": data.as_of.isoformat()} if data else {}
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        write_table(QUALITY, quality_frame(findings), out, metadata)
+        for table in (DAILY_WORKLOAD, DAILY_TURBIDITY):
+            if data:
+                write_table(table, getattr(data, table.name), out, metadata)
+            else:
+                (out / f"{table.name}.parquet").unlink(missing_ok=True)
+    except OSError as error:
+        raise LsrError(
+            f"{out} cannot be written ({error.strerror}). Choose another --out."
+        ) from None

@@ -1,0 +1,137 @@
+"""The commands that weigh decisions. Each writes a run under `DIR/decisions/`, without Prefect."""
+
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from lsr_core.errors import DataError, SettingsError
+from lsr_flows.cli.commands.options import AsOf, Folder
+
+
+def design(
+    folder: Folder,
+    site: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="Only this site; may be repeated.")
+    ] = None,
+    filters: Annotated[
+        tuple[int, int] | None,
+        typer.Option(metavar="FEWEST MOST", help="In place of the bounds in lsr.toml."),
+    ] = None,
+    as_of: AsOf = None,
+) -> None:
+    """Find the number of filters, and mix of suppliers, with the lowest long-run cost."""
+    from lsr_core.decisions.design import design_sites
+    from lsr_core.project.settings.decisions import DesignSettings
+    from lsr_flows.cli.deciding import Deciding, from_options
+
+    deciding = Deciding("design", folder, as_of)
+    if filters:
+        deciding.override(design=from_options(DesignSettings, filters=filters))
+    bounds = deciding.settings.design or DesignSettings()
+    deciding.run(lambda context: design_sites(context, bounds, site or ()))
+
+
+def scenario(
+    folder: Folder,
+    name: Annotated[
+        list[str] | None, typer.Option(help="Only this scenario; may be repeated.")
+    ] = None,
+    as_of: AsOf = None,
+) -> None:
+    """Compare the scenarios in lsr.toml with the baseline, and show what moves the total most."""
+    from lsr_core.decisions.decision import spelt_as
+    from lsr_core.decisions.scenarios import compare_scenarios
+    from lsr_flows.cli.deciding import Deciding
+
+    deciding = Deciding("scenario", folder, as_of)
+    known = {one.name: one for one in deciding.settings.scenario}
+    chosen = dict.fromkeys(spelt_as(name or known, known, "--name", "scenario"))
+    deciding.run(lambda context: compare_scenarios(context, [known[key] for key in chosen]))
+
+
+def plan(
+    folder: Folder,
+    cap: Annotated[
+        float | None, typer.Option(help="On each year's expected replacement spend.")
+    ] = None,
+    premium: Annotated[
+        float | None, typer.Option(help="What wearing out adds to a replacement: 0.3 is 30%.")
+    ] = None,
+    as_of: AsOf = None,
+) -> None:
+    """Choose which sites to replace early, and when, to keep each year's spend within a cap."""
+    from lsr_core.analysis import Analysis
+    from lsr_core.decisions.decision import Decision
+    from lsr_core.decisions.plan import plan_replacements
+    from lsr_core.project.settings.decisions import PlanSettings
+    from lsr_flows.cli.deciding import Deciding, from_options
+
+    deciding = Deciding("plan", folder, as_of)
+    given = dict(deciding.settings.plan or {})
+    given |= {
+        key: value for key, value in (("cap", cap), ("premium", premium)) if value is not None
+    }
+    if len(given) < 2:
+        raise SettingsError(
+            "Give --cap and --premium, or cap and premium under [plan] in lsr.toml."
+        )
+    wanted = from_options(PlanSettings, **given)
+    deciding.override(plan=wanted)
+
+    def within_cap(context: Analysis) -> Decision:
+        decision = plan_replacements(context, wanted)
+        if not decision.tables["plan_summary"]["fits"].item():
+            raise DataError(decision.findings[0].message)
+        return decision
+
+    deciding.run(within_cap)
+
+
+def assist(
+    folder: Folder,
+    pair: Annotated[list[str] | None, typer.Option(help="Only this pair; may be repeated.")] = None,
+    age: Annotated[
+        float | None,
+        typer.Option(metavar="YEARS", help="The main unit's age. Default: from its installed_on."),
+    ] = None,
+    as_of: AsOf = None,
+) -> None:
+    """The assist unit failed today: replace it, or wait for the main unit?"""
+    from lsr_core.decisions.decision import spelt_as
+    from lsr_core.decisions.pairs import advise_pairs
+    from lsr_flows.cli.deciding import Deciding
+
+    deciding = Deciding("assist", folder, as_of)
+    known = {one.name: one for one in deciding.settings.assist}
+    if not known:
+        raise SettingsError(
+            "lsr.toml has no [[assist]] pair. docs/decisions.md shows how to add one."
+        )
+    if age is not None and not 0 <= age <= 1000:
+        raise SettingsError("--age must be from 0 to 1000 years.")
+    pairs = [known[key] for key in dict.fromkeys(spelt_as(pair or known, known, "--pair", "pair"))]
+    deciding.run(lambda context: advise_pairs(pairs, context.data.as_of, age))
+
+
+def loadshare(folder: Folder, as_of: AsOf = None) -> None:
+    """From inputs/failures.csv: how much faster do units fail once others have?"""
+    from lsr_core.analysis import Analysis
+    from lsr_core.decisions.decision import Decision
+    from lsr_core.decisions.failure_log import fit_failure_log
+    from lsr_flows.cli.deciding import Deciding
+
+    def fitted(context: Analysis) -> Decision:
+        decision = fit_failure_log(context.data)
+        if decision.tables["loadshare"].empty:
+            raise DataError(
+                " ".join(finding.message for finding in decision.findings)
+                or f"inputs/failures.csv is missing, or has no set before {context.data.as_of}. "
+                "It needs set_id, units, started_on and failed_on."
+            )
+        return decision
+
+    Deciding("loadshare", folder, as_of).run(fitted)
+
+
+COMMANDS: tuple[Callable[..., None], ...] = (design, scenario, plan, assist, loadshare)

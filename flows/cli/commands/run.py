@@ -1,0 +1,21 @@
+"""`lsr run`."""
+
+from lsr_flows.cli.commands.options import AsOf, Folder
+
+
+def run(folder: Folder, as_of: AsOf = None) -> None:
+    """Ingest, validate, fit, forecast and publish the budget, once."""
+    from lsr_flows.cli.launch import prefect_for
+
+    with prefect_for(folder) as project:
+        from lsr_core.publishing.runs import PublishedRun, Runs
+        from lsr_flows.cli.summary import print_budget
+        from lsr_flows.nightly import nightly
+
+        report = PublishedRun(nightly(str(project.root), as_of.date() if as_of else None))
+    print_budget(report)
+    latest = Runs.reports(project).latest()
+    if latest and latest != report:
+        print(f"This report is only in that folder: `latest` stays on the newer {latest.run_id}.")
+    elif as_of and as_of.date() > project.today():
+        print(f"{as_of.date()} is in the future. The next run as of today takes `latest` back.")

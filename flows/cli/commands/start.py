@@ -1,0 +1,59 @@
+"""`lsr init` and `lsr demo`."""
+
+from datetime import date, datetime
+from enum import StrEnum
+from typing import Annotated
+from zoneinfo import ZoneInfo
+
+import typer
+
+from lsr_flows.cli.commands.options import Folder
+from lsr_flows.cli.commands.run import run
+
+
+class Example(StrEnum):
+    PAPER = "paper"
+
+
+def init(
+    folder: Folder,
+    example: Annotated[
+        Example | None, typer.Option(help="paper: the 15 real works of Sun et al. (2019).")
+    ] = None,
+) -> None:
+    """Write a project to fill in, or an example that is ready to run."""
+    from lsr_core.demo.templates import copy_template, write_paper_example
+
+    if example is None:
+        copy_template("blank", folder)
+        print(
+            f"Wrote a project in {folder}. Fill it in as its README.md says, then `lsr check` it."
+        )
+    else:
+        write_paper_example(folder, _today_in_the_examples())
+        print(f"Wrote the paper's 15 works in {folder}, with assumed ages. Next, `lsr run` it.")
+
+
+def demo(
+    folder: Folder,
+    sites: Annotated[int, typer.Option(min=1, max=100_000, help="How many works.")] = 75,
+    seed: Annotated[int, typer.Option(min=0, help="Another seed gives another utility.")] = 0,
+    no_run: Annotated[bool, typer.Option("--no-run", help="Only write the project.")] = False,
+) -> None:
+    """Write a simulated utility, and run it."""
+    import numpy as np
+
+    from lsr_core.demo.project import write_demo
+    from lsr_tasks.progress import stage
+
+    with stage("simulate a utility") as progress:
+        today, generator = _today_in_the_examples(), np.random.default_rng(seed)
+        write_demo(folder, sites=sites, as_of=today, generator=generator, progress=progress)
+    if no_run:
+        print(f"Wrote {sites} simulated works in {folder}. Next, `lsr run` it.")
+    else:
+        run(folder)
+
+
+def _today_in_the_examples() -> date:
+    return datetime.now(ZoneInfo("Europe/London")).date()

@@ -1,0 +1,79 @@
+"""The commands that read published runs."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from lsr_core.errors import LsrError, SettingsError
+from lsr_flows.cli.commands.operate import RunName
+from lsr_flows.cli.commands.options import Folder
+
+if TYPE_CHECKING:
+    from lsr_core.publishing.runs import PublishedRun
+
+_RUN_HELP = "A run's folder; or, in the project, its id or as-of date, or latest, or approved."
+
+
+def show(
+    folder: Folder,
+    run: RunName = "latest",
+    site: Annotated[
+        str | None, typer.Option(metavar="ID", help="Show one site, by its id or name.")
+    ] = None,
+) -> None:
+    """Print a published budget, or one site's."""
+    from lsr_core.project.folder import Project
+    from lsr_core.publishing.runs import Runs
+    from lsr_flows.cli.summary import print_budget, print_site
+
+    published = Runs.reports(Project.open(folder)).get(run)
+    if site is None:
+        print_budget(published)
+    else:
+        print_site(published, site)
+
+
+def compare(
+    start: Annotated[str, typer.Argument(metavar="RUN", help=f"To start from. {_RUN_HELP}")],
+    end: Annotated[str, typer.Argument(metavar="RUN", help="To end at.")],
+    project: Annotated[
+        Path, typer.Option(metavar="DIR", help="The project in which runs are named.")
+    ] = Path(),
+) -> None:
+    """Explain the difference between two runs' expected costs, one cause at a time."""
+    from lsr_core.bridge.attribute import Incomparable, build_bridge
+    from lsr_core.bridge.baselines import read_end
+    from lsr_flows.cli.summary import print_bridge
+    from lsr_tasks.progress import stage
+
+    first, second = _find(start, project), _find(end, project)
+    try:
+        ends = read_end(first, second.settings()), read_end(second, first.settings())
+        with stage("compare") as progress:
+            bridge = build_bridge(*ends, progress)
+    except Incomparable as reason:
+        raise LsrError(f"These runs cannot be compared. {reason} `lsr show` prints each.") from None
+    print_bridge(bridge, first, second)
+
+
+def _find(name: str, project: Path) -> "PublishedRun":
+    from lsr_core.project.folder import SETTINGS_FILE, Project
+    from lsr_core.publishing.backends import MANIFEST
+    from lsr_core.publishing.runs import PublishedRun, Runs
+
+    if Path(name, MANIFEST).is_file():
+        run = PublishedRun(str(Path(name).resolve()))
+        if not run.has("budget_total"):
+            raise SettingsError(f"{name} holds no budget. Give a folder under reports/.")
+        return run
+    if project == Path() and not Path(SETTINGS_FILE).is_file():
+        raise SettingsError(
+            f"{name} is not a run's folder. Give one, such as DIR/reports/latest, or say which "
+            "project the run is in with --project DIR."
+        )
+    return Runs.reports(Project.open(project)).get(name)
+
+
+COMMANDS: tuple[Callable[..., None], ...] = (show, compare)

@@ -1,0 +1,70 @@
+"""What the decision commands share: read the project, decide, check, publish and print."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from lsr_core.analysis import Analysis
+from lsr_core.common.runtime import Runtime
+from lsr_core.decisions.decision import Decision
+from lsr_core.errors import LsrError, SettingsError
+from lsr_core.loader import Loader
+from lsr_core.project.folder import Project
+from lsr_core.project.settings import Settings
+from lsr_core.project.settings.faults import explain
+from lsr_core.project.settings.section import Section
+from lsr_core.publishing.manifest import build_manifest
+from lsr_core.publishing.publish import publish
+from lsr_core.publishing.retention import remove_old
+from lsr_core.publishing.runs import PublishedRun, Runs
+from lsr_core.schemas.parquet import quality_frame
+from lsr_core.schemas.registry import DECLARATIONS
+from lsr_core.validation.results import check_tables
+from lsr_flows.cli.decision_summary import print_decision
+from lsr_tasks.progress import log, stage
+
+_Section = TypeVar("_Section", bound=Section)
+
+
+def from_options(section: type[_Section], **values: Any) -> _Section:
+    try:
+        return section.model_validate(values)
+    except ValidationError as error:
+        raise SettingsError(" ".join(f"--{fault}" for fault in explain(error))) from None
+
+
+class Deciding:
+    def __init__(self, kind: str, folder: Path, as_of: datetime | None) -> None:
+        self._kind, self._project = kind, Project.open(folder)
+        self._as_of = as_of.date() if as_of else self._project.today()
+
+    @property
+    def settings(self) -> Settings:
+        return self._project.settings
+
+    def override(self, **sections: Section) -> None:
+        """Options take the place of settings, in the manifest too."""
+        self._project = replace(self._project, settings=self.settings.model_copy(update=sections))
+
+    def run(self, decide: Callable[[Analysis], Decision]) -> None:
+        seconds: dict[str, float] = {}
+        runtime = Runtime(self.settings.dask.scheduler, partial(stage, seconds=seconds))
+        analysis = Loader(self._project, self._as_of, runtime).analysis()
+        decision, data = decide(analysis), analysis.data
+        set_aside = [finding for finding in data.findings if finding.severity == "error"]
+        quality = quality_frame(dict.fromkeys([*set_aside, *decision.findings]))
+        tables = {**decision.tables, "quality": quality}
+        check_tables([DECLARATIONS[name] for name in tables], tables)
+        manifest = build_manifest(data, self.settings, seconds)
+        runs = Runs.decisions(self._project, self._kind)
+        print_decision(self._kind, PublishedRun(publish(runs.location, tables, manifest)))
+        if keep_days := self.settings.publish.keep_days:
+            try:
+                remove_old(runs, keep_days, datetime.now(UTC))
+            except (LsrError, OSError) as error:
+                log.warning("Warning: Old runs could not be removed. %s", error)

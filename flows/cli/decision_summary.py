@@ -1,0 +1,179 @@
+"""Print a decision in the terminal."""
+
+from collections.abc import Callable, Iterable
+
+import pandas as pd
+from rich.console import Console
+
+from lsr_core.decisions.pairs import RULE_NAMES, age_spans
+from lsr_core.findings import CODES
+from lsr_core.publishing.runs import PublishedRun
+from lsr_core.report.formats import Money, counted
+from lsr_flows.cli.terminal import (
+    console_for,
+    figures_table,
+    money_unit,
+    print_findings,
+    shown_location,
+)
+
+_MOST_ROWS = 15
+
+
+def print_decision(kind: str, run: PublishedRun) -> None:
+    console = console_for(run)
+    _PRINTERS[kind](console, run)
+    quality = run.table("quality")
+    # The inputs' routine repairs are only counted.
+    topic = CODES.cap_too_low.topic
+    wanted = [name for name, code in CODES.items() if code.effect != "none" or code.topic == topic]
+    print_findings(console, quality, quality[quality["code"].isin(wanted)].head(_MOST_ROWS))
+    console.print(f"Tables: {shown_location(run)}", soft_wrap=True)
+
+
+def _show(console: Console, headings: list[str], rows: Iterable[Iterable[object]]) -> None:
+    table = figures_table(*headings)
+    for row in rows:
+        table.add_row(*map(str, row))
+    console.print(table)
+
+
+def _money(run: PublishedRun, largest: float) -> tuple[Callable[[float], str], str]:
+    money = Money.suiting(largest, run.settings().costs)
+    divisor, unit = money.divisor, money_unit(money)
+    return (
+        lambda amount: "" if pd.isna(amount) else f"{round(amount / divisor, 2) + 0.0:,.2f}",
+        unit,
+    )
+
+
+def _design(console: Console, run: PublishedRun) -> None:
+    designs = run.table("design")
+    if designs.empty:
+        console.print("No site has any flow, so there is nothing to design.")
+        return
+    money, unit = _money(run, designs["cost_per_year"].max() / 10)
+    best = designs[designs["rank"] == 1].sort_values("saving_per_year", ascending=False)
+    if len(best) == 1:
+        console.print(f"Designs for {best['site_id'].item()}, in {unit} a year")
+        shown, labels = designs, [str(rank or "Today") for rank in designs["rank"]]
+    else:
+        console.print(f"The largest savings among {len(best)} sites, in {unit} a year")
+        shown = best.head(_MOST_ROWS)
+        labels = list(shown["site_id"])
+    rows = (
+        (
+            label,
+            row.mix,
+            f"{row.life_years:.1f}",
+            money(row.cost_per_year),
+            money(row.saving_per_year),
+        )
+        for label, row in zip(labels, shown.itertuples(), strict=True)
+    )
+    _show(console, ["", "Filters", "Life, years", "Cost", "Saving"], rows)
+    console.print(
+        f"The best designs save {money(best['saving_per_year'].sum())} a year in the long run, "
+        "before any cost of building or removing filters."
+    )
+
+
+def _scenario(console: Console, run: PublishedRun) -> None:
+    totals, tornado = run.table("scenario_total"), run.table("tornado")
+    money, unit = _money(run, totals["expected_cost"].max())
+    console.print(f"The whole years' cost, in {unit}")
+    rows = (
+        (row.scenario, *map(money, (row.expected_cost, row.p80, row.difference)))
+        for row in totals.itertuples()
+    )
+    _show(console, ["Scenario", "Expected", "P80", "Difference"], rows)
+    share = f"{tornado['share'].iloc[0]:.0%}"
+    bars = ((row.factor, money(row.if_lower), money(row.if_higher)) for row in tornado.itertuples())
+    _show(console, ["What moves it", f"{share} lower", f"{share} higher"], bars)
+
+
+def _plan(console: Console, run: PublishedRun) -> None:
+    plan, years = run.table("plan"), run.table("plan_years")
+    summary = run.table("plan_summary").iloc[0]
+    money, unit = _money(run, years["expected_spend"].max())
+    console.print(f"Expected replacement spend, premiums included, in {unit}")
+    dated = plan.dropna(subset="replace_on")
+    rows = (
+        (
+            f"{row.period_start:%Y-%m-%d}",
+            *map(money, (row.cap, row.spend_without_plan, row.expected_spend)),
+            "" if pd.isna(row.cap) else f"{row.chance_over_cap:.0%}",
+        )
+        for row in years.itertuples()
+    )
+    _show(console, ["Year from", "Cap", "No plan", "Plan", "Chance over cap"], rows)
+    for (day, action), sites in dated.groupby(["replace_on", "action"])["site_id"]:
+        verb = "Committed for" if action == "committed" else "Bring forward to"
+        console.print(f"{verb} {day:%Y-%m-%d}: {', '.join(sites)}")
+    extra = summary["extra_cost"]
+    if not summary["brought_forward"]:
+        console.print("Every year is within the cap already, so nothing is brought forward.")
+        return
+    console.print(
+        f"The plan brings {counted(summary['brought_forward'], 'site')} forward and "
+        f"{'costs' if extra >= 0 else 'saves'} {money(abs(extra))} against running to wear-out, "
+        f"discounted. No plan within the cap is better by more than "
+        f"{money(summary['optimality_gap'])}."
+    )
+
+
+def _assist(console: Console, run: PublishedRun) -> None:
+    advice, intervals = run.table("assist"), run.table("assist_intervals")
+    currency = run.manifest["settings"]["costs"]["currency"]
+    for pair in run.table("assist_curve")["pair"].unique():
+        today = advice[advice["pair"] == pair].set_index("rule")
+        console.print(pair, style="bold")
+        if len(today):
+            console.print(
+                f"With the main unit {today['age_years'].iloc[0]:.2f} years old, the lowest "
+                f"long-run cost is to {today.at['cut_off', 'advice']}. In {currency} a year:"
+            )
+        rows = []
+        for rule, label in RULE_NAMES.items():
+            spans = intervals[(intervals["pair"] == pair) & (intervals["rule"] == rule)]
+            ages = age_spans(spans)
+            cells = ["", "", ""]
+            if len(today):
+                costs = (today.at[rule, f"{name}_cost_per_year"] for name in ("replace", "wait"))
+                cells = [today.at[rule, "advice"], *(f"{cost:,.2f}" for cost in costs)]
+            rows.append((label, *cells, ages))
+        _show(console, ["Judged over", "Advice", "Replace", "Wait", "Replace at ages"], rows)
+
+
+def _loadshare(console: Console, run: PublishedRun) -> None:
+    parameters = run.table("loadshare_parameters")
+    for group in run.table("loadshare").itertuples():
+        console.print(f"{group.group}: {group.sets} sets of {group.units}", style="bold")
+        rows = (
+            (row.parameter, row.failures, *map(_figure, (row.estimate, row.low, row.high)))
+            for row in parameters[parameters["group"] == group.group].itertuples()
+        )
+        _show(console, ["Parameter", "Failures", "Estimate", "95% from", "to"], rows)
+        console.print("theta is a unit's failures a year; rj multiplies it once j units are down.")
+        if pd.notna(group.p_value):
+            verdict = "matters" if group.p_value < 0.05 else "is not shown to matter"
+            console.print(f"Load sharing {verdict} (p = {group.p_value:.2g}).")
+        if pd.notna(group.mean_life_years):
+            console.print(
+                f"Unrepaired, a set lasts {group.mean_life_years:.3g} years on average "
+                f"({group.mean_life_low:.3g} to {group.mean_life_high:.3g}), against "
+                f"{group.mean_life_without_sharing:.3g} if the load made no difference."
+            )
+
+
+def _figure(value: float) -> str:
+    return "" if pd.isna(value) else f"{value:.4g}"
+
+
+_PRINTERS = {
+    "design": _design,
+    "scenario": _scenario,
+    "plan": _plan,
+    "assist": _assist,
+    "loadshare": _loadshare,
+}

@@ -1,0 +1,90 @@
+"""Run the nightly flow on its schedule, until told to stop."""
+
+import hashlib
+import os
+import re
+import signal
+import sys
+import tempfile
+import threading
+from datetime import datetime
+from itertools import islice
+from zoneinfo import ZoneInfo
+
+from cronsim import CronSim
+
+from lsr_core.errors import SettingsError
+from lsr_core.project.folder import Project
+from lsr_flows.cli.launch import connect, server_faults
+from lsr_flows.cli.server import OwnServer
+from lsr_tasks.progress import log
+
+
+def serve_nightly(project: Project, port: int) -> None:
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    server = connect(project.root, port)
+    from prefect.schedules import Cron
+    from prefect.types.entrypoint import EntrypointType
+
+    from lsr_flows.nightly import nightly
+    from lsr_tasks.alerts import check_channels
+
+    settings = project.settings
+    cron, zone = settings.schedule.cron, ZoneInfo(settings.timezone)
+    try:
+        schedule = Cron(cron, timezone=settings.timezone)
+    except ValueError:
+        raise SettingsError(
+            f'Prefect cannot follow schedule.cron "{cron}". Use only numbers, names and * , - /.'
+        ) from None
+    # Prefect works in a temporary folder of a fixed name, which another user may already own.
+    tempfile.tempdir = os.environ["PREFECT_HOME"]
+    with server_faults(server):
+        check_channels(settings.alerts)
+        if server:
+            threading.Thread(target=_stop_with, args=(server,), daemon=True).start()
+            log.info("Prefect's UI is at http://127.0.0.1:%d", port)
+        if not (settings.alerts.block or settings.alerts.url_env):
+            log.warning("Warning: lsr.toml has no [alerts], so nobody will hear of a failed run.")
+        if clash := clock_change(cron, zone, datetime.now()):
+            log.warning("Warning: the clocks change at %s. Schedule another hour.", clash)
+        due = next(CronSim(cron, datetime.now(zone)))
+        log.info("The next run is at %s. Ctrl-C stops.", f"{due:%Y-%m-%d %H:%M} {zone}")
+        nightly.serve(
+            _deployment_name(project),
+            schedule=schedule,
+            parameters={"project_dir": str(project.root)},
+            entrypoint_type=EntrypointType.MODULE_PATH,
+            # Counted in this process: a slot held on the server would outlive a killed run.
+            limit=1,
+            # Runs that nobody starts then show as late, which an automation can report.
+            pause_on_shutdown=False,
+            print_starting_message=False,
+        )
+    if server and server.process and server.process.poll() is not None:
+        raise server.fault("has stopped")
+    log.info("Stopped.")
+
+
+def clock_change(cron: str, zone: ZoneInfo, after: datetime) -> datetime | None:
+    """A coming time in a nightly schedule that the zone's clocks skip or repeat."""
+    if cron.split()[1].startswith("*"):
+        return None
+    for due in islice(CronSim(cron, after), 800):
+        if due.replace(tzinfo=zone).utcoffset() != due.replace(tzinfo=zone, fold=1).utcoffset():
+            return due
+    return None
+
+
+def _deployment_name(project: Project) -> str:
+    """Two projects on one server must not take each other's schedule."""
+    words = re.sub(r"\W+", "-", project.root.name).strip("-")
+    return f"{words}-{hashlib.sha256(os.fsencode(project.root)).hexdigest()[:6]}"
+
+
+def _stop_with(server: OwnServer) -> None:
+    """End the command if its server dies, so that whatever supervises it starts both again."""
+    if server.process:
+        server.process.wait()
+        if threading.main_thread().is_alive():
+            os.kill(os.getpid(), signal.SIGTERM)

@@ -1,0 +1,145 @@
+"""Print a published run in the terminal."""
+
+import difflib
+from typing import TYPE_CHECKING
+
+import pandas as pd
+from rich.console import Console
+
+from lsr_core.errors import SettingsError
+from lsr_core.publishing.runs import PublishedRun
+from lsr_core.report.assumptions import site_evidence
+from lsr_core.report.causes import BASELINE_NAMES, RoundedBridge, movers
+from lsr_core.report.content import Content
+from lsr_core.report.formats import BUDGET_HEADINGS, MINUS, Money, counted
+from lsr_flows.cli.terminal import (
+    console_for,
+    figures_table,
+    money_unit,
+    print_findings,
+    shown_location,
+)
+
+if TYPE_CHECKING:
+    from lsr_core.bridge.attribute import Bridge
+
+
+def print_budget(run: PublishedRun) -> None:
+    console, manifest = console_for(run), run.manifest
+    budget, total, quality, sites = map(run.table, ("budget", "budget_total", "quality", "sites"))
+    money = Money.suiting(budget["expected_cost"].max(), run.settings().costs)
+    heading = f"Budget for {counted(len(sites), 'site')} as of {manifest['as_of']}"
+    console.print(f"{heading}, in {money_unit(money)}")
+    _print_periods(console, budget, total.iloc[0], money)
+    if run.has("change_baselines"):
+        _print_changes(console, run, money)
+    print_findings(console, quality)
+    if "report.html" in manifest["files"]:
+        console.print("Open report.html or budget.xlsx in the report's folder.")
+    console.print(f"Report: {shown_location(run)}", soft_wrap=True)
+
+
+def print_site(run: PublishedRun, name: str) -> None:
+    """By its id, or failing that its name."""
+    needed = ("sites", "site_budget", "quality", "input_commitments")
+    tables = {table: run.table(table) for table in needed}
+    site_id = _site_id(tables["sites"], name)
+    own = {table: frame[frame["site_id"] == site_id] for table, frame in tables.items()}
+    content = Content(own, run.settings(), pd.Timestamp(run.manifest["as_of"]).date())
+    money = Money.suiting(own["site_budget"]["expected_cost"].max(), content.settings.costs)
+    console, site = console_for(run), next(content.sites.itertuples())
+    title = site_id if site.label == site_id else f"{site.label} ({site_id})"
+    console.print(f"{title} as of {content.as_of}, in {money_unit(money)}")
+    _print_periods(console, own["site_budget"], content.sites.iloc[0], money)
+    console.print()
+    for heading, words in site_evidence(site, content):
+        console.print(f"{heading}: {words}")
+    for row in own["quality"].itertuples():
+        console.print(f"{row.severity} ({row.code}): {row.message}")
+
+
+def print_bridge(bridge: "Bridge", start: PublishedRun, end: PublishedRun) -> None:
+    changes, console = bridge.by_cause(), console_for(end, start)
+    money = Money.suiting(end.table("budget")["expected_cost"].max(), end.settings().costs)
+    rounded = RoundedBridge.of(changes, money)
+    table = figures_table("Expected cost", rounded.unit)
+
+    def add_total(run: PublishedRun, amount: str) -> None:
+        total = run.table("budget_total").iloc[0]
+        years = f"{total['period_start']:%Y-%m-%d} to {total['period_end']:%Y-%m-%d}"
+        table.add_row(f"As of {run.manifest['as_of']}, for {years}", amount, style="bold")
+
+    add_total(start, rounded.start)
+    for bar in rounded.bars:
+        table.add_row(f"  {bar.name}", bar.shown.replace(MINUS, "-"))
+    add_total(end, rounded.end)
+    console.print(table)
+    if moved := movers(bridge.by_site):
+        console.print("Moved most:")
+    for site_id, change, cause in moved:
+        console.print(f"  {site_id}: {money.movement(change)} ({cause})")
+
+
+def _site_id(sites: pd.DataFrame, name: str) -> str:
+    if name in set(sites["site_id"]):
+        return name
+    named = sites.loc[sites["name"].str.casefold() == name.casefold(), "site_id"].tolist()
+    if len(named) == 1:
+        return str(named[0])
+    if named:
+        raise SettingsError(f"Several sites are called {name}. Give an id: {', '.join(named)}.")
+    known = {text.casefold(): text for text in (*sites["name"].dropna(), *sites["site_id"])}
+    near = difflib.get_close_matches(name.casefold(), known, n=1)
+    remedy = f"Did you mean {known[near[0]]}?" if near else "Give a site_id from the register."
+    raise SettingsError(f"This run has no site called {name}. {remedy}")
+
+
+def _print_periods(console: Console, budget: pd.DataFrame, total: pd.Series, money: Money) -> None:
+    table = figures_table("Year from", *BUDGET_HEADINGS.values())
+    for row in budget.to_dict("records"):
+        label = f"{row['period_start']:%Y-%m-%d}{'*' if row['partial'] else ''}"
+        table.add_row(label, *(money.cell(row[name]) for name in BUDGET_HEADINGS))
+    table.add_section()
+    sums = (money.cell(total[name]) if name in total else "" for name in BUDGET_HEADINGS)
+    table.add_row(counted(int((~budget["partial"]).sum()), "year"), *sums, style="bold")
+    console.print(table)
+    if budget["partial"].any():
+        console.print("* What is left of this financial year. It is not in the total.")
+    console.print("P80 is enough in 80% of simulated futures. Percentiles do not add up.")
+
+
+def _print_changes(console: Console, run: PublishedRun, money: Money) -> None:
+    net = run.table("changes").groupby("baseline")["change"].sum()
+    for row in run.table("change_baselines").itertuples():
+        name = BASELINE_NAMES[row.baseline]
+        if pd.isna(row.problem):
+            moved = money.movement(net[row.baseline])
+            words = f"Since {name} ({row.as_of:%Y-%m-%d}), the expected total is {moved}."
+        else:
+            words = f"No comparison with {name}. {row.problem}"
+        console.print(words)
+
+
+def print_backtest(run: PublishedRun) -> None:
+    console = console_for(run)
+    summary = run.table("backtest_summary")
+    origins = run.table("backtest")["origin"].dt.date.unique()
+    spend = summary.loc[summary["quantity"] == "total_spend", "mean_actual"].max()
+    money = Money.suiting(spend, run.settings().costs)
+    divisor, unit = money.divisor, money_unit(money)
+    console.print(f"Backtest from {len(origins)} dates, {min(origins)} to {max(origins)}")
+    table = figures_table("Forecast", "Method", "Scored", "In P10-P90", "CRPS", "Error", "Bias")
+    for quantity, rows in summary.groupby("quantity", sort=False):
+        scale = divisor if quantity.endswith("spend") else 1
+        for number, row in enumerate(rows.itertuples()):
+            scores = (f"{value / scale:,.2f}" for value in (row.crps, row.mean_error, row.bias))
+            name = "" if number else quantity.replace("_", " ")
+            table.add_row(name, row.method, str(row.forecasts), f"{row.coverage:.0%}", *scores)
+        table.add_section()
+    console.print(table)
+    console.print(
+        f"Spend is on replacements, in {unit}; life is in years and volume in Ml. P10-P90 should "
+        "hold 80%. A lower CRPS is better. The dates' windows overlap, so totals are few."
+    )
+    print_findings(console, run.table("quality"))
+    console.print(f"Backtest: {shown_location(run)}", soft_wrap=True)

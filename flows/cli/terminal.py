@@ -1,0 +1,65 @@
+"""What all that is printed in a terminal has in common."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from lsr_core.common.text import printable
+from lsr_core.publishing.runs import PublishedRun
+from lsr_core.report.formats import Money
+
+
+class _PlainConsole(Console):
+    """Every line and cell passes through here, so no name in one can command the terminal."""
+
+    def render_str(self, text: str, **options: Any) -> Text:
+        return super().render_str(printable(text), **options)
+
+
+def console_for(*runs: PublishedRun) -> Console:
+    console = _PlainConsole(markup=False, highlight=False, emoji=False)
+    console.print()
+    if any(run.manifest["simulated"] for run in runs):
+        console.print("SIMULATED DATA: no works or cost here is real.", style="bold")
+    for note in filter(None, dict.fromkeys(run.manifest["settings"]["note"] for run in runs)):
+        console.print(note, style="bold")
+    return console
+
+
+def money_unit(money: Money) -> str:
+    return money.unit + (f" at {money.prices}" if money.price_year else "")
+
+
+def figures_table(first: str, *others: str) -> Table:
+    table = Table(box=box.HORIZONTALS, pad_edge=False, collapse_padding=True)
+    table.add_column(first, overflow="fold")
+    for heading in others:
+        table.add_column(heading, justify="right", overflow="fold")
+    return table
+
+
+def shown_location(run: PublishedRun) -> str:
+    """Where it is, by the name that does not change if it has one."""
+    folder = Path(run.location)
+    latest = folder.parent / "latest"
+    return str(latest) if latest.resolve() == folder.resolve() else run.location
+
+
+def print_findings(
+    console: Console, quality: pd.DataFrame, shown: pd.DataFrame | None = None
+) -> None:
+    """Count the errors and warnings by code, then spell out `shown`: by default, a few errors."""
+    for severity, heading in (("error", "Data set aside"), ("warning", "Warnings")):
+        counts = quality.loc[quality["severity"] == severity, "code"].value_counts()
+        if len(counts):
+            listed = ", ".join(f"{code} ({count})" for code, count in counts.items())
+            console.print(f"{heading}, explained in quality.parquet: {listed}.")
+    shown = quality[quality["severity"] == "error"].head(5) if shown is None else shown
+    for row in shown.itertuples():
+        places = [one for one in (row.file, row.site_id) if pd.notna(one)]
+        console.print("  " + ": ".join([*(p for p in places if p not in row.message), row.message]))

@@ -1,0 +1,130 @@
+"""Analyse a project's data: site histories, then the fit, then the forecast and its checks."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+
+from lsr_core.common.runtime import Runtime
+from lsr_core.common.streams import Streams
+from lsr_core.common.threads import one_blas_thread
+from lsr_core.findings import Finding
+from lsr_core.forecast.budget import Budget, budget_of
+from lsr_core.forecast.calendar import Calendar
+from lsr_core.forecast.network import forecast_network
+from lsr_core.forecast.plausibility import implausible_lives, lives_beyond_prior
+from lsr_core.forecast.simulation import Simulation
+from lsr_core.forecast.site import SiteForecast
+from lsr_core.history import site_histories
+from lsr_core.history.site import SiteHistory
+from lsr_core.inference.checks import Check
+from lsr_core.inference.life.diagnostics import life_checks, life_findings
+from lsr_core.inference.life.fit import LifeFit, fit_life
+from lsr_core.inference.life.scores import SiteScore, site_scores
+from lsr_core.inference.workload.diagnostics import workload_checks
+from lsr_core.inference.workload.fit import WorkloadFit, fit_workload
+from lsr_core.project.settings import Settings
+from lsr_core.schemas.project_data import ProjectData
+
+CURVE_MONTHS = 25 * 12
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """All that follows from validated data and settings.
+
+    Each part is computed when it is first read, and then kept. A part reads those that it needs
+    before it opens its stage, so that no stage is timed within another.
+    """
+
+    data: ProjectData
+    settings: Settings
+    runtime: Runtime = field(default_factory=Runtime)
+    compare_models: bool = False
+    """Whether to fit and score the life models that cannot be chosen. No forecast depends on it."""
+    curve_months: int = CURVE_MONTHS
+
+    @property
+    def streams(self) -> Streams:
+        return Streams(self.settings.seed)
+
+    @property
+    def _plug_in(self) -> bool:
+        return self.settings.forecast.uncertainty == "plug_in"
+
+    @cached_property
+    def histories(self) -> tuple[list[SiteHistory], list[Finding]]:
+        """Each site's history, and what had to be assumed to trace them."""
+        with self.runtime.stage("trace histories"):
+            return site_histories(self.data, self.settings)
+
+    @property
+    def sites(self) -> list[SiteHistory]:
+        return self.histories[0]
+
+    @cached_property
+    def life(self) -> LifeFit:
+        sites, streams = self.sites, self.streams.within("fit")
+        with self.runtime.stage("fit"):
+            return fit_life(sites, self.settings.life, streams, self._plug_in, self.compare_models)
+
+    @cached_property
+    def workload(self) -> WorkloadFit:
+        sites = self.sites
+        with self.runtime.stage("fit workload"):
+            return fit_workload(sites, self.settings.workload, plug_in=self._plug_in)
+
+    @cached_property
+    def diagnostics(self) -> tuple[list[Check], list[SiteScore]]:
+        """The checks on the fit, and with `compare_models` each model's cross-validated scores."""
+        sites, life, workload = self.sites, self.life, self.workload
+        streams = self.streams.within("diagnostics")
+        with self.runtime.stage("diagnose"):
+            scores = site_scores(sites, life, self.settings, streams) if self.compare_models else []
+            return [*workload_checks(sites, workload), *life_checks(sites, life, streams)], scores
+
+    def simulate(self, start: date, streams: Streams, months: int = 0) -> Simulation:
+        """Draw futures from this fit, for `months` and at least to the end of the budget."""
+        budget = self.settings.budget
+        return Simulation(
+            self.life.for_forecast(),  # each batch on a cluster carries a copy
+            Calendar.starting(start, budget.year_starts, budget.years),
+            streams.within("forecast"),
+            count=self.settings.forecast.futures,
+            months=max(months, 12 * (budget.years + 1)),
+            plug_in=self._plug_in,
+        )
+
+    @cached_property
+    def simulation(self) -> Simulation:
+        return self.simulate(self.data.as_of, self.streams, CURVE_MONTHS)
+
+    @cached_property
+    def forecast(self) -> dict[str, SiteForecast]:
+        """Each site's forecast, by its id."""
+        arguments = self.sites, self.workload.laws, self.simulation, self.curve_months
+        with self.runtime.stage("forecast"), self.runtime.workers() as workers:
+            return forecast_network(*arguments, workers, self.runtime.progress)
+
+    @cached_property
+    @one_blas_thread
+    def budget(self) -> Budget:
+        rate = self.settings.costs.discount_rate
+        return budget_of(self.sites, self.forecast, self.simulation.calendar, rate)
+
+    @property
+    def checks(self) -> list[Check]:
+        return [*self.diagnostics[0], *self.budget.checks]
+
+    @cached_property
+    def findings(self) -> tuple[Finding, ...]:
+        """Every finding on the data, the histories, the fit and the forecast."""
+        return (
+            *self.data.findings,
+            *self.histories[1],
+            *self.life.findings,
+            *self.workload.findings,
+            *life_findings(self.sites, self.life),
+            *implausible_lives(self.sites, self.workload.laws, self.forecast),
+            *lives_beyond_prior(self.sites, self.forecast, self.settings.life.prior),
+            *(check.finding() for check in self.checks if not check.passed),
+        )

@@ -1,0 +1,122 @@
+"""Share the difference between two published totals among its causes."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import pandas as pd
+
+from lsr_core.bridge.ends import End
+from lsr_core.bridge.equality import same
+from lsr_core.bridge.inputs import known
+from lsr_core.bridge.steps import State, Steps
+from lsr_core.common.progress import Progress, no_progress
+from lsr_core.common.threads import in_threads, one_blas_thread
+from lsr_core.errors import DataError
+from lsr_core.project.settings import Settings
+from lsr_core.schemas.changes import CAUSES
+
+# A run solves over 25 years and a bridge over the budget's, which agree to well within this.
+_SOLVER_REPLACEMENTS = 1e-3
+_SPOT_CHECKS = 3
+_SWAPPED = {"sites_added": "sites_removed", "sites_removed": "sites_added"}
+
+_Row = tuple[str, str, float]
+
+
+class Incomparable(DataError):
+    """No honest bridge joins the two runs. The message says why."""
+
+
+@dataclass(frozen=True)
+class Bridge:
+    start_cost: float
+    by_site: pd.DataFrame
+    """`cause`, `site_id` and `change`, wherever there is one."""
+
+    def by_cause(self) -> pd.DataFrame:
+        """Every cause in order, with `cost_before`, `change` and `cost_after`."""
+        change = self.by_site.groupby("cause")["change"].sum().reindex(CAUSES, fill_value=0.0)
+        after = self.start_cost + change.cumsum()
+        before = after.shift(fill_value=self.start_cost)
+        steps = pd.DataFrame({"cost_before": before, "change": change, "cost_after": after})
+        return steps.rename_axis("cause").reset_index()
+
+
+def check_comparable(first: Settings, second: Settings) -> None:
+    if first.costs.currency != second.costs.currency:
+        raise Incomparable(
+            f"One is in {first.costs.currency} and the other in {second.costs.currency}."
+        )
+    one, other = (
+        f"{budget.years} financial year{'s' * (budget.years > 1)} from {budget.year_starts}"
+        for budget in (first.budget, second.budget)
+    )
+    if one != other:
+        raise Incomparable(f"One covers {one} (month-day), and the other {other}.")
+
+
+@one_blas_thread
+def build_bridge(start: End, end: End, progress: Progress = no_progress) -> Bridge:
+    """Raises `Incomparable` for another currency or horizon, or totals that do not add up."""
+    check_comparable(start.analysis.settings, end.analysis.settings)
+    if start.analysis.data.as_of > end.analysis.data.as_of:
+        # Readings cannot be unlearnt, so the bridge is built forwards and read backwards.
+        forwards = _site_changes(end, start, progress)
+        rows = [(_SWAPPED.get(cause, cause), site, -change) for cause, site, change in forwards]
+    else:
+        rows = list(_site_changes(start, end, progress))
+    by_site = pd.DataFrame([row for row in rows if row[2]], columns=["cause", "site_id", "change"])
+    bridge = Bridge(start.total_cost, by_site.astype({"change": float}))
+    reached = start.total_cost + bridge.by_site["change"].sum()
+    if not math.isclose(reached, end.total_cost, rel_tol=1e-9, abs_tol=1e-9 * start.total_cost):
+        raise Incomparable("In one of them the sites do not add up to the total: it was altered.")
+    return bridge
+
+
+def _site_changes(earlier: End, later: End, progress: Progress) -> Iterator[_Row]:
+    before, after = earlier.site_totals["expected_cost"], later.site_totals["expected_cost"]
+    yield from (("sites_added", key, after[key]) for key in after.index.difference(before.index))
+    yield from (
+        ("sites_removed", key, -before[key]) for key in before.index.difference(after.index)
+    )
+    if before.equals(after) and _same_inputs(earlier, later):
+        return
+    shared = earlier.site_totals["replacement_cost"][before.index.intersection(after.index)]
+    steps = Steps(earlier.analysis, later.analysis)
+    # The published ends are taken on trust only if this software gives the same figures.
+    trusted = earlier.by_this_software and later.by_this_software
+    for site_id in shared.nlargest(_SPOT_CHECKS).index:
+        trusted &= _recomputed(steps, steps.first(site_id), before[site_id]) == before[site_id]
+    by_site = {site_id: steps.changes(site_id) for site_id in shared.index}
+
+    def attribute(site_id: str) -> list[_Row]:
+        changes, start, end = by_site[site_id], before[site_id], after[site_id]
+        if not changes:
+            return [("software", site_id, end - start)]
+        if not trusted:
+            start = _recomputed(steps, steps.first(site_id), start)
+            end = _recomputed(steps, changes[-1][1], end)
+        costs = pairwise([start, *steps.costs(state for _, state in changes[:-1]), end])
+        rows = [
+            (cause, site_id, new - old)
+            for (cause, _), (old, new) in zip(changes, costs, strict=True)
+        ]
+        return [*rows, ("software", site_id, (start - before[site_id]) + (after[site_id] - end))]
+
+    for done, rows in enumerate(in_threads(attribute, by_site), 1):
+        yield from rows
+        progress(done, len(shared))
+
+
+def _same_inputs(earlier: End, later: End) -> bool:
+    one, other = earlier.analysis, later.analysis
+    return one.settings == other.settings and same(known(one.data), known(other.data))
+
+
+def _recomputed(steps: Steps, state: State, published: float) -> float:
+    """The published cost, unless this software's differs by more than its solver can."""
+    (cost,) = steps.costs([state])
+    tolerance = _SOLVER_REPLACEMENTS * state.site.costs.per_replacement + 1e-9 * published
+    return published if abs(cost - published) <= tolerance else cost

@@ -1,0 +1,105 @@
+"""Turn one run's inputs into another's, one kind of input at a time."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import pandas as pd
+
+from lsr_core.schemas.optional_inputs import COMMITMENTS, SUPPLIER_MIX, SUPPLIERS
+from lsr_core.schemas.project_data import ProjectData
+
+_OPENING = ["workload_to_date", "workload_date"]
+_READINGS = ["turbidity", "annual_workload"]
+_PRICES = ["operating_cost", "filter_cost", "fixed_cost"]
+_PLACE = ["file", "row"]
+_BY_SITE = (SUPPLIER_MIX, COMMITMENTS)
+
+
+def known(data: ProjectData) -> ProjectData:
+    """Only what bears on the forecast: no labels, no row order, nothing after the as-of date."""
+    as_of = pd.Timestamp(data.as_of)
+    sites = data.sites.drop(columns=_PLACE, errors="ignore").assign(name=None, region=None)
+    sites = sites.sort_values("site_id", ignore_index=True)
+    not_installed = sites["installed_on"] > as_of
+    sites.loc[not_installed | (sites["workload_date"] > as_of), _OPENING] = None
+    sites.loc[not_installed, "installed_on"] = None
+    log = data.replacements.drop(columns=_PLACE, errors="ignore")
+    log = log[~(log["replaced_on"] > as_of)]
+    log = log.sort_values("site_id", kind="stable", ignore_index=True)
+    optional = {
+        table.name: data.table(table)[table.names].sort_values([*table.key], ignore_index=True)
+        for table in (SUPPLIERS, *_BY_SITE)
+    }
+    return replace(
+        data, sites=sites, replacements=log, optional=optional, findings=(), input_hashes=()
+    )
+
+
+def input_steps(earlier: ProjectData, later: ProjectData) -> Iterator[tuple[str, ProjectData]]:
+    """Each cause, with the inputs as they are once it has happened. Both ends are `known`.
+
+    The list of sites and their prices stay the earlier run's throughout.
+    """
+    later = _with_sites_of(earlier, later)
+    data = replace(earlier, as_of=later.as_of)
+    yield "time", data
+
+    # A register that is reset for new media is part of that replacement, and not a reading.
+    renewed = _media_dates(earlier) != _media_dates(later)
+    sites = data.sites.assign(**later.sites[_READINGS])
+    sites.loc[~renewed, _OPENING] = later.sites.loc[~renewed, _OPENING]
+    data = replace(
+        data,
+        sites=sites,
+        daily_workload=later.daily_workload,
+        daily_turbidity=later.daily_turbidity,
+    )
+    yield "readings", data
+
+    sites = sites.assign(**later.sites[["installed_on", *_OPENING]])
+    data = replace(data, sites=sites, replacements=later.replacements)
+    yield "replacements", data
+
+    agreed = {COMMITMENTS.name: later.table(COMMITMENTS)}
+    yield "commitments", replace(data, optional={**data.optional, **agreed})
+
+    yield "site_details", _at_prices_of(earlier, later)
+
+
+def _at_prices_of(earlier: ProjectData, later: ProjectData) -> ProjectData:
+    prices = [name for name in _PRICES if name in SUPPLIERS.names]
+    lives = later.table(SUPPLIERS).drop(columns=prices)
+    suppliers = lives.merge(earlier.table(SUPPLIERS)[["supplier", *prices]], how="outer")
+    return replace(
+        later,
+        sites=later.sites.assign(**earlier.sites[_PRICES]),
+        optional={**later.optional, SUPPLIERS.name: SUPPLIERS.conform(suppliers)},
+    )
+
+
+def _media_dates(data: ProjectData) -> pd.Series:
+    """When each site's media in service was installed, as text so that two blanks are equal."""
+    logged = data.replacements.groupby("site_id")["replaced_on"].max()
+    dates = data.sites[["installed_on"]].assign(log=logged.reindex(data.sites["site_id"]).array)
+    return dates.max(axis=1).dt.strftime("%F").fillna("")
+
+
+def _with_sites_of(earlier: ProjectData, later: ProjectData) -> ProjectData:
+    """The later inputs without the sites added, and with those removed as they last were."""
+    before, after = set(earlier.sites["site_id"]), set(later.sites["site_id"])
+    if before == after:
+        return later
+
+    def rows(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+        both = pd.concat([new[new["site_id"].isin(before)], old[~old["site_id"].isin(after)]])
+        return both.sort_values("site_id", kind="stable", ignore_index=True)
+
+    by_site = {table.name: rows(earlier.table(table), later.table(table)) for table in _BY_SITE}
+    return replace(
+        later,
+        sites=rows(earlier.sites, later.sites),
+        replacements=rows(earlier.replacements, later.replacements),
+        daily_workload=rows(earlier.daily_workload, later.daily_workload),
+        daily_turbidity=rows(earlier.daily_turbidity, later.daily_turbidity),
+        optional={**later.optional, **by_site},
+    )

@@ -1,0 +1,163 @@
+"""The states that each site passes through between two budgets, and what each would cost."""
+
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+from lsr_core.analysis import Analysis
+from lsr_core.bridge.equality import same
+from lsr_core.bridge.inputs import input_steps, known
+from lsr_core.forecast.simulation import Simulation
+from lsr_core.forecast.site import SiteForecast, expected_only
+from lsr_core.forecast.spend import Spend
+from lsr_core.history.site import Costs, SiteHistory
+from lsr_core.inference.workload.fit import WorkloadLaw
+
+MODEL_SETTINGS = ("seed", "life", "workload", "forecast")
+"""The sections of the settings, other than costs, that move an expected cost."""
+
+Model = Literal["earlier", "aged", "refitted", "later"]
+"""Whose life model, from which date: the earlier run's from its own date or the later one, then
+that fitted to the later inputs under the earlier settings or the later ones."""
+
+_NO_COSTS = Costs(0.0, 0.0)
+
+
+@dataclass(frozen=True)
+class State:
+    """All that a site's expected cost depends on."""
+
+    site: SiteHistory
+    law: WorkloadLaw | None
+    model: Model
+
+
+class Steps:
+    """The way from `earlier` to `later`, for the sites that both have."""
+
+    def __init__(self, earlier: Analysis, later: Analysis) -> None:
+        self._earlier, self._later = earlier, later
+        kept = {name: getattr(earlier.settings, name) for name in MODEL_SETTINGS}
+        settings = later.settings.model_copy(update=kept)
+        self._refitted = later if settings == later.settings else Analysis(later.data, settings)
+        self._simulations: dict[Model, Simulation] = {}
+        self._lock = threading.Lock()
+
+    def first(self, site_id: str) -> State:
+        law = self._earlier.workload.laws.get(site_id)
+        return State(self._earlier_sites[site_id], law, "earlier")
+
+    def changes(self, site_id: str) -> list[tuple[str, State]]:
+        """The causes that touch this site, each with the state that it leaves."""
+        state, changes = self.first(site_id), []
+        for cause, step in self._candidates(state):
+            if not same(step, state):
+                changes.append((cause, step))
+            state = step
+        return changes
+
+    def costs(self, states: Iterable[State]) -> Iterator[float]:
+        """Over the whole years, on the draws that a run itself would use."""
+        last: tuple[State, SiteForecast] | None = None
+        for state in states:
+            simulation, site = self._simulation_of(state), state.site
+            unpriced = replace(state, site=replace(site, costs=_NO_COSTS))
+            if last is None or not same(last[0], unpriced):
+                last = unpriced, expected_only(site, state.law, simulation)
+            spend = Spend.of_site(site.costs, last[1], simulation.calendar, discount_rate=0.0)
+            yield float(spend.expected_cost[~simulation.calendar.partial].sum())
+
+    def _candidates(self, state: State) -> Iterator[tuple[str, State]]:
+        site_id = state.site.site_id
+        law_cause = self._cause_of_law(site_id)
+        if self._earlier.data.as_of != self._later.data.as_of:
+            state = replace(state, model="aged")
+        for cause, sites in self._input_steps.items():
+            if cause == law_cause:
+                state = replace(state, law=self._refitted.workload.laws.get(site_id))
+            state = replace(state, site=sites[site_id])
+            yield cause, state
+        site = self._refitted_sites[site_id]
+        state = replace(state, site=replace(state.site, costs=site.costs))
+        yield "costs", state
+        if self._evidence_changed:
+            model = state.model if site.expert_life_ml else "refitted"
+            state = State(site, self._refitted.workload.laws.get(site_id), model)
+        yield "refit", state
+        if self._refitted is not self._later:
+            law = self._later.workload.laws.get(site_id)
+            yield "settings", State(self._later_sites[site_id], law, "later")
+
+    def _cause_of_law(self, site_id: str) -> str | None:
+        """A site's rate of work follows its own meters, or their silence, and not the refit."""
+        site = {cause: sites[site_id] for cause, sites in self._input_steps.items()}
+        for before, cause in (("time", "readings"), ("commitments", "site_details")):
+            if not same(site[before], site[cause]):
+                return cause
+        return "time" if self._earlier.data.as_of != self._later.data.as_of else None
+
+    def _simulation_of(self, state: State) -> Simulation:
+        model = state.model
+        if model in ("earlier", "aged") and not (
+            state.site.expert_life_ml or self._earlier.life.network
+        ):
+            # Every site had an expert's life before, so there is no earlier model to keep.
+            model = "refitted"
+        with self._lock:
+            if model not in self._simulations:
+                analysis = {"refitted": self._refitted, "later": self._later}.get(
+                    model, self._earlier
+                )
+                start = (analysis if model == "earlier" else self._later).data.as_of
+                self._simulations[model] = analysis.simulate(start, analysis.streams)
+        return self._simulations[model]
+
+    @cached_property
+    def _input_steps(self) -> dict[str, Mapping[str, SiteHistory]]:
+        earlier, later = known(self._earlier.data), known(self._later.data)
+        traced = [(earlier, self._earlier_sites)]
+        if self._earlier.settings.costs == self._later.settings.costs:
+            traced.append((later, self._refitted_sites))
+        steps = {}
+        for cause, data in input_steps(earlier, later):
+            sites = next((sites for inputs, sites in traced if same(inputs, data)), None)
+            if sites is None:
+                sites = _by_id(Analysis(data, self._earlier.settings))
+                traced.append((data, sites))
+            steps[cause] = sites
+        return steps
+
+    @cached_property
+    def _evidence_changed(self) -> bool:
+        earlier, later = (
+            [replace(site, costs=_NO_COSTS, committed_on=None) for site in sites.values()]
+            for sites in (self._earlier_sites, self._refitted_sites)
+        )
+        return not same(earlier, later)
+
+    @cached_property
+    def _earlier_sites(self) -> Mapping[str, SiteHistory]:
+        return _by_id(self._earlier)
+
+    @cached_property
+    def _refitted_sites(self) -> Mapping[str, SiteHistory]:
+        return _by_id(self._refitted)
+
+    @cached_property
+    def _later_sites(self) -> Mapping[str, SiteHistory]:
+        return _by_id(self._later)
+
+
+def _by_id(analysis: Analysis) -> dict[str, SiteHistory]:
+    """Without what no forecast reads, so that a change to it costs no work."""
+    sites = {}
+    for site in analysis.sites:
+        suppliers = tuple(
+            replace(one, filter_cost=0.0, operating_cost=0.0)
+            for one in site.suppliers
+            if one.filters or one.name == site.supplier
+        )
+        sites[site.site_id] = replace(site, name=None, region=None, suppliers=suppliers)
+    return sites

@@ -1,0 +1,1 @@
+"""Helpers that every stage shares: arrays, text, random streams, threads and file systems."""

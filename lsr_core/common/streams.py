@@ -1,0 +1,31 @@
+"""Seeded random streams, keyed by name so that no draw depends on the order of the others."""
+
+import hashlib
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from lsr_core.common.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Streams:
+    """A family of generators: the same seed and names always give the same draws."""
+
+    seed: int
+    names: tuple[str, ...] = ()
+
+    def within(self, *names: str) -> "Streams":
+        return Streams(self.seed, self.names + names)
+
+    def generator(self, name: str) -> np.random.Generator:
+        digest = hashlib.sha256("\0".join((*self.names, name)).encode()).digest()
+        return np.random.default_rng([self.seed, int.from_bytes(digest)])
+
+    def uniforms(self, name: str, count: int) -> Floats:
+        """The midpoints of `count` equal parts of (0, 1), shuffled: a Latin hypercube column."""
+        return (self.generator(name).permutation(count) + 0.5) / count
+
+    def normals(self, name: str, count: int) -> Floats:
+        return ndtri(self.uniforms(name, count))

@@ -1,0 +1,133 @@
+"""Where batches of work are done: in this process, or on a Dask cluster."""
+
+import pickle
+import time
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from importlib.metadata import version
+from math import ceil
+from typing import Any, TypeVar, cast
+
+import lsr_core
+from lsr_core.common.threads import THREADS, in_threads, one_blas_thread
+from lsr_core.errors import LsrError, SettingsError
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+_MOST_IN_FLIGHT = 32
+_BATCHES_A_SLOT = 3
+_CONNECT_S = 10
+_PATIENCE_S = 120
+_NUMERICAL_PACKAGES = ("numpy", "scipy", "pandas", "pyarrow")
+
+
+class Workers:
+    """This process."""
+
+    slots = THREADS
+
+    def call(self, work: Callable[[], _Result]) -> _Result:
+        """The result of work that touches no file, and can be pickled."""
+        return work()
+
+    def side_by_side(
+        self, work: Callable[[_Item], _Result], items: Iterable[_Item]
+    ) -> Iterator[_Result]:
+        """Results in the order of the items, from as many threads as there are slots to fill."""
+        return in_threads(work, items, self.slots)
+
+
+class Cluster(Workers):
+    """Each call carries its own data: workers need no shared disk, and any of them may die."""
+
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address, self._versions = client, address, _versions()
+        self.slots = min(self._await_threads(), _MOST_IN_FLIGHT)
+
+    def call(self, work: Callable[[], _Result]) -> _Result:
+        from distributed import KilledWorker
+
+        try:
+            future = self._client.submit(_on_worker, pickle.dumps(work), self._versions, pure=False)
+            while True:
+                try:
+                    return cast(_Result, future.result(timeout=_CONNECT_S))
+                except TimeoutError:
+                    self._await_threads()
+        except KilledWorker:
+            raise LsrError(
+                f"One batch of sites killed several workers of {self._address}. Check that each "
+                "has enough memory, and the same lsr installed."
+            ) from None
+        except Exception as error:
+            if isinstance(error, OSError) or self._client.status != "running":
+                raise _unreachable(self._address) from ConnectionError(type(error).__name__)
+            raise
+
+    def batches(self, sites: Sequence[_Item], most: int) -> list[Sequence[_Item]]:
+        """A few for each slot, so that a slow worker holds nobody up."""
+        size = min(max(ceil(len(sites) / (_BATCHES_A_SLOT * self.slots)), 1), most)
+        return [sites[at : at + size] for at in range(0, len(sites), size)]
+
+    def _await_threads(self) -> int:
+        """Dask itself would wait for a worker for ever."""
+        deadline = time.monotonic() + _PATIENCE_S
+        while not (threads := sum(self._client.nthreads().values())):
+            if time.monotonic() > deadline:
+                raise LsrError(
+                    f"The Dask scheduler at {self._address} has had no worker for {_PATIENCE_S} s. "
+                    "Start one, or remove [dask] from lsr.toml to work on this machine."
+                )
+            time.sleep(1)
+        return int(threads)
+
+
+HERE = Workers()
+
+
+@contextmanager
+def workers_at(scheduler: str | None) -> Iterator[Workers]:
+    """The cluster of this Dask scheduler; without one, this process."""
+    if scheduler is None:
+        yield HERE
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise SettingsError('dask.scheduler needs Dask. Install "lsr[dask]".') from None
+    try:
+        client = Client(scheduler, timeout=_CONNECT_S, set_as_default=False)
+    except OSError as error:
+        raise _unreachable(scheduler) from ConnectionError(type(error).__name__)
+    with warnings.catch_warnings():
+        # Data scattered beforehand, as Dask advises, would be lost with its worker.
+        warnings.filterwarnings("ignore", "Sending large graph")
+        try:
+            yield Cluster(client, scheduler)
+        finally:
+            client.close()
+
+
+def _unreachable(address: str) -> LsrError:
+    return LsrError(
+        f"The Dask scheduler at {address} does not answer. "
+        "Start it, or remove [dask] from lsr.toml to work on this machine."
+    )
+
+
+def _versions() -> dict[str, str]:
+    return {"lsr": lsr_core.__version__, **{name: version(name) for name in _NUMERICAL_PACKAGES}}
+
+
+@one_blas_thread
+def _on_worker(work: bytes, expected: dict[str, str]) -> Any:
+    """Other versions could give other numbers, which the manifest would then misdescribe."""
+    for name, found in _versions().items():
+        if found != expected.get(name):
+            raise LsrError(
+                f"A Dask worker has {name} {found}, but this run has {expected.get(name)}. "
+                "Install the same versions on every machine."
+            )
+    return pickle.loads(work)()

@@ -1,0 +1,95 @@
+"""Add up the sites' spend as the four budget tables, and check the arithmetic behind them."""
+
+from collections.abc import Mapping
+from datetime import timedelta
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from lsr_core.findings import CODES
+from lsr_core.forecast.calendar import Calendar
+from lsr_core.forecast.site import SiteForecast
+from lsr_core.forecast.spend import Spend
+from lsr_core.history.site import SiteHistory
+from lsr_core.inference.checks import Check
+from lsr_core.schemas.outputs import NO_REGION, PERCENTS
+
+# The quadrature over the posterior has a small error of its own, which more futures do not shrink.
+_QUADRATURE_SHARE = 0.002
+
+
+class Budget(NamedTuple):
+    tables: dict[str, pd.DataFrame]
+    checks: list[Check]
+
+
+def budget_of(
+    sites: list[SiteHistory], forecast: Mapping[str, SiteForecast], calendar: Calendar, rate: float
+) -> Budget:
+    """Price the forecast by site, region and utility, discounting present values at `rate`."""
+    site_rows = []
+    regions: dict[str, Spend] = {}
+    for site in sites:
+        spend = Spend.of_site(site.costs, forecast[site.site_id], calendar, rate)
+        site_rows.append(budget_rows(spend, calendar).assign(site_id=site.site_id))
+        region = site.region or NO_REGION
+        regions[region] = regions[region] + spend if region in regions else spend
+    first, *rest = regions.values()
+    utility = sum(rest, first)
+    total = utility.together(~calendar.partial)
+    region_rows = [
+        budget_rows(regions[name], calendar).assign(region=name) for name in sorted(regions)
+    ]
+    tables = {
+        "budget": budget_rows(utility, calendar),
+        "budget_total": total_row(utility, calendar),
+        "site_budget": pd.concat(site_rows),
+        "region_budget": pd.concat(region_rows),
+    }
+    largest_cost = max(site.costs.per_replacement for site in sites)
+    return Budget(tables, [_agreement(utility, total, largest_cost), _solver_error(forecast)])
+
+
+def total_row(spend: Spend, calendar: Calendar) -> pd.DataFrame:
+    """The whole years together."""
+    start = calendar.edges[int(calendar.partial.sum())]
+    as_one = Calendar((start, calendar.edges[-1]), calendar.edge_years[[0, -1]], np.zeros(1, bool))
+    return budget_rows(spend.together(~calendar.partial), as_one)
+
+
+def budget_rows(spend: Spend, calendar: Calendar) -> pd.DataFrame:
+    percentiles = spend.percentiles(list(PERCENTS))
+    return pd.DataFrame(
+        {
+            "period_start": calendar.edges[:-1],
+            "period_end": [edge - timedelta(days=1) for edge in calendar.edges[1:]],
+            "partial": calendar.partial,
+            "operating_cost": spend.operating_cost,
+            "replacement_cost": spend.replacement_cost,
+            "expected_cost": spend.expected_cost,
+            "expected_replacements": spend.expected_replacements,
+            "present_value": spend.present_value,
+            **{f"p{percent}": row for percent, row in zip(PERCENTS, percentiles, strict=True)},
+            "simulated_mean": spend.simulated_cost.mean(axis=0),
+            "simulation_error": spend.simulation_error,
+        }
+    )
+
+
+def _agreement(utility: Spend, total: Spend, largest_cost: float) -> Check:
+    """The largest gap between the renewal equation and the simulation, in standard errors."""
+    gaps = []
+    for spend in (utility, total):
+        simulated = spend.simulated_replacement_cost
+        # One future's worth of error: a rare replacement may turn up in none of them.
+        least = max(largest_cost / len(simulated), 1e-300)
+        error = spend.simulation_error + _QUADRATURE_SHARE * spend.replacement_cost + least
+        gaps.append(np.max(np.abs(simulated.mean(axis=0) - spend.replacement_cost) / error))
+    return Check("forecast", CODES.simulation_gap.name, float(max(gaps)), high=4)
+
+
+def _solver_error(forecast: Mapping[str, SiteForecast]) -> Check:
+    site_id = max(forecast, key=lambda key: forecast[key].solver_error)
+    error = forecast[site_id].solver_error
+    return Check("forecast", CODES.solver_error.name, error, high=1e-3, site_id=site_id)

@@ -1,0 +1,55 @@
+"""Records that are too thin to lean on, or that a slip in the dates has invented."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from lsr_core.findings import CODES, Finding
+from lsr_core.history.dates import DAYS_PER_YEAR
+from lsr_core.history.site import MediaSet, SiteHistory
+
+_SHORTEST_METER_YEARS = 0.25
+_LEAST_SHARE_OF_USUAL = 0.05
+
+
+def thin_records(site: SiteHistory, meter_years: float) -> Iterator[Finding]:
+    """Readings come before the register's figures, however few they are."""
+    if site.workload_source == "meters" and meter_years < _SHORTEST_METER_YEARS:
+        message = (
+            f"The site's rate of {site.annual_workload_ml:,.0f} Ml a year rests on "
+            f"{DAYS_PER_YEAR * meter_years:.0f} days of readings. Supply more."
+        )
+        yield CODES.meter_record_short.found(message, site.site_id)
+    if site.turbidity_error_sd and not site.expert_life_ml:
+        message = (
+            f"The site's turbidity of {site.turbidity:.2g} NTU rests on too few readings to span "
+            "the seasons, and its life depends strongly on it. Supply more, or withdraw them and "
+            "give turbidity in the site register."
+        )
+        yield CODES.turbidity_record_short.found(message, site.site_id)
+
+
+def without_doubled_dates(sites: list[SiteHistory]) -> tuple[list[SiteHistory], list[Finding]]:
+    """One replacement under two dates implies a life of days, which would spoil the whole fit."""
+    lives_ml = [_filter_ml(media) for site in sites for media in site.sets]
+    least_ml = _LEAST_SHARE_OF_USUAL * np.percentile(lives_ml or [0], 75)
+    kept, findings = [], []
+    for site in sites:
+        sets = []
+        for media in site.sets:
+            if (media.inferred_days or np.inf) < 365 and _filter_ml(media) < least_ml:
+                message = (
+                    f"Two of the site's dates are {media.inferred_days} days apart, which is too "
+                    "short a life to be believed, so it is not fitted. If it is one replacement, "
+                    "keep one date; if the media did last only that long, give its workload."
+                )
+                findings.append(CODES.life_too_short.found(message, site.site_id))
+            else:
+                sets.append(media)
+        kept.append(replace(site, sets=tuple(sets)))
+    return kept, findings
+
+
+def _filter_ml(media: MediaSet) -> float:
+    return sum(one.workload_ml for one in media.records) / sum(one.filters for one in media.records)

@@ -1,0 +1,1 @@
+"""Fit how long media lasts."""

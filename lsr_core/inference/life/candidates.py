@@ -1,0 +1,147 @@
+"""Fit each candidate life model by maximum likelihood, all on the same records."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lsr_core.common.arrays import Floats
+from lsr_core.inference.life.data import LifeData
+from lsr_core.inference.life.likelihood import site_effects, site_log_likelihoods
+from lsr_core.inference.life.models import LINK_NAMES, LifeModel, linked_model
+from lsr_core.inference.life.prior import life_prior, starting_point
+from lsr_core.inference.optimise import maximise
+from lsr_core.inference.results import Candidate, NotFitted, Parameter
+
+POOLED = LifeModel("pooled")
+NETWORK_MODELS = ("pooled", *LINK_NAMES, "random_effects", "hierarchical")
+
+_MOST_SUPPLIERS = 12
+_LEAST_VARIATION = 1e-3
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A candidate, with the model and parameter vector behind it where it has them."""
+
+    candidate: Candidate
+    model: LifeModel | None = None
+    point: Floats | None = None
+
+
+def build_model(name: str, data: LifeData, *, need_lives: bool = True) -> LifeModel:
+    """The named model, with the terms that the data have a use for."""
+    if name in ("pooled", "random_effects"):
+        return LifeModel(name, site_effect=name == "random_effects")
+    turbidity = (data.worn.conditions if need_lives else data.conditions).turbidity
+    known = np.log(turbidity[~np.isnan(turbidity)])
+    varies = len(known) > 1 and np.ptp(known) > 0.01
+    if name != "hierarchical":
+        if need_lives and not varies:
+            raise NotFitted("the worn media did not treat water of different, known turbidities")
+        return linked_model(name, name, data.conditions)
+    lives = Counter(sorted(data.worn.conditions.supplier))
+    suppliers = tuple(supplier for supplier, _ in lives.most_common(_MOST_SUPPLIERS))
+    site_ntu = data.conditions.turbidity[~np.isnan(data.conditions.turbidity)]
+    if len(site_ntu) > 1 and np.ptp(np.log(site_ntu)) > 0.01:
+        return linked_model(name, "power", data.conditions, site_effect=True, suppliers=suppliers)
+    return LifeModel(name, site_effect=True, suppliers=suppliers)
+
+
+def fit_network_model(name: str, data: LifeData) -> Fitted:
+    """A model that cannot be fitted comes back as a candidate that says why."""
+    model = None
+    try:
+        model = build_model(name, data)
+        return _maximum_likelihood(model, data)
+    except NotFitted as reason:
+        return Fitted(Candidate(name, "not_fitted", note=str(reason)), model)
+
+
+def fit_per_site(data: LifeData, pooled: Fitted) -> tuple[Candidate, dict[str, Fitted]]:
+    """Each site alone. One with too few lives takes the pooled law, so that AICs still compare."""
+    fits = {site.site_id: fit_network_model("pooled", LifeData([site])) for site in data.sites}
+    alone = {site_id: fit for site_id, fit in fits.items() if fit.point is not None}
+    others = np.array([bool(site.sets) and site.site_id not in alone for site in data.sites])
+    if not alone or pooled.point is None:
+        note = "no site has two or more worn lives that differ"
+        return Candidate("per_site", "not_fitted", note=note), {}
+    log_likelihood = sum(fit.candidate.log_likelihood or 0.0 for fit in alone.values())
+    log_likelihood += site_log_likelihoods(POOLED, data, pooled.point[None])[0, others].sum()
+    parameters = tuple(
+        replace(parameter, site_id=site_id)
+        for site_id, fit in alone.items()
+        for parameter in fit.candidate.parameters
+    )
+    rest = len(data.sites) - len(alone)
+    candidate = Candidate(
+        "per_site",
+        "fitted",
+        float(log_likelihood),
+        2 * len(alone) + 2 * int(others.any()),
+        parameters,
+        f"{rest} sites have too few lives of their own, and take the pooled law" if rest else None,
+    )
+    return candidate, alone
+
+
+def expert_fit(name: str, values: dict[str, float], data: LifeData) -> Fitted:
+    """An expert's values for the network, with the likelihood of the records under them."""
+    if name == "hierarchical":
+        model = linked_model(name, "power", data.conditions, site_effect=True)
+    else:
+        model = build_model(name, data, need_lives=False)
+    point = model.from_published(values)
+    parameters = [Parameter(parameter, value) for parameter, value in values.items()]
+    log_likelihood = float(site_log_likelihoods(model, data, point[None]).sum())
+    candidate = Candidate(
+        name,
+        "expert",
+        log_likelihood if data.worn_lives and np.isfinite(log_likelihood) else None,
+        parameters=(*parameters, *_site_means(model, data, point)),
+        note="an expert's values, from life.values",
+    )
+    return Fitted(candidate, model, point)
+
+
+def _maximum_likelihood(model: LifeModel, data: LifeData) -> Fitted:
+    if data.worn_lives < model.size:
+        raise NotFitted(f"it has {model.size} parameters, but {data.worn_lives} worn lives")
+    if model.site_effect and data.sites_with_lives < 3:
+        raise NotFitted("a site effect needs worn media at three or more sites")
+    start = starting_point(model, life_prior(model, data, None))
+    found = maximise(lambda rows: site_log_likelihoods(model, data, rows).sum(axis=1), start)
+    if found.point[1] < np.log(_LEAST_VARIATION):
+        raise NotFitted("the lives show no scatter about it, so its shape would be infinite")
+    if model.site_effect and abs(found.point[model.effect_index]) < 1e-4:
+        # At the boundary; a hair above it, so that the delta method sees no kink.
+        found.point[model.effect_index] = 2e-5
+    with np.errstate(all="ignore"):
+        errors = found.standard_errors(lambda rows: np.array([*model.published(rows).values()]).T)
+        if model.site_effect and found.point[model.effect_index] == 2e-5:
+            found.point[model.effect_index] = 0.0
+        estimates = model.published(found.point[None])
+    if not np.all(np.isfinite(errors)):
+        raise NotFitted("the records cannot tell its parameters apart")
+    parameters = [
+        Parameter(name, float(values[0]), float(error))
+        for (name, values), error in zip(estimates.items(), errors, strict=True)
+    ]
+    parameters += _site_means(model, data, found.point)
+    candidate = Candidate(model.name, "fitted", found.value, model.size, tuple(parameters))
+    return Fitted(candidate, model, found.point)
+
+
+def _site_means(model: LifeModel, data: LifeData, point: Floats) -> list[Parameter]:
+    """Each site's μ given the network's estimates: one over the posterior mean of 1/μ."""
+    if not model.site_effect:
+        return []
+    effects = site_effects(model, data, point[None])
+    masses, factors = effects.masses(model)[:, 0], model.wear_factor(effects.effects())[:, 0]
+    factor = (masses * factors).sum(axis=1)
+    variation = np.sqrt((masses * (factors / factor[:, None] - 1) ** 2).sum(axis=1))
+    means_ml = 1 / (model.base_wear_rate(point[None], data.conditions)[:, 0] * factor)
+    return [
+        Parameter("mean", float(mean_ml), float(mean_ml * relative), site.site_id)
+        for site, mean_ml, relative in zip(data.sites, means_ml, variation, strict=True)
+    ]

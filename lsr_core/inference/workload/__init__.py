@@ -1,0 +1,1 @@
+"""Fit how much water each site treats."""

@@ -1,0 +1,255 @@
+"""Choose the workload process, and give every site one, with its clock."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from lsr_core.common.threads import in_threads
+from lsr_core.errors import DataError
+from lsr_core.findings import CODES, Finding
+from lsr_core.history.site import Months, SiteHistory
+from lsr_core.inference.results import Candidate, NotFitted, Parameter, lowest_aic
+from lsr_core.inference.workload import processes
+from lsr_core.inference.workload.demand import (
+    SETTLED_MONTHS,
+    DemandFit,
+    TypicalDemand,
+    fit_demand,
+    shared_drift,
+)
+from lsr_core.inference.workload.processes import Increments, ProcessFit, SiteProcess
+from lsr_core.inference.workload.regimes import idle_years, is_closed, while_open
+from lsr_core.model import GammaProcess
+from lsr_core.model.demand import DemandModel
+from lsr_core.project.settings.schema import WorkloadSettings, WorkloadValues
+
+# Assumed uncertainty of a rate that no meter backs, in logs.
+_REGISTER_RATE_SD = 0.1
+_LEAST_NETWORK_RATE_SD, _MOST_NETWORK_RATE_SD = 0.3, 0.6
+
+_ERRATIC_DRIFT_SD = 0.15
+
+
+@dataclass(frozen=True)
+class WorkloadLaw:
+    """A site's future workload: its process, run on its clock if it has one."""
+
+    site: SiteProcess
+    demand: DemandModel | None = None
+
+
+@dataclass(frozen=True)
+class WorkloadFit:
+    laws: dict[str, WorkloadLaw]
+    """A site with no flow has none."""
+    candidates: tuple[Candidate, ...] = ()
+    selected: str | None = None
+    demands: dict[str, DemandFit] = field(default_factory=dict)
+    increments: dict[str, Increments] = field(default_factory=dict)
+    findings: tuple[Finding, ...] = ()
+
+
+def fit_workload(
+    sites: list[SiteHistory], settings: WorkloadSettings, *, plug_in: bool
+) -> WorkloadFit:
+    """`plug_in` leaves out season and drift, and `auto` then chooses among the gamma models."""
+    findings = [finding for site in sites if (finding := _stoppage(site))]
+    flowing = [site for site in sites if _flows(site)]
+    experts = [site for site in flowing if site.expert_scale_ml]
+    modelled = [site for site in flowing if not site.expert_scale_ml]
+    months = {
+        site.site_id: while_open(site.months)
+        for site in modelled
+        if site.workload_source == "meters"
+    }
+
+    demands, typical = ({}, None) if plug_in else _fit_demand_models(months, settings)
+    findings += [one for site_id, fit in demands.items() for one in _unsettled(site_id, fit)]
+    shared = shared_drift(list(demands.values()))
+    increments = {
+        site_id: Increments.merging_no_flow(
+            demands[site_id].operational_years if demands else _grown_years(record, settings),
+            record.volume_ml,
+        )
+        for site_id, record in months.items()
+    }
+    if settings.values is not None and modelled:
+        fits = [_expert_fit(settings.values, modelled, increments)]
+        selected: str | None = fits[0].candidate.model
+    else:
+        fits = _fit_candidates(increments) if increments else []
+        selected = _select(fits, settings, plug_in)
+    fitted = next((fit.sites for fit in fits if fit.candidate.model == selected), {})
+
+    laws = {site.site_id: _expert_law(site) for site in experts}
+    for site in modelled:
+        demand = demands[site.site_id].demand if site.site_id in demands else None
+        if demand is None and typical is not None and settings.values is None:
+            demand = typical.demand(settings.growth)
+        elif demand is None and settings.growth not in (0, "fit"):
+            demand = DemandModel(np.ones(12), 0.0, np.zeros(1), float(np.log1p(settings.growth)))
+        process = fitted.get(site.site_id) or _unmetered(site, sites, fitted)
+        laws[site.site_id] = WorkloadLaw(process, demand and replace(demand, shared=shared))
+    unmetered = sum(site.site_id not in fitted for site in modelled)
+    if unmetered and not fitted:
+        message = (
+            f"With no meter readings to fit, the scatter and drift of demand at {unmetered} sites "
+            "are assumed. Supply meter readings, or an expert's workload_scale."
+        )
+        findings.append(CODES.workload_scatter_assumed.found(message))
+    message = (
+        "The site has no meter readings, so its annual_workload is used, with an assumed "
+        f"uncertainty of {_REGISTER_RATE_SD:.0%}. Supply its readings."
+    )
+    findings += [
+        CODES.no_meter_readings.found(message, site.site_id)
+        for site in modelled
+        if months and site.workload_source == "register" and site.site_id not in fitted
+    ]
+    extra = _demand_parameters(demands, shared, settings)
+    candidates = tuple(
+        replace(fit.candidate, parameters=fit.candidate.parameters + extra)
+        if fit.candidate.model == selected
+        else fit.candidate
+        for fit in fits
+    )
+    return WorkloadFit(laws, candidates, selected, demands, increments, tuple(findings))
+
+
+def _flows(site: SiteHistory) -> bool:
+    if site.workload_source == "meters":
+        return not is_closed(site.months)
+    return site.annual_workload_ml > 0
+
+
+def _stoppage(site: SiteHistory) -> Finding | None:
+    if not _flows(site):
+        return CODES.no_flow.found(site_id=site.site_id)
+    if site.workload_source == "meters" and (idle := idle_years(site.months)[-1]) > 1 / 12:
+        message = (
+            f"The last {12 * idle:.0f} months show little or no flow. The forecast takes "
+            "this as an outage, and the site as returning to work."
+        )
+        return CODES.outage_assumed_temporary.found(message, site.site_id)
+    return None
+
+
+def _unsettled(site_id: str, fit: DemandFit) -> Iterator[Finding]:
+    """Where the site's demand today is a judgement."""
+    if fit.regime.recent_ratio is not None:
+        message = (
+            f"Lately the site treats {fit.regime.recent_ratio:.0%} of its usual volume. The "
+            "forecast takes this as passing until it has held for a year, or three months if it "
+            "is a rise. If it is for good, give annual_workload with workload_scale until then."
+        )
+        yield CODES.change_assumed_temporary.found(message, site_id)
+    elif np.any(fit.regime.step_years > -2):
+        yield CODES.demand_stepped.found(site_id=site_id)
+    if np.median(fit.demand.drift_sds) > _ERRATIC_DRIFT_SD:
+        yield CODES.demand_erratic.found(site_id=site_id)
+
+
+def _fit_demand_models(
+    months: dict[str, Months], settings: WorkloadSettings
+) -> tuple[dict[str, DemandFit], TypicalDemand]:
+    """Long records first: they are the prior for the short ones."""
+    long = {key: record for key, record in months.items() if len(record) >= SETTLED_MONTHS}
+    fit_alone = partial(fit_demand, typical=TypicalDemand.of([]), growth=settings.growth)
+    demands = dict(zip(long, in_threads(fit_alone, long.values()), strict=True))
+    typical = TypicalDemand.of([fit.demand for fit in demands.values()])
+    return {
+        key: demands.get(key) or fit_demand(record, typical, settings.growth)
+        for key, record in months.items()
+    }, typical
+
+
+def _grown_years(months: Months, settings: WorkloadSettings) -> np.ndarray:
+    growth = 0.0 if settings.growth == "fit" else settings.growth
+    return months.duration_years * (1 + growth) ** months.middle_years
+
+
+def _fit_candidates(increments: dict[str, Increments]) -> list[ProcessFit]:
+    fits = [processes.fit_per_site(kind, increments) for kind in processes.PER_SITE]
+    for kind in processes.RANDOM_EFFECTS:
+        try:
+            fits.append(processes.fit_random_effects(kind, increments))
+        except NotFitted as reason:
+            name = f"{kind.name}_random_effects"
+            fits.append(ProcessFit(Candidate(name, "not_fitted", note=str(reason)), {}))
+    if max(len(one.years) for one in increments.values()) < processes.FEWEST_INCREMENTS:
+        # A line passes through so few points too easily for its likelihood to mean anything.
+        note = "under six months of flow cannot show that there is no scatter"
+        fits[0] = ProcessFit(Candidate("linear", "not_fitted", note=note), fits[0].sites)
+    return fits
+
+
+def _select(fits: list[ProcessFit], settings: WorkloadSettings, plug_in: bool) -> str | None:
+    if not fits:
+        return None
+    if settings.model == "auto":
+        allowed = [fit for fit in fits if not plug_in or fit.candidate.model.startswith("gamma")]
+        return lowest_aic([fit.candidate for fit in allowed])
+    asked = next(fit for fit in fits if fit.candidate.model == settings.model)
+    if not asked.sites:
+        raise DataError(
+            f"The {settings.model} workload model cannot be fitted: {asked.candidate.note}. "
+            'Set workload.model = "auto", or supply more readings.'
+        )
+    return settings.model
+
+
+def _expert_fit(
+    values: WorkloadValues, sites: list[SiteHistory], increments: dict[str, Increments]
+) -> ProcessFit:
+    """As in the 2019 paper, a site's annual workload counts as one year's observation."""
+    fitted = {}
+    for site in sites:
+        if metered := increments.get(site.site_id):
+            seen = float(metered.volume_ml.sum()), float(metered.years.sum())
+        else:
+            seen = (site.annual_workload_ml, 1.0)
+        fitted[site.site_id] = processes.gamma_posterior(values, *seen)
+    parameters = [Parameter(name, value) for name, value in values.model_dump().items()]
+    parameters += processes.site_scales(fitted)
+    note = "an expert's values, from workload.values"
+    candidate = Candidate("gamma_random_effects", "expert", parameters=(*parameters,), note=note)
+    return ProcessFit(candidate, fitted)
+
+
+def _expert_law(site: SiteHistory) -> WorkloadLaw:
+    shape_per_year = site.annual_workload_ml / (site.expert_scale_ml or np.nan)
+    return WorkloadLaw(SiteProcess(GammaProcess(site.annual_workload_ml, shape_per_year)))
+
+
+def _unmetered(
+    site: SiteHistory, sites: list[SiteHistory], fitted: dict[str, SiteProcess]
+) -> SiteProcess:
+    regularities = [float(one.process.regularity_per_year) for one in fitted.values()]
+    regularity = np.median(regularities or processes.ASSUMED_REGULARITY_PER_YEAR)
+    rate_sd = _REGISTER_RATE_SD
+    if site.workload_source == "network":
+        known = [one for one in sites if one.workload_source != "network" and _flows(one)]
+        spread = np.log([one.annual_workload_ml / one.filters for one in known] or 1).std()
+        rate_sd = float(np.clip(spread, _LEAST_NETWORK_RATE_SD, _MOST_NETWORK_RATE_SD))
+    return SiteProcess(GammaProcess(site.annual_workload_ml, regularity), 2 + rate_sd**-2)
+
+
+def _demand_parameters(
+    demands: dict[str, DemandFit], shared: float, settings: WorkloadSettings
+) -> tuple[Parameter, ...]:
+    parameters = [Parameter("shared_drift", shared)] if len(demands) > 1 else []
+    for site_id, fit in demands.items():
+        demand = fit.demand
+        low, middle, high = np.quantile(demand.drift_sds, [0.1, 0.5, 0.9])
+        parameters.append(Parameter("drift_sd", middle, demand.drift_sds.std(), site_id, low, high))
+        if settings.growth == "fit":
+            parameters.append(
+                Parameter("growth", demand.growth_per_year, demand.growth_sd, site_id)
+            )
+        parameters += [
+            Parameter(f"season_{month:02}", factor, None, site_id)
+            for month, factor in enumerate(demand.season, 1)
+        ]
+    return tuple(parameters)

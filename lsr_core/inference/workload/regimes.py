@@ -1,0 +1,102 @@
+"""Tell demand from what interrupts it: outages, closures, and steps to a new level.
+
+Read as drift, one such event would make a steady works look wildly unpredictable.
+"""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+from scipy import ndimage
+
+from lsr_core.common.arrays import Floats, Mask
+from lsr_core.history.site import Months
+
+_OUTAGE_SHARE = 0.2
+_CLOSURE_YEARS = 0.99
+# In logs. With under two years the season is unknown, and could itself look like a step.
+_LEAST_STEP, _LEAST_STEP_WITHOUT_SEASON = 0.3, 0.8
+_STEP_SDS = 6
+# How long a new level must hold to be believed. Part of a works can be out for many months.
+_LOWER_YEARS, _HIGHER_YEARS = 1.0, 0.25
+
+
+@dataclass(frozen=True)
+class Regime:
+    ordinary: Mask
+    """The months that show the level of demand."""
+    step_years: Floats
+    """When it stepped."""
+    recent_ratio: float | None = None
+    """If the latest months are far from the level before, and not yet believed: by what factor."""
+
+
+def working_months(months: Months) -> Mask:
+    """A month far below those around it is an outage, which says nothing of demand."""
+    rate = months.volume_ml / months.duration_years
+    usual = ndimage.median_filter(rate, size=13, mode="mirror")
+    return (rate > _OUTAGE_SHARE * usual) & (rate > 1e-3 * rate.mean())
+
+
+def idle_years(months: Months) -> Floats:
+    """The length of each spell with no work after the first run. The last is today's, or 0."""
+    idle = ~working_months(months)
+    spells, _ = ndimage.label(idle)
+    lengths = np.bincount(spells, months.duration_years).astype(float)[1 + int(idle[0]) :]
+    return lengths if idle[-1] and len(lengths) else np.append(lengths, 0.0)
+
+
+def is_closed(months: Months) -> bool:
+    """Idle for a year, and for longer than a standby works has been before."""
+    *earlier, now = idle_years(months)
+    standby = sum(years >= _CLOSURE_YEARS for years in earlier) > 1
+    return not months.volume_ml.any() or now >= (1.5 * max(earlier) if standby else _CLOSURE_YEARS)
+
+
+def while_open(months: Months) -> Months:
+    """Without the time before the works first ran, or a lone closure. Several mean standby."""
+    spells, _ = ndimage.label(~working_months(months))
+    closed = np.bincount(spells, months.duration_years) >= _CLOSURE_YEARS
+    closed[[0, spells[0]]] = False
+    if closed.sum() > 1:
+        return months
+    closed[spells[0]] = bool(spells[0])
+    # It was open for only part of the month on either side.
+    kept = ~ndimage.binary_dilation(closed[spells])
+    kept = kept if (kept & (spells == 0)).any() else ~closed[spells]
+    return Months(*(getattr(months, field.name)[kept] for field in fields(months)))
+
+
+def find_regime(months: Months) -> Regime:
+    ordinary = working_months(months)
+    years, duration = months.middle_years[ordinary], months.duration_years[ordinary]
+    level = np.log(months.volume_ml[ordinary] / duration)
+    if len(level) < 3:
+        return Regime(ordinary, np.empty(0))
+    least = _LEAST_STEP_WITHOUT_SEASON
+    if len(level) >= 24:
+        level, least = level - _season(level, months.month[ordinary]), _LEAST_STEP
+    # A month of a few days is noisier.
+    changes = np.diff(level) / np.sqrt((1 / duration[1:] + 1 / duration[:-1]) / 24)
+    least = max(least, _STEP_SDS * 1.48 * float(np.median(np.abs(changes))))
+    steps = np.flatnonzero(np.abs(changes) > least) + 1
+    for first in steps:
+        gaps = level[first:] - np.median(level[max(first - 24, 0) : first])
+        held_years = duration[first:].sum()
+        lower = np.all(gaps < -least / 2) and held_years < _LOWER_YEARS
+        higher = np.all(gaps > least / 2) and held_years < _HIGHER_YEARS
+        if (lower or higher) and held_years < duration[:first].sum():
+            before = ordinary & (months.middle_years < years[first])
+            return Regime(before, years[steps[steps < first]], float(np.exp(gaps[-1])))
+    return Regime(ordinary, years[steps])
+
+
+def _season(level: Floats, month: np.ndarray) -> Floats:
+    """By medians, which a step or a bad year hardly moves."""
+    changes = np.where(np.diff(month) % 12 == 1, np.diff(level), np.nan)
+    usual = np.zeros(12)
+    for each in range(12):
+        seen = changes[(month[1:] == each) & ~np.isnan(changes)]
+        # Of only two years, the one with the smaller change is the less likely to hold a step.
+        if len(seen):
+            usual[each] = np.median(seen) if len(seen) > 2 else seen[np.abs(seen).argmin()]
+    return np.cumsum(usual - usual.mean())[month]

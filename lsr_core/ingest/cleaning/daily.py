@@ -1,0 +1,179 @@
+"""One site's stored rows to its daily facts. Sites share nothing, so they can run anywhere."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from lsr_core.findings import CODES, Finding
+from lsr_core.ingest.cleaning.days import Days, by_day
+from lsr_core.ingest.cleaning.merge import Contribution, Series, locate, merge
+from lsr_core.ingest.cleaning.notes import Notes
+from lsr_core.ingest.cleaning.rates import rate_intervals
+from lsr_core.ingest.cleaning.site import best_of, site_days
+from lsr_core.ingest.cleaning.totaliser import totaliser_intervals
+from lsr_core.ingest.cleaning.turbidity import daily_turbidity
+from lsr_core.ingest.parsers.formats.dates import DAY_S
+from lsr_core.ingest.sources.lineage import Instrument, Piece
+from lsr_core.ingest.store.catalogue import Batch, Part, Rows
+from lsr_core.ingest.time_zones import day_edges
+from lsr_core.project.settings.sources import MEASURES
+from lsr_core.project.settings.units import FACTORS
+
+Load = Callable[[Sequence[tuple[Batch, Part]]], list[Rows]]
+"""Gives the stored rows of each part."""
+_MOST_ML_A_FILTER_A_DAY = 250
+_RECENT_ROWS = 12
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """The moment of the run."""
+
+    zone: str
+    cutoff_s: int
+    """The start of the as-of day."""
+    future_s: int
+    """No true reading is stamped after this."""
+    stale_after_s: int
+
+
+@dataclass(frozen=True)
+class Site:
+    """What the register and the settings say of a site."""
+
+    site_id: str
+    filters: int | None
+    expected_ml_a_day: float | None
+    roles: dict[str, str]
+
+
+@dataclass
+class CleanedSite:
+    workload: Days | None = None
+    turbidity: tuple[np.ndarray, np.ndarray] | None = None
+    findings: list[Finding] = field(default_factory=list)
+    later_rows: int = 0
+
+
+def clean_site(
+    site: Site, instruments: dict[Instrument, list[Piece]], load: Load, horizon: Horizon
+) -> CleanedSite:
+    """Cut the site's readings at the horizon, then clean them."""
+    cleaned = CleanedSite()
+    meters: dict[str, dict[str, Days]] = defaultdict(dict)
+    probes, newest = [], defaultdict(list)
+    for (measure, name), pieces in sorted(instruments.items()):
+        spelt = pieces[-1].part.series.meter
+        label = "turbidity" if measure == "turbidity" else f"meter {spelt}" if name else ""
+        notes = Notes(site.site_id, horizon.zone, label, findings=cleaned.findings)
+        files = _known_rows(pieces, load, horizon, notes, cleaned)
+        if not files:
+            continue
+        notes.locate = partial(locate, files)
+        series = merge(files, measure, notes)
+        if (real := _newest_seconds(series)).size:
+            newest["turbidity" if measure == "turbidity" else "meter"].append(real)
+        if measure == "turbidity":
+            probes.append(daily_turbidity(series, notes))
+        elif days := _meter_days(series, measure, files, site, horizon, notes):
+            meters[name][measure] = days
+    notes = Notes(site.site_id, horizon.zone, findings=cleaned.findings)
+    if meters:
+        merged = {n: best_of([own[m] for m in MEASURES if m in own]) for n, own in meters.items()}
+        cleaned.workload = site_days(merged, site.roles, notes)
+        _check_size(cleaned.workload, site, notes)
+    if probes:
+        numbers, which = np.unique(
+            np.concatenate([days for days, _ in probes]), return_inverse=True
+        )
+        means = np.concatenate([means for _, means in probes])
+        cleaned.turbidity = numbers, np.bincount(which, means) / np.maximum(np.bincount(which), 1)
+    for kind, recent in newest.items():
+        _check_fresh(kind, max(recent, key=lambda seconds: seconds[-1]), horizon, notes)
+    return cleaned
+
+
+def _known_rows(
+    pieces: list[Piece], load: Load, horizon: Horizon, notes: Notes, cleaned: CleanedSite
+) -> list[Contribution]:
+    # A register's reading at midnight closes the day before; any other opens the next.
+    last_s = horizon.cutoff_s - (pieces[0].part.series.measure != "reading")
+    needed = []
+    for piece in pieces:
+        if piece.part.first_s <= last_s or piece.part.last_s > horizon.future_s:
+            needed.append(piece)
+        else:
+            cleaned.later_rows += piece.part.size
+    files = []
+    for piece, rows in zip(needed, load([(p.batch, p.part) for p in needed]), strict=True):
+        for start, end in piece.rewritten:
+            rows = rows.pick((rows.seconds < start) | (rows.seconds > end))
+        known, true = np.searchsorted(rows.seconds, [last_s, horizon.future_s], "right")
+        cleaned.later_rows += int(true - known)
+        factor = FACTORS[piece.part.series.unit]
+        if true < len(rows.seconds) and not piece.rewritten:
+            notes.locate = partial(locate, [Contribution(piece.path, rows, factor)])
+            words = "a reading dated in the future is ignored ({n}). Check clock and date_order."
+            future = rows.pick(slice(true, None))
+            notes.rows(CODES.future_readings, words, future.seconds[np.isfinite(future.values)])
+        if known:
+            files.append(Contribution(piece.path, rows.pick(slice(known)), factor))
+    return files
+
+
+def _newest_seconds(series: Series) -> np.ndarray:
+    """The times of the last few readings that have a value."""
+    newest = series.pick(slice(-_RECENT_ROWS, None))
+    if np.isfinite(newest.values).all():
+        return newest.seconds.copy()
+    return series.seconds[np.isfinite(series.values)][-_RECENT_ROWS:]
+
+
+def _meter_days(
+    series: Series,
+    measure: str,
+    files: list[Contribution],
+    site: Site,
+    horizon: Horizon,
+    notes: Notes,
+) -> Days | None:
+    units = {file.factor for file in files}
+    if measure == "reading":
+        intervals = totaliser_intervals(series, units, site.expected_ml_a_day, notes)
+    else:
+        intervals = rate_intervals(
+            series, measure, units, horizon.cutoff_s, site.expected_ml_a_day, notes
+        )
+    return by_day(intervals, notes) if intervals else None
+
+
+def _check_fresh(kind: str, recent: np.ndarray, horizon: Horizon, notes: Notes) -> None:
+    """A feed is stale once it has missed both the allowance and two of its own steps."""
+    step = np.median(np.diff(recent)) if len(recent) > 1 else 0
+    silent_s = horizon.cutoff_s - recent[-1]
+    if silent_s > max(horizon.stale_after_s, 2.5 * step):
+        words = f"there has been no {kind} reading for {silent_s // DAY_S:,} days. Check the feed."
+        notes.add(CODES.stale_feed, words, recent[-1], horizon.cutoff_s)
+
+
+def _check_size(days: Days, site: Site, notes: Notes) -> None:
+    """A wrong unit or measure leaves no trace in the readings, only in their size."""
+    volumes = days.total_ml
+    mean, flowing = volumes.sum() / days.covered.sum(), volumes[volumes > 0]
+    if not len(flowing):
+        return
+    expected, whole = site.expected_ml_a_day, volumes[(volumes > 0) & (days.covered > 0.999)]
+    if site.filters and mean > _MOST_ML_A_FILTER_A_DAY * site.filters:
+        cause = f"the meters give {mean:,.0f} Ml a day, more than {site.filters} filters can pass"
+    elif expected and not 0.1 < mean / expected < 10:
+        cause = f"the meters give {mean:,.4g} Ml a day, but annual_workload gives {expected:,.4g}"
+    elif len(whole) >= 14 and whole.max() > 100 * np.percentile(whole, 50):
+        cause = f"the meters give up to {whole.max():,.4g} Ml a day, 100 times their usual day"
+    else:
+        return
+    edges = day_edges(days.first, days.stop - 1, notes.zone)
+    words = f"{cause}. They are used as they are; check the unit, and reading, volume or flow."
+    notes.add(CODES.implausible_workload, words, edges[0], edges[-1], None, volumes.sum())

@@ -1,0 +1,304 @@
+"""A register's readings to volumes, through rollovers, restarts, new meters and bad polls."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from lsr_core.findings import CODES
+from lsr_core.ingest.cleaning.merge import Series
+from lsr_core.ingest.cleaning.notes import Notes
+from lsr_core.ingest.cleaning.signals import (
+    Intervals,
+    high_rate,
+    note_scales,
+    runs,
+    sample,
+    unit_scales,
+)
+from lsr_core.ingest.parsers.formats.dates import DAY_S
+
+_BRISK = 3
+"""A rise of up to this many times the high rate is unremarkable."""
+_IMPOSSIBLE = 10
+"""A rise of more than this many times is not water."""
+_LONGEST_EXCURSION_S = 31 * DAY_S
+_WORD_SIZES = (2.0**15, 2.0**16, 2.0**24, 2.0**31, 2.0**32)
+
+
+class _Totaliser:
+    """Readings, with a judgement of the step from each to the next."""
+
+    def __init__(self, seconds: np.ndarray, values: np.ndarray) -> None:
+        self.seconds, self.values = seconds, values
+        self.lengths = np.diff(seconds)
+        self.rises = np.diff(values)
+        # A register ticks in whole units, so two close polls can show a huge rate.
+        self.usual_s = float(np.median(sample(self.lengths)))
+        slower = self.lengths.max() > self.usual_s
+        spans_s = np.maximum(self.lengths, self.usual_s) if slower else self.usual_s
+        self.rates = self.rises / spans_s
+        self.high = self._high_rate_between_zeros() or high_rate(self.rates)
+        self.falls = np.flatnonzero(self.rises < 0)
+        self.brisk = np.flatnonzero(self.rates > _BRISK * self.high)
+        self.leaps = np.array([k for k in self.brisk.tolist() if self._is_leap(k)], np.int64)
+
+    def _high_rate_between_zeros(self) -> float:
+        """Frequent polls of zero would make the climb back from them look ordinary."""
+        if not (self.values == 0).any():
+            return 0.0
+        seconds, values = self.seconds[self.values != 0], self.values[self.values != 0]
+        return high_rate(np.diff(values) / np.maximum(np.diff(seconds), self.usual_s))
+
+    def allowance(self, first: int, last: int) -> float:
+        """The rise between two readings at the high rate."""
+        return self.high * max(self.seconds[last] - self.seconds[first], self.usual_s)
+
+    def still_since(self, k: int) -> int:
+        """The first of the equal readings that end at `k`."""
+        reach = 64
+        while True:
+            start = max(k - reach, 0)
+            moved = np.flatnonzero(self.rises[start:k])
+            if len(moved) or start == 0:
+                return start + int(moved[-1]) + 1 if len(moved) else 0
+            reach *= 16
+
+    def _is_leap(self, k: int) -> bool:
+        if self.rates[k] <= _IMPOSSIBLE * self.high:
+            return False
+        adjacent = np.r_[self.rates[max(k - 1, 0) : k], self.rates[k + 1 : k + 2]]
+        if (np.abs(adjacent / self.rates[k] - 1) < 0.5).any():
+            return False  # a meter is changed once; water keeps coming
+        for side in (self.rates[max(k - 5, 0) : k], self.rates[k + 1 : k + 6]):
+            if len(side) >= 3 and self.rates[k] <= _IMPOSSIBLE * np.median(side):
+                return False
+        return bool(self.rises[k] > _BRISK * self.allowance(self.still_since(k), k + 1))
+
+    def shrinks(self, k: int) -> bool:
+        """Whether the reading and its rises all become about 1000 times smaller at step `k`."""
+        if not 300 * self.values[k + 1] < self.values[k] < 1100 * self.values[k + 1]:
+            return False
+        before, after = self.rises[max(k - 20, 0) : k], self.rises[k + 1 : k + 21]
+        return len(before) > 0 < len(after) and bool(100 * after.max() < before.max())
+
+    def restarts(self) -> np.ndarray:
+        """The falls at which a counter went back to zero, as some do each day or month."""
+        falls, values = self.falls, self.values
+        reach = _BRISK * self.high * np.maximum(self.lengths[falls], self.usual_s)
+        to_zero = falls[(values[falls + 1] <= reach) & (values[falls + 1] >= 0)]
+        # After a restart it counts up from there; after a bad poll it is back where it was.
+        moves = np.flatnonzero(self.rises) if len(to_zero) else to_zero
+        following = moves[np.minimum(np.searchsorted(moves, to_zero + 1), len(moves) - 1)]
+        back = np.isin(following, self.brisk) & (values[following + 1] >= values[to_zero])
+        dip = values[to_zero + 1] > values[to_zero] / 2
+        dip &= values[np.minimum(to_zero + 2, len(values) - 1)] >= values[to_zero]
+        to_zero = to_zero[~back & ~(dip & (len(to_zero) < 3))]
+        daily = values[to_zero] <= 1.5 * self.high * (DAY_S + 3600)
+        if len(to_zero) == 1:
+            # One fall is a restart only if the climb from near zero was seen too.
+            daily &= min(values[0], values[to_zero[0]] - values[-1]) <= values[to_zero] / 2
+        if len(to_zero) >= 3 and np.median(values[to_zero]) <= self.high * 40 * DAY_S:
+            return to_zero
+        return to_zero[daily] if self.usual_s < DAY_S / 2 else to_zero[:0]
+
+
+def totaliser_intervals(
+    series: Series, units_ml: set[float], expected_ml_a_day: float | None, notes: Notes
+) -> Intervals | None:
+    """The volume between each reading and the next. `units_ml` are the dial's own units."""
+    if np.isnan(series.values).any():
+        series = series.pick(np.isfinite(series.values))
+    if len(series.seconds) < 2:
+        words = "a register needs two readings to give a volume ({n})."
+        notes.rows(CODES.too_few_readings, words, series.seconds)
+        return None
+    totaliser = _Totaliser(series.seconds, series.values)
+    if len(totaliser.falls) or len(totaliser.leaps):
+        good = _good_readings(totaliser, units_ml, notes)
+        if good.sum() < 2:
+            return None
+        if not good.all():
+            totaliser = _Totaliser(series.seconds[good], series.values[good])
+    volumes, lengths, breaks = _steps(totaliser, units_ml, notes)
+    seconds = totaliser.seconds
+    intervals = Intervals(seconds[:-1], lengths, volumes, int(seconds[-1]))
+    expected = expected_ml_a_day / DAY_S if expected_ml_a_day else None
+    scales = unit_scales(seconds[:-1], volumes / totaliser.lengths, expected)
+    if scales is not None:
+        breaks = _rescale(totaliser, intervals, scales, breaks)
+        note_scales(intervals, scales, notes)
+    for k in breaks[:50]:
+        words = (
+            f"the register goes from {totaliser.values[k]:,.9g} to {totaliser.values[k + 1]:,.9g} "
+            "Ml, as when a meter is changed. This step is estimated, as a gap."
+        )
+        notes.add(CODES.new_meter, words, seconds[k], seconds[k + 1])
+    _spread_catch_ups(totaliser, intervals, notes)
+    _note_idle(seconds, intervals, notes)
+    long = np.flatnonzero(lengths > max(10 * totaliser.usual_s, DAY_S))
+    words = "the register was not read; the {ml} that it then showed is spread evenly."
+    notes.each(CODES.unread_register, words, seconds[long], seconds[long + 1], volumes[long])
+    return intervals
+
+
+def _good_readings(totaliser: _Totaliser, units_ml: set[float], notes: Notes) -> np.ndarray:
+    """All but the readings from which the register comes back to where it was."""
+    values, seconds = totaliser.values, totaliser.seconds
+    restarts = totaliser.restarts()
+    odd = np.setdiff1d(np.union1d(totaliser.falls, totaliser.leaps), restarts)
+    returns = np.union1d(totaliser.falls, totaliser.brisk) + 1
+    good = np.ones(len(values), bool)
+    found: list[tuple[int, int]] = []
+    for k in odd.tolist():
+        if not good[k]:
+            continue
+        if k and good[k - 1] and values[k - 1] <= values[k + 1] < values[k]:
+            first, back = k, k + 1
+        elif (after := _way_back(totaliser, k, returns, units_ml)) is not None:
+            first, back = k + 1, after
+        elif values[k + 1] == values[-1] and not totaliser.rises[k + 1 :].any():
+            if _rollover(totaliser, k, k + 1, units_ml) is not None:
+                continue
+            first, back = k + 1, len(values)  # nothing yet shows that a new meter is counting
+        else:
+            continue
+        good[first:back] = False
+        found.append((first, back - 1))
+    firsts, lasts = np.array(found, np.int64).reshape(-1, 2).T
+    words = "the register is {ml} out of line with its other readings, which are used instead."
+    sizes = np.abs(values[firsts] - values[firsts - 1])
+    notes.each(CODES.bad_reading, words, seconds[firsts], seconds[lasts], sizes)
+    return good
+
+
+def _way_back(
+    totaliser: _Totaliser, k: int, returns: np.ndarray, units_ml: set[float]
+) -> int | None:
+    """The reading at which the register carries on from reading `k`, after leaving it."""
+    values, seconds = totaliser.values, totaliser.seconds
+
+    def follows(j: int) -> bool:
+        return bool(0 <= values[j] - values[k] <= _IMPOSSIBLE * totaliser.allowance(k, j))
+
+    for j in returns[np.searchsorted(returns, k + 2) :][:20].tolist():
+        brief = j - k <= 4 or seconds[j] - seconds[k] <= _LONGEST_EXCURSION_S
+        # A long spike drifts into reach as time passes; it is still a spike if it then falls.
+        away = not follows(j - 1) or (values[k + 1] > values[k] and values[j] < values[j - 1])
+        wraps = values[j] > 0 and j - k <= 4 and _rollover(totaliser, k, j, units_ml)
+        if (brief or values[j - 1] == values[k + 1]) and away and (follows(j) or wraps):
+            return int(j)
+    if 0 < values[k] - values[k + 1] <= min(_BRISK * totaliser.allowance(k, k + 1), values[k] / 2):
+        # A little water ran backwards, or the last digit flickered.
+        stop = max(np.searchsorted(seconds, seconds[k] + _LONGEST_EXCURSION_S), k + 4)
+        recovered = np.flatnonzero(values[k + 1 : stop] >= values[k])
+        return k + 1 + int(recovered[0]) if len(recovered) else None
+    return None
+
+
+def _rollover(totaliser: _Totaliser, first: int, last: int, units_ml: set[float]) -> float | None:
+    """The volume between two readings if the dial passed its top, else None."""
+    before, after = totaliser.values[first], totaliser.values[last]
+    if before <= 0 or not 0 <= after < before / 2 or totaliser.shrinks(first):
+        return None
+    for unit in sorted(units_ml):
+        digits = np.floor(np.log10(before / unit) + 1e-12) + 1
+        for top in (10.0**digits, *_WORD_SIZES):
+            volume = top * unit - before + after
+            reach = _BRISK * totaliser.allowance(first, last) or before / 100
+            if before < top * unit <= 2 * before and volume <= reach:
+                return float(volume)
+    return None
+
+
+def _steps(
+    totaliser: _Totaliser, units_ml: set[float], notes: Notes
+) -> tuple[np.ndarray, np.ndarray, list[int]]:
+    """Each step's volume and measured length, and the steps that measure nothing."""
+    if not len(totaliser.falls) and not len(totaliser.leaps):
+        return totaliser.rises.copy(), totaliser.lengths, []
+    volumes, lengths, seconds = totaliser.rises.copy(), totaliser.lengths.copy(), totaliser.seconds
+    restarts = totaliser.restarts()
+    wraps = {k: _rollover(totaliser, k, k + 1, units_ml) for k in totaliser.falls.tolist()}
+    openings = restarts + 1 if len(restarts) != 1 else np.r_[0, restarts + 1]
+    hours_apart = np.round(np.diff(seconds[openings]) / 3600)
+    each_day = len(hours_apart) and np.median(hours_apart) == 24
+    if not each_day and all(wraps[k] is not None for k in restarts):
+        restarts = restarts[:0]
+    volumes[restarts] = totaliser.values[restarts + 1]
+    if len(restarts):
+        # A restart that fell in a gap took an unknown volume with it.
+        blind = restarts[lengths[restarts] > 2 * totaliser.usual_s]
+        if each_day:
+            rounds = (seconds - seconds[restarts[-1] + 1]) // DAY_S
+            missed = (np.diff(rounds) > 0) & (lengths > 2 * totaliser.usual_s)
+            blind = np.union1d(blind, np.flatnonzero(missed))
+        volumes[blind], lengths[blind] = 0, 0
+        words = (
+            f"the counter restarts from zero {len(restarts):,} times, and its rises add up to "
+            "{ml}. Water between its last reading and each restart is not seen."
+        )
+        span = seconds[restarts[0]], seconds[restarts[-1] + 1]
+        notes.add(CODES.counter_restart, words, *span, len(restarts), volumes[volumes > 0].sum())
+    others = np.setdiff1d(totaliser.falls, restarts).tolist()
+    rolled = np.array([k for k in others if wraps[k] is not None], np.int64)
+    volumes[rolled] = [wraps[k] for k in rolled]
+    words = "the register passed its top and went on from zero; {ml} is counted."
+    notes.each(CODES.rollover, words, seconds[rolled], seconds[rolled + 1], volumes[rolled])
+    breaks = sorted([*(k for k in others if wraps[k] is None), *totaliser.leaps.tolist()])
+    volumes[breaks], lengths[breaks] = 0, 0
+    for k in breaks:
+        if k and totaliser.rises[k - 1] > 0 and totaliser.values[k + 1] == 0:
+            # It died in service, and showed zero until it was replaced.
+            dead = slice(k + 1, k + 1 + int(np.argmax(totaliser.values[k + 1 :] != 0)))
+            if dead.stop - dead.start > 1:
+                volumes[dead], lengths[dead] = 0, 0
+    return volumes, lengths, breaks
+
+
+def _rescale(
+    totaliser: _Totaliser, intervals: Intervals, scales: np.ndarray, breaks: list[int]
+) -> list[int]:
+    """Put every step in one unit, and give back the breaks that a change of unit leaves."""
+    intervals.volumes_ml *= scales
+    high = high_rate(intervals.volumes_ml / totaliser.lengths)
+    changes = np.flatnonzero(np.diff(scales)) + 1
+    edges = np.r_[0, changes]
+    remaining = set(breaks)
+    for start, change in pairwise(edges.tolist()):
+        still = change - 1
+        while still > start and not intervals.volumes_ml[still]:
+            still -= 1
+        # The step across the change was taken for a break, or else for the first of the new unit.
+        for k in [*(k for k in breaks if still < k < change), change]:
+            volume = totaliser.values[k + 1] * scales[change] - totaliser.values[k] * scales[start]
+            if -1e-9 <= volume <= _BRISK * high * totaliser.lengths[k]:
+                intervals.volumes_ml[k], intervals.lengths[k] = max(volume, 0), totaliser.lengths[k]
+                remaining.discard(k)
+                break
+    return sorted(remaining)
+
+
+def _spread_catch_ups(totaliser: _Totaliser, intervals: Intervals, notes: Notes) -> None:
+    """A register that froze and then caught up was counting; one that never did was idle."""
+    volumes, seconds, found = intervals.volumes_ml, totaliser.seconds, []
+    for k in totaliser.brisk.tolist():
+        first = totaliser.still_since(k)
+        lasted = seconds[k + 1] - seconds[first]
+        if k - first >= 2 and volumes[k] > 0.1 * totaliser.high * lasted:
+            found.append((seconds[first], seconds[k + 1], volumes[k]))
+            volumes[first : k + 1] = volumes[k] * totaliser.lengths[first : k + 1] / lasted
+    words = "the register stood still and then caught up; its {ml} is spread evenly."
+    notes.each(CODES.stuck_value, words, *np.array(found).reshape(-1, 3).T)
+
+
+def _note_idle(seconds: np.ndarray, intervals: Intervals, notes: Notes) -> None:
+    """A register that is stuck looks just like a shutdown, so say which reading was taken."""
+    starts, ends = runs((intervals.volumes_ml == 0) & (intervals.lengths > 0))
+    long = np.flatnonzero(seconds[ends] - seconds[starts] >= 7 * DAY_S)
+    words = (
+        "the register did not move, which is read as a shutdown. "
+        "If the works was running, the meter was stuck."
+    )
+    for start, end in zip(starts[long][-10:], ends[long][-10:], strict=True):
+        moved_since = end < len(seconds) - 1
+        notes.add(CODES.idle_register, words, seconds[start], seconds[end], info=moved_since)

@@ -1,0 +1,1 @@
+"""Parse a file's bytes into readings, or into the rows of an input table."""

@@ -1,0 +1,171 @@
+"""A table as its file holds it, before any cell has been given a meaning."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from functools import lru_cache
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lsr_core.common.text import fold, tidy
+
+MAX_LINE_BYTES = 2**20
+MAX_COLUMNS = 16_384
+MAX_SHEET_CELLS = 50_000_000
+HEADER_WITHIN_ROWS = 500
+
+_BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
+_FIGURES = re.compile(r"[-+]?\d[-+\d.,:/ TZ]*")
+_SUMMARY = re.compile(
+    r"(grand |sub ?)?(totals?|sum|count|min(imum)?|max(imum)?|avg|average|mean|median)\W*", re.I
+)
+
+
+class Unreadable(Exception):
+    """A file cannot be read safely. The message continues a sentence that names the file."""
+
+
+class Incomplete(Unreadable):
+    """The file stops short, as one does while it is being written."""
+
+
+class Empty(Unreadable):
+    """The file holds nothing at all."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the reader is looking for, and what the settings say of the file."""
+
+    names: tuple[str, ...]
+    max_bytes: int
+    sheet: str | None = None
+    encoding: str | None = None
+    required: tuple[tuple[str, ...], ...] = ()
+    """A table can be read if it has one name from each of these."""
+
+
+@dataclass
+class Cells:
+    """Columns of text, or of the types that Parquet or a database gave them."""
+
+    names: list[str]
+    columns: list[pa.Array]
+    rows: np.ndarray
+    """Each row's number, as an editor shows it."""
+    form: dict[str, str] = field(default_factory=dict)
+    """What was decided about the file, in words."""
+    preamble: str = ""
+    """The lines above the header of a text file."""
+    separator: str | None = None
+    from_workbook: bool = False
+    assumed_encoding: str | None = None
+    overlong_rows: list[int] = field(default_factory=list)
+    """Rows left out for having more cells than the header."""
+    unterminated: bool = False
+    """The last line has no line end, so it may have been cut."""
+    ends_short: bool = False
+    """It also has fewer cells than the line before it."""
+
+    def find(self, name: str) -> int | None:
+        """The column of this name, give or take case, spacing and a unit in brackets."""
+        for spell in (str.strip, name_key, _bare_key):
+            wanted = name.strip() if spell is str.strip else name_key(name)
+            found = [at for at, theirs in enumerate(self.names) if spell(theirs) == wanted]
+            if len(found) > 1:
+                raise Unreadable(f'has {len(found)} columns called "{name}". Rename the others')
+            if found:
+                return found[0]
+        return None
+
+    def lacking(self, names: Sequence[str]) -> Unreadable:
+        """The error for columns that are needed and absent."""
+        present = [name for name in self.names if name]
+        keys = {name_key(name): name for name in present}
+        parts = []
+        for name in names:
+            near = get_close_matches(name_key(name), list(keys), n=1, cutoff=0.7)
+            parts.append(name + (f' (is it "{keys[near[0]]}"?)' if near else ""))
+        listed = ", ".join(name[:40] for name in present[:12]) + ", ..." * (len(present) > 12)
+        return Unreadable(
+            f"is missing the column {' and the column '.join(parts)}; its header has {listed}. "
+            "Rename the column, or map it in a [[source]]: `lsr inspect` prints one to start from"
+        )
+
+    def texts(self, position: int) -> list[str]:
+        """One row's cells, trimmed."""
+        values = (column[position].as_py() for column in self.columns)
+        return ["" if value is None else tidy(str(value)) for value in values]
+
+
+@lru_cache(maxsize=2**16)
+def name_key(name: str) -> str:
+    """The form in which two spellings of one column name are equal."""
+    return re.sub(r"[\W_]", "", fold(name))
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """A header's name, and what it has in brackets at its end."""
+    name = unicodedata.normalize("NFKC", name)
+    found = _BRACKETED.search(name)
+    return (name[: found.start()], found[1].strip()) if found else (name, "")
+
+
+@lru_cache(maxsize=2**16)
+def _bare_key(name: str) -> str:
+    return name_key(split_unit(name)[0])
+
+
+def is_summary(text: str) -> bool:
+    """Whether a cell labels a row of totals or statistics."""
+    return _SUMMARY.fullmatch(text) is not None
+
+
+def is_text(column: pa.Array) -> bool:
+    return bool(pa.types.is_string(column.type) or pa.types.is_large_string(column.type))
+
+
+def distinct(column: pa.Array) -> tuple[list[str], np.ndarray]:
+    """A column's different cells as text, and which of them each row holds."""
+    if len(column) and is_text(column) and column[0].is_valid and column[0] == column[-1]:
+        same = pc.all(pc.equal(column, column[0]), skip_nulls=False)
+        if same.as_py():
+            return [column[0].as_py()], np.zeros(len(column), np.int32)
+    encoded = pc.dictionary_encode(column, null_encoding="encode")
+    texts = encoded.dictionary.cast(pa.string()).fill_null("").to_pylist()
+    return texts, encoded.indices.to_numpy()
+
+
+def has_figures(row: Sequence[str]) -> bool:
+    """Whether any cell is a number, a date or a time, as a header's seldom are."""
+    return any(map(_FIGURES.fullmatch, row))
+
+
+def find_header(rows: Sequence[Sequence[str]], names: Sequence[str]) -> tuple[int, int]:
+    """The header's position among the first rows, and how many of the names it holds.
+
+    Failing any of the names, it is the first of the fullest rows that hold no figures.
+    """
+    wanted, numbered = set(map(name_key, names)), has_figures(names)
+    best, best_rank = 0, (-1, False, False, 0)
+    for position, row in enumerate(rows):
+        filled = [cell.strip() for cell in row if cell.strip()]
+        if not filled:
+            continue
+        words = [cell for cell in filled if not _FIGURES.fullmatch(cell)]
+        labels = [cell for cell in (filled if numbered else words) if len(cell) < 300]
+        score = len(wanted & {*map(name_key, labels), *map(_bare_key, labels)})
+        header_like = len(filled) > 1 and (len(words) == len(filled) or score > 0)
+        rank = (score, not filled[0].startswith("#"), header_like, len(filled))
+        if rank > best_rank:
+            best, best_rank = position, rank
+    return best, max(best_rank[0], 0)
+
+
+def check_width(columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise Unreadable(f"has {columns:,} columns; the limit is {MAX_COLUMNS:,}. Split the export")

@@ -1,0 +1,272 @@
+"""Delimited text: decide its form from the first lines, then let pyarrow parse the rest."""
+
+import codecs
+import csv
+import re
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv as arrow_csv
+
+from lsr_core.common.text import tidy
+from lsr_core.ingest.parsers.formats.cells import (
+    HEADER_WITHIN_ROWS,
+    MAX_LINE_BYTES,
+    Cells,
+    Empty,
+    Incomplete,
+    Request,
+    Unreadable,
+    check_width,
+    find_header,
+    has_figures,
+)
+from lsr_core.project.settings.encodings import decode
+
+_SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "spaces"}
+_HEAD_BYTES = 4 * MAX_LINE_BYTES
+_SHORT_HEAD_BYTES = 2**16
+_MAX_RAGGED_ROWS = 1_000_000
+
+
+def read_delimited(data: bytes, request: Request) -> Cells:
+    """The table in a text file of any usual encoding, separator and line end."""
+    check_lines(data)
+    data, assumed = _as_utf8(data, request.encoding)
+    if not re.search(rb"\S", data):
+        raise Empty("is empty")
+    separator, header_at, names = _layout(data, request.names)
+    form = {
+        "format": "delimited text",
+        "encoding": assumed or request.encoding or "Unicode",
+        "separator": _SEPARATORS[separator],
+        "header": f"row {header_at + 1}",
+    }
+    start = 0
+    for _ in range(header_at + 1):
+        start = data.find(b"\n", start) + 1 or len(data)
+    preamble = data[:start].decode(errors="ignore").rstrip().rpartition("\n")[0]
+    if separator == " ":
+        data, start, separator = _tabbed(data[start:], len(names)), 0, "\t"
+    cells = _parse(data, start, separator, names, first_row=header_at + 2)
+    cells.form, cells.preamble, cells.assumed_encoding = form, preamble, assumed
+    if not data.endswith(b"\n") and len(cells.rows):
+        *_, before, last = [b"", *data[-2 * MAX_LINE_BYTES :].rsplit(b"\n", 2)]
+        widths = [len(_split(line.decode(errors="ignore"), separator)) for line in (last, before)]
+        cells.unterminated, cells.ends_short = True, widths[0] < min(widths[1], len(names))
+    return cells
+
+
+def check_lines(data: bytes) -> None:
+    """Refuse a line over the limit, by jumping from line end to line end."""
+    at = 0
+    while len(data) - at > MAX_LINE_BYTES:
+        stop = at + MAX_LINE_BYTES + 1
+        end = data.rfind(b"\n", at, stop)
+        if end < 0 and (end := data.rfind(b"\r", at, stop)) < 0:
+            row = data.count(b"\n", 0, at) + 1
+            raise Unreadable(
+                f"has a line of over {MAX_LINE_BYTES:,} bytes at row {row}, which is past the "
+                "limit. Check that it is a table"
+            )
+        at = end + 1
+
+
+def _as_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str | None]:
+    """UTF-8 whose lines all end in LF or CRLF."""
+    assumed = None
+    if data.startswith(codecs.BOM_UTF8) and data[3:].isascii():
+        data = data[3:]
+    if not data.isascii() or b"\0" in data[:4096]:
+        try:
+            text, assumed = decode(data, encoding)
+        except ValueError as error:
+            raise Unreadable(f"{error}. Save it as UTF-8 CSV, Excel or Parquet") from None
+        data = text.encode()
+    if data.endswith(b"\0" * 64):
+        raise Incomplete("ends in space that has not been written yet")
+    if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
+        data = re.sub(rb"\r\r\n|\r\n?", b"\n", data)
+    return (data[:-1] if data.endswith(b"\x1a") else data), assumed
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        line = line.strip()
+        return re.split(" {2,}" if "  " in line else " ", line)
+    if '"' not in line:
+        return line.split(separator)
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return [line]
+
+
+def _lines(data: bytes, start: int, count: int, most_bytes: int) -> list[bytes]:
+    """The first few lines from `start`. They are seldom long, so a short stretch is tried first."""
+    lines = data[start : start + _SHORT_HEAD_BYTES].split(b"\n", count)
+    if len(lines) <= count:
+        lines = data[start : start + most_bytes].split(b"\n", count)
+    return lines[:count]
+
+
+def _layout(data: bytes, wanted: tuple[str, ...]) -> tuple[str, int, list[str]]:
+    """The separator, the header's last line, and its names."""
+    # Most files open with their header, which spares a search.
+    for count in (6, HEADER_WITHIN_ROWS):
+        head = _lines(data, 0, count, _HEAD_BYTES)
+        lines = [line.decode(errors="ignore").rstrip("\r") for line in head]
+        for mark in "\t;|,":
+            check_width(max(line.count(mark) for line in lines[:5]) + 1)
+        ranked = [_candidate(lines, mark, wanted) for mark in _SEPARATORS]
+        (score, *_), separator, at, names = max(ranked, key=lambda candidate: candidate[0])
+        if at == 0 and score >= 2 and not has_figures(names) and not names[0].startswith("#"):
+            break
+    check_width(len(names))
+    return separator, at, [tidy(name) for name in names]
+
+
+def _candidate(
+    lines: list[str], separator: str, wanted: tuple[str, ...]
+) -> tuple[tuple[int, bool, float], str, int, list[str]]:
+    if separator != "," and not any(separator in line for line in lines):
+        return (-1, False, 0), separator, 0, []
+    rows = [_split(line, separator) for line in lines]
+    # A header whose cells were wrapped in a spreadsheet runs over several lines.
+    unbalanced = [at for at, line in enumerate(lines[:30]) if line.count('"') % 2]
+    while len(unbalanced) > 1:
+        first, last = unbalanced.pop(0), unbalanced.pop(0)
+        joined = _split(" ".join(lines[first : last + 1]), separator)
+        if not has_figures(joined):
+            rows[first : last + 1] = [[]] * (last - first) + [joined]
+    at, score = find_header(rows, wanted)
+    body = [len(row) for row in rows[at:] if any(row)]
+    fitting = sum(width == len(rows[at]) for width in body) / max(len(body), 1)
+    is_table = len(rows[at]) > 1 and (separator != " " or fitting > 0.9)
+    # Any sentence holds words between spaces, so those must match more than one name.
+    score -= separator == " " and score > 0
+    return (score, is_table, round(fitting, 1)), separator, at, rows[at]
+
+
+def _tabbed(body: bytes, width: int) -> bytes:
+    """Columns lined up with spaces, as tab-separated ones. A date keeps its time."""
+    body = re.sub(rb"(?m)^ +| +(?=\r?$)", b"", body)
+    for gap in (rb" +", rb" +(?!\d?\d:\d\d)", rb" {2,}"):
+        sample = re.sub(gap, b"\t", body[:20_000]).splitlines()
+        if (
+            sample
+            and Counter(line.count(b"\t") + 1 for line in sample).most_common()[0][0] == width
+        ):
+            break
+    return re.sub(gap, b"\t", body)
+
+
+def _parse(data: bytes, start: int, separator: str, names: list[str], first_row: int) -> Cells:
+    if start >= len(data):
+        return Cells(names, [pa.array([], pa.string()) for _ in names], np.zeros(0, np.int64))
+    quoted = data.find(b'"', start) >= 0
+    if quoted and data.find(f'{separator} "'.encode(), start) >= 0:
+        mark = separator.encode()
+        data, start = re.sub(re.escape(mark) + b' +"', mark + b'"', data[start:]), 0
+    sample = _lines(data, start, 30, 2 * MAX_LINE_BYTES)
+    widths = [len(_split(line.decode(errors="ignore"), separator)) for line in sample]
+    width = Counter(width for width in widths if width > 1).most_common(1) or [(len(names), 0)]
+    check_width(width[0][0])
+    body = pa.py_buffer(data)[start:]
+    columns, ragged = _read(body, separator, width[0][0], quoted)
+    rows = np.arange(first_row, first_row + len(columns[0]) + len(ragged))
+    columns, overlong = _squared(columns, ragged, separator, len(names))
+    if quoted and data.count(b"\n", start, len(data) - 1) + 1 > len(rows):
+        rows = rows + _extra_lines(columns, separator, first_row)
+    cells = Cells(names, columns, rows, separator=separator)
+    if overlong.any():
+        cells.overlong_rows = cells.rows[overlong].tolist()
+        cells.rows = cells.rows[~overlong]
+        cells.columns = [column.filter(~overlong) for column in columns]
+    return cells
+
+
+def _read(
+    body: pa.Buffer, separator: str, width: int, quoted: bool
+) -> tuple[list[pa.Array], dict[int, str]]:
+    """The rows of the usual width as columns, and the text of the others by position."""
+    ragged: dict[int, str] = {}
+
+    def keep(row: Any) -> str:
+        ragged[row.number - 1] = row.text
+        return "skip" if len(ragged) <= _MAX_RAGGED_ROWS else "error"
+
+    labels = [str(at) for at in range(width)]
+    try:
+        table = arrow_csv.read_csv(
+            pa.BufferReader(body),
+            # One block and one thread: rows keep their numbers, and files run side by side.
+            arrow_csv.ReadOptions(
+                column_names=labels, use_threads=False, block_size=min(len(body) + 1, 2**26)
+            ),
+            arrow_csv.ParseOptions(
+                delimiter=separator,
+                ignore_empty_lines=False,
+                newlines_in_values=quoted,
+                invalid_row_handler=keep,
+            ),
+            arrow_csv.ConvertOptions(
+                column_types=dict.fromkeys(labels, pa.string()), check_utf8=False
+            ),
+        )
+    except pa.ArrowInvalid:
+        raise Unreadable(
+            "has rows of many different lengths, or a quotation mark that is never closed. "
+            "Export it again as one table"
+        ) from None
+    chunked = table.columns
+    return [
+        one.chunk(0) if one.num_chunks == 1 else one.combine_chunks() for one in chunked
+    ], ragged
+
+
+def _squared(
+    columns: list[pa.Array], ragged: dict[int, str], separator: str, width: int
+) -> tuple[list[pa.Array], np.ndarray]:
+    """Every row at the header's width, and which rows have something beyond it."""
+    count = len(columns[0])
+    overlong = np.zeros(count, bool)
+    for extra in columns[width:]:
+        overlong |= pc.not_equal(pc.utf8_trim_whitespace(extra), "").to_numpy(False)
+    columns = columns[:width] + [pa.repeat("", count) for _ in range(len(columns), width)]
+    if not ragged:
+        return columns, overlong
+    rows = [_split(text, separator) for text in ragged.values()]
+    is_ragged = np.zeros(count + len(rows), bool)
+    is_ragged[list(ragged)] = True
+    order = np.empty(len(is_ragged), np.int64)
+    order[~is_ragged], order[is_ragged] = np.arange(count), count + np.arange(len(rows))
+    added = [[row[at] if at < len(row) else "" for row in rows] for at in range(width)]
+    long = [any(map(str.strip, row[width:])) and not row[0].startswith("#") for row in rows]
+    return [
+        pa.concat_arrays([column, pa.array(more, pa.string())]).take(order)
+        for column, more in zip(columns, added, strict=True)
+    ], np.r_[overlong, long][order]
+
+
+def _extra_lines(columns: list[pa.Array], separator: str, first_row: int) -> np.ndarray:
+    """Lines taken up by wrapped cells before each row. Refuses a quote that swallowed rows."""
+    breaks = np.zeros(len(columns[0]), np.int64)
+    swallowed = np.zeros(len(breaks), bool)
+    for column in columns:
+        lines = pc.count_substring(column, "\n").to_numpy()
+        marks = pc.count_substring(column, separator).to_numpy()
+        swallowed |= (lines > 0) & (marks >= np.maximum(lines - 1, 1) * (len(columns) - 1))
+        breaks += lines
+    before = np.cumsum(breaks) - breaks
+    if swallowed.any() or not breaks.any():
+        at = int(swallowed.argmax())
+        place = f" at row {first_row + at + before[at]}" if swallowed.any() else ""
+        raise Unreadable(
+            f"has a quotation mark{place} that is not closed, and so takes in the rows after it. "
+            "Remove or close it"
+        )
+    return before

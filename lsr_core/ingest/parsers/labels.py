@@ -1,0 +1,103 @@
+"""Tell a file's instruments apart, and notice the columns that would have done so."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from lsr_core.common.text import tidy
+from lsr_core.findings import CODES, Finding
+from lsr_core.ingest.parsers.columns import unread
+from lsr_core.ingest.parsers.formats.cells import Cells, Unreadable, distinct, name_key
+from lsr_core.ingest.parsers.formats.dates import DAY_S
+from lsr_core.ingest.parsers.formats.stamps import Stamps
+from lsr_core.project.settings.sources import Source
+
+Labels = tuple[list[str], np.ndarray | None]
+"""Different texts, and which each row holds; no positions if all rows hold the first."""
+
+_MOST_INSTRUMENTS = 50_000
+_LABEL = re.compile(r"(site|works|(flow)?meter|probe|sensor|instrument|tag)(id|no|number|name)?")
+_TIME_OF_DAY = re.compile(r"(start|end|read(ing)?)?(time|hour|hr)(ofday|ending|beginning)?")
+
+
+def labels_in(cells: Cells, at: int | None, default: str | None) -> Labels:
+    if at is None:
+        return [default or ""], None
+    texts, codes = distinct(cells.columns[at])
+    # A whole number that has been through a spreadsheet may come back as 12.0.
+    texts = [re.sub(r"^(\d+)\.0$", r"\1", tidy(text)) for text in texts]
+    same = {text: code for code, text in enumerate(texts)}
+    if len(same) == 1:
+        return texts[:1], None
+    return texts, np.array([same[text] for text in texts], np.int32)[codes]
+
+
+def groups(
+    labels: list[Labels], keep: np.ndarray
+) -> Iterator[tuple[list[str], np.ndarray | slice]]:
+    """The kept rows that share every label, each group in file order."""
+    if not keep.any():
+        return
+    if all(codes is None for _, codes in labels):
+        yield [texts[0] for texts, _ in labels], slice(None) if keep.all() else np.flatnonzero(keep)
+        return
+    rows = np.flatnonzero(keep)
+    combined = np.zeros(len(rows), np.int64)
+    for texts, codes in labels:
+        if codes is not None:
+            combined = combined * len(texts) + codes[rows]
+    # Numpy sorts 16-bit keys in linear time.
+    order = np.argsort(
+        combined.astype(np.uint16) if combined.max() < 2**16 else combined, kind="stable"
+    )
+    bounds = np.flatnonzero(np.diff(combined[order])) + 1
+    if len(bounds) >= _MOST_INSTRUMENTS:
+        raise Unreadable(
+            f"names over {_MOST_INSTRUMENTS:,} sites and meters, which is past the limit. "
+            "Check which columns are site_id and meter_id"
+        )
+    for group in np.split(rows[order], bounds):
+        yield [texts[0 if codes is None else codes[group[0]]] for texts, codes in labels], group
+
+
+def unread_labels(
+    cells: Cells, source: Source, labels: list[Labels], usable: np.ndarray
+) -> Iterator[Finding]:
+    """Two meters read as one would be averaged, when they should be added."""
+    for name, codes in _varying(cells, source, _LABEL):
+        if any(np.ptp(codes[rows]) for _, rows in groups(labels, usable)):
+            message = (
+                f'has the column "{name}", which is not used, so rows that it tells apart are '
+                "read as one instrument's. If they are not, rename it to site_id, meter_id or "
+                "probe_id."
+            )
+            yield CODES.unused_column.found(message)
+
+
+def refuse_unread_times(
+    cells: Cells, source: Source, labels: list[Labels], stamps: Stamps, usable: np.ndarray
+) -> None:
+    """With only their date, a day's meter readings would all count as one."""
+    for name, codes in _varying(cells, source, _TIME_OF_DAY) if source.table == "meters" else ():
+        if (stamps.seconds[usable] % DAY_S).any():
+            return
+        for _, rows in groups(labels, usable):
+            days = stamps.seconds[rows]
+            if len(np.unique(days + codes[rows])) > len(np.unique(days)):
+                raise Unreadable(
+                    f'has several rows for a day, told apart by the column "{name}", which is not '
+                    "read. Write it like 14:00, and list it after the date in columns.timestamp "
+                    "of its [[source]]"
+                )
+
+
+def _varying(
+    cells: Cells, source: Source, pattern: re.Pattern[str]
+) -> Iterator[tuple[str, np.ndarray]]:
+    """The unread columns with such a name whose rows differ, and which text each row holds."""
+    for at in unread(cells, source):
+        if pattern.fullmatch(name_key(cells.names[at])):
+            _, codes = labels_in(cells, at, None)
+            if codes is not None:
+                yield cells.names[at], codes

@@ -1,0 +1,104 @@
+"""Select a file's rows, and report on them. Messages continue a sentence that names the file."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from lsr_core.common.text import fold
+from lsr_core.findings import CODES, Code, Finding
+from lsr_core.ingest.parsers.formats.cells import Cells, Unreadable, distinct
+from lsr_core.ingest.parsers.formats.numbers import Numbers
+from lsr_core.project.settings.encodings import WESTERN
+from lsr_core.project.settings.sources import Source
+
+_TOO_MANY_CELLS = "has more cells than its header"
+_QUOTE_THEM = "Put quotes around any value that holds the separator, as 1,5 does"
+
+
+def selected(cells: Cells, source: Source) -> Cells:
+    """The rows that the source's `where` asks for."""
+    if len(cells.overlong_rows) > max(len(cells.rows), 1):
+        row = cells.overlong_rows[0]
+        raise Unreadable(f"{_TOO_MANY_CELLS} at row {row} and most others. {_QUOTE_THEM}")
+    if not source.where or not len(cells.rows):
+        return cells
+    keep = np.ones(len(cells.rows), bool)
+    for name, values in source.where.items():
+        at = cells.find(name)
+        if at is None:
+            raise cells.lacking([name])
+        wanted = set(map(_code, values))
+        texts, codes = distinct(cells.columns[at])
+        keep &= np.array([_code(text) in wanted for text in texts])[codes]
+    return replace(
+        cells,
+        columns=[column.filter(keep) for column in cells.columns],
+        rows=cells.rows[keep],
+        unterminated=cells.unterminated and bool(keep[-1]),
+    )
+
+
+def _code(text: str) -> str:
+    """A spreadsheet turns the code 0117 into 117, or 117.0."""
+    text = fold(text)
+    whole = text.removesuffix(".0")
+    return whole.lstrip("0") or "0" if whole.isdigit() else text
+
+
+def about_rows(
+    code: Code, rows: Sequence[int] | np.ndarray, cause: str, remedy: str = "", info: bool = False
+) -> Finding:
+    more = f" and {len(rows) - 1:,} more" if len(rows) > 1 else ""
+    message = f"at row {rows[0]}{more} {cause}. {remedy}".strip()
+    return code.found(message, rows=len(rows), first_row=int(rows[0]), info=info)
+
+
+def skipped_rows(rows: Sequence[int] | np.ndarray) -> Finding:
+    cause = "has a title, unit, comment or total, which is passed over"
+    return about_rows(CODES.rows_skipped, rows, cause, info=True)
+
+
+def about_number(cells: Cells, at: int, numbers: Numbers, bad: np.ndarray) -> list[Finding]:
+    """What was assumed about a column of numbers, and which of its cells could not be read."""
+    findings = []
+    if len(bad):
+        cause = f'has "{cells.texts(bad[0])[at][:60]}" in "{cells.names[at]}", which is no number'
+        if 2 * len(bad) > len(cells.rows) > 10 and np.isnan(numbers.values).all():
+            raise Unreadable(
+                f"{cause}, and no numbers there. Check the column and its decimal mark"
+            )
+        remedy = "It counts as missing; correct it if it is a reading."
+        findings.append(about_rows(CODES.bad_number, cells.rows[bad], cause, remedy))
+    if numbers.assumed_from:
+        message = (
+            f'has {numbers.assumed_from} in "{cells.names[at]}", which could be read two ways. '
+            f'"{numbers.decimal}" is taken as the decimal mark; set decimal to settle it.'
+        )
+        findings.append(CODES.decimal_assumed.found(message))
+    return findings
+
+
+def about_form(cells: Cells, findings: list[Finding]) -> list[Finding]:
+    """A table's findings, with those on its form, each saying which table it concerns."""
+    findings = list(findings)
+    if cells.overlong_rows:
+        remedy = f"It is set aside. {_QUOTE_THEM}."
+        findings.append(about_rows(CODES.bad_row, cells.overlong_rows, _TOO_MANY_CELLS, remedy))
+    if cells.assumed_encoding:
+        message = (
+            f"is not valid Unicode, and was read as {cells.assumed_encoding}. "
+            "If names look wrong, set encoding or save it as UTF-8."
+        )
+        findings.append(
+            CODES.encoding_assumed.found(message, info=cells.assumed_encoding == WESTERN)
+        )
+    within = ", ".join(cells.form[key] for key in ("member", "sheet") if key in cells.form)
+    return [
+        replace(one, message=f"({within}) {one.message}") if within else one for one in findings
+    ]
+
+
+def in_file(finding: Finding, path: str) -> Finding:
+    """Finish a finding by naming its file."""
+    return replace(finding, file=path, message=f"{path} {finding.message}")

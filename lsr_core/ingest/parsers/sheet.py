@@ -1,0 +1,213 @@
+"""Give types to the cells of a table that people type."""
+
+import re
+from dataclasses import replace
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lsr_core.common.text import fold
+from lsr_core.findings import CODES, Finding
+from lsr_core.ingest.parsers.columns import position, require_mapped, stated_unit
+from lsr_core.ingest.parsers.formats.cells import (
+    Cells,
+    Unreadable,
+    is_summary,
+    name_key,
+    split_unit,
+)
+from lsr_core.ingest.parsers.formats.dates import DAY_S
+from lsr_core.ingest.parsers.formats.numbers import Mark, read_numbers
+from lsr_core.ingest.parsers.formats.stamps import NO_TIME, read_stamps
+from lsr_core.ingest.parsers.rows import (
+    about_form,
+    about_number,
+    about_rows,
+    in_file,
+    selected,
+    skipped_rows,
+)
+from lsr_core.ingest.time_zones import to_local
+from lsr_core.project.settings.sources import Source
+from lsr_core.project.settings.units import CURRENCY_SIGNS, VOLUME_UNITS, unit_named
+from lsr_core.schemas.declaration import Column, Table
+from lsr_core.schemas.inputs import REPLACEMENTS
+
+_LEFT_BLANK = re.compile(r"|[-\u2013\u2014?]+|n/?a|none|null|nan|unknown|tbc", re.I)
+_FIGURE = re.compile(r"(?<!m)\d")
+_PER_YEAR = re.compile(r"\s*(/|per)\s*(y|yr|year|a|annum)$", re.I)
+
+
+class Sheet:
+    """One table of a register's file, being read."""
+
+    def __init__(self, table: Table, cells: Cells, source: Source, currency: str) -> None:
+        require_mapped(cells, source)
+        self.table, self.source, self.currency = table, source, currency
+        self.findings: list[Finding] = []
+        self._notes: list[Finding] = []
+        self._unit_row = [""] * len(cells.names)
+        places = {name: position(cells, source, name) for name in table.names}
+        self.places = {name: at for name, at in places.items() if at is not None}
+        absent = [one.name for one in table.columns if one.required and places[one.name] is None]
+        if table is REPLACEMENTS and not {"workload", "replaced_on"} & set(self.places):
+            absent.append("workload or replaced_on")
+        if absent:
+            raise cells.lacking(absent)
+        self.whole = selected(cells, source)
+        self.cells = self._body(self.whole)
+        self.texts = [self.cells.texts(row) for row in range(len(self.cells.rows))]
+
+    def _body(self, cells: Cells) -> Cells:
+        """The table without its blank, unit, comment and total rows."""
+        site_at = self.places[self.table.names[0]]
+        keep: list[int] = []
+        skipped: list[int] = []
+        doubtful: list[int] = []
+        # From the foot up: only what has no data below it can be a footer.
+        for row in reversed(range(len(cells.rows))):
+            texts = cells.texts(row)
+            filled = [text for text in texts if text]
+            if not filled:
+                continue
+            lone = len(filled) == 1
+            comment = re.match(r"#(\s|$)|```", filled[0]) or (lone and filled[0].startswith("#"))
+            label = texts[site_at] or filled[0]
+            total = is_summary(label) and (not keep or "total" in label.lower())
+            units = row < 2 and texts[site_at] in ("", "-") and not _FIGURE.search("".join(filled))
+            if units and not comment and not total:
+                self._unit_row = ["" if _LEFT_BLANK.fullmatch(text) else text for text in texts]
+            if comment or total or units or texts == cells.names:
+                skipped.append(cells.rows[row])
+            elif lone and not keep and len(filled[0].split()) > 2:
+                adjoins = texts[site_at] and row and sum(map(bool, cells.texts(row - 1))) > 1
+                (doubtful if adjoins else skipped).append(cells.rows[row])
+            else:
+                keep.append(row)
+        if skipped:
+            self._notes.append(skipped_rows(skipped[::-1]))
+        if doubtful:
+            cause, remedy = "has words alone, taken as a footer", "If it is a site, fill it in."
+            self._notes.append(about_rows(CODES.rows_skipped, doubtful, cause, remedy))
+        keep.reverse()
+        picks = np.array(keep, np.int64)
+        return replace(
+            cells, columns=[c.take(picks) for c in cells.columns], rows=cells.rows[picks]
+        )
+
+    def records(self, path: str) -> list[dict[str, Any]]:
+        records: list[dict[str, Any]] = [{"file": path, "row": row} for row in self.cells.rows]
+        code = CODES.bad_row if self.table is REPLACEMENTS else CODES.broken_register
+        spoilt = set()
+        for name, at in self.places.items():
+            column = self.table.column(name)
+            values, wanted = self._values(column, at)
+            for row, (record, value) in enumerate(zip(records, values, strict=True)):
+                record[name], text = value, self.texts[row][at]
+                if value is None and not _LEFT_BLANK.fullmatch(text):
+                    site = record.get("site_id")
+                    place = f"{path}, row {record['row']}" + (f" (site {site})" if site else "")
+                    message = f'{place}: {name} must be {wanted} (it is "{text[:60]}").'
+                    if code is CODES.bad_row:
+                        message += " The row is set aside until it is mended."
+                        spoilt.add(row)
+                    self.findings.append(code.found(message, site, path, 1, int(record["row"])))
+        for note in about_form(self.cells, [*self._notes, *self._unused_columns()]):
+            self.findings.append(
+                in_file(
+                    replace(note, code=code.name) if note.code == CODES.bad_row.name else note, path
+                )
+            )
+        return [record for row, record in enumerate(records) if row not in spoilt]
+
+    def _values(self, column: Column, at: int) -> tuple[list[Any], str]:
+        """A column's values, None where it has none; and what a value should look like."""
+        if column.kind == "text":
+            texts = [texts[at] for texts in self.texts]
+            if column.choices:
+                texts = ["" if _LEFT_BLANK.fullmatch(t) else fold(t).rstrip(".") for t in texts]
+            if column.name.endswith("_id"):
+                texts = [re.sub(r"^(\d+)\.0$", r"\1", text) for text in texts]
+            return [text or None for text in texts], "text"
+        if not self.texts:
+            return [], ""
+        if column.kind == "date":
+            return self._dates(at), "a date, such as 2024-01-31"
+        money = column.unit == "currency"
+        numbers = read_numbers(self.cells, at, self.source.decimal, money=money)
+        self._notes += about_number(self.cells, at, numbers, np.zeros(0, np.int64))
+        self._notes += self._other_currency(at) if money else []
+        good = numbers.marks == Mark.NONE
+        if column.kind == "integer":
+            good &= (numbers.values == np.floor(numbers.values)) & (np.abs(numbers.values) < 2**53)
+            whole = [int(v) if ok else None for v, ok in zip(numbers.values, good, strict=True)]
+            return whole, "a whole number"
+        values = numbers.values * self._scale(column, at)
+        return [v if ok else None for v, ok in zip(values, good, strict=True)], "a plain number"
+
+    def _other_currency(self, at: int) -> list[Finding]:
+        written = "".join(row[at] for row in (self.cells.names, self._unit_row, *self.texts))
+        ours = CURRENCY_SIGNS.get(self.currency)
+        others = [sign for sign in re.findall("[£$€¥]", written) if ours and sign != ours]
+        message = (
+            f'has {"".join(others[:1])} in "{self.cells.names[at]}", but the amounts are taken as '
+            f"{self.currency}. Convert them, or set costs.currency."
+        )
+        return [CODES.unit_conflict.found(message)] if others else []
+
+    def _dates(self, at: int) -> list[Any]:
+        order = self.source.date_order or self._order_elsewhere(at)
+        stamps = read_stamps(self.cells, [at], order)
+        seconds = stamps.seconds.copy()
+        if stamps.offsets is not None:
+            aware = (stamps.offsets != NO_TIME) & (seconds != NO_TIME) & (seconds % DAY_S != 0)
+            utc = seconds[aware] - stamps.offsets[aware]
+            seconds[aware] = to_local(utc, self.source.timezone or "UTC")
+        return [
+            None if s == NO_TIME else pd.Timestamp(s // DAY_S * DAY_S, unit="s") for s in seconds
+        ]
+
+    def _order_elsewhere(self, at: int) -> str | None:
+        """The order that the table's other date column shows, if this one shows none."""
+        orders = {}
+        for name, other in self.places.items():
+            if self.table.column(name).kind == "date":
+                try:
+                    orders[other] = read_stamps(self.cells, [other], None).order
+                except Unreadable as error:
+                    if "is ambiguous" not in str(error):
+                        raise
+        return orders.get(at) or next(filter(None, orders.values()), None)
+
+    def _scale(self, column: Column, at: int) -> float:
+        """What turns the unit that the header gives into ours."""
+        name = self.cells.names[at]
+        stated = _PER_YEAR.sub("", stated_unit(self.whole, at) or self._unit_row[at])
+        if column.unit.startswith("Ml") and stated:
+            try:
+                return VOLUME_UNITS[unit_named(stated, "volume")]
+            except ValueError:
+                pass
+        elif column.unit != "currency" or fold(stated) in ("", fold(self.currency), *"£$€¥"):
+            return 1.0
+        if not stated:
+            return 1.0
+        ours = self.currency if column.unit == "currency" else column.unit
+        raise Unreadable(f'has "{name}" in "{stated}". Give it in {ours}, and say so or nothing')
+
+    def _unused_columns(self) -> list[Finding]:
+        absent = {name_key(name): name for name in self.table.names if name not in self.places}
+        dates = [key for key, name in absent.items() if name in ("installed_on", "replaced_on")]
+        findings = []
+        for at, name in enumerate(self.cells.names):
+            if not name or at in self.places.values() or name in self.source.where:
+                continue
+            near = get_close_matches(name_key(split_unit(name)[0]), list(absent), n=1, cutoff=0.7)
+            near = near or dates * bool(re.search(r"(?<![a-z])date(?![a-z])", name, re.I))
+            message = f'has the column "{name[:60]}", which is not used.'
+            if near:
+                message += f" Did you mean {absent[near[0]]}?"
+            findings.append(CODES.unused_column.found(message, info=not near))
+        return findings

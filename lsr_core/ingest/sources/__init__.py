@@ -1,0 +1,1 @@
+"""Find and fetch the inputs, and decide which version of each counts."""

@@ -1,0 +1,132 @@
+"""Fetch a query's rows as one Parquet file, so that they are kept and read like any other."""
+
+import hashlib
+import os
+from collections.abc import Callable, Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from lsr_core.errors import SettingsError
+from lsr_core.ingest.parsers.formats.cells import Unreadable
+from lsr_core.ingest.parsers.formats.containers import too_large
+from lsr_core.project.settings.sources import Source
+
+ReadBlock = Callable[[str], str]
+DATABASE = "database:"
+BEGINNING = datetime(1900, 1, 1)
+_FETCH_ROWS = 50_000
+
+
+def database_label(source: Source) -> str:
+    """What stands for a query where a file would have its path. It never holds the URL."""
+    asked = (" ".join((source.query or "").split()), sorted(source.parameters.items()))
+    digest = hashlib.sha256(repr(asked).encode()).hexdigest()[:8]
+    return f"{DATABASE}{source.url_env or source.url_block}/{digest}"
+
+
+def fetch(
+    source: Source, since: datetime, root: Path, blocks: dict[str, str], max_bytes: int
+) -> bytes:
+    """The query's result. Raises Unreadable, with no credentials in it, if the database fails."""
+    import sqlalchemy as sa
+
+    url = _url(source, root, blocks)
+    statement = sa.text(source.query or "")
+    named = set(statement.compile().params)
+    values = {**source.parameters, "since": since}
+    if unset := sorted(named - set(values)):
+        raise SettingsError(f"A query uses :{unset[0]}, which is not among its parameters.")
+    statement = statement.bindparams(*(sa.bindparam(name, values[name]) for name in named))
+    options = {"connect_timeout": 30} if url.get_backend_name() == "postgresql" else {}
+    try:
+        engine = sa.create_engine(url, poolclass=sa.NullPool, connect_args=options | _given(url))
+    except (ImportError, sa.exc.ArgumentError):
+        raise SettingsError(
+            f"The driver for {url.drivername} is not installed, or the URL does not suit it. "
+            'For PostgreSQL, install "lsr[postgres]" and start the URL with postgresql+psycopg.'
+        ) from None
+    try:
+        # Nothing is ever committed, and PostgreSQL is told to refuse writes.
+        with engine.connect() as connection:
+            connection.execution_options(stream_results=True, postgresql_readonly=True)
+            result = connection.execute(statement)
+            return _as_parquet(list(result.keys()), result.partitions(_FETCH_ROWS), max_bytes)
+    except sa.exc.SQLAlchemyError as error:
+        cause = _scrubbed(str(getattr(error, "orig", None) or type(error).__name__), url)
+    # Raised out here, so that no traceback carries the driver's own words.
+    raise Unreadable(f"could not be queried ({cause}). Check the database and the query")
+
+
+def _given(url: Any) -> dict[str, Any]:
+    return {name: url.query[name] for name in ("connect_timeout",) if name in url.query}
+
+
+def _url(source: Source, root: Path, blocks: dict[str, str]) -> Any:
+    import sqlalchemy as sa
+
+    if source.url_env:
+        text, place = os.environ.get(source.url_env), f"environment variable {source.url_env}"
+    else:
+        place = f"Prefect block {source.url_block}"
+        text = blocks.get(source.url_block or "")
+    if not text:
+        raise SettingsError(f"The {place} is not set. It must hold the database's URL.")
+    try:
+        url = sa.make_url(text.strip())
+    except (sa.exc.ArgumentError, ValueError):
+        url = None
+    if url is None or "@" in (url.host or ""):
+        raise SettingsError(
+            f"The {place} does not hold a URL like postgresql+psycopg://user:password@host/name. "
+            "An @ in a password is written %40."
+        )
+    if url.drivername == "postgres":
+        url = url.set(drivername="postgresql+psycopg")
+    if url.get_backend_name() == "sqlite" and url.database and "uri" not in url.query:
+        # Read-only, or SQLite would create a file that is missing.
+        file = (root / url.database).as_posix()
+        url = url.set(database=f"file:{quote(file)}", query={"mode": "ro", "uri": "true"})
+    return url
+
+
+def _scrubbed(message: str, url: Any) -> str:
+    options = [v for k, v in url.query.items() if isinstance(v, str) and k not in ("mode", "uri")]
+    for secret in sorted(filter(None, (url.password, url.username, *options)), key=len)[::-1]:
+        message = message.replace(secret, "***").replace(quote(secret, safe=""), "***")
+    return (message.strip().splitlines() or [""])[0][:300]
+
+
+def _as_parquet(names: list[str], partitions: Any, max_bytes: int) -> bytes:
+    chunks: list[list[pa.Array]] = [[] for _ in names]
+    size = 0
+    for rows in partitions:
+        for column, values in zip(chunks, zip(*rows, strict=True), strict=True):
+            column.append(_array(values))
+            size += column[-1].nbytes
+        if size > max_bytes:
+            raise too_large(max_bytes)
+    sink = pa.BufferOutputStream()
+    pq.write_table(pa.table([_one_type(column) for column in chunks], names=names), sink)
+    return bytes(sink.getvalue())
+
+
+def _array(values: Sequence[Any]) -> pa.Array:
+    try:
+        array = pa.array(values)
+    except (pa.ArrowException, OverflowError):
+        # SQLite lets one column hold both numbers and words such as "Bad".
+        return pa.array([None if value is None else str(value) for value in values], pa.string())
+    if pa.types.is_timestamp(array.type) and array.type.tz:
+        return array.cast(pa.timestamp("us", "UTC"))
+    return array.cast(pa.float64()) if pa.types.is_decimal(array.type) else array
+
+
+def _one_type(chunks: list[pa.Array]) -> pa.ChunkedArray:
+    kinds = {chunk.type for chunk in chunks} - {pa.null()}
+    kind = kinds.pop() if len(kinds) == 1 else pa.string()
+    return pa.chunked_array([chunk.cast(kind) for chunk in chunks], kind)

@@ -1,0 +1,144 @@
+"""Which files each source covers, now and in the past."""
+
+import os
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path, PurePosixPath
+
+from lsr_core.common.filesystems import StoredObject, is_url, list_objects
+from lsr_core.common.text import fold
+from lsr_core.ingest.parsers.formats.containers import is_litter
+from lsr_core.project.folder import Project
+from lsr_core.project.settings.sources import MEASURES, Source, Spelling
+
+READING_TABLES = ("meters", "turbidity")
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """A path with `*`, `?` and `**`, in any letter case. A folder stands for all within it."""
+
+    text: str
+
+    @cached_property
+    def _parts(self) -> tuple[str, ...]:
+        return PurePosixPath(os.path.expanduser(self.text)).parts  # noqa: PTH111
+
+    @cached_property
+    def _regex(self) -> re.Pattern[str]:
+        wild = {r"\*\*/": "(?:.*/)?", r"\*\*": ".*", r"\*": "[^/]*", r"\?": "[^/]"}
+        escaped = re.escape(
+            self.text if is_url(self.text) else PurePosixPath(*self._parts).as_posix()
+        )
+        pattern = re.sub(r"\\\*\\\*/?|\\\*|\\\?", lambda found: wild[found[0]], escaped)
+        within = "" if re.search(r"[*?]", self._parts[-1] if self._parts else "") else "(?:/.*)?"
+        return re.compile(pattern + within, re.I | re.S)
+
+    def matches(self, path: str) -> bool:
+        return self._regex.fullmatch(path) is not None
+
+    def objects(self, project: Project) -> dict[str, StoredObject]:
+        """The objects that a URL covers, by their URLs."""
+        base = re.sub(r"/[^/]*[*?].*", "", self.text, flags=re.S)
+        published = project.settings.publish.url
+        outputs = project.reports, project.backtests, project.decisions
+        ours = tuple(f"{published}/{one.name}/" for one in outputs)
+        return {
+            url: listed
+            for url, listed in list_objects(base).items()
+            if self.matches(url) and not (is_litter(url[len(base) :]) or url.startswith(ours))
+        }
+
+    def files(self, project: Project) -> list[str]:
+        """The files that it covers, as paths within the project."""
+        if is_url(self.text):
+            return sorted(self.objects(project))
+        wild = [at for at, part in enumerate(self._parts) if re.search(r"[*?]", part)]
+        base = PurePosixPath(*self._parts[: wild[0]] if wild else self._parts)
+        if (project.root / base).is_file():
+            return [base.as_posix()]
+        ours = {project.store, project.reports, project.backtests, project.decisions}
+        deepest = len(self._parts) - wild[0] - 1 if wild and "**" not in self.text else None
+        found: list[str] = []
+        visited = set()
+        for folder, folders, names in os.walk(project.root / base, onerror=_stop, followlinks=True):
+            inner, real = Path(folder).relative_to(project.root / base), Path(folder).resolve()
+            skip = real in visited or real in ours
+            visited.add(real)
+            last = skip or len(inner.parts) == deepest
+            folders[:] = [] if last else sorted(name for name in folders if not is_litter(name))
+            paths = [(base / inner / name).as_posix() for name in names if not is_litter(name)]
+            found += [] if skip else filter(self.matches, paths)
+        return sorted(found)
+
+
+def _stop(error: OSError) -> None:
+    """A folder that cannot be listed must not pass for an empty one."""
+    if not isinstance(error, FileNotFoundError | NotADirectoryError):
+        raise error
+
+
+def with_defaults(source: Source, project: Project) -> Source:
+    """The source, with what it leaves unsaid taken from the rest of the settings."""
+    ingest = project.settings.ingest
+    filled = {
+        name: getattr(source, name) or getattr(ingest, name) for name in Spelling.model_fields
+    }
+    return source.model_copy(
+        update={**filled, "timezone": source.timezone or project.settings.timezone}
+    )
+
+
+def reading_sources(project: Project) -> tuple[list[Source], list[Source]]:
+    """The sources of readings in `lsr.toml`, and those that every project has."""
+    stated = [one for one in project.settings.source if one.table in READING_TABLES]
+    named = [_with_meter(source, stated) for source in stated]
+    standard = [
+        Source.model_validate({"table": table, "path": f"inputs/{table}"})
+        for table in READING_TABLES
+    ]
+    return (
+        [with_defaults(source, project) for source in named],
+        [with_defaults(source, project) for source in standard],
+    )
+
+
+def _with_meter(source: Source, stated: list[Source]) -> Source:
+    """Name the instrument where the settings show that a site has more than one."""
+    if source.meter or source.sites:
+        return source
+    column = " ".join(source.columns.get(source.measures[0], ()))
+    if source.table == "turbidity":
+        # Probes are averaged, so telling sources apart does no harm even if they overlap.
+        origin = source.path or source.query or ""
+        return source.model_copy(
+            update={"meter": f"{origin} {column} {source.where or ''}".strip()}
+        )
+    alike = [
+        other
+        for other in stated
+        if (other.path, other.query, other.site, other.measures)
+        == (source.path, source.query, source.site, source.measures)
+    ]
+    if len(alike) < 2 or len(source.measures) == len(MEASURES):
+        return source
+    if len({other.columns.get(source.measures[0]) for other in alike}) > 1:
+        return source.model_copy(update={"meter": column})
+    return source
+
+
+def site_in_name(path: str, sites: dict[str, str]) -> str | None:
+    """The one site that a file or its folder is named after. `sites` is keyed by folded id."""
+    file = PurePosixPath(path)
+    stem = fold(file.name.split(".")[0])
+    for name in (stem, fold(file.parent.name)):
+        if name in sites:
+            return sites[name]
+    # A bare number in a name is as likely to be a date as a site.
+    words = re.split(r"([ _-])", stem)
+    runs = {
+        "".join(words[a : b + 1]) for a in range(0, len(words), 2) for b in range(a, len(words))
+    }
+    named = {sites[run] for run in runs if run in sites and not run.isdigit()}
+    return named.pop() if len(named) == 1 else None

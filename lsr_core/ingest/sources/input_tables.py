@@ -1,0 +1,173 @@
+"""Read the tables that people type: the site register, the replacements and the optional ones."""
+
+import hashlib
+import re
+from bisect import bisect
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date
+from difflib import get_close_matches
+
+import pandas as pd
+
+from lsr_core.common.filesystems import is_url, read_bytes, size_bytes
+from lsr_core.common.text import fold
+from lsr_core.errors import DataError
+from lsr_core.findings import CODES, Finding
+from lsr_core.ingest.parsers.columns import request_for
+from lsr_core.ingest.parsers.formats.cells import Unreadable
+from lsr_core.ingest.parsers.formats.containers import read_tables, too_large
+from lsr_core.ingest.parsers.rows import in_file
+from lsr_core.ingest.parsers.sheet import Sheet
+from lsr_core.ingest.sources.discovery import READING_TABLES, Pattern, with_defaults
+from lsr_core.project.folder import Project
+from lsr_core.project.settings.sources import Source
+from lsr_core.schemas.declaration import Table
+from lsr_core.schemas.inputs import INPUTS, REPLACEMENTS, SITES
+from lsr_core.schemas.optional_inputs import OPTIONAL_INPUTS
+
+_TABLE_FILE = r"(\.(csv|tsv|tab|txt|xlsx|xlsm|xlsb|xls|ods|parquet|gz|zip))+"
+_PAST_DATES = ["installed_on", "workload_date", "replaced_on", "started_on", "failed_on"]
+
+
+@dataclass
+class InputTable:
+    """A typed table with each row's `file` and `row`, and the bytes that it came from."""
+
+    frame: pd.DataFrame
+    findings: list[Finding] = field(default_factory=list)
+    originals: dict[str, tuple[str, bytes]] = field(default_factory=dict)
+    """By path, the SHA-256 and the content."""
+
+
+def read_sites(project: Project) -> InputTable:
+    """The site register. Raises DataError if there is none that can be read."""
+    loaded = _read(project, SITES)
+    if not loaded.originals:
+        raise DataError(
+            f"{project.inputs / 'sites.csv'} is missing. It lists each works, "
+            "with the columns site_id and filters."
+        )
+    frame = loaded.frame
+    # Labels that differ only in case or spacing are one site, or one region, to any reader.
+    for name in ("site_id", "region", "supplier"):
+        if frame[name].notna().any():
+            alike = frame.groupby(frame[name].map(fold, na_action="ignore"))[name]
+            frame[name] = alike.transform("first").astype("str")
+    return loaded
+
+
+def read_replacements(project: Project, sites: dict[str, str]) -> InputTable:
+    """The replacements of known sites. `sites` maps each folded id to the register's spelling."""
+    loaded = _read(project, REPLACEMENTS)
+    frame = loaded.frame
+    known = frame["site_id"].map(lambda label: sites.get(fold(label)), na_action="ignore")
+    unknown = frame["site_id"].notna() & known.isna()
+    for (path, label), rows in frame[unknown].groupby(["file", "site_id"]):
+        finding = unknown_site(str(label), sites, len(rows), int(rows["row"].iloc[0]))
+        loaded.findings.append(in_file(finding, str(path)))
+    loaded.frame = REPLACEMENTS.conform(frame.assign(site_id=known)[~unknown])
+    return loaded
+
+
+def read_optional(project: Project, sites: pd.DataFrame) -> dict[str, InputTable]:
+    """Each optional table that the project has, with labels as they were first spelt."""
+    tables = {one.name: _read(project, one) for one in OPTIONAL_INPUTS if _files(project, one)}
+    frames = [sites, *(loaded.frame for loaded in tables.values())]
+    for name in ("site_id", "supplier", "set_id", "group"):
+        labels = [label for frame in frames if name in frame for label in frame[name].dropna()]
+        spellings = {fold(label): label for label in reversed(labels)}
+        respelt = {label: spellings[fold(label)] for label in labels}
+        for frame in (loaded.frame for loaded in tables.values() if name in loaded.frame):
+            frame[name] = frame[name].map(respelt).astype("str")
+    return tables
+
+
+def overlooked(project: Project, tables: list[InputTable], as_of: date) -> Iterator[Finding]:
+    """What someone meant to be read, but no run will use."""
+    read = {path for loaded in tables for path in loaded.originals}
+    sources = [Pattern(source.path) for source in project.settings.source if source.path]
+    for path in Pattern("inputs/*").files(project):
+        tabular = re.search(f"{_TABLE_FILE}$", path, re.I)
+        if tabular and path not in read and not any(source.matches(path) for source in sources):
+            near = get_close_matches(path[len("inputs/") : tabular.start()].lower(), INPUTS, 1)
+            folder = near and near[0] in READING_TABLES
+            advice = (
+                f"Did you mean inputs/{near[0]}{'/' if folder else tabular[0]}?" if near else ""
+            )
+            message = f"{path} is not one of the input tables, and is not read. {advice}".strip()
+            yield CODES.unused_file.found(message, file=path)
+    today = pd.Timestamp(max(as_of, project.today()))
+    for frame in (loaded.frame for loaded in tables):
+        for name in frame.columns.intersection(_PAST_DATES):
+            for row in frame[frame[name] > today].to_dict("records"):
+                message = (
+                    f"{row['file']}, row {row['row']}: {name} is {row[name]:%Y-%m-%d}, which is in "
+                    "the future, so it is not used. Correct it; agreed dates go in commitments."
+                )
+                place = row.get("site_id"), row["file"], 1, row["row"]
+                yield CODES.future_date.found(message, *place)
+
+
+def unknown_site(label: str, sites: dict[str, str], rows: int, first_row: int) -> Finding:
+    """Rows set aside because their site is not in the register."""
+    place = f"at row {first_row}" + (f" and {rows - 1:,} more" if rows > 1 else "")
+    if not label:
+        message = f"{place} has no site_id, so the readings are set aside. Fill it in."
+        return CODES.unknown_site.found(message, rows=rows, first_row=first_row)
+    key = fold(label)
+    unpadded = [known for known in sites if known.lstrip("0") == key.lstrip("0")]
+    # Only its neighbours in the alphabet, or thousands of unknown ids would take minutes.
+    ordered = sorted(sites)
+    at = bisect(ordered, key)
+    near = unpadded or get_close_matches(key, ordered[max(at - 100, 0) : at + 100], 1, 0.65)
+    advice = f'Did you mean "{sites[near[0]]}"? Correct' if near else "Correct"
+    message = (
+        f'{place} has the unknown site "{label[:60]}", which is not in the site register, so '
+        f"it is set aside. {advice} the id, or add the site to the register."
+    )
+    return CODES.unknown_site.found(message, label, rows=rows, first_row=first_row)
+
+
+def _files(project: Project, table: Table) -> list[tuple[str, Source]]:
+    found = []
+    for source in project.settings.source:
+        if source.table == table.name and source.path:
+            paths = Pattern(source.path).files(project)
+            if not paths:
+                raise DataError(f"No file matches {source.path}, the source of {table.name}.")
+            found += [(path, source) for path in paths]
+    if found:
+        return found
+    paths = Pattern(f"inputs/{table.name}.*").files(project)
+    paths = [
+        path for path in paths if re.fullmatch(f"inputs/{table.name}{_TABLE_FILE}", path, re.I)
+    ]
+    if len(paths) > 1:
+        raise DataError(f"{' and '.join(paths)} both claim to be {table.name}. Keep one.")
+    return [(path, Source.model_validate({"table": table.name, "path": path})) for path in paths]
+
+
+def _read(project: Project, table: Table) -> InputTable:
+    loaded, records = InputTable(pd.DataFrame()), []
+    max_bytes = project.settings.ingest.max_file_mb * 2**20
+    for path, stated in _files(project, table):
+        source = with_defaults(stated, project)
+        try:
+            location = path if is_url(path) else str(project.root / path)
+            if size_bytes(location) > max_bytes:
+                raise too_large(max_bytes)
+            data = read_bytes(location)
+            loaded.originals[path] = hashlib.sha256(data).hexdigest(), data
+            for cells in read_tables(data, request_for(source, max_bytes)):
+                sheet = Sheet(table, cells, source, project.settings.costs.currency)
+                records += sheet.records(path)
+                loaded.findings += sheet.findings
+        except Unreadable as error:
+            if table is SITES:
+                raise DataError(f"{path} {error}.") from None
+            # Without its replacements a site's media would seem older than it is.
+            loaded.findings.append(CODES.broken_register.found(f"{path} {error}.", file=path))
+    frame = pd.DataFrame(records, columns=[*table.names, "file", "row"], dtype=object)
+    loaded.frame = table.conform(frame).astype({"file": "str", "row": "int64"})
+    return loaded

@@ -1,0 +1,327 @@
+"""Bring the store up to date: keep each new delivery, and parse what has not been parsed."""
+
+import hashlib
+import os
+import time
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from functools import partial
+from itertools import pairwise
+from stat import S_ISREG
+
+from lsr_core.common.filesystems import StoredObject, is_url, may_pass, modified_ns, read_bytes
+from lsr_core.common.workers import Workers
+from lsr_core.findings import CODES, Finding
+from lsr_core.ingest.parsers.formats.cells import Empty, Incomplete, Unreadable
+from lsr_core.ingest.parsers.formats.containers import too_large
+from lsr_core.ingest.parsers.readings import parse_readings
+from lsr_core.ingest.sources.databases import BEGINNING, database_label, fetch
+from lsr_core.ingest.sources.discovery import Pattern, reading_sources, site_in_name
+from lsr_core.ingest.store import Store
+from lsr_core.ingest.store.catalogue import Batch, Delivery
+from lsr_core.ingest.time_zones import moment
+from lsr_core.project.folder import Project
+from lsr_core.project.settings.sources import Source
+
+_READER_VERSION = 1
+"""Raise it when a change to the readers could change what a file gives: all are then read again."""
+_NOT_ABOUT_CONTENT = {"path", "url_env", "url_block", "lookback_days"}
+_SETTLED_NS = 2 * 10**9
+_SHORTEST_HASH = 8
+_WORTH_SENDING_BYTES = 2**20
+
+
+@dataclass
+class Feed:
+    """One path as one source reads it, with every delivery that has stood there, oldest first."""
+
+    path: str
+    source: Source
+    present: bool
+    site_hint: str | None
+    versions: list[tuple[Delivery, str]] = field(default_factory=list)
+    """Each with the key of its batch."""
+    failure: Finding | None = None
+    """Why nothing could be fetched from the path this time."""
+
+
+class Intake:
+    """One night's intake. `take` handles one path, and may run for several at once."""
+
+    def __init__(
+        self,
+        project: Project,
+        store: Store,
+        sites: dict[str, str],
+        block_urls: dict[str, str],
+        workers: Workers,
+    ) -> None:
+        self._project, self._store, self._workers = project, store, workers
+        self._urls = block_urls
+        self._max_bytes = project.settings.ingest.max_file_mb * 2**20
+        self._withdrawn = [Pattern(entry) for entry in project.settings.ingest.withdrawn]
+        self._used_withdrawals: set[Pattern] = set()
+        self._fingerprints: dict[int, str] = {}
+        self._files: dict[str, str] = {}
+        self._objects: dict[str, StoredObject] = {}
+        self._claimed: dict[str, object] = {}
+        past = [one for held in store.catalogue.deliveries.values() for one in held]
+        self._ranks = {one.sha256: one.rank for one in sorted(past, key=lambda one: -one.rank)}
+        self.findings: list[Finding] = []
+        self.feeds = self._plan(sites)
+
+    def _plan(self, sites: dict[str, str]) -> dict[str, list[Feed]]:
+        feeds: dict[str, list[Feed]] = {}
+        past = self._store.catalogue.deliveries
+        stated, standard = reading_sources(self._project)
+        for is_stated, sources in ((True, stated), (False, standard)):
+            taken = set(feeds)
+            for source in sources:
+                if source.path is None:
+                    present = paths = {database_label(source)}
+                elif is_url(source.path):
+                    pattern = Pattern(source.path)
+                    objects = pattern.objects(self._project)
+                    self._objects |= objects
+                    present = set(objects)
+                    paths = present | set(filter(pattern.matches, past))
+                else:
+                    pattern = Pattern(source.path)
+                    found = {_printable(path): path for path in pattern.files(self._project)}
+                    self._files |= found
+                    present = set(found)
+                    paths = present | set(filter(pattern.matches, past))
+                if is_stated and not paths:
+                    message = f"No file matches {source.path}. Check the path in its [[source]]."
+                    self.findings.append(CODES.no_files.found(message, source.site))
+                for path in paths - taken:
+                    named = source.path and not (source.site or source.sites)
+                    hint = site_in_name(path, sites) if named else None
+                    feeds.setdefault(path, []).append(Feed(path, source, path in present, hint))
+        withdrawn = {path for path in {*feeds, *past} if self._is_withdrawn(path)}
+        self.findings += [_withdrawn(path) for path in sorted(withdrawn)]
+        self.findings += _orphans(
+            [
+                path
+                for path in sorted(past.keys() - feeds.keys() - withdrawn)
+                if any(delivery.span_s for delivery in past[path])
+            ]
+        )
+        return {path: feeds[path] for path in sorted(feeds.keys() - withdrawn)}
+
+    def _is_withdrawn(self, path: str = "", sha256: str = "") -> bool:
+        used = {
+            entry
+            for entry in self._withdrawn
+            if entry.matches(path)
+            or (len(entry.text) >= _SHORTEST_HASH and sha256.startswith(entry.text.lower()))
+        }
+        self._used_withdrawals |= used
+        return bool(used)
+
+    def take(self, path: str) -> None:
+        """Keep what stands at the path if it is new, and parse any delivery that needs it."""
+        feeds, data = self.feeds[path], None
+        try:
+            if feeds[0].source.query:
+                # The watermark comes from the rows that are kept, as these settings read them.
+                self._parse_all(feeds, None)
+                self._store.flush()
+                data = self._query(feeds)
+            elif feeds[0].present:
+                data = self._object(path) if is_url(path) else self._file(path)
+        except Unreadable as error:
+            feeds[0].failure = _refusal(error)
+        self._parse_all(feeds, data)
+
+    def _file(self, path: str) -> bytes | None:
+        """The file's content, unless the system shows that it has not been touched."""
+        file, catalogue = self._project.root / self._files[path], self._store.catalogue
+        try:
+            before = file.stat()
+            if not S_ISREG(before.st_mode):
+                raise Unreadable("is not an ordinary file. Remove it")
+            if before.st_size > self._max_bytes:
+                raise too_large(self._max_bytes)
+            if self._is_kept(path, _signature(before)):
+                return None
+            data = file.read_bytes()
+            after = file.stat()
+        except OSError as error:
+            if may_pass(error):
+                raise OSError(error.errno, error.strerror, str(file)) from error
+            raise Unreadable(f"cannot be opened ({error.strerror}). Check it") from None
+        self._deliver(path, data, before.st_mtime_ns)
+        # A second write within the clock's tick would leave the same signature.
+        settled = time.time_ns() - max(after.st_ctime_ns, after.st_mtime_ns) > _SETTLED_NS
+        if settled and _signature(before) == _signature(after):
+            catalogue.unchanged[path] = _signature(after)
+        else:
+            catalogue.unchanged.pop(path, None)
+        return data
+
+    def _object(self, url: str) -> bytes | None:
+        """As `_file`. A store that cannot be reached stops the run, which is then tried again."""
+        listed = self._objects[url]
+        if listed.size > self._max_bytes:
+            raise too_large(self._max_bytes)
+        if self._is_kept(url, listed.signature):
+            return None
+        try:
+            data, changed_ns = read_bytes(url), modified_ns(url)
+        except (FileNotFoundError, PermissionError) as error:
+            raise Unreadable(f"cannot be opened ({error.strerror}). Check it") from None
+        self._deliver(url, data, changed_ns)
+        # If it changed after it was listed, the next listing differs and it is fetched again.
+        self._store.catalogue.unchanged[url] = listed.signature
+        return data
+
+    def _is_kept(self, path: str, signature: str) -> bool:
+        catalogue = self._store.catalogue
+        untouched = catalogue.unchanged.get(path) == signature
+        return untouched and self._store.has_original(catalogue.deliveries[path][-1].sha256)
+
+    def _query(self, feeds: list[Feed]) -> bytes:
+        since = min(map(self._watermark, feeds))
+        source = feeds[0].source
+        data = fetch(source, since, self._project.root, self._urls, self._max_bytes)
+        self._deliver(feeds[0].path, data, time.time_ns())
+        return data
+
+    def _watermark(self, feed: Feed) -> datetime:
+        """The newest row's day, less the look-back. Rows dated in the future do not count."""
+        now_s, batches = time.time(), self._store.catalogue.batches
+        held = [batches[key] for _, key in feed.versions if key in batches]
+        newest = [part.last_s for batch in held for part in batch.parts if part.last_s <= now_s]
+        if not newest:
+            return BEGINNING
+        # One more day covers the difference between UTC and the database's own clock.
+        since = moment(max(newest)) - timedelta(days=feed.source.lookback_days + 1)
+        return datetime(since.year, since.month, since.day)
+
+    def _deliver(self, path: str, data: bytes, modified_ns: int) -> None:
+        sha256 = hashlib.sha256(data).hexdigest()
+        self._store.keep_original(sha256, data)
+        deliveries = self._store.catalogue.deliveries.setdefault(path, [])
+        if not deliveries:
+            # An old export that is copied or renamed must not undo the corrections made since.
+            deliveries.append(Delivery(sha256, len(data), self._ranks.get(sha256, modified_ns)))
+        elif (last := deliveries[-1]).sha256 != sha256:
+            extends = hashlib.sha256(memoryview(data)[: last.size]).hexdigest() == last.sha256
+            deliveries.append(Delivery(sha256, len(data), max(modified_ns, last.rank + 1), extends))
+
+    def _parse_all(self, feeds: list[Feed], latest: bytes | None) -> None:
+        deliveries = self._store.catalogue.deliveries.get(feeds[0].path, [])
+        for feed in feeds:
+            feed.versions = []
+        for delivery in deliveries:
+            if delivery.absorbed or self._is_withdrawn(sha256=delivery.sha256):
+                continue
+            data = latest if delivery is deliveries[-1] else None
+            for feed in feeds:
+                key = self._key(feed, delivery)
+                feed.versions.append((delivery, key))
+                if key not in self._store.catalogue.batches and self._claim(key):
+                    if data is None:
+                        data = self._store.original(delivery.sha256, delivery.size)
+                    self._parse(key, data, feed)
+
+    def _claim(self, key: str) -> bool:
+        """True for only the first of two threads that meet copies of one file."""
+        token = object()
+        return self._claimed.setdefault(key, token) is token
+
+    def _key(self, feed: Feed, delivery: Delivery) -> str:
+        if id(feed.source) not in self._fingerprints:
+            stated = feed.source.model_dump_json(exclude=_NOT_ABOUT_CONTENT, exclude_defaults=True)
+            self._fingerprints[id(feed.source)] = stated
+        recipe = (
+            _READER_VERSION,
+            self._max_bytes,
+            delivery.sha256,
+            self._fingerprints[id(feed.source)],
+            feed.site_hint,
+        )
+        return hashlib.sha256(repr(recipe).encode()).hexdigest()[:32]
+
+    def _parse(self, key: str, data: bytes, feed: Feed) -> None:
+        parse = partial(parse_readings, data, feed.source, feed.site_hint, self._max_bytes)
+        try:
+            parsed = self._workers.call(parse) if len(data) > _WORTH_SENDING_BYTES else parse()
+        except Unreadable as error:
+            refusal = _refusal(error)
+            self._store.add(key, Batch(findings=[refusal], fault=refusal.code), {})
+        else:
+            self._store.add(key, Batch(findings=parsed.findings), parsed.series)
+
+    def finish(self) -> list[Feed]:
+        """Commit the night's intake."""
+        store = self._store
+        store.flush()
+        feeds = [feed for group in self.feeds.values() for feed in group]
+        for path, group in self.feeds.items():
+            _note_spans(group, store)
+            hashes = [one.sha256 for one in store.catalogue.deliveries.get(path, [])]
+            withdrawn = [sha256 for sha256 in hashes if self._is_withdrawn(sha256=sha256)]
+            self.findings += [_withdrawn(path, sha256) for sha256 in withdrawn]
+            if not withdrawn:
+                _absorb(group, store)
+        store.keep_batches({key for feed in feeds for _, key in feed.versions})
+        store.commit()
+        for entry in self._withdrawn:
+            if entry not in self._used_withdrawals:
+                message = f'withdrawn names "{entry.text}", but no input has that path or hash.'
+                self.findings.append(CODES.nothing_withdrawn.found(message))
+        return feeds
+
+
+def _printable(path: str) -> str:
+    """A file's name may hold bytes that are no text."""
+    return path.encode(errors="surrogateescape").decode(errors="backslashreplace")
+
+
+def _signature(status: os.stat_result) -> str:
+    return f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}:{status.st_ino}"
+
+
+def _refusal(error: Unreadable) -> Finding:
+    if isinstance(error, Empty):
+        return CODES.empty_file.found(f"{error}. It will be read once it holds something.")
+    if isinstance(error, Incomplete):
+        return CODES.incomplete_file.found(f"{error}. It will be read once it is whole.")
+    return CODES.unreadable_file.found(f"{error}.")
+
+
+def _withdrawn(path: str, sha256: str = "") -> Finding:
+    what = f"The version {sha256[:12]} of {path}" if sha256 else path
+    return CODES.withdrawn.found(f"{what} is withdrawn, and does not count.", file=path)
+
+
+def _orphans(paths: list[str]) -> list[Finding]:
+    if not paths:
+        return []
+    more = f" and {len(paths) - 1:,} more" if len(paths) > 1 else ""
+    message = (
+        f"Readings kept from {paths[0]}{more} no longer count, as no source covers them. "
+        "Add a [[source]] for the old path to keep that history, or list it under withdrawn."
+    )
+    return [CODES.source_removed.found(message, file=paths[0])]
+
+
+def _note_spans(feeds: list[Feed], store: Store) -> None:
+    for versions in zip(*(feed.versions for feed in feeds), strict=True):
+        parts = [part for _, key in versions for part in store.catalogue.batches[key].parts]
+        if parts:
+            span = min(part.first_s for part in parts), max(part.last_s for part in parts)
+            versions[0][0].span_s = span
+
+
+def _absorb(feeds: list[Feed], store: Store) -> None:
+    """Keep a file that grows each night twice, not once for every night."""
+    batches = store.catalogue.batches
+    unreadable = {id(one) for feed in feeds for one, key in feed.versions if batches[key].fault}
+    for earlier, later in pairwise(store.catalogue.deliveries.get(feeds[0].path, [])[:-1]):
+        if later.extends and not later.absorbed and id(later) not in unreadable:
+            earlier.absorbed = True
+    for feed in feeds:
+        feed.versions = [version for version in feed.versions if not version[0].absorbed]

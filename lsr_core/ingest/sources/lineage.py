@@ -1,0 +1,239 @@
+"""Decide which stored rows still count, and what to say about the files that they came from."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+
+from lsr_core.common.text import fold
+from lsr_core.findings import CODES, Finding
+from lsr_core.ingest.parsers.rows import in_file
+from lsr_core.ingest.sources.input_tables import unknown_site
+from lsr_core.ingest.sources.intake import Feed
+from lsr_core.ingest.store import Store
+from lsr_core.ingest.store.catalogue import Batch, Delivery, Part
+from lsr_core.ingest.time_zones import moment
+
+Span = tuple[float, float]
+Instrument = tuple[str, str]
+"""A measure, and the folded name of a meter or probe."""
+_MOST_COMPARED = 32
+
+
+@dataclass(frozen=True)
+class Piece:
+    """One file's rows for one instrument."""
+
+    path: str
+    rank: int
+    batch: Batch
+    part: Part
+    rewritten: tuple[Span, ...] = ()
+    """Stretches for which a later version of the same file speaks instead."""
+
+
+@dataclass
+class Quarantined:
+    """A file that gave nothing, and the sites that it is known to hold."""
+
+    table: str
+    sites: set[str]
+    incomplete: bool
+
+
+@dataclass
+class Lineage:
+    """All that counts, by site and instrument, each list from the lowest rank to the highest."""
+
+    pieces: dict[str, dict[Instrument, list[Piece]]] = field(default_factory=dict)
+    findings: list[Finding] = field(default_factory=list)
+    hashes: set[tuple[str, str]] = field(default_factory=set)
+    quarantined: dict[str, Quarantined] = field(default_factory=dict)
+
+
+def gather(feeds: list[Feed], store: Store, sites: dict[str, str]) -> Lineage:
+    """Sort the store's rows by site. `sites` maps each folded id to the register's spelling."""
+    lineage = Lineage()
+    standing = {feed.versions[-1][1] for feed in feeds if feed.present and feed.versions}
+    for feed in feeds:
+        if not feed.present and len(feed.versions) == 1 and feed.versions[0][1] in standing:
+            continue  # it was only moved or renamed
+        _PathVersions(feed, store, sites, lineage).add()
+    for instruments in lineage.pieces.values():
+        for pieces in instruments.values():
+            pieces.sort(key=lambda piece: (piece.rank, piece.path))
+    return lineage
+
+
+class _PathVersions:
+    """The versions of one path, taken from the newest back."""
+
+    def __init__(self, feed: Feed, store: Store, sites: dict[str, str], lineage: Lineage) -> None:
+        self.feed, self.store, self.sites, self.lineage = feed, store, sites, lineage
+        self.newer: dict[tuple[str, str, str], list[Part]] = defaultdict(list)
+        self.openings: set[int] = set()
+        self.newest_span: Span | None = None
+        self.noted_rolling = False
+        self.known_sites = {feed.source.site, feed.site_hint, *feed.source.sites.values()}
+
+    def add(self) -> None:
+        feed, faults = self.feed, [self.feed.failure] if self.feed.failure else []
+        for delivery, key in reversed(feed.versions):
+            batch = self.store.catalogue.batches[key]
+            current = feed.present and delivery is feed.versions[-1][0] and not feed.failure
+            if current:
+                self.lineage.hashes.add((feed.path, delivery.sha256))
+            if not batch.fault:
+                self._add_batch(delivery, batch)
+            elif current:
+                faults += batch.findings
+            elif delivery.span_s and not self._is_covered(delivery.span_s):
+                # It was readable once, so a change of settings is costing history.
+                said = f"(as kept in the store, version {delivery.sha256[:12]})"
+                faults += [replace(one, message=f"{said} {one.message}") for one in batch.findings]
+        if feed.source.query and not faults and self.newest_span is None:
+            message = "has given no readings. Check the query and its parameters."
+            faults.append(CODES.empty_file.found(message))
+        labels = {self.sites.get(fold(label)) for label in self.known_sites if label}
+        sites = {site for site in labels if site}
+        for fault in faults:
+            only = next(iter(sites)) if len(sites) == 1 else None
+            self.lineage.findings.append(in_file(replace(fault, site_id=only), feed.path))
+            if fault.severity == "error":
+                blank = Quarantined(
+                    feed.source.table, set(), fault.code == CODES.incomplete_file.name
+                )
+                self.lineage.quarantined.setdefault(feed.path, blank).sites |= sites
+
+    def _is_covered(self, span: Span) -> bool:
+        newest = self.newest_span
+        return newest is not None and newest[0] <= span[0] and span[1] <= newest[1]
+
+    def _add_batch(self, delivery: Delivery, batch: Batch) -> None:
+        feed, newest = self.feed, self.newest_span is None
+        if newest:
+            self.lineage.findings += [in_file(one, feed.path) for one in batch.findings]
+        kept = []
+        for part in batch.parts:
+            site = self.sites.get(fold(part.series.site))
+            self.known_sites.add(site)
+            if site is None:
+                if newest:
+                    self._note_unknown(batch, part)
+            elif piece := self._piece(delivery, batch, part):
+                instrument = part.series.measure, fold(part.series.meter)
+                self.lineage.pieces.setdefault(site, {}).setdefault(instrument, []).append(piece)
+                kept.append(part)
+        if kept:
+            self.lineage.hashes.add((feed.path, delivery.sha256))
+        if not newest and not feed.source.query:
+            self._note_leftovers(delivery, kept)
+        for part in batch.parts:
+            newer = self.newer[_name(part)]
+            newer.append(part)
+            if len(newer) > _MOST_COMPARED:
+                # Small and far ahead, it can hardly overlap what is still to come.
+                newer.remove(min(newer[: _MOST_COMPARED // 2], key=lambda one: one.size))
+            self.openings.add(part.opening)
+        if newest and batch.parts:
+            self.newest_span = delivery.span_s
+
+    def _note_unknown(self, batch: Batch, part: Part) -> None:
+        first_row = int(self.store.load([(batch, part)])[0].numbers.min())
+        finding = unknown_site(part.series.site, self.sites, part.size, first_row)
+        self.lineage.findings.append(in_file(finding, self.feed.path))
+
+    def _piece(self, delivery: Delivery, batch: Batch, part: Part) -> Piece | None:
+        newer = self.newer.get(_name(part), [])
+        if not newer and part.opening in self.openings:
+            return None  # the same rows stand in a later version, under a corrected name
+        if any(_is_edit(later, part) for later in newer):
+            return None
+        spans = [
+            _span(later)
+            for later in newer
+            if later.first_s <= part.last_s + _step(later)
+            and part.first_s <= later.last_s + _step(later)
+            # A few scattered corrections do not speak for all the rows between them.
+            and (_step(later) <= 2 * _step(part) or part.size == 1)
+        ]
+        if any(start <= part.first_s and part.last_s <= end for start, end in spans):
+            return None
+        return Piece(self.feed.path, delivery.rank, batch, part, tuple(spans))
+
+    def _note_leftovers(self, delivery: Delivery, kept: list[Part]) -> None:
+        """A rolling export drops its oldest rows. Any other loss may be a deliberate edit."""
+        odd = []
+        for part in kept:
+            newer = self.newer.get(_name(part))
+            if newer:
+                rolled = any(later.first_s > part.first_s for later in newer)
+                left = not rolled and part.last_s > max(later.last_s for later in newer)
+            else:
+                left = self.newest_span is not None and part.last_s > self.newest_span[0]
+            odd += [part] if left else []
+        path, version = self.feed.path, delivery.sha256[:12]
+        rolled = any(part.first_s < (self.newest_span or (0, 0))[0] for part in kept)
+        if rolled and not odd and not self.noted_rolling:
+            self.noted_rolling = True
+            message = (
+                f"{path} starts later than it once did. The older rows still count, "
+                f"from its version {version} and any before."
+            )
+            self.lineage.findings.append(CODES.history_kept.found(message, file=path, info=True))
+        if odd:
+            message = (
+                f"{path} lacks rows that an earlier version of it had, and they still count. "
+                f'If they were removed on purpose, add "{version}" to withdrawn under [ingest].'
+            )
+            end = moment(max(part.last_s for part in odd))
+            self.lineage.findings.append(CODES.history_kept.found(message, file=path, end=end))
+
+
+def _name(part: Part) -> tuple[str, str, str]:
+    return fold(part.series.site), fold(part.series.meter), part.series.measure
+
+
+def _is_edit(later: Part, part: Part) -> bool:
+    """As many rows, to or from the same time: whatever the later lacks was corrected."""
+    same_end = later.last_s == part.last_s
+    if later.size < part.size or (later.provisional and same_end):
+        return False
+    return later.first_s == part.first_s or same_end
+
+
+def _step(part: Part) -> float:
+    return (part.last_s - part.first_s) / max(part.size - 1, 1)
+
+
+def _span(part: Part) -> Span:
+    """The times that a part speaks for: its own, and half a step more for a corrected clock."""
+    margin = min(math.floor(_step(part) / 2), 7200) if part.size > 2 else 0
+    return part.first_s - margin, part.last_s + (-1 if part.provisional else margin)
+
+
+def too_much_quarantined(lineage: Lineage, site_count: int, share: float) -> list[Finding]:
+    """The fatal finding, if unreadable files affect more than this share of the sites."""
+    affected: set[str] = set()
+    unknown, harmless = 0, len(lineage.quarantined) == 1 and share > 0
+    read: dict[str, set[str]] = defaultdict(set)
+    for site, instruments in lineage.pieces.items():
+        for measure, _ in instruments:
+            read["turbidity" if measure == "turbidity" else "meters"].add(site)
+    for file in lineage.quarantined.values():
+        with_readings = read[file.table]
+        harmless &= bool(with_readings) and len(file.sites) <= 1 and file.sites <= with_readings
+        if file.incomplete and with_readings:
+            affected |= file.sites - with_readings
+        elif file.sites:
+            affected |= file.sites
+        else:
+            # Its sites are not known: one at least, and all if no other file was read.
+            unknown += 1 if with_readings else site_count
+    count = min(len(affected) + unknown, site_count)
+    if harmless or count <= share * site_count + 1e-9:
+        return []
+    message = (
+        f"Files that cannot be read affect {count} of the {site_count} sites, more than the "
+        f"{share:.0%} that max_quarantined_share allows. Mend them, or list them under withdrawn."
+    )
+    return [CODES.too_much_quarantined.found(message)]

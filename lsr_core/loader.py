@@ -1,0 +1,63 @@
+"""Load a project: ingest its inputs, then validate them."""
+
+import subprocess
+import sys
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+from lsr_core.analysis import Analysis
+from lsr_core.common.runtime import Runtime
+from lsr_core.errors import LsrError, SettingsError
+from lsr_core.ingest import ingest_project
+from lsr_core.ingest.sources.databases import ReadBlock
+from lsr_core.project.folder import Project
+from lsr_core.schemas.project_data import ProjectData
+from lsr_core.validation.inputs import validate_inputs
+
+
+@dataclass(frozen=True)
+class Loader:
+    """A project's data at the start of `as_of`. Each stage runs once, when it is first needed."""
+
+    project: Project
+    as_of: date
+    runtime: Runtime
+    read_block: ReadBlock | None = None
+    """Gives the URL in a Prefect block. A flow supplies it; other callers need not."""
+
+    @cached_property
+    def ingested(self) -> ProjectData:
+        runtime, read_block = self.runtime, self.read_block or self._ask_prefect
+        with runtime.stage("ingest"), runtime.workers() as workers:
+            return ingest_project(self.project, self.as_of, runtime.progress, read_block, workers)
+
+    @cached_property
+    def data(self) -> ProjectData:
+        """The validated data. Raises `InputsRefused` if it cannot give a trustworthy report."""
+        ingested = self.ingested
+        with self.runtime.stage("validate inputs"):
+            return validate_inputs(ingested)
+
+    def analysis(self, *, compare_models: bool = False) -> Analysis:
+        return Analysis(self.data, self.project.settings, self.runtime, compare_models)
+
+    def _ask_prefect(self, block: str) -> str:
+        """Read a block in a child process.
+
+        Prefect takes its settings from the environment on import, and the project's own server
+        holds a lock until its process ends. The caller's process is spared both.
+        """
+        command = [
+            sys.executable,
+            "-P",
+            "-m",
+            "lsr_flows.cli.launch",
+            str(self.project.root),
+            block,
+        ]
+        child = subprocess.run(command, stdout=subprocess.PIPE, encoding="utf-8", check=False)
+        if child.returncode:
+            fault = SettingsError if child.returncode == SettingsError.exit_status else LsrError
+            raise fault(child.stdout or f'The Prefect block "{block}" could not be read.')
+        return child.stdout

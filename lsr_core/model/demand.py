@@ -1,0 +1,108 @@
+"""Season, drift and growth as a clock Λ(t): the workload by date t is U(Λ(t))."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lsr_core.common.arrays import Floats, Integers
+from lsr_core.common.streams import Streams
+
+PATHS = 500
+
+
+@dataclass(frozen=True)
+class DemandPaths:
+    """Simulated clocks: operational years at each whole month ahead, shape (paths, months + 1)."""
+
+    operational_years: Floats
+
+    @classmethod
+    def steady(cls, months: int) -> "DemandPaths":
+        """Operational time is calendar time."""
+        return cls(np.arange(months + 1.0)[None, :] / 12)
+
+    def accelerated(self, factors: Floats) -> "DemandPaths":
+        """With each month's pace multiplied by its factor: (months,) or (paths, months)."""
+        elapsed = np.cumsum(np.diff(self.operational_years) * factors, axis=1)
+        return DemandPaths(np.pad(elapsed, ((0, 0), (1, 0))))
+
+    def of_futures(self, futures: int) -> Integers:
+        """The path that each simulated future follows."""
+        return np.arange(futures) % len(self.operational_years)
+
+    def at(self, years: Floats) -> Floats:
+        """Λ(t), shape (paths, times); past the table, at its last year's pace."""
+        table = self.operational_years
+        last = table.shape[1] - 1
+        months = np.minimum(12 * years, last)
+        month = np.minimum(months.astype(int), last - 1)
+        within = table[:, month] + (months - month) * (table[:, month + 1] - table[:, month])
+        return within + np.outer(table[:, -1] - table[:, -13], np.maximum(years - last / 12, 0))
+
+    def calendar_years(self, operational_years: Floats) -> Floats:
+        """When each future's clock reaches its time."""
+        table = self.operational_years
+        path = self.of_futures(len(operational_years))
+        ends = table[path, -1]
+        # Shifting each path clear of the one before makes one increasing table to search.
+        shifts = np.arange(len(table)) * (table[:, -1].max() + 1)
+        within = np.interp(
+            np.minimum(operational_years, ends) + shifts[path],
+            (table + shifts[:, None]).ravel(),
+            np.tile(np.arange(table.shape[1]) / 12, len(table)),
+        )
+        pace = np.maximum(ends - table[path, -13], 1e-9)
+        return within + np.maximum(operational_years - ends, 0) / pace
+
+
+@dataclass(frozen=True)
+class DemandModel:
+    """The pace of demand: month-of-year factors times a level that walks at random, in logs."""
+
+    season: Floats
+    """Twelve factors with mean 1, from January."""
+    level_sd: float
+    """Uncertainty of today's log level."""
+    drift_sds: Floats
+    """Ascending, equally likely values of the log level's standard deviation over one year."""
+    growth_per_year: float = 0.0
+    """In logs."""
+    growth_sd: float = 0.0
+    shared: float = 0.0
+    """Correlation of the drift with that of any other site."""
+
+    def paths(
+        self, year_fraction: float, months: int, site: Streams, common: Floats
+    ) -> DemandPaths:
+        """Simulate from a start `year_fraction` through the calendar year.
+
+        `common` is the walk that all sites share, from `random_walks`.
+        """
+        own = random_walks(months, site)
+        walk = np.sqrt(self.shared) * common + np.sqrt(1 - self.shared) * own
+        ranks = (site.uniforms("drift", PATHS) * len(self.drift_sds)).astype(int)
+        drift_sd = self.drift_sds[ranks, None]
+        years = (np.arange(months) + 0.5) / 12
+        growth = self.growth_per_year + self.growth_sd * site.normals("growth", PATHS)[:, None]
+        # Less half the variance, so that drift alone leaves the expected demand as it is.
+        log_level = (
+            self.level_sd * site.normals("level", PATHS)[:, None]
+            + drift_sd * walk
+            + (growth - drift_sd**2 / 2) * years
+            - self.level_sd**2 / 2
+        )
+        in_season = np.diff(self._seasonal_years(year_fraction + np.arange(months + 1) / 12))
+        elapsed = np.cumsum(np.exp(log_level) * in_season, axis=1)
+        return DemandPaths(np.pad(elapsed, ((0, 0), (1, 0))))
+
+    def _seasonal_years(self, years: Floats) -> Floats:
+        whole, part = np.divmod(years, 1)
+        return whole + np.interp(12 * part, np.arange(13), np.cumsum([0, *self.season]) / 12)
+
+
+def random_walks(months: int, streams: Streams) -> Floats:
+    """Brownian motion of unit variance a year at mid-months, in mirrored pairs: (paths, months)."""
+    steps = streams.generator("walk").standard_normal((months, PATHS // 2)) / np.sqrt(12)
+    steps[0] /= np.sqrt(2)
+    walks = np.cumsum(steps, axis=0).T
+    return np.concatenate([walks, -walks])

@@ -1,0 +1,1 @@
+"""A project's folder, and the settings in its `lsr.toml`."""

@@ -1,0 +1,139 @@
+"""Settings for decisions: `[design]`, `[[scenario]]`, `[plan]` and `[[assist]]`."""
+
+from datetime import date
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from lsr_core.common.text import fold
+from lsr_core.project.settings.section import Section
+
+MOST_DESIGN_FILTERS = 200
+BASELINE = "baseline"
+
+
+def _is_a_range(bounds: tuple[int, int]) -> tuple[int, int]:
+    if not 1 <= bounds[0] <= bounds[1] <= MOST_DESIGN_FILTERS:
+        raise ValueError(
+            f"must be the fewest filters then the most, within 1 to {MOST_DESIGN_FILTERS}"
+        )
+    return bounds
+
+
+Bounds = Annotated[tuple[int, int], AfterValidator(_is_a_range)]
+Factor = Annotated[float, Field(ge=0.1, le=10)]
+Amount = Annotated[float, Field(ge=0)]
+Positive = Annotated[float, Field(gt=0)]
+YearlyRate = Annotated[float, Field(ge=-0.2, le=0.2)]
+
+
+class DesignSettings(Section):
+    """Bounds on a site's number of filters: its own, else `filters`, else today's ± `within`."""
+
+    within: int = Field(default=2, ge=0, le=MOST_DESIGN_FILTERS)
+    filters: Bounds | None = None
+    sites: dict[str, Bounds] = Field(default_factory=dict)
+
+
+class Pretreatment(Section):
+    """Bought for each site in the scenario, at the start of the first whole financial year."""
+
+    turbidity: Factor
+    capital_cost: Amount = 0
+    yearly_cost: Amount = 0
+    cost_per_ml: Amount = 0
+
+
+class Scenario(Section):
+    """A change from today, at the sites and regions named or else everywhere."""
+
+    name: str = Field(min_length=1)
+    sites: tuple[str, ...] = ()
+    regions: tuple[str, ...] = ()
+    growth: YearlyRate = 0
+    demand: Factor = 1
+    turbidity: Factor = 1
+    elasticity: float | None = Field(default=None, ge=-5, le=5)
+    life: Factor = 1
+    pretreatment: Pretreatment | None = None
+    operating_price: Factor = 1
+    filter_price: Factor = 1
+    fixed_price: Factor = 1
+    inflation: YearlyRate = 0
+
+
+class PlanSettings(Section):
+    """A cap on each whole year's expected replacement spend, and what wearing out adds to it."""
+
+    cap: Positive | tuple[Positive, ...]
+    premium: float = Field(ge=0, le=10)
+
+
+class UnitLife(Section):
+    """One law of a main unit's life, and its weight in a mixture."""
+
+    law: Literal["exponential", "weibull", "inverse_gaussian"]
+    mean_years: Positive | None = None
+    scale_years: Positive | None = None
+    shape: Positive | None = None
+    weight: Positive = 1
+
+    @model_validator(mode="after")
+    def _has_its_parameters(self) -> Self:
+        wanted = {
+            "exponential": {"mean_years"},
+            "weibull": {"scale_years", "shape"},
+            "inverse_gaussian": {"mean_years", "shape"},
+        }[self.law]
+        if set(self.model_dump(exclude_none=True)) - {"law", "weight"} != wanted:
+            raise ValueError(f"needs exactly {' and '.join(sorted(wanted))} for the {self.law} law")
+        if self.law == "weibull" and not 0.2 <= (self.shape or 0) <= 100:
+            raise ValueError("needs a Weibull shape from 0.2 to 100")
+        if self.law == "inverse_gaussian" and not (
+            0.01 <= (self.shape or 0) / (self.mean_years or 1) <= 1e4
+        ):
+            raise ValueError("needs a shape from 0.01 to 10,000 times the mean")
+        return self
+
+
+Cost = Amount | Annotated[tuple[Amount, ...], Field(min_length=1)]
+"""One figure, or equally likely ones."""
+
+
+class AssistPair(Section):
+    """A main unit, and an assist unit that fails at random and without which it lasts less."""
+
+    name: str = Field(min_length=1)
+    main_life: UnitLife | Annotated[tuple[UnitLife, ...], Field(min_length=1)]
+    main_cost: Cost
+    assist_cost: Cost
+    assist_life_years: Positive
+    alone_years: Amount = 0
+    alone_share: Amount = 0
+    installed_on: date | None = None
+    downtime_cost_per_day: Amount = 0
+    main_repair_days: Amount = 0
+    assist_repair_days: Amount = 0
+    both_repair_days: Amount | None = None
+
+    @model_validator(mode="after")
+    def _is_possible(self) -> Self:
+        if not self.alone_years and not self.alone_share:
+            raise ValueError("needs alone_years or alone_share: how long the main unit lasts alone")
+        repairs = self.main_repair_days, self.assist_repair_days
+        if self.both_repair_days is not None and not (
+            max(repairs) <= self.both_repair_days <= sum(repairs)
+        ):
+            raise ValueError("needs both_repair_days from the longer repair's days to their sum")
+        return self
+
+
+def _named_apart(items: tuple) -> tuple:
+    names = [BASELINE, *(fold(item.name) for item in items)]
+    if len(set(names)) < len(names):
+        raise ValueError(f'must each have a name of their own, other than "{BASELINE}"')
+    return items
+
+
+Scenarios = Annotated[tuple[Scenario, ...], AfterValidator(_named_apart)]
+AssistPairs = Annotated[tuple[AssistPair, ...], AfterValidator(_named_apart)]

@@ -1,0 +1,190 @@
+"""The sections of `lsr.toml`, with their defaults and bounds."""
+
+import re
+from datetime import date
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from lsr_core.project.settings.decisions import AssistPairs, DesignSettings, PlanSettings, Scenarios
+from lsr_core.project.settings.operations import OperationSettings
+from lsr_core.project.settings.section import Section, TimezoneName
+from lsr_core.project.settings.sources import IngestSettings, Source
+
+LifeModelName = Literal[
+    "auto", "per_site", "pooled", "power", "exponential", "arrhenius", "random_effects",
+    "hierarchical",
+]  # fmt: skip
+WorkloadModelName = Literal[
+    "auto", "linear", "gamma", "inverse_gaussian", "compound_poisson", "gamma_random_effects",
+    "inverse_gaussian_random_effects",
+]  # fmt: skip
+
+_LIFE_PARAMETERS = {
+    "pooled": {"mean", "shape"},
+    "power": {"a", "b", "shape"},
+    "exponential": {"a", "b", "shape"},
+    "arrhenius": {"a", "b", "shape"},
+    "random_effects": {"nu", "sigma", "shape"},
+    "hierarchical": {"a", "b", "shape", "tau"},
+}
+
+
+class CostSettings(Section):
+    """Costs in real terms."""
+
+    currency: str = Field(default="GBP", min_length=1)
+    price_year: int | None = Field(default=None, ge=1900, le=2200)
+    operating_cost: float = Field(ge=0)
+    filter_cost: float = Field(ge=0)
+    fixed_cost: float = Field(ge=0)
+    discount_rate: float = 0.035
+
+    @field_validator("currency")
+    @classmethod
+    def _in_capitals(cls, code: str) -> str:
+        return code.upper() if re.fullmatch("[A-Za-z]{3}", code) else code
+
+    @field_validator("discount_rate")
+    @classmethod
+    def _is_a_fraction(cls, rate: float) -> float:
+        if not 0 <= rate < 1:
+            raise ValueError("must be a fraction from 0 to below 1: write 3.5% as 0.035")
+        return rate
+
+
+class BudgetSettings(Section):
+    """The financial years to budget for."""
+
+    year_starts: str = "04-01"
+    years: int = Field(default=5, ge=1, le=50)
+
+    @field_validator("year_starts")
+    @classmethod
+    def _is_a_day_of_every_year(cls, text: str) -> str:
+        advice = 'must be a month and day that every year has, such as "04-01" for 1 April'
+        if not re.fullmatch(r"\d{1,2}-\d{1,2}", text):
+            raise ValueError(advice)
+        try:
+            return date(2001, *map(int, text.split("-"))).strftime("%m-%d")
+        except ValueError:
+            raise ValueError(advice) from None
+
+
+class LifePrior(Section):
+    """An expert's range for the mean life of the media at a typical works."""
+
+    years: tuple[float, float]
+    confidence: float = Field(default=0.8, gt=0, lt=1)
+
+    @field_validator("years")
+    @classmethod
+    def _is_a_range(cls, years: tuple[float, float]) -> tuple[float, float]:
+        if not 0 < years[0] < years[1]:
+            raise ValueError("must be two lives above zero, the shorter first, such as [10, 15]")
+        return years
+
+
+class LifeValues(Section):
+    """An expert's values for the network's life model."""
+
+    mean: float | None = Field(default=None, gt=0)
+    a: float | None = Field(default=None, gt=0)
+    b: float | None = None
+    shape: float = Field(gt=0)
+    tau: float | None = Field(default=None, ge=0, le=2)
+    nu: float | None = Field(default=None, gt=0)
+    sigma: float | None = Field(default=None, ge=0)
+
+
+class LifeSettings(Section):
+    """How much water the media treats before it wears out."""
+
+    model: LifeModelName = "auto"
+    records_began: date | None = None
+    prior: LifePrior | None = None
+    values: LifeValues | None = None
+
+    @model_validator(mode="after")
+    def _values_suit_the_model(self) -> Self:
+        if self.values is None:
+            return self
+        if self.prior is not None:
+            raise ValueError("takes either values or a prior, not both")
+        wanted = _LIFE_PARAMETERS.get(self.model)
+        if wanted is None:
+            raise ValueError(f"has values, so model must be one of {', '.join(_LIFE_PARAMETERS)}")
+        if set(self.values.model_dump(exclude_none=True)) != wanted:
+            raise ValueError(
+                f"needs exactly these values for the {self.model} model: "
+                + ", ".join(sorted(wanted))
+            )
+        return self
+
+
+class WorkloadValues(Section):
+    """An expert's gamma process with random effects: shape v a year, 1/scale ~ Gamma(κ, φ)."""
+
+    shape_per_year: float = Field(gt=0)
+    kappa: float = Field(gt=1)
+    phi: float = Field(gt=0)
+
+
+class WorkloadSettings(Section):
+    """How much water each site will treat."""
+
+    model: WorkloadModelName = "auto"
+    growth: float | Literal["fit"] = 0.0
+    values: WorkloadValues | None = None
+
+    @field_validator("growth")
+    @classmethod
+    def _is_a_modest_fraction(cls, growth: float | str) -> float | str:
+        if isinstance(growth, float) and abs(growth) > 0.2:
+            raise ValueError("must be a fraction a year within ±0.2: write 1% as 0.01")
+        return growth
+
+    @model_validator(mode="after")
+    def _values_suit_the_model(self) -> Self:
+        if self.values is not None and self.model not in ("auto", "gamma_random_effects"):
+            raise ValueError("has values, so model must be gamma_random_effects")
+        return self
+
+
+class ForecastSettings(Section):
+    """How uncertainty is carried into the budget."""
+
+    uncertainty: Literal["full", "plug_in"] = "full"
+    futures: int = Field(default=10_000, ge=1_000, le=1_000_000)
+
+
+class Settings(OperationSettings):
+    """All of `lsr.toml`."""
+
+    timezone: TimezoneName = "UTC"
+    seed: int = Field(default=0, ge=0)
+    simulated: bool = False
+    note: str = ""
+    costs: CostSettings
+    budget: BudgetSettings = BudgetSettings()
+    life: LifeSettings = LifeSettings()
+    workload: WorkloadSettings = WorkloadSettings()
+    forecast: ForecastSettings = ForecastSettings()
+    design: DesignSettings | None = None
+    scenario: Scenarios = ()
+    plan: PlanSettings | None = None
+    assist: AssistPairs = ()
+    ingest: IngestSettings = IngestSettings()
+    source: tuple[Source, ...] = ()
+
+    @model_validator(mode="after")
+    def _caps_suit_the_years(self) -> Self:
+        if (
+            self.plan
+            and isinstance(self.plan.cap, tuple)
+            and len(self.plan.cap) != self.budget.years
+        ):
+            raise ValueError(
+                f"needs one plan.cap, or one for each of the {self.budget.years} years"
+            )
+        return self

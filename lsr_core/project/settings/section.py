@@ -1,0 +1,33 @@
+"""What every section of `lsr.toml` has in common."""
+
+import re
+from typing import Annotated
+from zoneinfo import available_timezones
+
+from pydantic import AfterValidator, BaseModel, ConfigDict
+
+
+class Section(BaseModel):
+    """Unknown keys and infinite numbers are errors."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def matching(pattern: str, advice: str) -> AfterValidator:
+    """Make a validator that gives `advice` unless the whole text matches `pattern`."""
+
+    def check(text: str) -> str:
+        if not re.fullmatch(pattern, text):
+            raise ValueError(advice)
+        return text
+
+    return AfterValidator(check)
+
+
+def _known_timezone(name: str) -> str:
+    if name not in available_timezones():
+        raise ValueError('is not a known time zone; use a name such as "Europe/London"')
+    return name
+
+
+TimezoneName = Annotated[str, AfterValidator(_known_timezone)]

@@ -1,0 +1,168 @@
+"""Settings for reading inputs: `[[source]]` and `[ingest]`."""
+
+from datetime import date
+from difflib import get_close_matches
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from lsr_core.project.settings.operations import plain_url
+from lsr_core.project.settings.section import Section, TimezoneName, matching
+from lsr_core.project.settings.units import FLOW_UNITS, unit_named
+
+MEASURES = ("reading", "volume", "flow")
+DateOrder = Literal["dmy", "mdy"]
+DecimalMark = Literal[".", ","]
+MeterRole = Literal["inlet", "part", "retired"]
+
+_READINGS_ONLY = (
+    "query", "site", "sites", "meter", "measure", "unit", "timezone",
+)  # fmt: skip
+
+
+def _as_text(value: Any) -> Any:
+    return str(value) if type(value) is int else value
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except LookupError:
+        raise ValueError('is not a known encoding; use a name such as "cp1252"') from None
+    return name
+
+
+def _forward_slashes(path: str) -> str:
+    return plain_url(path) if "://" in path else path.replace("\\", "/").removeprefix("./")
+
+
+Text = Annotated[str, BeforeValidator(_as_text), Field(min_length=1)]
+Texts = Annotated[tuple[Text, ...], BeforeValidator(_as_list), Field(min_length=1)]
+_Name = Annotated[
+    Text, matching(r"[\w-]+", "must be the name under which the URL is kept, never the URL itself")
+]
+PathText = Annotated[str, Field(min_length=1), AfterValidator(_forward_slashes)]
+
+
+class Spelling(Section):
+    """What a file may be unable to settle about its own text."""
+
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+
+
+class Source(Spelling):
+    """An export that is not in our own shape: files, or a database query."""
+
+    table: Literal[
+        "meters",
+        "turbidity",
+        "sites",
+        "replacements",
+        "suppliers",
+        "supplier_mix",
+        "commitments",
+        "failures",
+    ]
+    path: PathText | None = None
+    sheet: Text | None = None
+
+    query: Text | None = None
+    url_env: _Name | None = None
+    url_block: _Name | None = None
+    parameters: dict[str, str | int | float | date] = Field(default_factory=dict)
+    lookback_days: int = Field(default=7, ge=0, le=36_500)
+
+    columns: dict[str, Texts] = Field(default_factory=dict)
+    where: dict[str, Texts] = Field(default_factory=dict)
+    site: Text | None = None
+    sites: dict[str, Text] = Field(default_factory=dict)
+    meter: Text | None = None
+    measure: Literal["reading", "volume", "flow"] | None = None
+    unit: Annotated[str, AfterValidator(unit_named)] | None = None
+    timezone: TimezoneName | None = None
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        faults = [*self._origin_faults(), *self._column_faults(), *self._measure_faults()]
+        if faults:
+            raise ValueError("; and ".join(faults))
+        return self
+
+    @property
+    def measures(self) -> tuple[str, ...]:
+        """What the values may be, as far as the settings say."""
+        if self.table == "turbidity":
+            return ("turbidity",)
+        named = tuple(name for name in MEASURES if name in self.columns or name == self.measure)
+        if named or self.unit is None:
+            return named or MEASURES
+        return ("flow",) if self.unit in FLOW_UNITS else ("reading", "volume")
+
+    def _origin_faults(self) -> list[str]:
+        faults = []
+        if (self.path is None) == (self.query is None):
+            faults.append("needs either path (files) or query (a database)")
+        elif self.query is None:
+            if self.model_fields_set & {"url_env", "url_block", "parameters", "lookback_days"}:
+                faults.append("has url_env, url_block, parameters or lookback_days but no query")
+        elif (self.url_env is None) == (self.url_block is None):
+            faults.append("needs either url_env or url_block, to name where the URL is kept")
+        if "since" in self.parameters:
+            faults.append("cannot set the parameter since, which lsr supplies")
+        if self.table not in ("meters", "turbidity"):
+            extra = [name for name in _READINGS_ONLY if getattr(self, name)]
+            if extra:
+                faults.append(f"cannot take {', '.join(extra)} for the {self.table} table")
+        return faults
+
+    def _column_faults(self) -> list[str]:
+        # The declarations bring in pandas, which commands load only when they run.
+        from lsr_core.schemas.inputs import INPUTS
+
+        ours = INPUTS[self.table].names
+        faults = []
+        for name, theirs in self.columns.items():
+            if name not in ours:
+                near = get_close_matches(name, ours, n=1)
+                advice = f"did you mean {near[0]}?" if near else f"use {', '.join(ours)}"
+                faults.append(f"has columns.{name}, which {self.table} lacks ({advice})")
+            elif len(theirs) > 1 and name != "timestamp":
+                faults.append(f"lists several columns for {name}; only timestamp can be split")
+        if sum(map(bool, (self.site, self.sites, "site_id" in self.columns))) > 1:
+            faults.append("takes only one of site, sites and columns.site_id")
+        if self.meter and (self.sites or {"meter_id", "probe_id"} & set(self.columns)):
+            faults.append("cannot take meter, as its columns already name the meters")
+        if self.sites and {*MEASURES, "turbidity"} & set(self.columns):
+            faults.append("takes its values from the columns in sites, so columns cannot name one")
+        return faults
+
+    def _measure_faults(self) -> list[str]:
+        if self.table == "turbidity" and self.measure:
+            return ["cannot take measure for the turbidity table"]
+        named = {self.measure, *self.columns} & set(MEASURES)
+        if self.table == "meters" and self.sites and len(self.measures) > 1:
+            return ['needs measure = "reading", "volume" or "flow" to say what the columns hold']
+        if len(named) > 1:
+            return [f"names {' and '.join(sorted(map(str, named)))}; a source holds one of them"]
+        if self.unit and self.table in ("meters", "turbidity"):
+            try:
+                unit_named(self.unit, self.measures[0])
+            except ValueError as error:
+                return [f"has the wrong kind of unit: {error}"]
+        return []
+
+
+class IngestSettings(Spelling):
+    """Limits and thresholds for reading inputs, and the spelling of files that set none."""
+
+    withdrawn: tuple[PathText, ...] = ()
+    max_quarantined_share: float = Field(default=1 / 3, ge=0, le=1)
+    max_file_mb: int = Field(default=1024, ge=1)
+    stale_after_days: int = Field(default=7, ge=1)
+    meter_roles: dict[str, dict[str, MeterRole]] = Field(default_factory=dict)

@@ -1,0 +1,1 @@
+"""Publish runs, read them back, verify them and remove old ones."""

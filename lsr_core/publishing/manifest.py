@@ -1,0 +1,50 @@
+"""What a run was made from: `manifest.json`, and the metadata in each Parquet file."""
+
+import platform
+from collections.abc import Mapping
+from importlib.metadata import version
+from typing import Any
+
+import lsr_core
+from lsr_core.project.settings import Settings
+from lsr_core.schemas.parquet import REPORT_FORMAT_VERSION
+from lsr_core.schemas.project_data import ProjectData
+
+_PACKAGES = ("numpy", "scipy", "pandas", "pyarrow", "great-expectations", "prefect")
+
+
+def build_manifest(
+    data: ProjectData, settings: Settings, stage_seconds: Mapping[str, float]
+) -> dict[str, Any]:
+    # A source is checked for what it states, so its defaults would not be read back.
+    sources = [one.model_dump(mode="json", exclude_defaults=True) for one in settings.source]
+    return {
+        "format_version": REPORT_FORMAT_VERSION,
+        "as_of": data.as_of.isoformat(),
+        "simulated": settings.simulated,
+        "seed": settings.seed,
+        "settings": settings.model_dump(mode="json") | {"source": sources},
+        "input_hashes": dict(data.input_hashes),
+        "package_versions": package_versions(),
+        "stage_timings": {stage: round(seconds, 3) for stage, seconds in stage_seconds.items()},
+    }
+
+
+def package_versions() -> dict[str, str]:
+    return {
+        "python": platform.python_version(),
+        "lsr": lsr_core.__version__,
+        **{package: version(package) for package in _PACKAGES},
+    }
+
+
+def table_metadata(manifest: Mapping[str, Any]) -> dict[str, str]:
+    """Nothing here differs between two runs on the same inputs, so neither do their files."""
+    settings = manifest["settings"]
+    return {
+        "as_of": manifest["as_of"],
+        "currency": settings["costs"]["currency"],
+        "price_year": str(settings["costs"]["price_year"] or "not stated"),
+        "simulated": str(settings["simulated"]).lower(),
+        "note": settings["note"],
+    }

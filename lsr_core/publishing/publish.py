@@ -1,0 +1,75 @@
+"""Add a whole run to a project's reports, then point `latest` at the run that should have it."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import pandas as pd
+
+from lsr_core.errors import LsrError
+from lsr_core.publishing.backends import (
+    LATEST,
+    MANIFEST,
+    as_of_in,
+    backend_at,
+    new_run_id,
+    start_in,
+)
+from lsr_core.publishing.manifest import table_metadata
+from lsr_core.publishing.runs import Runs
+from lsr_core.schemas.parquet import table_bytes
+from lsr_core.schemas.registry import DECLARATIONS
+
+
+def publish(
+    parent: str | Path,
+    tables: Mapping[str, pd.DataFrame],
+    manifest: Mapping[str, Any],
+    documents: Mapping[str, bytes] | None = None,
+    started: datetime | None = None,
+) -> str:
+    """Returns the run's location. Repeating the call with one `started` publishes one run."""
+    runs, backend, now = Runs(str(parent)), backend_at(str(parent)), datetime.now(UTC)
+    run_id = new_run_id(date.fromisoformat(manifest["as_of"]), started or now)
+    files = {
+        f"{name}.parquet": table_bytes(DECLARATIONS[name], frame, table_metadata(manifest))
+        for name, frame in tables.items()
+    } | dict(documents or {})
+    hashes = {name: hashlib.sha256(content).hexdigest() for name, content in sorted(files.items())}
+    stamped = {**manifest, "run_id": run_id, "created_at": now.isoformat(), "files": hashes}
+    files[MANIFEST] = (json.dumps(stamped, indent=2, ensure_ascii=False) + "\n").encode()
+    try:
+        with backend.changing():
+            if not runs.find(run_id):
+                backend.add(run_id, files)
+            _settle_latest(runs, ZoneInfo(manifest["settings"]["timezone"]))
+    except OSError as error:
+        raise LsrError(
+            f"{parent} cannot be written ({error.strerror or error}). "
+            "Earlier reports are unharmed; mend this and run again."
+        ) from error
+    return f"{parent}/{run_id}"
+
+
+def _settle_latest(runs: Runs, zone: ZoneInfo) -> None:
+    """Give `latest` to the newest as-of date, and among equals to the run that started last."""
+
+    def rank(run_id: str) -> tuple[date, datetime]:
+        # A date in the future counts as the day of the run, so that a slip lasts one night.
+        started = start_in(run_id)
+        return min(as_of_in(run_id), started.astimezone(zone).date()), started
+
+    backend = backend_at(runs.location)
+    shown = backend.target(LATEST)
+    # An object store has no lock, so look again: another run may have arrived meanwhile.
+    while True:
+        ranked = sorted(backend.run_ids(), key=rank, reverse=True)
+        best = next(filter(runs.find, ranked), None)
+        if best == shown:
+            return
+        backend.point(LATEST, best)
+        shown = best

@@ -1,0 +1,68 @@
+"""Compute a published run again from what it recorded, and compare."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from lsr_core.analysis import Analysis
+from lsr_core.common.runtime import Runtime
+from lsr_core.errors import LsrError
+from lsr_core.publishing.manifest import package_versions
+from lsr_core.publishing.runs import PublishedRun
+from lsr_core.results.assemble import report_tables
+from lsr_core.schemas.registry import DECLARATIONS
+
+RELATIVE_TOLERANCE = 1e-9
+"""Another processor may round differently."""
+_ABSOLUTE_TOLERANCE = 1e-12
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    tables: list[str]
+    """Those that were compared."""
+    exact: bool
+    differences: list[str]
+    """Empty if the run is reproduced."""
+    changed_versions: list[str]
+
+
+def reproduce(run: PublishedRun, runtime: Runtime) -> Reproduction:
+    """Reads nothing but the run's own folder, so later corrections play no part."""
+    if faults := run.damage():
+        raise LsrError(faults[0])
+    analysis = Analysis(run.project_data(), run.settings(), runtime, compare_models=True)
+    # A later lsr may compute tables that this run never had.
+    again = {k: v for k, v in report_tables(analysis).items() if run.has(k)}
+    exact, differences = True, []
+    for name, frame in again.items():
+        published = run.table(name)
+        exact &= published.equals(frame)
+        differences += [f"{name}: {words}" for words in _differences(name, published, frame)]
+    then = run.manifest["package_versions"]
+    changed = [
+        f"{package} {then[package]} then, {now} now"
+        for package, now in package_versions().items()
+        if then.get(package, now) != now
+    ]
+    return Reproduction(sorted(again), exact, differences, changed)
+
+
+def _differences(name: str, published: pd.DataFrame, again: pd.DataFrame) -> list[str]:
+    if len(published) != len(again):
+        return [f"{len(published):,} rows were published, and {len(again):,} computed"]
+    found = []
+    for column in DECLARATIONS[name].columns:
+        then, now = published[column.name], again[column.name]
+        if column.kind == "number":
+            same = np.isclose(then, now, RELATIVE_TOLERANCE, _ABSOLUTE_TOLERANCE, equal_nan=True)
+        else:
+            same = ((then == now).fillna(False) | (then.isna() & now.isna())).to_numpy(bool)
+        if not same.all():
+            first = int(same.argmin())
+            found.append(
+                f"{column.name} differs in {(~same).sum():,} of {len(same):,} rows; "
+                f"row {first + 1} was {then.iloc[first]} and is now {now.iloc[first]}"
+            )
+    return found

@@ -1,0 +1,164 @@
+"""Read published runs, from a folder or an object store."""
+
+import hashlib
+import io
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from lsr_core.common.filesystems import is_file, read_bytes
+from lsr_core.errors import LsrError, SettingsError
+from lsr_core.project.folder import Project
+from lsr_core.project.settings import Settings
+from lsr_core.publishing.backends import APPROVED, LATEST, MANIFEST, Folder, backend_at, is_run_id
+from lsr_core.results.recorded import recorded_inputs
+from lsr_core.schemas.parquet import REPORT_FORMAT_VERSION
+from lsr_core.schemas.project_data import ProjectData
+from lsr_core.schemas.registry import DECLARATIONS
+
+
+@dataclass(frozen=True)
+class PublishedRun:
+    """One run's folder, as a path or a URL. A file that has changed since is refused."""
+
+    location: str
+
+    @cached_property
+    def manifest(self) -> dict[str, Any]:
+        try:
+            manifest = json.loads(read_bytes(f"{self.location}/{MANIFEST}"))
+            version = int(manifest["format_version"])
+        except (FileNotFoundError, ValueError, KeyError, TypeError):
+            raise self._damaged(MANIFEST) from None
+        if version > REPORT_FORMAT_VERSION:
+            raise LsrError(
+                f"{self.location} is a report of format {version}, written by a newer lsr; "
+                f"this one reads format {REPORT_FORMAT_VERSION}. Upgrade lsr."
+            )
+        if not isinstance(manifest.get("files"), dict):
+            raise self._damaged(MANIFEST)
+        return dict(manifest)
+
+    @property
+    def run_id(self) -> str:
+        # From the name where it can be, so that a damaged run can still be spoken of.
+        name = self.location.rpartition("/")[2]
+        return name if is_run_id(name) else str(self.manifest["run_id"])
+
+    def has(self, name: str) -> bool:
+        return f"{name}.parquet" in self.manifest["files"]
+
+    def file(self, name: str) -> bytes:
+        if name not in self.manifest["files"]:
+            raise LsrError(f"{self.location} was published without {name}.")
+        try:
+            content = read_bytes(f"{self.location}/{name}")
+        except FileNotFoundError:
+            raise self._damaged(name) from None
+        if hashlib.sha256(content).hexdigest() != self.manifest["files"][name]:
+            raise self._damaged(name)
+        return content
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Typed as `Table.conform` leaves it."""
+        return DECLARATIONS[name].conform(pd.read_parquet(io.BytesIO(self.file(f"{name}.parquet"))))
+
+    def settings(self) -> Settings:
+        try:
+            return Settings.model_validate(self.manifest["settings"])
+        except (KeyError, ValueError):
+            raise LsrError(
+                f"This lsr does not understand the settings in {self.location}/{MANIFEST}. "
+                "Use the version that is named there."
+            ) from None
+
+    def project_data(self) -> ProjectData:
+        return recorded_inputs(self.table, self.manifest)
+
+    def damage(self) -> list[str]:
+        """What is wrong with each file that is not as it was published."""
+        try:
+            names = self.manifest["files"]
+        except LsrError as fault:
+            return [str(fault)]
+        faults = []
+        for name in names:
+            try:
+                self.file(name)
+            except LsrError as fault:
+                faults.append(str(fault))
+        return faults
+
+    def _damaged(self, name: str) -> LsrError:
+        return LsrError(
+            f"{self.location}/{name} is missing, or is not as it was published. "
+            "Restore it from a backup."
+        )
+
+
+@dataclass(frozen=True)
+class Runs:
+    """A project's reports, its backtests, or the runs of one decision command."""
+
+    location: str
+
+    @classmethod
+    def reports(cls, project: Project) -> "Runs":
+        return cls._of(project, project.reports)
+
+    @classmethod
+    def backtests(cls, project: Project) -> "Runs":
+        return cls._of(project, project.backtests)
+
+    @classmethod
+    def decisions(cls, project: Project, command: str) -> "Runs":
+        return cls._of(project, project.decisions / command)
+
+    @classmethod
+    def _of(cls, project: Project, folder: Path) -> "Runs":
+        url = project.settings.publish.url
+        return cls(f"{url}/{folder.relative_to(project.root).as_posix()}" if url else str(folder))
+
+    def all(self) -> list[PublishedRun]:
+        """By as-of date, and then by when they were started."""
+        return [run for one in backend_at(self.location).run_ids() if (run := self.find(one))]
+
+    def latest(self) -> PublishedRun | None:
+        return self.find(backend_at(self.location).target(LATEST))
+
+    def approved(self) -> PublishedRun | None:
+        """The run that was last pinned as the approved budget."""
+        return self.find(backend_at(self.location).target(APPROVED))
+
+    def get(self, name: str) -> PublishedRun:
+        """By its id, as `latest` or `approved`, or the newest with this as-of date."""
+        backend = backend_at(self.location)
+        if name in (LATEST, APPROVED):
+            named = [backend.target(name)]
+        else:
+            named = [one for one in reversed(backend.run_ids()) if name in (one, one[:10])]
+        if run := next(filter(None, map(self.find, named)), None):
+            return run
+        remedy = {LATEST: "`lsr run` makes one", APPROVED: "`lsr pin` approves one"}.get(
+            name, "`lsr runs` lists them"
+        )
+        raise SettingsError(f"{self.location} has no run called {name}. {remedy}.")
+
+    def damage(self) -> list[str]:
+        """What is wrong with each run, counting one that is pointed to or pinned but is gone."""
+        backend = backend_at(self.location)
+        expected = {run.run_id for run in self.all()} | backend.pins()
+        expected |= set(filter(None, map(backend.target, (LATEST, APPROVED))))
+        if isinstance(backend, Folder):  # in an object store, it could be an upload under way
+            expected |= set(backend.run_ids())
+        runs = (PublishedRun(f"{self.location}/{run_id}") for run_id in sorted(expected))
+        return [fault for run in runs for fault in run.damage()]
+
+    def find(self, run_id: str | None) -> PublishedRun | None:
+        """The run of exactly this id, if it was published and is still kept."""
+        folder = f"{self.location}/{run_id}"
+        return PublishedRun(folder) if run_id and is_file(f"{folder}/{MANIFEST}") else None

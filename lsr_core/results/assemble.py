@@ -1,0 +1,63 @@
+"""Gather every table of a report."""
+
+from dataclasses import asdict
+
+import pandas as pd
+
+from lsr_core.analysis import Analysis
+from lsr_core.common.threads import one_blas_thread
+from lsr_core.decisions.decision import Decision
+from lsr_core.decisions.nightly import decide
+from lsr_core.findings import CODES, Finding
+from lsr_core.project.settings import Settings
+from lsr_core.results.recorded import record_inputs
+from lsr_core.results.sites import site_curves, site_summary
+from lsr_core.schemas.outputs import SITE_SCORES
+from lsr_core.schemas.parquet import quality_frame
+from lsr_core.schemas.registry import as_declared
+
+Tables = dict[str, pd.DataFrame]
+
+
+@one_blas_thread
+def report_tables(analysis: Analysis, decisions: Decision | None = None) -> Tables:
+    """Build a report's tables. The decisions are made here unless they are given."""
+    decisions = decisions or decide(analysis)
+    scores = SITE_SCORES.conform(pd.DataFrame(map(asdict, analysis.diagnostics[1])))
+    findings = [*analysis.findings, *decisions.findings, *_labels(analysis.settings)]
+    tables = {
+        **analysis.budget.tables,
+        "sites": site_summary(analysis),
+        "site_curves": site_curves(analysis),
+        **_model_tables(analysis, scores),
+        "diagnostics": pd.DataFrame([{**asdict(c), "passed": c.passed} for c in analysis.checks]),
+        "site_scores": scores,
+        **decisions.tables,
+        **record_inputs(analysis.data),
+        "quality": quality_frame(findings),
+    }
+    return as_declared(tables)
+
+
+def _model_tables(analysis: Analysis, scores: pd.DataFrame) -> Tables:
+    log_scores = scores.groupby("model")["log_score"].sum()
+    models, parameters = [], []
+    for component, part in (("life", analysis.life), ("workload", analysis.workload)):
+        for candidate in part.candidates:
+            names = {"component": component, "model": candidate.model}
+            parameters += [{**names, **vars(parameter)} for parameter in candidate.parameters]
+            models.append(
+                {
+                    **names,
+                    **vars(candidate),
+                    "aic": candidate.aic,
+                    "selected": candidate.model == part.selected,
+                    "log_score": log_scores.get(candidate.model),
+                }
+            )
+    return {"models": pd.DataFrame(models), "parameters": pd.DataFrame(parameters)}
+
+
+def _labels(settings: Settings) -> list[Finding]:
+    labels = [CODES.project_note.found(settings.note)] if settings.note else []
+    return labels + [CODES.simulated.found()] * settings.simulated

@@ -1,0 +1,76 @@
+"""The tables that compare a run with earlier ones, and the lives that its page plots."""
+
+from lsr_core.schemas.declaration import SITE_ID, Column, Table, optional
+
+CAUSES = (
+    "software",
+    "time",
+    "readings",
+    "replacements",
+    "commitments",
+    "site_details",
+    "costs",
+    "refit",
+    "settings",
+    "sites_added",
+    "sites_removed",
+)
+"""In the order that a bridge takes them."""
+
+
+_BASELINE = Column(
+    "baseline",
+    "text",
+    "The run compared with: the one before this, or the approved budget.",
+    choices=("previous", "approved"),
+)
+_CAUSE = Column("cause", "text", "What changed, in the bridge's order.", choices=CAUSES)
+_CHANGE = Column("change", "number", "In the whole years' expected cost.", "currency")
+
+BASELINES = Table(
+    "change_baselines",
+    "run that this one is compared with",
+    (
+        _BASELINE,
+        optional("run_id", "text", "That run; null if it cannot be read."),
+        optional("as_of", "date", "Its as-of date."),
+        optional("period_start", "date", "The first day of its whole years."),
+        optional("period_end", "date", "Their last day."),
+        optional("problem", "text", "Why `changes` has no bridge from it; null if it has."),
+    ),
+    key=("baseline",),
+)
+
+CHANGES = Table(
+    "changes",
+    "baseline and cause",
+    (
+        _BASELINE,
+        _CAUSE,
+        Column("cost_before", "number", "The first is the baseline's total.", "currency"),
+        _CHANGE,
+        Column("cost_after", "number", "The last is this run's total.", "currency"),
+    ),
+    key=("baseline", "cause"),
+)
+
+SITE_CHANGES = Table(
+    "site_changes",
+    "baseline, cause and site that it moved",
+    (_BASELINE, _CAUSE, SITE_ID, _CHANGE),
+    key=("baseline", "cause", "site_id"),
+)
+
+LIVES = Table(
+    "lives",
+    "life on record, of a filter or of a whole set",
+    (
+        SITE_ID,
+        Column("filters", "integer", "How many filters the record is of.", minimum=1),
+        Column("workload", "number", "What they treated together.", "Ml", minimum=0),
+        Column("worn", "boolean", "False if still in service, or replaced early as planned."),
+        optional("turbidity", "number", "The mean over that service.", "NTU", minimum=0),
+    ),
+)
+
+CHANGE_TABLES = (BASELINES, CHANGES, SITE_CHANGES, LIVES)

@@ -1,0 +1,235 @@
+"""The tables of the five decisions. A report has those whose inputs are present."""
+
+from dataclasses import replace
+
+from lsr_core.schemas.declaration import SITE_ID, Column, Table, amount, money, share
+from lsr_core.schemas.outputs import BUDGET
+
+
+def _signed(name: str, description: str, unit: str = "currency") -> Column:
+    return Column(name, "number", description, unit)
+
+
+def _maybe(name: str, description: str, unit: str = "") -> Column:
+    return amount(name, description, unit, required=False)
+
+
+_RANK = Column(
+    "rank", "integer", "0 is today's design, 1 the best, then the runners-up.", minimum=0
+)
+_DESIGN = (
+    Column("filters", "integer", "In all.", minimum=1),
+    Column("mix", "text", "How many from each supplier."),
+    amount("life_years", "Mean time between replacements.", "year"),
+    amount("cost_per_year", "Long-run operating and replacement cost.", "currency/year"),
+    _signed("saving_per_year", "Against today's design.", "currency/year"),
+)
+_DESIGN_TABLES = (
+    Table("design", "site and rank", (SITE_ID, _RANK, *_DESIGN), key=("site_id", "rank")),
+    Table("design_curve", "site and number of filters: its best mix", (SITE_ID, *_DESIGN)),
+    Table(
+        "design_mix",
+        "supplier in a row of `design`",
+        (
+            SITE_ID,
+            _RANK,
+            Column("supplier", "text", "Who makes the media."),
+            Column("filters", "integer", "How many have it.", minimum=1),
+        ),
+    ),
+)
+
+_SCENARIO_BUDGET = replace(
+    BUDGET,
+    name="scenario_budget",
+    one_row_per="scenario and period",
+    columns=(
+        Column("scenario", "text", "Its name, or `baseline`."),
+        *BUDGET.columns,
+        _signed("difference", "`expected_cost` less the baseline's."),
+        _signed("difference_p10", "Of that difference, future by future."),
+        _signed("difference_p90", "Of that difference, future by future."),
+    ),
+    key=("scenario", "period_start"),
+)
+_SCENARIO_TABLES = (
+    _SCENARIO_BUDGET,
+    replace(_SCENARIO_BUDGET, name="scenario_total", one_row_per="scenario: the whole years"),
+    Table(
+        "tornado",
+        "factor, the strongest first",
+        (
+            Column("factor", "text", "What is changed, everywhere."),
+            share("share", "By how much, each way."),
+            _signed("if_lower", "The change in the whole years' expected cost."),
+            _signed("if_higher", "The change in the whole years' expected cost."),
+        ),
+    ),
+    Table(
+        "cost_sweep",
+        "site, operating cost and horizon",
+        (
+            SITE_ID,
+            share("share_of_filter_cost", "C_O over C_r: 0.01 to 0.25."),
+            money("operating_cost", "One filter for one year."),
+            amount("years_ahead", "5 to 25.", "year"),
+            money("expected_cost", "C by then, undiscounted."),
+        ),
+    ),
+)
+
+_PLAN_TABLES = (
+    Table(
+        "plan",
+        "site",
+        (
+            SITE_ID,
+            Column(
+                "action", "text", "What to do.", choices=("bring_forward", "committed", "wear_out")
+            ),
+            Column("replace_on", "date", "Unless the media wears out first.", required=False),
+            money("planned_cost", "One replacement, with no premium."),
+            share("chance_as_planned", "That the media lasts until then.", required=False),
+            _signed("extra_cost", "Discounted, for all time, against no plan; below 0 saves."),
+        ),
+        key=("site_id",),
+        may_be_empty=False,
+    ),
+    Table(
+        "plan_years",
+        "period",
+        (
+            *BUDGET.columns[:3],
+            _maybe("cap", "The cap that the plan fits; none for a partial year.", "currency"),
+            money("expected_spend", "On replacements, premiums included, by the renewal model."),
+            money("simulated_spend", "The mean of an independent simulation of the plan."),
+            money("simulation_error", "Its standard error."),
+            money("p80", "Of the simulated spend."),
+            share("chance_over_cap", "Simulated.", required=False),
+            money("spend_without_plan", "Expected, with only the commitments."),
+            share("chance_over_cap_without_plan", "Simulated.", required=False),
+        ),
+        may_be_empty=False,
+    ),
+    Table(
+        "plan_summary",
+        "plan",
+        (
+            Column("fits", "boolean", "Whether it fits the cap that was asked for."),
+            amount("cap_factor", "The cap that it fits, over that cap."),
+            amount("premium", "What wearing out adds, as a share of a replacement's cost."),
+            Column("brought_forward", "integer", "How many sites.", minimum=0),
+            _signed("extra_cost", "Discounted, for all time, against no plan; below 0 saves."),
+            money("optimality_gap", "No plan within the cap is cheaper by more than this."),
+        ),
+        may_be_empty=False,
+    ),
+)
+
+_PAIR = Column("pair", "text", "Its name in the settings.")
+_RULE = Column("rule", "text", "How to judge.", choices=("cut_off", "future_cost", "whole_cycle"))
+_ASSIST_TABLES = (
+    Table(
+        "assist",
+        "pair and rule",
+        (
+            _PAIR,
+            amount("age_years", "Of the main unit.", "year"),
+            _RULE,
+            Column("advice", "text", "If the assist unit fails now.", choices=("replace", "wait")),
+            *(
+                column
+                for name in ("replace", "wait")
+                for column in (
+                    money(f"{name}_cost", f"Expected if you {name}, over the time judged."),
+                    amount(f"{name}_years", "That time's expected length.", "year"),
+                    amount(f"{name}_cost_per_year", "The one over the other.", "currency/year"),
+                )
+            ),
+        ),
+        key=("pair", "rule"),
+    ),
+    Table(
+        "assist_intervals",
+        "span of the main unit's age in which a rule says to replace",
+        (
+            _PAIR,
+            _RULE,
+            amount("from_years", "Its start.", "year"),
+            _maybe("to_years", "Its end; null if it has none.", "year"),
+        ),
+        ascending=("from_years", "to_years"),
+    ),
+    Table(
+        "assist_curve",
+        "pair and cut-off",
+        (
+            _PAIR,
+            amount("cut_off_years", "The assist unit is replaced only before this age.", "year"),
+            amount("cost_per_year", "In the long run.", "currency/year"),
+        ),
+    ),
+)
+
+_GROUP = Column("group", "text", "From the failure log.")
+_LOADSHARE_TABLES = (
+    Table(
+        "loadshare",
+        "group",
+        (
+            _GROUP,
+            Column("units", "integer", "In a whole set.", minimum=2),
+            Column("sets", "integer", "How many were watched.", minimum=1),
+            Column("wholly_failed", "integer", "How many lost every unit.", minimum=0),
+            _maybe("statistic", "Likelihood ratio against the load making no difference."),
+            share("p_value", "Small if load sharing matters.", required=False),
+            _maybe("mean_life_years", "Until the last unit fails, with no repair.", "year"),
+            _maybe("mean_life_low", "95% interval.", "year"),
+            _maybe("mean_life_high", "95% interval.", "year"),
+            _maybe("mean_life_without_sharing", "If the rate stayed at θ.", "year"),
+        ),
+        ascending=("mean_life_low", "mean_life_years", "mean_life_high"),
+    ),
+    Table(
+        "loadshare_parameters",
+        "group and parameter",
+        (
+            _GROUP,
+            Column("parameter", "text", "`theta`, a unit's failures a year; `r1`… multiply it."),
+            Column("failures", "integer", "In that stage.", minimum=0),
+            amount("set_years", "Spent in that stage.", "year"),
+            _maybe("estimate", "In closed form; null if no set reached the stage."),
+            _maybe("gauss_seidel", "By iteration."),
+            _maybe("low", "95% interval."),
+            _maybe("high", "95% interval."),
+        ),
+        ascending=("low", "estimate", "high"),
+    ),
+    Table(
+        "loadshare_survival",
+        "group and time",
+        (
+            _GROUP,
+            amount("years", "Since the set was whole.", "year"),
+            share("survival", "That some unit still works, with no repair."),
+            share("without_sharing", "The same if the rate stayed at θ."),
+        ),
+    ),
+    Table(
+        "loadshare_sensitivity",
+        "group and combination of factors",
+        (
+            _GROUP,
+            amount("theta_factor", "0.7, 1 or 1.3."),
+            amount("r1_factor", "0.7, 1 or 1.3."),
+            _maybe("r2_factor", "The same, on r2 and any after it; null for two units."),
+            amount("mean_life_years", "Of the set.", "year"),
+            share("survival", "At the fitted mean life."),
+            share("gap_score", "The paper's score of the observed gaps: not a survival."),
+        ),
+    ),
+)
+
+DECISION_TABLES = (
+    _DESIGN_TABLES + _SCENARIO_TABLES + _PLAN_TABLES + _ASSIST_TABLES + _LOADSHARE_TABLES
+)

@@ -1,0 +1,114 @@
+"""A table's columns, declared once for its Arrow schema, its checks and its documentation."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import pandas as pd
+import pyarrow as pa
+
+Kind = Literal["text", "integer", "number", "boolean", "date", "timestamp"]
+
+_ARROW_TYPES = {
+    "text": pa.string(),
+    "integer": pa.int64(),
+    "number": pa.float64(),
+    "boolean": pa.bool_(),
+    "date": pa.date32(),
+    "timestamp": pa.timestamp("us", tz="UTC"),
+}
+_PANDAS_TYPES = {
+    "text": "str",
+    "integer": "Int64",
+    "number": "float64",
+    "boolean": "boolean",
+    "date": "datetime64[s]",
+    "timestamp": "datetime64[us, UTC]",
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column. Numbers must be finite; `above` is a strict bound and the others are not."""
+
+    name: str
+    kind: Kind
+    description: str
+    unit: str = ""
+    required: bool = True
+    minimum: float | None = None
+    above: float | None = None
+    maximum: float | None = None
+    choices: tuple[str, ...] = ()
+    note: str = ""
+    """More for the dictionary. Unlike `description`, it is not written into each Parquet file."""
+
+
+optional = partial(Column, required=False)
+
+SITE_ID = Column("site_id", "text", "The works, as the site register spells it.")
+
+
+def amount(name: str, description: str, unit: str = "", *, required: bool = True) -> Column:
+    return Column(name, "number", description, unit, required=required, minimum=0)
+
+
+def money(name: str, description: str) -> Column:
+    return amount(name, description, "currency")
+
+
+def share(name: str, description: str, *, required: bool = True) -> Column:
+    return Column(name, "number", description, required=required, minimum=0, maximum=1)
+
+
+@dataclass(frozen=True)
+class Table:
+    """One table. `key` columns are unique together; `ascending` ones never fall along a row."""
+
+    name: str
+    one_row_per: str
+    columns: tuple[Column, ...]
+    key: tuple[str, ...] = ()
+    ascending: tuple[str, ...] = ()
+    may_be_empty: bool = True
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    def column(self, name: str) -> Column:
+        return self.columns[self.names.index(name)]
+
+    def schema(self) -> pa.Schema:
+        """The Arrow schema, with each column's unit and description in its metadata."""
+        return pa.schema(
+            pa.field(
+                column.name,
+                _ARROW_TYPES[column.kind],
+                nullable=not column.required,
+                metadata={"unit": column.unit, "description": column.description},
+            )
+            for column in self.columns
+        )
+
+    def conform(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Type the declared columns, adding absent ones as nulls. Other columns follow them."""
+        frame = frame.reset_index(drop=True)
+        typed = {}
+        for column in self.columns:
+            dtype = _PANDAS_TYPES[column.kind]
+            if column.name in frame and frame[column.name].notna().any():
+                typed[column.name] = frame[column.name].astype(dtype)
+            else:
+                typed[column.name] = pd.Series(None, index=frame.index, dtype=dtype)
+        return pd.DataFrame(typed).join(frame.drop(columns=self.names, errors="ignore"))
+
+    def empty(self) -> pd.DataFrame:
+        return self.conform(pd.DataFrame())
+
+    def to_arrow(self, frame: pd.DataFrame) -> pa.Table:
+        """The declared columns alone, with no index."""
+        typed = self.conform(frame)
+        schema = self.schema()
+        arrays = [pa.array(typed[field.name]).cast(field.type) for field in schema]
+        return pa.Table.from_arrays(arrays, schema=schema)

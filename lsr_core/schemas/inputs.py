@@ -1,0 +1,138 @@
+"""The tables that users supply, and the daily facts made from them."""
+
+from lsr_core.schemas.declaration import SITE_ID, Column, Table, optional
+from lsr_core.schemas.optional_inputs import OPTIONAL_INPUTS
+
+SITES = Table(
+    "sites",
+    "site",
+    (
+        SITE_ID,
+        Column("filters", "integer", "Filters that share the load.", minimum=1, maximum=1000),
+        optional("name", "text", "The name that people use."),
+        optional("region", "text", "The group that the site's costs are added to."),
+        optional("supplier", "text", "Who made the media."),
+        optional(
+            "installed_on", "date", "The media's date, unless a later replacement is recorded."
+        ),
+        optional("workload_to_date", "number", "Treated by that media.", "Ml", minimum=0),
+        optional("workload_date", "date", "The day at whose start `workload_to_date` was read."),
+        optional("operating_cost", "number", "One filter for one year.", "currency", minimum=0),
+        optional("filter_cost", "number", "New media for one filter.", "currency", minimum=0),
+        optional("fixed_cost", "number", "Added to each replacement.", "currency", minimum=0),
+        optional("turbidity", "number", "Used where there are no readings.", "NTU", minimum=0),
+        optional(
+            "annual_workload", "number", "Used where there are no readings.", "Ml/year", minimum=0
+        ),
+        optional("life_mean", "number", "An expert's mean life of one filter.", "Ml", above=0),
+        optional("life_shape", "number", "An expert's shape of that life.", "Ml", above=0),
+        optional(
+            "workload_scale", "number", "An expert's scale of a gamma workload.", "Ml", above=0
+        ),
+    ),
+    key=("site_id",),
+    may_be_empty=False,
+)
+
+CAMPAIGN_DAYS = 180
+"""Filters are emptied one by one: rows this near each other can be one replacement."""
+
+REPLACEMENTS = Table(
+    "replacements",
+    "replacement, or filter in one",
+    (
+        SITE_ID,
+        optional("replaced_on", "date", "The day that the new media entered service."),
+        optional("workload", "number", "Treated by the old media; blank: metered.", "Ml", above=0),
+        optional("filter_id", "text", "Makes the row one filter's life, not the whole site's."),
+        optional("reason", "text", "Blank means `worn`.", choices=("worn", "planned")),
+        optional("supplier", "text", "Who made the old media; blank means the site's supplier."),
+    ),
+)
+
+_TIMESTAMP = Column("timestamp", "timestamp", "Without an offset, in the project's time zone.")
+
+METERS = Table(
+    "meters",
+    "meter and time",
+    (
+        SITE_ID,
+        _TIMESTAMP,
+        optional("reading", "number", "A register: the total so far.", "Ml"),
+        optional("volume", "number", "Treated from this stamp to the next.", "Ml"),
+        optional("flow", "number", "The rate from this stamp to the next.", "Ml/d"),
+        optional("meter_id", "text", "Tells a site's meters apart; they add up."),
+        optional("unit", "text", "The unit of the row's value, if not the default."),
+    ),
+)
+
+TURBIDITY = Table(
+    "turbidity",
+    "sample",
+    (
+        SITE_ID,
+        _TIMESTAMP,
+        Column("turbidity", "number", "Of the raw water.", "NTU", minimum=0),
+        optional("qualifier", "text", "`<` or `>` where the value is a limit of detection."),
+        optional("probe_id", "text", "Tells a site's probes apart; they are averaged."),
+    ),
+)
+
+INPUTS = {one.name: one for one in (SITES, REPLACEMENTS, METERS, TURBIDITY, *OPTIONAL_INPUTS)}
+
+_DATE = Column("date", "date", "The day, in the project's time zone.")
+
+DAILY_WORKLOAD = Table(
+    "daily_workload",
+    "site and day, from the site's first reading to its last",
+    (
+        SITE_ID,
+        _DATE,
+        Column("measured_ml", "number", "What the meters recorded.", "Ml", minimum=0),
+        Column("estimated_ml", "number", "Filled into gaps; add it to the above.", "Ml", minimum=0),
+        Column(
+            "measured_fraction",
+            "number",
+            "Share of the day that `measured_ml` spans, averaged over the meters.",
+            minimum=0,
+            maximum=1,
+        ),
+        Column(
+            "covered_fraction",
+            "number",
+            "Share of the day that the two volumes span: below 1 only on a first or last day.",
+            minimum=0,
+            maximum=1,
+        ),
+    ),
+    key=("site_id", "date"),
+)
+
+DAILY_TURBIDITY = Table(
+    "daily_turbidity",
+    "site and day with readings",
+    (SITE_ID, _DATE, Column("turbidity", "number", "The day's mean.", "NTU", minimum=0)),
+    key=("site_id", "date"),
+)
+
+QUALITY = Table(
+    "quality",
+    "finding",
+    (
+        Column("code", "text", "A stable name for the kind of finding."),
+        Column(
+            "severity",
+            "text",
+            "`error`: data was set aside. `warning`: repaired or assumed. `info`: nothing to do.",
+            choices=("error", "warning", "info"),
+        ),
+        optional("site_id", "text", "The site concerned, if only one is."),
+        optional("file", "text", "The input concerned, within the project."),
+        optional("rows", "integer", "How many rows are concerned.", minimum=0),
+        Column("message", "text", "The cause and the remedy."),
+        optional("first_row", "integer", "The first of those rows, as an editor numbers it."),
+        optional("start", "timestamp", "Start of the interval concerned."),
+        optional("end", "timestamp", "End of the interval concerned."),
+        optional("volume_ml", "number", "The volume affected.", "Ml"),
+    ),
+)

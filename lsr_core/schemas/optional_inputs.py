@@ -1,0 +1,48 @@
+"""The optional input tables: suppliers, mixed media, commitments and a failure log."""
+
+from lsr_core.schemas.declaration import SITE_ID, Column, Table, optional
+
+_SUPPLIER = Column("supplier", "text", "Who makes the media.")
+
+SUPPLIERS = Table(
+    "suppliers",
+    "supplier",
+    (
+        _SUPPLIER,
+        Column("filter_cost", "number", "New media for one filter.", "currency", minimum=0),
+        optional("operating_cost", "number", "One filter for one year.", "currency", minimum=0),
+        optional("life_mean", "number", "The mean life of one filter.", "Ml", above=0),
+        optional("life_shape", "number", "The shape of that life.", "Ml", above=0),
+    ),
+    key=("supplier",),
+)
+
+SUPPLIER_MIX = Table(
+    "supplier_mix",
+    "supplier at a site that has more than one",
+    (SITE_ID, _SUPPLIER, Column("filters", "integer", "How many have its media.", minimum=1)),
+    key=("site_id", "supplier"),
+)
+
+COMMITMENTS = Table(
+    "commitments",
+    "site whose next replacement is already agreed",
+    (SITE_ID, Column("replace_on", "date", "Unless the media wears out before then.")),
+    key=("site_id",),
+)
+
+FAILURES = Table(
+    "failures",
+    "failure of a unit in a set that shares a load, or set with none yet",
+    (
+        Column("set_id", "text", "One set, from being whole until it is made whole again."),
+        optional("group", "text", "Sets of one kind, which are fitted together."),
+        Column("units", "integer", "How many share the load at first.", minimum=2, maximum=50),
+        Column("started_on", "date", "When the set was whole."),
+        optional("failed_on", "date", "When one unit failed; blank for a set with no failure."),
+        optional("ended_on", "date", "When the set was repaired or retired, if it has been."),
+    ),
+    ascending=("started_on", "failed_on", "ended_on"),
+)
+
+OPTIONAL_INPUTS = (SUPPLIERS, SUPPLIER_MIX, COMMITMENTS, FAILURES)

@@ -1,0 +1,241 @@
+"""The tables of a report and of a backtest."""
+
+from lsr_core.schemas.declaration import SITE_ID, Column, Table, amount, money, optional, share
+from lsr_core.schemas.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD, QUALITY
+
+PERCENTS = (10, 50, 80, 90)
+REMAINING_PERCENTS = (10, 50, 90)
+NO_REGION = "(no region)"
+
+
+def _budget(name: str, one_row_per: str, *owner: Column) -> Table:
+    return Table(
+        name,
+        one_row_per,
+        (
+            *owner,
+            Column("period_start", "date", "The period's first day."),
+            Column("period_end", "date", "The period's last day."),
+            Column("partial", "boolean", "True for what is left of the current financial year."),
+            money("operating_cost", "Running the filters."),
+            money("replacement_cost", "Expected spend on new media."),
+            money("expected_cost", "The two together."),
+            amount("expected_replacements", "Expected number of whole-site replacements."),
+            money("present_value", "`expected_cost` discounted to the as-of date."),
+            *(money(f"p{n}", f"The cost is at most this in {n}% of futures.") for n in PERCENTS),
+            money("simulated_mean", "The futures' mean cost: a check on `expected_cost`."),
+            money("simulation_error", "The standard error of `simulated_mean`."),
+        ),
+        key=(*(column.name for column in owner), "period_start"),
+        ascending=tuple(f"p{percent}" for percent in PERCENTS),
+        may_be_empty=False,
+    )
+
+
+_REGION = Column("region", "text", f"From the site register; `{NO_REGION}` where it is blank.")
+
+BUDGET = _budget("budget", "period")
+BUDGET_TOTAL = _budget("budget_total", "report: the whole years together")
+SITE_BUDGET = _budget("site_budget", "site and period", SITE_ID)
+REGION_BUDGET = _budget("region_budget", "region and period", _REGION)
+
+SITE_CURVES = Table(
+    "site_curves",
+    "site and month, over 25 years",
+    (
+        SITE_ID,
+        amount("years_ahead", "From the as-of date.", "year"),
+        share("failure_probability", "F*: the chance that today's media has gone by then."),
+        amount("expected_replacements", "m*: expected replacements by then."),
+        money("expected_cost", "C: expected cost by then, undiscounted."),
+    ),
+    key=("site_id", "years_ahead"),
+    ascending=("failure_probability", "expected_replacements"),
+    may_be_empty=False,
+)
+
+SITE_SUMMARY = Table(
+    "sites",
+    "site",
+    (
+        SITE_ID,
+        optional("name", "text", "From the site register."),
+        _REGION,
+        Column("filters", "integer", "From the site register.", minimum=1),
+        amount("turbidity", "Time-weighted mean; null if unknown.", "NTU", required=False),
+        amount("annual_workload", "The rate that the forecast starts from.", "Ml/year"),
+        optional("installed_on", "date", "When today's media entered service."),
+        amount("workload_to_date", "What today's media has treated.", "Ml", required=False),
+        amount("workload_estimated", "The part of it that is estimated.", "Ml", required=False),
+        Column(
+            "basis",
+            "text",
+            "What is known of today's media.",
+            choices=("workload", "age", "unknown"),
+        ),
+        Column("status", "text", "`ok`, or the codes of the findings that bear on the forecast."),
+        Column("life_source", "text", "Where the life comes from.", choices=("fitted", "expert")),
+        Column(
+            "workload_source",
+            "text",
+            "Where the rate comes from.",
+            choices=("meters", "register", "network", "expert"),
+        ),
+        optional(
+            "mean_life_years",
+            "number",
+            "Of new media, at today's rate.",
+            "year",
+            minimum=0,
+            note="The mean life is itself uncertain: this is its posterior median.",
+        ),
+        *(
+            amount(
+                f"remaining_years_p{percent}",
+                f"Today's media has gone by then in {percent}% of futures; null with no flow.",
+                "year",
+                required=False,
+            )
+            for percent in REMAINING_PERCENTS
+        ),
+    ),
+    key=("site_id",),
+    ascending=tuple(f"remaining_years_p{percent}" for percent in REMAINING_PERCENTS),
+    may_be_empty=False,
+)
+
+_COMPONENT = Column("component", "text", "What is modelled.", choices=("life", "workload"))
+_MODEL = Column("model", "text", "The candidate's name.")
+
+MODELS = Table(
+    "models",
+    "candidate model",
+    (
+        _COMPONENT,
+        _MODEL,
+        optional("log_likelihood", "number", "Maximised, with constants; null if not fitted."),
+        optional("aic", "number", "Lower is better, within a component."),
+        Column("selected", "boolean", "Whether the forecast uses it."),
+        Column(
+            "status",
+            "text",
+            "Whether its likelihood has a maximum, or an expert's values stand in.",
+            choices=("fitted", "not_fitted", "expert"),
+        ),
+        optional("free_parameters", "integer", "How many the AIC counts.", minimum=0),
+        optional("log_score", "number", "The sum of its `site_scores`; higher is better."),
+        optional("note", "text", "Why it was not fitted, or what stood in."),
+    ),
+    key=("component", "model"),
+)
+
+PARAMETERS = Table(
+    "parameters",
+    "parameter of a candidate",
+    (
+        _COMPONENT,
+        _MODEL,
+        optional("site_id", "text", "Null for the network."),
+        Column("parameter", "text", "Its name, as in the model's documentation."),
+        Column("estimate", "number", "By maximum likelihood; failing that, the posterior median."),
+        amount("std_error", "From the likelihood's curvature.", required=False),
+        optional("posterior_p10", "number", "The low end of what the forecast draws."),
+        optional("posterior_p90", "number", "The high end of what the forecast draws."),
+    ),
+    ascending=("posterior_p10", "posterior_p90"),
+)
+
+DIAGNOSTICS = Table(
+    "diagnostics",
+    "check",
+    (
+        Column("component", "text", "What is checked.", choices=("life", "workload", "forecast")),
+        Column("check", "text", "The check's name, and the code of its warning."),
+        optional("site_id", "text", "Null for the network."),
+        Column("value", "number", "What was found."),
+        optional("low", "number", "The least that passes."),
+        optional("high", "number", "The most that passes."),
+        Column("passed", "boolean", "False raises a warning in `quality`."),
+    ),
+)
+
+SITE_SCORES = Table(
+    "site_scores",
+    "life model and site with records",
+    (
+        _MODEL,
+        SITE_ID,
+        Column("log_score", "number", "Log density of the site's records, fitted without them."),
+        amount("effective_draws", "How many draws the score rests on; doubt it below 30."),
+    ),
+    key=("model", "site_id"),
+)
+
+REPORT_TABLES = (
+    BUDGET,
+    BUDGET_TOTAL,
+    SITE_BUDGET,
+    REGION_BUDGET,
+    SITE_CURVES,
+    SITE_SUMMARY,
+    MODELS,
+    PARAMETERS,
+    DIAGNOSTICS,
+    SITE_SCORES,
+    DAILY_WORKLOAD,
+    DAILY_TURBIDITY,
+    QUALITY,
+)
+
+_ORIGIN = Column("origin", "date", "The as-of date of the past forecast.")
+_METHOD = Column(
+    "method",
+    "text",
+    "The project's own settings, the papers' method, or replacing every N years.",
+    choices=("lsr", "papers", "fixed_interval"),
+)
+_QUANTITY = Column(
+    "quantity",
+    "text",
+    "What was forecast: the utility's or a site's replacement spend (currency), a site's "
+    "remaining life (years), or its volume (Ml).",
+    choices=("total_spend", "site_spend", "remaining_life", "volume"),
+)
+
+BACKTEST = Table(
+    "backtest",
+    "method, origin, quantity and site",
+    (
+        _METHOD,
+        _ORIGIN,
+        Column("years", "integer", "The whole years scored from the origin.", "year", minimum=1),
+        _QUANTITY,
+        optional("site_id", "text", "Null for the utility."),
+        amount("expected", "The forecast's mean."),
+        *(amount(f"p{percent}", f"The forecast's P{percent}.") for percent in REMAINING_PERCENTS),
+        amount("actual", "What happened. A life is cut at `years`, in forecast and actual alike."),
+        share("covered", "Whether P10 to P90 held it; a share where it ties with either."),
+        amount("crps", "Continuous ranked probability score, in the quantity's unit."),
+    ),
+    ascending=("p10", "p50", "p90"),
+    may_be_empty=False,
+)
+
+BACKTEST_SUMMARY = Table(
+    "backtest_summary",
+    "method and quantity",
+    (
+        _METHOD,
+        _QUANTITY,
+        Column("forecasts", "integer", "How many were scored.", minimum=1),
+        share("coverage", "The share that P10 to P90 held; 0.8 is right."),
+        amount("crps", "The mean score; lower is better."),
+        amount("mean_error", "Mean size of expected less actual."),
+        Column("bias", "number", "Mean of expected less actual."),
+        amount("mean_actual", "For scale."),
+    ),
+    key=("method", "quantity"),
+    may_be_empty=False,
+)
+
+BACKTEST_TABLES = (BACKTEST, BACKTEST_SUMMARY, QUALITY)

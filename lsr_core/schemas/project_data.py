@@ -1,0 +1,35 @@
+"""The daily facts: all that later stages know of a project's inputs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+
+import pandas as pd
+
+from lsr_core.findings import Finding
+from lsr_core.schemas.declaration import Table
+
+
+@dataclass(frozen=True)
+class ProjectData:
+    """A project's inputs as they stood at the start of `as_of`.
+
+    Each frame has every column of its declaration in `lsr_core.schemas`, typed as
+    `Table.conform` leaves it. `sites` and `replacements` also have `file` and `row`, and still
+    hold any dates after `as_of`; the daily tables stop the day before it.
+    """
+
+    as_of: date
+    sites: pd.DataFrame
+    replacements: pd.DataFrame
+    daily_workload: pd.DataFrame
+    daily_turbidity: pd.DataFrame
+    findings: tuple[Finding, ...] = ()
+    input_hashes: tuple[tuple[str, str], ...] = ()
+    """Each input's path within the project, and the SHA-256 of its content."""
+    optional: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    """By name, those of `tables.plant.OPTIONAL_INPUTS` that the project has."""
+
+    def table(self, optional: Table) -> pd.DataFrame:
+        """An optional table; empty if the project has none."""
+        return self.optional[optional.name] if optional.name in self.optional else optional.empty()

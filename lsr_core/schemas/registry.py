@@ -1,0 +1,45 @@
+"""Every table that can be published, by name."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import pandas as pd
+
+from lsr_core.schemas.changes import CHANGE_TABLES
+from lsr_core.schemas.decisions import DECISION_TABLES
+from lsr_core.schemas.declaration import Column, Table
+from lsr_core.schemas.inputs import QUALITY, REPLACEMENTS, SITES
+from lsr_core.schemas.optional_inputs import OPTIONAL_INPUTS
+from lsr_core.schemas.outputs import BACKTEST_TABLES, REPORT_TABLES
+
+_PLACE = (
+    Column("file", "text", "The input that the row came from.", required=False),
+    Column("row", "integer", "Its row there.", required=False),
+)
+
+
+def _as_read(table: Table) -> Table:
+    return replace(table, name=f"input_{table.name}", columns=table.columns + _PLACE)
+
+
+RECORDED_TABLES = (
+    *map(_as_read, (SITES, REPLACEMENTS, *OPTIONAL_INPUTS)),
+    replace(QUALITY, name="input_findings", one_row_per="finding made before the fit"),
+)
+"""With the daily tables, these are all that is needed to compute a report again."""
+
+GROUPS = {
+    "A report": REPORT_TABLES + CHANGE_TABLES,
+    "Decisions": DECISION_TABLES,
+    "The inputs that a report records": RECORDED_TABLES,
+    "A backtest": BACKTEST_TABLES,
+}
+DECLARATIONS = {table.name: table for tables in GROUPS.values() for table in tables}
+
+
+def as_declared(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Each with its declared columns and types, and no others."""
+    return {
+        name: DECLARATIONS[name].conform(frame)[DECLARATIONS[name].names]
+        for name, frame in tables.items()
+    }

@@ -1,5 +1,0 @@
-"""The readings store: every file ever delivered, and the readings parsed from each."""
-
-from lsr_core.store.store import Store, open_store
-
-__all__ = ["Store", "open_store"]

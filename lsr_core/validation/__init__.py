@@ -1,0 +1,1 @@
+"""Validate inputs and results with Great Expectations."""

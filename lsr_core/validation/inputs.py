@@ -1,0 +1,180 @@
+"""Validate the daily facts: quarantine bad rows, and stop on what no report can survive."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import pandas as pd
+
+from lsr_core.common.text import printable
+from lsr_core.errors import DataError
+from lsr_core.findings import CODES, Finding
+from lsr_core.schemas.declaration import Table
+from lsr_core.schemas.inputs import (
+    CAMPAIGN_DAYS,
+    DAILY_TURBIDITY,
+    DAILY_WORKLOAD,
+    REPLACEMENTS,
+    SITES,
+)
+from lsr_core.schemas.project_data import ProjectData
+from lsr_core.validation.optional_inputs import optional_failures
+from lsr_core.validation.rules import replacement_failures, site_failures
+from lsr_core.validation.suites import Failure, failures
+
+_MOST_LISTED = 200
+
+
+class InputsRefused(DataError):
+    """The inputs cannot give a report. `findings` holds all that was found, fatal or not."""
+
+    def __init__(self, message: str, findings: tuple[Finding, ...] = ()) -> None:
+        super().__init__(message)
+        self.findings = findings
+
+
+def validate_inputs(data: ProjectData) -> ProjectData:
+    """The facts without their bad rows, each of which becomes a finding.
+
+    Raises DataError, listing every fault, if the site register is broken or too many sites'
+    files were quarantined.
+    """
+    findings = [*data.findings, *_register_findings(data)]
+    replacements = _valid_replacements(data, findings)
+    workload = _valid_days(DAILY_WORKLOAD, data.daily_workload, findings)
+    turbidity = _valid_days(DAILY_TURBIDITY, data.daily_turbidity, findings)
+    if any(map(_stops_run, findings)):
+        raise InputsRefused(_refusal(findings), tuple(findings))
+    return replace(
+        data,
+        replacements=replacements,
+        daily_workload=workload,
+        daily_turbidity=turbidity,
+        findings=tuple(findings),
+    )
+
+
+def _stops_run(finding: Finding) -> bool:
+    return CODES[finding.code].effect == "stops_run"
+
+
+def _refusal(findings: list[Finding]) -> str:
+    errors = [finding for finding in findings if finding.severity == "error"]
+    errors.sort(key=lambda one: (not _stops_run(one), one.file or "", one.first_row or 0))
+    lines = [f"  - {printable(finding.message)}" for finding in errors[:_MOST_LISTED]]
+    if len(errors) > _MOST_LISTED:
+        lines.append(f"  - and {len(errors) - _MOST_LISTED} more.")
+    return "\n".join(["The inputs cannot give a trustworthy report:", *lines])
+
+
+def _place(row: pd.Series) -> str:
+    site = f" (site {row['site_id']})" if pd.notna(row.get("site_id")) else ""
+    return f"{row['file']}, row {row['row']}{site}"
+
+
+def _broken_rule(row: pd.Series, failure: Failure) -> str:
+    value = row.get(failure.column)
+    if pd.isna(value):
+        return f"{failure.column} {failure.rule}"
+    if isinstance(value, pd.Timestamp):
+        value = value.date()
+    shown = f"{value:.12g}" if isinstance(value, float) else value
+    return f"{failure.column} {failure.rule} (it is {shown})"
+
+
+def _about(row: pd.Series, finding: Finding) -> Finding:
+    """The finding, placed at a row of the register or of the replacements."""
+    return replace(
+        finding,
+        message=f"{_place(row)}: {finding.message}",
+        site_id=row["site_id"] if pd.notna(row.get("site_id")) else None,
+        file=row["file"],
+        rows=1,
+        first_row=int(row["row"]),
+    )
+
+
+def _register_findings(data: ProjectData) -> Iterator[Finding]:
+    sites = data.sites
+    unread = [one.message for one in data.findings if one.code == CODES.broken_register.name]
+    faulty = []
+    for failure in failures(SITES, sites) + site_failures(sites):
+        if not failure.rows:
+            message = f"The site register is empty or incomplete: {failure.column} {failure.rule}."
+            yield CODES.broken_register.found(message)
+        faulty += [(sites.iloc[position], failure) for position in failure.rows]
+    for row, failure in [*faulty, *optional_failures(data)]:
+        # A cell that could not be read is blank here, and has its finding already.
+        if not any(one.startswith(f"{_place(row)}: {failure.column} ") for one in unread):
+            cause = _broken_rule(row, failure).replace("repeated", "a duplicate")
+            yield _about(row, CODES.broken_register.found(f"{cause}."))
+
+
+def _valid_replacements(data: ProjectData, findings: list[Finding]) -> pd.DataFrame:
+    rows = _whole_sites(data.replacements.reset_index(drop=True), data.sites, findings)
+    causes: dict[int, list[str]] = {}
+    for failure in failures(REPLACEMENTS, rows) + replacement_failures(rows):
+        for position in failure.rows:
+            causes.setdefault(position, []).append(_broken_rule(rows.iloc[position], failure))
+    for position, broken in sorted(causes.items()):
+        message = f"{'; '.join(broken)}. The row is set aside until it is mended."
+        findings.append(_about(rows.iloc[position], CODES.bad_row.found(message)))
+    return _without_repeats(rows.drop(index=list(causes)), findings).reset_index(drop=True)
+
+
+def _whole_sites(rows: pd.DataFrame, sites: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
+    """Rows that date every filter within one campaign, with no workloads, are one replacement."""
+    filters = dict(zip(sites["site_id"], sites["filters"].fillna(0), strict=True))
+    dated = rows[rows["filter_id"].notna() & rows["workload"].isna()]
+    dated = dated.dropna(subset="replaced_on").sort_values(
+        "replaced_on", ascending=False, kind="stable"
+    )
+    apart = dated.groupby("site_id")["replaced_on"].diff() < -pd.Timedelta(days=CAMPAIGN_DAYS)
+    rows = rows.copy()
+    for (site, _), group in dated.groupby(["site_id", apart.groupby(dated["site_id"]).cumsum()]):
+        day = group["replaced_on"].iloc[0]
+        alike = group["reason"].fillna("worn").nunique() == 1
+        if alike and group["filter_id"].nunique() == len(group) == filters.get(site):
+            rows = rows.drop(index=group.index[1:])
+            rows.loc[group.index[0], "filter_id"] = None
+            message = (
+                f"every filter was replaced by {day:%Y-%m-%d} and none has a workload, "
+                "so these rows count as one replacement of the whole site."
+            )
+            finding = _about(group.iloc[0], CODES.filter_rows_merged.found(message))
+            findings.append(replace(finding, rows=len(group)))
+    return rows.reset_index(drop=True)
+
+
+def _without_repeats(rows: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
+    """One row for each dated replacement. Undated rows may be several sets of media."""
+    key = ["site_id", "filter_id", "replaced_on"]
+    dated = rows[rows["replaced_on"].notna()]
+    repeats = []
+    for _, group in dated[dated.duplicated(key, keep=False)].groupby(key, dropna=False):
+        # The fullest row stays; of equally full ones, the last, as it may be a correction.
+        kept = group[REPLACEMENTS.names].notna().sum(axis=1)[::-1].idxmax()
+        said = f"records the same replacement as row {rows.at[kept, 'row']}"
+        if (group[["workload", "reason", "supplier"]].nunique() <= 1).all():
+            finding = CODES.duplicate_row.found(f"{said}, so it counts once.")
+        else:
+            message = f"{said} but disagrees with it, so it is set aside. Remove the wrong one."
+            finding = CODES.bad_row.found(message)
+        for label in group.index.drop(kept):
+            findings.append(_about(rows.loc[label], finding))
+            repeats.append(label)
+    return rows.drop(index=repeats)
+
+
+def _valid_days(table: Table, days: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
+    days = days.reset_index(drop=True)
+    bad: set[int] = set()
+    for failure in failures(table, days):
+        bad.update(failure.rows)
+        for site, group in days.iloc[list(failure.rows)].groupby("site_id", dropna=False):
+            message = (
+                f"{site}: {failure.column} {failure.rule}, so {len(group)} of its days in "
+                f"{table.name} are set aside, the first on {group['date'].min():%Y-%m-%d}. "
+                "Check its readings for those days."
+            )
+            findings.append(CODES.bad_day.found(message, str(site), rows=len(group)))
+    return days.drop(index=list(bad)).reset_index(drop=True) if bad else days

@@ -1,0 +1,93 @@
+"""The checks that a report must pass before it is published."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from lsr_core.errors import LsrError
+from lsr_core.schemas.declaration import Column, Table
+from lsr_core.schemas.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD
+from lsr_core.schemas.registry import DECLARATIONS, RECORDED_TABLES
+from lsr_core.validation.suites import failures
+
+_ADDITIVE = [
+    "operating_cost",
+    "replacement_cost",
+    "expected_cost",
+    "expected_replacements",
+    "present_value",
+]
+
+# Rules that span tables are put as one more table, so that the same suites check them.
+_RECONCILIATION = Table(
+    "reconciliation",
+    "comparison",
+    (
+        Column("claim", "text", "What should hold."),
+        Column("gap", "number", "The relative difference.", maximum=1e-9),
+    ),
+)
+
+
+class ReportError(LsrError):
+    """The report failed its own checks."""
+
+
+def check_report(tables: Mapping[str, pd.DataFrame], site_ids: Iterable[str]) -> None:
+    """Raises `ReportError`, naming every check that fails."""
+    claims = pd.DataFrame(_claims(tables, set(site_ids)), columns=_RECONCILIATION.names)
+    broken = {row for one in failures(_RECONCILIATION, claims) for row in one.rows}
+    untrue = [f"it is not true that {claim}" for claim in claims["claim"].iloc[sorted(broken)]]
+    # The recorded inputs have passed their own suites.
+    inputs = (*RECORDED_TABLES, DAILY_WORKLOAD, DAILY_TURBIDITY)
+    results = [DECLARATIONS[name] for name in tables if DECLARATIONS[name] not in inputs]
+    check_tables(results, tables, untrue)
+
+
+def check_tables(
+    declarations: Iterable[Table],
+    tables: Mapping[str, pd.DataFrame],
+    other_faults: Iterable[str] = (),
+) -> None:
+    faults = list(other_faults)
+    for table in declarations:
+        frame = tables[table.name]
+        for failure in failures(table, frame):
+            rows = frame.iloc[list(failure.rows)]
+            sites = ", ".join(rows["site_id"].dropna().unique()[:5]) if "site_id" in rows else ""
+            where = f"{len(rows)} rows" + (f"; sites {sites}" if sites else "")
+            faults.append(f"{table.name}: {failure.column} {failure.rule} ({where})")
+    if faults:
+        raise ReportError(
+            "The results failed their own checks, so nothing was published and the last report "
+            "stands. Look for an extreme value in the inputs; if there is none, this is a fault "
+            "in lsr.\n" + "\n".join(f"- {fault}" for fault in faults)
+        )
+
+
+def _claims(tables: Mapping[str, pd.DataFrame], sites: set[str]) -> Iterator[tuple[str, float]]:
+    budget = tables["budget"].set_index("period_start")
+    for name in ("sites", "site_budget", "site_curves"):
+        counts = tables[name]["site_id"].value_counts()
+        whole = set(counts.index) == sites and counts.nunique() == 1
+        yield f"{name} holds every site in full, and no other", float(not whole)
+    for name in ("site_budget", "region_budget"):
+        sums = tables[name].groupby("period_start")[_ADDITIVE].sum()
+        yield f"{name} adds up to budget", _gap(*sums.align(budget[_ADDITIVE]))
+    whole_years = budget.loc[~budget["partial"], _ADDITIVE].sum()
+    total = tables["budget_total"][_ADDITIVE].sum()
+    yield "the whole years add up to budget_total", _gap(whole_years, total)
+    for name in ("budget", "site_budget"):
+        parts = tables[name]["operating_cost"] + tables[name]["replacement_cost"]
+        yield f"the two costs in {name} add up", _gap(parts, tables[name]["expected_cost"])
+    for row in tables["sites"].itertuples():
+        if row.annual_workload > 0 and pd.isna(row.remaining_years_p50):
+            yield f"site {row.site_id} has a remaining life", 1.0
+
+
+def _gap(left: pd.DataFrame | pd.Series, right: pd.DataFrame | pd.Series) -> float:
+    one, other = left.to_numpy(float), right.to_numpy(float)
+    with np.errstate(invalid="ignore"):
+        relative = np.abs(one - other) / np.maximum(np.abs(one) + np.abs(other), 1e-12)
+    return float(relative.max(initial=0))

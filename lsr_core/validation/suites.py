@@ -1,0 +1,156 @@
+"""Generate a Great Expectations suite from a table's declaration, and run it."""
+
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lsr_core.errors import LsrError
+from lsr_core.schemas.declaration import Column, Table
+from lsr_core.validation.extreme_rows import extreme_rows
+
+# Validations that overlap in one process return wrong counts, without any error.
+_ONE_AT_A_TIME = threading.Lock()
+
+_Check = tuple[str, str, Any]
+"""A column, its rule in plain words, and the expectation that tests it."""
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A broken rule. `f"{column} {rule}"` is a sentence.
+
+    `rows` are positions in the frame; a missing column or an empty table has none.
+    """
+
+    column: str
+    rule: str
+    rows: tuple[int, ...] = ()
+
+
+def failures(table: Table, frame: pd.DataFrame) -> list[Failure]:
+    """Every rule of the declaration that the frame breaks, in the order of its columns."""
+    absent = [name for name in table.names if name not in frame]
+    found = [Failure(name, "must be among the columns") for name in absent]
+    if frame.empty and table.may_be_empty:
+        return found
+    plain = _plain(table, frame)
+    with _ONE_AT_A_TIME, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        if len(plain) and _all_hold(table, extreme_rows(table, plain)):
+            return found
+        checks = list(_checks(table, plain))
+        results = _validate(table.name, [expectation for *_, expectation in checks], plain)
+    for (column, rule, _), result in zip(checks, results, strict=True):
+        if result.success:
+            continue
+        if not result.result:
+            raise LsrError(f"The check that {table.name}.{column} {rule} could not be run.")
+        rows = result.result.get("unexpected_index_list") or ()
+        found.append(Failure(column, rule, tuple(sorted(map(int, rows)))))
+    return found
+
+
+def _all_hold(table: Table, frame: pd.DataFrame) -> bool:
+    """The same rules in a third as many expectations, which cannot say which one is broken."""
+    import great_expectations.expectations as gxe
+
+    numbers = [c for c in table.columns if c.kind in ("integer", "number") and c.name in frame]
+    # A blank where a number is required then lies out of range.
+    filled = frame.fillna({column.name: -np.inf for column in numbers if column.required})
+    expectations = []
+    for column in numbers:
+        if filled[column.name].notna().any():
+            above = None if column.above is None else float(np.nextafter(column.above, np.inf))
+            lows = (bound for bound in (column.minimum, above) if bound is not None)
+            expectations.append(
+                gxe.ExpectColumnValuesToBeBetween(
+                    column=column.name,
+                    min_value=max(lows, default=-sys.float_info.max),
+                    max_value=sys.float_info.max if column.maximum is None else column.maximum,
+                )
+            )
+    others = tuple(column for column in table.columns if column not in numbers)
+    expectations += [one for *_, one in _checks(replace(table, columns=others), filled)]
+    return all(result.success for result in _validate(table.name, expectations, filled))
+
+
+def _plain(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
+    """The declared columns, indexed by position, with numbers that GX can compare."""
+    present = [column for column in table.columns if column.name in frame]
+    numbers = {column.name: "float64" for column in present if column.kind in ("integer", "number")}
+    return frame[[column.name for column in present]].reset_index(drop=True).astype(numbers)
+
+
+def _checks(table: Table, frame: pd.DataFrame) -> Iterator[_Check]:
+    import great_expectations.expectations as gxe
+
+    if not table.may_be_empty:
+        rule = "must have at least one row"
+        yield table.name, rule, gxe.ExpectTableRowCountToBeBetween(min_value=1)
+    if frame.empty:
+        return
+    filled = {name for name in frame if frame[name].notna().any()}
+    for column in table.columns:
+        if column.required and column.name in frame:
+            not_null = gxe.ExpectColumnValuesToNotBeNull(column=column.name)
+            yield column.name, "must not be blank", not_null
+        if column.name in filled:
+            yield from _value_checks(column)
+    if table.key and set(table.key) <= set(frame):
+        if len(table.key) == 1:
+            unique = gxe.ExpectColumnValuesToBeUnique(column=table.key[0])
+        else:
+            unique = gxe.ExpectCompoundColumnsToBeUnique(column_list=list(table.key))
+        yield ", ".join(table.key), "must not be repeated", unique
+    # Every pair, so that a blank between two values cannot hide their order.
+    for lower, higher in combinations([name for name in table.ascending if name in filled], 2):
+        in_order = gxe.ExpectColumnPairValuesAToBeGreaterThanB(
+            column_A=higher, column_B=lower, or_equal=True, ignore_row_if="either_value_is_missing"
+        )
+        yield higher, f"must not be below {lower}", in_order
+
+
+def _value_checks(column: Column) -> Iterator[_Check]:
+    import great_expectations.expectations as gxe
+
+    def between(rule: str, **bounds: float) -> _Check:
+        return column.name, rule, gxe.ExpectColumnValuesToBeBetween(column=column.name, **bounds)
+
+    if column.kind == "number":
+        yield between("must be finite", min_value=-sys.float_info.max, max_value=sys.float_info.max)
+    if column.minimum == 0:
+        yield between("must not be negative", min_value=0)
+    elif column.minimum is not None:
+        yield between(f"must be at least {column.minimum:g}", min_value=column.minimum)
+    if column.above is not None:
+        yield between(f"must be above {column.above:g}", min_value=column.above, strict_min=True)
+    if column.maximum is not None:
+        yield between(f"must be at most {column.maximum:g}", max_value=column.maximum)
+    if column.choices:
+        in_set = gxe.ExpectColumnValuesToBeInSet(column=column.name, value_set=list(column.choices))
+        yield column.name, f"must be one of {', '.join(column.choices)}", in_set
+
+
+def _validate(name: str, expectations: list[Any], frame: pd.DataFrame) -> list[Any]:
+    """Each expectation's result, in the order given."""
+    import great_expectations as gx
+    from great_expectations.data_context.types.base import ProgressBarsConfig
+
+    context = gx.get_context(mode="ephemeral")
+    context.variables.progress_bars = ProgressBarsConfig(globally=False)
+    asset = context.data_sources.add_pandas(name).add_dataframe_asset(name)
+    batch = asset.add_batch_definition_whole_dataframe(name).get_batch({"dataframe": frame})
+    for position, expectation in enumerate(expectations):
+        expectation.meta = {"position": position}
+    suite = gx.ExpectationSuite(name=name, expectations=expectations)
+    # The default also builds a query that spells out every failing row.
+    wanted = {"result_format": "COMPLETE", "return_unexpected_index_query": False}
+    results = batch.validate(suite, result_format=wanted).results
+    return sorted(results, key=lambda result: result.expectation_config.meta["position"])

@@ -1,0 +1,108 @@
+"""The 100 filter lives of Sun, Ye, Revie & Walls (2019), against independently computed fits."""
+
+import numpy as np
+import pytest
+from in_memory import PAPER_WORKLOAD, PLUG_IN, candidate, estimates, fitted, paper_facts
+
+from lsr_core.inference.life.candidates import build_model
+from lsr_core.inference.life.data import LifeData
+from lsr_core.inference.life.likelihood import site_log_likelihoods
+from lsr_core.inference.optimise import maximise
+
+FITS = {
+    "pooled": ({"mean": 1360.36, "shape": 1743.59}, -791.794),
+    "power": ({"a": 1003.42, "b": -1.49048, "shape": 14151.8}, -687.099),
+    "exponential": ({"a": 5700.7, "b": -1.59194, "shape": 10953.1}, -699.911),
+    "arrhenius": ({"a": 232.70, "b": 1.36704, "shape": 12884.6}, -691.790),
+    "random_effects": ({"nu": 7.8042e-4, "sigma": 5.2756e-4, "shape": 13274.8}, -714.610),
+    "hierarchical": ({"a": 1003.42, "b": -1.49048, "shape": 14151.8, "tau": 0}, -687.099),
+}
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return fitted(paper_facts(), workload=PAPER_WORKLOAD)
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_maximum_likelihood(fit, name):
+    values, log_likelihood = FITS[name]
+    found = candidate(fit.life, name)
+    assert found.log_likelihood == pytest.approx(log_likelihood, abs=1e-3)
+    assert found.aic == pytest.approx(2 * len(values) - 2 * log_likelihood, abs=2e-3)
+    assert {k: p.estimate for k, p in estimates(found).items()} == pytest.approx(values, rel=1e-4)
+
+
+def test_standard_errors(fit):
+    assert estimates(candidate(fit.life, "power"))["b"].std_error == pytest.approx(0.0863, abs=1e-4)
+    pooled = estimates(candidate(fit.life, "pooled"))
+    assert pooled["mean"].std_error == pytest.approx(np.sqrt(1360.36**3 / 1743.59 / 100), rel=1e-3)
+    assert pooled["shape"].std_error == pytest.approx(1743.59 * np.sqrt(2 / 100), rel=1e-3)
+
+
+def test_site_1_alone(fit):
+    per_site = candidate(fit.life, "per_site")
+    found = {name: one.estimate for name, one in estimates(per_site, "S01").items()}
+    assert found == pytest.approx({"mean": 595.409, "shape": 14054.8}, rel=1e-5)
+    assert "5 sites have too few lives" in per_site.note
+
+
+def test_the_papers_printed_estimate_as_an_experts_values():
+    life = {"model": "power", "values": {"a": 991, "b": -1.5, "shape": 14285}}
+    (expert,) = fitted(paper_facts(), life=life).life.candidates
+    assert (expert.status, expert.log_likelihood) == ("expert", pytest.approx(-687.298, abs=1e-3))
+
+
+@pytest.mark.parametrize(("tau", "expected"), [(0.05, -688.335), (0.1, -690.231)])
+def test_profile_likelihood_of_the_site_effect(fit, tau, expected):
+    data = LifeData(fit.sites)
+    model = build_model("hierarchical", data)
+
+    def profile(rows):
+        return site_log_likelihoods(model, data, np.insert(rows, 3, tau, axis=1)).sum(axis=1)
+
+    assert maximise(profile, np.array([7.5, -1, -1.5])).value == pytest.approx(expected, abs=1e-3)
+
+
+def test_each_sites_random_effect_has_the_conjugate_posterior(fit):
+    found = candidate(fit.life, "random_effects")
+    nu, sigma, shape = (one.estimate for one in estimates(found).values())
+    lives = paper_facts().replacements.query("site_id == 'S07'")["workload"]
+    precision = sigma**-2 + shape * lives.sum()
+    drift = (nu / sigma**2 + shape * len(lives)) / precision
+    site = estimates(found, "S07")["mean"]
+    assert site.estimate == pytest.approx(1 / drift, rel=1e-6)
+    assert site.std_error == pytest.approx(precision**-0.5 / drift**2, rel=1e-4)
+
+
+def test_the_papers_fifteen_workload_scales(fit):
+    (expert,) = fit.workload.candidates
+    scales = [estimates(expert, site.site_id)["scale"].estimate for site in fit.sites]
+    printed = [
+        118,
+        63.0,
+        119,
+        24.3,
+        36.2,
+        37.0,
+        30.4,
+        59.4,
+        39.5,
+        37.8,
+        35.9,
+        17.5,
+        23.8,
+        21.8,
+        21.7,
+    ]
+    np.testing.assert_allclose(scales, printed, rtol=0.005)
+
+
+def test_auto_carries_the_uncertainty_of_a_site_effect_estimated_at_zero(fit):
+    assert fit.life.selected == "hierarchical"
+    tau = estimates(candidate(fit.life, "hierarchical"))["tau"]
+    assert tau.estimate == 0 < tau.posterior_p10 < 0.03 < tau.posterior_p90 < 0.15
+
+
+def test_the_papers_method_chooses_by_aic():
+    assert fitted(paper_facts(), forecast=PLUG_IN).life.selected == "power"

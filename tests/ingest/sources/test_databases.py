@@ -1,0 +1,131 @@
+"""Queries, on SQLite and on the PostgreSQL that .ci/postgres.sh starts."""
+
+import os
+from datetime import datetime, timedelta
+
+import pytest
+import sqlalchemy as sa
+from utility import Utility, codes, finding, measured
+
+from lsr_core.errors import SettingsError
+from lsr_core.project.folder import Project
+
+SOURCE = """[[source]]
+table = "meters"
+url_env = "HISTORIAN_URL"
+query = "select tag, at, ml from lsr_log where area = :area and at >= :since"
+parameters = { area = "north'; drop table lsr_log; --" }
+lookback_days = 3
+columns = { site_id = "tag", timestamp = "at", volume = "ml" }
+"""
+LOG = sa.Table(
+    "lsr_log",
+    sa.MetaData(),
+    sa.Column("tag", sa.Text),
+    sa.Column("area", sa.Text),
+    sa.Column("at", sa.DateTime),
+    sa.Column("ml", sa.Numeric(10, 2, asdecimal=False)),
+)
+
+
+def day(number):
+    return datetime(2024, 1, 1) + timedelta(days=number)
+
+
+def insert(*days, area="north'; drop table lsr_log; --"):
+    return LOG.insert().values([{"tag": "s01", "area": area, "at": day(n), "ml": 10} for n in days])
+
+
+def postgres_url():
+    if not (url := os.environ.get("LSR_TEST_POSTGRES_URL")):
+        pytest.skip("LSR_TEST_POSTGRES_URL is not set: source .ci/postgres.sh")
+    return url
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def execute(request, tmp_path, monkeypatch):
+    url = f"sqlite:///{tmp_path}/log #1.db" if request.param == "sqlite" else postgres_url()
+    monkeypatch.setenv("HISTORIAN_URL", url)
+    engine = sa.create_engine(url, isolation_level="AUTOCOMMIT")
+    with engine.connect() as connection:
+        LOG.create(connection)
+        connection.execute(insert(*range(18), 19))
+        connection.execute(insert(25, area="south"))
+        yield connection.execute
+        LOG.drop(connection, checkfirst=True)
+    engine.dispose()
+
+
+def test_late_and_corrected_rows_are_fetched_within_the_look_back(tmp_path, execute):
+    utility = Utility(tmp_path, settings=SOURCE)
+    assert measured(utility.facts()) == 190
+    execute(insert(18, 20))
+    execute(LOG.update().where(LOG.c.at == day(17)).values(ml=15))
+    execute(LOG.update().where(LOG.c.at == day(5)).values(ml=12))
+    execute(LOG.delete().where(LOG.c.at < day(3)))
+    facts = utility.facts()
+    assert (measured(facts), codes(facts)) == (215, set())
+    utility.configure(SOURCE.replace("days = 3", "days = 16"))
+    assert measured(utility.facts()) == 217
+
+
+def test_a_row_in_the_future_does_not_stop_the_feed(tmp_path, execute):
+    utility = Utility(tmp_path, settings=SOURCE)
+    execute(insert(40_000))
+    utility.facts()
+    execute(insert(18, 20))
+    assert measured(utility.facts()) == 210
+
+
+def test_a_failed_query_keeps_the_history(tmp_path, execute):
+    utility = Utility(tmp_path, settings=SOURCE)
+    utility.facts()
+    execute(sa.text("drop table lsr_log"))
+    facts = utility.facts()
+    assert "lsr_log" in finding(facts, "unreadable_file").message
+    assert measured(facts) == 190
+
+
+def test_a_query_cannot_write(tmp_path, execute):
+    query = SOURCE.replace("select tag, at, ml from", "delete from")
+    facts = Utility(tmp_path, settings=query).facts()
+    assert "unreadable_file" in codes(facts)
+    assert len(execute(LOG.select()).all()) == 20
+
+
+def test_a_url_can_come_from_a_block(tmp_path, execute):
+    utility = Utility(tmp_path, settings=SOURCE.replace("url_env", "url_block"))
+    facts = utility.loader("2025-01-01", os.environ.__getitem__).ingested
+    assert measured(facts) == 190
+
+
+def test_credentials_reach_no_finding_and_no_file(tmp_path, monkeypatch):
+    url = sa.make_url(postgres_url()).set(password="wrong-horse")
+    monkeypatch.setenv("HISTORIAN_URL", url.render_as_string(hide_password=False))
+    facts = Utility(tmp_path, settings=SOURCE).facts()
+    assert "password authentication failed" in finding(facts, "unreadable_file").message
+    kept = repr((facts.findings, facts.input_hashes, Project.open(tmp_path).settings)).encode()
+    kept += b"".join(file.read_bytes() for file in tmp_path.rglob("*") if file.is_file())
+    assert b"wrong-horse" not in kept
+    assert url.username.encode() not in kept
+
+
+@pytest.mark.parametrize(
+    ("url", "cause"),
+    [
+        ("", "is not set"),
+        ("user:hunter2", "does not hold a URL"),
+        ("nosuch://u:hunter2@/d", "driver"),
+    ],
+)
+def test_a_bad_url_is_explained_without_being_shown(tmp_path, monkeypatch, url, cause):
+    monkeypatch.setenv("HISTORIAN_URL", url)
+    with pytest.raises(SettingsError, match=cause) as raised:
+        Utility(tmp_path, settings=SOURCE).facts()
+    assert "hunter2" not in str(raised.value)
+
+
+def test_a_missing_sqlite_file_is_not_created(tmp_path, monkeypatch):
+    monkeypatch.setenv("HISTORIAN_URL", "sqlite:///absent.db")
+    assert "too_much_quarantined" in codes(Utility(tmp_path, settings=SOURCE).facts())
+    assert not (tmp_path / "absent.db").exists()

@@ -1,0 +1,103 @@
+from dataclasses import replace
+
+import pytest
+from utility import Utility, codes, finding, table
+
+from lsr_core.errors import DataError
+from lsr_core.validation.inputs import validate_inputs
+
+
+def replacements(root, rows):
+    utility = Utility(root)
+    utility.write(
+        "inputs/replacements.csv", "site_id,filter_id,replaced_on,workload,reason\n" + rows
+    )
+    return utility.loader().data
+
+
+def test_a_broken_register_lists_every_fault_once(tmp_path):
+    utility = Utility(tmp_path)
+    utility.write(
+        "inputs/sites.csv",
+        "site_id,filters,fixed_cost,life_mean,workload_scale\n"
+        "A,0\nB,2.5\nC,4,-1\nD,4,,900\nE,4,,,3\nF,4\nf ,4\n,4\nG,4,1,,,9\n",
+    )
+    utility.meters(table("volume", [1, 1], site="Z"))
+    with pytest.raises(DataError) as raised:
+        utility.loader().analysis()
+    faults = str(raised.value).splitlines()[1:]
+    expected = [
+        "inputs/sites.csv, row 2 (site A): filters must be at least 1 (it is 0)",
+        'row 3 (site B): filters must be a whole number (it is "2.5")',
+        "row 4 (site C): fixed_cost must not be negative (it is -1)",
+        "row 5 (site D): life_shape must be given with life_mean",
+        "row 6 (site E): annual_workload must be given with workload_scale",
+        "row 7 (site F): site_id must not be a duplicate",
+        "row 8 (site F): site_id must not be a duplicate",
+        "row 9: site_id must not be blank",
+        "row 10 has more cells than its header",
+        'unknown site "Z"',
+    ]
+    for words, fault in zip(expected, faults, strict=True):
+        assert words in fault
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("sites", "site_id,filters\n", "register is empty"),
+        ("replacements", "", "replacements.csv is empty"),
+        ("replacements", "site_id,when\nS01,2020-01-01\n", "workload or replaced_on"),
+        ("meters/a", "site_id,timestamp,volume\nS01,01/02/2013,1\n", "date_order"),
+    ],
+)
+def test_what_stops_the_run(tmp_path, name, text, cause):
+    utility = Utility(tmp_path)
+    utility.write(f"inputs/{name}.csv", text)
+    with pytest.raises(DataError, match=cause):
+        utility.loader().analysis()
+
+
+def test_bad_replacements_are_quarantined_with_their_reasons(tmp_path):
+    facts = replacements(
+        tmp_path, "S01,,,500,\nS01,,,-5,broke\nS01,,,,worn\nS01,F1,2020-01-01,,\n,,,500,\n"
+    )
+    assert facts.replacements["row"].tolist() == [2]
+    reasons = {one.first_row: one.message for one in facts.findings if one.code == "bad_row"}
+    assert "workload must be above 0 (it is -5); reason must be one of worn" in reasons[3]
+    assert "workload or replaced_on must be given" in reasons[4]
+    assert "must be given with filter_id" in reasons[5]
+    assert "site_id must not be blank" in reasons[6]
+
+
+def test_a_dated_replacement_counts_once_and_undated_ones_all_count(tmp_path):
+    rows = "S01,F1,,500,\n" * 2 + "S01,,2020-01-01,900,\nS01,,2020-01-01,,\n"
+    facts = replacements(tmp_path, rows + "S01,F2,2010-01-01,1,\nS01,F2,2010-01-01,2,\n")
+    assert facts.replacements["workload"].tolist() == [500, 500, 900, 2]
+    assert (finding(facts, "duplicate_row").first_row, finding(facts, "bad_row").first_row) == (
+        5,
+        6,
+    )
+
+
+def test_every_filter_dated_alike_is_one_replacement_of_the_site(tmp_path):
+    facts = replacements(tmp_path, "".join(f"S01,{k},2020-01-01,,\n" for k in range(4)))
+    assert facts.replacements["filter_id"].isna().tolist() == [True]
+    assert codes(facts) == {"filter_rows_merged"}
+
+
+def test_a_bad_day_is_set_aside(tmp_path):
+    utility = Utility(tmp_path)
+    utility.meters(table("volume", [1, 2, 3]))
+    facts = utility.facts()
+    days = facts.daily_workload.assign(measured_ml=[1, -2, 3])
+    valid = validate_inputs(replace(facts, daily_workload=days))
+    assert valid.daily_workload["measured_ml"].tolist() == [1, 3]
+    assert "2024-01-02" in finding(valid, "bad_day").message
+
+
+def test_every_filter_dated_over_some_months_is_one_replacement(tmp_path):
+    days = [f"{year}-0{k + 1}-15" for year in (2010, 2020) for k in range(4)]
+    facts = replacements(tmp_path, "".join(f"S01,{n % 4},{d},,\n" for n, d in enumerate(days)))
+    assert sorted(facts.replacements["replaced_on"].astype(str)) == ["2010-04-15", "2020-04-15"]
+    assert codes(facts) == {"filter_rows_merged"}
