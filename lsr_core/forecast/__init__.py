@@ -1,4 +1,4 @@
-"""From fitted laws to replacements and costs."""
+"""Forecast replacements and costs from fitted laws."""
 
 from lsr_core.forecast.any_law import delayed_renewal
 from lsr_core.forecast.curves import RenewalCurves, renewal_curves

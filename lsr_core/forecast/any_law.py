@@ -21,12 +21,42 @@ def delayed_renewal(
     discount_rate: float = 0.0,
     tolerance: float = 1e-6,
 ) -> Floats:
-    """Expected replacements m*(t) by each of `years`, each discounted to the start if asked.
+    """Solve for the expected replacements m*(t) of assets in service, with any laws of life.
 
-    `cdf` is the law of a new asset and `first_cdf` that of the one in service. Each maps times,
-    shape (times,), to probabilities, shape (times, assets), which is the result's shape too.
-    Raises `ArithmeticError` if the laws are too abrupt for the solver to reach `tolerance`.
+    Parameters
+    ----------
+    cdf : callable
+        F, the distribution function of a new asset's life. It maps years, shape (times,), to
+        probabilities, shape (times, assets).
+    first_cdf : callable
+        F*, that of the remaining life of the asset in service, in the same form.
+    years : array_like, shape (times,)
+        The times to count to, in years from now.
+    discount_rate : float, optional
+        A fraction a year, from 0 to below 1. A replacement at time s counts as (1 + rate)^-s.
+    tolerance : float, optional
+        The absolute error to aim for, in replacements.
 
+    Returns
+    -------
+    ndarray, shape (times, assets)
+        The expected number of replacements by each time, each discounted to the start if asked.
+
+    Raises
+    ------
+    ValueError
+        If `years` is not a list of one or more finite times, none below 0, if `discount_rate` is
+        out of range, or if `tolerance` is not above 0.
+    ArithmeticError
+        If the laws are too abrupt for the solver to come within ten times `tolerance`.
+
+    References
+    ----------
+    Sun, Ye, Revie & Walls (2019), eqs. 4 and 5, solved by Xie's Riemann-Stieltjes sums (their
+    eq. 6), to which Richardson extrapolation is added.
+
+    Examples
+    --------
     >>> def exponential(years):
     ...     return 1 - np.exp(-np.outer(years, [0.5, 2.0]))
     >>> delayed_renewal(exponential, exponential, np.array([3.0])).round(6)
@@ -50,21 +80,21 @@ def delayed_renewal(
 
 
 def _discounted(renewals: Renewals, years: Floats, force: float) -> Floats:
-    """∫ exp(-δs) dm*(s), by parts."""
+    """Integrate exp(-δs) dm*(s) by parts, where δ is the `force` of interest."""
     counts = np.exp(-force * years)[:, None] * renewals.expected_replacements(years)
     for curve in (renewals.first, renewals.later) if force else ():
         knots = finer_knots(curve, 2)
-        faded = CubicSpline(knots, np.exp(-force * knots)[:, None] * curve(knots))
-        counts += force * faded.antiderivative()(years)
+        discounted = CubicSpline(knots, np.exp(-force * knots)[:, None] * curve(knots))
+        counts += force * discounted.antiderivative()(years)
     return counts
 
 
 def _on_own_grid(
     cdf: Curve, first_cdf: Curve, years: Floats, force: float, tolerance: float
 ) -> Floats | None:
-    """For smooth laws at evenly spaced times, Xie's midpoint sums need no tables.
+    """Solve by Xie's midpoint sums with no tables, for smooth laws at evenly spaced times.
 
-    `None` if the laws are too steep for that, or the extrapolations do not soon agree.
+    Returns `None` if the laws are too steep for that, or the extrapolations do not soon agree.
     """
     intervals = len(years) - 1
     even = np.linspace(0, years[-1], intervals + 1)
@@ -93,7 +123,7 @@ def _on_own_grid(
 
 
 def _midpoint_sums(cdf: Floats, first: Floats, half_steps: Floats, force: float) -> Floats:
-    """The laws are given at every half step, and the result is at every whole one."""
+    """Sum m* at every whole step, from the laws at every half step."""
     steps = len(half_steps) // 2
     increments = series.quotient(cdf[2::2].T, 1 - cdf[1::2].T)
     counts = first[::2].copy()

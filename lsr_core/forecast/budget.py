@@ -20,6 +20,8 @@ _QUADRATURE_SHARE = 0.002
 
 
 class Budget(NamedTuple):
+    """The budget tables by name, and the checks on their arithmetic."""
+
     tables: dict[str, pd.DataFrame]
     checks: list[Check]
 
@@ -52,13 +54,14 @@ def budget_of(
 
 
 def total_row(spend: Spend, calendar: Calendar) -> pd.DataFrame:
-    """The whole years together."""
+    """Tabulate the whole years together, as one row."""
     start = calendar.edges[int(calendar.partial.sum())]
     as_one = Calendar((start, calendar.edges[-1]), calendar.edge_years[[0, -1]], np.zeros(1, bool))
     return budget_rows(spend.together(~calendar.partial), as_one)
 
 
 def budget_rows(spend: Spend, calendar: Calendar) -> pd.DataFrame:
+    """Tabulate the spend, with a row for each period."""
     percentiles = spend.percentiles(list(PERCENTS))
     return pd.DataFrame(
         {
@@ -78,7 +81,7 @@ def budget_rows(spend: Spend, calendar: Calendar) -> pd.DataFrame:
 
 
 def _agreement(utility: Spend, total: Spend, largest_cost: float) -> Check:
-    """The largest gap between the renewal equation and the simulation, in standard errors."""
+    """Check the largest gap between renewal equation and simulation, in standard errors."""
     gaps = []
     for spend in (utility, total):
         simulated = spend.simulated_replacement_cost

@@ -10,7 +10,7 @@ from lsr_core.common.arrays import Floats, Mask
 
 @dataclass(frozen=True)
 class Calendar:
-    """What is left of the current financial year, if it has begun, and then whole years.
+    """The budget's periods: any rest of the current financial year, and then whole years.
 
     Every whole financial year is one year long on the time axis, leap day or not.
     """
@@ -21,7 +21,8 @@ class Calendar:
 
     @classmethod
     def starting(cls, as_of: date, year_starts: str, years: int) -> "Calendar":
-        """
+        """Lay out the periods from `as_of`, for financial years that start on a given MM-DD.
+
         >>> calendar = Calendar.starting(date(2026, 10, 1), "04-01", 2)
         >>> [str(edge) for edge in calendar.edges]
         ['2026-10-01', '2027-04-01', '2028-04-01', '2029-04-01']
@@ -37,20 +38,20 @@ class Calendar:
 
     @property
     def year_fraction(self) -> float:
-        """How far through the calendar year the forecast starts, in months of equal length."""
+        """The part of the calendar year gone when the forecast starts, in equal months."""
         start = np.datetime64(self.edges[0])
         month = start.astype("datetime64[M]")
         days = (month + 1).astype("datetime64[D]") - month.astype("datetime64[D]")
         return float(self.edges[0].month - 1 + (start - month) / days) / 12
 
     def years_until(self, day: date) -> float:
-        """A day on or after the first, on the time axis."""
+        """Place a day, on or after the first, on the time axis."""
         days = [edge.toordinal() for edge in self.edges]
         beyond_years = max(day.toordinal() - days[-1], 0) / 365.25
         return float(np.interp(day.toordinal(), days, self.edge_years)) + beyond_years
 
     def steps(self, per_period: int) -> Floats:
-        """Times that cut each period into equal steps."""
+        """Return the times that cut each period into equal steps."""
         periods = len(self.partial)
         positions = np.arange(periods * per_period + 1) / per_period
         return np.interp(positions, np.arange(periods + 1), self.edge_years)

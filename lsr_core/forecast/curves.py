@@ -16,7 +16,32 @@ TOLERANCE = 1e-6
 
 @dataclass(frozen=True)
 class RenewalCurves:
-    """F* and m*, each of shape (times, sites), and the solver's estimate of its error in m*."""
+    """The failure and renewal curves that `renewal_curves` returns.
+
+    Parameters
+    ----------
+    years : ndarray, shape (times,)
+        The times t, in years from now.
+    failure_probability : ndarray, shape (times, sites)
+        F*(t): the chance that the media in service has worn out by then.
+    expected_replacements : ndarray, shape (times, sites)
+        m*(t): the expected number of replacements by then.
+    error : float
+        The solver's estimate of its largest error in m*, in replacements.
+
+    References
+    ----------
+    Sun, Ye, Revie & Walls (2019), section 3.1 for F* and eq. 4 for m*.
+
+    Examples
+    --------
+    >>> from lsr_core.model import GammaProcess, MediaLife
+    >>> life = MediaLife.of_filters(5, mean_ml=2000, shape_ml=5000)
+    >>> curves = renewal_curves(life, GammaProcess.from_scale(1000, 1), [3, 5], used_ml=0)
+    >>> curves.failure_probability.round(4)
+    array([[0.    ],
+           [0.0086]])
+    """
 
     years: Floats
     failure_probability: Floats
@@ -24,7 +49,32 @@ class RenewalCurves:
     error: float
 
     def expected_cost(self, *, operating_per_year: Numbers, per_replacement: Numbers) -> Floats:
-        """C(t) = N·C_O·t + (N·C_r + C_s)·m*(t), given the whole site's two costs."""
+        """Return the expected cost by each time: C(t) = N·C_O·t + (N·C_r + C_s)·m*(t).
+
+        Parameters
+        ----------
+        operating_per_year : float or ndarray, shape (sites,)
+            The whole site's operating cost N·C_O, in money a year.
+        per_replacement : float or ndarray, shape (sites,)
+            The cost N·C_r + C_s of replacing all its media once, in the same money.
+
+        Returns
+        -------
+        ndarray, shape (times, sites)
+            The cumulative cost, not discounted.
+
+        References
+        ----------
+        Sun, Ye, Revie & Walls (2019), eq. 3.
+
+        Examples
+        --------
+        >>> from lsr_core.model import GammaProcess, MediaLife
+        >>> life = MediaLife.of_filters(5, mean_ml=2000, shape_ml=5000)
+        >>> curves = renewal_curves(life, GammaProcess.from_scale(1000, 1), [25], used_ml=0)
+        >>> curves.expected_cost(operating_per_year=5 * 0.05, per_replacement=5 * 1 + 5).round(2)
+        array([[26.63]])
+        """
         operating = operating_per_year * self.years[:, None]
         return operating + per_replacement * self.expected_replacements
 
@@ -37,11 +87,41 @@ def renewal_curves(
     used_ml: Numbers | None = None,
     age_years: Numbers | None = None,
 ) -> RenewalCurves:
-    """Forecast one site, or a batch whose parameters are arrays, with known parameters.
+    """Forecast the replacements of one site, or a batch of sites, with known parameters.
 
     Give the workload of the media in service, or its age, or neither: it is then taken to be at
-    a random point of its life. Sun, Ye, Revie & Walls (2019), section 3.
+    a random point of its life.
 
+    Parameters
+    ----------
+    life : MediaLife
+        The life of a whole set of media. Its parameters are numbers, or of shape (sites,).
+    workload : WorkloadProcess
+        The site's workload, with parameters likewise.
+    years : array_like, shape (times,)
+        The times to forecast to, in years from now.
+    used_ml : float or ndarray, shape (sites,), optional
+        The workload that the media in service has treated, in Ml; 0 for new media.
+    age_years : float or ndarray, shape (sites,), optional
+        Its age in years, if its workload is not known.
+
+    Returns
+    -------
+    RenewalCurves
+        F* and m*, each of shape (times, sites), and the solver's estimate of its error.
+
+    Raises
+    ------
+    ValueError
+        If `years` is empty or not one-dimensional, if both `used_ml` and `age_years` are given, or
+        if any of the three is negative or not finite.
+
+    References
+    ----------
+    Sun, Ye, Revie & Walls (2019), section 3: eq. 2 for F*, and eqs. 4 to 6 for m*.
+
+    Examples
+    --------
     >>> from lsr_core.model import GammaProcess, MediaLife
     >>> life = MediaLife.of_filters(5, mean_ml=2000, shape_ml=5000)
     >>> curves = renewal_curves(life, GammaProcess.from_scale(1000, 1), [10, 25], used_ml=0)
@@ -74,7 +154,7 @@ def tabulate_laws(
     used_ml: Numbers | None,
     age_years: Numbers | None,
 ) -> tuple[PPoly, PPoly]:
-    """Tables of F for later sets of media, and of F* for the `current` set.
+    """Tabulate F for later sets of media, and F* for the `current` set.
 
     Unless the workload is known, F* runs on until it reaches 1, so that it can be sampled.
     """

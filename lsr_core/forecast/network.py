@@ -29,10 +29,9 @@ def forecast_network(
     forecast = partial(_forecast_batch, simulation, curve_months)
     results = forecast(work)
     if isinstance(workers, Cluster):
-        batches = (
-            partial(_listed, forecast, b) for b in workers.batches(work, _MOST_SITES_A_BATCH)
-        )
-        results = chain.from_iterable(workers.side_by_side(workers.call, batches))
+        batches = workers.batches(work, _MOST_SITES_A_BATCH)
+        calls = (partial(_listed, forecast, batch) for batch in batches)
+        results = chain.from_iterable(workers.side_by_side(workers.call, calls))
     forecasts = {}
     for site, result in zip(sites, results, strict=True):
         forecasts[site.site_id] = result

@@ -19,6 +19,8 @@ _REACH = 3.5
 
 @dataclass(frozen=True)
 class Nodes:
+    """A site's laws with one member for each cell, the cells' weights, and each future's cell."""
+
     current: MediaLife
     later: MediaLife
     process: WorkloadProcess
@@ -27,6 +29,7 @@ class Nodes:
 
 
 def posterior_nodes(drawn: SiteDraws) -> Nodes:
+    """Group a site's futures into cells by mean life, workload rate and shape."""
     process = drawn.process
     log_current, log_later = np.log(drawn.current.mean_ml), np.log(drawn.later.mean_ml)
     log_rate, log_shape = np.log(process.rate_ml_per_year), np.log(drawn.current.shape_ml)
@@ -50,7 +53,7 @@ def posterior_nodes(drawn: SiteDraws) -> Nodes:
     weights = counts / counts.sum()
 
     def at_nodes(values: Floats, divided: bool) -> Floats:
-        """Cell means, spread out again to restore the variance lost within cells."""
+        """Take cell means, spread out again to restore the variance lost within cells."""
         offsets = np.bincount(of_future, values - values.mean()) / counts
         if divided:
             offsets *= values.std() / np.sqrt(weights @ offsets**2)
@@ -70,7 +73,7 @@ def posterior_nodes(drawn: SiteDraws) -> Nodes:
 
 
 def _cell(values: Floats, cells: int) -> Integers:
-    """Cells of equal width in normal score, so that the tails have their own."""
+    """Assign values to cells of equal width in normal score, so that the tails have their own."""
     if cells == 1:
         return np.zeros(len(values), dtype=np.intp)
     scores = np.linspace(-_REACH, _REACH, cells + 1)[1:-1]

@@ -23,11 +23,14 @@ class PlannedRenewals:
         self._spectrum = fft.rfft(increments, 2 * steps)
 
     def replaced(self, planned: Floats, times: Floats) -> Floats:
-        """The chance that today's media has gone by each time, either way: (paths, times)."""
+        """Return the chance that today's media has gone by each time: (paths, times)."""
         return np.where(times > planned[:, None], 1, np.clip(self._first(times), 0, 1))
 
     def later(self, planned: Floats, times: Floats) -> Floats:
-        """Replacements after the first. Each clock path has its own planned operational time."""
+        """Return the expected replacements after the first: (paths, times).
+
+        Each demand path has its own `planned` operational time.
+        """
         steps, step_years = len(self._grid) - 1, self._grid[1]
         low = min(int(planned.min() / step_years), steps - 1)
         high = min(int(planned.max() / step_years) + 1, steps)

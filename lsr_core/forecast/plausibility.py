@@ -38,7 +38,10 @@ def implausible_lives(
 def lives_beyond_prior(
     sites: list[SiteHistory], forecast: Mapping[str, SiteForecast], prior: LifePrior | None
 ) -> Iterator[Finding]:
-    """A range of years is spread over the sites by their loads, which its author may not expect."""
+    """Warn of lives far outside the expert's range, while no media is recorded as worn out.
+
+    A range of years is spread over the sites by their loads, which its author may not expect.
+    """
     records = (record for site in sites for media in site.sets for record in media.records)
     if prior is None or any(record.worn for record in records):
         return

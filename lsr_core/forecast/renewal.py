@@ -36,6 +36,7 @@ class Renewals:
 
 
 def checked_years(years: Floats) -> Floats:
+    """Return the times as an array, or raise `ValueError` if they are not valid."""
     years = np.asarray(years, dtype=float)
     if years.ndim != 1 or not years.size or not np.all(np.isfinite(years) & (years >= 0)):
         raise ValueError("years must be a list of one or more finite times, none below 0")
@@ -45,7 +46,7 @@ def checked_years(years: Floats) -> Floats:
 def solve(
     cdf: PPoly, first: PPoly, horizon_years: float, tolerance: float, weights: Floats | None = None
 ) -> Renewals:
-    """Halve the step until two Richardson extrapolations agree within `tolerance`.
+    """Solve for m*, halving the step until two Richardson extrapolations agree to `tolerance`.
 
     With `weights`, the result has one column: that average of the members.
     """
@@ -79,10 +80,10 @@ def solve(
 
 
 def step_means(cdf: PPoly, grid: Floats) -> Floats:
-    """Shape (members, steps), on a uniform grid from 0."""
+    """Average `cdf` over each step of a uniform grid from 0: (members, steps)."""
     return np.diff(cdf.antiderivative()(grid), axis=0).T / grid[1]
 
 
 def renewal_increments(cdf: PPoly, grid: Floats) -> Floats:
-    """The rise of m over each step: (members, steps)."""
+    """Solve for the rise of m over each step: (members, steps)."""
     return series.quotient(cdf(grid[1:]).T, 1 - step_means(cdf, grid))

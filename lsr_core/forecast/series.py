@@ -14,6 +14,7 @@ def _is_direct(rows: int, terms: int) -> bool:
 
 
 def product(left: Floats, right: Floats, terms: int) -> Floats:
+    """Multiply two power series in each row, keeping the first `terms` coefficients."""
     if _is_direct(len(left), terms) and left.shape == right.shape == (len(left), terms):
         sums = np.empty((terms, len(left)))
         backwards, forwards = left.T[::-1], np.ascontiguousarray(right.T)
@@ -26,7 +27,7 @@ def product(left: Floats, right: Floats, terms: int) -> Floats:
 
 
 def quotient(top: Floats, bottom: Floats) -> Floats:
-    """Solves the triangular Toeplitz system whose first column is `bottom`."""
+    """Divide power series: solve the triangular Toeplitz system with first column `bottom`."""
     rows, terms = bottom.shape
     if _is_direct(rows, terms):
         backwards = np.ascontiguousarray((bottom[:, ::-1] / bottom[:, :1]).T)

@@ -31,7 +31,7 @@ class SiteDraws:
 
 
 class Simulation:
-    """What all sites' futures have in common."""
+    """A simulation of `count` futures: the draws that all sites share, and each site's own."""
 
     def __init__(
         self,
@@ -52,9 +52,11 @@ class Simulation:
             self._vectors = life.network.posterior.for_futures(count, network.generator("life"))
 
     def streams(self, site: SiteHistory) -> Streams:
+        """Return the site's own random streams."""
         return self._streams.within("site", site.site_id)
 
     def of_site(self, site: SiteHistory, workload: WorkloadLaw) -> SiteDraws:
+        """Draw the site's lives, workload process and demand paths for every future."""
         # Survival so far is evidence on the site. It is weighed here only where the fit could not:
         # for an age alone, and for mixed media.
         media = site.media
@@ -79,7 +81,7 @@ class Simulation:
     def supplier_life(
         self, site: SiteHistory, supplier: Supplier, mean_ml: Floats, shape_ml: Floats
     ) -> tuple[Floats, Floats] | None:
-        """One filter's mean and shape with another supplier's media, given them with its own.
+        """Convert one filter's mean and shape from the site's own media to another supplier's.
 
         Stated lives give a ratio if the site's own supplier has one too, and are otherwise taken
         as they stand. Failing that the fitted supplier effects give it; failing those, `None`.
@@ -91,9 +93,8 @@ class Simulation:
             mean_ratio, shape_ratio = np.divide(supplier.life_ml, own_ml)
             return mean_ml * mean_ratio, shape_ml * shape_ratio
         if supplier.life_ml:
-            return np.full_like(mean_ml, supplier.life_ml[0]), np.full_like(
-                shape_ml, supplier.life_ml[1]
-            )
+            stated_mean_ml, stated_shape_ml = supplier.life_ml
+            return np.full_like(mean_ml, stated_mean_ml), np.full_like(shape_ml, stated_shape_ml)
         both = Conditions.of([(None, site.supplier), (None, supplier.name)])
         law = self.life.network
         if law is None or not np.isin(both.supplier, law.model.suppliers).all():
@@ -102,7 +103,10 @@ class Simulation:
         return mean_ml * np.resize((own / other)[self._vectors], len(mean_ml)), shape_ml
 
     def wear_factors(self, site: SiteHistory, turbidity_factor: float) -> Floats | None:
-        """How much faster other water wears the media, on each clock path; `None` with no link."""
+        """Find how much faster other water wears the media on each demand path.
+
+        Returns `None` if the life model has no turbidity link.
+        """
         law = self.life.network
         if law is None or law.model.link is None:
             return None
@@ -126,13 +130,14 @@ class Simulation:
         return mixed_life(parts)
 
     def paths(self, site: SiteHistory, workload: WorkloadLaw) -> DemandPaths:
+        """Simulate the site's demand paths, or one steady path if it has no demand model."""
         if workload.demand is None:
             return DemandPaths.steady(self.months)
         start = self.calendar.year_fraction
         return workload.demand.paths(start, self.months, self.streams(site), self._common_walk)
 
     def process(self, site: SiteHistory, workload: WorkloadLaw, count: int) -> WorkloadProcess:
-        """The site's process, with its rate drawn from the posterior."""
+        """Draw the site's process, with `count` rates from the posterior."""
         process, factor = workload.site.process, np.ones(count)
         if np.isfinite(workload.site.rate_evidence) and not self._plug_in:
             # Below this the inverse gamma has no variance, and a few futures would be the mean.
@@ -143,6 +148,7 @@ class Simulation:
         return type(process)(process.rate_ml_per_year * factor, process.regularity_per_year)
 
     def filter_lives(self, site: SiteHistory, count: int) -> FilterLives:
+        """Draw `count` laws of one filter's life: the expert's, the site's or the network's."""
         law = self.life.own.get(site.site_id, self.life.network)
         if site.expert_life_ml or law is None:
             mean_ml, shape_ml = (np.full(count, value) for value in site.expert_life_ml or ())
@@ -173,9 +179,9 @@ def _widened(life: MediaLife, relative_variance: Numbers) -> MediaLife:
 
 
 def _turbidity_variances(site: SiteHistory, life_years: float) -> tuple[float, float]:
-    """How far a set's log mean turbidity over its whole life may be from the record's mean.
+    """Find the variance of a set's lifetime log mean turbidity about the record's mean.
 
-    For the current set, and for a later one. Years are taken as independent.
+    Returns it for the current set, and for a later one. Years are taken as independent.
     """
     if not site.yearly_turbidity_sd:
         return site.turbidity_error_sd**2, site.turbidity_error_sd**2
@@ -189,7 +195,7 @@ def _turbidity_variances(site: SiteHistory, life_years: float) -> tuple[float, f
 
 
 def _unmetered_variance_ml2(site: SiteHistory, workload: WorkloadLaw) -> float:
-    """The error in the workload to date from demand that drifted while no meter recorded it."""
+    """Find the variance of the workload to date from demand that drifted while unmetered."""
     if workload.demand is None:
         return 0.0
     years = site.media.unmetered_years
@@ -200,7 +206,7 @@ def _unmetered_variance_ml2(site: SiteHistory, workload: WorkloadLaw) -> float:
 def future_volumes_ml(
     simulation: Simulation, site: SiteHistory, workload: WorkloadLaw, years: float
 ) -> Floats:
-    """The volume that the site treats over the next `years`, in each future."""
+    """Draw the volume that the site treats over the next `years`, in each future."""
     paths = simulation.paths(site, workload)
     operational_years = paths.at(np.array([years]))[paths.of_futures(simulation.count), 0]
     process = simulation.process(site, workload, simulation.count)

@@ -18,7 +18,7 @@ from lsr_core.inference.workload.fit import WorkloadLaw
 from lsr_core.model.demand import DemandPaths
 
 DISCOUNT_STEPS = 24
-"""In each period."""
+"""The number of steps in each budget period, for discounting."""
 
 _AVERAGED_TOLERANCE = 2e-4
 _MOST_REPLACEMENTS_PER_YEAR = 100
@@ -26,6 +26,8 @@ _MOST_REPLACEMENTS_PER_YEAR = 100
 
 @dataclass(frozen=True)
 class SiteForecast:
+    """One site's expected replacements, and those in each future of the simulation."""
+
     failure_probability: Floats
     """F* at each month of the curves."""
     expected_replacements: Floats
@@ -33,9 +35,9 @@ class SiteForecast:
     replacements_by_step: Floats
     """The rise of m* over each step of each period: (periods, steps)."""
     simulated_replacements: np.ndarray
-    """Counts: (futures, periods)."""
+    """The number of replacements in each future and period: (futures, periods)."""
     remaining_years: Floats | None = None
-    """In each future; `None` for media that is never replaced."""
+    """The time to the first replacement in each future; `None` if there is never one."""
     mean_life_years: float | None = None
     solver_error: float = 0.0
 
@@ -43,6 +45,7 @@ class SiteForecast:
 def forecast_site(
     site: SiteHistory, workload: WorkloadLaw | None, simulation: Simulation, curve_months: int
 ) -> SiteForecast:
+    """Forecast one site, with curves over `curve_months`. With no `workload`, it is idle."""
     if workload is None:
         return idle_forecast(simulation, curve_months, committed_years(site, simulation))
     model = SiteModel.of(site, workload, simulation, curve_months / 12)
@@ -52,7 +55,7 @@ def forecast_site(
 def expected_only(
     site: SiteHistory, workload: WorkloadLaw | None, simulation: Simulation
 ) -> SiteForecast:
-    """Over the budget's years alone, with no curves and no simulated futures."""
+    """Forecast expected replacements over the budget's years, with no curves and no futures."""
     if workload is None:
         return idle_forecast(simulation, 1, committed_years(site, simulation))
     model = SiteModel.of(site, workload, simulation)
@@ -61,13 +64,14 @@ def expected_only(
 
 
 def committed_years(site: SiteHistory, simulation: Simulation) -> float | None:
+    """Return the time until the site's committed replacement, if it has one."""
     return None if site.committed_on is None else simulation.calendar.years_until(site.committed_on)
 
 
 def idle_forecast(
     simulation: Simulation, curve_months: int, planned_years: float | None
 ) -> SiteForecast:
-    """With no flow, only a planned replacement can happen."""
+    """Forecast a site with no flow, where only a planned replacement can happen."""
     due = np.inf if planned_years is None else planned_years
     by_step = np.diff((simulation.calendar.steps(DISCOUNT_STEPS) > due) * 1.0)
     by_step = by_step.reshape(-1, DISCOUNT_STEPS)
@@ -78,17 +82,13 @@ def idle_forecast(
 
 
 class SiteModel:
-    """A site solved once in operational time, to be read on any clock and with any plan."""
+    """A site solved once in operational time, to be read on any demand paths, with any plan."""
 
     def __init__(
         self, site: SiteHistory, drawn: SiteDraws, simulation: Simulation, horizon_years: float
     ) -> None:
-        self.site, self.drawn, self._simulation, self._horizon = (
-            site,
-            drawn,
-            simulation,
-            horizon_years,
-        )
+        self.site, self.drawn = site, drawn
+        self._simulation, self._horizon = simulation, horizon_years
         rate = drawn.process.rate_ml_per_year
         self.life_years = float(np.median(drawn.later.mean_ml / rate))
         if self.life_years * _MOST_REPLACEMENTS_PER_YEAR < 1:
@@ -105,11 +105,12 @@ class SiteModel:
     def of(
         cls, site: SiteHistory, workload: WorkloadLaw, simulation: Simulation, years: float = 0.0
     ) -> "SiteModel":
-        """To be read on the site's own clock for `years`, and at least to the end of the budget."""
-        drawn, last_years = (
-            simulation.of_site(site, workload),
-            max(years, simulation.calendar.edge_years[-1]),
-        )
+        """Draw a site's laws, to be read on its own demand paths.
+
+        The horizon covers `years`, and at least the budget.
+        """
+        drawn = simulation.of_site(site, workload)
+        last_years = max(years, simulation.calendar.edge_years[-1])
         return cls(site, drawn, simulation, float(drawn.paths.at(np.array([last_years])).max()))
 
     @cached
@@ -121,7 +122,7 @@ class SiteModel:
         return curves.TOLERANCE if len(self.nodes.weights) == 1 else _AVERAGED_TOLERANCE
 
     def tabulate(self, horizon_years: float) -> tuple[PPoly, PPoly]:
-        """F and F* at each node."""
+        """Tabulate F and F* at each node."""
         media, nodes = self.site.media, self.nodes
         # Errors in the nodes' tables largely cancel in their average.
         tolerance = self._tolerance * (1 if len(nodes.weights) == 1 else 10)
@@ -146,6 +147,7 @@ class SiteModel:
     def forecast(
         self, paths: DemandPaths, curve_months: int, planned_years: float | None = None
     ) -> SiteForecast:
+        """Forecast on these demand paths, replacing the media by `planned_years` if given."""
         months = np.arange(curve_months + 1) / 12
         gone, replacements = self.expected(paths, months, planned_years)
         first_years = self.first_years(paths, planned_years)
@@ -162,17 +164,15 @@ class SiteModel:
     def expected(
         self, paths: DemandPaths, years: Floats, planned_years: float | None = None
     ) -> tuple[Floats, Floats]:
-        """F* and m* at calendar times that start from 0, averaged over the clock's paths."""
+        """Average F* and m* over the demand paths, at calendar times that start from 0."""
         times = paths.at(years)
         if planned_years is None or planned_years >= years[-1]:
             gone = self._renewals.failure_probability(times)[..., 0]
             later = np.maximum(self._renewals.later(times)[..., 0], 0)
         else:
             planned = paths.at(np.array([planned_years]))[:, 0]
-            gone, later = (
-                self._planned.replaced(planned, times),
-                self._planned.later(planned, times),
-            )
+            gone = self._planned.replaced(planned, times)
+            later = self._planned.later(planned, times)
         # Interpolation can ripple by less than the tolerance, which must not cost less than 0.
         gone, later = (
             np.maximum.accumulate(np.append(0, v.mean(axis=0)[1:])) for v in (gone, later)
@@ -180,16 +180,17 @@ class SiteModel:
         return gone, gone + later
 
     def expected_by_step(self, paths: DemandPaths, planned_years: float | None = None) -> Floats:
+        """Return the rise of m* over each step of each period: (periods, steps)."""
         steps = self._simulation.calendar.steps(DISCOUNT_STEPS)
         return np.diff(self.expected(paths, steps, planned_years)[1]).reshape(-1, DISCOUNT_STEPS)
 
     def lasts_until(self, paths: DemandPaths, years: float) -> float:
-        """The chance that today's media has not worn out by then."""
+        """Return the chance that today's media has not worn out by then."""
         return 1 - float(self._renewals.failure_probability(paths.at(np.array([years]))).mean())
 
     @cached
     def wear_out_years(self) -> Floats:
-        """When today's media would wear out in each future, in operational time."""
+        """The operational time at which today's media would wear out, in each future."""
         streams, count = self._simulation.streams(self.site).within("first"), self._simulation.count
         used_ml = self.site.media.workload_ml
         if used_ml is None:
@@ -200,16 +201,16 @@ class SiteModel:
         return self.drawn.process.passage_years(left_ml, scores)
 
     def first_years(self, paths: DemandPaths, planned_years: float | None) -> Floats:
-        """When it is replaced, in operational time."""
+        """Return each future's operational time of first replacement: worn out, or as planned."""
         if planned_years is None:
             return self.wear_out_years
         planned = paths.at(np.array([planned_years]))[paths.of_futures(self._simulation.count), 0]
         return np.minimum(self.wear_out_years, planned)
 
     def count_replacements(self, paths: DemandPaths, first_years: Floats) -> np.ndarray:
-        ends = paths.at(self._simulation.calendar.edge_years[1:])[
-            paths.of_futures(len(first_years))
-        ]
+        """Count replacements, given the operational time of the first: (futures, periods)."""
+        period_ends = self._simulation.calendar.edge_years[1:]
+        ends = paths.at(period_ends)[paths.of_futures(len(first_years))]
         counts = np.zeros(ends.shape, dtype=np.int32)
         years, later_set = first_years.copy(), 0
         while len(due := np.flatnonzero(years < ends[:, -1])):
@@ -219,12 +220,14 @@ class SiteModel:
         return counts.astype(np.min_scalar_type(counts.max()))
 
     def _later_life_years(self, later_set: int, wanted: np.ndarray) -> Floats:
-        """Scores are drawn for every future, so that one future's fate never shifts another's."""
+        """Draw the life of a later set of media in the `wanted` futures, in operational time.
+
+        Scores are drawn for every future, so that one future's fate never shifts another's.
+        """
         if later_set == len(self._later_lives):
-            self._later_scores.append(
-                self._later_generator.standard_normal((3, self._simulation.count))
-            )
-            self._later_lives.append(np.full(self._simulation.count, np.nan))
+            count = self._simulation.count
+            self._later_scores.append(self._later_generator.standard_normal((3, count)))
+            self._later_lives.append(np.full(count, np.nan))
         lives = self._later_lives[later_set]
         if len(new := wanted[np.isnan(lives[wanted])]):
             scores = self._later_scores[later_set][:, new]

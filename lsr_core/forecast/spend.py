@@ -12,20 +12,26 @@ from lsr_core.history.site import Costs
 
 @dataclass(frozen=True)
 class Spend:
-    """Everything here adds up over sites and periods, as percentiles do not. Periods come last."""
+    """Costs and counts by period, which add up over sites and periods as percentiles do not.
+
+    Periods are the last axis of each array.
+    """
 
     operating_cost: Floats
     replacement_cost: Floats
     expected_replacements: Floats
     present_value: Floats
     simulated_replacement_cost: Floats
-    """Shape (futures, periods)."""
+    """The cost of replacements in each future: (futures, periods)."""
 
     @classmethod
     def of_site(
         cls, costs: Costs, forecast: SiteForecast, calendar: Calendar, discount_rate: float
     ) -> "Spend":
-        """The present value is at the start of the forecast, with money spent as it falls due."""
+        """Price one site's forecast.
+
+        The present value is at the start of the forecast, with money spent as it falls due.
+        """
         steps = calendar.steps(DISCOUNT_STEPS)
         by_step = forecast.replacements_by_step
         discount = (1 + discount_rate) ** -((steps[:-1] + steps[1:]) / 2).reshape(by_step.shape)
@@ -42,7 +48,7 @@ class Spend:
         return Spend(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
 
     def together(self, periods: Mask) -> "Spend":
-        """These periods as one."""
+        """Merge these periods into one."""
         parts = (getattr(self, field.name)[..., periods] for field in fields(self))
         return Spend(*(part.sum(axis=-1, keepdims=True) for part in parts))
 
@@ -55,7 +61,7 @@ class Spend:
         return self.operating_cost + self.simulated_replacement_cost
 
     def percentiles(self, percents: list[float]) -> Floats:
-        """Each is a cost that some future has: replacements come whole."""
+        """Take percentiles of cost. Each is some future's cost: replacements come whole."""
         return np.percentile(self.simulated_cost, percents, axis=0, method="inverted_cdf")
 
     @property

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline, PPoly
 
 from lsr_core.common.arrays import Floats, Integers
+from lsr_core.model.batch import interpolate_rows
 from lsr_core.model.failure_time import Curve
 
 _FINEST_YEARS = 1e-8
@@ -11,7 +12,7 @@ _MOST_KNOTS = 20_000
 
 
 def tabulate(cdf: Curve, horizon_years: float, last_years: float, tolerance: float) -> PPoly:
-    """A cubic spline of `cdf` on [0, last], with knots added wherever it misses by `tolerance`."""
+    """Fit a cubic spline to `cdf` on [0, last], adding knots wherever it misses by `tolerance`."""
     doublings = int(np.ceil(np.log2(max(last_years / horizon_years, 1))))
     knots = np.linspace(0, horizon_years, 13)
     knots = np.append(knots, horizon_years * 2.0 ** np.arange(1, doublings + 1))
@@ -33,7 +34,7 @@ def tabulate(cdf: Curve, horizon_years: float, last_years: float, tolerance: flo
 
 
 def equilibrium(cdf: PPoly) -> PPoly:
-    """The law of the time left at a random moment: ∫(1 - F) up to t, over the mean life."""
+    """Derive the law of the time left at a random moment: ∫(1 - F) up to t, over the mean life."""
     survival = PPoly(-cdf.c, cdf.x)
     survival.c[-1] += 1
     integral = survival.antiderivative()
@@ -41,17 +42,14 @@ def equilibrium(cdf: PPoly) -> PPoly:
 
 
 def finer_knots(curve: PPoly, parts: int) -> Floats:
-    """Its knots, with each interval cut into equal parts."""
+    """Return the curve's knots, with each interval cut into equal parts."""
     count = len(curve.x)
     return np.interp(np.arange(parts * (count - 1) + 1) / parts, np.arange(count), curve.x)
 
 
 def quantiles(cdf: PPoly, members: Integers, probabilities: Floats) -> Floats:
-    """For each probability, the time at which the given member's distribution reaches it."""
+    """Find, for each probability, the time at which the given member's distribution reaches it."""
     years = finer_knots(cdf, 8)
     table = np.maximum.accumulate(np.clip(cdf(years), 0, 1), axis=0)
     table[-1] = 1
-    shifts = 2 * np.arange(table.shape[1])
-    return np.interp(
-        probabilities + shifts[members], (table + shifts).T.ravel(), np.tile(years, len(shifts))
-    )
+    return interpolate_rows(probabilities, members, table.T, years)

@@ -1,4 +1,4 @@
-"""From daily facts to what the models need of each site: its media, its demand and its water."""
+"""Turn project data into each site's history: its media, its demand and its water."""
 
 from lsr_core.history.assemble import site_histories
 

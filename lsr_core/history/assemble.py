@@ -22,7 +22,7 @@ from lsr_core.schemas.project_data import ProjectData
 def site_histories(
     data: ProjectData, settings: Settings
 ) -> tuple[list[SiteHistory], list[Finding]]:
-    """One history for each site in the register, in order of `site_id`."""
+    """Build a history for each site in the site register, in order of `site_id`."""
     sites = sorted(plain_rows(data.sites), key=lambda site: site["site_id"])
     ids = [site["site_id"] for site in sites]
     meters = meter_records(data)
@@ -93,12 +93,13 @@ def site_histories(
 
 
 def meter_records(data: ProjectData) -> dict[str, MeterRecord]:
+    """Split the daily workload into a record for each site, which may be empty."""
     ids = list(data.sites["site_id"])
     return dict(zip(ids, map(MeterRecord, _by_site(data.daily_workload, ids)), strict=True))
 
 
 def site_replacements(data: ProjectData) -> dict[str, list[Replacement]]:
-    """Each site's replacements up to the as-of date."""
+    """Group each site's replacements up to the as-of date."""
     rows = defaultdict(list)
     for row in plain_rows(data.replacements):
         rows[row["site_id"]].append(row)
@@ -117,7 +118,10 @@ def _own_annual_ml(site: Row, meters: MeterRecord) -> float | None:
 
 
 def _rate_is_metered(site: Row, meters: MeterRecord) -> bool:
-    """A few idle months do not show that a works with a stated workload has closed."""
+    """Tell whether the site's rate comes from its meters, and not from the site register.
+
+    A few idle months do not show that a works with a stated workload has closed.
+    """
     if not meters or site["workload_scale"]:
         return False
     return meters.years >= 1 or meters.recent_annual_ml() > 0 or not site["annual_workload"]

@@ -8,7 +8,7 @@ DAYS_PER_YEAR = 365.25
 
 
 def years_between(start: date, end: date) -> float:
-    """Counted by anniversaries, so that whole years are whole numbers.
+    """Count years by anniversaries, so that whole years are whole numbers.
 
     >>> years_between(date(2020, 4, 1), date(2025, 4, 1))
     5.0

@@ -1,4 +1,4 @@
-"""Trace a site's sets of media through its register row, its replacements and its meters."""
+"""Trace a site's sets of media through the site register, its replacements and its meters."""
 
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
@@ -19,7 +19,7 @@ _WORTH_NOTING_YEARS = 7 / 365
 
 @dataclass
 class MediaTracer:
-    """Works out one site's sets of media, and notes what it had to assume in `findings`."""
+    """A tracer of one site's sets of media, which notes what it had to assume in `findings`."""
 
     site: Row
     replacements: list[Replacement]
@@ -32,6 +32,10 @@ class MediaTracer:
     findings: list[Finding] = field(default_factory=list)
 
     def trace(self) -> tuple[CurrentMedia, tuple[MediaSet, ...]]:
+        """Return the media in service, and every set that is evidence on life.
+
+        The set in service comes last, as a right-censored record, if its workload is known.
+        """
         sets = [self._past_set(replacement) for replacement in self.replacements]
         media = self._current_media()
         if media.workload_ml:
@@ -50,7 +54,7 @@ class MediaTracer:
         return day if day is not None and day <= self.as_of else None
 
     def _start_before(self, end: date | None) -> date | None:
-        """When the set that was replaced on `end`, or else the current set, entered service."""
+        """Find when the set that was replaced on `end`, or else the current set, began work."""
         starts = [day for day in self._days if end is None or day < end]
         installed = self._installed_on
         if installed is not None and (end is None or installed < end - SAME_EVENT):
@@ -58,7 +62,7 @@ class MediaTracer:
         return max(starts, default=None)
 
     def _opening(self, start: date | None, end: date | None) -> tuple[float, date] | None:
-        """The register's workload and its date, if they are of the set in service then."""
+        """Return the site register's workload and its date, if they are of this period's set."""
         figure_ml, read_on = self.site["workload_to_date"], self.site["workload_date"]
         installed = self.site["installed_on"]
         if figure_ml is None or max(read_on or date.min, installed or date.min) > self.as_of:
@@ -77,7 +81,7 @@ class MediaTracer:
         return None if end is not None or superseded else (figure_ml, self.as_of)
 
     def _workload(self, start: date | None, end: date | None) -> Volume | None:
-        """A set's workload from the opening figure and the meters, if either says anything."""
+        """Add up a set's workload from the opening figure and the meters, if either has any."""
         opening = self._opening(start, end)
         opening_ml, since = opening or (0.0, start)
         if since is None:
@@ -141,7 +145,7 @@ class MediaTracer:
         return (LifeRecord(self.site["filters"], volume.total_ml, replacement.worn),)
 
     def _truncation_ml(self, total_ml: float, start: date | None, end: date) -> float:
-        """A set's workload when records began, or 0 if it was recorded from new."""
+        """Return a set's left-truncation point: its workload when records began, or 0."""
         began = self.records_began
         logged = start is not None and any(abs(start - day) <= SAME_EVENT for day in self._days)
         undated_past = any(one.day is None for one in self.replacements)
@@ -217,7 +221,10 @@ class MediaTracer:
             )
 
     def _compare_with_meters(self, figure_ml: float, read_on: date, start: date) -> None:
-        """The register's figure is used either way: a person may know what the meters do not."""
+        """Warn if the site register's opening figure is far from what the meters suggest.
+
+        The figure is used either way: a person may know what the meters do not.
+        """
         likely = self.meters.volume(start, read_on, self.annual_workload_ml)
         allowed_ml = 0.25 * (likely.total_ml + likely.estimated_ml + self.annual_workload_ml)
         if abs(figure_ml - likely.total_ml) > allowed_ml:

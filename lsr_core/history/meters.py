@@ -16,6 +16,8 @@ _MOST_MONTHS = 240
 
 @dataclass(frozen=True)
 class Volume:
+    """The water treated over a period, and how much of it and of the period was metered."""
+
     total_ml: float
     estimated_ml: float
     metered_years: float
@@ -45,10 +47,11 @@ class MeterRecord:
         return float(self._covered.sum()) / DAYS_PER_YEAR
 
     def recent_annual_ml(self) -> float:
+        """Return the annual volume, from the last three years of records."""
         return float(self._typical_daily_ml(slice(-_TYPICAL_DAYS, None)).mean() * DAYS_PER_YEAR)
 
     def volume(self, start: date, end: date, fallback_annual_ml: float) -> Volume:
-        """From the start of one day to the start of another.
+        """Total the volume from the start of one day to the start of another.
 
         Days beyond the records take the same month's mean over the nearest three years of them,
         or the fallback if there are none, or only a few idle months.
@@ -76,18 +79,16 @@ class MeterRecord:
         )
 
     def months(self, as_of: date) -> Months:
-        """The last twenty years of months. Filled gaps are left out: they show no scatter."""
+        """Total the last twenty years by month, without filled gaps, which show no scatter."""
         usable = (self._covered > 0.999) & (self._measured >= 0.5)
         if not usable.any():
             usable = self._covered > 0
         days = self._days[usable]
         months, index = np.unique(days.astype("datetime64[M]"), return_inverse=True)
         days_ahead = (days - np.datetime64(as_of)).astype(float) + 0.5
-        count, ahead, volume_ml = (
-            np.bincount(index, self._covered[usable])[-_MOST_MONTHS:],
-            np.bincount(index, self._covered[usable] * days_ahead)[-_MOST_MONTHS:],
-            np.bincount(index, self._total_ml[usable])[-_MOST_MONTHS:],
-        )
+        count = np.bincount(index, self._covered[usable])[-_MOST_MONTHS:]
+        ahead = np.bincount(index, self._covered[usable] * days_ahead)[-_MOST_MONTHS:]
+        volume_ml = np.bincount(index, self._total_ml[usable])[-_MOST_MONTHS:]
         return Months(
             middle_years=ahead / count / DAYS_PER_YEAR,
             month=_month_of_year(months[-_MOST_MONTHS:]),
@@ -96,7 +97,7 @@ class MeterRecord:
         )
 
     def _typical_daily_ml(self, part: slice) -> Floats:
-        """A day's mean volume in each month of the year; the overall mean where too few."""
+        """Average the daily volume by month of the year, or overall where days are too few."""
         month = _month_of_year(self._days[part])
         days = np.bincount(month, self._covered[part], minlength=12)
         volume_ml = np.bincount(month, self._total_ml[part], minlength=12)

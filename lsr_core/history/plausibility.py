@@ -1,4 +1,4 @@
-"""Records that are too thin to lean on, or that a slip in the dates has invented."""
+"""Find records that are too thin to lean on, or that a slip in the dates has invented."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -14,7 +14,10 @@ _LEAST_SHARE_OF_USUAL = 0.05
 
 
 def thin_records(site: SiteHistory, meter_years: float) -> Iterator[Finding]:
-    """Readings come before the register's figures, however few they are."""
+    """Warn where a site's rate or turbidity rests on few readings.
+
+    Readings come before the site register's figures, however few they are.
+    """
     if site.workload_source == "meters" and meter_years < _SHORTEST_METER_YEARS:
         message = (
             f"The site's rate of {site.annual_workload_ml:,.0f} Ml a year rests on "
@@ -31,7 +34,10 @@ def thin_records(site: SiteHistory, meter_years: float) -> Iterator[Finding]:
 
 
 def without_doubled_dates(sites: list[SiteHistory]) -> tuple[list[SiteHistory], list[Finding]]:
-    """One replacement under two dates implies a life of days, which would spoil the whole fit."""
+    """Drop, with a warning, each life that its dates make implausibly short.
+
+    One replacement under two dates implies a life of days, which would spoil the whole fit.
+    """
     lives_ml = [_filter_ml(media) for site in sites for media in site.sets]
     least_ml = _LEAST_SHARE_OF_USUAL * np.percentile(lives_ml or [0], 75)
     kept, findings = [], []

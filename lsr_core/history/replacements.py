@@ -14,15 +14,15 @@ Row = dict[str, Any]
 
 @dataclass(frozen=True)
 class Replacement:
-    """One row for the whole site, or a row for each of its filters."""
+    """One change of media: a row for the whole site, or a row for each of its filters."""
 
     rows: tuple[Row, ...]
     partial: bool = False
-    """Under half the filters were changed: their lives count, but the media keeps its age."""
+    """Whether under half the filters were changed. Their lives count; the media keeps its age."""
 
     @property
     def day(self) -> date | None:
-        """When the site's media became new."""
+        """The day on which the site's media became new; `None` if undated or partial."""
         return None if self.partial else self.rows[-1]["replaced_on"]
 
     @property
@@ -34,20 +34,23 @@ class Replacement:
         return next((row["supplier"] for row in self.rows if row["supplier"]), None)
 
     def given_records(self, filters: int) -> tuple[LifeRecord, ...]:
-        """The lives that the rows state. Filters' lives say more than their total, if complete."""
+        """Return the lives that the rows state.
+
+        A complete set of filters' lives is preferred to their total, as it says more.
+        """
         given = [row for row in self.rows if row["workload"] is not None]
         single = [row for row in given if row["filter_id"] is not None]
         whole = [row for row in given if row["filter_id"] is None]
         if whole and len(single) < filters:
             return (LifeRecord(filters, whole[0]["workload"], self.worn),)
-        # Filters changed early shared the load, so only their total is known to have lasted.
+        # Filters changed early shared the load, so only their total is a right-censored record.
         early = [row["workload"] for row in single if row["reason"] == "planned"]
         records = [LifeRecord(1, r["workload"], True) for r in single if r["reason"] != "planned"]
         return (*records, LifeRecord(len(early), sum(early), False)) if early else tuple(records)
 
 
 def plain_rows(frame: pd.DataFrame) -> list[Row]:
-    """Plain rows, with `None` for a blank and `date` for a date."""
+    """Convert a table to dictionaries, with `None` for a blank and `date` for a date."""
     return [
         {
             name: None if pd.isna(cell) else cell.date() if isinstance(cell, pd.Timestamp) else cell
@@ -58,7 +61,7 @@ def plain_rows(frame: pd.DataFrame) -> list[Row]:
 
 
 def group_replacements(rows: list[Row], filters: int, as_of: date) -> list[Replacement]:
-    """The undated replacements, then those up to `as_of` in order.
+    """Group rows into replacements: the undated ones, then those up to `as_of` in order.
 
     A site's filters are emptied one by one, so rows for different filters within half a year of
     the first are one replacement.

@@ -25,11 +25,11 @@ class Supplier:
 
     name: str | None
     filters: int
-    """How many have its media today."""
+    """The number of the site's filters that have its media today."""
     filter_cost: float
     operating_cost: float
     life_ml: tuple[float, float] | None
-    """Its stated mean and shape."""
+    """The stated mean and shape of one filter's life."""
 
 
 @dataclass(frozen=True)
@@ -37,9 +37,9 @@ class Months:
     """Metered volumes by calendar month, over the days that were measured."""
 
     middle_years: Floats
-    """Negative: counted from the start of the forecast."""
+    """Each month's midpoint, in years from the start of the forecast, so negative."""
     month: Integers
-    """0 for January."""
+    """The month of the year, 0 for January."""
     duration_years: Floats
     volume_ml: Floats
 
@@ -49,7 +49,10 @@ class Months:
 
 @dataclass(frozen=True)
 class LifeRecord:
-    """The workload that `filters` filters treated together, and whether they then wore out."""
+    """The workload that `filters` filters treated together, and whether they then wore out.
+
+    A worn record is an exact life. Any other is right-censored.
+    """
 
     filters: int
     workload_ml: float
@@ -64,7 +67,10 @@ class MediaSet:
     turbidity: float | None
     supplier: str | None
     truncation_ml: float = 0.0
-    """What it had treated when records began. It is known of only because it lasted that long."""
+    """The left-truncation point: its workload when records began, or 0 if recorded from new.
+
+    The set is in the records only because it lasted that long.
+    """
     inferred_days: int | None = None
     """The length of its service, if its life comes from dates and meters and was not stated."""
 
@@ -80,14 +86,16 @@ class CurrentMedia:
     estimated_ml: float | None = None
     """The part of `workload_ml` that no meter recorded."""
     unmetered_years: float = 0.0
-    """How much of its service lies outside the meter records and any opening figure."""
+    """The part of its service that lies outside the meter records and any opening figure."""
     turbidity: float | None = None
     turbidity_years: float = 0.0
-    """How long a record that turbidity is the mean of."""
+    """The length of the record that `turbidity` is the mean of."""
 
 
 @dataclass(frozen=True)
 class SiteHistory:
+    """All that the fits and the forecast read of one site."""
+
     site_id: str
     filters: int
     name: str | None
@@ -97,7 +105,7 @@ class SiteHistory:
     turbidity: float | None
     turbidity_years: float
     yearly_turbidity_sd: float
-    """How much one year's log mean turbidity differs from another's; 0 if not known."""
+    """Standard deviation of log mean turbidity between years; 0 if not known."""
     annual_workload_ml: float
     workload_source: Literal["meters", "register", "network"]
     months: Months
@@ -109,7 +117,7 @@ class SiteHistory:
     suppliers: tuple[Supplier, ...] = ()
     committed_on: date | None = None
     turbidity_error_sd: float = 0.0
-    """Of its log, where the readings are too few to be trusted."""
+    """Standard error of log mean turbidity; 0 unless the readings are too few to be trusted."""
 
     @property
     def mixed(self) -> bool:

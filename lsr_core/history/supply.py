@@ -17,7 +17,7 @@ _DONE_EARLY = timedelta(days=366)
 
 
 class Supply:
-    """The optional tables, by site. A site's own costs come before its supplier's."""
+    """The optional input tables, by site. A site's own costs come before its supplier's."""
 
     def __init__(self, data: ProjectData, defaults: CostSettings) -> None:
         self._as_of, self._defaults = data.as_of, defaults
@@ -29,12 +29,13 @@ class Supply:
         self._commitments = {row["site_id"]: row for row in plain_rows(data.table(COMMITMENTS))}
 
     def suppliers(self, site: Row) -> tuple[Supplier, ...]:
-        """All that the site could buy from, with the filters that each has there today."""
+        """List all that the site could buy from, with the filters that each has there today."""
         mix = self._mixes.get(site["site_id"]) or {site["supplier"]: site["filters"]}
         names = [*self._suppliers, *(name for name in mix if name not in self._suppliers)]
         return tuple(self._supplier(site, name, mix.get(name, 0)) for name in names)
 
     def costs(self, site: Row, suppliers: tuple[Supplier, ...]) -> Costs:
+        """Add up the whole site's costs over its suppliers' filters."""
         fixed = self._defaults.fixed_cost if site["fixed_cost"] is None else site["fixed_cost"]
         return Costs(
             sum(one.filters * one.operating_cost for one in suppliers),
@@ -43,7 +44,7 @@ class Supply:
         )
 
     def applied_to(self, site: SiteHistory) -> tuple[SiteHistory, list[Finding]]:
-        """The site with its mix and its commitment taken into account."""
+        """Apply the site's supplier mix and its commitment to its history."""
         findings = []
         if self._suppliers and site.supplier and site.supplier not in self._suppliers:
             near = get_close_matches(site.supplier, self._suppliers, 1)
@@ -80,7 +81,7 @@ class Supply:
         listed = self._suppliers.get(name, {})
 
         def cost(column: str) -> float:
-            # The register prices what the site has today, not what it could buy.
+            # The site register prices what the site has today, not what it could buy.
             given = [site[column] if filters else None, listed.get(column), site[column]]
             return next((one for one in given if one is not None), getattr(self._defaults, column))
 

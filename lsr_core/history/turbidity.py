@@ -25,26 +25,26 @@ class TurbidityRecord:
         return float(np.average(self._ntu, weights=self._weights)) if len(self._ntu) else None
 
     def error_sd(self) -> float:
-        """The assumed error of the log mean: 0 unless the readings are few, or miss a season."""
+        """Return the log mean's assumed error: 0 unless readings are few, or miss a season."""
         count, years = len(self._ntu), self._weights.sum() / DAYS_PER_YEAR
         if not count or (count >= _FEWEST_READINGS and years >= 0.75):
             return 0.0
         return _ASSUMED_SAMPLE_SD / np.sqrt(min(count, 1 + 12 * years))
 
     def mean_between(self, start: date, end: date) -> float | None:
-        """The mean over a period, if readings stand for at least half of it."""
+        """Average over a period, or return `None` unless readings stand for half of it."""
         inside = self._inside(start, end)
         if inside.sum() < _FEWEST_READINGS or self._weights[inside].sum() < (end - start).days / 2:
             return None
         return float(np.average(self._ntu[inside], weights=self._weights[inside]))
 
     def years_between(self, start: date, end: date) -> float:
-        """How much of a period the readings stand for."""
+        """Return how much of a period the readings stand for."""
         inside = self._inside(start, end)
         return float(self._weights[inside].sum()) / DAYS_PER_YEAR if inside.any() else 0.0
 
     def yearly_log_sd(self) -> float:
-        """The scatter of whole years' means, in logs: wet years and dry. 0 with under three."""
+        """Return the scatter of whole years' log means, wet and dry; 0 with under three years."""
         if not len(self._days):
             return 0.0
         year = (self._days[-1] - self._days).astype(int) // 365

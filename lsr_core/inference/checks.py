@@ -23,7 +23,7 @@ class Check:
         )
 
     def finding(self) -> Finding:
-        """The warning that a failure raises."""
+        """Build the warning for a check that failed."""
         code = CODES[self.check]
         bounds = (("at least", self.low), ("at most", self.high))
         wanted = " and ".join(

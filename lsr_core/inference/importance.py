@@ -22,11 +22,11 @@ class Posterior:
     draws: Floats
     weights: Floats
     site_log_likelihoods: Floats
-    """Shape (draws, sites)."""
+    """Each site's log-likelihood at each draw: (draws, sites)."""
 
     @classmethod
     def at(cls, point: Floats) -> "Posterior":
-        """No uncertainty."""
+        """Make a posterior with all its weight on one point."""
         return cls(point[None, :], np.ones(1), np.zeros((1, 0)))
 
     def for_futures(self, futures: int, generator: np.random.Generator) -> Integers:
@@ -43,14 +43,14 @@ class Posterior:
         return chosen
 
     def quantiles(self, values: Floats, probabilities: list[float]) -> Floats:
-        """Of each column of `values`, which has a row for each draw."""
+        """Take weighted quantiles of each column of `values`, which has a row for each draw."""
         return np.quantile(
             values, probabilities, axis=0, weights=self.weights, method="inverted_cdf"
         )
 
 
 def effective_draws(weights: Floats) -> float:
-    """Kish's effective sample size: how many equally weighted draws these are worth."""
+    """Return Kish's effective sample size: how many equally weighted draws these are worth."""
     return float(weights.sum() ** 2 / (weights**2).sum())
 
 
@@ -62,9 +62,10 @@ def sample_posterior(
     folded: int | None = None,
     rough: bool = False,
 ) -> Posterior:
-    """`folded` is the index of a standard deviation, which is kept ≥ 0: the density is even.
+    """Draw from the posterior, adapting the proposal until enough draws carry weight.
 
-    A `rough` sample, enough to score a model by, is half the size and has no pilot.
+    `folded` is the index of a standard deviation, which is kept ≥ 0: the density is even in it. A
+    `rough` sample, enough to score a model by, is half the size and has no pilot.
     """
     mode = maximise(lambda rows: site_log_likelihoods(rows).sum(axis=1) + log_prior(rows), start)
     curvatures, axes = np.linalg.eigh(mode.information)

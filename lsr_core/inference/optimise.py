@@ -11,13 +11,15 @@ from lsr_core.common.arrays import Floats
 from lsr_core.inference.results import NotFitted
 
 Batched = Callable[[Floats], Floats]
-"""Takes parameter vectors as rows, and gives a result for each."""
+"""A function that takes parameter vectors as rows, and gives a result for each."""
 
 _STEP = 1e-3
 
 
 @dataclass(frozen=True)
 class Maximum:
+    """The end of a search: the point, its log density and the curvature there."""
+
     point: Floats
     value: float
     information: Floats
@@ -25,7 +27,7 @@ class Maximum:
     converged: bool
 
     def covariance(self) -> Floats:
-        """The inverse information. Raises `NotFitted` unless this is a proper peak."""
+        """Invert the information, or raise `NotFitted` if this is not a proper peak."""
         if not self.converged:
             raise NotFitted("the likelihood has no maximum that the search could reach")
         if np.linalg.eigvalsh(self.information)[0] < 1e-3:
@@ -33,14 +35,14 @@ class Maximum:
         return np.linalg.inv(self.information).astype(float)
 
     def standard_errors(self, transform: Batched) -> Floats:
-        """Of functions of the parameters, by the delta method."""
+        """Find the standard errors of functions of the parameters, by the delta method."""
         steps = 1e-5 * np.eye(len(self.point))
         slopes = (transform(self.point + steps) - transform(self.point - steps)) / 2e-5
         return np.sqrt(np.diag(slopes.T @ self.covariance() @ slopes))
 
 
 def maximise(log_density: Batched, start: Floats) -> Maximum:
-    """Trust-region Newton, with all the differences for one step taken in one batch."""
+    """Maximise by trust-region Newton, taking each step's finite differences in one batch."""
     size = len(start)
     unit = np.eye(size)
     rows, columns = np.triu_indices(size, 1)
@@ -54,9 +56,9 @@ def maximise(log_density: Batched, start: Floats) -> Maximum:
         if not np.all(np.abs(losses) < 1e100):
             return 1e100, np.ones(size), unit
         ahead, behind = np.split(losses[1:], 2)
-        bends = (ahead + behind - 2 * losses[0]) / _STEP**2
-        hessian = np.diag(bends[:size])
-        hessian[rows, columns] = (bends[size:] - bends[rows] - bends[columns]) / 2
+        curvatures = (ahead + behind - 2 * losses[0]) / _STEP**2
+        hessian = np.diag(curvatures[:size])
+        hessian[rows, columns] = (curvatures[size:] - curvatures[rows] - curvatures[columns]) / 2
         hessian[columns, rows] = hessian[rows, columns]
         return float(losses[0]), (ahead - behind)[:size] / (2 * _STEP), hessian
 

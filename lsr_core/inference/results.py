@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 
 class NotFitted(Exception):
-    """A candidate model has no maximum on these data. The message says why."""
+    """The error for a candidate model with no maximum on these data. The message says why."""
 
 
 @dataclass(frozen=True)
 class Parameter:
+    """One estimate: a site's, or without a `site_id` the network's."""
+
     parameter: str
     estimate: float
     std_error: float | None = None
@@ -36,6 +38,6 @@ class Candidate:
 
 
 def lowest_aic(candidates: list[Candidate]) -> str | None:
-    """The best fitted candidate's name; the earlier one wins a tie."""
+    """Name the fitted candidate with the lowest AIC; the earlier one wins a tie."""
     scores = {one.model: round(one.aic, 6) for one in candidates if one.aic is not None}
     return min(scores, key=scores.__getitem__, default=None)

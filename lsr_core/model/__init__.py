@@ -1,4 +1,4 @@
-"""The laws of media life and workload. Nothing here reads a file or a clock."""
+"""The laws of media life and workload. Nothing here reads a file or the time of day."""
 
 from lsr_core.model.life import MediaLife, random_effects_cdf
 from lsr_core.model.mixture import mixed_life

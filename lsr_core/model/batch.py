@@ -10,7 +10,7 @@ from lsr_core.common.arrays import Floats, Integers, Mask
 
 @dataclass(frozen=True)
 class Batch:
-    """Every numeric field is one number for the batch, or an array of one for each member."""
+    """A batch of laws: each numeric field is one number, or an array with one for each member."""
 
     def _numbers(self) -> dict[str, Floats]:
         numeric = (field.name for field in fields(self) if not field.metadata.get("shared"))
@@ -27,8 +27,18 @@ class Batch:
         return max(values.size for values in self._numbers().values())
 
     def take(self, members: Integers | Mask) -> Self:
-        """The same law for some of the members."""
+        """Select the laws of some of the members."""
         numbers = self._numbers().items()
         return replace(
             self, **{name: values[members] for name, values in numbers if values.size > 1}
         )
+
+
+def interpolate_rows(x: Floats, rows: Integers, table: Floats, y: Floats, gap: float = 2) -> Floats:
+    """Interpolate `y` at each `x`, against that point's own row of an increasing `table`.
+
+    Shifting each row `gap` beyond the one before makes one increasing table to search, so `gap`
+    must exceed the table's range. The default suits probabilities.
+    """
+    shifts = gap * np.arange(len(table))
+    return np.interp(x + shifts[rows], (table + shifts[:, None]).ravel(), np.tile(y, len(table)))

@@ -1,4 +1,7 @@
-"""Season, drift and growth as a clock Λ(t): the workload by date t is U(Λ(t))."""
+"""The demand model: season, drift and growth turn a date t into operational time Λ(t).
+
+The workload by that date is U(Λ(t)).
+"""
 
 from dataclasses import dataclass
 
@@ -6,32 +9,33 @@ import numpy as np
 
 from lsr_core.common.arrays import Floats, Integers
 from lsr_core.common.streams import Streams
+from lsr_core.model.batch import interpolate_rows
 
 PATHS = 500
 
 
 @dataclass(frozen=True)
 class DemandPaths:
-    """Simulated clocks: operational years at each whole month ahead, shape (paths, months + 1)."""
+    """Simulated demand paths: operational years at each whole month ahead, (paths, months + 1)."""
 
     operational_years: Floats
 
     @classmethod
     def steady(cls, months: int) -> "DemandPaths":
-        """Operational time is calendar time."""
+        """Make the one path on which operational time is calendar time."""
         return cls(np.arange(months + 1.0)[None, :] / 12)
 
     def accelerated(self, factors: Floats) -> "DemandPaths":
-        """With each month's pace multiplied by its factor: (months,) or (paths, months)."""
+        """Multiply each month's pace by its factor: (months,) or (paths, months)."""
         elapsed = np.cumsum(np.diff(self.operational_years) * factors, axis=1)
         return DemandPaths(np.pad(elapsed, ((0, 0), (1, 0))))
 
     def of_futures(self, futures: int) -> Integers:
-        """The path that each simulated future follows."""
+        """Return the index of the path that each future follows."""
         return np.arange(futures) % len(self.operational_years)
 
     def at(self, years: Floats) -> Floats:
-        """Λ(t), shape (paths, times); past the table, at its last year's pace."""
+        """Return Λ(t), shape (paths, times); past the table, at its last year's pace."""
         table = self.operational_years
         last = table.shape[1] - 1
         months = np.minimum(12 * years, last)
@@ -40,17 +44,12 @@ class DemandPaths:
         return within + np.outer(table[:, -1] - table[:, -13], np.maximum(years - last / 12, 0))
 
     def calendar_years(self, operational_years: Floats) -> Floats:
-        """When each future's clock reaches its time."""
+        """Find when each future's demand path reaches that future's operational time."""
         table = self.operational_years
         path = self.of_futures(len(operational_years))
         ends = table[path, -1]
-        # Shifting each path clear of the one before makes one increasing table to search.
-        shifts = np.arange(len(table)) * (table[:, -1].max() + 1)
-        within = np.interp(
-            np.minimum(operational_years, ends) + shifts[path],
-            (table + shifts[:, None]).ravel(),
-            np.tile(np.arange(table.shape[1]) / 12, len(table)),
-        )
+        years, gap = np.arange(table.shape[1]) / 12, table[:, -1].max() + 1
+        within = interpolate_rows(np.minimum(operational_years, ends), path, table, years, gap)
         pace = np.maximum(ends - table[path, -13], 1e-9)
         return within + np.maximum(operational_years - ends, 0) / pace
 
@@ -62,11 +61,11 @@ class DemandModel:
     season: Floats
     """Twelve factors with mean 1, from January."""
     level_sd: float
-    """Uncertainty of today's log level."""
+    """Standard error of today's log level."""
     drift_sds: Floats
     """Ascending, equally likely values of the log level's standard deviation over one year."""
     growth_per_year: float = 0.0
-    """In logs."""
+    """The yearly rise of the log level."""
     growth_sd: float = 0.0
     shared: float = 0.0
     """Correlation of the drift with that of any other site."""
@@ -74,7 +73,7 @@ class DemandModel:
     def paths(
         self, year_fraction: float, months: int, site: Streams, common: Floats
     ) -> DemandPaths:
-        """Simulate from a start `year_fraction` through the calendar year.
+        """Simulate demand paths from a start `year_fraction` through the calendar year.
 
         `common` is the walk that all sites share, from `random_walks`.
         """
@@ -101,7 +100,10 @@ class DemandModel:
 
 
 def random_walks(months: int, streams: Streams) -> Floats:
-    """Brownian motion of unit variance a year at mid-months, in mirrored pairs: (paths, months)."""
+    """Simulate Brownian motion at mid-months, in mirrored pairs: (paths, months).
+
+    Its variance is 1 a year.
+    """
     steps = streams.generator("walk").standard_normal((months, PATHS // 2)) / np.sqrt(12)
     steps[0] /= np.sqrt(2)
     walks = np.cumsum(steps, axis=0).T

@@ -21,7 +21,10 @@ _INSTANT_YEARS = 1e-12
 
 
 def cdf_from_workload(life: MediaLife, process: WorkloadProcess, used_ml: Numbers = 0.0) -> Curve:
-    """F*(t) = P(S < u + U(t) | S > u). With u = 0 it is F, the law of new media."""
+    """Build F*(t) = P(S < u + U(t)
+
+    S > u). With u = 0 it is F, the law of new media.
+    """
     used = np.broadcast_to(used_ml, max(life.size, process.size, np.size(used_ml)))
     quantiles_ml = life.remaining_ml(_SCORES[:, None], used)
     life_spread_ml = np.minimum((quantiles_ml[5] - quantiles_ml[4]) / 1.35, life.shape_ml / 10)
@@ -35,11 +38,11 @@ def cdf_from_workload(life: MediaLife, process: WorkloadProcess, used_ml: Number
         arguments = life.take(part), process.take(part), used[part], quantiles_ml[:, part]
         return _general_cdf(*arguments, years)
 
-    return _either(steady, by_moments, by_panels)
+    return _by_member(steady, by_moments, by_panels)
 
 
 def cdf_from_age(life: MediaLife, process: WorkloadProcess, age_years: Numbers) -> Curve:
-    """F*(t) = (F(z + t) - F(z)) / (1 - F(z)), finite however unlikely the age z is."""
+    """Build F*(t) = (F(z + t) - F(z)) / (1 - F(z)), finite however unlikely the age z is."""
     ages = np.broadcast_to(age_years, max(life.size, process.size, np.size(age_years)))
     none_used = np.zeros(ages.size)
     worn = cdf_from_workload(life, process, none_used)(ages[None, :])[0]
@@ -53,16 +56,16 @@ def cdf_from_age(life: MediaLife, process: WorkloadProcess, age_years: Numbers) 
         log_survival = _log_tail_survival(life.take(part), process.take(part), all_years)
         return -np.expm1(log_survival[1:] - log_survival[0])
 
-    return _either(worn < 0.9, by_ratio, by_logs)
+    return _by_member(worn < 0.9, by_ratio, by_logs)
 
 
 def longest_years(life: MediaLife, process: WorkloadProcess) -> float:
-    """A time by which every member's new media has all but certainly worn out."""
+    """Find a time by which every member's new media has all but certainly worn out."""
     level_ml = (np.sqrt(life.remaining_ml(6.5)) + 5 * np.sqrt(process.scale_ml)) ** 2
     return float(np.max(level_ml / process.rate_ml_per_year))
 
 
-def _either(
+def _by_member(
     mask: Mask,
     where_true: Callable[[Mask, Floats], Floats],
     where_false: Callable[[Mask, Floats], Floats],
@@ -117,17 +120,17 @@ def _general_cdf(
 
     # Outside its own edges the workload has certainly passed the level, or certainly not.
     passed = (level_ml <= workload_edges[0]).astype(float)
-    doubt = (level_ml > workload_edges[0]) & (weights > 0)
-    _, time, member = np.nonzero(doubt)
+    uncertain = (level_ml > workload_edges[0]) & (weights > 0)
+    _, time, member = np.nonzero(uncertain)
     all_years = np.broadcast_to(years, passed.shape[1:])
-    passed[doubt] = process.take(member).exceeds(level_ml[doubt], all_years[time, member])
+    passed[uncertain] = process.take(member).exceeds(level_ml[uncertain], all_years[time, member])
     total = weights.sum(axis=0)
     point_mass = process.exceeds(quantiles_ml[0], years)
     return np.where(total > 0, (weights * passed).sum(axis=0) / (total + 1e-300), point_mass)
 
 
 def _log_tail_survival(life: MediaLife, process: WorkloadProcess, years: Floats) -> Floats:
-    """Log of P(S > U(t)) where that is small: integrate outwards from the integrand's peak."""
+    """Find log P(S > U(t)) where it is small, integrating outwards from the integrand's peak."""
     mean_ml = process.rate_ml_per_year * years
     if np.all(process.scale_ml == 0):
         return life.log_survival(mean_ml)
@@ -149,7 +152,7 @@ def _log_tail_survival(life: MediaLife, process: WorkloadProcess, years: Floats)
 
 
 def _panels(edges: Floats) -> tuple[Floats, Floats]:
-    """Gauss-Legendre points and weights between each pair of edges, along the first axis."""
+    """Place Gauss-Legendre points and weights between each pair of edges, on the first axis."""
     half = np.diff(edges, axis=0)[:, None] / 2
     points = edges[:-1, None] + half * (1 + _POINTS[:, None, None])
     weights = half * _WEIGHTS[:, None, None]

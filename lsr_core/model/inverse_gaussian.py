@@ -15,13 +15,13 @@ _LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 
 
 def log_pdf(x: Numbers, mean: Numbers, shape: Numbers) -> Floats:
-    """Log density at `x` > 0."""
+    """Return the log density at `x` > 0."""
     exponent = shape * (x / mean - 1) ** 2 / (2 * x)
     return 0.5 * np.log(shape) - 1.5 * np.log(x) - _LOG_ROOT_2PI - exponent
 
 
 def _log_tail(x: Numbers, mean: Numbers, shape: Numbers) -> tuple[Floats, Mask]:
-    """Log probability of the tail beyond `x`, away from the mean, and whether it is the upper."""
+    """Return the log tail probability beyond `x`, away from the mean, and if it is the upper."""
     root = np.sqrt(0.5 * shape / np.maximum(x, 1e-100))
     ratio = x / mean
     a, b = root * (ratio - 1), root * (ratio + 1)
@@ -35,7 +35,7 @@ def _log_tail(x: Numbers, mean: Numbers, shape: Numbers) -> tuple[Floats, Mask]:
 
 
 def log_sf(x: Numbers, mean: Numbers, shape: Numbers) -> Floats:
-    """Log of P(X > x), for `x` ≥ 0.
+    """Return log P(X > x), for `x` ≥ 0.
 
     >>> float(log_sf(26_000.0, 13_161.4, 6_913_940.0).round(1))
     -130.6
@@ -47,7 +47,7 @@ def log_sf(x: Numbers, mean: Numbers, shape: Numbers) -> Floats:
 
 
 def quantile_at_score(score: Numbers, mean: Numbers, shape: Numbers) -> Floats:
-    """The x with P(X ≤ x) = Φ(score). A normal score keeps both tails precise."""
+    """Find the x with P(X ≤ x) = Φ(score). A normal score keeps both tails precise."""
     regularity = shape / mean
 
     def log_ratio_at(a: Numbers) -> Floats:

@@ -12,17 +12,61 @@ from lsr_core.model.batch import Batch
 
 @dataclass(frozen=True)
 class MediaLife(Batch):
-    """The life S of a whole set of media, in workload: inverse Gaussian, by mean and shape."""
+    """The life S of a whole set of media, in workload: an inverse Gaussian law.
+
+    Parameters
+    ----------
+    mean_ml : float or ndarray, shape (sites,)
+        The mean of S, in Ml.
+    shape_ml : float or ndarray, shape (sites,)
+        The shape of S, in Ml. The variance is mean³ / shape.
+
+    Raises
+    ------
+    ValueError
+        If a parameter is not finite and above 0.
+
+    References
+    ----------
+    Ye, Revie & Walls (2014), eqs. 1 and 2.
+
+    Examples
+    --------
+    >>> life = MediaLife(mean_ml=np.array([10_000, 12_000]), shape_ml=125_000)
+    >>> np.exp(life.log_survival(10_000)).round(3)
+    array([0.445, 0.672])
+    """
 
     mean_ml: Numbers
     shape_ml: Numbers
 
     @classmethod
     def of_filters(cls, filters: Numbers, mean_ml: Numbers, shape_ml: Numbers) -> "MediaLife":
-        """N filters of life IG(μ, λ) that share the load last IG(Nμ, N²λ).
+        """Make the life of N filters that share the load: IG(Nμ, N²λ), if each is IG(μ, λ).
 
-        Ye, Revie & Walls (2014).
+        Parameters
+        ----------
+        filters : int or ndarray, shape (sites,)
+            The number of filters, N.
+        mean_ml, shape_ml : float or ndarray, shape (sites,)
+            The mean μ and shape λ of one filter's life, in Ml.
 
+        Returns
+        -------
+        MediaLife
+            The law of the sum of the filters' lives.
+
+        Raises
+        ------
+        ValueError
+            If Nμ or N²λ is not finite and above 0.
+
+        References
+        ----------
+        Ye, Revie & Walls (2014), section III-A, eq. 4.
+
+        Examples
+        --------
         >>> life = MediaLife.of_filters(5, mean_ml=2000, shape_ml=5000)
         >>> float(life.mean_ml), float(life.shape_ml)
         (10000.0, 125000.0)
@@ -31,18 +75,61 @@ class MediaLife(Batch):
         return cls(count * mean_ml, count**2 * shape_ml)
 
     def log_survival(self, workload_ml: Numbers) -> Floats:
-        """Log of P(S > workload)."""
+        """Return log P(S > workload), which stays finite far into the tail.
+
+        Parameters
+        ----------
+        workload_ml : float or ndarray
+            The workload, in Ml: 0 or more. It broadcasts against the parameters, (sites,).
+
+        Returns
+        -------
+        ndarray
+            The natural log of the probability, in the broadcast shape.
+
+        References
+        ----------
+        Ye, Revie & Walls (2014), eq. 2, which gives P(S ≤ workload).
+
+        Examples
+        --------
+        >>> life = MediaLife.of_filters(5, mean_ml=2000, shape_ml=5000)
+        >>> life.log_survival(np.array([10_000, 100_000])).round(2)
+        array([ -0.81, -55.58])
+        """
         return inverse_gaussian.log_sf(workload_ml, self.mean_ml, self.shape_ml)
 
     def log_density(self, workload_ml: Numbers) -> Floats:
+        """Return the log density of S at a workload.
+
+        Parameters
+        ----------
+        workload_ml : float or ndarray
+            The workload, in Ml: above 0. It broadcasts against the parameters, (sites,).
+
+        Returns
+        -------
+        ndarray
+            The natural log of the density per Ml, in the broadcast shape.
+
+        References
+        ----------
+        Ye, Revie & Walls (2014), eq. 1.
+
+        Examples
+        --------
+        >>> life = MediaLife.of_filters(5, mean_ml=2000, shape_ml=5000)
+        >>> float(life.log_density(10_000).round(3))
+        -8.866
+        """
         return inverse_gaussian.log_pdf(workload_ml, self.mean_ml, self.shape_ml)
 
     def quantile_ml(self, score: Floats) -> Floats:
-        """At probability Φ(score)."""
+        """Return the life's quantile at probability Φ(score)."""
         return inverse_gaussian.quantile_at_score(score, self.mean_ml, self.shape_ml)
 
     def remaining_ml(self, score: Numbers, used_ml: Numbers = 0.0) -> Floats:
-        """The quantile of S - u given S > u, at probability Φ(score)."""
+        """Return the quantile of S - u given S > u, at probability Φ(score)."""
         overall_score = -ndtri_exp(self.log_survival(used_ml) + log_ndtr(-np.asarray(score)))
         total_ml = self.quantile_ml(overall_score)
         return np.maximum(total_ml - used_ml, 1e-15 * total_ml)
@@ -51,10 +138,40 @@ class MediaLife(Batch):
 def random_effects_cdf(
     workload_ml: Numbers, *, filters: int, nu: float, sigma: float, shape_ml: float
 ) -> Floats:
-    """P(S ≤ workload) at a site of which nothing is known, when 1/μ ~ N(nu, sigma²) in 1/Ml.
+    """Return P(S ≤ workload) at a site of which nothing is known, under the 2019 paper's model.
 
-    Equation 9 of Sun, Ye, Revie & Walls (2019), corrected. It never reaches 1, because the
-    normal law puts some weight on 1/μ < 0.
+    The wear rate 1/μ is normal across sites. The result never reaches 1, because that law puts
+    some weight on 1/μ < 0.
+
+    Parameters
+    ----------
+    workload_ml : float or ndarray
+        The whole site's workload x, in Ml: above 0, of any shape.
+    filters : int
+        The number of filters, N.
+    nu, sigma : float
+        The mean and standard deviation of the wear rate across sites, in 1/Ml.
+    shape_ml : float
+        The shape λ of one filter's life, in Ml.
+
+    Returns
+    -------
+    ndarray
+        The probability, in the shape of `workload_ml`.
+
+    References
+    ----------
+    Sun, Ye, Revie & Walls (2019), eq. 9 and the site's version after it. Both are misprinted.
+    With d = √(x/λ + sigma²·x²), the corrected law is::
+
+        Φ((nu·x - N)/d) + exp(2Nλ·nu + 2N²λ²·sigma²)·Φ(-((nu + 2Nλ·sigma²)·x + N)/d)
+
+    Examples
+    --------
+    >>> workload_ml = np.array([5000, 10_000, 1e9])
+    >>> cdf = random_effects_cdf(workload_ml, filters=5, nu=7.8e-4, sigma=5.3e-4, shape_ml=13_275)
+    >>> cdf.round(2)
+    array([0.35, 0.7 , 0.93])
     """
     spread = np.sqrt(workload_ml / shape_ml + (sigma * workload_ml) ** 2)
     pull = filters * shape_ml * sigma**2

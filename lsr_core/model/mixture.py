@@ -16,7 +16,7 @@ _REACH = 5.0
 
 @dataclass(frozen=True)
 class Correction:
-    """Maps a normal score under one law to that under another; a shift beyond the table."""
+    """A map from a normal score under one law to that under another; a shift beyond its table."""
 
     scores: Floats
     corrected: Floats
@@ -59,11 +59,29 @@ class MixedLife(MediaLife):
 
 
 def mixed_life(parts: list[MediaLife]) -> MediaLife:
-    """The sum of several groups of filters' lives.
+    """Add up the lives of several groups of filters that share a site's load.
 
-    It is inverse Gaussian if shape over squared mean is the same for all (Ye, Revie & Walls 2014,
-    section V); otherwise their laws are convolved.
+    The sum is inverse Gaussian if shape over squared mean is the same for all the groups.
+    Otherwise their laws are convolved numerically.
 
+    Parameters
+    ----------
+    parts : list of MediaLife
+        Each group's life, in Ml. Parameters may be numbers, or arrays of shape (sites,).
+
+    Returns
+    -------
+    MediaLife
+        The life of the whole set. If it is convolved, `mean_ml` and `shape_ml` are those of the
+        inverse Gaussian with the same mean and variance, and the methods follow the convolution.
+        A batch shares the correction between the two, which is made at its median parameters.
+
+    References
+    ----------
+    Ye, Revie & Walls (2014), section V.
+
+    Examples
+    --------
     >>> life = mixed_life([MediaLife.of_filters(4, 2000, 5000), MediaLife(800, 800)])
     >>> round(float(life.mean_ml)), round(float(life.shape_ml))
     (8800, 96800)
@@ -81,16 +99,13 @@ def _matched(parts: list[MediaLife]) -> tuple[Numbers, Numbers]:
 
 
 def _correction(parts: list[MediaLife]) -> Correction:
-    """Convolve by multiplying characteristic functions."""
+    """Tabulate the correction, convolving the parts by multiplying characteristic functions."""
     span_ml = sum(part.remaining_ml(7.0) for part in parts)
     frequencies = 2 * np.pi * np.arange(_POINTS // 2 + 1) / span_ml
-    exponents = (
-        -2j
-        * p.mean_ml
-        * frequencies
-        / (1 + np.sqrt(1 + 2j * p.mean_ml**2 * frequencies / p.shape_ml))
-        for p in parts
-    )
+    exponents = []
+    for part in parts:
+        root = np.sqrt(1 + 2j * part.mean_ml**2 * frequencies / part.shape_ml)
+        exponents.append(-2j * part.mean_ml * frequencies / (1 + root))
     masses = fft.irfft(np.exp(sum(exponents)), _POINTS)
     below = integrate.cumulative_simpson(masses, initial=0)
     wanted = np.linspace(-_REACH, _REACH, 801)

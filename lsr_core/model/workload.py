@@ -16,12 +16,38 @@ from lsr_core.model import inverse_gaussian
 from lsr_core.model.batch import Batch
 
 MAX_REGULARITY_PER_YEAR = 1.2e7
-"""A month's volume then varies by 0.1%, which no works meter can tell from no variation."""
+"""The highest regularity fitted.
+
+A month's volume then varies by 0.1%, which no works meter can tell from no variation.
+"""
 
 
 @dataclass(frozen=True)
 class WorkloadProcess(Batch, ABC):
-    """Cumulative workload with independent, stationary increments."""
+    """Cumulative workload U(t), with independent, stationary increments: an abstract base.
+
+    Parameters
+    ----------
+    rate_ml_per_year : float or ndarray, shape (sites,)
+        The mean workload, in Ml a year: U(t) has mean rate·t.
+    regularity_per_year : float or ndarray, shape (sites,)
+        The steadiness of the flow, per year: U(t) has coefficient of variation 1/√(regularity·t).
+
+    Raises
+    ------
+    ValueError
+        If a parameter is not finite and above 0.
+
+    References
+    ----------
+    Ye, Revie & Walls (2014), section III-B.
+
+    Examples
+    --------
+    >>> process = GammaProcess(rate_ml_per_year=1000, regularity_per_year=50)
+    >>> isinstance(process, WorkloadProcess), float(process.scale_ml)
+    (True, 20.0)
+    """
 
     rate_ml_per_year: Numbers
     regularity_per_year: Numbers
@@ -37,15 +63,60 @@ class WorkloadProcess(Batch, ABC):
 
     @abstractmethod
     def exceeds(self, level_ml: Numbers, years: Numbers) -> Floats:
-        """P(U(t) > level), which is also the chance of having passed that level by then."""
+        """Return P(U(t) > level), which is also the chance of having passed that level by then.
+
+        Parameters
+        ----------
+        level_ml : float or ndarray
+            The level of workload, in Ml.
+        years : float or ndarray
+            The operational time t, in years: above 0.
+
+        Returns
+        -------
+        ndarray
+            The probability, in the shape that the arguments and parameters broadcast to.
+
+        References
+        ----------
+        Ye, Revie & Walls (2014), section III-B. Its mean over the life S is their eq. 7.
+
+        Examples
+        --------
+        >>> GammaProcess(1000, 50).exceeds(2000, np.array([1.8, 2.0, 2.2])).round(2)
+        array([0.15, 0.49, 0.83])
+        """
 
     @abstractmethod
     def log_density(self, volume_ml: Numbers, years: Numbers) -> Floats:
-        """Log density of U(t) at a volume above zero."""
+        """Return the log density of U(t) at a volume above zero.
+
+        Parameters
+        ----------
+        volume_ml : float or ndarray
+            The volume treated, in Ml: above 0.
+        years : float or ndarray
+            The operational time t that it took, in years: above 0.
+
+        Returns
+        -------
+        ndarray
+            The natural log of the density per Ml, in the shape that the arguments and parameters
+            broadcast to.
+
+        References
+        ----------
+        Ye, Revie & Walls (2014), section III-B; eq. 5 for the gamma process.
+
+        Examples
+        --------
+        >>> float(GammaProcess(1000, 50).log_density(2000, years=2).round(3))
+        -6.218
+        """
 
     @abstractmethod
     def passage_years(self, level_ml: Floats, scores: Floats) -> Floats:
-        """When U first passes each level, from two rows of standard normal `scores`.
+        """Find when U first passes each level, from two rows of standard normal `scores`.
 
         The time is a smooth function of the scores, so the same scores with slightly different
         parameters give slightly different times.
@@ -53,20 +124,67 @@ class WorkloadProcess(Batch, ABC):
 
     @abstractmethod
     def sample_ml(self, years: Floats, generator: np.random.Generator) -> Floats:
-        """Independent draws of U(t)."""
+        """Draw U(t) independently at each time. The draws do not form one path.
+
+        Parameters
+        ----------
+        years : ndarray
+            The operational times t, in years: above 0.
+        generator : numpy.random.Generator
+            The source of randomness.
+
+        Returns
+        -------
+        ndarray
+            Volumes in Ml, in the shape that `years` and the parameters broadcast to.
+
+        References
+        ----------
+        Ye, Revie & Walls (2014), section III-B.
+
+        Examples
+        --------
+        >>> generator = np.random.default_rng(0)
+        >>> volumes_ml = GammaProcess(1000, 50).sample_ml(np.full(10_000, 2.0), generator)
+        >>> volumes_ml.shape, float(volumes_ml.mean().round(-2))
+        ((10000,), 2000.0)
+        """
 
     @abstractmethod
     def parameters(self) -> dict[str, tuple[float, int, int]]:
-        """The papers' parameters: each a factor, and the powers of rate and regularity."""
+        """Name the papers' parameters: each a factor, and the powers of rate and regularity."""
 
     def log_no_flow(self, years: Numbers) -> Numbers:
-        """Log of P(U(t) = 0)."""
+        """Return log P(U(t) = 0)."""
         return -np.inf
 
 
 @dataclass(frozen=True)
 class LinearProcess(WorkloadProcess):
-    """U(t) = rate·t. The regularity stands for the meters' resolution, and enters only a fit."""
+    """Workload with no scatter: U(t) = rate·t.
+
+    Parameters
+    ----------
+    rate_ml_per_year : float or ndarray, shape (sites,)
+        The workload, in Ml a year.
+    regularity_per_year : float or ndarray, shape (sites,), optional
+        The meters' resolution, as a regularity per year. It enters only `log_density`, which is
+        normal so that the process can be fitted. By default a month's volume varies by 0.1%.
+
+    Raises
+    ------
+    ValueError
+        If a parameter is not finite and above 0.
+
+    References
+    ----------
+    Ye, Revie & Walls (2014), section III-B.
+
+    Examples
+    --------
+    >>> LinearProcess(1000).exceeds(2000, np.array([1.9, 2.1]))
+    array([0., 1.])
+    """
 
     regularity_per_year: Numbers = MAX_REGULARITY_PER_YEAR
 
@@ -97,14 +215,65 @@ class LinearProcess(WorkloadProcess):
 
 @dataclass(frozen=True)
 class GammaProcess(WorkloadProcess):
-    """U(t) is gamma with shape v·t and scale rate/v, where v is the regularity."""
+    """Workload with gamma increments: U(t) has shape v·t and scale rate/v.
+
+    Parameters
+    ----------
+    rate_ml_per_year : float or ndarray, shape (sites,)
+        The mean workload, in Ml a year.
+    regularity_per_year : float or ndarray, shape (sites,)
+        The shape v, per year.
+
+    Raises
+    ------
+    ValueError
+        If a parameter is not finite and above 0.
+
+    References
+    ----------
+    Sun, Ye, Revie & Walls (2019), eq. 1. Ye, Revie & Walls (2014), eq. 5, has 1/scale for gamma.
+
+    Examples
+    --------
+    >>> process = GammaProcess(rate_ml_per_year=1000, regularity_per_year=50)
+    >>> float(process.exceeds(1200, years=1).round(3))
+    0.084
+    """
 
     name = "gamma"
     cumulant_factors = (2.0, 6.0, 24.0)
 
     @classmethod
     def from_scale(cls, shape_per_year: Numbers, scale_ml: Numbers) -> "GammaProcess":
-        """From the papers' shape v and scale."""
+        """Make a gamma process from the papers' shape and scale.
+
+        Parameters
+        ----------
+        shape_per_year : float or ndarray, shape (sites,)
+            The shape v, per year. Multiply a shape per month by 12.
+        scale_ml : float or ndarray, shape (sites,)
+            The scale, in Ml. It is not the gamma law's rate, which is its reciprocal.
+
+        Returns
+        -------
+        GammaProcess
+            The process with a mean of v·scale Ml a year, and regularity v.
+
+        Raises
+        ------
+        ValueError
+            If an argument is not finite and above 0.
+
+        References
+        ----------
+        Sun, Ye, Revie & Walls (2019), eq. 1.
+
+        Examples
+        --------
+        >>> process = GammaProcess.from_scale(shape_per_year=12.456, scale_ml=118)
+        >>> round(float(process.rate_ml_per_year))
+        1470
+        """
         return cls(np.multiply(shape_per_year, scale_ml), shape_per_year)
 
     def exceeds(self, level_ml: Numbers, years: Numbers) -> Floats:
@@ -133,7 +302,30 @@ class GammaProcess(WorkloadProcess):
 
 @dataclass(frozen=True)
 class InverseGaussianProcess(WorkloadProcess):
-    """U(t) is IG(rate·t, shape·t²), where the shape is rate times regularity."""
+    """Workload with inverse Gaussian increments: U(t) is IG(rate·t, shape·t²).
+
+    Parameters
+    ----------
+    rate_ml_per_year : float or ndarray, shape (sites,)
+        The mean workload, in Ml a year.
+    regularity_per_year : float or ndarray, shape (sites,)
+        The shape over the rate, per year.
+
+    Raises
+    ------
+    ValueError
+        If a parameter is not finite and above 0.
+
+    References
+    ----------
+    Ye, Revie & Walls (2014), section III-B, eq. 6.
+
+    Examples
+    --------
+    >>> process = InverseGaussianProcess(rate_ml_per_year=1000, regularity_per_year=50)
+    >>> float(process.exceeds(1200, years=1).round(3))
+    0.086
+    """
 
     name = "inverse_gaussian"
     cumulant_factors = (3.0, 15.0, 105.0)
@@ -164,7 +356,35 @@ class InverseGaussianProcess(WorkloadProcess):
 
 @dataclass(frozen=True)
 class CompoundPoissonProcess(WorkloadProcess):
-    """Exponential jumps, arriving at twice the regularity. A clock varies that rate with time."""
+    """Workload that comes in exponential jumps, at the times of a Poisson process.
+
+    Arrivals are steady in operational time: a demand model varies their rate with the date.
+    U(t) is 0 until the first, and `log_density` leaves that probability out.
+
+    Parameters
+    ----------
+    rate_ml_per_year : float or ndarray, shape (sites,)
+        The mean workload, in Ml a year.
+    regularity_per_year : float or ndarray, shape (sites,)
+        Half the mean number of jumps a year. The mean jump is rate / (2·regularity) Ml.
+
+    Raises
+    ------
+    ValueError
+        If a parameter is not finite and above 0.
+
+    References
+    ----------
+    Ye, Revie & Walls (2014), section III-B.
+
+    Examples
+    --------
+    With one jump a year on average, the chance of any flow in a year is 1 - 1/e:
+
+    >>> process = CompoundPoissonProcess(rate_ml_per_year=1000, regularity_per_year=0.5)
+    >>> float(process.exceeds(0, years=1).round(3))
+    0.632
+    """
 
     name = "compound_poisson"
     cumulant_factors = (1.5, 3.0, 7.5)

@@ -30,7 +30,7 @@ class Fitted:
 
 
 def build_model(name: str, data: LifeData, *, need_lives: bool = True) -> LifeModel:
-    """The named model, with the terms that the data have a use for."""
+    """Build the named model, with the terms that the data have a use for."""
     if name in ("pooled", "random_effects"):
         return LifeModel(name, site_effect=name == "random_effects")
     turbidity = (data.worn.conditions if need_lives else data.conditions).turbidity
@@ -49,7 +49,7 @@ def build_model(name: str, data: LifeData, *, need_lives: bool = True) -> LifeMo
 
 
 def fit_network_model(name: str, data: LifeData) -> Fitted:
-    """A model that cannot be fitted comes back as a candidate that says why."""
+    """Fit the named model to all the sites, or return a candidate that says why it cannot be."""
     model = None
     try:
         model = build_model(name, data)
@@ -59,7 +59,7 @@ def fit_network_model(name: str, data: LifeData) -> Fitted:
 
 
 def fit_per_site(data: LifeData, pooled: Fitted) -> tuple[Candidate, dict[str, Fitted]]:
-    """Each site alone. One with too few lives takes the pooled law, so that AICs still compare."""
+    """Fit each site alone. One with too few lives takes the pooled law, so that AICs compare."""
     fits = {site.site_id: fit_network_model("pooled", LifeData([site])) for site in data.sites}
     alone = {site_id: fit for site_id, fit in fits.items() if fit.point is not None}
     others = np.array([bool(site.sets) and site.site_id not in alone for site in data.sites])
@@ -86,7 +86,7 @@ def fit_per_site(data: LifeData, pooled: Fitted) -> tuple[Candidate, dict[str, F
 
 
 def expert_fit(name: str, values: dict[str, float], data: LifeData) -> Fitted:
-    """An expert's values for the network, with the likelihood of the records under them."""
+    """Take an expert's values as the fit, with the likelihood of the records under them."""
     if name == "hierarchical":
         model = linked_model(name, "power", data.conditions, site_effect=True)
     else:
@@ -133,7 +133,7 @@ def _maximum_likelihood(model: LifeModel, data: LifeData) -> Fitted:
 
 
 def _site_means(model: LifeModel, data: LifeData, point: Floats) -> list[Parameter]:
-    """Each site's μ given the network's estimates: one over the posterior mean of 1/μ."""
+    """Estimate each site's μ, given the network's estimates: 1 / its posterior mean wear rate."""
     if not model.site_effect:
         return []
     effects = site_effects(model, data, point[None])

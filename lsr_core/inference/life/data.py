@@ -12,7 +12,7 @@ from lsr_core.common.text import fold
 from lsr_core.history.site import LifeRecord, MediaSet, SiteHistory
 
 LOWEST_TURBIDITY_NTU = 0.01
-"""The links have no value at zero, and probes cannot read below this."""
+"""The floor on turbidity. The links have no value at zero, and probes cannot read below this."""
 
 
 @dataclass(frozen=True)
@@ -24,13 +24,14 @@ class Conditions:
 
     @classmethod
     def of(cls, items: list[tuple[float | None, str | None]]) -> "Conditions":
+        """Gather (turbidity, supplier) pairs into arrays."""
         turbidity = np.array([ntu for ntu, _ in items], dtype=float)
         suppliers = np.array([supplier_key(name) for _, name in items], dtype=object)
         return cls(np.maximum(turbidity, LOWEST_TURBIDITY_NTU), suppliers)
 
 
 def supplier_key(name: str | None) -> str:
-    """Case and spacing do not make a different supplier."""
+    """Normalise a supplier's name, so that case and spacing do not make a different supplier."""
     return fold(name or "not given")
 
 
@@ -41,7 +42,11 @@ class _Entry(NamedTuple):
 
 
 class Records:
-    """Groups of records that share a site and conditions, reduced to their sufficient sums."""
+    """Groups of records that share a site and conditions, reduced to their sufficient sums.
+
+    For records of n filters and workload x, each group has `count`, `filters` = Σn, `workload_ml` =
+    Σx, `inverse_sum` = Σn²/x and `log_constant` = Σ log(n / √(2πx³)).
+    """
 
     def __init__(self, entries: list[_Entry], sites: int) -> None:
         self.site: Integers = np.array([entry.site for entry in entries], dtype=np.intp)
@@ -70,7 +75,7 @@ def _sums(records: list[LifeRecord]) -> tuple[float, ...]:
 
 
 class LifeData:
-    """Lives that ended, media known to have lasted, and media found in service."""
+    """The sites' exact (worn) lives, right-censored records and left-truncation points."""
 
     def __init__(self, sites: list[SiteHistory]) -> None:
         self.sites = sites

@@ -42,33 +42,24 @@ def life_checks(sites: list[SiteHistory], fit: LifeFit, streams: Streams) -> Ite
                 site_id=site_id,
             )
     if data.worn_lives >= 5 and not fit.own:
-        yield Check(
-            "life",
-            CODES.life_fit_p_value.name,
-            _life_fit_p_value(law, data, streams),
-            low=0.01,
-        )
+        p_value = _life_fit_p_value(law, data, streams)
+        yield Check("life", CODES.life_fit_p_value.name, p_value, low=0.01)
     seen_ntu = data.worn.conditions.turbidity[~np.isnan(data.worn.conditions.turbidity)]
     if law.model.link and len(seen_ntu):
         # The sites whose lives were seen mark out the range, though their sets' water varied.
         seen_ntu = np.append(seen_ntu, data.conditions.turbidity[data.worn.site])
+        low, high = float(np.nanmin(seen_ntu)), float(np.nanmax(seen_ntu))
+        name = CODES.turbidity_in_fitted_range.name
         for site, ntu in zip(data.sites, data.conditions.turbidity, strict=True):
             if site.turbidity is not None and not site.expert_life_ml:
-                yield Check(
-                    "life",
-                    CODES.turbidity_in_fitted_range.name,
-                    ntu,
-                    float(np.nanmin(seen_ntu)),
-                    float(np.nanmax(seen_ntu)),
-                    site.site_id,
-                )
+                yield Check("life", name, ntu, low, high, site.site_id)
 
 
 def _life_fit_p_value(law: LifeLaw, data: LifeData, streams: Streams) -> float:
-    """Kolmogorov-Smirnov test that each record's rank in its own law is uniform.
+    """Test that each record's rank in its own law is uniform, by Kolmogorov-Smirnov.
 
-    Ranks taken at a posterior draw are uniform if the model is right; media that lasted gets a
-    random rank beyond its workload. The median over draws makes the test conservative.
+    Ranks taken at a posterior draw are uniform if the model is right; a right-censored record gets
+    a random rank beyond its workload. The median over draws makes the test conservative.
     """
     generator, model = streams.generator("fit"), law.model
     rows = law.posterior.draws[law.posterior.for_futures(_FIT_DRAWS, generator)]
@@ -78,17 +69,13 @@ def _life_fit_p_value(law: LifeLaw, data: LifeData, streams: Streams) -> float:
         factor = effects.draw_factors(model, index, np.arange(_FIT_DRAWS), uniforms)
         for media in site.sets:
             if media.truncation_ml > 0 and len(media.records) > 1:
-                continue  # Only their total is conditioned on the entry.
-            wear_rate = model.base_wear_rate(
-                rows, Conditions.of([(media.turbidity, media.supplier)])
-            )[0]
+                continue  # Only their total is left-truncated.
+            conditions = Conditions.of([(media.turbidity, media.supplier)])
+            mean_ml = 1 / (model.base_wear_rate(rows, conditions)[0] * factor)
             for record in media.records:
-                life = MediaLife.of_filters(
-                    record.filters, 1 / (wear_rate * factor), model.shape_ml(rows)
-                )
-                beyond = life.log_survival(record.workload_ml) - life.log_survival(
-                    media.truncation_ml
-                )
+                life = MediaLife.of_filters(record.filters, mean_ml, model.shape_ml(rows))
+                at_entry = life.log_survival(media.truncation_ml)
+                beyond = life.log_survival(record.workload_ml) - at_entry
                 ranks.append(np.exp(beyond) * (1 if record.worn else generator.random(_FIT_DRAWS)))
     if not ranks:
         return 1.0
@@ -96,7 +83,7 @@ def _life_fit_p_value(law: LifeLaw, data: LifeData, streams: Streams) -> float:
 
 
 def _borrowed_from_network(law: LifeLaw, data: LifeData, fit: LifeFit) -> Iterator[Finding]:
-    """Where a site's life leans on the network for want of its own facts."""
+    """Warn where a site's life leans on the network for want of its own data."""
     for site, untried in zip(data.sites, law.model.untried(data.conditions), strict=True):
         if site.expert_life_ml:
             continue
@@ -114,7 +101,7 @@ def _borrowed_from_network(law: LifeLaw, data: LifeData, fit: LifeFit) -> Iterat
 
 
 def _outlying_lives(law: LifeLaw, data: LifeData) -> Iterator[Finding]:
-    """One slipped decimal point can move the whole network's fit."""
+    """Warn of lives far from the usual: one slipped decimal point can move the whole fit."""
     likeliest = law.posterior.draws[[law.posterior.weights.argmax()]]
     for site in data.sites:
         for media in site.sets:

@@ -39,7 +39,7 @@ class FilterLives:
     mean_ml: Floats
     shape_ml: Floats
     elasticity: Numbers = 0.0
-    """Of the mean to turbidity."""
+    """The elasticity of the mean life to turbidity."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,10 @@ class LifeLaw:
     posterior: Posterior
 
     def draw(self, site: SiteHistory, vectors: Integers, uniforms: Floats | None) -> FilterLives:
-        """Given each future's parameter vector. Without `uniforms`, the effect is its mean."""
+        """Draw a site's filter lives, given the index of each future's parameter vector.
+
+        Without `uniforms`, the site's factor on the wear rate is its posterior mean.
+        """
         rows, model = self.posterior.draws, self.model
         effects = site_effects(model, LifeData([site]), rows)
         if uniforms is None:
@@ -59,25 +62,26 @@ class LifeLaw:
         else:
             factor = effects.draw_factors(model, 0, vectors, uniforms)
         waters = [(ntu, site.supplier) for ntu in (site.media.turbidity, site.turbidity)]
-        current, later = 1 / (
-            model.base_wear_rate(rows, Conditions.of(waters))[:, vectors] * factor
-        )
+        wear_rates = model.base_wear_rate(rows, Conditions.of(waters))[:, vectors]
+        current, later = 1 / (wear_rates * factor)
         elasticity = rows[vectors, 2] if model.link else 0.0
         return FilterLives(current, later, model.shape_ml(rows)[vectors], elasticity)
 
 
 @dataclass(frozen=True)
 class LifeFit:
+    """The candidate life models, and the laws of the one selected."""
+
     candidates: tuple[Candidate, ...] = ()
     selected: str | None = None
     network: LifeLaw | None = None
-    """`None` when every site has an expert's life."""
+    """The network's law; `None` when every site has an expert's life."""
     own: dict[str, LifeLaw] = field(default_factory=dict)
-    """Under `per_site`, the sites that were fitted alone."""
+    """The laws of the sites that were fitted alone, under `per_site`."""
     findings: tuple[Finding, ...] = ()
 
     def for_forecast(self) -> "LifeFit":
-        """Without the scores and estimates of every site, which no forecast reads."""
+        """Drop the scores and estimates of every site, which no forecast reads."""
         if self.network is None:
             return self
         posterior = replace(self.network.posterior, site_log_likelihoods=np.empty((0, 0)))
@@ -87,7 +91,10 @@ class LifeFit:
 def fit_life(
     sites: list[SiteHistory], settings: LifeSettings, streams: Streams, plug_in: bool, compare: bool
 ) -> LifeFit:
-    """With `compare` off, only the candidates that the choice depends on are fitted."""
+    """Fit the candidate life models, select one, and sample its posterior unless `plug_in`.
+
+    With `compare` off, only the candidates that the choice depends on are fitted.
+    """
     if all(site.expert_life_ml for site in sites):
         return LifeFit()
     data = LifeData(sites)
@@ -128,6 +135,7 @@ def life_posterior(
     streams: Streams,
     rough: bool = False,
 ) -> Posterior:
+    """Sample a life model's posterior. A `rough` sample is enough to score the model by."""
     prior = life_prior(model, data, expert)
     return sample_posterior(
         lambda rows: site_log_likelihoods(model, data, rows),

@@ -1,9 +1,8 @@
 """The likelihood of every kind of life record, with each site's effect integrated out.
 
-A site contributes ∫ L(ε) φ(ε) dε, where L multiplies the densities of its worn lives and the
-survival of media that lasted. Media found in service divides that by ∫ P(S > entry | ε) φ(ε) dε.
-Both integrals then also weigh ε by 1/μ: a site that renews more often has more sets that could be
-found at any given workload. Leaving that out biases log a by -τ².
+A site contributes ∫ L(z) φ(z) dz, where z is its standardised effect, and L multiplies the
+densities of its exact lives and the survival of its right-censored records. Left-truncated media
+divides that by ∫ P(S > entry | z) φ(z) dz. `_integrate` explains each step.
 """
 
 from dataclasses import dataclass
@@ -16,9 +15,9 @@ from lsr_core.common.threads import in_threads
 from lsr_core.inference.life.data import LifeData, Records
 from lsr_core.inference.life.models import LifeModel
 from lsr_core.model import inverse_gaussian
+from lsr_core.model.batch import interpolate_rows
 
-# A trapezoid rule stretched by sinh: dense at the peak, yet reaching the far side of the lopsided
-# posterior that a running set alone gives.
+# The points t of the sinh quadrature: step 5 of `_integrate`.
 _GRID = np.linspace(-3, 3, 41)
 _GRID_STEP = _GRID[1] - _GRID[0]
 _STRETCH = 1.5
@@ -38,37 +37,35 @@ class SiteEffects:
     log_mass: Floats
 
     def effects(self) -> Floats:
+        """Return the effect at each point of the grid."""
         return self.centre + self.width * np.sinh(_GRID[: self.log_mass.shape[-1]])
 
     def log_total(self) -> Floats:
+        """Return the log of the integral over the effect: (sites, parameter vectors)."""
         peak = self.log_mass.max(axis=-1)
         return peak + np.log(np.exp(self.log_mass - peak[..., None]).sum(axis=-1))
 
     def masses(self, model: LifeModel) -> Floats:
-        """Normalised, and cut to positive mean lives."""
+        """Return each grid point's posterior probability, cut to positive mean lives."""
         return softmax(np.where(model.wear_factor(self.effects()) > 0, self.log_mass, -1e300), -1)
 
     def draw_factors(
         self, model: LifeModel, site: int, vectors: Integers, uniforms: Floats
     ) -> Floats:
-        """A site's factor on 1/μ in each future, given that future's parameter vector."""
+        """Draw a site's factor on the wear rate in each future, given its parameter vector."""
         own = SiteEffects(self.centre[site], self.width[site], self.log_mass[site])
         if not own.width.any():
             return np.ones(len(vectors))
         edges = np.pad(np.cumsum(own.masses(model), axis=1), ((0, 0), (1, 0)))
-        shifts = 2 * np.arange(len(edges))
-        positions = np.interp(
-            uniforms + shifts[vectors],
-            (edges + shifts[:, None]).ravel(),
-            np.tile(np.append(_GRID, _GRID[-1] + _GRID_STEP) - _GRID_STEP / 2, len(edges)),
-        )
+        cell_edges = np.append(_GRID, _GRID[-1] + _GRID_STEP) - _GRID_STEP / 2
+        positions = interpolate_rows(uniforms, vectors, edges, cell_edges)
         effects = own.centre[vectors, 0] + own.width[vectors, 0] * np.sinh(positions)
         # The cell that holds the cut at 1/μ = 0 can reach a little past it.
         return np.maximum(np.abs(model.wear_factor(effects)), 1e-6)
 
 
 def site_log_likelihoods(model: LifeModel, data: LifeData, rows: Floats) -> Floats:
-    """Shape (parameter vectors, sites), with all constants."""
+    """Return each site's marginal log-likelihood, constants included: (vectors, sites)."""
 
     def evaluate(part: Floats) -> Floats:
         # A search or a proposal can try absurd parameters; its caller discards what they give.
@@ -85,75 +82,134 @@ def site_log_likelihoods(model: LifeModel, data: LifeData, rows: Floats) -> Floa
 
 
 def site_effects(model: LifeModel, data: LifeData, rows: Floats) -> SiteEffects:
-    """Each site's effect given its records, the survival of its running set among them."""
+    """Find each site effect's posterior, given its exact and right-censored records."""
     return _integrate(model, data, data.worn, data.censored, rows)
 
 
 def _integrate(
     model: LifeModel, data: LifeData, worn: Records, censored: Records, rows: Floats
 ) -> SiteEffects:
+    """Lay each site's integrand L(z) φ(z) on a quadrature grid, for each parameter vector.
+
+    A record is the workload x of n filters, whose life is IG(nμ, n²λ). Its wear rate is
+    1/μ = w·f. The base rate w comes from turbidity and supplier. The factor f is common to the
+    site's records: exp(-e), or 1 - e in the paper's model, for the site effect e = s·z, where s is
+    `effect_sd` and z ~ N(0, 1). Given z, the records are independent.
+
+    1. Exact lives. The log density of one is
+
+           log(n / √(2πx³)) + ½·log λ - λ/2·(x·w²·f² - 2·n·w·f + n²/x).
+
+       This is quadratic in f, so any number of them add up to
+
+           constant - λ/2·(quadratic·f² - 2·linear·f),   quadratic = Σx·w², linear = Σn·w,
+
+       and the sums are taken once, not at each z.
+
+    2. Right-censoring. Media still in service, or replaced early, adds log P(S > x | z). That has
+       no sufficient sums, so each record is evaluated at each z, and the integral has no closed
+       form.
+
+    3. Left truncation. Media already in service when records began is seen only because it lasted
+       to its workload then, its entry. `site_log_likelihoods` conditions on that by dividing by a
+       second call, which has no exact lives and has the entries as its `censored` records. At such
+       a site both calls also weigh z by f, adding -s·z: a site that renews more often has more
+       sets that could be found at any given workload. Leaving that out biases log a by -τ². The
+       paper's model goes without the weight, since its f can be negative.
+
+    4. Mode search. Many lives make the integrand far narrower than φ, so the grid must be put on
+       its peak. The start is a precision-weighted mean of normal approximations in e: the prior,
+       and the exact lives, which peak at f = linear / quadratic. A censored record's survival is
+       a cliff in e, near 1 where the mean life is well above x and falling steeply below, and from
+       far down it Newton's method only crawls. So if the start lies below the cliff's edge, the
+       record joins it as a pseudo-observation at the edge, of precision n²λ/x. Newton's method
+       then refines the mode of log L(z) - z²/2 by central differences, with the curvature kept to
+       at least the prior's 1.
+
+    5. Sinh quadrature. Substitute z = mode + width·sinh(t), with a width of 1.5 standard
+       deviations as the curvature gives them, and apply the trapezoid rule at 41 even points of t
+       in [-3, 3]. The points are about 0.2 standard deviations apart at the peak, yet reach out
+       to 15. That covers the lopsided posterior of a site with only a censored record: a cliff on
+       one side, and the prior's tail on the other.
+
+    Parameters
+    ----------
+    model : LifeModel
+        The model that the parameter vectors are of.
+    data : LifeData
+        The sites: their conditions, and which of them have left-truncated media.
+    worn, censored : Records
+        The exact lives and the right-censored records to put in L.
+    rows : ndarray, shape (vectors, parameters)
+        The parameter vectors.
+
+    Returns
+    -------
+    SiteEffects
+        The grid's centre and width in units of e, each (sites, vectors, 1), and the log of each
+        term of the quadrature sum, (sites, vectors, 41). Their total is the integral; normalised,
+        they are the effect's posterior. If no site has an effect there is one term, log L(0).
+    """
     shape_ml = model.shape_ml(rows)[:, None]
     effect_sd = model.effect_sd(rows, data.conditions)[..., None]
 
-    # Worn lives are quadratic in the factor f on 1/μ: constant - λ/2 (square·f² - 2·linear·f).
+    # 1. Exact lives: the coefficients of the quadratic in f, each (sites, vectors, 1).
     wear_rate = model.base_wear_rate(rows, worn.conditions)
-    square = worn.by_site(worn.workload_ml[:, None] * wear_rate**2)[..., None]
+    quadratic = worn.by_site(worn.workload_ml[:, None] * wear_rate**2)[..., None]
     linear = worn.by_site(worn.filters[:, None] * wear_rate)[..., None]
     count, inverse_sum, log_constant = (
         worn.by_site(sums[:, None, None])
         for sums in (worn.count, worn.inverse_sum, worn.log_constant)
     )
     constant = log_constant + count / 2 * np.log(shape_ml) - shape_ml / 2 * inverse_sum
-    filters = censored.filters[:, None, None]
+    # 2. Right-censored records: their mean lives at f = 1, (records, vectors, 1).
+    filters, censored_ml = censored.filters[:, None, None], censored.workload_ml[:, None, None]
     censored_mean_ml = filters / model.base_wear_rate(rows, censored.conditions)[..., None]
-    found_in_service = np.zeros((len(data.sites), 1, 1))
-    # The paper's effect allows 1/μ < 0, which can be no weight.
-    found_in_service[data.truncated.site] = not model.normal_effect
+    # 3. Left truncation: the sites at which z is weighed by f.
+    is_truncated = np.zeros((len(data.sites), 1, 1))
+    is_truncated[data.truncated.site] = not model.normal_effect
 
     def log_likelihood(scores: Floats) -> Floats:
         factor = model.wear_factor(effect_sd * scores)
         with np.errstate(divide="ignore"):
             mean_ml = censored_mean_ml / factor[censored.site]
-        survival = inverse_gaussian.log_sf(
-            censored.workload_ml[:, None, None], mean_ml, filters**2 * shape_ml
-        )
-        worn_part = constant - shape_ml / 2 * factor * (square * factor - 2 * linear)
-        return worn_part + censored.by_site(survival) - found_in_service * effect_sd * scores
+        survival = inverse_gaussian.log_sf(censored_ml, mean_ml, filters**2 * shape_ml)
+        exact = constant - shape_ml / 2 * factor * (quadratic * factor - 2 * linear)
+        return exact + censored.by_site(survival) - is_truncated * effect_sd * scores
 
     if not effect_sd.any():
         return SiteEffects(effect_sd, effect_sd, log_likelihood(np.zeros(1)))
 
-    best_factor = np.where(square > 0, linear / np.maximum(square, 1e-300), 1.0)
+    # 4. Mode search. Start from the normal approximation to the exact lives.
+    best_factor = np.where(quadratic > 0, linear / np.maximum(quadratic, 1e-300), 1.0)
     if model.normal_effect:
-        best_effect, precision = 1 - best_factor, shape_ml * square
+        best_effect, precision = 1 - best_factor, shape_ml * quadratic
     else:
         best_effect, precision = -np.log(best_factor), shape_ml * linear * best_factor
-    pull = best_effect * precision - found_in_service
-    # Survival is a cliff, and from far down it Newton's method only crawls. So each cliff that the
-    # peak would lie beyond counts at first as an observation at its edge.
-    sharpness = filters**2 * shape_ml / censored.workload_ml[:, None, None]
-    edge = np.log(censored.workload_ml[:, None, None] / censored_mean_ml) + np.minimum(
-        sharpness**-0.5, 0.5
-    )
+    pull = best_effect * precision - is_truncated
+    # Add censored records as pseudo-observations, where the start would lie below their edge.
+    edge_precision = filters**2 * shape_ml / censored_ml
+    edge = np.log(censored_ml / censored_mean_ml) + np.minimum(edge_precision**-0.5, 0.5)
     if model.normal_effect:
-        edge, sharpness = -np.expm1(-edge), sharpness * np.exp(2 * edge)
-    sharpness = sharpness * (
-        edge > (effect_sd**2 * pull / (1 + effect_sd**2 * precision))[censored.site]
-    )
-    curvature = 1 + effect_sd**2 * (precision + censored.by_site(sharpness))
-    mode = effect_sd * (pull + censored.by_site(sharpness * edge)) / curvature
+        edge, edge_precision = -np.expm1(-edge), edge_precision * np.exp(2 * edge)
+    uncensored_mode = effect_sd**2 * pull / (1 + effect_sd**2 * precision)
+    edge_precision = edge_precision * (edge > uncensored_mode[censored.site])
+    curvature = 1 + effect_sd**2 * (precision + censored.by_site(edge_precision))
+    mode = effect_sd * (pull + censored.by_site(edge_precision * edge)) / curvature
+    # Refine by Newton's method, in z.
     moving = np.ones(mode.shape, dtype=bool)
     for taken in range(1, _MOST_NEWTON_STEPS + 1):
         step = 0.05 / np.sqrt(curvature)
         below, at, above = np.split(log_likelihood(mode + step * np.array([-1, 0, 1])), 3, axis=-1)
-        bend = 1 + np.maximum((2 * at - below - above) / step**2, 0)
-        move = moving * ((above - below) / (2 * step) - mode) / bend
+        new_curvature = 1 + np.maximum((2 * at - below - above) / step**2, 0)
+        move = moving * ((above - below) / (2 * step) - mode) / new_curvature
         # Where the density is convex, the step would be wild.
         move = np.clip(move, -80 * step * taken, 80 * step * taken)
-        mode, curvature = mode + move, np.where(moving, bend, curvature)
+        mode, curvature = mode + move, np.where(moving, new_curvature, curvature)
         if taken >= _NEWTON_STEPS and not (moving := np.abs(move) > 30 * step).any():
             break
 
+    # 5. Sinh quadrature: each term is L(z)·φ(z)·(dz/dt)·Δt.
     width = _STRETCH / np.sqrt(curvature)
     scores = mode + width * np.sinh(_GRID)
     log_cell = np.log(width * np.cosh(_GRID) * _GRID_STEP / np.sqrt(2 * np.pi))

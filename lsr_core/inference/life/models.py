@@ -28,7 +28,10 @@ SUPPLIER_SD = 0.25
 
 @dataclass(frozen=True)
 class LifeModel:
-    """Arrays that depend on parameters have a column for each parameter vector."""
+    """The terms of a life model, and the map from its parameter vectors to laws of life.
+
+    Methods take the vectors as `rows`. Their results have a column for each vector.
+    """
 
     name: str
     link: str | None = None
@@ -37,11 +40,11 @@ class LifeModel:
     """The network's spread of the scaled covariate, for a site whose turbidity is unknown."""
     site_effect: bool = False
     suppliers: tuple[str, ...] = ()
-    """Those with an effect, after the first: that one is the baseline."""
+    """The fitted suppliers. The first is the baseline, and each of the rest has an effect."""
 
     @property
     def normal_effect(self) -> bool:
-        """The paper's effect is normal on 1/μ; ours is normal on log μ."""
+        """Whether the site effect is normal on the wear rate, as in the paper, or on log μ."""
         return self.name == "random_effects"
 
     @property
@@ -53,13 +56,13 @@ class LifeModel:
         return 2 + bool(self.link) + self.site_effect + len(self.suppliers[1:])
 
     def covariate(self, turbidity: Floats) -> Floats:
-        """g(y), scaled so that its coefficient is an elasticity; 0 where y is unknown."""
+        """Return g(y), scaled so that its coefficient is an elasticity; 0 where y is unknown."""
         transform, slope = _LINKS[self.link or "power"]
         scaled = (transform(turbidity) - transform(self.reference_ntu)) / slope(self.reference_ntu)
         return np.nan_to_num(scaled)
 
     def base_wear_rate(self, rows: Floats, conditions: Conditions) -> Floats:
-        """1/μ before any site effect, in 1/Ml."""
+        """Return the wear rate 1/μ before any site effect, in 1/Ml."""
         design = np.zeros((len(conditions.turbidity), self.size))
         design[:, 0] = 1
         if self.link:
@@ -69,10 +72,14 @@ class LifeModel:
         return np.exp(-design @ rows.T)
 
     def shape_ml(self, rows: Floats) -> Floats:
+        """Return the shape λ of one filter's life, which all sites share."""
         return np.exp(rows[:, 0] - 2 * rows[:, 1])
 
     def effect_sd(self, rows: Floats, sites: Conditions) -> Floats:
-        """Each site's effect also stands in for a turbidity or a supplier that is not known."""
+        """Return the standard deviation of each site's effect.
+
+        The effect also stands in for a turbidity or a supplier that is not known.
+        """
         variance = np.zeros((len(sites.turbidity), len(rows)))
         if self.site_effect:
             variance += rows[:, self.effect_index] ** 2
@@ -81,15 +88,15 @@ class LifeModel:
         return np.sqrt(variance + (self.untried(sites) * SUPPLIER_SD**2)[:, None])
 
     def untried(self, sites: Conditions) -> Mask:
-        """Whose supplier has no effect of its own."""
+        """Mark the sites whose supplier is not among the fitted ones."""
         return ~np.isin(sites.supplier, self.suppliers) & bool(self.suppliers)
 
     def wear_factor(self, effect: Floats) -> Floats:
-        """What a site effect multiplies 1/μ by."""
+        """Convert a site effect to the factor that multiplies the wear rate."""
         return 1 - effect if self.normal_effect else np.exp(-effect)
 
     def published(self, rows: Floats) -> dict[str, Floats]:
-        """The parameters as the papers name them."""
+        """Convert parameter vectors to the parameters that the papers name."""
         mean_ml = np.exp(rows[:, 0])
         effect_sd = np.abs(rows[:, self.effect_index or 0])
         shape = {"shape": self.shape_ml(rows)}
@@ -108,7 +115,7 @@ class LifeModel:
         return values
 
     def from_published(self, values: dict[str, float]) -> Floats:
-        """The parameter vector for an expert's values."""
+        """Convert an expert's values to a parameter vector."""
         if self.normal_effect:
             log_mean, rest = -np.log(values["nu"]), [values["sigma"] / values["nu"]]
         elif self.link:
@@ -122,7 +129,7 @@ class LifeModel:
 
 
 def linked_model(name: str, link: str, sites: Conditions, **terms: object) -> LifeModel:
-    """A model with a turbidity link, centred on the network's geometric mean turbidity."""
+    """Build a model with a turbidity link, centred on the network's geometric mean turbidity."""
     known = sites.turbidity[~np.isnan(sites.turbidity)]
     if not len(known):
         raise NotFitted("no site has a turbidity")

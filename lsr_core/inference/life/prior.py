@@ -30,6 +30,7 @@ class Prior:
 
 
 def life_prior(model: LifeModel, data: LifeData, expert: LifePrior | None) -> Prior:
+    """Build the prior on the model's parameter vector, from the expert's range if there is one."""
     variation, tau_scale = _VARIATION, _TAU_SCALE if model.link else _UNLINKED_TAU_SCALE
     working = [site for site in data.sites if site.annual_workload_ml > 0]
     if expert is None or not working:
@@ -52,7 +53,7 @@ def life_prior(model: LifeModel, data: LifeData, expert: LifePrior | None) -> Pr
 
 
 def starting_point(model: LifeModel, prior: Prior) -> Floats:
-    """The prior's centre, off the saddle at a site effect of zero."""
+    """Start a search at the prior's centre, but off the saddle at a site effect of zero."""
     point = prior.means.copy()
     if model.site_effect:
         point[model.effect_index] = prior.sds[model.effect_index] / 2

@@ -21,6 +21,8 @@ _MOST_REFITS, _MOST_SITE_EFFECT_REFITS = 20, 3
 
 @dataclass(frozen=True)
 class SiteScore:
+    """A model's log predictive density for one site's records, given the other sites'."""
+
     model: str
     site_id: str
     log_score: float
@@ -41,15 +43,17 @@ def site_scores(
 def _site_scores(
     name: str, chosen: LifeLaw, data: LifeData, settings: Settings, streams: Streams
 ) -> list[SiteScore]:
-    """The log predictive density of each site's records, given only the other sites'.
+    """Find the log predictive density of each site's records, given only the other sites'.
 
     Reweighting the whole posterior gives it, except at influential sites, which are refitted.
     """
     model, posterior = build_model(name, data), chosen.posterior
+
+    def rough_posterior(records: LifeData) -> Posterior:
+        return life_posterior(model, records, settings.life.prior, streams.within(name), rough=True)
+
     if chosen.model != model or not posterior.site_log_likelihoods.size:
-        posterior = life_posterior(
-            model, data, settings.life.prior, streams.within(name), rough=True
-        )
+        posterior = rough_posterior(data)
     log_weights = np.log(posterior.weights)[:, None] - posterior.site_log_likelihoods
     scores = -special.logsumexp(log_weights, axis=0)
     draws = np.array([effective_draws(column) for column in special.softmax(log_weights, axis=0).T])
@@ -57,9 +61,7 @@ def _site_scores(
     for index in np.argsort(draws)[:most]:
         if draws[index] < _REFIT_BELOW_DRAWS and data.sites_with_lives > 1:
             others = [replace(s, sets=()) if i == index else s for i, s in enumerate(data.sites)]
-            refit = life_posterior(
-                model, LifeData(others), settings.life.prior, streams.within(name), rough=True
-            )
+            refit = rough_posterior(LifeData(others))
             scores[index], draws[index] = _predict(LifeLaw(model, refit), data.sites[index])
     return [
         SiteScore(name, site.site_id, float(score), float(effective))
@@ -69,7 +71,6 @@ def _site_scores(
 
 
 def _predict(law: LifeLaw, site: SiteHistory) -> tuple[float, float]:
-    posterior: Posterior = law.posterior
-    by_draw = site_log_likelihoods(law.model, LifeData([site]), posterior.draws)[:, 0]
-    terms = np.log(posterior.weights) + by_draw
+    by_draw = site_log_likelihoods(law.model, LifeData([site]), law.posterior.draws)[:, 0]
+    terms = np.log(law.posterior.weights) + by_draw
     return float(special.logsumexp(terms)), effective_draws(special.softmax(terms))

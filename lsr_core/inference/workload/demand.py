@@ -1,4 +1,4 @@
-"""Fit a site's clock: its monthly log rate is a season, plus a random walk, plus noise.
+"""Fit a site's demand model: its monthly log rate is a season, plus a random walk, plus noise.
 
 The walk is anchored at the start of the forecast, so the intercept is today's level. Given the
 two standard deviations all is Gaussian; they are integrated over a grid, under weak priors.
@@ -16,7 +16,7 @@ from lsr_core.inference.workload.regimes import Regime, find_regime
 from lsr_core.model.demand import DemandModel
 
 ASSUMED_DRIFT_SD = 0.04
-"""Of the log level over a year, where a network's meters cannot say."""
+"""Standard deviation of the log level over a year, where a network's meters cannot say."""
 SETTLED_MONTHS = 36
 
 _ASSUMED_NOISE_SD = 0.04
@@ -46,6 +46,7 @@ class TypicalDemand:
 
     @classmethod
     def of(cls, demands: list[DemandModel]) -> "TypicalDemand":
+        """Take the median season and drift of these models, or assumed ones if there are none."""
         if not demands:
             return cls(np.zeros(12), ASSUMED_DRIFT_SD)
         log_season = np.median([np.log(demand.season) for demand in demands], axis=0)
@@ -53,7 +54,7 @@ class TypicalDemand:
         return cls(log_season - log_season.mean(), float(drift_sd))
 
     def demand(self, growth: Growth) -> DemandModel:
-        """For a site with no meters."""
+        """Make the demand model of a site with no meters."""
         season = np.exp(self.log_season)
         drift_sds = self.drift_sd * np.exp(0.5 * special.ndtri(_LEVELS))
         trend = (0.0, _GROWTH_SD) if growth == "fit" else (float(np.log1p(growth)), 0.0)
@@ -62,10 +63,12 @@ class TypicalDemand:
 
 @dataclass(frozen=True)
 class DemandFit:
+    """A site's demand model, and what it makes of the site's past months."""
+
     demand: DemandModel
     regime: Regime
     operational_years: Floats
-    """Each month's length on a clock that runs at 1 today, judged from the other months."""
+    """Each month's operational time, at a pace of 1 today, judged from the other months."""
     innovations: Floats
     """Standardised errors of predicting each working month from those before it."""
     log_levels: dict[int, float]
@@ -73,7 +76,7 @@ class DemandFit:
 
 
 def fit_demand(months: Months, typical: TypicalDemand, growth: Growth) -> DemandFit:
-    """The months must include some flow."""
+    """Fit a site's season, drift and growth to its months, which must include some flow."""
     regime = find_regime(months)
     working = regime.ordinary
     years, month = months.middle_years[working], months.month[working]
@@ -126,7 +129,7 @@ def fit_demand(months: Months, typical: TypicalDemand, growth: Growth) -> Demand
 
 
 def shared_drift(fits: list[DemandFit]) -> float:
-    """The correlation between two sites' changes of level from one year to the next."""
+    """Estimate the correlation between two sites' changes of level from one year to the next."""
     span = max((year for fit in fits for year in fit.log_levels), default=0)
     levels = [[fit.log_levels.get(year, np.nan) for year in range(1, span + 1)] for fit in fits]
     changes = np.diff(np.array(levels).reshape(len(fits), span), axis=1)
@@ -142,7 +145,7 @@ def shared_drift(fits: list[DemandFit]) -> float:
 
 
 def _availability(months: Months, working: Mask) -> Floats:
-    """A works that is off in the same month of every year stays off then."""
+    """Return a factor for each month of the year: near 0 if the works is always off then."""
     seen = np.bincount(months.month, minlength=12)
     worked = np.bincount(months.month[working], minlength=12)
     return np.where((seen >= 2) & (worked == 0), 1e-3, 1.0)
@@ -151,7 +154,7 @@ def _availability(months: Months, working: Mask) -> Floats:
 def _grid_posterior(
     observed: Floats, design: Floats, walk: Floats, noise: Floats, typical: TypicalDemand
 ) -> tuple[Floats, Floats, Floats]:
-    """Weights on (drift ratio, noise sd), with the coefficients' means and first two variances.
+    """Weigh each (drift ratio, noise sd); give the coefficients' means and first two variances.
 
     The coefficients have standard normal priors. Two eigendecompositions make the grid cheap.
     """

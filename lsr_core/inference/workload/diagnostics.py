@@ -38,13 +38,9 @@ def workload_checks(sites: list[SiteHistory], workload: WorkloadFit) -> Iterator
     if ranks:
         inside = np.abs(np.concatenate(ranks) - 0.5) <= 0.4
         slack = max(0.1, 1.2 / np.sqrt(len(inside)))
-        yield Check(
-            "workload",
-            CODES.months_within_80_percent.name,
-            float(inside.mean()),
-            0.8 - slack,
-            min(0.8 + slack, 1),
-        )
+        low, high = 0.8 - slack, min(0.8 + slack, 1)
+        share = float(inside.mean())
+        yield Check("workload", CODES.months_within_80_percent.name, share, low, high)
 
 
 def _autocorrelation(values: Floats) -> float:

@@ -1,4 +1,4 @@
-"""Choose the workload process, and give every site one, with its clock."""
+"""Choose the workload process, and give every site one, with its demand model."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -34,7 +34,7 @@ _ERRATIC_DRIFT_SD = 0.15
 
 @dataclass(frozen=True)
 class WorkloadLaw:
-    """A site's future workload: its process, run on its clock if it has one."""
+    """A site's future workload: its process, and any demand model that sets its pace."""
 
     site: SiteProcess
     demand: DemandModel | None = None
@@ -42,8 +42,10 @@ class WorkloadLaw:
 
 @dataclass(frozen=True)
 class WorkloadFit:
+    """Every site's workload law, with the fits and the data behind them."""
+
     laws: dict[str, WorkloadLaw]
-    """A site with no flow has none."""
+    """The laws by `site_id`. A site with no flow has none."""
     candidates: tuple[Candidate, ...] = ()
     selected: str | None = None
     demands: dict[str, DemandFit] = field(default_factory=dict)
@@ -54,8 +56,11 @@ class WorkloadFit:
 def fit_workload(
     sites: list[SiteHistory], settings: WorkloadSettings, *, plug_in: bool
 ) -> WorkloadFit:
-    """`plug_in` leaves out season and drift, and `auto` then chooses among the gamma models."""
-    findings = [finding for site in sites if (finding := _stoppage(site))]
+    """Fit the demand models and the candidate processes, and give each flowing site a law.
+
+    `plug_in` leaves out season and drift, and `auto` then chooses among the gamma models.
+    """
+    findings = [finding for site in sites if (finding := _stoppage_finding(site))]
     flowing = [site for site in sites if _flows(site)]
     experts = [site for site in flowing if site.expert_scale_ml]
     modelled = [site for site in flowing if not site.expert_scale_ml]
@@ -66,7 +71,7 @@ def fit_workload(
     }
 
     demands, typical = ({}, None) if plug_in else _fit_demand_models(months, settings)
-    findings += [one for site_id, fit in demands.items() for one in _unsettled(site_id, fit)]
+    findings += [one for site_id, fit in demands.items() for one in _demand_findings(site_id, fit)]
     shared = shared_drift(list(demands.values()))
     increments = {
         site_id: Increments.merging_no_flow(
@@ -124,7 +129,7 @@ def _flows(site: SiteHistory) -> bool:
     return site.annual_workload_ml > 0
 
 
-def _stoppage(site: SiteHistory) -> Finding | None:
+def _stoppage_finding(site: SiteHistory) -> Finding | None:
     if not _flows(site):
         return CODES.no_flow.found(site_id=site.site_id)
     if site.workload_source == "meters" and (idle := idle_years(site.months)[-1]) > 1 / 12:
@@ -136,8 +141,8 @@ def _stoppage(site: SiteHistory) -> Finding | None:
     return None
 
 
-def _unsettled(site_id: str, fit: DemandFit) -> Iterator[Finding]:
-    """Where the site's demand today is a judgement."""
+def _demand_findings(site_id: str, fit: DemandFit) -> Iterator[Finding]:
+    """Warn where the site's demand today is a judgement: it has changed lately, or is erratic."""
     if fit.regime.recent_ratio is not None:
         message = (
             f"Lately the site treats {fit.regime.recent_ratio:.0%} of its usual volume. The "
@@ -154,7 +159,7 @@ def _unsettled(site_id: str, fit: DemandFit) -> Iterator[Finding]:
 def _fit_demand_models(
     months: dict[str, Months], settings: WorkloadSettings
 ) -> tuple[dict[str, DemandFit], TypicalDemand]:
-    """Long records first: they are the prior for the short ones."""
+    """Fit each site's demand model, long records first: they are the prior for the short ones."""
     long = {key: record for key, record in months.items() if len(record) >= SETTLED_MONTHS}
     fit_alone = partial(fit_demand, typical=TypicalDemand.of([]), growth=settings.growth)
     demands = dict(zip(long, in_threads(fit_alone, long.values()), strict=True))
@@ -203,7 +208,10 @@ def _select(fits: list[ProcessFit], settings: WorkloadSettings, plug_in: bool) -
 def _expert_fit(
     values: WorkloadValues, sites: list[SiteHistory], increments: dict[str, Increments]
 ) -> ProcessFit:
-    """As in the 2019 paper, a site's annual workload counts as one year's observation."""
+    """Update an expert's network values with each site's volumes.
+
+    As in the 2019 paper, an unmetered site's annual workload counts as one year's observation.
+    """
     fitted = {}
     for site in sites:
         if metered := increments.get(site.site_id):

@@ -27,7 +27,7 @@ PER_SITE: tuple[type[WorkloadProcess], ...] = (
 RANDOM_EFFECTS: tuple[type[WorkloadProcess], ...] = (GammaProcess, InverseGaussianProcess)
 
 ASSUMED_REGULARITY_PER_YEAR = 1200.0
-"""Months that scatter by 10%, where a network's meters cannot say."""
+"""The regularity used where a network's meters cannot say: months that scatter by 10%."""
 FEWEST_INCREMENTS = 6
 
 
@@ -60,7 +60,7 @@ class Increments:
 
 @dataclass(frozen=True)
 class SiteProcess:
-    """A site's process at its estimates. The rate's posterior is inverse gamma, of this shape."""
+    """A site's process at its estimates, and the shape of its rate's inverse gamma posterior."""
 
     process: WorkloadProcess
     rate_evidence: float = np.inf
@@ -68,12 +68,17 @@ class SiteProcess:
 
 @dataclass(frozen=True)
 class ProcessFit:
+    """One candidate workload model, and the process that it gives each site."""
+
     candidate: Candidate
     sites: dict[str, SiteProcess]
 
 
 def fit_per_site(kind: type[WorkloadProcess], sites: dict[str, Increments]) -> ProcessFit:
-    """A site with too few increments to show its scatter takes the others' median regularity."""
+    """Fit one kind of process to each site alone, by maximum likelihood.
+
+    A site with too few increments to show its scatter takes the others' median regularity.
+    """
     own = {
         site_id: _fit_regularity(kind, increments)
         for site_id, increments in sites.items()
@@ -95,7 +100,10 @@ def fit_per_site(kind: type[WorkloadProcess], sites: dict[str, Increments]) -> P
 
 
 def fit_random_effects(kind: type[WorkloadProcess], sites: dict[str, Increments]) -> ProcessFit:
-    """One regularity v for all, and 1/scale ~ Gamma(κ, rate φ) across sites, scale being rate/v."""
+    """Fit one kind of process to all sites together, with a random effect on its scale.
+
+    All share one regularity v, and 1/scale ~ Gamma(κ, rate φ) across sites, scale being rate/v.
+    """
     if len(sites) < 3 or max(len(one.years) for one in sites.values()) < FEWEST_INCREMENTS:
         raise NotFitted("it needs three or more metered sites, one with six months of flow")
     network = _Network(kind, list(sites.values()))
@@ -132,14 +140,14 @@ def fit_random_effects(kind: type[WorkloadProcess], sites: dict[str, Increments]
 
 
 def gamma_posterior(values: WorkloadValues, volume_ml: float, years: float) -> SiteProcess:
-    """A site's process under an expert's v, κ and φ: its scale is (U + φ) / (vt + κ - 1)."""
+    """Find a site's process under an expert's v, κ and φ: its scale is (U + φ) / (vt + κ - 1)."""
     evidence = values.shape_per_year * years + values.kappa
     scale_ml = (volume_ml + values.phi) / (evidence - 1)
     return SiteProcess(GammaProcess.from_scale(values.shape_per_year, scale_ml), evidence)
 
 
 def site_scales(sites: dict[str, SiteProcess]) -> list[Parameter]:
-    """Each site's posterior mean and standard deviation of its scale."""
+    """List the posterior mean and standard deviation of each site's scale."""
     parameters = []
     for site_id, site in sites.items():
         scale_ml, evidence = float(site.process.scale_ml), site.rate_evidence
@@ -151,7 +159,10 @@ def site_scales(sites: dict[str, SiteProcess]) -> list[Parameter]:
 def published(
     process: WorkloadProcess, site_id: str, log_rate_se: float, log_regularity_se: float | None
 ) -> list[Parameter]:
-    """The process in the papers' terms. The estimates of rate and regularity are uncorrelated."""
+    """Express the process in the papers' parameters, with standard errors.
+
+    The estimates of rate and regularity are uncorrelated.
+    """
     parameters = []
     for name, (factor, of_rate, of_regularity) in process.parameters().items():
         value = float(
@@ -166,7 +177,7 @@ def published(
 def _fit_regularity(
     kind: type[WorkloadProcess], increments: Increments
 ) -> tuple[float, float | None]:
-    """The estimate, and the standard error of its log unless it lies at the limit."""
+    """Estimate the regularity, and the standard error of its log unless it lies at the limit."""
 
     def loss(log_regularity: float) -> float:
         return -increments.log_likelihood(kind(increments.rate_ml_per_year, np.exp(log_regularity)))
@@ -192,7 +203,10 @@ class _Network:
         self._inverse = np.array([(site.years**2 / site.volume_ml).sum() for site in sites])
 
     def log_likelihood(self, regularity: Floats, kappa: Floats, phi: Floats) -> Floats:
-        """Parameters are columns. For the gamma this is eq. 13 of Sun et al. (2019), corrected."""
+        """Return the marginal log-likelihood, for parameters given as columns.
+
+        For the gamma process this is eq. 13 of Sun et al. (2019), corrected.
+        """
         prior = kappa * np.log(phi) - special.gammaln(kappa)
         shapes = regularity * self._all_years
         if self._gamma:
@@ -211,7 +225,10 @@ class _Network:
         return np.exp(lower - plain)
 
     def _log_moment(self, regularity: Floats, kappa: Floats, phi: Floats) -> Floats:
-        """In w = 1/scale, the inverse Gaussian's posterior is generalised inverse Gaussian."""
+        """Integrate over w = 1/scale for the inverse Gaussian process, in logs.
+
+        The posterior of w is generalised inverse Gaussian, so the integral is a Bessel function.
+        """
         order = kappa - self._counts / 2
         of_w, of_inverse = self._volume_ml + 2 * phi, regularity**2 * self._inverse
         root = np.sqrt(of_w * of_inverse)

@@ -22,23 +22,28 @@ _LOWER_YEARS, _HIGHER_YEARS = 1.0, 0.25
 
 @dataclass(frozen=True)
 class Regime:
+    """The months of a site's record that a demand model can use, and the steps among them."""
+
     ordinary: Mask
     """The months that show the level of demand."""
     step_years: Floats
-    """When it stepped."""
+    """The times of the steps in level, in years from the start of the forecast."""
     recent_ratio: float | None = None
-    """If the latest months are far from the level before, and not yet believed: by what factor."""
+    """The latest level over the one before, if the change is large and not yet believed."""
 
 
 def working_months(months: Months) -> Mask:
-    """A month far below those around it is an outage, which says nothing of demand."""
+    """Mark the months that are not outages.
+
+    A month far below those around it is an outage, which says nothing of demand.
+    """
     rate = months.volume_ml / months.duration_years
     usual = ndimage.median_filter(rate, size=13, mode="mirror")
     return (rate > _OUTAGE_SHARE * usual) & (rate > 1e-3 * rate.mean())
 
 
 def idle_years(months: Months) -> Floats:
-    """The length of each spell with no work after the first run. The last is today's, or 0."""
+    """Measure each spell with no work after the first run. The last is today's, or 0."""
     idle = ~working_months(months)
     spells, _ = ndimage.label(idle)
     lengths = np.bincount(spells, months.duration_years).astype(float)[1 + int(idle[0]) :]
@@ -46,14 +51,14 @@ def idle_years(months: Months) -> Floats:
 
 
 def is_closed(months: Months) -> bool:
-    """Idle for a year, and for longer than a standby works has been before."""
+    """Tell whether a works is closed: idle for a year, or well beyond its past standby spells."""
     *earlier, now = idle_years(months)
     standby = sum(years >= _CLOSURE_YEARS for years in earlier) > 1
     return not months.volume_ml.any() or now >= (1.5 * max(earlier) if standby else _CLOSURE_YEARS)
 
 
 def while_open(months: Months) -> Months:
-    """Without the time before the works first ran, or a lone closure. Several mean standby."""
+    """Drop the months before the works first ran, and a lone closure. Several mean standby."""
     spells, _ = ndimage.label(~working_months(months))
     closed = np.bincount(spells, months.duration_years) >= _CLOSURE_YEARS
     closed[[0, spells[0]]] = False
@@ -67,6 +72,7 @@ def while_open(months: Months) -> Months:
 
 
 def find_regime(months: Months) -> Regime:
+    """Find the steps in a site's level of demand, and set aside one too recent to believe."""
     ordinary = working_months(months)
     years, duration = months.middle_years[ordinary], months.duration_years[ordinary]
     level = np.log(months.volume_ml[ordinary] / duration)
@@ -91,7 +97,7 @@ def find_regime(months: Months) -> Regime:
 
 
 def _season(level: Floats, month: np.ndarray) -> Floats:
-    """By medians, which a step or a bad year hardly moves."""
+    """Estimate each month's seasonal term by medians, which a step or a bad year hardly moves."""
     changes = np.where(np.diff(month) % 12 == 1, np.diff(level), np.nan)
     usual = np.zeros(12)
     for each in range(12):
