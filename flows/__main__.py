@@ -1,4 +1,4 @@
-"""`python -m lsr_flows` is the `lsr` command."""
+"""Run the `lsr` command as `python -m lsr_flows`."""
 
 from lsr_flows.cli import main
 

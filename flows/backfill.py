@@ -11,9 +11,30 @@ from lsr_tasks.alerts import alert_on_failure
 
 @flow(name="lsr-backfill", on_failure=[alert_on_failure], on_crashed=[alert_on_failure])
 def backfill(project_dir: str, dates: list[date]) -> list[str]:
-    """Publish a report as of each date, oldest first, and return their folders.
+    """Publish a report as of each date, oldest first.
 
-    A date whose data cannot give a report fails the flow, once the others have been published.
+    Parameters
+    ----------
+    project_dir : str
+        The project's folder, which holds `lsr.toml`.
+    dates : list of date
+        The as-of dates, in any order. A repeated date is published once.
+
+    Returns
+    -------
+    list of str
+        The reports' folders, oldest first.
+
+    Raises
+    ------
+    SettingsError
+        If the settings are wrong.
+    LsrError
+        If some date's data cannot give a report. The other dates are published first.
+
+    Examples
+    --------
+    >>> folders = backfill("works", [date(2026, 2, 1), date(2026, 3, 1)])  # doctest: +SKIP
     """
     folders, faults = [], []
     for as_of in sorted(set(dates)):

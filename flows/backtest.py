@@ -1,4 +1,4 @@
-"""The backtest flow: how would past forecasts have fared?"""
+"""The backtest flow: score the forecasts that would have been made on past dates."""
 
 from datetime import date
 
@@ -20,9 +20,37 @@ def backtest(
     origins: int = 8,
     interval_years: float | None = None,
 ) -> str:
-    """Score forecasts from up to `origins` anniversaries of `as_of`, and return their folder.
+    """Forecast from past dates with what was known then, and publish the scores.
 
-    `interval_years` is the N of "replace every N years": by default, the median life seen by then.
+    It compares lsr's method with the papers', and with "replace every N years".
+
+    Parameters
+    ----------
+    project_dir : str
+        The project's folder, which holds `lsr.toml`.
+    as_of : date, optional
+        The day up to which outcomes are known. By default, today in the project's time zone.
+    origins : int, default 8
+        The most past anniversaries of `as_of` to forecast from.
+    interval_years : float, optional
+        N, in years. By default, the median life seen by each origin.
+
+    Returns
+    -------
+    str
+        The published backtest's folder: a path, or a URL in an object store.
+
+    Raises
+    ------
+    SettingsError
+        If the settings are wrong.
+    DataError
+        If the inputs are refused, they have under four years of dated records, or no past date can
+        be scored.
+
+    Examples
+    --------
+    >>> folder = backtest("works", origins=2, interval_years=10)  # doctest: +SKIP
     """
     run = Run.start(project_dir, as_of)
     stages.ingest(quote(run))

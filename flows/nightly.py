@@ -15,9 +15,35 @@ from lsr_tasks.run import Run, quote
 
 @flow(name="lsr-nightly", on_failure=[alert_on_failure], on_crashed=[alert_on_failure])
 def nightly(project_dir: str, as_of: date | None = None) -> str:
-    """Publish the budget of the project in `project_dir`, and return the report's folder.
+    """Ingest, validate, fit, forecast and publish a project's budget.
 
-    `as_of` is the day at whose start the forecast begins: by default, today where the project is.
+    The report includes each decision whose inputs the project has. A failure sends an alert, if
+    `[alerts]` is set.
+
+    Parameters
+    ----------
+    project_dir : str
+        The project's folder, which holds `lsr.toml`.
+    as_of : date, optional
+        The day at whose start the forecast begins. By default, today in the project's time zone.
+
+    Returns
+    -------
+    str
+        The published report's folder: a path, or a URL in an object store.
+
+    Raises
+    ------
+    SettingsError
+        If the settings are wrong.
+    DataError
+        If the inputs cannot give a trustworthy report.
+    LsrError
+        If the report cannot be made or published for another reason that the user can mend.
+
+    Examples
+    --------
+    >>> folder = nightly("works", date(2026, 4, 1))  # doctest: +SKIP
     """
     started = Run.start(project_dir, as_of)
     run, reports = quote(started), Runs.reports(started.project)

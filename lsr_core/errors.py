@@ -2,16 +2,46 @@
 
 
 class LsrError(Exception):
-    """The run failed and nothing was published."""
+    """The base of every fault that a user can act on.
+
+    The run failed and nothing was published. The message gives the cause and the remedy.
+
+    Attributes
+    ----------
+    exit_status : int
+        The status with which the `lsr` command ends.
+
+    Examples
+    --------
+    >>> try:
+    ...     raise DataError("No site has any flow.")
+    ... except LsrError as error:
+    ...     print(error.exit_status, error)
+    1 No site has any flow.
+    """
 
     exit_status = 1
 
 
 class DataError(LsrError):
-    """The inputs cannot give a trustworthy report."""
+    """The error raised when the inputs cannot give a trustworthy result.
+
+    Examples
+    --------
+    >>> error = DataError("No site has any flow.")
+    >>> isinstance(error, LsrError), error.exit_status
+    (True, 1)
+    """
 
 
 class SettingsError(LsrError):
-    """The command or `lsr.toml` is wrong."""
+    """The error raised when the command or `lsr.toml` is wrong.
+
+    Examples
+    --------
+    >>> error = SettingsError("--age must be from 0 to 1000 years.")
+    >>> isinstance(error, LsrError), error.exit_status
+    (True, 2)
+    """
 
     exit_status = 2

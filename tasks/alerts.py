@@ -11,10 +11,9 @@ from pathlib import Path
 from typing import Any
 
 import httpx
-from prefect import Flow, State, task
+from prefect import Flow, State
 from prefect.blocks.abstract import NotificationBlock
 from prefect.blocks.core import Block
-from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import FlowRun
 from prefect.utilities.urls import url_for
 
@@ -25,20 +24,21 @@ from lsr_core.publishing.runs import PublishedRun, Runs
 from lsr_core.report.alerts import Alert, inert, stale_feeds, total_moved
 from lsr_tasks.faults import only_a_warning
 from lsr_tasks.progress import log
-from lsr_tasks.run import Run
+from lsr_tasks.run import Run, uncached_task
 
 _TIMEOUT_S = 15
 _RETRY_DELAYS_S = (1, 5)
 
 
-@task(name="alert", cache_policy=NO_CACHE)
+@uncached_task("alert")
 def alert_on_report(run: Run, report: PublishedRun, previous: PublishedRun | None) -> None:
+    """Send alerts for stale feeds and for a moved total, if this report is the latest."""
     settings, runs = run.project.settings.alerts, Runs.reports(run.project)
     if not (settings.block or settings.url_env):
         return
     with only_a_warning("Stale feeds could not be checked for an alert"):
         if runs.latest() != report:
-            return  # a backfill is no news
+            return  # a report for a past date raises no alert
         if alert := stale_feeds(report, previous):
             send(alert, settings, run.project.root)
     with only_a_warning("The total could not be checked for an alert"):
@@ -47,13 +47,16 @@ def alert_on_report(run: Run, report: PublishedRun, previous: PublishedRun | Non
 
 
 def alert_on_failure(flow: Flow[Any, Any], flow_run: FlowRun, state: State) -> None:
-    """A flow's hook. After a crash it is run by the worker, or by `lsr serve`."""
+    """Send an alert for a flow run that failed or crashed.
+
+    It is a flow's hook. After a crash it is run by the worker, or by `lsr serve`.
+    """
     root = Path(flow_run.parameters["project_dir"]).expanduser()
     cause = re.sub(r"^Flow run encountered an exception: (\w+Error: )?", "", state.message or "")
     if flow_run.deployment_id:
         log.error("%s failed: %s", flow.name, cause)
     if flow_run.parent_task_run_id:
-        return  # the flow above it answers for it
+        return  # the parent flow sends the alert
     with only_a_warning("The alert of this failure was not sent"):
         body = f"{cause}\nPrefect's run: {url_for(flow_run) or flow_run.name}"
         alert = Alert("run_failed", f"{flow.name} {state.type.value.lower()}", body)
@@ -61,7 +64,7 @@ def alert_on_failure(flow: Flow[Any, Any], flow_run: FlowRun, state: State) -> N
 
 
 def check_channels(settings: AlertSettings) -> None:
-    """Raise now what would otherwise come to light only when an alert is needed."""
+    """Raise `SettingsError` if a channel is not set up, before any alert needs it."""
     if settings.url_env:
         _webhook_url(settings.url_env)
     if settings.block:
@@ -69,6 +72,7 @@ def check_channels(settings: AlertSettings) -> None:
 
 
 def send(alert: Alert, settings: AlertSettings, root: Path) -> None:
+    """Send the alert to each configured channel. A channel that fails only logs a warning."""
     subject, body = inert(f"{root.name}: {alert.subject}"), inert(alert.body)
     if settings.url_env:
         with only_a_warning(f'The alert "{alert.subject}" was not sent to the webhook'):
@@ -80,7 +84,10 @@ def send(alert: Alert, settings: AlertSettings, root: Path) -> None:
 
 
 def _settings_despite_faults(root: Path) -> AlertSettings:
-    """A slip elsewhere in `lsr.toml` is a likely cause of failure, and must not silence it."""
+    """Read the alert settings, even if the rest of `lsr.toml` is wrong.
+
+    A slip elsewhere in the file is a likely cause of failure, and must not silence its alert.
+    """
     with suppress(LsrError):
         return Project.open(root).settings.alerts
     text = (root / SETTINGS_FILE).read_text(encoding="utf-8-sig", errors="replace")
@@ -99,7 +106,10 @@ def _webhook_url(name: str) -> str:
 
 
 def _post(url: str, message: dict[str, Any]) -> None:
-    """The URL is a secret, and httpx's errors quote it, so none of their words are passed on."""
+    """Post the message to a webhook, retrying transient faults.
+
+    The URL is a secret, and httpx's errors quote it, so none of their words are passed on.
+    """
     for delay_s in (0, *_RETRY_DELAYS_S):
         time.sleep(delay_s)
         try:

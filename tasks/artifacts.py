@@ -1,31 +1,31 @@
-"""What a run's page in the Prefect UI shows: the budget, and the quality of the data."""
+"""The artifacts on a run's page in the Prefect UI: the budget, and the quality of the data."""
 
 import re
 from collections.abc import Iterable, Sequence
 
 import pandas as pd
-from prefect import task
 from prefect.artifacts import create_markdown_artifact
-from prefect.cache_policies import NO_CACHE
 
 from lsr_core.publishing.runs import PublishedRun
 from lsr_core.report.formats import BUDGET_HEADINGS
 from lsr_core.results.assemble import Tables
 from lsr_tasks.faults import only_a_warning
-from lsr_tasks.run import Run
+from lsr_tasks.run import Run, uncached_task
 
 _MOST_SITES = 10
 _MOST_FINDINGS = 50
 
 
-@task(name="summarise", cache_policy=NO_CACHE)
+@uncached_task("summarise")
 def summarise(run: Run, tables: Tables, report: PublishedRun) -> None:
+    """Show the budget and the findings as artifacts of the flow run."""
     with only_a_warning("The budget could not be shown in Prefect"):
         create_markdown_artifact(_budget(run, tables, report), key="budget", description="Budget")
     show_quality(tables["quality"])
 
 
 def show_quality(quality: pd.DataFrame) -> None:
+    """Show the findings as an artifact of the flow run."""
     with only_a_warning("The findings could not be shown in Prefect"):
         create_markdown_artifact(_quality(quality), key="data-quality", description="Data quality")
 
@@ -49,12 +49,12 @@ def _budget(run: Run, tables: Tables, report: PublishedRun) -> str:
     parts = [
         f"# Budget as of {run.as_of}",
         "**Simulated data: no works or cost here is real.**" if settings.simulated else "",
-        _text(settings.note),
-        _text(f"In {settings.costs.currency}{prices}. Percentiles do not add up."),
+        _escaped(settings.note),
+        _escaped(f"In {settings.costs.currency}{prices}. Percentiles do not add up."),
         _table(["Year from", *BUDGET_HEADINGS.values()], years, "---:"),
         "## The sites with most to spend on replacements",
         _table(["Site", "Expected"], sites, "---:"),
-        _text(f"Report: {report.location}"),
+        _escaped(f"Report: {report.location}"),
     ]
     return "\n\n".join(filter(None, parts))
 
@@ -67,10 +67,10 @@ def _quality(quality: pd.DataFrame) -> str:
         for (severity, code), rows in quality.groupby(["severity", "code"], sort=False)
     ]
     parts = ["# Data quality", _table(["Severity", "Code", "Findings", "Sites"], counts, "---")]
-    grave = quality[quality["severity"] != "info"]
-    if len(grave):
-        shown = grave.head(_MOST_FINDINGS)[["severity", "site_id", "message"]].fillna("")
-        cut = f": the first {len(shown)} of {len(grave):,}" if len(grave) > len(shown) else ""
+    notable = quality[quality["severity"] != "info"]
+    if len(notable):
+        shown = notable.head(_MOST_FINDINGS)[["severity", "site_id", "message"]].fillna("")
+        cut = f": the first {len(shown)} of {len(notable):,}" if len(notable) > len(shown) else ""
         parts += [
             f"## Errors and warnings{cut}",
             _table(["Severity", "Site", "Message"], shown.to_numpy(), "---"),
@@ -80,11 +80,11 @@ def _quality(quality: pd.DataFrame) -> str:
 
 def _table(headings: Sequence[str], rows: Iterable[Sequence[str]], alignment: str) -> str:
     rule = ["---", *[alignment] * (len(headings) - 1)]
-    lines = [headings, rule, *([_text(cell) for cell in row] for row in rows)]
+    lines = [headings, rule, *([_escaped(cell) for cell in row] for row in rows)]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-def _text(words: str) -> str:
-    """Markdown shows a character reference as its character, and never acts on it."""
+def _escaped(words: str) -> str:
+    """Escape text for Markdown with character references, which it shows and never acts on."""
     special = r"[\\`*_{}\[\]<>|&#!~$@:=+]|^-|(?<=www)\.|(?<=^\d)\."
     return re.sub(special, lambda found: f"&#{ord(found[0])};", " ".join(words.split()))

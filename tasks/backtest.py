@@ -3,8 +3,6 @@
 from dataclasses import replace
 
 import pandas as pd
-from prefect import task
-from prefect.cache_policies import NO_CACHE
 
 from lsr_core.backtest.methods import Row, score_window, summarise
 from lsr_core.backtest.outcomes import Outcomes, Window
@@ -17,18 +15,14 @@ from lsr_core.schemas.parquet import quality_frame
 from lsr_core.validation.results import check_tables
 from lsr_tasks.faults import RETRY_IO
 from lsr_tasks.progress import stage
-from lsr_tasks.run import Run
+from lsr_tasks.run import Run, uncached_task
 
 
-@task(
-    name="forecast from the past",
-    task_run_name="from {window.origin}",
-    cache_policy=NO_CACHE,
-    **RETRY_IO,
-)
+@uncached_task("forecast from the past", task_run_name="from {window.origin}", **RETRY_IO)
 def score_origin(
     run: Run, outcomes: Outcomes, window: Window, interval_years: float | None
 ) -> tuple[list[Row], list[Finding]]:
+    """Load the project as of the window's origin, and score each method's forecast from then."""
     with stage(f"forecast from {window.origin}", run.stage_seconds):
         # Ingested afresh: repairs and gap estimates must not draw on later readings either.
         runtime = Runtime(run.project.settings.dask.scheduler, needs_cluster=True)
@@ -36,8 +30,9 @@ def score_origin(
         return score_window(known, outcomes, window, interval_years)
 
 
-@task(name="validate scores", cache_policy=NO_CACHE)
+@uncached_task("validate scores")
 def tabulate_scores(rows: list[Row], findings: list[Finding]) -> Tables:
+    """Build and check the backtest's tables. Raise `DataError` if nothing was scored."""
     findings = list(dict.fromkeys(findings))
     if not rows:
         reasons = "".join(f"\n- {one.message}" for one in findings if one.severity != "info")

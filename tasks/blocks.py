@@ -4,7 +4,7 @@ from lsr_core.errors import SettingsError
 
 
 def read_block(name: str) -> str:
-    """The database URL in the Prefect Secret block of this name."""
+    """Read the database URL in the Prefect Secret block of this name."""
     from prefect.blocks.system import Secret
 
     try:

@@ -1,8 +1,5 @@
 """The task that makes a report's files for people."""
 
-from prefect import task
-from prefect.cache_policies import NO_CACHE
-
 from lsr_core.analysis import Analysis
 from lsr_core.bridge.baselines import change_tables
 from lsr_core.bridge.ends import End
@@ -17,10 +14,10 @@ from lsr_core.schemas.changes import CHANGE_TABLES
 from lsr_core.validation.results import check_tables
 from lsr_tasks.faults import RETRY_IO
 from lsr_tasks.progress import stage
-from lsr_tasks.run import Run
+from lsr_tasks.run import Run, uncached_task
 
 
-@task(name="present", cache_policy=NO_CACHE, **RETRY_IO)
+@uncached_task("present", **RETRY_IO)
 def present(run: Run, analysis: Analysis, tables: Tables) -> tuple[Tables, dict[str, bytes]]:
     """Add the bridges to the tables, and render the page and the workbook."""
     with stage("compare", run.stage_seconds) as progress:

@@ -1,4 +1,7 @@
-"""Prefect reads its settings once, on import: these functions must be called before that."""
+"""Set the environment variables that configure Prefect and switch off telemetry.
+
+Prefect reads its settings once, on import: these functions must be called before that.
+"""
 
 import os
 from pathlib import Path

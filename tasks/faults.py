@@ -1,4 +1,4 @@
-"""Which faults are tried again, and which may not fail a run."""
+"""Fault handling for tasks: what is retried, and what may not fail a run."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -12,35 +12,38 @@ from lsr_core.errors import LsrError
 from lsr_tasks.progress import log
 
 
-def _is_passing(task: Any, task_run: Any, state: State) -> bool:
+def _is_transient(task: Any, task_run: Any, state: State) -> bool:
     error = state.data
-    passing = isinstance(error, Exception) and may_pass(error)
-    if passing:
-        log.warning("%s: met a fault that may pass: %s", task.name, _words(error))
-    return passing
+    transient = isinstance(error, Exception) and may_pass(error)
+    if transient:
+        log.warning("%s: met a fault that may pass: %s", task.name, _safe_message(error))
+    return transient
 
 
 RETRY_IO: dict[str, Any] = {
     "retries": 3,
     "retry_delay_seconds": [2, 10, 45],
-    "retry_condition_fn": _is_passing,
+    "retry_condition_fn": _is_transient,
 }
-"""Options for a task that reads or writes. Bad data stays bad, so it is not tried again."""
+"""Retry options for a task that reads or writes. Bad data stays bad, so it is not retried."""
 
 
 @contextmanager
 def only_a_warning(what: str) -> Iterator[None]:
-    """For work that must not turn a published report into a failed run."""
+    """Log any exception as a warning that starts with `what`, and carry on.
+
+    It is for work that must not turn a published report into a failed run.
+    """
     try:
         yield
     except Exception as error:
-        log.warning("Warning: %s. %s", what, _words(error))
+        log.warning("Warning: %s. %s", what, _safe_message(error))
         with suppress(MissingContextError):
-            get_run_logger().warning("%s. %s", what, _words(error))
+            get_run_logger().warning("%s. %s", what, _safe_message(error))
 
 
-def _words(error: Any) -> str:
-    """Other libraries' messages may quote a secret URL."""
+def _safe_message(error: Any) -> str:
+    """Describe an error without other libraries' messages, which may quote a secret URL."""
     if isinstance(error, LsrError):
         return str(error)
     if isinstance(error, OSError) and error.strerror:

@@ -17,6 +17,7 @@ _SECONDS_BETWEEN_LINES = 10
 
 
 def log_to_stderr() -> None:
+    """Send lsr's log to standard error, unless it already has a handler."""
     if not log.handlers:
         handler = logging.StreamHandler()
         handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%H:%M:%S"))
@@ -27,7 +28,7 @@ def log_to_stderr() -> None:
 
 @contextmanager
 def stage(name: str, seconds: dict[str, float] | None = None) -> Iterator[Progress]:
-    """Yields the stage's progress callback, and adds the time that it took to `seconds`."""
+    """Show a stage while it lasts, yield its progress callback, and add its time to `seconds`."""
     started = time.monotonic()
     with _bar(name) if sys.stderr.isatty() else _lines(name) as progress:
         yield progress

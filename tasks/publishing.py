@@ -2,8 +2,7 @@
 
 from datetime import UTC, datetime
 
-from prefect import get_run_logger, task
-from prefect.cache_policies import NO_CACHE
+from prefect import get_run_logger
 
 from lsr_core.publishing.manifest import build_manifest
 from lsr_core.publishing.publish import publish
@@ -12,16 +11,18 @@ from lsr_core.publishing.runs import PublishedRun, Runs
 from lsr_core.results.assemble import Tables
 from lsr_tasks.faults import RETRY_IO, only_a_warning
 from lsr_tasks.progress import stage
-from lsr_tasks.run import Run
+from lsr_tasks.run import Run, uncached_task
 
 
-@task(name="find the last report", cache_policy=NO_CACHE, **RETRY_IO)
+@uncached_task("find the last report", **RETRY_IO)
 def last_report(run: Run) -> PublishedRun | None:
+    """Find the project's latest report, if it has one."""
     return Runs.reports(run.project).latest()
 
 
-@task(name="publish", cache_policy=NO_CACHE, **RETRY_IO)
+@uncached_task("publish", **RETRY_IO)
 def publish_run(run: Run, runs: Runs, tables: Tables, documents: dict[str, bytes]) -> PublishedRun:
+    """Publish the tables and documents, with their manifest, as a new run among `runs`."""
     with stage("publish"):
         manifest = build_manifest(run.loader.data, run.project.settings, run.stage_seconds)
         folder = publish(runs.location, tables, manifest, documents, run.started)
@@ -29,8 +30,9 @@ def publish_run(run: Run, runs: Runs, tables: Tables, documents: dict[str, bytes
     return PublishedRun(folder)
 
 
-@task(name="remove old runs", cache_policy=NO_CACHE)
+@uncached_task("remove old runs")
 def remove_old_runs(run: Run, runs: Runs) -> None:
+    """Apply `publish.keep_days`, if it is set. A fault only logs a warning."""
     if keep_days := run.project.settings.publish.keep_days:
         with only_a_warning("Old runs could not be removed"):
             for run_id in remove_old(runs, keep_days, datetime.now(UTC)):

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Literal, get_args, get_origin
 
 import in_memory
+import pytest
 import typer
 from pydantic import BaseModel
 
@@ -26,28 +27,34 @@ MANUAL = Path(__file__).parents[1] / "docs"
 MADE_BY_METHODS = {"lsr_core.decisions.UnitLifeLaw"}
 
 
-def arguments(name, thing):
-    yield f"python {name}"
-    is_error = inspect.isclass(thing) and issubclass(thing, Exception)
-    if name in MADE_BY_METHODS or is_error or not callable(thing):
-        return
-    parameters = inspect.signature(getattr(thing, "fn", thing)).parameters.values()
-    for position, one in enumerate(one for one in parameters if one.name != "self"):
-        place = "" if one.kind == one.KEYWORD_ONLY else f" at {position}"
-        yield f"python {name}({one.name}{place})"
-        if one.default is not one.empty:
-            yield f"python {name}({one.name}) is optional"
-
-
-def python_names():
+def public_objects():
+    """Each Python name in the manual, and each method listed beside it."""
     rows = re.findall(
         r"^\| `(lsr_\w+\.[\w.]+)` \|[^|]*\|(.*)$", (MANUAL / "api.md").read_text(), re.M
     )
     for name, methods in rows:
         thing = pkgutil.resolve_name(name)
-        yield from arguments(name, thing)
+        yield name, thing
         for method in re.findall(r"`(\w+)`", methods):
-            yield from arguments(f"{name}.{method}", getattr(thing, method))
+            yield f"{name}.{method}", getattr(thing, method)
+
+
+def parameters(name, thing):
+    is_error = inspect.isclass(thing) and issubclass(thing, Exception)
+    if name in MADE_BY_METHODS or is_error or not callable(thing):
+        return []
+    declared = inspect.signature(getattr(thing, "fn", thing)).parameters.values()
+    return [one for one in declared if one.name != "self"]
+
+
+def python_names():
+    for name, thing in public_objects():
+        yield f"python {name}"
+        for position, one in enumerate(parameters(name, thing)):
+            place = "" if one.kind == one.KEYWORD_ONLY else f" at {position}"
+            yield f"python {name}({one.name}{place})"
+            if one.default is not one.empty:
+                yield f"python {name}({one.name}) is optional"
 
 
 def flags():
@@ -111,6 +118,19 @@ def test_the_manual_names_every_command_flag_and_setting():
     keys = {name.split()[1].split(".")[-1] for name in settings(Settings, "")}
     keys |= {f"`{name.split()[1]}`" for name in manifest_keys()}
     assert {word for word in commands | keys if word not in manual} == set()
+
+
+@pytest.mark.parametrize("name", dict(public_objects()))
+def test_each_public_name_has_an_example_and_documents_its_arguments(name):
+    thing = pkgutil.resolve_name(name)
+    summary, *parts = re.split(r"^(\w[\w ]*)\n-{3,}$", inspect.getdoc(thing) or "", flags=re.M)
+    sections = dict(zip(parts[::2], parts[1::2], strict=True))
+    assert summary.strip()
+    assert ">>> " in sections.get("Examples", "")
+    # An entry is unindented, and may name several arguments: "low, high : float".
+    entries = re.findall(r"^([*\w][*\w, ]*?)(?: :.*)?$", sections.get("Parameters", ""), re.M)
+    documented = set(re.findall(r"\w+", " ".join(entries)))
+    assert {one.name for one in parameters(name, thing)} - documented == set()
 
 
 if __name__ == "__main__":

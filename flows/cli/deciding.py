@@ -1,9 +1,8 @@
-"""What the decision commands share: read the project, decide, check, publish and print."""
+"""The steps that the decision commands share: read the project, check, publish and print."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from datetime import UTC, datetime
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -32,6 +31,7 @@ _Section = TypeVar("_Section", bound=Section)
 
 
 def from_options(section: type[_Section], **values: Any) -> _Section:
+    """Build a section of the settings from a command's options, naming any fault by its flag."""
     try:
         return section.model_validate(values)
     except ValidationError as error:
@@ -39,28 +39,35 @@ def from_options(section: type[_Section], **values: Any) -> _Section:
 
 
 class Deciding:
+    """One run of a decision command, from opening the project to printing the result."""
+
     def __init__(self, kind: str, folder: Path, as_of: datetime | None) -> None:
         self._kind, self._project = kind, Project.open(folder)
         self._as_of = as_of.date() if as_of else self._project.today()
+        self._seconds: dict[str, float] = {}
 
     @property
     def settings(self) -> Settings:
         return self._project.settings
 
     def override(self, **sections: Section) -> None:
-        """Options take the place of settings, in the manifest too."""
+        """Replace sections of the settings with the command's options, in the manifest too."""
         self._project = replace(self._project, settings=self.settings.model_copy(update=sections))
 
-    def run(self, decide: Callable[[Analysis], Decision]) -> None:
-        seconds: dict[str, float] = {}
-        runtime = Runtime(self.settings.dask.scheduler, partial(stage, seconds=seconds))
-        analysis = Loader(self._project, self._as_of, runtime).analysis()
-        decision, data = decide(analysis), analysis.data
+    @cached_property
+    def analysis(self) -> Analysis:
+        """The project's analysis. The first read loads the data, so `override` must come before."""
+        runtime = Runtime(self.settings.dask.scheduler, partial(stage, seconds=self._seconds))
+        return Loader(self._project, self._as_of, runtime).analysis()
+
+    def publish(self, decision: Decision) -> None:
+        """Check, publish and print the decision's tables, then remove old runs."""
+        data = self.analysis.data
         set_aside = [finding for finding in data.findings if finding.severity == "error"]
         quality = quality_frame(dict.fromkeys([*set_aside, *decision.findings]))
         tables = {**decision.tables, "quality": quality}
         check_tables([DECLARATIONS[name] for name in tables], tables)
-        manifest = build_manifest(data, self.settings, seconds)
+        manifest = build_manifest(data, self.settings, self._seconds)
         runs = Runs.decisions(self._project, self._kind)
         print_decision(self._kind, PublishedRun(publish(runs.location, tables, manifest)))
         if keep_days := self.settings.publish.keep_days:

@@ -21,6 +21,7 @@ _MOST_ROWS = 15
 
 
 def print_decision(kind: str, run: PublishedRun) -> None:
+    """Print a published decision and its findings. `kind` is the command's name."""
     console = console_for(run)
     _PRINTERS[kind](console, run)
     quality = run.table("quality")
@@ -39,12 +40,13 @@ def _show(console: Console, headings: list[str], rows: Iterable[Iterable[object]
 
 
 def _money(run: PublishedRun, largest: float) -> tuple[Callable[[float], str], str]:
+    """Return a formatter for amounts up to `largest`, and the name of its unit."""
     money = Money.suiting(largest, run.settings().costs)
-    divisor, unit = money.divisor, money_unit(money)
-    return (
-        lambda amount: "" if pd.isna(amount) else f"{round(amount / divisor, 2) + 0.0:,.2f}",
-        unit,
-    )
+
+    def cell(amount: float) -> str:
+        return "" if pd.isna(amount) else f"{round(amount / money.divisor, 2) + 0.0:,.2f}"
+
+    return cell, money_unit(money)
 
 
 def _design(console: Console, run: PublishedRun) -> None:
@@ -61,16 +63,9 @@ def _design(console: Console, run: PublishedRun) -> None:
         console.print(f"The largest savings among {len(best)} sites, in {unit} a year")
         shown = best.head(_MOST_ROWS)
         labels = list(shown["site_id"])
-    rows = (
-        (
-            label,
-            row.mix,
-            f"{row.life_years:.1f}",
-            money(row.cost_per_year),
-            money(row.saving_per_year),
-        )
-        for label, row in zip(labels, shown.itertuples(), strict=True)
-    )
+    lives = shown["life_years"].map("{:.1f}".format)
+    costs, savings = shown["cost_per_year"].map(money), shown["saving_per_year"].map(money)
+    rows = zip(labels, shown["mix"], lives, costs, savings, strict=True)
     _show(console, ["", "Filters", "Life, years", "Cost", "Saving"], rows)
     console.print(
         f"The best designs save {money(best['saving_per_year'].sum())} a year in the long run, "
@@ -136,12 +131,11 @@ def _assist(console: Console, run: PublishedRun) -> None:
         rows = []
         for rule, label in RULE_NAMES.items():
             spans = intervals[(intervals["pair"] == pair) & (intervals["rule"] == rule)]
-            ages = age_spans(spans)
             cells = ["", "", ""]
             if len(today):
                 costs = (today.at[rule, f"{name}_cost_per_year"] for name in ("replace", "wait"))
                 cells = [today.at[rule, "advice"], *(f"{cost:,.2f}" for cost in costs)]
-            rows.append((label, *cells, ages))
+            rows.append((label, *cells, age_spans(spans)))
         _show(console, ["Judged over", "Advice", "Replace", "Wait", "Replace at ages"], rows)
 
 

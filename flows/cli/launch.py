@@ -20,7 +20,10 @@ from lsr_tasks.progress import log_to_stderr, stage
 
 @contextmanager
 def prefect_for(folder: Path) -> Iterator[Project]:
-    """Check the project's settings, which is quick, then reach a Prefect server, which is not."""
+    """Open the project and reach a Prefect server, for the flows run within.
+
+    The settings are checked first, because that is quick and reaching a server is not.
+    """
     project = Project.open(folder)
     with server_faults(connect(project.root)):
         yield project
@@ -54,9 +57,7 @@ def server_faults(server: OwnServer | None) -> Iterator[None]:
     try:
         yield
     except (httpx.HTTPError, RuntimeError) as error:
-        if not isinstance(error, httpx.HTTPError) and not isinstance(
-            error.__cause__, httpx.HTTPError
-        ):
+        if not any(isinstance(one, httpx.HTTPError) for one in (error, error.__cause__)):
             raise
         raise _no_answer(server, error) from None
 

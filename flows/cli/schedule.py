@@ -21,6 +21,7 @@ from lsr_tasks.progress import log
 
 
 def serve_nightly(project: Project, port: int) -> None:
+    """Serve the nightly flow until stopped. `port` is for the UI of the project's own server."""
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     server = connect(project.root, port)
     from prefect.schedules import Cron
@@ -67,7 +68,7 @@ def serve_nightly(project: Project, port: int) -> None:
 
 
 def clock_change(cron: str, zone: ZoneInfo, after: datetime) -> datetime | None:
-    """A coming time in a nightly schedule that the zone's clocks skip or repeat."""
+    """Find a coming time in a nightly schedule that the zone's clocks skip or repeat."""
     if cron.split()[1].startswith("*"):
         return None
     for due in islice(CronSim(cron, after), 800):
@@ -77,7 +78,10 @@ def clock_change(cron: str, zone: ZoneInfo, after: datetime) -> datetime | None:
 
 
 def _deployment_name(project: Project) -> str:
-    """Two projects on one server must not take each other's schedule."""
+    """Name the deployment after the project's folder and a hash of its path.
+
+    Two projects on one server must not take each other's schedule.
+    """
     words = re.sub(r"\W+", "-", project.root.name).strip("-")
     return f"{words}-{hashlib.sha256(os.fsencode(project.root)).hexdigest()[:6]}"
 

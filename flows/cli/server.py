@@ -25,8 +25,9 @@ _LEAST_FREE_BYTES = 2**20
 
 
 class OwnServer:
-    """Two servers must not share a SQLite file, so the second command waits for the first.
+    """A Prefect server in a child process, with its files in the project.
 
+    Two servers must not share a SQLite file, so the second command waits for the first.
     `lsr serve` never ends, so it leaves its address for other commands to use.
     """
 
@@ -37,8 +38,11 @@ class OwnServer:
         self.process: subprocess.Popen[bytes] | None = None
 
     def start(self, ui_port: int | None) -> str:
-        """Returns the API's URL at once. With a port, it also has the UI and the scheduler."""
-        if shared := self._take_turn():
+        """Start the server, or find that of `lsr serve`, and return the API's URL.
+
+        It does not wait for an answer. With a port, the server also has the UI and the scheduler.
+        """
+        if shared := self._acquire_lock():
             if ui_port:
                 raise SettingsError(f"`lsr serve` is already running for this project: {shared}.")
             return shared
@@ -78,15 +82,15 @@ class OwnServer:
         deadline = time.monotonic() + _START_S
         with httpx.Client(trust_env=False) as client:
             while not _answers(client, url):
-                if time.monotonic() > deadline or (
-                    self.process and self.process.poll() is not None
-                ):
+                exited = self.process and self.process.poll() is not None
+                if exited or time.monotonic() > deadline:
                     raise self.fault("did not start")
                 time.sleep(0.2)
         if self.process:
             self._unfinished.unlink(missing_ok=True)
 
     def fault(self, what: str) -> LsrError:
+        """Make the error for a server that failed. `what` says how, as in "has stopped"."""
         if shutil.disk_usage(self._home).free < _LEAST_FREE_BYTES:
             return LsrError(f"The disk that holds {self._home} is full. Make room, and run again.")
         return LsrError(
@@ -94,7 +98,8 @@ class OwnServer:
             f"{self._home} aside; it holds Prefect's run history and blocks, and no lsr data."
         )
 
-    def _take_turn(self) -> str | None:
+    def _acquire_lock(self) -> str | None:
+        """Wait for the project's lock, or return the URL of the `lsr serve` that holds it."""
         for second in range(_WAIT_S):
             with suppress(Timeout):
                 self._lock.acquire(timeout=1)
@@ -138,7 +143,7 @@ def _answers(client: httpx.Client, url: str) -> bool:
 
 
 def _exit_with_parent() -> None:
-    """The pipe closes however the parent ends, SIGKILL included."""
+    """End this process when the parent's pipe closes, as it does even after SIGKILL."""
     os.read(sys.stdin.fileno(), 1)
     os._exit(1)
 

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 
 def print_budget(run: PublishedRun) -> None:
+    """Print a report's budget, its changes since each baseline, and a count of its findings."""
     console, manifest = console_for(run), run.manifest
     budget, total, quality, sites = map(run.table, ("budget", "budget_total", "quality", "sites"))
     money = Money.suiting(budget["expected_cost"].max(), run.settings().costs)
@@ -40,7 +41,7 @@ def print_budget(run: PublishedRun) -> None:
 
 
 def print_site(run: PublishedRun, name: str) -> None:
-    """By its id, or failing that its name."""
+    """Print one site's budget, evidence and findings. `name` is its id, or else its name."""
     needed = ("sites", "site_budget", "quality", "input_commitments")
     tables = {table: run.table(table) for table in needed}
     site_id = _site_id(tables["sites"], name)
@@ -59,6 +60,7 @@ def print_site(run: PublishedRun, name: str) -> None:
 
 
 def print_bridge(bridge: "Bridge", start: PublishedRun, end: PublishedRun) -> None:
+    """Print the change in expected cost between two runs, by cause, and the sites moved most."""
     changes, console = bridge.by_cause(), console_for(end, start)
     money = Money.suiting(end.table("budget")["expected_cost"].max(), end.settings().costs)
     rounded = RoundedBridge.of(changes, money)
@@ -121,6 +123,7 @@ def _print_changes(console: Console, run: PublishedRun, money: Money) -> None:
 
 
 def print_backtest(run: PublishedRun) -> None:
+    """Print a backtest's scores for each quantity and method."""
     console = console_for(run)
     summary = run.table("backtest_summary")
     origins = run.table("backtest")["origin"].dt.date.unique()

@@ -1,4 +1,4 @@
-"""What all that is printed in a terminal has in common."""
+"""The console, tables and lists of findings that all terminal output shares."""
 
 from pathlib import Path
 from typing import Any
@@ -15,13 +15,17 @@ from lsr_core.report.formats import Money
 
 
 class _PlainConsole(Console):
-    """Every line and cell passes through here, so no name in one can command the terminal."""
+    """A console that makes all text printable, so that no name can command the terminal.
+
+    Every line and cell passes through `render_str`.
+    """
 
     def render_str(self, text: str, **options: Any) -> Text:
         return super().render_str(printable(text), **options)
 
 
 def console_for(*runs: PublishedRun) -> Console:
+    """Make a console, and print the runs' notes and any warning that their data is simulated."""
     console = _PlainConsole(markup=False, highlight=False, emoji=False)
     console.print()
     if any(run.manifest["simulated"] for run in runs):
@@ -32,10 +36,12 @@ def console_for(*runs: PublishedRun) -> Console:
 
 
 def money_unit(money: Money) -> str:
+    """Name the unit of money, with its price year if it has one."""
     return money.unit + (f" at {money.prices}" if money.price_year else "")
 
 
 def figures_table(first: str, *others: str) -> Table:
+    """Make a table with a column of labels, then right-aligned columns of figures."""
     table = Table(box=box.HORIZONTALS, pad_edge=False, collapse_padding=True)
     table.add_column(first, overflow="fold")
     for heading in others:
@@ -44,7 +50,7 @@ def figures_table(first: str, *others: str) -> Table:
 
 
 def shown_location(run: PublishedRun) -> str:
-    """Where it is, by the name that does not change if it has one."""
+    """Return the run's location, as the `latest` link if that points to it."""
     folder = Path(run.location)
     latest = folder.parent / "latest"
     return str(latest) if latest.resolve() == folder.resolve() else run.location

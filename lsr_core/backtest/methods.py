@@ -26,7 +26,7 @@ Row = dict[str, Any]
 
 @dataclass(frozen=True)
 class _Prediction:
-    """One site over a window, with an entry for each future."""
+    """One site's forecast over a window, with an entry for each future."""
 
     replacements: Floats
     remaining_years: Floats
@@ -49,9 +49,8 @@ def score_window(
         message = f"No forecast could have been made on {window.origin}: {reason}"
         return [], [*findings, CODES.origin_skipped.found(message)]
     try:
-        predictions["papers"] = _modelled(
-            replace(ours, settings=_as_in_the_papers(settings)), window
-        )
+        papers = replace(ours, settings=_as_in_the_papers(settings))
+        predictions["papers"] = _modelled(papers, window)
     except DataError:
         message = f"On {window.origin} the records were too few for the papers' method."
         findings.append(CODES.method_skipped.found(message))
@@ -66,11 +65,8 @@ def score_window(
     findings.append(CODES.fixed_interval.found(message))
 
     scored = [site for site in sites if outcomes.can_score(site.site_id, window)]
-    findings += [
-        CODES.site_not_scored.found(site_id=site.site_id)
-        for site in sites
-        if not outcomes.can_score(site.site_id, window)
-    ]
+    unscored = [site for site in sites if not outcomes.can_score(site.site_id, window)]
+    findings += [CODES.site_not_scored.found(site_id=site.site_id) for site in unscored]
     rows = [
         {"method": method, "origin": window.origin, "years": window.years, **row}
         for method, by_site in predictions.items()
@@ -80,6 +76,7 @@ def score_window(
 
 
 def summarise(rows: pd.DataFrame) -> pd.DataFrame:
+    """Average the scores for each quantity and method, as in `backtest_summary`."""
     error = rows["expected"] - rows["actual"]
     order = {
         name: pd.Categorical(rows[name], BACKTEST.column(name).choices)
@@ -97,6 +94,8 @@ def summarise(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _as_in_the_papers(settings: Settings) -> Settings:
+    """Return the settings of the papers' method, which plugs in its estimates."""
+
     def automatic(section: Any, **others: Any) -> Any:
         return section if section.values else section.model_copy(update={"model": "auto", **others})
 
@@ -124,7 +123,10 @@ def _modelled(analysis: Analysis, window: Window) -> dict[str, _Prediction]:
 
 
 def _fixed_interval(site: SiteHistory, window: Window, interval_years: float) -> _Prediction:
-    """Overdue media is replaced at once, and media of unknown age is taken as half way."""
+    """Predict by the rule "replace every `interval_years`".
+
+    Overdue media is replaced at once, and media of unknown age is taken as half way.
+    """
     age_years = interval_years / 2 if site.media.age_years is None else site.media.age_years
     first_years = max(interval_years - age_years, 0)
     count = max(np.floor((window.years - first_years) / interval_years) + 1, 0)
@@ -144,11 +146,11 @@ def _scores(
         actual = site.costs.per_replacement * len(events)
         total_spend, total_actual = total_spend + spend, total_actual + actual
         results = {"site_spend": score(spend, actual)}
-        # Media that was replaced early never showed how long it would have lasted.
+        # The life of media that was replaced early is right-censored, so it is not scored.
         if not events or events[0][1]:
-            lasted = years_between(window.origin, events[0][0]) if events else window.years
-            cut = np.minimum(predicted.remaining_years, window.years)
-            results["remaining_life"] = score(cut, lasted)
+            actual_years = years_between(window.origin, events[0][0]) if events else window.years
+            censored_years = np.minimum(predicted.remaining_years, window.years)
+            results["remaining_life"] = score(censored_years, actual_years)
         volume_ml = outcomes.volume_ml(site.site_id, window)
         if predicted.volume_ml is not None and volume_ml is not None:
             results["volume"] = score(predicted.volume_ml, volume_ml)

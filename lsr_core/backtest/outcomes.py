@@ -1,4 +1,4 @@
-"""What happened, by today's records, and the past dates from which it can be scored."""
+"""The outcomes in today's records, and the past dates from which they can be scored."""
 
 from dataclasses import dataclass, replace
 from datetime import date
@@ -21,6 +21,8 @@ _MOST_ESTIMATED_SHARE = 0.05
 
 @dataclass(frozen=True)
 class Window:
+    """The whole years that follow a past forecast's origin."""
+
     origin: date
     years: int
 
@@ -30,7 +32,7 @@ class Window:
 
 
 class Outcomes:
-    """Each site's replacements, as (day, worn), and its meters."""
+    """The record of what happened: each site's replacements, as (day, worn), and its meters."""
 
     def __init__(self, data: ProjectData) -> None:
         self.today = data.as_of
@@ -40,7 +42,7 @@ class Outcomes:
             for site_id, replacements in site_replacements(data).items()
         }
         for events in self._events.values():
-            # One replacement, logged twice.
+            # Events this close together are one replacement, logged twice.
             events[1:] = [new for old, new in pairwise(events) if new[0] - old[0] > SAME_EVENT]
         self._first_days = [record.first_day for record in self._meters.values() if record]
         self._first_days += [day for events in self._events.values() for day, _ in events]
@@ -51,7 +53,10 @@ class Outcomes:
                 self._events[site_id] = sorted([*self._events[site_id], (installed, True)])
 
     def windows(self, years: int, most: int) -> list[Window]:
-        """From each anniversary of today, for as many of `years` as have since passed."""
+        """List windows from up to `most` past anniversaries of today, oldest first.
+
+        Each runs for as many of `years` as have since passed.
+        """
         last = self.today.replace(day=28) if f"{self.today:%m%d}" == "0229" else self.today
         earliest = min(self._first_days, default=last)
         earliest += relativedelta(years=_FEWEST_YEARS_OF_HISTORY)
@@ -69,16 +74,17 @@ class Outcomes:
         return windows
 
     def can_score(self, site_id: str, window: Window) -> bool:
-        """The site must have been in service at the origin, and have some dated media."""
+        """Say whether the site was in service at the origin, and has some dated media."""
         events, meters = self._events[site_id], self._meters[site_id]
         running = bool(meters) and meters.first_day < window.origin
         return bool(events) and (running or events[0][0] <= window.origin)
 
     def replacements(self, site_id: str, window: Window) -> list[tuple[date, bool]]:
+        """List the site's replacements within the window, as (day, worn)."""
         return [event for event in self._events[site_id] if window.origin < event[0] <= window.end]
 
     def lives_years(self, until: date) -> list[float]:
-        """The calendar lives of the worn media that had been replaced by then."""
+        """List the calendar lives of the worn media that had been replaced by `until`."""
         return [
             years_between(start, end)
             for events in self._events.values()
@@ -87,7 +93,7 @@ class Outcomes:
         ]
 
     def volume_ml(self, site_id: str, window: Window) -> float | None:
-        """`None` unless the meters measured nearly all of it."""
+        """Return the site's volume in the window, or `None` unless nearly all was measured."""
         volume = self._meters[site_id].volume(window.origin, window.end, 0.0)
         measured = volume.estimated_ml < _MOST_ESTIMATED_SHARE * volume.total_ml
         return volume.total_ml if measured else None

@@ -6,7 +6,9 @@ from lsr_core.common.arrays import Floats
 
 
 def crps(outcomes: Floats, actual: float) -> float:
-    """E|X - y| - E|X - X'| / 2. For a single-valued forecast it is the absolute error.
+    """Compute the continuous ranked probability score, E|X - y| - E|X - X'| / 2.
+
+    For a single-valued forecast it is the absolute error.
 
     >>> crps(np.array([0.0, 1.0]), 1.0)
     0.25
@@ -17,7 +19,7 @@ def crps(outcomes: Floats, actual: float) -> float:
 
 
 def covered(outcomes: Floats, actual: float) -> float:
-    """Whether P10 to P90 holds the actual value.
+    """Score, from 0 to 1, whether P10 to P90 holds the actual value.
 
     Replacements come whole, so many futures tie with it. It then counts for the share of those
     ties that rank from 10% to 90%, which makes a calibrated forecast score 0.8 on average.
@@ -33,7 +35,7 @@ def covered(outcomes: Floats, actual: float) -> float:
 
 
 def score(outcomes: Floats, actual: float) -> dict[str, float]:
-    """The forecast's columns of the `backtest` table."""
+    """Compute one forecast's columns of the `backtest` table."""
     p10, p50, p90 = np.percentile(outcomes, [10, 50, 90], method="inverted_cdf")
     return {
         "expected": float(outcomes.mean()),

@@ -1,4 +1,4 @@
-"""What to do about the forecast: design, scenarios, levelling, and the plant around the filters."""
+"""Decisions that follow from the forecast: design, scenarios, levelling, and supporting plant."""
 
 from lsr_core.analysis import Analysis as Context
 from lsr_core.decisions.assist import Choice, DutyAssist, UnitLifeLaw

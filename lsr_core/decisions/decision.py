@@ -1,4 +1,4 @@
-"""What every decision gives, and how it is made from an analysis."""
+"""The result that every decision gives, and helpers for making one from an analysis."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -17,7 +17,21 @@ from lsr_core.schemas.registry import as_declared
 
 @dataclass(frozen=True)
 class Decision:
-    """Tables by name, with the data dictionary's columns even if they have no rows."""
+    """The result of a decision: its tables and its findings.
+
+    Parameters
+    ----------
+    tables : dict of str to DataFrame
+        Tables by name. Each has the data dictionary's columns, even if it has no rows.
+    findings : tuple of Finding, default ()
+        The decision's own findings, then the warnings and errors of any forecast under it.
+
+    Examples
+    --------
+    >>> decision = Decision({"design_mix": pd.DataFrame()})
+    >>> list(decision.tables["design_mix"].columns), decision.findings
+    (['site_id', 'rank', 'supplier', 'filters'], ())
+    """
 
     tables: dict[str, pd.DataFrame]
     findings: tuple[Finding, ...] = ()
@@ -30,7 +44,7 @@ _Decide = TypeVar("_Decide", bound=Callable[..., Decision])
 
 
 def on_forecast(stage: str) -> Callable[[_Decide], _Decide]:
-    """Make a decision a stage, whose findings end with the warnings of the forecast under it."""
+    """Make a decorator that runs a decision as a stage, and adds its forecast's warnings."""
 
     def decorate(decide: _Decide) -> _Decide:
         @wraps(decide)
@@ -46,11 +60,15 @@ def on_forecast(stage: str) -> Callable[[_Decide], _Decide]:
 
 
 def known_sites(context: Analysis, names: Iterable[str], setting: str) -> list[str]:
+    """Return the site id that each name stands for, or raise a `SettingsError` on `setting`."""
     return spelt_as(names, [site.site_id for site in context.sites], setting, "site")
 
 
 def spelt_as(names: Iterable[str], known: Iterable[str], setting: str, kind: str) -> list[str]:
-    """Each name as it is known, whatever its case and spacing. An unknown one is an error."""
+    """Return each name in its known spelling, whatever its case and spacing.
+
+    An unknown name raises a `SettingsError`, which suggests the nearest known one.
+    """
     spellings = {fold(name): name for name in known}
     found = []
     for name in names:

@@ -1,6 +1,7 @@
 """The best design for each of a project's sites, from its fitted life and workload."""
 
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,10 +18,46 @@ OWN_MEDIA = "today's media"
 
 @on_forecast("design")
 def design_sites(context: Analysis, bounds: DesignSettings, only: Collection[str] = ()) -> Decision:
-    """`only` names the sites to design; by default all."""
-    own_bounds = dict(
-        zip(known_sites(context, bounds.sites, "design.sites"), bounds.sites.values(), strict=True)
-    )
+    """Find each site's number of filters, and mix of suppliers, with the lowest long-run cost.
+
+    This is `lsr design`. A site with no flow is left out, with a finding.
+
+    Parameters
+    ----------
+    context : Context
+        A project, from `lsr_core.study.open_study`.
+    bounds : DesignSettings
+        The fewest and most filters to consider at each site.
+    only : collection of str, default ()
+        The ids of the sites to design. By default, all.
+
+    Returns
+    -------
+    Decision
+        The tables `design`, `design_curve` and `design_mix`. Rank 0 is today's design.
+
+    Raises
+    ------
+    SettingsError
+        If `bounds` or `only` names an unknown site.
+    DataError
+        If the project's data cannot give a forecast.
+
+    References
+    ----------
+    Ye, Revie & Walls (2014), A Load Sharing System Reliability Model with Managed Component
+    Degradation, eq. 12.
+
+    Examples
+    --------
+    >>> from lsr_core.study import open_study
+    >>> study = open_study("works")  # doctest: +SKIP
+    >>> decision = design_sites(study, DesignSettings(filters=(4, 10)))  # doctest: +SKIP
+    >>> sorted(decision.tables)  # doctest: +SKIP
+    ['design', 'design_curve', 'design_mix']
+    """
+    bounded = known_sites(context, bounds.sites, "design.sites")
+    own_bounds = dict(zip(bounded, bounds.sites.values(), strict=True))
     chosen = known_sites(context, only, "--site")
     ranked, curve, mixes, findings = [], [], [], []
     for site in context.sites:
@@ -33,7 +70,7 @@ def design_sites(context: Analysis, bounds: DesignSettings, only: Collection[str
         findings += [_no_life(one) for one in site.suppliers if one not in lives]
         if _compared_as_stated(site):
             findings.append(CODES.supplier_life_as_stated.found())
-        figures = {
+        figures: dict[str, Any] = {
             "life_years": list(lives.values()),
             "filter_cost": [supplier.filter_cost for supplier in lives],
             "operating_cost": [supplier.operating_cost for supplier in lives],
@@ -42,8 +79,8 @@ def design_sites(context: Analysis, bounds: DesignSettings, only: Collection[str
         }
         near = max(site.filters - bounds.within, 1), site.filters + bounds.within
         fewest, most = own_bounds.get(site.site_id) or bounds.filters or near
-        found = best_designs(**figures, fewest_filters=fewest, most_filters=most)  # type: ignore[arg-type]
-        today = prices(**figures).design([supplier.filters for supplier in lives])  # type: ignore[arg-type]
+        found = best_designs(**figures, fewest_filters=fewest, most_filters=most)
+        today = prices(**figures).design([supplier.filters for supplier in lives])
         names = [supplier.name or OWN_MEDIA for supplier in lives]
         for rank, design in enumerate([today, *found.ranked]):
             ranked.append({"rank": rank, **_row(site, design, today, names)})
@@ -59,7 +96,7 @@ def design_sites(context: Analysis, bounds: DesignSettings, only: Collection[str
 
 
 def _lives_years(context: Analysis, site: SiteHistory) -> tuple[dict[Supplier, float], float]:
-    """One filter's life with each supplier's media, and the workload's overshoot.
+    """Return one filter's life with each supplier's media, and the workload's overshoot, in years.
 
     Cost goes with one over the life, so the posterior is summed up by its harmonic mean.
     """
@@ -74,18 +111,17 @@ def _lives_years(context: Analysis, site: SiteHistory) -> tuple[dict[Supplier, f
 
 
 def _compared_as_stated(site: SiteHistory) -> bool:
+    """Say whether a supplier's stated life is compared with a fitted one, without rescaling."""
     stated = [supplier.name for supplier in site.suppliers if supplier.life_ml]
     return bool(stated) and site.supplier not in stated and not site.expert_life_ml
 
 
 def _row(site: SiteHistory, design: Design, today: Design, names: list[str]) -> dict[str, object]:
-    parts = (
-        f"{count} of {name}" for name, count in zip(names, design.filters, strict=True) if count
-    )
+    counts = zip(names, design.filters, strict=True)
     return {
         "site_id": site.site_id,
         "filters": sum(design.filters),
-        "mix": ", ".join(parts),
+        "mix": ", ".join(f"{count} of {name}" for name, count in counts if count),
         "life_years": design.life_years,
         "cost_per_year": design.cost_per_year,
         "saving_per_year": today.cost_per_year - design.cost_per_year,

@@ -28,6 +28,10 @@ _TABLES = ("loadshare", "loadshare_parameters", "loadshare_survival", "loadshare
 
 
 def fit_failure_log(data: ProjectData) -> Decision:
+    """Fit the load-sharing model to each group of sets, from the log up to the as-of date.
+
+    A group that cannot be fitted gives a finding and no rows.
+    """
     today = pd.Timestamp(data.as_of)
     log = data.table(FAILURES)
     log = log[log["started_on"] < today]
@@ -56,7 +60,7 @@ def fit_failure_log(data: ProjectData) -> Decision:
 
 
 def _stages(rows: pd.DataFrame, units: int, today: pd.Timestamp) -> tuple[Floats, np.ndarray]:
-    """One set's years in each stage, and whether a failure ended it."""
+    """Return one set's years in each stage, and whether a failure ended the stage."""
     failures = sorted(rows.loc[rows["failed_on"] < today, "failed_on"])
     end = max([min([today, *rows["ended_on"].dropna()]), *failures])
     moments = [rows["started_on"].iloc[0], *failures, *[end] * (units - len(failures))]
@@ -65,6 +69,7 @@ def _stages(rows: pd.DataFrame, units: int, today: pd.Timestamp) -> tuple[Floats
 
 
 def _results(gaps_years: Floats, failed: np.ndarray) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Yield one group's rows, each with its table's name. Both arrays are (sets, stages)."""
     counts, units = failed.sum(axis=0), failed.shape[1]
     fit = fit_load_share(counts.tolist(), gaps_years.sum(axis=0).tolist())
     for stage in range(units):

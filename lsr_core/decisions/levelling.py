@@ -13,15 +13,17 @@ _MOST_NODES = 1000
 
 @dataclass(frozen=True)
 class Schedule:
+    """One option for each site, and their total cost."""
+
     choices: Integers
-    """Each site's option."""
+    """The index of each site's chosen option."""
     cost: float
     gap: float
-    """No schedule within the caps costs less by more than this."""
+    """The optimality gap: no schedule within the caps costs less by more than this."""
 
 
 def level(costs: Floats, spends: Floats, caps: Floats) -> Schedule | None:
-    """The cheapest schedule, or `None` if the search finds none within the caps.
+    """Find the cheapest schedule, or `None` if the search finds none within the caps.
 
     `costs` has shape (sites, options), with infinity for an option that a site does not have;
     `spends` has shape (sites, options, years).
@@ -35,7 +37,7 @@ def level(costs: Floats, spends: Floats, caps: Floats) -> Schedule | None:
     floor = costs.min(axis=1)
     extra = (costs - floor[:, None])[problem.open]
     unit = extra.max() or 1.0
-    result = problem.solve(np.append(extra / unit, 0), most_factor=1.0, gap=1e-6)
+    result = problem.solve(np.append(extra / unit, 0), most_factor=1.0)
     if result.x is None:
         return None
     choices = problem.choices(result.x)
@@ -46,17 +48,22 @@ def level(costs: Floats, spends: Floats, caps: Floats) -> Schedule | None:
 def smallest_cap_factor(
     costs: Floats, spends: Floats, caps: Floats
 ) -> tuple[float, float, Integers]:
-    """The least multiple of the caps that a schedule was found to fit, a bound below which none
-    can, and that schedule's choices."""
+    """Search for the least multiple of the caps that some schedule fits.
+
+    Return the multiple found, a bound below which no schedule fits, and the schedule's choices.
+    """
     problem = _Problem(costs, spends, caps)
-    result = problem.solve(np.append(np.zeros(problem.open.sum()), 1), np.inf, gap=1e-6)
+    result = problem.solve(np.append(np.zeros(problem.open.sum()), 1), most_factor=np.inf)
     choices = problem.choices(result.x)
     factor = float((spends[np.arange(len(costs)), choices].sum(axis=0) / caps).max())
     return factor, min(float(result.mip_dual_bound), factor), choices
 
 
 class _Problem:
-    """A yes or no for each option, and last the multiple of the caps that spend stays within."""
+    """The mixed-integer linear programme.
+
+    It has a binary variable for each option, and last the multiple of the caps that bounds spend.
+    """
 
     def __init__(self, costs: Floats, spends: Floats, caps: Floats) -> None:
         if np.shape(spends) != (*np.shape(costs), len(caps)) or not np.all(np.asarray(caps) > 0):
@@ -73,14 +80,14 @@ class _Problem:
             optimize.LinearConstraint(within, ub=0),
         ]
 
-    def solve(self, objective: Floats, most_factor: float, gap: float) -> optimize.OptimizeResult:
-        whole = np.arange(len(objective)) < len(objective) - 1
+    def solve(self, objective: Floats, most_factor: float) -> optimize.OptimizeResult:
+        is_integer = np.arange(len(objective)) < len(objective) - 1
         return optimize.milp(
             objective,
-            integrality=whole,
-            bounds=optimize.Bounds(0, np.where(whole, 1, most_factor)),
+            integrality=is_integer,
+            bounds=optimize.Bounds(0, np.where(is_integer, 1, most_factor)),
             constraints=self._constraints,
-            options={"node_limit": _MOST_NODES, "mip_rel_gap": gap},
+            options={"node_limit": _MOST_NODES, "mip_rel_gap": 1e-6},
         )
 
     def choices(self, solution: Floats) -> Integers:

@@ -20,11 +20,13 @@ _LEAST_DISCOUNT_RATE = 1e-4
 
 @dataclass(frozen=True)
 class Option:
+    """A priced choice for one site: a planned date, or `None` for running to wear-out."""
+
     planned_years: float | None
     cost: float
-    """Expected and discounted, of this and every later replacement."""
+    """The expected discounted cost of this and every later replacement."""
     spend: Floats
-    """Expected, in each period."""
+    """The expected spend in each period."""
     chance_as_planned: float
 
 
@@ -37,7 +39,10 @@ def price_options(
     premium: float,
     discount_rate: float,
 ) -> list[Option]:
-    """A date of `None` is running to wear-out, as all later sets do, at the premium."""
+    """Price replacing a site's media at each date, in years from the as-of date.
+
+    A date of `None` is running to wear-out, as all later sets do, at the premium.
+    """
     price, edges = site.costs.per_replacement, simulation.calendar.edge_years
     force = np.log1p(max(discount_rate, _LEAST_DISCOUNT_RATE))
     if law is None:
@@ -61,7 +66,7 @@ def simulate_spend(
     dates_years: list[float | None],
     premium: float,
 ) -> list[Floats]:
-    """For each date, the site's spend in each future and period."""
+    """Simulate the site's replacement spend, (futures, periods), for each planned date."""
     price, edges = site.costs.per_replacement, simulation.calendar.edge_years
     if law is None:
         return [price * idle_forecast(simulation, 1, y).simulated_replacements for y in dates_years]
@@ -83,41 +88,40 @@ def _idle_option(simulation: Simulation, years: float | None, price: float, forc
 
 
 class _LifelongCost:
-    """Discounted replacements for ever, so that no horizon makes putting one off look free.
+    """The discounted cost of a site's replacements over an infinite horizon.
 
-    After the first, a node's cost is (1 + premium)·f / (1 - f), with f = E[exp(-δT)].
+    A finite horizon would make putting one off look free. After the first replacement, a node's
+    cost is (1 + premium)·f / (1 - f), with f = E[exp(-δT)] and δ the force of interest.
     """
 
     def __init__(self, model: SiteModel, premium: float, force: float) -> None:
         nodes, self._premium, self._force = model.nodes, premium, force
-        last_years = max(
-            longest_years(life, nodes.process) for life in (nodes.current, nodes.later)
-        )
+        lives = nodes.current, nodes.later
+        last_years = max(longest_years(life, nodes.process) for life in lives)
         cdf, first = model.tabulate(last_years)
         knots = finer_knots(cdf, 4)
         # 1 - f is δ∫exp(-δt)(1 - F), which stays precise when δ is tiny.
-        lasting = np.diff(knots)[:, None] - np.diff(cdf.antiderivative()(knots), axis=0)
-        shortfall = (-np.diff(np.exp(-force * knots)) / np.diff(knots)) @ lasting
+        survival_years = np.diff(knots)[:, None] - np.diff(cdf.antiderivative()(knots), axis=0)
+        shortfall = (-np.diff(np.exp(-force * knots)) / np.diff(knots)) @ survival_years
         afterwards = (1 + premium) * (1 / np.clip(shortfall, 1e-12, 1) - 1)
         weights = np.column_stack([nodes.weights, nodes.weights * afterwards])
-        self._whole, self._curves = weights.sum(axis=0), PPoly(first.c @ weights, first.x)
-        # A fifth of the clock's paths are plenty for a sum over all time.
+        self._totals, self._curves = weights.sum(axis=0), PPoly(first.c @ weights, first.x)
+        # A fifth of the demand paths are plenty for a sum over all time.
         self._paths = DemandPaths(model.drawn.paths.operational_years[::5])
-        self._years = np.append(
-            np.arange(0, 12, 1 / 24), np.geomspace(12, 12 + 3 * last_years, 150)
-        )
+        tail_years = np.geomspace(12, 12 + 3 * last_years, 150)
+        self._years = np.append(np.arange(0, 12, 1 / 24), tail_years)
         self._worn = self._worn_by(self._years)
 
     def _worn_by(self, years: Floats) -> Floats:
-        """The chance of having worn out, and the same weighted by the cost of all later sets."""
+        """Return the chance of wear-out by each time, plain and weighted by later sets' cost."""
         return self._curves(np.minimum(self._paths.at(years), self._curves.x[-1])).mean(axis=0)
 
     def until(self, planned_years: float | None) -> float:
-        """In units of one planned replacement."""
+        """Return the cost with this planned date, in units of one planned replacement."""
         end = self._years[-1] if planned_years is None else planned_years
         before = self._years < end
         years = np.append(self._years[before], end)
         worn = np.vstack([self._worn[before], self._worn_by(years[-1:])])
         discount = np.exp(-self._force * (years[:-1] + years[1:]) / 2)
         wearing_out = discount @ np.diff(worn, axis=0) @ [1 + self._premium, 1]
-        return float(wearing_out + np.exp(-self._force * end) * (self._whole - worn[-1]).sum())
+        return float(wearing_out + np.exp(-self._force * end) * (self._totals - worn[-1]).sum())

@@ -18,7 +18,10 @@ RULE_NAMES = {"cut_off": "The long run", "future_cost": "From today", "whole_cyc
 
 
 def advise_pairs(pairs: Sequence[AssistPair], as_of: date, age_years: float | None) -> Decision:
-    """For an assist unit that fails today. `age_years` stands in for each main unit's own age."""
+    """Advise each pair whether to replace an assist unit that fails on `as_of`.
+
+    `age_years`, if given, stands in for each main unit's own age.
+    """
     advice, intervals, curves, findings = [], [], [], []
     for settings in pairs:
         pair, label = _pair(settings), {"pair": settings.name}
@@ -54,7 +57,7 @@ def advise_pairs(pairs: Sequence[AssistPair], as_of: date, age_years: float | No
 
 
 def age_spans(intervals: pd.DataFrame) -> str:
-    """Rows of `assist_intervals`, in words."""
+    """Put rows of `assist_intervals` into words."""
 
     def words(start: float, end: float) -> str:
         if pd.isna(end):

@@ -16,13 +16,45 @@ from lsr_core.forecast.site import committed_years
 from lsr_core.history.site import SiteHistory
 from lsr_core.project.settings.decisions import PlanSettings
 
-# An option that would almost never be reached is no plan.
+# A date is offered only if the media has at least this chance of lasting until it.
 _LEAST_CHANCE = 0.01
 
 
 @on_forecast("plan")
 def plan_replacements(context: Analysis, wanted: PlanSettings) -> Decision:
-    """If no plan fits the caps, the plan is for the smallest that one does, with a finding."""
+    """Choose which sites to replace early, and when, to keep each year's spend within a cap.
+
+    This is `lsr plan`. It minimises the expected discounted cost of all future replacements, with
+    each whole year's expected spend capped. If no plan fits the caps, the plan is for the smallest
+    that one does, with a `cap_too_low` finding.
+
+    Parameters
+    ----------
+    context : Context
+        A project, from `lsr_core.study.open_study`.
+    wanted : PlanSettings
+        The cap, and the premium on a replacement at wear-out.
+
+    Returns
+    -------
+    Decision
+        The tables `plan`, `plan_years` and `plan_summary`.
+
+    Raises
+    ------
+    DataError
+        If the project's data cannot give a forecast.
+    ValueError
+        If there are several caps, but not one for each whole year of the budget.
+
+    Examples
+    --------
+    >>> from lsr_core.study import open_study
+    >>> study = open_study("works")  # doctest: +SKIP
+    >>> decision = plan_replacements(study, PlanSettings(cap=19e6, premium=0.3))  # doctest: +SKIP
+    >>> sorted(decision.tables)  # doctest: +SKIP
+    ['plan', 'plan_summary', 'plan_years']
+    """
     sites, calendar = context.sites, context.simulation.calendar
     whole = ~calendar.partial
     options = []
@@ -71,7 +103,7 @@ def plan_replacements(context: Analysis, wanted: PlanSettings) -> Decision:
 
 
 def _options(context: Analysis, site: SiteHistory, premium: float) -> list[Option]:
-    """First what happens with no plan; then, unless that is a commitment, each year's start."""
+    """List a site's options: no plan first, then each year's start unless it is committed."""
     simulation, law = context.simulation, context.workload.laws.get(site.site_id)
     dates_years = [committed_years(site, simulation)]
     if site.committed_on is None and law is not None:
@@ -86,6 +118,7 @@ def _options(context: Analysis, site: SiteHistory, premium: float) -> list[Optio
 def _schedule(
     context: Analysis, costs: Floats, spends: Floats, caps: Floats
 ) -> tuple[Schedule, Floats, tuple[Finding, ...]]:
+    """Return the best schedule, the caps that it fits, and a finding if they had to be raised."""
     if schedule := level(costs, spends, caps):
         return schedule, caps, ()
     factor, bound, choices = smallest_cap_factor(costs, spends, caps)
@@ -110,18 +143,15 @@ def _schedule(
 def _simulated(
     context: Analysis, options: list[list[Option]], chosen: list[Option], premium: float
 ) -> Floats:
-    """Spend without the plan and with it, in fresh futures that had no part in choosing it."""
+    """Simulate spend without the plan and with it, in futures that had no part in choosing it."""
     simulation = context.simulate(context.data.as_of, context.streams.within("plan"))
     totals = np.zeros((2, simulation.count, len(simulation.calendar.partial)))
 
     def simulate(row: int) -> list[Floats]:
-        site, dates_years = (
-            context.sites[row],
-            [options[row][0].planned_years, chosen[row].planned_years],
-        )
-        return simulate_spend(
-            site, context.workload.laws.get(site.site_id), simulation, dates_years, premium
-        )
+        site = context.sites[row]
+        law = context.workload.laws.get(site.site_id)
+        dates_years = [options[row][0].planned_years, chosen[row].planned_years]
+        return simulate_spend(site, law, simulation, dates_years, premium)
 
     for done, spends in enumerate(in_threads(simulate, range(len(options))), 1):
         totals += spends
@@ -136,10 +166,8 @@ def _row(
     day: date | None = site.committed_on
     action = "committed" if day else "wear_out"
     if option is not options[0]:
-        action, day = (
-            "bring_forward",
-            calendar.edges[calendar.edge_years.tolist().index(option.planned_years)],
-        )
+        action = "bring_forward"
+        day = calendar.edges[calendar.edge_years.tolist().index(option.planned_years)]
     return {
         "site_id": site.site_id,
         "action": action,

@@ -1,7 +1,7 @@
-"""What the budget becomes under other demand, water or prices, on the baseline's random draws.
+"""The budget under other demand, water or prices, on the baseline's random draws.
 
-More demand and dirtier water both wear media faster from today, so each is a faster clock. A site
-is solved once, and then read on every scenario's clock.
+More demand and dirtier water both wear media faster from today, so each speeds up operational
+time. A site is solved once, and then read along every scenario's demand paths.
 """
 
 from collections.abc import Iterator, Sequence
@@ -40,7 +40,45 @@ _SWEEP_YEARS = np.arange(5, 26, 5)
 
 @on_forecast("scenario")
 def compare_scenarios(context: Analysis, scenarios: Sequence[Scenario]) -> Decision:
-    """The named scenarios beside the baseline, the tornado, and the sweep of operating cost."""
+    """Compare the budget under each scenario with the baseline.
+
+    This is `lsr scenario`. Every scenario uses the baseline's random draws, so one that changes
+    nothing differs by exactly zero.
+
+    Parameters
+    ----------
+    context : Context
+        A project, from `lsr_core.study.open_study`.
+    scenarios : sequence of Scenario
+        The scenarios, each with a name of its own. With none, the baseline stands alone.
+
+    Returns
+    -------
+    Decision
+        The tables `scenario_budget` and `scenario_total`; `tornado`, the effect of a 10% change in
+        each factor; and `cost_sweep`, each site's cost over a range of operating costs.
+
+    Raises
+    ------
+    SettingsError
+        If a scenario names an unknown site or region, or changes turbidity when neither the life
+        model nor its own `elasticity` says what that does.
+    DataError
+        If the project's data cannot give a forecast.
+
+    References
+    ----------
+    Sun, Ye, Revie & Walls (2019), section 6.4, for the sweep.
+
+    Examples
+    --------
+    >>> from lsr_core.study import open_study
+    >>> study = open_study("works")  # doctest: +SKIP
+    >>> growth = Scenario(name="Growth", growth=0.02)
+    >>> decision = compare_scenarios(study, [growth])  # doctest: +SKIP
+    >>> decision.tables["scenario_total"]["scenario"].tolist()  # doctest: +SKIP
+    ['baseline', 'Growth']
+    """
     calendar = context.simulation.calendar
     factors = [name for name in _TORNADO if name != "turbidity" or _has_link(context)]
     probes = [
@@ -54,21 +92,14 @@ def compare_scenarios(context: Analysis, scenarios: Sequence[Scenario]) -> Decis
     by_year, totals = [], []
     for scenario, spend in zip(named, spends, strict=False):
         label = {"scenario": scenario.name}
-        by_year.append(
-            budget_rows(spend, calendar).assign(**label, **_differences(spend, baseline))
-        )
+        differences = _differences(spend, baseline)
+        by_year.append(budget_rows(spend, calendar).assign(**label, **differences))
         differences = _differences(spend.together(whole), baseline.together(whole))
         totals.append(total_row(spend, calendar).assign(**label, **differences))
     changes = [(one.expected_cost - baseline.expected_cost)[whole].sum() for one in spends]
     lower, higher = np.reshape(changes[len(named) :], (-1, 2)).T
-    tornado = pd.DataFrame(
-        {
-            "factor": [_TORNADO[name] for name in factors],
-            "share": TORNADO_SHARE,
-            "if_lower": lower,
-            "if_higher": higher,
-        }
-    )
+    tornado = pd.DataFrame({"factor": [_TORNADO[name] for name in factors]})
+    tornado = tornado.assign(share=TORNADO_SHARE, if_lower=lower, if_higher=higher)
     return Decision(
         {
             "scenario_budget": pd.concat(by_year),
@@ -94,15 +125,12 @@ def _differences(spend: Spend, baseline: Spend) -> dict[str, Floats]:
 
 
 def _spends(context: Analysis, named: list[Scenario], probes: list[Scenario]) -> list[Spend]:
-    """The utility's spend under each. A probe needs only its expected value."""
-    scenarios = [*named, *probes]
-    reaches = [_reach(context, scenario) for scenario in scenarios]
+    """Compute the utility's spend under each scenario. A probe needs only its expected value."""
+    scopes = [(scenario, _affected_sites(context, scenario)) for scenario in (*named, *probes)]
     baseline = context.forecast
 
     def of_site(site: SiteHistory) -> list[Spend]:
-        here = [
-            s if site.site_id in r else named[0] for s, r in zip(scenarios, reaches, strict=True)
-        ]
+        here = [scenario if site.site_id in ids else named[0] for scenario, ids in scopes]
         forecasts = _forecasts(context, site, baseline[site.site_id], here, simulated=len(named))
         return [_priced(context, site, *pair) for pair in zip(here, forecasts, strict=True)]
 
@@ -113,7 +141,7 @@ def _spends(context: Analysis, named: list[Scenario], probes: list[Scenario]) ->
     return totals
 
 
-def _reach(context: Analysis, scenario: Scenario) -> set[str]:
+def _affected_sites(context: Analysis, scenario: Scenario) -> set[str]:
     setting, sites = f'The scenario "{scenario.name}"', context.sites
     regions = spelt_as(scenario.regions, (s.region or NO_REGION for s in sites), setting, "region")
     named = known_sites(context, scenario.sites, setting)
@@ -128,12 +156,11 @@ def _forecasts(
     scenarios: list[Scenario],
     simulated: int,
 ) -> Iterator[SiteForecast]:
+    """Yield the site's forecast under each scenario. Only the first `simulated` get futures."""
     simulation = context.simulation
     law = context.workload.laws.get(site.site_id)
     paces = [_demand(context, one) * _wear(context, site, one) for one in scenarios]
-    changed = [
-        one.life != 1 or np.any(pace != 1) for one, pace in zip(scenarios, paces, strict=True)
-    ]
+    changed = [s.life != 1 or np.any(pace != 1) for s, pace in zip(scenarios, paces, strict=True)]
     if law is None or not any(changed):
         yield from [baseline] * len(scenarios)
         return
@@ -142,7 +169,7 @@ def _forecasts(
     demands = [near.accelerated(pace) for pace in paces]
     horizon = max(float(demand.operational_years[:, -1].max()) for demand in demands)
     lives = {one.life for one in scenarios}
-    models = {life: SiteModel(site, _lasting(drawn, life), simulation, horizon) for life in lives}
+    models = {life: SiteModel(site, _rescaled(drawn, life), simulation, horizon) for life in lives}
     planned_years = committed_years(site, simulation)
     for number, (scenario, demand) in enumerate(zip(scenarios, demands, strict=True)):
         forecast, model = baseline, models[scenario.life]
@@ -157,7 +184,7 @@ def _forecasts(
         yield forecast
 
 
-def _lasting(drawn: SiteDraws, factor: float) -> SiteDraws:
+def _rescaled(drawn: SiteDraws, factor: float) -> SiteDraws:
     def scaled(life: MediaLife) -> MediaLife:
         return replace(life, mean_ml=life.mean_ml * factor, shape_ml=life.shape_ml * factor)
 
@@ -173,7 +200,7 @@ def _demand(context: Analysis, scenario: Scenario) -> Floats:
 
 
 def _wear(context: Analysis, site: SiteHistory, scenario: Scenario) -> Floats:
-    """How much faster each Ml wears the media in each month, on each path if that is uncertain."""
+    """Return how much faster each Ml wears the media in each month, by path if it is uncertain."""
 
     def factors(turbidity: float) -> Floats:
         if turbidity == 1 or scenario.elasticity is not None:
@@ -189,15 +216,15 @@ def _wear(context: Analysis, site: SiteHistory, scenario: Scenario) -> Floats:
     if scenario.pretreatment is None:
         return raw
     calendar = context.simulation.calendar
-    treated = np.clip(
-        12 * (_month_ends(context) - calendar.edge_years[calendar.partial.sum()]), 0, 1
-    )
+    bought_years = calendar.edge_years[calendar.partial.sum()]
+    treated = np.clip(12 * (_month_ends(context) - bought_years), 0, 1)
     return raw + treated * (factors(scenario.turbidity * scenario.pretreatment.turbidity) - raw)
 
 
 def _priced(
     context: Analysis, site: SiteHistory, scenario: Scenario, forecast: SiteForecast
 ) -> Spend:
+    """Price a site's forecast with the scenario's prices, pre-treatment and inflation."""
     calendar, rate = context.simulation.calendar, context.settings.costs.discount_rate
     today = site.costs
     media_rise = (scenario.filter_price - 1) * (today.per_replacement - today.fixed)
@@ -206,20 +233,17 @@ def _priced(
         today.per_replacement + media_rise + (scenario.fixed_price - 1) * today.fixed,
     )
     spend = Spend.of_site(costs, forecast, calendar, rate)
-    middles = (calendar.edge_years[:-1] + calendar.edge_years[1:]) / 2
+    starts = calendar.edge_years[:-1]
+    middles = (starts + calendar.edge_years[1:]) / 2
     if bought := scenario.pretreatment:
         law = context.workload.laws.get(site.site_id)
-        growth = (1 + scenario.growth) * np.exp(
-            law.demand.growth_per_year if law and law.demand else 0
-        )
-        volume_ml = (
-            scenario.demand * growth**middles * (law.site.process.rate_ml_per_year if law else 0)
-        )
+        trend_per_year = law.demand.growth_per_year if law and law.demand else 0
+        rate_ml_per_year = law.site.process.rate_ml_per_year if law else 0
+        growth = (1 + scenario.growth) * np.exp(trend_per_year)
+        volume_ml = scenario.demand * growth**middles * rate_ml_per_year
         running = ~calendar.partial * (bought.yearly_cost + bought.cost_per_ml * volume_ml)
         capital = bought.capital_cost * (np.arange(len(middles)) == calendar.partial.sum())
-        present = (
-            running * (1 + rate) ** -middles + capital * (1 + rate) ** -calendar.edge_years[:-1]
-        )
+        present = running * (1 + rate) ** -middles + capital * (1 + rate) ** -starts
         spend = replace(
             spend,
             operating_cost=spend.operating_cost + running + capital,
@@ -236,10 +260,8 @@ def _priced(
 
 
 def _sweep(context: Analysis, site: SiteHistory) -> pd.DataFrame:
-    """Sun et al. (2019), section 6.4: C_O from 0.01 to 0.25, in units where C_r is 1."""
-    shares, years = (
-        grid.ravel() for grid in np.meshgrid(_SWEEP_SHARES, _SWEEP_YEARS, indexing="ij")
-    )
+    """Sweep C_O from 0.01 to 0.25, in units where C_r is 1: Sun et al. (2019), section 6.4."""
+    shares, years = map(np.ravel, np.meshgrid(_SWEEP_SHARES, _SWEEP_YEARS, indexing="ij"))
     replacements = context.forecast[site.site_id].expected_replacements[12 * years.astype(int)]
     media_cost = site.costs.per_replacement - site.costs.fixed
     return pd.DataFrame(

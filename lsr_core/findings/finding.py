@@ -9,10 +9,35 @@ Severity = Literal["info", "warning", "error"]
 
 @dataclass(frozen=True)
 class Finding:
-    """One observation, with a stable code and a message giving the cause and the remedy.
+    """One observation on the data or the model: a row of `quality.parquet`.
 
-    `error`: data was set aside. `warning`: it was repaired, or something was assumed.
-    `info`: nothing needs doing. The fields are described in `schemas.inputs.QUALITY`.
+    Parameters
+    ----------
+    code : str
+        A stable name for the kind of finding. docs/findings.md lists them.
+    severity : {"info", "warning", "error"}
+        `error`: data was set aside. `warning`: it was repaired, or something was assumed.
+        `info`: nothing needs doing.
+    message : str
+        The cause and the remedy. Its words may change between releases.
+    site_id : str, optional
+        The site concerned, if only one is.
+    file : str, optional
+        The input concerned, within the project.
+    rows : int, optional
+        How many rows are concerned.
+    first_row : int, optional
+        The first of those rows, as an editor numbers it.
+    start, end : datetime, optional
+        The ends of the interval concerned.
+    volume_ml : float, optional
+        The volume affected, in Ml.
+
+    Examples
+    --------
+    >>> finding = Finding("not_designed", "info", "The site has no flow.", site_id="S03")
+    >>> finding.code, finding.site_id, finding.file
+    ('not_designed', 'S03', None)
     """
 
     code: str

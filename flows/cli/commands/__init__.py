@@ -1,1 +1,1 @@
-"""One module for each `lsr` command. Each imports the heavy libraries only when it runs."""
+"""The `lsr` commands. Each imports the heavy libraries only when it runs."""

@@ -1,4 +1,4 @@
-"""`lsr backtest`."""
+"""The `lsr backtest` command: score past forecasts."""
 
 from typing import Annotated
 

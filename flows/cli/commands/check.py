@@ -1,4 +1,4 @@
-"""`lsr check`."""
+"""The `lsr check` command: list the faults in a project's inputs."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -70,7 +70,10 @@ def _list(findings: Sequence["Finding"], where: str = "--out keeps all") -> None
 
 
 def _list_history(analysis: "Analysis") -> None:
-    """The files can each be sound, and still disagree or say too little about a site's media."""
+    """Print the warnings that tracing the sites' histories would add to a run.
+
+    The files can each be sound, and still disagree or say too little about a site's media.
+    """
     try:
         _, findings = analysis.histories
     except DataError as reason:
@@ -101,7 +104,10 @@ def _summary(data: "ProjectData") -> str:
 
 
 def _write(out: Path, findings: Sequence["Finding"], data: "ProjectData | None") -> None:
-    """Without data, remove any earlier daily tables: they would pass for this check's."""
+    """Write the findings and the daily tables to `out`.
+
+    Without data, remove any earlier daily tables: they would pass for this check's.
+    """
     from lsr_core.schemas.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD, QUALITY
     from lsr_core.schemas.parquet import quality_frame, write_table
 

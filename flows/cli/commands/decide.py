@@ -1,6 +1,5 @@
 """The commands that weigh decisions. Each writes a run under `DIR/decisions/`, without Prefect."""
 
-from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -29,7 +28,7 @@ def design(
     if filters:
         deciding.override(design=from_options(DesignSettings, filters=filters))
     bounds = deciding.settings.design or DesignSettings()
-    deciding.run(lambda context: design_sites(context, bounds, site or ()))
+    deciding.publish(design_sites(deciding.analysis, bounds, site or ()))
 
 
 def scenario(
@@ -47,7 +46,7 @@ def scenario(
     deciding = Deciding("scenario", folder, as_of)
     known = {one.name: one for one in deciding.settings.scenario}
     chosen = dict.fromkeys(spelt_as(name or known, known, "--name", "scenario"))
-    deciding.run(lambda context: compare_scenarios(context, [known[key] for key in chosen]))
+    deciding.publish(compare_scenarios(deciding.analysis, [known[key] for key in chosen]))
 
 
 def plan(
@@ -61,31 +60,23 @@ def plan(
     as_of: AsOf = None,
 ) -> None:
     """Choose which sites to replace early, and when, to keep each year's spend within a cap."""
-    from lsr_core.analysis import Analysis
-    from lsr_core.decisions.decision import Decision
     from lsr_core.decisions.plan import plan_replacements
     from lsr_core.project.settings.decisions import PlanSettings
     from lsr_flows.cli.deciding import Deciding, from_options
 
     deciding = Deciding("plan", folder, as_of)
-    given = dict(deciding.settings.plan or {})
-    given |= {
-        key: value for key, value in (("cap", cap), ("premium", premium)) if value is not None
-    }
+    given, options = dict(deciding.settings.plan or {}), {"cap": cap, "premium": premium}
+    given |= {key: value for key, value in options.items() if value is not None}
     if len(given) < 2:
         raise SettingsError(
             "Give --cap and --premium, or cap and premium under [plan] in lsr.toml."
         )
     wanted = from_options(PlanSettings, **given)
     deciding.override(plan=wanted)
-
-    def within_cap(context: Analysis) -> Decision:
-        decision = plan_replacements(context, wanted)
-        if not decision.tables["plan_summary"]["fits"].item():
-            raise DataError(decision.findings[0].message)
-        return decision
-
-    deciding.run(within_cap)
+    decision = plan_replacements(deciding.analysis, wanted)
+    if not decision.tables["plan_summary"]["fits"].item():
+        raise DataError(decision.findings[0].message)
+    deciding.publish(decision)
 
 
 def assist(
@@ -111,27 +102,24 @@ def assist(
     if age is not None and not 0 <= age <= 1000:
         raise SettingsError("--age must be from 0 to 1000 years.")
     pairs = [known[key] for key in dict.fromkeys(spelt_as(pair or known, known, "--pair", "pair"))]
-    deciding.run(lambda context: advise_pairs(pairs, context.data.as_of, age))
+    deciding.publish(advise_pairs(pairs, deciding.analysis.data.as_of, age))
 
 
 def loadshare(folder: Folder, as_of: AsOf = None) -> None:
     """From inputs/failures.csv: how much faster do units fail once others have?"""
-    from lsr_core.analysis import Analysis
-    from lsr_core.decisions.decision import Decision
     from lsr_core.decisions.failure_log import fit_failure_log
     from lsr_flows.cli.deciding import Deciding
 
-    def fitted(context: Analysis) -> Decision:
-        decision = fit_failure_log(context.data)
-        if decision.tables["loadshare"].empty:
-            raise DataError(
-                " ".join(finding.message for finding in decision.findings)
-                or f"inputs/failures.csv is missing, or has no set before {context.data.as_of}. "
-                "It needs set_id, units, started_on and failed_on."
-            )
-        return decision
+    deciding = Deciding("loadshare", folder, as_of)
+    data = deciding.analysis.data
+    decision = fit_failure_log(data)
+    if decision.tables["loadshare"].empty:
+        raise DataError(
+            " ".join(finding.message for finding in decision.findings)
+            or f"inputs/failures.csv is missing, or has no set before {data.as_of}. "
+            "It needs set_id, units, started_on and failed_on."
+        )
+    deciding.publish(decision)
 
-    Deciding("loadshare", folder, as_of).run(fitted)
 
-
-COMMANDS: tuple[Callable[..., None], ...] = (design, scenario, plan, assist, loadshare)
+COMMANDS = (design, scenario, plan, assist, loadshare)

@@ -1,4 +1,4 @@
-"""`lsr inspect`."""
+"""The `lsr inspect` command: show how an export would be read."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,6 +1,5 @@
 """The commands that keep a project running."""
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -126,4 +125,4 @@ def verify(folder: Folder) -> None:
     typer.echo(f"Nothing is damaged in the store or in {count}.")
 
 
-COMMANDS: tuple[Callable[..., None], ...] = (serve, runs, pin, reproduce, verify)
+COMMANDS = (serve, runs, pin, reproduce, verify)

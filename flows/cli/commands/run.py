@@ -1,4 +1,4 @@
-"""`lsr run`."""
+"""The `lsr run` command: run the nightly flow once."""
 
 from lsr_flows.cli.commands.options import AsOf, Folder
 

@@ -1,4 +1,4 @@
-"""`lsr init` and `lsr demo`."""
+"""The `lsr init` and `lsr demo` commands: write a new project."""
 
 from datetime import date, datetime
 from enum import StrEnum

@@ -1,6 +1,5 @@
 """The commands that read published runs."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -76,4 +75,4 @@ def _find(name: str, project: Path) -> "PublishedRun":
     return Runs.reports(Project.open(project)).get(name)
 
 
-COMMANDS: tuple[Callable[..., None], ...] = (show, compare)
+COMMANDS = (show, compare)

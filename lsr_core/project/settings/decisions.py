@@ -28,7 +28,29 @@ YearlyRate = Annotated[float, Field(ge=-0.2, le=0.2)]
 
 
 class DesignSettings(Section):
-    """Bounds on a site's number of filters: its own, else `filters`, else today's ± `within`."""
+    """The `[design]` settings: bounds on each site's number of filters.
+
+    A site takes its own bounds, or else `filters`, or else today's number ± `within`.
+
+    Parameters
+    ----------
+    within : int, default 2
+        How far from today's number of filters to search, from 0 to 200.
+    filters : (int, int), optional
+        The fewest and the most filters at any site, within 1 to 200.
+    sites : dict of str to (int, int), optional
+        Such bounds for single sites, by id.
+
+    Raises
+    ------
+    ValueError
+        If a value is out of range, or a key is unknown.
+
+    Examples
+    --------
+    >>> DesignSettings(filters=(4, 10), sites={"S03": (8, 16)})
+    DesignSettings(within=2, filters=(4, 10), sites={'S03': (8, 16)})
+    """
 
     within: int = Field(default=2, ge=0, le=MOST_DESIGN_FILTERS)
     filters: Bounds | None = None
@@ -36,7 +58,10 @@ class DesignSettings(Section):
 
 
 class Pretreatment(Section):
-    """Bought for each site in the scenario, at the start of the first whole financial year."""
+    """A plant that lowers raw-water turbidity, and its costs.
+
+    It is bought for each site in the scenario, at the start of the first whole financial year.
+    """
 
     turbidity: Factor
     capital_cost: Amount = 0
@@ -45,7 +70,46 @@ class Pretreatment(Section):
 
 
 class Scenario(Section):
-    """A change from today, at the sites and regions named or else everywhere."""
+    """One `[[scenario]]`: a change from today in demand, water, media or prices.
+
+    Each factor multiplies today's value, and lies from 0.1 to 10.
+
+    Parameters
+    ----------
+    name : str
+        The scenario's name in the tables.
+    sites, regions : tuple of str, default ()
+        The ids of the sites, and the regions, where it applies. With neither, everywhere.
+    growth : float, default 0
+        Growth in demand on top of `workload.growth`, as a fraction a year from -0.2 to 0.2.
+    demand : float, default 1
+        A factor on demand.
+    turbidity : float, default 1
+        A factor on raw-water turbidity. Wear so far stays as it is.
+    elasticity : float, optional
+        The elasticity of life to turbidity, from -5 to 5, in place of the fitted link. It is needed
+        to change turbidity if there is no link.
+    life : float, default 1
+        A factor on the life of all media, today's included.
+    pretreatment : dict, optional
+        A `turbidity` factor, and for each site a `capital_cost`, `yearly_cost` and `cost_per_ml` in
+        the project's currency, from the first whole financial year.
+    operating_price, filter_price, fixed_price : float, default 1
+        Factors on the operating cost, the price of media and the fixed cost of a replacement.
+    inflation : float, default 0
+        A fraction a year, from -0.2 to 0.2. Costs become cash amounts; present values stay.
+
+    Raises
+    ------
+    ValueError
+        If a value is out of range, or a key is unknown.
+
+    Examples
+    --------
+    >>> clarifiers = Scenario(name="Clarifiers", sites=["S01"], pretreatment={"turbidity": 0.7})
+    >>> clarifiers.sites, clarifiers.pretreatment.turbidity
+    (('S01',), 0.7)
+    """
 
     name: str = Field(min_length=1)
     sites: tuple[str, ...] = ()
@@ -63,7 +127,26 @@ class Scenario(Section):
 
 
 class PlanSettings(Section):
-    """A cap on each whole year's expected replacement spend, and what wearing out adds to it."""
+    """The `[plan]` settings: a cap on yearly spend, and the extra cost of wearing out.
+
+    Parameters
+    ----------
+    cap : float or tuple of float
+        The cap on each whole year's expected replacement spend, in the project's currency: one
+        for all years, or one for each.
+    premium : float
+        What wearing out adds to the cost of a planned replacement, from 0 to 10: 0.3 is 30%.
+
+    Raises
+    ------
+    ValueError
+        If a value is out of range, or a key is unknown.
+
+    Examples
+    --------
+    >>> PlanSettings(cap=19_000_000, premium=0.3)
+    PlanSettings(cap=19000000.0, premium=0.3)
+    """
 
     cap: Positive | tuple[Positive, ...]
     premium: float = Field(ge=0, le=10)
@@ -89,15 +172,14 @@ class UnitLife(Section):
             raise ValueError(f"needs exactly {' and '.join(sorted(wanted))} for the {self.law} law")
         if self.law == "weibull" and not 0.2 <= (self.shape or 0) <= 100:
             raise ValueError("needs a Weibull shape from 0.2 to 100")
-        if self.law == "inverse_gaussian" and not (
-            0.01 <= (self.shape or 0) / (self.mean_years or 1) <= 1e4
-        ):
+        shape_over_mean = (self.shape or 0) / (self.mean_years or 1)
+        if self.law == "inverse_gaussian" and not 0.01 <= shape_over_mean <= 1e4:
             raise ValueError("needs a shape from 0.01 to 10,000 times the mean")
         return self
 
 
 Cost = Amount | Annotated[tuple[Amount, ...], Field(min_length=1)]
-"""One figure, or equally likely ones."""
+"""A cost: one figure, or several that are equally likely."""
 
 
 class AssistPair(Section):
@@ -121,19 +203,18 @@ class AssistPair(Section):
         if not self.alone_years and not self.alone_share:
             raise ValueError("needs alone_years or alone_share: how long the main unit lasts alone")
         repairs = self.main_repair_days, self.assist_repair_days
-        if self.both_repair_days is not None and not (
-            max(repairs) <= self.both_repair_days <= sum(repairs)
-        ):
+        together = self.both_repair_days
+        if together is not None and not max(repairs) <= together <= sum(repairs):
             raise ValueError("needs both_repair_days from the longer repair's days to their sum")
         return self
 
 
-def _named_apart(items: tuple) -> tuple:
+def _uniquely_named(items: tuple) -> tuple:
     names = [BASELINE, *(fold(item.name) for item in items)]
     if len(set(names)) < len(names):
         raise ValueError(f'must each have a name of their own, other than "{BASELINE}"')
     return items
 
 
-Scenarios = Annotated[tuple[Scenario, ...], AfterValidator(_named_apart)]
-AssistPairs = Annotated[tuple[AssistPair, ...], AfterValidator(_named_apart)]
+Scenarios = Annotated[tuple[Scenario, ...], AfterValidator(_uniquely_named)]
+AssistPairs = Annotated[tuple[AssistPair, ...], AfterValidator(_uniquely_named)]
