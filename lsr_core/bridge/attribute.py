@@ -20,23 +20,25 @@ from lsr_core.schemas.changes import CAUSES
 # A run solves over 25 years and a bridge over the budget's, which agree to well within this.
 _SOLVER_REPLACEMENTS = 1e-3
 _SPOT_CHECKS = 3
-_SWAPPED = {"sites_added": "sites_removed", "sites_removed": "sites_added"}
+_REVERSED_CAUSES = {"sites_added": "sites_removed", "sites_removed": "sites_added"}
 
 _Row = tuple[str, str, float]
 
 
 class Incomparable(DataError):
-    """No honest bridge joins the two runs. The message says why."""
+    """The error for two runs that no bridge can join. The message says why."""
 
 
 @dataclass(frozen=True)
 class Bridge:
+    """The change in expected cost between two budgets, by cause and site."""
+
     start_cost: float
     by_site: pd.DataFrame
-    """`cause`, `site_id` and `change`, wherever there is one."""
+    """The non-zero changes, as `cause`, `site_id` and `change`."""
 
     def by_cause(self) -> pd.DataFrame:
-        """Every cause in order, with `cost_before`, `change` and `cost_after`."""
+        """Tabulate every cause in order, with `cost_before`, `change` and `cost_after`."""
         change = self.by_site.groupby("cause")["change"].sum().reindex(CAUSES, fill_value=0.0)
         after = self.start_cost + change.cumsum()
         before = after.shift(fill_value=self.start_cost)
@@ -45,6 +47,7 @@ class Bridge:
 
 
 def check_comparable(first: Settings, second: Settings) -> None:
+    """Raise `Incomparable` unless the two share a currency and financial years."""
     if first.costs.currency != second.costs.currency:
         raise Incomparable(
             f"One is in {first.costs.currency} and the other in {second.costs.currency}."
@@ -59,12 +62,17 @@ def check_comparable(first: Settings, second: Settings) -> None:
 
 @one_blas_thread
 def build_bridge(start: End, end: End, progress: Progress = no_progress) -> Bridge:
-    """Raises `Incomparable` for another currency or horizon, or totals that do not add up."""
+    """Attribute the change in expected cost from `start` to `end` to causes and sites.
+
+    Raises `Incomparable` for another currency or horizon, or totals that do not add up.
+    """
     check_comparable(start.analysis.settings, end.analysis.settings)
     if start.analysis.data.as_of > end.analysis.data.as_of:
         # Readings cannot be unlearnt, so the bridge is built forwards and read backwards.
         forwards = _site_changes(end, start, progress)
-        rows = [(_SWAPPED.get(cause, cause), site, -change) for cause, site, change in forwards]
+        rows = [
+            (_REVERSED_CAUSES.get(cause, cause), site, -change) for cause, site, change in forwards
+        ]
     else:
         rows = list(_site_changes(start, end, progress))
     by_site = pd.DataFrame([row for row in rows if row[2]], columns=["cause", "site_id", "change"])
@@ -76,11 +84,11 @@ def build_bridge(start: End, end: End, progress: Progress = no_progress) -> Brid
 
 
 def _site_changes(earlier: End, later: End, progress: Progress) -> Iterator[_Row]:
+    """Yield the cause, site and change of every step from `earlier` to `later`."""
     before, after = earlier.site_totals["expected_cost"], later.site_totals["expected_cost"]
-    yield from (("sites_added", key, after[key]) for key in after.index.difference(before.index))
-    yield from (
-        ("sites_removed", key, -before[key]) for key in before.index.difference(after.index)
-    )
+    added, removed = after.index.difference(before.index), before.index.difference(after.index)
+    yield from (("sites_added", site_id, after[site_id]) for site_id in added)
+    yield from (("sites_removed", site_id, -before[site_id]) for site_id in removed)
     if before.equals(after) and _same_inputs(earlier, later):
         return
     shared = earlier.site_totals["replacement_cost"][before.index.intersection(after.index)]
@@ -116,7 +124,7 @@ def _same_inputs(earlier: End, later: End) -> bool:
 
 
 def _recomputed(steps: Steps, state: State, published: float) -> float:
-    """The published cost, unless this software's differs by more than its solver can."""
+    """Recompute a cost, keeping the published one if they agree to the solver's tolerance."""
     (cost,) = steps.costs([state])
     tolerance = _SOLVER_REPLACEMENTS * state.site.costs.per_replacement + 1e-9 * published
     return published if abs(cost - published) <= tolerance else cost

@@ -1,7 +1,6 @@
 """Bridge a new budget from the last run and from the approved one."""
 
 import logging
-from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
@@ -21,14 +20,13 @@ log = logging.getLogger("lsr")
 def change_tables(
     runs: Runs, tonight: End, progress: Progress = no_progress
 ) -> dict[str, pd.DataFrame]:
-    """`change_baselines`, `changes` and `site_changes`. No fault in an earlier run stops them."""
-    finders: dict[str, Callable[[], PublishedRun | None]] = {
-        "previous": runs.latest,
-        "approved": runs.approved,
-    }
+    """Build `change_baselines`, `changes` and `site_changes`.
+
+    A fault in an earlier run is recorded as that baseline's `problem`, and is not raised.
+    """
     built: dict[str, Bridge] = {}
     baselines, changes, site_changes = [], [], []
-    for baseline, find in finders.items():
+    for baseline, find in (("previous", runs.latest), ("approved", runs.approved)):
         row: dict[str, Any] = {"baseline": baseline}
         try:
             if (run := find()) is None:
@@ -45,18 +43,12 @@ def change_tables(
             row["problem"] = problem(error, runs)
             log.warning("No comparison with the %s run. %s", baseline, row["problem"])
         baselines.append(pd.DataFrame([row]))
-    return {
-        table.name: _joined(table, frames)
-        for table, frames in (
-            (BASELINES, baselines),
-            (CHANGES, changes),
-            (SITE_CHANGES, site_changes),
-        )
-    }
+    parts = (BASELINES, baselines), (CHANGES, changes), (SITE_CHANGES, site_changes)
+    return {table.name: _joined(table, frames) for table, frames in parts}
 
 
 def read_end(run: PublishedRun, other: Settings) -> End:
-    """A published run, to be compared with one that has the settings `other`."""
+    """Read a published run as one end of a bridge, whose other end has the settings `other`."""
     check_comparable(run.settings(), other)
     if not run.has("input_sites"):
         raise Incomparable(f"The run as of {run.manifest['as_of']} has no record of its inputs.")
@@ -64,7 +56,7 @@ def read_end(run: PublishedRun, other: Settings) -> End:
 
 
 def problem(error: Exception, runs: Runs) -> str:
-    """Why one of `runs` cannot be used, for a reader who does not know where they are kept."""
+    """Say why one of `runs` cannot be used, leaving out where they are kept."""
     if isinstance(error, LsrError):
         return str(error).replace(f"{runs.location}/", "")
     return (

@@ -13,7 +13,7 @@ from lsr_core.publishing.runs import PublishedRun
 
 @dataclass(frozen=True)
 class End:
-    """A budget as it was published, or is about to be."""
+    """One end of a bridge: a budget as it was published, or is about to be."""
 
     analysis: Analysis
     site_budget: pd.DataFrame
@@ -22,6 +22,7 @@ class End:
 
     @classmethod
     def of_run(cls, run: PublishedRun) -> "End":
+        """Read a published run, noting whether these versions of lsr, NumPy and SciPy made it."""
         now = {"lsr": lsr_core.__version__, "numpy": version("numpy"), "scipy": version("scipy")}
         return cls(
             Analysis(run.project_data(), run.settings()),

@@ -9,7 +9,8 @@ import pandas as pd
 
 
 def same(one: Any, other: Any) -> bool:
-    """
+    """Test two values for equality, looking inside dataclasses, containers, arrays and frames.
+
     >>> same((np.ones(2), None), (np.ones(2), None)), same(np.ones(2), np.ones(3))
     (True, False)
     """

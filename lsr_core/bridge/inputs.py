@@ -11,19 +11,24 @@ from lsr_core.schemas.project_data import ProjectData
 _OPENING = ["workload_to_date", "workload_date"]
 _READINGS = ["turbidity", "annual_workload"]
 _PRICES = ["operating_cost", "filter_cost", "fixed_cost"]
-_PLACE = ["file", "row"]
+_SOURCE_LOCATION = ["file", "row"]
 _BY_SITE = (SUPPLIER_MIX, COMMITMENTS)
 
 
 def known(data: ProjectData) -> ProjectData:
-    """Only what bears on the forecast: no labels, no row order, nothing after the as-of date."""
+    """Reduce project data to what bears on the forecast.
+
+    Labels, row order, and media dates and workloads from after the as-of date are dropped.
+    """
     as_of = pd.Timestamp(data.as_of)
-    sites = data.sites.drop(columns=_PLACE, errors="ignore").assign(name=None, region=None)
+    sites = data.sites.drop(columns=_SOURCE_LOCATION, errors="ignore").assign(
+        name=None, region=None
+    )
     sites = sites.sort_values("site_id", ignore_index=True)
     not_installed = sites["installed_on"] > as_of
     sites.loc[not_installed | (sites["workload_date"] > as_of), _OPENING] = None
     sites.loc[not_installed, "installed_on"] = None
-    log = data.replacements.drop(columns=_PLACE, errors="ignore")
+    log = data.replacements.drop(columns=_SOURCE_LOCATION, errors="ignore")
     log = log[~(log["replaced_on"] > as_of)]
     log = log.sort_values("site_id", kind="stable", ignore_index=True)
     optional = {
@@ -36,15 +41,16 @@ def known(data: ProjectData) -> ProjectData:
 
 
 def input_steps(earlier: ProjectData, later: ProjectData) -> Iterator[tuple[str, ProjectData]]:
-    """Each cause, with the inputs as they are once it has happened. Both ends are `known`.
+    """Yield each cause, with the inputs as they are once it has happened.
 
-    The list of sites and their prices stay the earlier run's throughout.
+    Both arguments must have been through `known`. The list of sites and their prices stay the
+    earlier run's throughout.
     """
     later = _with_sites_of(earlier, later)
     data = replace(earlier, as_of=later.as_of)
     yield "time", data
 
-    # A register that is reset for new media is part of that replacement, and not a reading.
+    # A `workload_to_date` that is reset for new media is part of that replacement, not a reading.
     renewed = _media_dates(earlier) != _media_dates(later)
     sites = data.sites.assign(**later.sites[_READINGS])
     sites.loc[~renewed, _OPENING] = later.sites.loc[~renewed, _OPENING]
@@ -67,6 +73,7 @@ def input_steps(earlier: ProjectData, later: ProjectData) -> Iterator[tuple[str,
 
 
 def _at_prices_of(earlier: ProjectData, later: ProjectData) -> ProjectData:
+    """Return the later inputs with the earlier prices of sites and suppliers."""
     prices = [name for name in _PRICES if name in SUPPLIERS.names]
     lives = later.table(SUPPLIERS).drop(columns=prices)
     suppliers = lives.merge(earlier.table(SUPPLIERS)[["supplier", *prices]], how="outer")
@@ -78,14 +85,14 @@ def _at_prices_of(earlier: ProjectData, later: ProjectData) -> ProjectData:
 
 
 def _media_dates(data: ProjectData) -> pd.Series:
-    """When each site's media in service was installed, as text so that two blanks are equal."""
+    """Date each site's media in service, as text so that two blanks are equal."""
     logged = data.replacements.groupby("site_id")["replaced_on"].max()
     dates = data.sites[["installed_on"]].assign(log=logged.reindex(data.sites["site_id"]).array)
     return dates.max(axis=1).dt.strftime("%F").fillna("")
 
 
 def _with_sites_of(earlier: ProjectData, later: ProjectData) -> ProjectData:
-    """The later inputs without the sites added, and with those removed as they last were."""
+    """Return the later inputs without the sites added, and with those removed as they last were."""
     before, after = set(earlier.sites["site_id"]), set(later.sites["site_id"])
     if before == after:
         return later

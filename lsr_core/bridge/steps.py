@@ -19,8 +19,12 @@ MODEL_SETTINGS = ("seed", "life", "workload", "forecast")
 """The sections of the settings, other than costs, that move an expected cost."""
 
 Model = Literal["earlier", "aged", "refitted", "later"]
-"""Whose life model, from which date: the earlier run's from its own date or the later one, then
-that fitted to the later inputs under the earlier settings or the later ones."""
+"""The life model and start date under which a state is forecast.
+
+`earlier` is the earlier run's model from its own date, and `aged` is that model from the later
+date. `refitted` is fitted to the later inputs under the earlier settings, and `later` under the
+later ones.
+"""
 
 _NO_COSTS = Costs(0.0, 0.0)
 
@@ -35,7 +39,7 @@ class State:
 
 
 class Steps:
-    """The way from `earlier` to `later`, for the sites that both have."""
+    """The sequence of states from `earlier` to `later`, for the sites that both have."""
 
     def __init__(self, earlier: Analysis, later: Analysis) -> None:
         self._earlier, self._later = earlier, later
@@ -46,11 +50,12 @@ class Steps:
         self._lock = threading.Lock()
 
     def first(self, site_id: str) -> State:
+        """Return the site's state in the earlier run."""
         law = self._earlier.workload.laws.get(site_id)
         return State(self._earlier_sites[site_id], law, "earlier")
 
     def changes(self, site_id: str) -> list[tuple[str, State]]:
-        """The causes that touch this site, each with the state that it leaves."""
+        """List the causes that touch this site, each with the state that it leaves."""
         state, changes = self.first(site_id), []
         for cause, step in self._candidates(state):
             if not same(step, state):
@@ -59,7 +64,7 @@ class Steps:
         return changes
 
     def costs(self, states: Iterable[State]) -> Iterator[float]:
-        """Over the whole years, on the draws that a run itself would use."""
+        """Yield each state's expected cost over the whole years, on a run's own random draws."""
         last: tuple[State, SiteForecast] | None = None
         for state in states:
             simulation, site = self._simulation_of(state), state.site
@@ -70,6 +75,7 @@ class Steps:
             yield float(spend.expected_cost[~simulation.calendar.partial].sum())
 
     def _candidates(self, state: State) -> Iterator[tuple[str, State]]:
+        """Yield every cause in order with the state after it, whether or not that has changed."""
         site_id = state.site.site_id
         law_cause = self._cause_of_law(site_id)
         if self._earlier.data.as_of != self._later.data.as_of:
@@ -91,7 +97,10 @@ class Steps:
             yield "settings", State(self._later_sites[site_id], law, "later")
 
     def _cause_of_law(self, site_id: str) -> str | None:
-        """A site's rate of work follows its own meters, or their silence, and not the refit."""
+        """Name the cause that is credited with a change in the site's workload law.
+
+        A site's rate of work follows its own meters, or their silence, and not the refit.
+        """
         site = {cause: sites[site_id] for cause, sites in self._input_steps.items()}
         for before, cause in (("time", "readings"), ("commitments", "site_details")):
             if not same(site[before], site[cause]):
@@ -116,21 +125,23 @@ class Steps:
 
     @cached_property
     def _input_steps(self) -> dict[str, Mapping[str, SiteHistory]]:
+        """The sites' histories after each change of inputs, by cause."""
         earlier, later = known(self._earlier.data), known(self._later.data)
-        traced = [(earlier, self._earlier_sites)]
+        assembled = [(earlier, self._earlier_sites)]
         if self._earlier.settings.costs == self._later.settings.costs:
-            traced.append((later, self._refitted_sites))
+            assembled.append((later, self._refitted_sites))
         steps = {}
         for cause, data in input_steps(earlier, later):
-            sites = next((sites for inputs, sites in traced if same(inputs, data)), None)
+            sites = next((sites for inputs, sites in assembled if same(inputs, data)), None)
             if sites is None:
                 sites = _by_id(Analysis(data, self._earlier.settings))
-                traced.append((data, sites))
+                assembled.append((data, sites))
             steps[cause] = sites
         return steps
 
     @cached_property
     def _evidence_changed(self) -> bool:
+        """Whether any site's history differs in more than its costs and committed date."""
         earlier, later = (
             [replace(site, costs=_NO_COSTS, committed_on=None) for site in sites.values()]
             for sites in (self._earlier_sites, self._refitted_sites)
@@ -151,7 +162,10 @@ class Steps:
 
 
 def _by_id(analysis: Analysis) -> dict[str, SiteHistory]:
-    """Without what no forecast reads, so that a change to it costs no work."""
+    """Index the sites' histories by id, without the fields that no forecast reads.
+
+    A change to those fields then costs no work.
+    """
     sites = {}
     for site in analysis.sites:
         suppliers = tuple(

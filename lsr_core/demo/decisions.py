@@ -16,7 +16,10 @@ _PUMP_YEARS = 20
 def write_decisions(
     folder: Path, sites: pd.DataFrame, as_of: date, generator: np.random.Generator
 ) -> None:
-    """`sites` has `site_id`, the true `remaining_years`, and a mean `yearly_spend`."""
+    """Fill in the decisions' settings, and write a commitment and a failure log.
+
+    `sites` has `site_id`, the true `remaining_years`, and a mean `yearly_spend`.
+    """
     cap = float(f"{1.8 * sites['yearly_spend'].sum():.2g}")
     settings = folder / "lsr.toml"
     filled = Template(settings.read_text(encoding="utf-8")).substitute(
@@ -33,7 +36,7 @@ def write_decisions(
 
 
 def _failures(site_id: str, as_of: date, generator: np.random.Generator) -> list[dict[str, object]]:
-    """Each set runs until all its pumps have failed, and a new set then starts."""
+    """Simulate a site's failure log. A new set starts once all of a set's pumps have failed."""
     rates = np.array([3, 2 * PUMPS["r1"], PUMPS["r2"]]) * PUMPS["theta"]
     rows: list[dict[str, object]] = []
     start = as_of - timedelta(days=round(generator.uniform(0.3, 1) * _PUMP_YEARS * YEAR_DAYS))

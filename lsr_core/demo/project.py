@@ -34,7 +34,7 @@ def _misread(days: int, value: Callable[[float], float]) -> Callable[[np.ndarray
     return spoil
 
 
-# By site number. Every third site has a register, and these are the faulty ones.
+# The faulty totalisers, by site number. Every third site has a totaliser.
 _TOTALISER_FAULTS = {
     3: ("the register rolls over", _rollover),
     6: ("the meter is changed", _new_meter),
@@ -55,7 +55,7 @@ def write_demo(
     generator: np.random.Generator,
     progress: Progress = no_progress,
 ) -> None:
-    """The records end on the day before `as_of`."""
+    """Write a simulated utility as a project. Its records end on the day before `as_of`."""
     copy_template("demo", folder)
     inputs, truth = folder / "inputs", Truth()
     timeline = Timeline(as_of, truth.record_years)
@@ -103,7 +103,7 @@ def write_demo(
 
 
 def _write_meters(works: Works, number: int, timeline: Timeline, folder: Path) -> str | None:
-    """A register, two volume meters or a flow meter. Returns the fault put into it, if any."""
+    """Write a totaliser, two volume meters or a flow meter; return the fault put in, if any."""
     frame, fault = records.daily_volumes(works, timeline), None
     fault_day = len(frame) - 97 * (number % 30) - 60
     if number % 3 == 0:
@@ -131,7 +131,7 @@ def _write_meters(works: Works, number: int, timeline: Timeline, folder: Path) -
 
 
 def _yearly_spend(works: Works, fixed_cost: float) -> float:
-    """Roughly, on replacements in the long run."""
+    """Estimate roughly a works' long-run yearly spend on replacements."""
     life_days = np.mean([media.replaced_day - media.first_day for media in works.sets[:-1]])
     return float((fixed_cost + _TYPICAL_FILTER_COST * works.filters) * YEAR_DAYS / life_days)
 

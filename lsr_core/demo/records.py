@@ -1,4 +1,4 @@
-"""What a simulated works would have on file today."""
+"""The records that a simulated works would have on file today."""
 
 from typing import Any
 
@@ -9,11 +9,12 @@ from lsr_core.demo.utility import MediaSet, Timeline, Works
 
 
 def in_service(works: Works, day: int) -> MediaSet:
+    """Find the set of media that is in service on this day."""
     return next(media for media in works.sets if media.first_day <= day < media.replaced_day)
 
 
 def register_row(works: Works, timeline: Timeline) -> dict[str, Any]:
-    """The register dates the media that was in service when records began."""
+    """Build a works' row of the site register, dating the media in service when records began."""
     return {
         "site_id": works.site_id,
         "name": f"Simulated works {works.site_id[1:]}",
@@ -25,7 +26,7 @@ def register_row(works: Works, timeline: Timeline) -> dict[str, Any]:
 
 
 def replacement_rows(works: Works, timeline: Timeline, *, per_filter: bool) -> list[dict[str, Any]]:
-    """A whole site's workload is left blank where the meters cover it."""
+    """Build a works' replacement log. A whole site's workload is blank where meters cover it."""
     rows = []
     for media in works.sets:
         if not timeline.records_begin < media.replaced_day <= timeline.today:
@@ -59,7 +60,7 @@ def daily_volumes(works: Works, timeline: Timeline) -> pd.DataFrame:
 
 
 def turbidity_samples(works: Works, timeline: Timeline, *, every_days: int) -> pd.DataFrame:
-    """Routine samples, and one on each day of a storm."""
+    """Sample the turbidity at a routine interval, and on each day of a storm."""
     positions = np.arange(timeline.records_begin, timeline.today)
     sampled = (positions % every_days == 0) | works.storm[positions]
     return pd.DataFrame(

@@ -12,7 +12,10 @@ from lsr_core.errors import SettingsError
 
 
 def copy_template(name: str, folder: Path) -> None:
-    """Never overwrites: the folder must be new, or hold only hidden files such as `.git`."""
+    """Copy a template project into `folder`.
+
+    Nothing is overwritten: the folder must be new, or hold only hidden files such as `.git`.
+    """
     if folder.exists() and (
         not folder.is_dir() or any(not path.name.startswith(".") for path in folder.iterdir())
     ):
@@ -31,7 +34,7 @@ def copy_template(name: str, folder: Path) -> None:
 
 
 def write_paper_example(folder: Path, today: date) -> None:
-    """The paper's 15 works, with their assumed ages counted back from `today`."""
+    """Write the paper's 15 works, with their assumed ages counted back from `today`."""
     copy_template("paper", folder)
     register = folder / "inputs" / "sites.csv"
     with register.open(newline="", encoding="utf-8") as file:

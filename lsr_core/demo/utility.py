@@ -22,7 +22,10 @@ REGIONS = ("North", "East", "South", "West", "Uplands")
 
 @dataclass(frozen=True)
 class Truth:
-    """The life parameters are those fitted to the paper's works; all else is assumed."""
+    """The true parameters of a simulated utility.
+
+    The life parameters are those fitted to the paper's works; all else is assumed.
+    """
 
     a: float = 1003.0
     b: float = -1.49
@@ -38,7 +41,7 @@ class Truth:
 
 @dataclass(frozen=True)
 class MediaSet:
-    """Days are positions in the site's daily arrays."""
+    """One set of media, from installation to replacement. Days index the site's daily arrays."""
 
     first_day: int
     replaced_day: int
@@ -48,6 +51,8 @@ class MediaSet:
 
 @dataclass(frozen=True)
 class Works:
+    """One simulated works, with its daily volume and turbidity and every set of its media."""
+
     site_id: str
     region: str
     supplier: str
@@ -62,7 +67,7 @@ class Works:
 
 @dataclass(frozen=True)
 class Timeline:
-    """Where today, and the start of records, fall in the daily arrays."""
+    """The positions of today, and of the start of records, in the daily arrays."""
 
     as_of: date
     record_years: int
@@ -82,6 +87,7 @@ class Timeline:
 def simulate_works(
     sites: int, truth: Truth, timeline: Timeline, generator: np.random.Generator
 ) -> Iterator[Works]:
+    """Simulate each works in turn. Part of the drift in demand is common to all of them."""
     days = timeline.days(0, _PAST_DAYS + _FUTURE_DAYS)
     angle = 2 * np.pi * (days - days.astype("datetime64[Y]")).astype(float) / YEAR_DAYS
     common_steps = generator.standard_normal(len(days))
@@ -112,8 +118,8 @@ def simulate_works(
         )
 
 
-def _weather(days: int, memory_days: float, generator: np.random.Generator) -> Floats:
-    """Autocorrelated noise of unit variance."""
+def _red_noise(days: int, memory_days: float, generator: np.random.Generator) -> Floats:
+    """Draw autocorrelated noise of unit variance."""
     kept = np.exp(-1 / memory_days)
     return signal.lfilter([np.sqrt(1 - kept**2)], [1, -kept], generator.standard_normal(days))
 
@@ -121,20 +127,24 @@ def _weather(days: int, memory_days: float, generator: np.random.Generator) -> F
 def _demand(
     truth: Truth, angle: Floats, common_steps: Floats, generator: np.random.Generator
 ) -> Floats:
+    """Draw a daily demand path relative to today's level, with drift, season and noise."""
     own_steps = generator.standard_normal(len(angle))
     steps = np.sqrt(truth.shared_drift) * common_steps + np.sqrt(1 - truth.shared_drift) * own_steps
     level = np.cumsum(steps) * truth.drift_sd * generator.lognormal(0, 0.3) / np.sqrt(YEAR_DAYS)
     summer = generator.uniform(0.05, 0.2) * np.cos(angle - generator.normal(3.4, 0.2))
-    return np.exp(level - level[_PAST_DAYS] + summer + 0.06 * _weather(len(angle), 4, generator))
+    return np.exp(level - level[_PAST_DAYS] + summer + 0.06 * _red_noise(len(angle), 4, generator))
 
 
 def _turbidity(angle: Floats, generator: np.random.Generator) -> tuple[Floats, np.ndarray]:
-    """With mean 1: higher in winter, in wet years, and for a few days after each storm."""
+    """Draw daily turbidity relative to its mean, and flag the days of storms.
+
+    It is higher in winter, in wet years, and for a few days after each storm.
+    """
     days = len(angle)
     bursts = (generator.random(days) < 6 / YEAR_DAYS) * generator.exponential(4, days)
     storms = signal.lfilter([1], [1, -0.55], bursts)
-    calm = 0.2 * np.cos(angle) + 0.08 * _weather(days, 150, generator)
-    relative = np.exp(calm + 0.15 * _weather(days, 3, generator)) * (1 + storms)
+    calm = 0.2 * np.cos(angle) + 0.08 * _red_noise(days, 150, generator)
+    relative = np.exp(calm + 0.15 * _red_noise(days, 3, generator)) * (1 + storms)
     return relative / relative.mean(), storms > 0.7
 
 
@@ -173,7 +183,7 @@ def _wear_out(
 def _filter_lives(
     truth: Truth, mean_ml: float, count: int, generator: np.random.Generator
 ) -> Floats:
-    """The other laws have the inverse Gaussian's mean and variance."""
+    """Draw filters' lives in Ml. Every law has the inverse Gaussian's mean and variance."""
     log_variance = np.log1p(mean_ml / truth.shape)
     if truth.life_law == "lognormal":
         return mean_ml * generator.lognormal(-log_variance / 2, np.sqrt(log_variance), count)

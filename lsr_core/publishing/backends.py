@@ -1,4 +1,7 @@
-"""Where runs are kept: a folder, or an object store. Each step is whole or absent after a crash."""
+"""The backends that keep runs: a folder, or an object store.
+
+Each step is whole or absent after a crash.
+"""
 
 import json
 import os
@@ -23,10 +26,11 @@ _STAMP = "%Y%m%dT%H%M%S.%fZ"
 _LOCK_WAIT_S = 600
 _ABANDONED_AFTER = timedelta(days=1)
 _LOOK_BACK = timedelta(days=14)
-"""Or each night would ask about every run ever made."""
+"""Only runs this recent are checked for abandoned uploads, to bound each night's requests."""
 
 
 def new_run_id(as_of: date, started: datetime) -> str:
+    """Name a run by its as-of date and its start in UTC, so that names sort in that order."""
     return f"{as_of}_{started.astimezone(UTC):{_STAMP}}"
 
 
@@ -35,15 +39,20 @@ def is_run_id(name: str) -> bool:
 
 
 def as_of_in(run_id: str) -> date:
+    """Read the as-of date from a run's id."""
     return date.fromisoformat(run_id[:10])
 
 
 def start_in(run_id: str) -> datetime:
+    """Read the time at which a run started from its id."""
     return datetime.strptime(run_id[11:], _STAMP).replace(tzinfo=UTC)
 
 
 class Folder:
-    """A run is written under a hidden name and renamed. `latest` and `approved` are links."""
+    """The backend for a local folder.
+
+    A run is written under a hidden name and renamed. `latest` and `approved` are links.
+    """
 
     def __init__(self, location: str) -> None:
         self._root = Path(location)
@@ -89,10 +98,12 @@ class Folder:
         shutil.rmtree((self._root / run_id).rename(self._root / f".{run_id}"))
 
     def target(self, pointer: str) -> str | None:
+        """Return the id of the run that `latest` or `approved` points to, if any."""
         link = self._root / pointer
         return link.readlink().name if link.is_symlink() else _named_in(f"{link}/{MANIFEST}")
 
     def point(self, pointer: str, run_id: str | None) -> None:
+        """Point `latest` or `approved` at a run, or remove the pointer if given `None`."""
         if run_id is None:
             (self._root / pointer).unlink(missing_ok=True)
         else:
@@ -118,7 +129,9 @@ class Folder:
 
 
 class Bucket:
-    """Nothing is renamed or locked: a run counts once its manifest, written last, is there.
+    """The backend for an object store, with the same methods as `Folder`.
+
+    Nothing is renamed or locked: a run counts once its manifest, written last, is there.
 
     Several objects cannot be replaced in one step, so `latest/` and `approved/` hold no tables,
     which a reader could join across two runs. They hold the files that are complete by themselves.
@@ -129,6 +142,7 @@ class Bucket:
 
     @contextmanager
     def changing(self) -> Iterator[None]:
+        """Remove abandoned uploads before a change. Other writers are not kept out."""
         # A run without a manifest may still be on its way, unless it is old.
         for run_id in set(self.run_ids()) - self.pins():
             age = datetime.now(UTC) - start_in(run_id)
@@ -195,6 +209,7 @@ def backend_at(location: str) -> Backend:
 
 
 def _named_in(manifest: str) -> str | None:
+    """Read the run id from a manifest, or return `None` if it is missing or damaged."""
     try:
         return str(json.loads(read_bytes(manifest))["run_id"])
     except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):

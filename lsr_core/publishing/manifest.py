@@ -1,4 +1,4 @@
-"""What a run was made from: `manifest.json`, and the metadata in each Parquet file."""
+"""Record what a run was made from, in `manifest.json` and in each Parquet file's metadata."""
 
 import platform
 from collections.abc import Mapping
@@ -16,6 +16,7 @@ _PACKAGES = ("numpy", "scipy", "pandas", "pyarrow", "great-expectations", "prefe
 def build_manifest(
     data: ProjectData, settings: Settings, stage_seconds: Mapping[str, float]
 ) -> dict[str, Any]:
+    """Describe a run's settings, inputs and software. `publish` adds its id and file hashes."""
     # A source is checked for what it states, so its defaults would not be read back.
     sources = [one.model_dump(mode="json", exclude_defaults=True) for one in settings.source]
     return {
@@ -39,7 +40,10 @@ def package_versions() -> dict[str, str]:
 
 
 def table_metadata(manifest: Mapping[str, Any]) -> dict[str, str]:
-    """Nothing here differs between two runs on the same inputs, so neither do their files."""
+    """Choose the metadata for a run's Parquet files.
+
+    None of it differs between two runs on the same inputs, so neither do their files.
+    """
     settings = manifest["settings"]
     return {
         "as_of": manifest["as_of"],

@@ -32,7 +32,10 @@ def publish(
     documents: Mapping[str, bytes] | None = None,
     started: datetime | None = None,
 ) -> str:
-    """Returns the run's location. Repeating the call with one `started` publishes one run."""
+    """Write a run under `parent`, update `latest`, and return the run's location.
+
+    Repeating the call with one `started` publishes one run.
+    """
     runs, backend, now = Runs(str(parent)), backend_at(str(parent)), datetime.now(UTC)
     run_id = new_run_id(date.fromisoformat(manifest["as_of"]), started or now)
     files = {

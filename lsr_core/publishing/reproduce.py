@@ -14,22 +14,27 @@ from lsr_core.results.assemble import report_tables
 from lsr_core.schemas.registry import DECLARATIONS
 
 RELATIVE_TOLERANCE = 1e-9
-"""Another processor may round differently."""
+"""How far a number may differ and still match, as another processor may round differently."""
 _ABSOLUTE_TOLERANCE = 1e-12
 
 
 @dataclass(frozen=True)
 class Reproduction:
+    """The result of comparing a published run with the same run computed again."""
+
     tables: list[str]
-    """Those that were compared."""
+    """The names of the tables that were compared."""
     exact: bool
     differences: list[str]
-    """Empty if the run is reproduced."""
+    """A sentence for each mismatch; empty if the run is reproduced."""
     changed_versions: list[str]
 
 
 def reproduce(run: PublishedRun, runtime: Runtime) -> Reproduction:
-    """Reads nothing but the run's own folder, so later corrections play no part."""
+    """Compute a run again and compare its tables with those published.
+
+    Only the run's own folder is read, so later corrections play no part.
+    """
     if faults := run.damage():
         raise LsrError(faults[0])
     analysis = Analysis(run.project_data(), run.settings(), runtime, compare_models=True)

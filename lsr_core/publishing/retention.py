@@ -1,4 +1,4 @@
-"""Which runs are kept: pins, and the removal of old runs."""
+"""Pin the runs that are to be kept, and remove old ones."""
 
 from datetime import datetime, timedelta
 
@@ -33,6 +33,7 @@ def unpin(runs: Runs, name: str) -> PublishedRun:
 
 
 def pinned(runs: Runs) -> set[str]:
+    """Return the ids of the pinned runs, the approved one included."""
     backend = backend_at(runs.location)
     return backend.pins() | set(filter(None, [backend.target(APPROVED)]))
 

@@ -50,9 +50,11 @@ class PublishedRun:
         return name if is_run_id(name) else str(self.manifest["run_id"])
 
     def has(self, name: str) -> bool:
+        """Say whether the run published a table of this name."""
         return f"{name}.parquet" in self.manifest["files"]
 
     def file(self, name: str) -> bytes:
+        """Read a file, checking it against the manifest's hash."""
         if name not in self.manifest["files"]:
             raise LsrError(f"{self.location} was published without {name}.")
         try:
@@ -64,7 +66,7 @@ class PublishedRun:
         return content
 
     def table(self, name: str) -> pd.DataFrame:
-        """Typed as `Table.conform` leaves it."""
+        """Read a table, typed as `Table.conform` leaves it."""
         return DECLARATIONS[name].conform(pd.read_parquet(io.BytesIO(self.file(f"{name}.parquet"))))
 
     def settings(self) -> Settings:
@@ -80,7 +82,7 @@ class PublishedRun:
         return recorded_inputs(self.table, self.manifest)
 
     def damage(self) -> list[str]:
-        """What is wrong with each file that is not as it was published."""
+        """Describe each file that is not as it was published."""
         try:
             names = self.manifest["files"]
         except LsrError as fault:
@@ -124,18 +126,18 @@ class Runs:
         return cls(f"{url}/{folder.relative_to(project.root).as_posix()}" if url else str(folder))
 
     def all(self) -> list[PublishedRun]:
-        """By as-of date, and then by when they were started."""
+        """List the runs by as-of date, and then by when they were started."""
         return [run for one in backend_at(self.location).run_ids() if (run := self.find(one))]
 
     def latest(self) -> PublishedRun | None:
         return self.find(backend_at(self.location).target(LATEST))
 
     def approved(self) -> PublishedRun | None:
-        """The run that was last pinned as the approved budget."""
+        """Return the run that was last pinned as the approved budget, if any."""
         return self.find(backend_at(self.location).target(APPROVED))
 
     def get(self, name: str) -> PublishedRun:
-        """By its id, as `latest` or `approved`, or the newest with this as-of date."""
+        """Look up a run by its id, as `latest` or `approved`, or as the newest of an as-of date."""
         backend = backend_at(self.location)
         if name in (LATEST, APPROVED):
             named = [backend.target(name)]
@@ -149,7 +151,7 @@ class Runs:
         raise SettingsError(f"{self.location} has no run called {name}. {remedy}.")
 
     def damage(self) -> list[str]:
-        """What is wrong with each run, counting one that is pointed to or pinned but is gone."""
+        """Describe the damage to each run, counting one that is pointed to or pinned but gone."""
         backend = backend_at(self.location)
         expected = {run.run_id for run in self.all()} | backend.pins()
         expected |= set(filter(None, map(backend.target, (LATEST, APPROVED))))
@@ -159,6 +161,6 @@ class Runs:
         return [fault for run in runs for fault in run.damage()]
 
     def find(self, run_id: str | None) -> PublishedRun | None:
-        """The run of exactly this id, if it was published and is still kept."""
+        """Return the run of exactly this id, if it was published and is still kept."""
         folder = f"{self.location}/{run_id}"
         return PublishedRun(folder) if run_id and is_file(f"{folder}/{MANIFEST}") else None

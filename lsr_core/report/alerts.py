@@ -1,4 +1,4 @@
-"""What in a run needs a person, and the words to say it in."""
+"""Find what in a run needs a person's attention, and word the alerts."""
 
 import re
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ class Alert:
 
 
 def inert(text: str) -> str:
-    """Text that no receiver will take for markup, and short enough for any of them."""
+    """Make text that no receiver will take for markup, and short enough for any of them."""
     text = printable_lines(text)
     for markup, plain in _MARKUP.items():
         while markup in text:
@@ -33,7 +33,7 @@ def inert(text: str) -> str:
 
 
 def stale_feeds(run: PublishedRun, previous: PublishedRun | None) -> Alert | None:
-    """Raised when a feed goes silent, and again in each new week that it stays so."""
+    """Make an alert when a feed goes silent, and again in each new week that it stays so."""
     stale = _stale(run)
     told = _stale(previous) if previous and _week(previous) == _week(run) else {}
     if not stale.keys() - told.keys():
@@ -50,7 +50,10 @@ def stale_feeds(run: PublishedRun, previous: PublishedRun | None) -> Alert | Non
 def total_moved(
     run: PublishedRun, previous: PublishedRun | None, approved: PublishedRun | None, limit: float
 ) -> Alert | None:
-    """Raised by a jump since the last run, or on first drifting that far from the approved one."""
+    """Make an alert if the total has moved by more than the fraction `limit`.
+
+    That is a jump since the last run, or its first being that far from the approved budget.
+    """
     if previous is None:
         return None
     now, before = _Total.of(run), _Total.of(previous)
@@ -97,7 +100,7 @@ class _Total:
 
 
 def _stale(run: PublishedRun) -> dict[tuple[str, str], str]:
-    """Each message, by its site and its words without the numbers that change every night."""
+    """Collect the stale-feed messages, keyed by site and by wording less its changing numbers."""
     quality = run.table("quality")
     return {
         (row.site_id, re.sub(r"[\d,]+", "", row.message)): " ".join(row.message.split())

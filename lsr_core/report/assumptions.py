@@ -1,4 +1,4 @@
-"""What a forecast takes as given, and what each site's rests on, in plain words."""
+"""Put a forecast's assumptions, and the evidence for each site, into plain words."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -35,7 +35,7 @@ EVIDENCE_GRADES = {
     "Borrowed": "Flow or turbidity is unknown, and taken from the other works.",
     "Expert": "An expert's life or flow stands in for records.",
 }
-"""What a site's forecast rests on. A site has the last that applies to it."""
+"""The grades of evidence for a site's forecast. A site has the last that applies to it."""
 
 _MOST_ESTIMATED_SHARE = 0.05
 
@@ -49,7 +49,7 @@ class Assumption:
 
 
 def evidence_grades(content: Content) -> pd.Series:
-    """A key of `EVIDENCE_GRADES` for each row of `sites`."""
+    """Grade each row of `sites` with a key of `EVIDENCE_GRADES`."""
     sites = content.sites
     applies = {
         "Partly estimated": sites["workload_estimated"]
@@ -68,7 +68,7 @@ def evidence_grades(content: Content) -> pd.Series:
 
 
 def site_evidence(site: Any, content: Content) -> list[tuple[str, str]]:
-    """What one row of `sites` rests on, as headings and sentences."""
+    """Describe the evidence for one row of `sites`, as headings and sentences."""
     media = "" if pd.isna(site.installed_on) else f"In service since {day(site.installed_on)}. "
     if site.basis == "workload":
         media += f"It has treated {figures(site.workload_to_date)} Ml"
@@ -105,6 +105,7 @@ def site_evidence(site: Any, content: Content) -> list[tuple[str, str]]:
 
 
 def assumptions(content: Content) -> list[Assumption]:
+    """List the settings and models that the forecast takes as given."""
     settings, register = content.settings, content.tables["input_sites"]
     suppliers = content.tables["input_suppliers"]
     costs, growth = settings.costs, settings.workload.growth
@@ -118,14 +119,11 @@ def assumptions(content: Content) -> list[Assumption]:
             return Assumption(name, "Each works' own", f"{meaning} From the register.")
         return Assumption(name, getattr(costs, column), meaning + others, "money")
 
+    price_year = str(costs.price_year or "Not stated")
     rows = [
         Assumption("Forecast from", content.as_of, "Later records are not used."),
         Assumption("Currency", costs.currency, "Costs are in real terms, with no inflation."),
-        Assumption(
-            "Price year",
-            str(costs.price_year or "Not stated"),
-            "The year whose prices the costs are in.",
-        ),
+        Assumption("Price year", price_year, "The year whose prices the costs are in."),
         cost("Operating cost", "operating_cost", "One filter for one year."),
         cost("New media", "filter_cost", "For one filter."),
         cost("Fixed cost", "fixed_cost", "Added to each replacement."),

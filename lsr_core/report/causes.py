@@ -1,4 +1,4 @@
-"""A bridge in words, and rounded so that it still adds up."""
+"""Put a bridge into words, and round it so that it still adds up."""
 
 from dataclasses import dataclass, replace
 
@@ -30,6 +30,8 @@ _MOVERS = 5
 
 @dataclass(frozen=True)
 class Bar:
+    """One cause's step in a bridge. `shown` is its change as rounded text."""
+
     cause: str
     name: str
     meaning: str
@@ -39,7 +41,7 @@ class Bar:
 
 @dataclass(frozen=True)
 class RoundedBridge:
-    """`start`, each bar's `shown` and `end` are in `unit`."""
+    """A bridge ready for display. `start`, each bar's `shown` and `end` are in `unit`."""
 
     unit: str
     start: str
@@ -48,7 +50,10 @@ class RoundedBridge:
 
     @classmethod
     def of(cls, changes: pd.DataFrame, money: Money) -> "RoundedBridge":
-        """Running totals are rounded and then subtracted, so no rounding is left over."""
+        """Round one baseline's `changes`.
+
+        Running totals are rounded and then subtracted, so no rounding is left over.
+        """
         decimals = 2
         if changes["change"].abs().max() < money.divisor:
             smaller = max(money.thousands - 1, 0)
@@ -67,7 +72,7 @@ class RoundedBridge:
 
 
 def movers(by_site: pd.DataFrame) -> list[tuple[str, float, str]]:
-    """The sites whose cost changed most: each one's id, its change and the main cause."""
+    """List the sites whose cost changed most: each one's id, its change and the main cause."""
     net = by_site.groupby("site_id")["change"].sum()
     found = []
     for site_id in net[net != 0].abs().nlargest(_MOVERS).index:

@@ -1,4 +1,4 @@
-"""What the page and the workbook are both made from."""
+"""The content that the page and the workbook are both made from."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,13 +17,15 @@ SIMULATED = "Simulated data: no works, reading or cost here is real."
 
 @dataclass(frozen=True)
 class Content:
+    """A run's tables and settings, with the views of them that its documents share."""
+
     tables: Mapping[str, pd.DataFrame]
     settings: Settings
     as_of: date
 
     @property
     def labels(self) -> list[str]:
-        """What a reader must see before any figure."""
+        """The notices that a reader must see before any figure."""
         return [text for text in (SIMULATED * self.settings.simulated, self.settings.note) if text]
 
     @cached_property
@@ -48,19 +50,20 @@ class Content:
 
     @property
     def span(self) -> str:
+        """The first and last whole years, such as "2027/28 to 2031/32"."""
         names = self.year_names
         return names[0] if len(names) == 1 else f"{names[0]} to {names[-1]}"
 
     @property
     def horizon(self) -> str:
-        """Such as "five years"."""
+        """The budget's length in words, such as "five years"."""
         years = self.settings.budget.years
         words = ("two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
         return "year" if years == 1 else f"{words[years - 2] if years <= 10 else years} years"
 
     @cached_property
     def sites(self) -> pd.DataFrame:
-        """`sites` with `label`, `rank` and whole years' sums, by falling replacement spend."""
+        """The sites by falling replacement spend, with `label`, `rank` and whole years' sums."""
         budget = self.tables["site_budget"]
         added = ["operating_cost", "replacement_cost", "expected_cost", "expected_replacements"]
         sums = budget[~budget["partial"]].groupby("site_id")[added].sum()
@@ -79,27 +82,30 @@ class Content:
         return dict(zip(agreed["site_id"], agreed["replace_on"].dt.date, strict=True))
 
     def findings(self, *codes: Code) -> pd.DataFrame:
-        """The rows of `quality` that have these codes."""
+        """Select the rows of `quality` that have these codes."""
         quality = self.tables["quality"]
         return quality[quality["code"].isin([code.name for code in codes])]
 
+    def rows(self, table: str, column: str, value: str) -> pd.DataFrame:
+        """Select the rows of a table in which `column` has this value."""
+        return self.tables[table][self.tables[table][column] == value]
+
     def by_period(self, table: str, owner: str, column: str) -> pd.DataFrame:
-        """A column of a budget table, with a row for each owner and a column for each period."""
+        """Pivot a budget table's column, to a row for each owner and a column for each period."""
         wide = self.tables[table].pivot(index=owner, columns="period_start", values=column)
         return wide.set_axis(self.period_names, axis="columns")
 
     def replacement_dates(self, site: Any) -> tuple[str, str]:
-        """When a row of `sites` most likely next needs media, and the P10 to P90 years."""
+        """Give the median year of a site's next replacement, and its P10 to P90 years, as text.
+
+        `site` is a row of `sites`.
+        """
         if pd.isna(site.remaining_years_p50):
             return "Never: no flow", ""
         furthest = 50
+        remaining = site.remaining_years_p10, site.remaining_years_p50, site.remaining_years_p90
         low, middle, high = (
-            self.as_of + pd.Timedelta(days=365.25 * min(years, furthest))
-            for years in (
-                site.remaining_years_p10,
-                site.remaining_years_p50,
-                site.remaining_years_p90,
-            )
+            self.as_of + pd.Timedelta(days=365.25 * min(years, furthest)) for years in remaining
         )
         if site.remaining_years_p50 > furthest:
             return f"After {middle.year}", ""

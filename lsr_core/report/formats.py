@@ -1,4 +1,4 @@
-"""Money, dates and counts as a manager would write them."""
+"""Format money, dates and counts as a manager would write them."""
 
 import math
 from dataclasses import dataclass
@@ -30,6 +30,7 @@ class Money:
 
     @classmethod
     def suiting(cls, largest: float, costs: CostSettings) -> "Money":
+        """Choose units, thousands or millions to suit the largest amount."""
         return cls(costs.currency, costs.price_year, min(_thousands(largest), 2))
 
     @property
@@ -45,11 +46,11 @@ class Money:
         return f"{self.price_year} prices" if self.price_year else "constant prices"
 
     def cell(self, amount: float, decimals: int = 2) -> str:
-        """In the shared unit."""
+        """Format an amount in the shared unit, for a table."""
         return f"{amount / self.divisor:,.{decimals}f}"
 
     def words(self, amount: float) -> str:
-        """To three figures, or four for hundreds of millions.
+        """Format an amount for a sentence: to three figures, or four for hundreds of millions.
 
         >>> [Money("GBP", None).words(amount) for amount in (101_910_000, 999_700, 9_163, 12.5, 0)]
         ['£101.9m', '£1.00m', '£9,160', '£12.50', '£0']
@@ -63,6 +64,7 @@ class Money:
         return f"{MINUS if amount < 0 else ''}{symbol}{figure}"
 
     def movement(self, change: float) -> str:
+        """Word a change as up, down or unchanged."""
         if not change:
             return "unchanged"
         return f"{'up' if change > 0 else 'down'} {self.words(abs(change))}"
@@ -73,7 +75,8 @@ def _thousands(amount: float) -> int:
 
 
 def figures(value: float, count: int = 3) -> str:
-    """
+    """Format a number to `count` significant figures.
+
     >>> figures(0.63434), figures(2638.8), figures(0)
     ('0.634', '2,640', '0')
     """
@@ -84,7 +87,7 @@ def figures(value: float, count: int = 3) -> str:
 
 
 def percent(share: float) -> str:
-    """Never rounded to none or all.
+    """Format a share as a whole percentage, never rounding it to none or all.
 
     >>> percent(0.001), percent(0.5), percent(0.999), percent(1)
     ('<1%', '50%', '>99%', '100%')
@@ -94,11 +97,12 @@ def percent(share: float) -> str:
 
 
 def day(when: date) -> str:
+    """Format a date, such as "1 March 2024"."""
     return f"{when.day} {when:%B %Y}"
 
 
 def year_name(end: date) -> str:
-    """Of the financial year with this last day.
+    """Name the financial year that has this last day.
 
     >>> year_name(date(2028, 3, 31)), year_name(date(2028, 12, 31))
     ('2027/28', '2028')
@@ -107,8 +111,10 @@ def year_name(end: date) -> str:
 
 
 def counted(count: int, one: str, several: str | None = None) -> str:
+    """Write a count with its noun, in the singular or the plural."""
     return f"{count:,} {one if count == 1 else several or one + 's'}"
 
 
 def works(count: int) -> str:
+    """Write a count of works, a noun that is its own plural."""
     return f"{count:,} works"

@@ -1,8 +1,8 @@
-"""`budget.xlsx`: the report's tables as numbers and dates that a spreadsheet can work on."""
+"""Write `budget.xlsx`: the report's tables as numbers and dates that a spreadsheet can work on."""
 
 import io
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date, datetime, time
 from functools import cache
 from typing import Any
@@ -27,7 +27,7 @@ _WIDEST = 80
 _LINE_POINTS = 15
 
 Columns = dict[str, tuple[str, str]]
-"""Each heading's column in the frame, and its kind: `money`, `text` or a number format."""
+"""A map from each heading to its frame column and kind: `money`, `text` or a number format."""
 
 _PERIOD: Columns = {
     "Period": ("period", "text"),
@@ -62,11 +62,12 @@ class Sheet:
     name: str
     frame: pd.DataFrame
     columns: Columns
-    notes: Sequence[str] = field(default_factory=tuple)
+    notes: Sequence[str] = ()
     ends_with_total: bool = False
 
 
 def _periods(content: Content, table: str) -> pd.DataFrame:
+    """Add to a budget table each period's name, and whether the total counts it."""
     frame = content.tables[table]
     names = dict(zip(content.tables["budget"]["period_start"], content.period_names, strict=True))
     counted = frame["partial"].map({True: "No", False: "Yes"})
@@ -80,21 +81,18 @@ def _budget_sheets(content: Content) -> Iterator[Sheet]:
 
     sites = content.sites
     years = content.by_period("site_budget", "site_id", "expected_cost")[content.year_names]
-    yield Sheet(
-        "Sites",
-        sites.join(years).assign(grade=evidence_grades(content)),
-        {
-            **_SITE,
-            "Filters": ("filters", "count"),
-            **_COSTS,
-            **{name: (name, "money") for name in years},
-            "Media installed": ("installed_on", "date"),
-            **{f"Years left, P{n}": (f"remaining_years_p{n}", "decimal") for n in (10, 50, 90)},
-            "Rests on": ("grade", "text"),
-            "Status": ("status", "text"),
-        },
-        [f"Expected costs, {content.span}, ranked by replacement spend."],
-    )
+    columns = {
+        **_SITE,
+        "Filters": ("filters", "count"),
+        **_COSTS,
+        **{name: (name, "money") for name in years},
+        "Media installed": ("installed_on", "date"),
+        **{f"Years left, P{n}": (f"remaining_years_p{n}", "decimal") for n in (10, 50, 90)},
+        "Rests on": ("grade", "text"),
+        "Status": ("status", "text"),
+    }
+    note = f"Expected costs, {content.span}, ranked by replacement spend."
+    yield Sheet("Sites", sites.join(years).assign(grade=evidence_grades(content)), columns, [note])
     by_year = _periods(content, "site_budget").join(sites[["name", "region"]], on="site_id")
     yield Sheet("Sites by year", by_year, _SITE | _BUDGET, [_PERCENTILES])
     regions = _periods(content, "region_budget")
@@ -106,59 +104,47 @@ def _change_sheets(content: Content) -> Iterator[Sheet]:
     if baselines.empty:
         return
     changes = content.tables["changes"].merge(baselines, on="baseline")
-    yield Sheet(
-        "Changes",
-        changes.assign(
-            since=changes["baseline"].map(BASELINE_NAMES),
-            words=[CAUSE_WORDS[cause][0] for cause in changes["cause"]],
-        ),
-        {
-            "Since": ("since", "text"),
-            "As of": ("as_of", "date"),
-            "Cause": ("words", "text"),
-            "Before": ("cost_before", "money"),
-            "Change": ("change", "money"),
-            "After": ("cost_after", "money"),
-        },
-        [
-            f"No comparison with {BASELINE_NAMES[row.baseline]}. {row.problem}"
-            for row in baselines.dropna(subset="problem").itertuples()
-        ],
-    )
+    changes["since"] = changes["baseline"].map(BASELINE_NAMES)
+    changes["words"] = [CAUSE_WORDS[cause][0] for cause in changes["cause"]]
+    columns = {
+        "Since": ("since", "text"),
+        "As of": ("as_of", "date"),
+        "Cause": ("words", "text"),
+        "Before": ("cost_before", "money"),
+        "Change": ("change", "money"),
+        "After": ("cost_after", "money"),
+    }
+    failed = baselines.dropna(subset="problem").itertuples()
+    notes = [f"No comparison with {BASELINE_NAMES[row.baseline]}. {row.problem}" for row in failed]
+    yield Sheet("Changes", changes, columns, notes)
 
 
 def _evidence_sheets(content: Content) -> Iterator[Sheet]:
-    yield Sheet(
-        "Assumptions",
-        pd.DataFrame(map(vars, assumptions(content))),
-        {
-            "Assumption": ("name", "text"),
-            "Value": ("value", "plain"),
-            "Meaning": ("meaning", "text"),
-        },
-    )
+    columns = {
+        "Assumption": ("name", "text"),
+        "Value": ("value", "plain"),
+        "Meaning": ("meaning", "text"),
+    }
+    yield Sheet("Assumptions", pd.DataFrame(map(vars, assumptions(content))), columns)
     findings = content.tables["quality"]
     local = {
         name: findings[name].dt.tz_convert(content.settings.timezone).dt.tz_localize(None)
         for name in ("start", "end")
     }
-    yield Sheet(
-        "Findings",
-        findings.assign(**local),
-        {
-            "Severity": ("severity", "text"),
-            "Code": ("code", "text"),
-            "Site": ("site_id", "text"),
-            "Message": ("message", "text"),
-            "File": ("file", "text"),
-            "First row": ("first_row", "count"),
-            "Rows": ("rows", "count"),
-            "From": ("start", "date"),
-            "To": ("end", "date"),
-            "Volume (Ml)": ("volume_ml", "decimal"),
-        },
-        ["error: data was set aside. warning: repaired or assumed. info: nothing to do."],
-    )
+    columns = {
+        "Severity": ("severity", "text"),
+        "Code": ("code", "text"),
+        "Site": ("site_id", "text"),
+        "Message": ("message", "text"),
+        "File": ("file", "text"),
+        "First row": ("first_row", "count"),
+        "Rows": ("rows", "count"),
+        "From": ("start", "date"),
+        "To": ("end", "date"),
+        "Volume (Ml)": ("volume_ml", "decimal"),
+    }
+    note = "error: data was set aside. warning: repaired or assumed. info: nothing to do."
+    yield Sheet("Findings", findings.assign(**local), columns, [note])
 
 
 def _decision_sheets(content: Content) -> Iterator[Sheet]:
@@ -193,7 +179,7 @@ SHEETS: tuple[Callable[[Content], Iterator[Sheet]], ...] = (
 def render_workbook(content: Content) -> bytes:
     file = io.BytesIO()
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
-        # The as-of date in place of the clock, so that the same inputs give the same bytes.
+        # The as-of date in place of the present time, so that the same inputs give the same bytes.
         created = datetime.combine(content.as_of, time())
         book.set_properties({"title": "Filter budget", "created": created})
         writer = _Writer(book, content)
@@ -204,7 +190,7 @@ def render_workbook(content: Content) -> bytes:
 
 
 def _alignment(kind: str) -> dict[str, Any]:
-    """Indented, so that text does not run on from the number before it."""
+    """Align a kind of cell. Text is indented, so as not to run on from the number before it."""
     return {"align": "left", "indent": 1} if kind == "text" else {"align": "right"}
 
 

@@ -40,24 +40,21 @@ def report_tables(analysis: Analysis, decisions: Decision | None = None) -> Tabl
 
 
 def _model_tables(analysis: Analysis, scores: pd.DataFrame) -> Tables:
+    """Build the `models` and `parameters` tables."""
     log_scores = scores.groupby("model")["log_score"].sum()
     models, parameters = [], []
     for component, part in (("life", analysis.life), ("workload", analysis.workload)):
         for candidate in part.candidates:
             names = {"component": component, "model": candidate.model}
             parameters += [{**names, **vars(parameter)} for parameter in candidate.parameters]
-            models.append(
-                {
-                    **names,
-                    **vars(candidate),
-                    "aic": candidate.aic,
-                    "selected": candidate.model == part.selected,
-                    "log_score": log_scores.get(candidate.model),
-                }
-            )
+            row = {**names, **vars(candidate), "aic": candidate.aic}
+            row["selected"] = candidate.model == part.selected
+            row["log_score"] = log_scores.get(candidate.model)
+            models.append(row)
     return {"models": pd.DataFrame(models), "parameters": pd.DataFrame(parameters)}
 
 
 def _labels(settings: Settings) -> list[Finding]:
+    """Make findings of the project's note, and of its being simulated."""
     labels = [CODES.project_note.found(settings.note)] if settings.note else []
     return labels + [CODES.simulated.found()] * settings.simulated

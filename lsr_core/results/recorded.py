@@ -1,4 +1,4 @@
-"""The facts that a report keeps of its own inputs, so that it can be computed again."""
+"""Record a run's project data as tables and read it back, so that the run can be computed again."""
 
 from collections.abc import Callable, Mapping
 from datetime import date
@@ -13,6 +13,7 @@ from lsr_core.schemas.project_data import ProjectData
 
 
 def record_inputs(data: ProjectData) -> dict[str, pd.DataFrame]:
+    """Turn project data into a report's `input_*` and `daily_*` tables."""
     return {
         "input_sites": data.sites,
         "input_replacements": data.replacements,
@@ -26,6 +27,7 @@ def record_inputs(data: ProjectData) -> dict[str, pd.DataFrame]:
 def recorded_inputs(
     table: Callable[[str], pd.DataFrame], manifest: Mapping[str, Any]
 ) -> ProjectData:
+    """Rebuild a run's project data. `table` reads one of its tables by name."""
     # A run from before an optional table existed has none.
     recorded = [t.name for t in OPTIONAL_INPUTS if f"input_{t.name}.parquet" in manifest["files"]]
     findings = table("input_findings").astype(object)

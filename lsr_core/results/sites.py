@@ -43,6 +43,7 @@ def site_summary(analysis: Analysis) -> pd.DataFrame:
 
 
 def site_curves(analysis: Analysis) -> pd.DataFrame:
+    """Build the `site_curves` table, with a row for each site and month ahead."""
     frames = []
     for site in analysis.sites:
         result = analysis.forecast[site.site_id]

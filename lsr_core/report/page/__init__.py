@@ -1,1 +1,1 @@
-"""`report.html`: one file that answers a manager's questions, offline."""
+"""Render `report.html`: one file that answers a manager's questions, offline."""

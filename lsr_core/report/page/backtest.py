@@ -22,6 +22,8 @@ _METHODS = {
 
 @dataclass(frozen=True)
 class Backtest:
+    """A backtest's summary as rows of text, or the `problem` that kept it from being read."""
+
     as_of: date | None = None
     origins: list[date] = field(default_factory=list)
     rows: list[dict[str, str]] = field(default_factory=list)
@@ -29,6 +31,7 @@ class Backtest:
 
     @classmethod
     def latest(cls, runs: Runs) -> "Backtest | None":
+        """Summarise the latest backtest, or return `None` if there is none."""
         try:
             if (run := runs.latest()) is None:
                 return None

@@ -1,4 +1,4 @@
-"""What changed since the last run, and since the approved budget?"""
+"""The page's section on what changed since the last run, and since the approved budget."""
 
 from typing import Any
 
@@ -11,6 +11,7 @@ from lsr_core.report.formats import year_name
 
 
 def context(content: Content) -> dict[str, Any]:
+    """Gather the values for `changes.html.jinja`."""
     found = {row.baseline: row for row in content.tables["change_baselines"].itertuples()}
     return {
         "comparisons": [
@@ -25,10 +26,8 @@ def _comparison(content: Content, run: Any) -> dict[str, Any]:
         return {"state": "absent"}
     if not pd.isna(run.problem):
         return {"state": "problem", "problem": run.problem}
-    changes, by_site = (
-        content.tables[name][content.tables[name]["baseline"] == run.baseline]
-        for name in ("changes", "site_changes")
-    )
+    changes = content.rows("changes", "baseline", run.baseline)
+    by_site = content.rows("site_changes", "baseline", run.baseline)
     bridge = RoundedBridge.of(changes, content.money)
     levels = np.cumsum([0, *(bar.change for bar in bridge.bars)])
     places = 100 * (levels - levels.min()) / (np.ptp(levels) or 1)

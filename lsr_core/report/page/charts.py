@@ -13,7 +13,10 @@ GREY, INK = "#aab4be", "#17242f"
 
 
 def chart(*layers: Chart, height: int = 300, **figure: Any) -> Chart:
-    """`figure` holds options of Bokeh's `figure`. Give `y_range` if any value is below zero."""
+    """Describe a chart made of these layers.
+
+    `figure` holds options of Bokeh's `figure`. Give `y_range` if any value is below zero.
+    """
     return {"height": height, "figure": figure, "layers": layers}
 
 
@@ -24,15 +27,16 @@ def layer(
     tips: Sequence[tuple[str, str]] = (),
     **properties: Any,
 ) -> Chart:
-    """One of Bokeh's glyph methods, where a property such as `x="@year"` is a column of `data`.
+    """Describe a call of one of Bokeh's glyph methods.
 
-    `key` is its words in the legend, and `tips` are Bokeh's tooltips.
+    A property such as `x="@year"` is a column of `data`. `key` is the layer's words in the legend,
+    and `tips` are Bokeh's tooltips.
     """
     return {"glyph": glyph, "data": data, "key": key, "tips": tips, "properties": properties}
 
 
 def series(values: Iterable[float], figures: int = 4) -> list[float | None]:
-    """Rounded to so many figures of the largest, which keeps the page small."""
+    """Round values to so many figures of the largest, which keeps the page small."""
     array = np.asarray(values, dtype=float)
     largest = np.abs(array[np.isfinite(array)]).max(initial=0) or 1
     rounded = array.round(figures - 1 - int(np.floor(np.log10(largest)))).tolist()

@@ -1,5 +1,6 @@
-"""What will the years cost?"""
+"""The page's section on what each year will cost."""
 
+from functools import partial
 from typing import Any
 
 from lsr_core.report.content import Content
@@ -7,6 +8,7 @@ from lsr_core.report.page.charts import BLUE, GREY, INK, PALE_ORANGE, Chart, cha
 
 
 def context(content: Content) -> dict[str, Any]:
+    """Gather the values for `cost.html.jinja`."""
     periods = content.tables["budget"].assign(name=content.period_names).to_dict("records")
     years = [period for period in periods if not period["partial"]]
     costs = [year["expected_cost"] for year in years]
@@ -28,26 +30,17 @@ def _by_year(content: Content) -> Chart:
         for name in ("operating_cost", "expected_cost", "p10", "p80", "p90")
     }
     data["year"] = content.year_names
-    tips = [
-        (words, f"@{name}{{0,0.00}}")
-        for name, words in (
-            ("expected_cost", "Expected"),
-            ("p10", "P10"),
-            ("p80", "P80"),
-            ("p90", "P90"),
-        )
-    ]
-
-    def bars(key: str, bottom: str | int, top: str, width: float, color: str, **rest: Any) -> Chart:
-        return layer(
-            "vbar", data, key, x="@year", bottom=bottom, top=top, width=width, color=color, **rest
-        )
-
+    headings = {"expected_cost": "Expected", "p10": "P10", "p80": "P80", "p90": "P90"}
+    tips = [(words, f"@{name}{{0,0.00}}") for name, words in headings.items()]
+    band = partial(layer, "vbar", data, x="@year", width=0.72)
+    bar = partial(band, width=0.36)
     return chart(
-        bars("Likely range, P10 to P90", "@p10", "@p90", 0.72, PALE_ORANGE, tips=tips),
-        bars("Operating", 0, "@operating_cost", 0.36, GREY),
-        bars("Replacing media, expected", "@operating_cost", "@expected_cost", 0.36, BLUE),
-        bars("P80", "@p80", "@p80", 0.72, INK, line_width=2),
+        band("Likely range, P10 to P90", tips, bottom="@p10", top="@p90", color=PALE_ORANGE),
+        bar("Operating", bottom=0, top="@operating_cost", color=GREY),
+        bar(
+            "Replacing media, expected", bottom="@operating_cost", top="@expected_cost", color=BLUE
+        ),
+        band("P80", bottom="@p80", top="@p80", color=INK, line_width=2),
         x_range=content.year_names,
     )
 

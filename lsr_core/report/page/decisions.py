@@ -1,5 +1,10 @@
-"""What could be done about the forecast? A section for each decision that the report has."""
+"""The page's sections on decisions.
 
+Each public function gathers the values for the template of its name, or returns `None` if the
+report does not have that decision.
+"""
+
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,29 +35,15 @@ def plan(content: Content) -> Context:
         for name in ("spend_without_plan", "expected_spend", "cap")
     }
     data["year"] = content.year_names
-    bars: dict[str, Any] = {"x": "@year", "bottom": 0}
+    bar = partial(layer, "vbar", data, x="@year", bottom=0)
     return {
         "summary": content.tables["plan_summary"].iloc[0],
         "years": years.to_dict("records"),
         "dated": dated.sort_values(["replace_on", "site_id"]).to_dict("records"),
         "chart": chart(
-            layer(
-                "vbar", data, "No plan", top="@spend_without_plan", width=0.6, color=GREY, **bars
-            ),
-            layer(
-                "vbar", data, "With the plan", top="@expected_spend", width=0.3, color=BLUE, **bars
-            ),
-            layer(
-                "vbar",
-                data,
-                "Cap",
-                x="@year",
-                bottom="@cap",
-                top="@cap",
-                width=0.9,
-                color=INK,
-                line_width=2,
-            ),
+            bar("No plan", top="@spend_without_plan", width=0.6, color=GREY),
+            bar("With the plan", top="@expected_spend", width=0.3, color=BLUE),
+            bar("Cap", bottom="@cap", top="@cap", width=0.9, color=INK, line_width=2),
             height=240,
             x_range=content.year_names,
         ),
@@ -68,7 +59,7 @@ def scenarios(content: Content) -> Context:
     data = {"factor": factors, "lower": series(lower), "higher": series(higher)}
     reach = 1.1 * float(np.abs([lower, higher]).max()) or 1
     share = f"{tornado['share'].iloc[0]:.0%}"
-    bars: dict[str, Any] = {"y": "@factor", "left": 0, "height": 0.6}
+    bar = partial(layer, "hbar", data, y="@factor", left=0, height=0.6)
     sweep = content.tables["cost_sweep"].pivot_table(
         "expected_cost", "share_of_filter_cost", "years_ahead", aggfunc="sum"
     )
@@ -78,8 +69,8 @@ def scenarios(content: Content) -> Context:
         "share": share,
         "sweep": sweep.iloc[[0, 4, 9, 14, 19, 24]],
         "chart": chart(
-            layer("hbar", data, f"{share} lower", right="@lower", color=BLUE, **bars),
-            layer("hbar", data, f"{share} higher", right="@higher", color=ORANGE, **bars),
+            bar(f"{share} lower", right="@lower", color=BLUE),
+            bar(f"{share} higher", right="@higher", color=ORANGE),
             height=240,
             y_range=factors[::-1],
             x_range=[-reach, reach],
@@ -99,8 +90,7 @@ def design(content: Content) -> Context:
         label = content.sites.at[row.site_id, "label"]
         rows.append({"label": label, "today": today, "best": row, "others": others[:_RUNNERS_UP]})
     first = best["site_id"].iloc[0]
-    name, curves = content.sites.at[first, "label"], content.tables["design_curve"]
-    curve = curves[curves["site_id"] == first]
+    name, curve = content.sites.at[first, "label"], content.rows("design_curve", "site_id", first)
     money = Money.suiting(curve["cost_per_year"].max(), content.settings.costs)
     counts = [str(count) for count in curve["filters"]]
     above_best = curve["cost_per_year"] - curve["cost_per_year"].min()
@@ -123,11 +113,10 @@ def design(content: Content) -> Context:
 def assist(content: Content) -> Context:
     if "assist_curve" not in content.tables:
         return None
-    advice, intervals = content.tables["assist"], content.tables["assist_intervals"]
     pairs = []
     for name in content.tables["assist_curve"]["pair"].unique():
-        today = advice[advice["pair"] == name].set_index("rule").to_dict("index")
-        spans = intervals[intervals["pair"] == name]
+        today = content.rows("assist", "pair", name).set_index("rule").to_dict("index")
+        spans = content.rows("assist_intervals", "pair", name)
         rules = [
             {
                 "name": words,
@@ -144,16 +133,12 @@ def loadshare(content: Content) -> Context:
     groups = content.tables.get("loadshare")
     if groups is None or groups.empty:
         return None
-
-    def own(table: str, group: str) -> pd.DataFrame:
-        return content.tables[table][content.tables[table]["group"] == group]
-
     return {
         "groups": [
             {
                 **row,
-                "stages": plain_rows(own("loadshare_parameters", row["group"])),
-                "chart": _survival(own("loadshare_survival", row["group"])),
+                "stages": plain_rows(content.rows("loadshare_parameters", "group", row["group"])),
+                "chart": _survival(content.rows("loadshare_survival", "group", row["group"])),
             }
             for row in plain_rows(groups)
         ]
@@ -165,17 +150,10 @@ def _survival(curves: pd.DataFrame) -> Chart | None:
         return None
     data = {name: series(100 * curves[name]) for name in ("survival", "without_sharing")}
     data["years"] = series(curves["years"])
-    line: dict[str, Any] = {"x": "@years", "line_width": 2}
+    line = partial(layer, "line", data, x="@years", line_width=2)
     return chart(
-        layer("line", data, "As fitted", y="@survival", color=BLUE, **line),
-        layer(
-            "line",
-            data,
-            "If the load made no difference",
-            y="@without_sharing",
-            color=ORANGE,
-            **line,
-        ),
+        line("As fitted", y="@survival", color=BLUE),
+        line("If the load made no difference", y="@without_sharing", color=ORANGE),
         height=220,
         x_axis_label="Years since the set was whole",
     )

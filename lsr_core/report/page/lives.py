@@ -12,7 +12,10 @@ from lsr_core.report.page.charts import BLUE, GREY, INK, Chart, chart, layer, se
 
 
 def lives_chart(content: Content) -> dict[str, Any]:
-    """The `chart`, the count `unplotted`, and the share of life left by `doubling` turbidity."""
+    """Chart the recorded lives against turbidity.
+
+    Returns the `chart`, the count `unplotted`, and the share of life left by `doubling` turbidity.
+    """
     lives = content.tables["lives"]
     plotted = lives.dropna(subset="turbidity")
     if plotted.empty:
@@ -30,11 +33,9 @@ def lives_chart(content: Content) -> dict[str, Any]:
         }
         return [layer("scatter", data, key, tips, x="@x", y="@y", **look)] * bool(rows.any())
 
-    layers = [
-        *points(False, "Not worn out: in service, or replaced early",
-                marker="triangle", size=7, color=GREY),
-        *points(True, "Worn out", marker="circle", size=6, color=BLUE, alpha=0.7),
-    ]  # fmt: skip
+    censored = "Not worn out: in service, or replaced early"
+    layers = points(False, censored, marker="triangle", size=7, color=GREY)
+    layers += points(True, "Worn out", marker="circle", size=6, color=BLUE, alpha=0.7)
     doubling = None
     grid = np.geomspace(ntu.min() / 1.05, ntu.max() * 1.05, 60)
     if (curve := fitted_life_ml(content, grid)) is not None:
@@ -56,7 +57,7 @@ def lives_chart(content: Content) -> dict[str, Any]:
 
 
 def fitted_life_ml(content: Content, turbidity: Floats) -> Floats | None:
-    """One filter's mean life under the chosen model, before site and supplier effects."""
+    """Compute one filter's mean life under the chosen model, before site and supplier effects."""
     models, parameters = content.tables["models"], content.tables["parameters"]
     chosen = models.loc[models["selected"] & (models["component"] == "life"), "model"]
     if chosen.empty:

@@ -20,7 +20,10 @@ from lsr_core.report.page.backtest import Backtest
 
 @dataclass(frozen=True)
 class Section:
-    """`templates/<name>.html.jinja`, with what `context` gives it. `None` leaves it out."""
+    """One section of the page: `templates/<name>.html.jinja`, filled in by `context`.
+
+    The section is left out if `context` returns `None`.
+    """
 
     name: str
     link: str
@@ -66,25 +69,26 @@ def render_page(content: Content, backtest: Backtest | None = None) -> bytes:
         if (context := section.context(content)) is not None
     ]
     findings = content.tables["quality"]
-    own = resources.files(__package__ or "") / "static"
+    bokeh = map(_bokeh_script, ("bokeh", "bokeh-api"))
     page = environment.get_template("page.html.jinja").render(
         sections=sections,
         set_aside=int((findings["severity"] == "error").sum()),
         version=lsr_core.__version__,
-        style=Markup((own / "page.css").read_text(encoding="utf-8")),
-        scripts=[
-            *map(_bokeh_script, ("bokeh", "bokeh-api")),
-            *(
-                Markup((own / name).read_text(encoding="utf-8"))
-                for name in ("charts.js", "works.js")
-            ),
-        ],
+        style=_static("page.css"),
+        scripts=[*bokeh, _static("charts.js"), _static("works.js")],
     )
     return page.encode()
 
 
+def _static(name: str) -> Markup:
+    return Markup((resources.files(__package__ or "") / "static" / name).read_text("utf-8"))
+
+
 def _bokeh_script(name: str) -> Markup:
-    """Found without importing Bokeh, which is slow: the charts are drawn in the browser."""
+    """Read a BokehJS script, escaped for embedding in the page.
+
+    Bokeh is not imported, as that is slow and the charts are drawn in the browser.
+    """
     spec = find_spec("bokeh")
     assert spec is not None and spec.origin is not None
     script = Path(spec.origin).parent / "server" / "static" / "js" / f"{name}.min.js"

@@ -1,6 +1,7 @@
 """One works, as the page shows it when its name is chosen."""
 
 from collections import defaultdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,44 +20,36 @@ _BUDGET_COLUMNS = ["operating_cost", "replacement_cost", "expected_cost", "p50",
 
 
 def site_charts(content: Content) -> list[tuple[str, Chart]]:
-    """Captions and charts. A layer's data is named here, and found in each site's details."""
+    """Describe the charts that every site has, each with its caption.
+
+    A layer's data is only named here, and is found in each site's details.
+    """
 
     def curve(column: str, **figure: Any) -> Chart:
         tips = [("Years ahead", "@x{0.00}"), ("By then", f"@{column}{{0,0.00}}")]
         line = layer("line", "curves", tips=tips, x="@x", y=f"@{column}", color=BLUE, line_width=2)
         return chart(line, height=200, x_axis_label="Years ahead", **figure)
 
-    def history(*layers: Chart) -> Chart:
-        replaced = layer("ray", "replaced", "Media replaced", x="@x", y=0, length=0,
-                         angle=np.pi / 2, line_color=INK, line_dash="dashed")  # fmt: skip
+    def over_time(*layers: Chart) -> Chart:
+        upright = partial(layer, "ray", "replaced", x="@x", y=0, length=0, angle=np.pi / 2)
+        replaced = upright("Media replaced", line_color=INK, line_dash="dashed")
         return chart(*layers, replaced, height=200, x_axis_type="datetime")
 
-    month: dict[str, Any] = {"x": "@x", "width": _MONTH_MS}
-    turbidity: dict[str, Any] = {"x": "@x", "y": "@ntu", "color": BLUE}
+    bar = partial(layer, "vbar", "workload", x="@x", width=_MONTH_MS)
+    measured = bar("Measured", top="@measured", color=SKY)
+    filled = bar("Estimated", bottom="@measured", top="@total", fill_color=ORANGE, line_color=None)
+    ntu = partial(layer, data="turbidity", x="@x", y="@ntu", color=BLUE)
     return [
         ("Chance of new media by then, %", curve("worn", y_range=[0, 102])),
         ("Replacements by then", curve("replacements")),
         (f"Cost by then, {content.money.unit}", curve("cost")),
-        (
-            "Water treated, Ml a day by month",
-            history(
-                layer("vbar", "workload", "Measured", top="@measured", color=SKY, **month),
-                layer("vbar", "workload", "Estimated", bottom="@measured", top="@total",
-                      fill_color=ORANGE, line_color=None, **month),
-            ),
-        ),
-        (
-            "Raw-water turbidity, NTU by month",
-            history(
-                layer("line", "turbidity", **turbidity),
-                layer("scatter", "turbidity", size=3, **turbidity),
-            ),
-        ),
-    ]  # fmt: skip
+        ("Water treated, Ml a day by month", over_time(measured, filled)),
+        ("Raw-water turbidity, NTU by month", over_time(ntu("line"), ntu("scatter", size=3))),
+    ]
 
 
 def site_details(content: Content) -> list[dict[str, Any]]:
-    """In order of rank."""
+    """Gather each site's text, budget and chart data, in order of rank."""
     money, findings = content.money, _findings(content)
     budget = content.tables["site_budget"].sort_values("period_start", kind="stable")
     costs, rows = budget[_BUDGET_COLUMNS].to_numpy(), budget.groupby("site_id").indices
@@ -138,6 +131,7 @@ def _turbidity(content: Content) -> dict[str, Any]:
 def _monthly_means(
     daily: pd.DataFrame, columns: dict[str, np.ndarray], days: np.ndarray
 ) -> dict[str, Any]:
+    """Average daily columns by site and month. `days` is how much of a day each row covers."""
     months = daily["date"].to_numpy("datetime64[M]").astype(int)
     by_site = {}
     for site_id, rows in daily.groupby("site_id").indices.items():

@@ -1,4 +1,4 @@
-"""Can I trust it?"""
+"""The page's section on how far to trust the forecast: evidence, findings, models and checks."""
 
 from typing import Any
 
@@ -22,6 +22,7 @@ _SEVERITIES = {"error": "Set aside", "warning": "Warning", "info": "Note"}
 
 
 def context(content: Content) -> dict[str, Any]:
+    """Gather the values for `trust.html.jinja`."""
     groups = _grades(content)
     checks = _checks(content.tables["diagnostics"])
     return {
@@ -42,7 +43,7 @@ def context(content: Content) -> dict[str, Any]:
 
 
 def _caveats(content: Content) -> list[str]:
-    """What passing every check would not reveal."""
+    """List the weaknesses that passing every check would not reveal."""
     models = content.tables["models"]
     status = set(models.loc[models["selected"] & (models["component"] == "life"), "status"])
     caveats = []
@@ -157,8 +158,7 @@ def _checks(diagnostics: pd.DataFrame) -> list[dict[str, Any]]:
         found = f"{figures(first['value'], 2)}; should be {limits}"
         if len(rows) > 1:
             found = f"True at {len(rows) - failed:,} of {works(len(rows))}"
-        words = CODES[name].passes
-        checks.append({"words": words, "failed": failed, "found": found})
+        checks.append({"words": CODES[name].passes, "failed": failed, "found": found})
     return checks
 
 

@@ -1,4 +1,4 @@
-"""Which works drive it?"""
+"""The page's section on which works drive the cost."""
 
 from typing import Any
 
@@ -16,6 +16,7 @@ _SHADES = (0.05, 0.15, 0.3, 0.5)
 
 
 def context(content: Content) -> dict[str, Any]:
+    """Gather the values for `works.html.jinja`."""
     sites = content.sites.assign(grade=evidence_grades(content))
     counts = content.by_period("site_budget", "site_id", "expected_replacements").loc[sites.index]
     spend = content.total["replacement_cost"]
@@ -46,6 +47,7 @@ def context(content: Content) -> dict[str, Any]:
 
 
 def _chance(expected_replacements: float, life_years: float) -> str:
+    """Word a period's expected replacements as a chance, or as a count if there may be several."""
     if life_years < _SHORTEST_LIFE_FOR_CHANCE_YEARS or expected_replacements > 1.005:
         return f"{expected_replacements:.1f}{_TIMES}"
     if expected_replacements < 0.005:
