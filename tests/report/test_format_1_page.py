@@ -1,0 +1,23 @@
+"""The pages that lsr 0.1.0 published, in a real browser. See `tests/test_format_1.py`."""
+
+from pathlib import Path
+
+import pytest
+from documents import page_of
+from playwright.sync_api import expect
+
+from lsr_core.publishing.runs import Runs
+
+REPORTS = Runs(str(Path(__file__).parents[1] / "format_1" / "decided" / "reports"))
+
+
+@pytest.mark.parametrize(("name", "total"), [("approved", "£396,000"), ("latest", "£389,000")])
+def test_an_old_page_opens_with_its_total_decisions_and_works(visit, name, total):
+    page = visit(page_of(REPORTS.get(name)))
+    assert page.inner_text("#expected") == total
+    for section in ("plan", "scenarios", "design", "assist", "loadshare"):
+        expect(page.locator(f"section#{section}")).to_be_visible()
+    assert ("Replacements made" in page.inner_text("#changes")) == (name == "latest")
+    page.locator("#ranking").get_by_role("button", name="Made-up works 1", exact=True).click()
+    page.wait_for_selector("dialog[data-drawn]")
+    assert page.text_content("#site-title") == "Made-up works 1"
