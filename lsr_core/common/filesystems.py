@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from lsr_core.errors import SettingsError
 
-_PASSING = {
+_TRANSIENT = {
     errno.EAGAIN, errno.EBUSY, errno.EHOSTDOWN, errno.EHOSTUNREACH, errno.EIO, errno.ENETDOWN,
     errno.ENETRESET, errno.ENETUNREACH, errno.ESTALE,
     getattr(errno, "EREMOTEIO", errno.EIO),  # s3fs gives S3's status 500 this code of Linux's
@@ -17,9 +17,11 @@ _PASSING = {
 
 
 class StoredObject(NamedTuple):
+    """An object as its store's listing describes it."""
+
     size: int
     signature: str
-    """Of all that the listing says of it, which includes its entity tag and its time."""
+    """A hash of all that the listing says of it, which includes its entity tag and its time."""
 
 
 def is_url(location: str) -> bool:
@@ -28,7 +30,10 @@ def is_url(location: str) -> bool:
 
 @contextmanager
 def object_store(url: str) -> Iterator[tuple[Any, str]]:
-    """The URL's file system and its path there. Any fault leaves as an OSError that names it."""
+    """Yield the URL's file system and its path there.
+
+    Any fault leaves as an OSError that names the URL.
+    """
     import fsspec
 
     scheme = url.partition("://")[0]
@@ -82,12 +87,13 @@ def size_bytes(location: str) -> int:
 
 
 def modified_ns(url: str) -> int:
+    """Return when an object was last changed, in nanoseconds from 1970."""
     with object_store(url) as (system, path):
         return int(system.modified(path).timestamp() * 1e9)
 
 
 def list_objects(url: str) -> dict[str, StoredObject]:
-    """The object at a URL, or all those below it, by their URLs."""
+    """List the object at a URL, or all those below it, by their URLs."""
     with object_store(url) as (system, path):
         found = system.find(path, detail=True)
         if not found:
@@ -104,9 +110,9 @@ def list_objects(url: str) -> dict[str, StoredObject]:
 
 
 def may_pass(error: BaseException | None) -> bool:
-    """Whether it is, or was raised from, an I/O fault that could be gone in a minute."""
+    """Tell whether an error is, or was raised from, a transient I/O fault that is worth a retry."""
     while error is not None and not isinstance(error, OSError):
         error = error.__cause__
     return error is not None and (
-        isinstance(error, ConnectionError | TimeoutError) or error.errno in _PASSING
+        isinstance(error, ConnectionError | TimeoutError) or error.errno in _TRANSIENT
     )

@@ -1,9 +1,9 @@
-"""How a long stage tells its caller how far it has got."""
+"""The callback by which a long stage tells its caller how far it has got."""
 
 from collections.abc import Callable
 
 Progress = Callable[[int, int], None]
-"""Called with the steps done so far and the steps in all."""
+"""A callback that takes the steps done so far and the steps in all."""
 
 
 def no_progress(done: int, total: int) -> None:

@@ -1,4 +1,4 @@
-"""Where the stages of an analysis are computed, and how their progress is shown."""
+"""The place where the stages of an analysis are computed, and the display of their progress."""
 
 import logging
 from collections.abc import Callable, Iterator
@@ -18,7 +18,7 @@ class Runtime:
     scheduler: str | None = None
     """A Dask scheduler's address."""
     show: Callable[[str], AbstractContextManager[Progress]] = lambda _: nullcontext(no_progress)
-    """Given a stage's name, displays it while it lasts."""
+    """A function that takes a stage's name, and displays the stage while it lasts."""
     needs_cluster: bool = False
     """Whether a cluster that cannot be used is an error, and not a reason to work here."""
     progress: Progress = no_progress
@@ -26,11 +26,16 @@ class Runtime:
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
+        """Display a stage while it runs, and hold BLAS to one thread."""
         with self.show(name) as self.progress, one_blas_thread:
             yield
 
     @contextmanager
     def workers(self) -> Iterator[Workers]:
+        """Yield the cluster, or this process if there is none or it cannot be used.
+
+        With `needs_cluster`, a cluster that cannot be used raises instead.
+        """
         with ExitStack() as stack:
             try:
                 workers = stack.enter_context(workers_at(self.scheduler))

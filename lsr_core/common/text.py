@@ -1,4 +1,4 @@
-"""Users' text: when two spellings are one, and what is safe to show."""
+"""Normalise users' text, to compare its spellings and to show it safely."""
 
 import re
 import unicodedata
@@ -8,7 +8,7 @@ _INVISIBLE = re.compile("[\0\ufeff\u200b]")
 
 
 def tidy(text: str) -> str:
-    """Text without the padding and the invisible marks that exports leave around it."""
+    """Strip the padding and the invisible marks that exports leave around text."""
     text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).strip()
     # ="007" is how an export stops a spreadsheet from making a number of it.
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
@@ -16,15 +16,16 @@ def tidy(text: str) -> str:
 
 @lru_cache(maxsize=2**16)
 def fold(text: str) -> str:
-    """The form in which two spellings of one identifier are equal."""
+    """Return the form in which two spellings of one identifier are equal."""
     text = unicodedata.normalize("NFKC", tidy(text)).casefold()
     return " ".join(text.replace("\u2019", "'").replace("\u2013", "-").split())
 
 
 def printable(text: str) -> str:
-    """Without the control codes that a terminal would obey."""
+    """Replace with spaces the control codes that a terminal would obey."""
     return "".join(character if character.isprintable() else " " for character in text)
 
 
 def printable_lines(text: str) -> str:
+    """Apply `printable` to each line, keeping the line ends."""
     return "\n".join(map(printable, text.split("\n")))

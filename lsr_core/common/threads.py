@@ -21,7 +21,7 @@ _PREFIX = "lsr-arrays"
 def in_threads(
     work: Callable[[_Item], _Result], items: Iterable[_Item], threads: int = THREADS
 ) -> Iterator[_Result]:
-    """Results in the order of the items, whatever order they finish in."""
+    """Map work over items in a pool of threads, yielding results in the order of the items."""
     items = list(items)
     if len(items) < 2 or threading.current_thread().name.startswith(_PREFIX):
         yield from map(work, items)
@@ -34,7 +34,9 @@ def in_threads(
 
 
 class _OneBlasThread(ContextDecorator):
-    """BLAS shares a long sum among its threads, so its rounding would follow the number of cores.
+    """A context manager and decorator that holds BLAS to one thread.
+
+    BLAS shares a long sum among its threads, so its rounding would follow the number of cores.
 
     The limit is the whole process's, so it is lifted only when the last of its users leaves.
     """
@@ -56,11 +58,11 @@ class _OneBlasThread(ContextDecorator):
 
 
 one_blas_thread = _OneBlasThread()
-"""Decorates each stage whose numbers are published."""
+"""The decorator of each stage whose numbers are published."""
 
 
 class cached(Generic[_Result]):
-    """`functools.cached_property` without its lock, which on Python 3.11 all instances share."""
+    """A `functools.cached_property` without its lock, which on Python 3.11 all instances share."""
 
     def __init__(self, compute: Callable[[Any], _Result]) -> None:
         self._compute, self.__doc__ = compute, compute.__doc__

@@ -1,4 +1,4 @@
-"""Where batches of work are done: in this process, or on a Dask cluster."""
+"""Run batches of work in this process, or on a Dask cluster."""
 
 import pickle
 import time
@@ -24,23 +24,26 @@ _NUMERICAL_PACKAGES = ("numpy", "scipy", "pandas", "pyarrow")
 
 
 class Workers:
-    """This process."""
+    """A runner of work in this process, and the base of `Cluster`."""
 
     slots = THREADS
 
     def call(self, work: Callable[[], _Result]) -> _Result:
-        """The result of work that touches no file, and can be pickled."""
+        """Run work and return its result. It must touch no file, and must be picklable."""
         return work()
 
     def side_by_side(
         self, work: Callable[[_Item], _Result], items: Iterable[_Item]
     ) -> Iterator[_Result]:
-        """Results in the order of the items, from as many threads as there are slots to fill."""
+        """Map work over items with a thread for each slot, yielding results in the items' order."""
         return in_threads(work, items, self.slots)
 
 
 class Cluster(Workers):
-    """Each call carries its own data: workers need no shared disk, and any of them may die."""
+    """A runner of work on a Dask cluster.
+
+    Each call carries its own data: workers need no shared disk, and any of them may die.
+    """
 
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address, self._versions = client, address, _versions()
@@ -67,12 +70,18 @@ class Cluster(Workers):
             raise
 
     def batches(self, sites: Sequence[_Item], most: int) -> list[Sequence[_Item]]:
-        """A few for each slot, so that a slow worker holds nobody up."""
+        """Split the sites into batches of at most `most`.
+
+        There are a few for each slot, so that a slow worker holds nobody up.
+        """
         size = min(max(ceil(len(sites) / (_BATCHES_A_SLOT * self.slots)), 1), most)
         return [sites[at : at + size] for at in range(0, len(sites), size)]
 
     def _await_threads(self) -> int:
-        """Dask itself would wait for a worker for ever."""
+        """Count the cluster's threads, waiting a limited time for a worker.
+
+        Dask itself would wait for a worker for ever.
+        """
         deadline = time.monotonic() + _PATIENCE_S
         while not (threads := sum(self._client.nthreads().values())):
             if time.monotonic() > deadline:
@@ -89,7 +98,7 @@ HERE = Workers()
 
 @contextmanager
 def workers_at(scheduler: str | None) -> Iterator[Workers]:
-    """The cluster of this Dask scheduler; without one, this process."""
+    """Yield the cluster of this Dask scheduler; without one, this process."""
     if scheduler is None:
         yield HERE
         return
@@ -123,7 +132,10 @@ def _versions() -> dict[str, str]:
 
 @one_blas_thread
 def _on_worker(work: bytes, expected: dict[str, str]) -> Any:
-    """Other versions could give other numbers, which the manifest would then misdescribe."""
+    """Run pickled work on a worker, after checking that its packages match the caller's.
+
+    Other versions could give other numbers, which the manifest would then misdescribe.
+    """
     for name, found in _versions().items():
         if found != expected.get(name):
             raise LsrError(

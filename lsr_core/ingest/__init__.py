@@ -1,4 +1,4 @@
-"""From a project's files and databases to its daily facts."""
+"""Turn a project's files and databases into its project data."""
 
 from lsr_core.ingest.run import ingest_project
 

@@ -35,7 +35,7 @@ from lsr_core.schemas.project_data import ProjectData
 def ingest_project(
     project: Project, as_of: date, progress: Progress, read_block: ReadBlock, workers: Workers
 ) -> ProjectData:
-    """Bring the store up to date, and give the facts as they stood at the start of `as_of`.
+    """Update the store, and return the project data as it stood at the start of `as_of`.
 
     Pass the result to `validate_inputs`, which stops the run on any fatal finding.
     `read_block` gives the database URL that a source's `url_block` names.
@@ -155,7 +155,7 @@ def _daily_tables(daily: dict[str, CleanedSite]) -> tuple[pd.DataFrame, pd.DataF
 
 
 def _frame(table: Table, by_site: dict[str, tuple[np.ndarray, ...]]) -> pd.DataFrame:
-    """Each site's day numbers and values, in the order of the table's columns."""
+    """Build a daily table from each site's day numbers and values, in the order of its columns."""
     if not by_site:
         return table.empty()
     days, *values = (np.concatenate(arrays) for arrays in zip(*by_site.values(), strict=True))

@@ -1,4 +1,4 @@
-"""Local clocks and UTC, in whole seconds from 1970."""
+"""Convert between local time and UTC, in whole seconds from 1970."""
 
 from datetime import UTC, date, datetime, timedelta
 from functools import cache, lru_cache
@@ -12,11 +12,12 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def moment(seconds: float) -> datetime:
+    """Turn seconds from 1970 into a datetime in UTC."""
     return _EPOCH + timedelta(seconds=int(seconds))
 
 
 def shown(seconds: float, zone: str) -> str:
-    """A time as people in the zone would write it."""
+    """Format a time as people in the zone would write it."""
     return f"{moment(seconds).astimezone(ZoneInfo(zone)):%Y-%m-%d %H:%M}".removesuffix(" 00:00")
 
 
@@ -27,7 +28,7 @@ def _offset(zone: str, seconds: int) -> int:
 
 @cache
 def _changes_in(zone: str, block: int) -> list[tuple[int, int]]:
-    """When the clocks changed, and to what offset, in one block of 52 weeks."""
+    """List when the clocks changed, and to what offset, in one block of 52 weeks."""
     changes = []
     for week in range(52 * block, 52 * block + 52):
         low, high = week * 7 * DAY_S, (week + 1) * 7 * DAY_S
@@ -55,6 +56,7 @@ def _changes_around(zone: str, seconds: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 
 def to_local(seconds: np.ndarray, zone: str) -> np.ndarray:
+    """Convert times in UTC to what the zone's clocks showed."""
     instants, offsets = _changes_around(zone, seconds)
     return seconds + offsets[np.searchsorted(instants, seconds, "right")]
 
@@ -62,33 +64,33 @@ def to_local(seconds: np.ndarray, zone: str) -> np.ndarray:
 def to_utc(
     local: np.ndarray, zone: str, values: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """One series' local times, in file order, as UTC; and the positions of any that never were.
+    """Convert one series' local times, in file order, to UTC; and find any that never were.
 
     `values` tell a repeated row from the second pass through autumn's repeated hour.
     """
     instants, offsets = _changes_around(zone, local)
     if not len(instants):
         return local - offsets[0], np.zeros(0, np.int64)
-    # Each change is in doubt between these two clock readings.
-    doubts = np.sort(np.c_[instants + offsets[:-1], instants + offsets[1:]]).ravel()
+    # At each change, the local times between these two are skipped or repeated.
+    windows = np.sort(np.c_[instants + offsets[:-1], instants + offsets[1:]]).ravel()
     if (local[1:] >= local[:-1]).all():
-        counts = np.diff(np.searchsorted(local, doubts), prepend=0, append=len(local))
+        counts = np.diff(np.searchsorted(local, windows), prepend=0, append=len(local))
         slot = np.repeat(np.arange(len(counts), dtype=np.int16), counts)
     else:
-        slot = np.searchsorted(doubts, local, "right").astype(np.int16)
+        slot = np.searchsorted(windows, local, "right").astype(np.int16)
     utc = local - offsets[slot >> 1]
-    doubtful = np.flatnonzero(slot & 1)
-    change = slot[doubtful] >> 1
+    in_window = np.flatnonzero(slot & 1)
+    change = slot[in_window] >> 1
     repeated = offsets[change + 1] < offsets[change]
     for k in np.unique(change[repeated]) if values is not None else ():
-        rows = doubtful[change == k]
+        rows = in_window[change == k]
         assert values is not None
         utc[rows[_second_pass(local, values, rows)]] += offsets[k] - offsets[k + 1]
-    return utc, doubtful[~repeated & (local[doubtful] % DAY_S != 0)]
+    return utc, in_window[~repeated & (local[in_window] % DAY_S != 0)]
 
 
 def within_repeated_hour(local: np.ndarray, zone: str) -> bool:
-    """Whether every time is in one autumn's repeated hour, so that none outside it dates them."""
+    """Tell whether every time is in one autumn's repeated hour, so that none outside dates them."""
     if not len(local) or abs(local[-1] - local[0]) >= DAY_S:
         return False
     instants, offsets = _changes_around(zone, local)
@@ -97,7 +99,7 @@ def within_repeated_hour(local: np.ndarray, zone: str) -> bool:
 
 
 def _second_pass(local: np.ndarray, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Which of the rows in a repeated hour were stamped after the clocks went back."""
+    """Flag the rows in a repeated hour that were stamped after the clocks went back."""
     newest_first = local[0] > local[-1] and len(rows) < len(local)
     ordered = rows[::-1] if newest_first else rows
     times = local[ordered]
@@ -122,15 +124,16 @@ def _second_pass(local: np.ndarray, values: np.ndarray, rows: np.ndarray) -> np.
 
 
 def day_start(day: date, zone: str) -> int:
+    """Return when a local day starts, in seconds from 1970."""
     number = (day - _EPOCH.date()).days
     return int(day_edges(number, number, zone)[0])
 
 
 def day_number(seconds: int, zone: str) -> int:
-    """The local day that holds a moment, counted from 1970."""
+    """Return the local day that holds a moment, counted from 1970."""
     return (seconds + _offset(zone, seconds)) // DAY_S
 
 
 def day_edges(first_day: int, last_day: int, zone: str) -> np.ndarray:
-    """When each of these local days starts, and when the last one ends."""
+    """Return when each of these local days starts, and when the last one ends."""
     return to_utc(np.arange(first_day, last_day + 2, dtype=np.int64) * DAY_S, zone)[0]

@@ -13,7 +13,7 @@ SETTINGS_FILE = "lsr.toml"
 
 @dataclass(frozen=True)
 class Project:
-    """Where a project's files are, and what its settings say."""
+    """A project's folder and its settings."""
 
     root: Path
     settings: Settings
@@ -50,5 +50,5 @@ class Project:
         return self.root / "decisions"
 
     def today(self) -> date:
-        """Today's date in the project's time zone."""
+        """Return today's date in the project's time zone."""
         return datetime.now(ZoneInfo(self.settings.timezone)).date()

@@ -1,6 +1,6 @@
 """The tables that compare a run with earlier ones, and the lives that its page plots."""
 
-from lsr_core.schemas.declaration import SITE_ID, Column, Table, optional
+from lsr_core.schemas.declaration import SITE_ID, Column, Table, amount, optional
 
 CAUSES = (
     "software",
@@ -15,7 +15,7 @@ CAUSES = (
     "sites_added",
     "sites_removed",
 )
-"""In the order that a bridge takes them."""
+"""The causes of a change, in the order that a bridge takes them."""
 
 
 _BASELINE = Column(
@@ -67,9 +67,9 @@ LIVES = Table(
     (
         SITE_ID,
         Column("filters", "integer", "How many filters the record is of.", minimum=1),
-        Column("workload", "number", "What they treated together.", "Ml", minimum=0),
+        amount("workload", "What they treated together.", "Ml"),
         Column("worn", "boolean", "False if still in service, or replaced early as planned."),
-        optional("turbidity", "number", "The mean over that service.", "NTU", minimum=0),
+        amount("turbidity", "The mean over that service.", "NTU", required=False),
     ),
 )
 

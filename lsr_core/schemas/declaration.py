@@ -41,7 +41,7 @@ class Column:
     maximum: float | None = None
     choices: tuple[str, ...] = ()
     note: str = ""
-    """More for the dictionary. Unlike `description`, it is not written into each Parquet file."""
+    """More words for the dictionary. Unlike `description`, they are not in each Parquet file."""
 
 
 optional = partial(Column, required=False)
@@ -50,14 +50,17 @@ SITE_ID = Column("site_id", "text", "The works, as the site register spells it."
 
 
 def amount(name: str, description: str, unit: str = "", *, required: bool = True) -> Column:
+    """Declare a column of numbers that cannot be negative."""
     return Column(name, "number", description, unit, required=required, minimum=0)
 
 
 def money(name: str, description: str) -> Column:
+    """Declare an amount in the project's currency."""
     return amount(name, description, "currency")
 
 
 def share(name: str, description: str, *, required: bool = True) -> Column:
+    """Declare a column of numbers from 0 to 1."""
     return Column(name, "number", description, required=required, minimum=0, maximum=1)
 
 
@@ -80,7 +83,7 @@ class Table:
         return self.columns[self.names.index(name)]
 
     def schema(self) -> pa.Schema:
-        """The Arrow schema, with each column's unit and description in its metadata."""
+        """Return the Arrow schema, with each column's unit and description in its metadata."""
         return pa.schema(
             pa.field(
                 column.name,
@@ -107,7 +110,7 @@ class Table:
         return self.conform(pd.DataFrame())
 
     def to_arrow(self, frame: pd.DataFrame) -> pa.Table:
-        """The declared columns alone, with no index."""
+        """Convert the declared columns alone to Arrow, with no index."""
         typed = self.conform(frame)
         schema = self.schema()
         arrays = [pa.array(typed[field.name]).cast(field.type) for field in schema]

@@ -34,9 +34,8 @@ def _section(table: Table, described: dict[tuple[Column, ...], str]) -> Iterator
     for column in table.columns:
         kind = column.kind + ("" if column.required else "?")
         choices = ", ".join(f"`{choice}`" for choice in column.choices)
-        meaning = f"{column.description} {column.note}".strip() + f" One of {choices}." * bool(
-            choices
-        )
+        meaning = f"{column.description} {column.note}".strip()
+        meaning += f" One of {choices}." if choices else ""
         yield f"| `{column.name}` | {kind} | {column.unit} | {meaning} |"
 
 

@@ -1,6 +1,6 @@
-"""The tables that users supply, and the daily facts made from them."""
+"""The tables that users supply, and the daily tables made from them."""
 
-from lsr_core.schemas.declaration import SITE_ID, Column, Table, optional
+from lsr_core.schemas.declaration import SITE_ID, Column, Table, amount, optional, share
 from lsr_core.schemas.optional_inputs import OPTIONAL_INPUTS
 
 SITES = Table(
@@ -15,15 +15,13 @@ SITES = Table(
         optional(
             "installed_on", "date", "The media's date, unless a later replacement is recorded."
         ),
-        optional("workload_to_date", "number", "Treated by that media.", "Ml", minimum=0),
+        amount("workload_to_date", "Treated by that media.", "Ml", required=False),
         optional("workload_date", "date", "The day at whose start `workload_to_date` was read."),
-        optional("operating_cost", "number", "One filter for one year.", "currency", minimum=0),
-        optional("filter_cost", "number", "New media for one filter.", "currency", minimum=0),
-        optional("fixed_cost", "number", "Added to each replacement.", "currency", minimum=0),
-        optional("turbidity", "number", "Used where there are no readings.", "NTU", minimum=0),
-        optional(
-            "annual_workload", "number", "Used where there are no readings.", "Ml/year", minimum=0
-        ),
+        amount("operating_cost", "One filter for one year.", "currency", required=False),
+        amount("filter_cost", "New media for one filter.", "currency", required=False),
+        amount("fixed_cost", "Added to each replacement.", "currency", required=False),
+        amount("turbidity", "Used where there are no readings.", "NTU", required=False),
+        amount("annual_workload", "Used where there are no readings.", "Ml/year", required=False),
         optional("life_mean", "number", "An expert's mean life of one filter.", "Ml", above=0),
         optional("life_shape", "number", "An expert's shape of that life.", "Ml", above=0),
         optional(
@@ -35,7 +33,7 @@ SITES = Table(
 )
 
 CAMPAIGN_DAYS = 180
-"""Filters are emptied one by one: rows this near each other can be one replacement."""
+"""The most days between rows that can be one replacement: filters are emptied one by one."""
 
 REPLACEMENTS = Table(
     "replacements",
@@ -72,7 +70,7 @@ TURBIDITY = Table(
     (
         SITE_ID,
         _TIMESTAMP,
-        Column("turbidity", "number", "Of the raw water.", "NTU", minimum=0),
+        amount("turbidity", "Of the raw water.", "NTU"),
         optional("qualifier", "text", "`<` or `>` where the value is a limit of detection."),
         optional("probe_id", "text", "Tells a site's probes apart; they are averaged."),
     ),
@@ -88,21 +86,15 @@ DAILY_WORKLOAD = Table(
     (
         SITE_ID,
         _DATE,
-        Column("measured_ml", "number", "What the meters recorded.", "Ml", minimum=0),
-        Column("estimated_ml", "number", "Filled into gaps; add it to the above.", "Ml", minimum=0),
-        Column(
+        amount("measured_ml", "What the meters recorded.", "Ml"),
+        amount("estimated_ml", "Filled into gaps; add it to the above.", "Ml"),
+        share(
             "measured_fraction",
-            "number",
             "Share of the day that `measured_ml` spans, averaged over the meters.",
-            minimum=0,
-            maximum=1,
         ),
-        Column(
+        share(
             "covered_fraction",
-            "number",
             "Share of the day that the two volumes span: below 1 only on a first or last day.",
-            minimum=0,
-            maximum=1,
         ),
     ),
     key=("site_id", "date"),
@@ -111,7 +103,7 @@ DAILY_WORKLOAD = Table(
 DAILY_TURBIDITY = Table(
     "daily_turbidity",
     "site and day with readings",
-    (SITE_ID, _DATE, Column("turbidity", "number", "The day's mean.", "NTU", minimum=0)),
+    (SITE_ID, _DATE, amount("turbidity", "The day's mean.", "NTU")),
     key=("site_id", "date"),
 )
 

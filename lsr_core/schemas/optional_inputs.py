@@ -1,6 +1,6 @@
 """The optional input tables: suppliers, mixed media, commitments and a failure log."""
 
-from lsr_core.schemas.declaration import SITE_ID, Column, Table, optional
+from lsr_core.schemas.declaration import SITE_ID, Column, Table, amount, money, optional
 
 _SUPPLIER = Column("supplier", "text", "Who makes the media.")
 
@@ -9,8 +9,8 @@ SUPPLIERS = Table(
     "supplier",
     (
         _SUPPLIER,
-        Column("filter_cost", "number", "New media for one filter.", "currency", minimum=0),
-        optional("operating_cost", "number", "One filter for one year.", "currency", minimum=0),
+        money("filter_cost", "New media for one filter."),
+        amount("operating_cost", "One filter for one year.", "currency", required=False),
         optional("life_mean", "number", "The mean life of one filter.", "Ml", above=0),
         optional("life_shape", "number", "The shape of that life.", "Ml", above=0),
     ),

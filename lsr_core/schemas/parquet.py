@@ -17,7 +17,7 @@ REPORT_FORMAT_VERSION = 1
 
 
 def table_bytes(table: Table, frame: pd.DataFrame, metadata: Mapping[str, str]) -> bytes:
-    """The Parquet file, with the units and format version added to `metadata`."""
+    """Encode a table as Parquet, with the units and format version added to `metadata`."""
     units = {column.name: column.unit for column in table.columns if column.unit}
     stamped = table.to_arrow(frame).replace_schema_metadata(
         {"format_version": str(REPORT_FORMAT_VERSION), "units": json.dumps(units), **metadata}
@@ -27,17 +27,13 @@ def table_bytes(table: Table, frame: pd.DataFrame, metadata: Mapping[str, str]) 
     return file.getvalue()
 
 
-def write_table(
-    table: Table, frame: pd.DataFrame, folder: Path, metadata: Mapping[str, str]
-) -> Path:
-    """Write `folder/<name>.parquet`."""
-    path = folder / f"{table.name}.parquet"
-    path.write_bytes(table_bytes(table, frame, metadata))
-    return path
+def write_table(table: Table, frame: pd.DataFrame, out: Path, metadata: Mapping[str, str]) -> None:
+    """Write `<name>.parquet` in the folder `out`."""
+    (out / f"{table.name}.parquet").write_bytes(table_bytes(table, frame, metadata))
 
 
 def quality_frame(findings: Iterable[Finding]) -> pd.DataFrame:
-    """The findings as the `quality` table, the most severe first."""
+    """Build the `quality` table from findings, the most severe first."""
     severities = QUALITY.column("severity").choices
     ordered = sorted(
         findings, key=lambda one: (severities.index(one.severity), one.code, one.site_id or "")

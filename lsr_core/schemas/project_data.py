@@ -1,4 +1,4 @@
-"""The daily facts: all that later stages know of a project's inputs."""
+"""Project data: all that later stages know of a project's inputs."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -28,8 +28,8 @@ class ProjectData:
     input_hashes: tuple[tuple[str, str], ...] = ()
     """Each input's path within the project, and the SHA-256 of its content."""
     optional: Mapping[str, pd.DataFrame] = field(default_factory=dict)
-    """By name, those of `tables.plant.OPTIONAL_INPUTS` that the project has."""
+    """Those of `schemas.optional_inputs.OPTIONAL_INPUTS` that the project has, by name."""
 
     def table(self, optional: Table) -> pd.DataFrame:
-        """An optional table; empty if the project has none."""
+        """Return an optional table; empty if the project has none."""
         return self.optional[optional.name] if optional.name in self.optional else optional.empty()

@@ -26,7 +26,7 @@ RECORDED_TABLES = (
     *map(_as_read, (SITES, REPLACEMENTS, *OPTIONAL_INPUTS)),
     replace(QUALITY, name="input_findings", one_row_per="finding made before the fit"),
 )
-"""With the daily tables, these are all that is needed to compute a report again."""
+"""The inputs that a report records. With the daily tables, they suffice to recompute it."""
 
 GROUPS = {
     "A report": REPORT_TABLES + CHANGE_TABLES,
@@ -38,7 +38,7 @@ DECLARATIONS = {table.name: table for tables in GROUPS.values() for table in tab
 
 
 def as_declared(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """Each with its declared columns and types, and no others."""
+    """Give each table its declared columns and types, and no others."""
     return {
         name: DECLARATIONS[name].conform(frame)[DECLARATIONS[name].names]
         for name, frame in tables.items()

@@ -10,7 +10,10 @@ from lsr_core.schemas.declaration import Table
 
 
 def extreme_rows(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
-    """Of a frame that has rows, and floats for its numbers."""
+    """Pick the rows that break a rule of the declaration if any row does.
+
+    The frame must have rows, and floats for its numbers.
+    """
     return frame.iloc[sorted({0, *map(int, _positions(table, frame))})]
 
 
@@ -25,12 +28,16 @@ def _positions(table: Table, frame: pd.DataFrame) -> Iterator[np.integer | int]:
             yield from np.flatnonzero(~values.duplicated())
     for lower, higher in combinations([name for name in table.ascending if name in frame], 2):
         yield (frame[higher] < frame[lower]).to_numpy(bool, na_value=False).argmax()
-    if table.key and set(table.key) <= set(frame) and not _rises(keys := frame[list(table.key)]):
+    has_key = table.key and set(table.key) <= set(frame)
+    if has_key and not _is_increasing(keys := frame[list(table.key)]):
         yield from np.flatnonzero(keys.duplicated(keep=False))
 
 
-def _rises(keys: pd.DataFrame) -> bool:
-    """Whether each key sorts after the one before, which shows without hashing that none recurs."""
+def _is_increasing(keys: pd.DataFrame) -> bool:
+    """Tell whether each key sorts after the one before.
+
+    That shows without hashing that none recurs.
+    """
     if keys.isna().any(axis=None) or not all(map(_is_ordered, keys.dtypes)):
         return False
     after = np.zeros(len(keys) - 1, bool)

@@ -1,4 +1,4 @@
-"""Validate the daily facts: quarantine bad rows, and stop on what no report can survive."""
+"""Validate project data: quarantine bad rows, and stop on what no report can survive."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,16 +16,19 @@ from lsr_core.schemas.inputs import (
     REPLACEMENTS,
     SITES,
 )
+from lsr_core.schemas.optional_inputs import OPTIONAL_INPUTS
 from lsr_core.schemas.project_data import ProjectData
-from lsr_core.validation.optional_inputs import optional_failures
-from lsr_core.validation.rules import replacement_failures, site_failures
+from lsr_core.validation.rules import input_failures
 from lsr_core.validation.suites import Failure, failures
 
 _MOST_LISTED = 200
 
 
 class InputsRefused(DataError):
-    """The inputs cannot give a report. `findings` holds all that was found, fatal or not."""
+    """The error for inputs that cannot give a report.
+
+    `findings` holds all that was found, fatal or not.
+    """
 
     def __init__(self, message: str, findings: tuple[Finding, ...] = ()) -> None:
         super().__init__(message)
@@ -33,12 +36,12 @@ class InputsRefused(DataError):
 
 
 def validate_inputs(data: ProjectData) -> ProjectData:
-    """The facts without their bad rows, each of which becomes a finding.
+    """Return the project data without its bad rows, each of which becomes a finding.
 
     Raises DataError, listing every fault, if the site register is broken or too many sites'
     files were quarantined.
     """
-    findings = [*data.findings, *_register_findings(data)]
+    findings = [*data.findings, *_input_table_findings(data)]
     replacements = _valid_replacements(data, findings)
     workload = _valid_days(DAILY_WORKLOAD, data.daily_workload, findings)
     turbidity = _valid_days(DAILY_TURBIDITY, data.daily_turbidity, findings)
@@ -81,8 +84,8 @@ def _broken_rule(row: pd.Series, failure: Failure) -> str:
     return f"{failure.column} {failure.rule} (it is {shown})"
 
 
-def _about(row: pd.Series, finding: Finding) -> Finding:
-    """The finding, placed at a row of the register or of the replacements."""
+def _at_row(row: pd.Series, finding: Finding) -> Finding:
+    """Place a finding at a row of an input table."""
     return replace(
         finding,
         message=f"{_place(row)}: {finding.message}",
@@ -93,36 +96,43 @@ def _about(row: pd.Series, finding: Finding) -> Finding:
     )
 
 
-def _register_findings(data: ProjectData) -> Iterator[Finding]:
-    sites = data.sites
+def _input_table_findings(data: ProjectData) -> Iterator[Finding]:
+    """Yield the faults of the site register and of the optional tables.
+
+    Each stops the run: a fault in an optional table, too, moves money.
+    """
     unread = [one.message for one in data.findings if one.code == CODES.broken_register.name]
     faulty = []
-    for failure in failures(SITES, sites) + site_failures(sites):
+    for failure in input_failures(SITES, data.sites, data):
         if not failure.rows:
             message = f"The site register is empty or incomplete: {failure.column} {failure.rule}."
             yield CODES.broken_register.found(message)
-        faulty += [(sites.iloc[position], failure) for position in failure.rows]
-    for row, failure in [*faulty, *optional_failures(data)]:
+        faulty += [(data.sites.iloc[position], failure) for position in failure.rows]
+    for table in OPTIONAL_INPUTS:
+        rows = data.table(table).reset_index(drop=True)
+        for failure in input_failures(table, rows, data) if len(rows) else ():
+            faulty += [(rows.iloc[position], failure) for position in failure.rows]
+    for row, failure in faulty:
         # A cell that could not be read is blank here, and has its finding already.
         if not any(one.startswith(f"{_place(row)}: {failure.column} ") for one in unread):
             cause = _broken_rule(row, failure).replace("repeated", "a duplicate")
-            yield _about(row, CODES.broken_register.found(f"{cause}."))
+            yield _at_row(row, CODES.broken_register.found(f"{cause}."))
 
 
 def _valid_replacements(data: ProjectData, findings: list[Finding]) -> pd.DataFrame:
     rows = _whole_sites(data.replacements.reset_index(drop=True), data.sites, findings)
     causes: dict[int, list[str]] = {}
-    for failure in failures(REPLACEMENTS, rows) + replacement_failures(rows):
+    for failure in input_failures(REPLACEMENTS, rows, data):
         for position in failure.rows:
             causes.setdefault(position, []).append(_broken_rule(rows.iloc[position], failure))
     for position, broken in sorted(causes.items()):
         message = f"{'; '.join(broken)}. The row is set aside until it is mended."
-        findings.append(_about(rows.iloc[position], CODES.bad_row.found(message)))
+        findings.append(_at_row(rows.iloc[position], CODES.bad_row.found(message)))
     return _without_repeats(rows.drop(index=list(causes)), findings).reset_index(drop=True)
 
 
 def _whole_sites(rows: pd.DataFrame, sites: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
-    """Rows that date every filter within one campaign, with no workloads, are one replacement."""
+    """Merge the rows that date every filter within one campaign, if none has a workload."""
     filters = dict(zip(sites["site_id"], sites["filters"].fillna(0), strict=True))
     dated = rows[rows["filter_id"].notna() & rows["workload"].isna()]
     dated = dated.dropna(subset="replaced_on").sort_values(
@@ -140,13 +150,13 @@ def _whole_sites(rows: pd.DataFrame, sites: pd.DataFrame, findings: list[Finding
                 f"every filter was replaced by {day:%Y-%m-%d} and none has a workload, "
                 "so these rows count as one replacement of the whole site."
             )
-            finding = _about(group.iloc[0], CODES.filter_rows_merged.found(message))
+            finding = _at_row(group.iloc[0], CODES.filter_rows_merged.found(message))
             findings.append(replace(finding, rows=len(group)))
     return rows.reset_index(drop=True)
 
 
 def _without_repeats(rows: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
-    """One row for each dated replacement. Undated rows may be several sets of media."""
+    """Keep one row for each dated replacement. Undated rows may be several sets of media."""
     key = ["site_id", "filter_id", "replaced_on"]
     dated = rows[rows["replaced_on"].notna()]
     repeats = []
@@ -160,7 +170,7 @@ def _without_repeats(rows: pd.DataFrame, findings: list[Finding]) -> pd.DataFram
             message = f"{said} but disagrees with it, so it is set aside. Remove the wrong one."
             finding = CODES.bad_row.found(message)
         for label in group.index.drop(kept):
-            findings.append(_about(rows.loc[label], finding))
+            findings.append(_at_row(rows.loc[label], finding))
             repeats.append(label)
     return rows.drop(index=repeats)
 

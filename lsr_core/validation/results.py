@@ -31,11 +31,14 @@ _RECONCILIATION = Table(
 
 
 class ReportError(LsrError):
-    """The report failed its own checks."""
+    """The error for a report that failed its own checks."""
 
 
 def check_report(tables: Mapping[str, pd.DataFrame], site_ids: Iterable[str]) -> None:
-    """Raises `ReportError`, naming every check that fails."""
+    """Check a report's tables, each alone and against each other.
+
+    Raises `ReportError`, naming every check that fails.
+    """
     claims = pd.DataFrame(_claims(tables, set(site_ids)), columns=_RECONCILIATION.names)
     broken = {row for one in failures(_RECONCILIATION, claims) for row in one.rows}
     untrue = [f"it is not true that {claim}" for claim in claims["claim"].iloc[sorted(broken)]]
@@ -50,6 +53,10 @@ def check_tables(
     tables: Mapping[str, pd.DataFrame],
     other_faults: Iterable[str] = (),
 ) -> None:
+    """Check tables against their declarations.
+
+    Raises `ReportError`, naming every check that fails and any `other_faults`.
+    """
     faults = list(other_faults)
     for table in declarations:
         frame = tables[table.name]

@@ -1,9 +1,15 @@
-"""Rules between the columns of a row, which a table's declaration cannot state."""
+"""Rules between columns, rows or input tables, which a table's declaration cannot state."""
+
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from lsr_core.validation.suites import Failure
+from lsr_core.schemas.declaration import Table
+from lsr_core.schemas.inputs import REPLACEMENTS, SITES
+from lsr_core.schemas.optional_inputs import COMMITMENTS, FAILURES, SUPPLIER_MIX, SUPPLIERS
+from lsr_core.schemas.project_data import ProjectData
+from lsr_core.validation.suites import Failure, failures
 
 _NEEDS = (
     ("life_mean", "life_shape"),
@@ -13,42 +19,50 @@ _NEEDS = (
 )
 
 
-def _broken(*rules: tuple[str, str, pd.Series]) -> list[Failure]:
-    return [
-        Failure(column, rule, tuple(np.flatnonzero(wrong).tolist()))
-        for column, rule, wrong in rules
-        if wrong.any()
-    ]
+def input_failures(table: Table, rows: pd.DataFrame, data: ProjectData) -> list[Failure]:
+    """List the rules that an input table breaks: those of its declaration, then those here."""
+    found = failures(table, rows)
+    for column, rule, broken in _rules(table, rows, data):
+        if positions := np.flatnonzero(broken.fillna(False)).tolist():
+            found.append(Failure(column, rule, tuple(positions)))
+    return found
 
 
-def site_failures(sites: pd.DataFrame) -> list[Failure]:
-    """Values in the site register that make no sense together."""
-    return _broken(
-        *(
-            (needed, f"must be given with {given}", sites[given].notna() & sites[needed].isna())
-            for given, needed in _NEEDS
-        ),
-        (
-            "workload_date",
-            "must not be before installed_on",
-            sites["workload_date"] < sites["installed_on"],
-        ),
-    )
-
-
-def replacement_failures(rows: pd.DataFrame) -> list[Failure]:
-    """Replacements that say too little to be used."""
-    no_workload = rows["workload"].isna()
-    one_filter = rows["filter_id"].notna()
-    return _broken(
-        (
-            "workload",
-            "or replaced_on must be given",
-            no_workload & ~one_filter & rows["replaced_on"].isna(),
-        ),
-        (
-            "workload",
-            "must be given with filter_id, as the meters measure only the whole site",
-            no_workload & one_filter,
-        ),
-    )
+def _rules(
+    table: Table, rows: pd.DataFrame, data: ProjectData
+) -> Iterator[tuple[str, str, pd.Series]]:
+    """Yield each of the table's rules: its column, its words and a mask of the rows at fault."""
+    if table is SITES:
+        for given, needed in _NEEDS:
+            yield needed, f"must be given with {given}", rows[given].notna() & rows[needed].isna()
+        early = rows["workload_date"] < rows["installed_on"]
+        yield "workload_date", "must not be before installed_on", early
+    if table is REPLACEMENTS:
+        no_workload, one_filter = rows["workload"].isna(), rows["filter_id"].notna()
+        undated = rows["replaced_on"].isna()
+        yield "workload", "or replaced_on must be given", no_workload & ~one_filter & undated
+        rule = "must be given with filter_id, as the meters measure only the whole site"
+        yield "workload", rule, no_workload & one_filter
+    if table in (SUPPLIER_MIX, COMMITMENTS):
+        unknown = rows["site_id"].notna() & ~rows["site_id"].isin(data.sites["site_id"])
+        yield "site_id", "must be in the site register", unknown
+    if table is SUPPLIERS:
+        lone = rows["life_mean"].isna() != rows["life_shape"].isna()
+        yield "life_mean and life_shape", "must be given together", lone
+    if table is SUPPLIER_MIX:
+        listed = rows["supplier"].isin(data.table(SUPPLIERS)["supplier"])
+        yield "supplier", "must be in the suppliers table", rows["supplier"].notna() & ~listed
+        register = data.sites.drop_duplicates("site_id").set_index("site_id")["filters"]
+        total = rows.groupby("site_id")["filters"].transform("sum")
+        wrong = total != rows["site_id"].map(register).astype("Int64")
+        yield "filters", "must add up, over the site's rows, to its filters in the register", wrong
+    if table is FAILURES:
+        named = rows.assign(group=rows["group"].fillna(""))
+        sets = named.groupby(["group", "set_id", "started_on"])
+        too_many = sets["failed_on"].transform("count") > rows["units"]
+        yield "units", "must be at least the set's number of failures", too_many
+        mixed = named.groupby("group")["units"].transform("nunique") > 1
+        yield "units", "must be the same throughout a group; give other sets another group", mixed
+        yield "ended_on", "must be the same for a set", sets["ended_on"].transform("nunique") > 1
+        late = rows["failed_on"] > sets["ended_on"].transform("min")
+        yield "failed_on", "must not be after the set ended", late & rows["ended_on"].isna()

@@ -35,7 +35,7 @@ class Failure:
 
 
 def failures(table: Table, frame: pd.DataFrame) -> list[Failure]:
-    """Every rule of the declaration that the frame breaks, in the order of its columns."""
+    """List every rule of the declaration that the frame breaks, in the order of its columns."""
     absent = [name for name in table.names if name not in frame]
     found = [Failure(name, "must be among the columns") for name in absent]
     if frame.empty and table.may_be_empty:
@@ -58,7 +58,10 @@ def failures(table: Table, frame: pd.DataFrame) -> list[Failure]:
 
 
 def _all_hold(table: Table, frame: pd.DataFrame) -> bool:
-    """The same rules in a third as many expectations, which cannot say which one is broken."""
+    """Tell whether every rule holds.
+
+    It takes a third as many expectations as `_checks`, and cannot say which rule is broken.
+    """
     import great_expectations.expectations as gxe
 
     numbers = [c for c in table.columns if c.kind in ("integer", "number") and c.name in frame]
@@ -82,7 +85,7 @@ def _all_hold(table: Table, frame: pd.DataFrame) -> bool:
 
 
 def _plain(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
-    """The declared columns, indexed by position, with numbers that GX can compare."""
+    """Return the declared columns, indexed by position, with numbers that GX can compare."""
     present = [column for column in table.columns if column.name in frame]
     numbers = {column.name: "float64" for column in present if column.kind in ("integer", "number")}
     return frame[[column.name for column in present]].reset_index(drop=True).astype(numbers)
@@ -139,7 +142,7 @@ def _value_checks(column: Column) -> Iterator[_Check]:
 
 
 def _validate(name: str, expectations: list[Any], frame: pd.DataFrame) -> list[Any]:
-    """Each expectation's result, in the order given."""
+    """Run the expectations, and return their results in the order given."""
     import great_expectations as gx
     from great_expectations.data_context.types.base import ProgressBarsConfig
 

@@ -1,1 +1,1 @@
-"""From one site's readings to its days, with a finding for every repair. No I/O."""
+"""Clean one site's readings into days, with a finding for every repair. It does no I/O."""

@@ -12,7 +12,7 @@ from lsr_core.ingest.store import Store
 from lsr_core.ingest.store.catalogue import Batch, Part, Rows
 
 _ROWS_A_BATCH = 2_000_000
-"""About 40 MB."""
+"""The rows that a batch aims not to exceed: about 40 MB."""
 
 _Sites = Sequence[tuple[Site, dict[Instrument, list[Piece]]]]
 
@@ -20,7 +20,7 @@ _Sites = Sequence[tuple[Site, dict[Instrument, list[Piece]]]]
 def clean_sites(
     sites: Sequence[Site], lineage: Lineage, store: Store, horizon: Horizon, workers: Workers
 ) -> Iterator[CleanedSite]:
-    """In the order of the sites."""
+    """Clean every site's readings, giving the results in the order of the sites."""
     work = [(site, lineage.pieces.get(site.site_id, {})) for site in sites]
     if not isinstance(workers, Cluster):
         return workers.side_by_side(lambda one: clean_site(*one, store.load, horizon), work)

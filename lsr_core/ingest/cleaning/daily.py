@@ -1,4 +1,4 @@
-"""One site's stored rows to its daily facts. Sites share nothing, so they can run anywhere."""
+"""Turn one site's stored rows into daily data. Sites share nothing, so they can run anywhere."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -23,26 +23,26 @@ from lsr_core.project.settings.sources import MEASURES
 from lsr_core.project.settings.units import FACTORS
 
 Load = Callable[[Sequence[tuple[Batch, Part]]], list[Rows]]
-"""Gives the stored rows of each part."""
+"""A function that gives the stored rows of each part."""
 _MOST_ML_A_FILTER_A_DAY = 250
 _RECENT_ROWS = 12
 
 
 @dataclass(frozen=True)
 class Horizon:
-    """The moment of the run."""
+    """The time zone of a run, and the times that bound its readings."""
 
     zone: str
     cutoff_s: int
     """The start of the as-of day."""
     future_s: int
-    """No true reading is stamped after this."""
+    """The latest stamp that a true reading can have."""
     stale_after_s: int
 
 
 @dataclass(frozen=True)
 class Site:
-    """What the register and the settings say of a site."""
+    """A site as the site register and the settings describe it."""
 
     site_id: str
     filters: int | None
@@ -52,6 +52,8 @@ class Site:
 
 @dataclass
 class CleanedSite:
+    """A site's daily workload and turbidity, with the findings of their cleaning."""
+
     workload: Days | None = None
     turbidity: tuple[np.ndarray, np.ndarray] | None = None
     findings: list[Finding] = field(default_factory=list)
@@ -99,7 +101,8 @@ def clean_site(
 def _known_rows(
     pieces: list[Piece], load: Load, horizon: Horizon, notes: Notes, cleaned: CleanedSite
 ) -> list[Contribution]:
-    # A register's reading at midnight closes the day before; any other opens the next.
+    """Load an instrument's rows up to the cut-off, counting later ones and noting future ones."""
+    # A totaliser's reading at midnight closes the day before; any other opens the next.
     last_s = horizon.cutoff_s - (pieces[0].part.series.measure != "reading")
     needed = []
     for piece in pieces:
@@ -125,7 +128,7 @@ def _known_rows(
 
 
 def _newest_seconds(series: Series) -> np.ndarray:
-    """The times of the last few readings that have a value."""
+    """Return the times of the last few readings that have a value."""
     newest = series.pick(slice(-_RECENT_ROWS, None))
     if np.isfinite(newest.values).all():
         return newest.seconds.copy()
@@ -151,7 +154,7 @@ def _meter_days(
 
 
 def _check_fresh(kind: str, recent: np.ndarray, horizon: Horizon, notes: Notes) -> None:
-    """A feed is stale once it has missed both the allowance and two of its own steps."""
+    """Note a stale feed: one that has missed both the allowance and two of its own steps."""
     step = np.median(np.diff(recent)) if len(recent) > 1 else 0
     silent_s = horizon.cutoff_s - recent[-1]
     if silent_s > max(horizon.stale_after_s, 2.5 * step):
@@ -160,7 +163,10 @@ def _check_fresh(kind: str, recent: np.ndarray, horizon: Horizon, notes: Notes) 
 
 
 def _check_size(days: Days, site: Site, notes: Notes) -> None:
-    """A wrong unit or measure leaves no trace in the readings, only in their size."""
+    """Note a workload of implausible size.
+
+    A wrong unit or measure leaves no trace in the readings, only in their size.
+    """
     volumes = days.total_ml
     mean, flowing = volumes.sum() / days.covered.sum(), volumes[volumes > 0]
     if not len(flowing):

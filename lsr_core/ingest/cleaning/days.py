@@ -19,7 +19,7 @@ class Days:
     """Consecutive local days. The two shares are of each day's length."""
 
     first: int
-    """Counted from 1970."""
+    """The first day, counted from 1970."""
     measured_ml: np.ndarray
     estimated_ml: np.ndarray
     measured: np.ndarray
@@ -37,7 +37,7 @@ class Days:
         return self.measured_ml, self.estimated_ml, self.measured, self.covered
 
     def over(self, first: int, stop: int) -> "Days":
-        """The same days within a longer stretch."""
+        """Pad the days with zeros to a longer stretch, from `first` to before `stop`."""
         if (first, stop) == (self.first, self.stop):
             return self
         return Days(
@@ -86,7 +86,7 @@ def _note_gaps(
 
 
 def expected_rates(days: Days) -> np.ndarray:
-    """Each day's likely volume in Ml: the season, at the level of the nearest measured days.
+    """Estimate each day's volume in Ml: the season, at the level of the nearest measured days.
 
     A longer gap looks at more days on each side. One with a whole idle day on both sides lies
     within a shutdown, and gets nothing.
@@ -116,7 +116,7 @@ def expected_rates(days: Days) -> np.ndarray:
 
 
 def _season(days: Days) -> np.ndarray:
-    """Each day's usual share of the mean; flat until the record comes round to a second year."""
+    """Estimate each day's usual share of the mean; flat until the record reaches a second year."""
     count, mean = len(days.measured), days.measured_ml.sum() / days.measured.sum()
     if count <= _YEAR_DAYS or mean == 0:
         return np.ones(count)

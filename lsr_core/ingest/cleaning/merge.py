@@ -1,4 +1,4 @@
-"""One instrument's rows from many files, as one series in which each time counts once."""
+"""Merge one instrument's rows from many files into one series in which each time counts once."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -36,7 +36,7 @@ class Series:
 
 
 def locate(files: Sequence[Contribution], seconds: int) -> tuple[str | None, int | None]:
-    """The file and row that speak for a time."""
+    """Find the file and row that give the reading at a time."""
     for file in reversed(files):
         times = file.rows.seconds
         if times[0] <= seconds <= times[-1]:
@@ -47,7 +47,10 @@ def locate(files: Sequence[Contribution], seconds: int) -> tuple[str | None, int
 
 
 def merge(files: Sequence[Contribution], measure: str, notes: Notes) -> Series:
-    """Later files correct earlier ones. They are given from the lowest rank to the highest."""
+    """Merge one instrument's files into a series, with later files correcting earlier ones.
+
+    The files are given from the lowest rank to the highest.
+    """
     if measure == "volume" and len(files) > 1:
         files = _finest(files, notes)
     series = Series(
@@ -58,7 +61,7 @@ def merge(files: Sequence[Contribution], measure: str, notes: Notes) -> Series:
     if not (series.seconds[1:] > series.seconds[:-1]).all():
         origins = np.repeat(np.arange(len(files)), [len(file.rows.seconds) for file in files])
         order = np.argsort(series.seconds, kind="stable")
-        series = _once_each(series.pick(order), origins[order], files, measure, notes)
+        series = _deduplicated(series.pick(order), origins[order], files, measure, notes)
     if series.marks.any():
         series = Series(series.seconds, series.values, series.marks & (PROVISIONAL - 1))
         series = _without_padding(series, notes)
@@ -66,7 +69,10 @@ def merge(files: Sequence[Contribution], measure: str, notes: Notes) -> Series:
 
 
 def _finest(files: Sequence[Contribution], notes: Notes) -> list[Contribution]:
-    """Daily totals beside hourly volumes are the same water: keep the finer where they overlap."""
+    """Keep the finer volumes where files overlap.
+
+    Daily totals beside hourly volumes are the same water.
+    """
     spans = np.array([file.rows.seconds[[0, -1]] for file in files])
     ordered = spans[np.argsort(spans[:, 0])]
     if (ordered[1:, 0] > ordered[:-1, 1]).all():
@@ -109,9 +115,10 @@ def _in_our_units(files: Sequence[Contribution]) -> np.ndarray:
     return values
 
 
-def _once_each(
+def _deduplicated(
     series: Series, origins: np.ndarray, files: Sequence[Contribution], measure: str, notes: Notes
 ) -> Series:
+    """Reduce the rows at each time to one, noting repeats, corrections and conflicts."""
     opens = np.r_[True, np.diff(series.seconds) > 0]
     if opens.all():
         return series
@@ -152,10 +159,8 @@ def _once_each(
         notes.rows(CODES.corrected_rows, words, series.seconds[corrected])
     if measure == "turbidity" and within.any():
         shared = within | (positions == winner)
-        means = np.bincount(groups, np.where(shared, series.values, 0)) / np.bincount(
-            groups, shared
-        )
-        return Series(merged.seconds, means, merged.marks)
+        totals = np.bincount(groups, np.where(shared, series.values, 0))
+        return Series(merged.seconds, totals / np.bincount(groups, shared), merged.marks)
     words = (
         "one file gives different values for one time, and the last is used ({n}). "
         "If they are different meters, give each a meter_id."
@@ -167,14 +172,13 @@ def _once_each(
 def _rival_probes(
     differs: np.ndarray, origins: np.ndarray, winners: np.ndarray, files: Sequence[Contribution]
 ) -> np.ndarray:
-    """The rows on which two whole files disagree. A correction mends only a part of a file."""
+    """Flag the rows on which two whole files disagree. A correction mends only a part of a file."""
     pairs = origins * len(files) + winners
     rivals = []
     for pair, count in zip(*np.unique(pairs[differs], return_counts=True), strict=True):
         both = [files[at] for at in divmod(int(pair), len(files))]
-        if both[0].path != both[1].path and count >= max(
-            3, *(0.8 * len(f.rows.seconds) for f in both)
-        ):
+        least = max(3, *(0.8 * len(file.rows.seconds) for file in both))
+        if both[0].path != both[1].path and count >= least:
             rivals.append(pair)
     return differs & np.isin(pairs, rivals)
 
@@ -198,14 +202,17 @@ def _without_padding(series: Series, notes: Notes) -> Series:
 
 
 def _without_strays(series: Series, measure: str, notes: Notes) -> Series:
-    """A few rows years before the rest come from a reset clock, and would open a vast gap."""
+    """Drop a few rows that are years before the rest.
+
+    They come from a reset clock, and would open a vast gap.
+    """
     seconds = series.seconds
     few = seconds[: max(len(seconds) // 100, len(seconds) > 5) + 1]
     apart = np.flatnonzero(np.diff(few) > 2 * _YEAR_S)
     if not len(apart):
         return series
     count = apart[-1] + 1
-    # An opening reading of a register, or a sparse sample, may truly be that old.
+    # An opening reading of a totaliser, or a sparse sample, may truly be that old.
     regular = np.median(np.diff(seconds[count : count + 20])) < _YEAR_S / 10
     if abs(seconds[count - 1]) > _YEAR_S and (measure in ("reading", "turbidity") or not regular):
         return series

@@ -10,23 +10,19 @@ from lsr_core.findings import Code, Finding
 from lsr_core.ingest.time_zones import moment, shown
 
 Locate = Callable[[int], tuple[str | None, int | None]]
-"""The file and row of the reading at a time."""
+"""A function that gives the file and row of the reading at a time."""
 
 _MOST_LISTED = 10
 
 
-def _nowhere(seconds: int) -> tuple[None, None]:
-    return None, None
-
-
 @dataclass
 class Notes:
-    """Collects findings, each opening with the instrument and its interval."""
+    """A collector of findings, each of which opens with the instrument and its interval."""
 
     site: str
     zone: str
     instrument: str = ""
-    locate: Locate = _nowhere
+    locate: Locate = lambda _: (None, None)
     findings: list[Finding] = field(default_factory=list)
 
     def add(
@@ -39,6 +35,7 @@ class Notes:
         volume_ml: float | None = None,
         info: bool = False,
     ) -> None:
+        """Add a finding about an interval; `{ml}` in the words stands for its volume."""
         file, row = self.locate(int(start_s))
         when = " to ".join(dict.fromkeys(shown(s, self.zone) for s in (start_s, end_s)))
         place = f" ({file}, row {row})" if row else ""
@@ -51,7 +48,7 @@ class Notes:
         self.findings.append(code.found(message, *details, info=info))
 
     def rows(self, code: Code, words: str, seconds: np.ndarray, info: bool = False) -> None:
-        """One finding for scattered rows; `{n}` in the words stands for their number."""
+        """Add one finding for scattered rows; `{n}` in the words stands for their number."""
         if len(seconds):
             count = "1 row" if len(seconds) == 1 else f"{len(seconds):,} rows"
             words = words.replace("{n}", count)
@@ -60,7 +57,7 @@ class Notes:
     def each(
         self, code: Code, words: str, starts_s: ArrayLike, ends_s: ArrayLike, volumes_ml: ArrayLike
     ) -> None:
-        """A finding for each of the largest repairs, and one for all the rest."""
+        """Add a finding for each of the largest repairs, and one for all the rest."""
         starts, ends, volumes = map(np.asarray, (starts_s, ends_s, volumes_ml))
         order = np.argsort(-volumes.round(9), kind="stable")
         listed = len(order) if len(order) <= _MOST_LISTED + 1 else _MOST_LISTED

@@ -1,4 +1,4 @@
-"""Flow rates and interval volumes to stretches of measured volume."""
+"""Turn flow rates and interval volumes into stretches of measured volume."""
 
 from datetime import timedelta
 
@@ -19,7 +19,7 @@ from lsr_core.ingest.parsers.formats.dates import DAY_S
 from lsr_core.ingest.time_zones import moment, to_local, to_utc
 
 _BRIDGED_S = 3600
-"""A flow rate holds at least this long, if no other row follows."""
+"""The least time for which a flow rate holds, if no other row follows."""
 _NEIGHBOURS = 5
 _SPIKE = 10
 _ZERO_ERROR = 0.05
@@ -34,7 +34,7 @@ def rate_intervals(
     expected_ml_a_day: float | None,
     notes: Notes,
 ) -> Intervals | None:
-    """The volume from each stamp to the next, or for the usual step where rows are missing."""
+    """Return the volume from each stamp to the next, or for the usual step if rows are missing."""
     seconds, values = series.seconds, _without_full_scale(series, units, notes)
     if not np.isfinite(values).any():
         return None
@@ -56,7 +56,7 @@ def rate_intervals(
 
 
 def _without_full_scale(series: Series, units: set[float], notes: Notes) -> np.ndarray:
-    """9999 and its kin stand for no value, unless the meter's true values come near them."""
+    """Blank the full-scale codes, such as 9999, unless the meter's true values come near them."""
     values = series.values
     large = np.flatnonzero(values >= _FULL_SCALE[0] * min(units))
     coded = large[np.isin(values[large], np.outer(_FULL_SCALE, list(units)))]
@@ -72,7 +72,7 @@ def _without_full_scale(series: Series, units: set[float], notes: Notes) -> np.n
 
 
 def _last_step(seconds: np.ndarray, notes: Notes) -> int:
-    """The usual step, on the calendar if it is days or months."""
+    """Return the usual step, on the calendar if it is days or months."""
     seconds = seconds[-12:]
     if len(seconds) > 3 and np.ptp(latest := np.diff(seconds[-3:])) <= 0.12 * latest[-1]:
         seconds = seconds[-3:]  # the logger may just have been set to a new step
@@ -94,7 +94,7 @@ def _last_step(seconds: np.ndarray, notes: Notes) -> int:
 
 
 def _held_for(steps: np.ndarray, values: np.ndarray, measure: str) -> np.ndarray:
-    """How long each row lasts: until the next, unless rows are missing between them."""
+    """Return how long each row lasts: until the next, unless rows are missing between them."""
     floor = _BRIDGED_S if measure == "flow" else 0
     long = np.flatnonzero(steps > max(1.5 * steps.min(), floor))
     if not len(long):

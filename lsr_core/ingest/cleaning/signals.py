@@ -22,11 +22,11 @@ class Intervals:
     lengths: np.ndarray
     volumes_ml: np.ndarray
     end_s: int
-    """Where the record ends, measured or not."""
+    """The end of the record, measured or not."""
 
 
 def sample(values: np.ndarray) -> np.ndarray:
-    """Enough of the values, evenly spread, for a quantile."""
+    """Take enough of the values, evenly spread, for a quantile."""
     return values[:: len(values) // _SAMPLE + 1]
 
 
@@ -36,7 +36,7 @@ def _positive(rates: np.ndarray) -> np.ndarray:
 
 
 def high_rate(rates: np.ndarray) -> float:
-    """A rate that is high but ordinary, and that one wild value among a few cannot set."""
+    """Find a rate that is high but ordinary, and that one wild value among a few cannot set."""
     positive = np.sort(sample(_positive(rates)))
     if not len(positive):
         return 0.0
@@ -44,7 +44,7 @@ def high_rate(rates: np.ndarray) -> float:
 
 
 def runs(flags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where each run of true flags starts, and the position after its last."""
+    """Return where each run of true flags starts, and the position after its last."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
     return edges[::2], edges[1::2]
 
@@ -52,7 +52,7 @@ def runs(flags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def stuck_runs(
     seconds: np.ndarray, values: np.ndarray, least_s: float, least_rows: int
 ) -> list[tuple[int, int]]:
-    """Runs of one value, not zero, that are too long to be chance in a signal that varies."""
+    """Find runs of one value, not zero, that are too long to be chance in a signal that varies."""
     same = (values[1:] == values[:-1]) & (values[1:] != 0)
     starts, ends = runs(same)
     long = ends - starts + 1 >= least_rows
@@ -74,7 +74,7 @@ def stuck_runs(
 def unit_scales(
     seconds: np.ndarray, rates: np.ndarray, expected: float | None
 ) -> np.ndarray | None:
-    """What each rate must be multiplied by, if the unit moved by 1000 part-way.
+    """Find what each rate must be multiplied by, if the unit moved by 1000 part-way.
 
     The right unit is that nearest the `expected` rate; else the first, unless it was brief.
     """
@@ -100,18 +100,18 @@ def unit_scales(
     if not 1 < len(changes) <= _MOST_UNIT_CHANGES + 1:
         return None
     edges = np.r_[0, np.flatnonzero(rates > 0)[changes[1:]], len(rates)]
-    lasted = np.diff(seconds[np.minimum(edges, len(rates) - 1)])
+    durations = np.diff(seconds[np.minimum(edges, len(rates) - 1)])
     right = powers[0]
     if expected:
         first = float(np.median(positive[: changes[1]]))
         right = min(powers, key=lambda power: abs(np.log(first * 1000.0**power / expected)))
-    elif lasted[0] < 31 * DAY_S and lasted.max() > 10 * lasted[0]:
-        right = powers[lasted.argmax()]
+    elif durations[0] < 31 * DAY_S and durations.max() > 10 * durations[0]:
+        right = powers[durations.argmax()]
     return np.repeat(1000.0 ** (right - np.array(powers)), np.diff(edges))
 
 
 def _thousands_between(before: np.ndarray, after: np.ndarray) -> int:
-    """By how many factors of 1000 the same signal carries on; 0 if it is another signal."""
+    """Count the factors of 1000 by which the same signal carries on; 0 if it is another signal."""
     logs = np.log10(before), np.log10(after)
     shift = float(np.median(logs[1]) - np.median(logs[0]))
     power = round(shift / 3)

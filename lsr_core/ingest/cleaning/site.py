@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,12 +19,13 @@ _ROLES = "meter_roles under [ingest]"
 
 
 def aligned(many: Sequence[Days]) -> list[Days]:
+    """Pad several records to one common stretch of days."""
     first, stop = min(days.first for days in many), max(days.stop for days in many)
     return [days.over(first, stop) for days in many]
 
 
 def best_of(alternatives: Sequence[Days]) -> Days:
-    """Each day from whichever record measured most of it; of equals, the first."""
+    """Take each day from whichever record measured most of it; of equals, the first."""
     if len(alternatives) == 1:
         return alternatives[0]
     records = aligned(alternatives)
@@ -34,24 +36,17 @@ def best_of(alternatives: Sequence[Days]) -> Days:
 
 
 def site_days(meters: dict[str, Days], roles: Mapping[str, str], notes: Notes) -> Days:
-    """The site's days from those of its meters, which are keyed by folded name."""
+    """Combine a site's meters, which are keyed by folded name, into the site's days."""
     meters = dict(zip(meters, aligned(list(meters.values())), strict=True))
     inlets = [name for name in meters if roles.get(name) == "inlet"]
     if not inlets and len(meters) > 1:
         inlets = _likely_inlet(meters, roles, notes)
-    sides = [
-        _added(
-            {name: days for name, days in meters.items() if (name in inlets) == wanted},
-            roles,
-            notes,
-        )
-        for wanted in (True, False)
-        if any((name in inlets) == wanted for name in meters)
-    ]
+    inlet = {name: days for name, days in meters.items() if name in inlets}
+    parts = {name: days for name, days in meters.items() if name not in inlets}
+    sides = [_summed(side, roles, notes) for side in (inlet, parts) if side]
     if len(sides) == 2:
         # Where the inlet has a record, a day with only some of the filters' meters is no rival.
-        parts = [days for name, days in meters.items() if name not in inlets]
-        share = np.mean([days.measured for days in parts], axis=0)
+        share = np.mean([days.measured for days in parts.values()], axis=0)
         sides[1].measured = np.where(sides[0].covered > 0, share, sides[1].measured)
     return _without_holes(best_of(sides), notes)
 
@@ -62,7 +57,7 @@ def _span_s(days: Days, start: int, stop: int, zone: str) -> tuple[int, int]:
 
 
 def _likely_inlet(meters: dict[str, Days], roles: Mapping[str, str], notes: Notes) -> list[str]:
-    """The meter, if any, whose days equal the sum of the others'."""
+    """Find the meter, if any, whose days equal the sum of the others'."""
     volumes = np.array([days.total_ml for days in meters.values()])
     running = np.array([days.covered > 0.999 for days in meters.values()])
     partly = np.array([days.covered > 0 for days in meters.values()]) & ~running
@@ -85,7 +80,7 @@ def _likely_inlet(meters: dict[str, Days], roles: Mapping[str, str], notes: Note
         span = _span_s(meters[name], start, last + 1, notes.zone)
         label = f'meter "{name}"' if name else "the meter with no id"
         if agrees and (
-            says_so or _stands_apart(name, others, np.delete(volumes, at, 0)[:, common])
+            says_so or _is_more_than_chance(name, others, np.delete(volumes, at, 0)[:, common])
         ):
             words = (
                 f"{label} equals the sum of the others, as an inlet does, so {{ml}} counts once. "
@@ -105,8 +100,8 @@ def _likely_inlet(meters: dict[str, Days], roles: Mapping[str, str], notes: Note
     return []
 
 
-def _stands_apart(name: str, others: list[str], volumes: np.ndarray) -> bool:
-    """Whether more than chance, as in 1 + 2 = 3, makes one meter the sum of these."""
+def _is_more_than_chance(name: str, others: list[str], volumes: np.ndarray) -> bool:
+    """Tell whether more than chance, as in 1 + 2 = 3, makes one meter the sum of these."""
     if len(others) != 2:
         return len(others) > 2
     kinds = [re.sub(r"\d+|\b[a-z]$", "", one) for one in (name, *others)]
@@ -114,7 +109,8 @@ def _stands_apart(name: str, others: list[str], volumes: np.ndarray) -> bool:
     return kinds[0] != kinds[1] == kinds[2] or (len(shares) >= 14 and float(shares.std()) > 0.05)
 
 
-def _added(meters: dict[str, Days], roles: Mapping[str, str], notes: Notes) -> Days:
+def _summed(meters: dict[str, Days], roles: Mapping[str, str], notes: Notes) -> Days:
+    """Add meters up by day, estimating for any that has stopped and is not retired."""
     records = list(meters.values())
     if len(records) == 1:
         return Days(records[0].first, *(array.copy() for array in records[0].arrays()))
@@ -122,9 +118,8 @@ def _added(meters: dict[str, Days], roles: Mapping[str, str], notes: Notes) -> D
     # One meter taking over from another part-way through a day covers the day between them.
     ending = np.diff(covers, axis=1, append=0) < 0
     starting = np.diff(covers, axis=1, prepend=0) > 0
-    handed = (covers * (ending & ~starting)).max(axis=0) + (covers * (starting & ~ending)).max(
-        axis=0
-    )
+    handed = (covers * (ending & ~starting)).max(axis=0)
+    handed += (covers * (starting & ~ending)).max(axis=0)
     covered = np.minimum(np.maximum(covers.max(axis=0), handed), 1)
     volumes = np.array([days.total_ml for days in records])
     estimated = np.sum([days.estimated_ml for days in records], axis=0)
@@ -148,7 +143,7 @@ def _silent_share(
     roles: Mapping[str, str],
     notes: Notes,
 ) -> np.ndarray:
-    """The share of each day after a meter's last reading that is still owed an estimate."""
+    """Return the share of each day after a meter's last reading that is still owed an estimate."""
     active = np.flatnonzero(days.covered > 0)
     first, last = int(active[0]), int(active[-1])
 
@@ -157,7 +152,7 @@ def _silent_share(
         return float(volumes[window].sum() / max(shares[window].sum(), 1e-12))
 
     def handed_over(day: int, own: tuple[int, int], sign: int) -> bool:
-        """Whether the other meters changed by this one's flow, so that no water is missing."""
+        """Tell whether the other meters changed by this one's flow, so that no water is missing."""
         before = rate(others, covered, day - _COMPARED_DAYS, day)
         after = rate(others, covered, day + 1, day + 1 + _COMPARED_DAYS)
         return sign * (after - before) >= rate(days.total_ml, days.covered, *own) / 2
@@ -195,10 +190,4 @@ def _without_holes(days: Days, notes: Notes) -> Days:
     for start, stop in zip(*runs(holes > 1e-9), strict=True):
         span = _span_s(days, start, stop, notes.zone)
         notes.add(CODES.gap, words, *span, volume_ml=filled[start:stop].sum())
-    return Days(
-        days.first,
-        days.measured_ml,
-        days.estimated_ml + filled,
-        days.measured,
-        days.covered + holes,
-    )
+    return replace(days, estimated_ml=days.estimated_ml + filled, covered=days.covered + holes)

@@ -1,4 +1,4 @@
-"""A register's readings to volumes, through rollovers, restarts, new meters and bad polls."""
+"""Turn a totaliser's readings into volumes, past rollovers, restarts, new meters and bad polls."""
 
 from itertools import pairwise
 
@@ -18,9 +18,9 @@ from lsr_core.ingest.cleaning.signals import (
 from lsr_core.ingest.parsers.formats.dates import DAY_S
 
 _BRISK = 3
-"""A rise of up to this many times the high rate is unremarkable."""
+"""The multiple of the high rate up to which a rise is unremarkable."""
 _IMPOSSIBLE = 10
-"""A rise of more than this many times is not water."""
+"""The multiple of the high rate above which a rise is not water."""
 _LONGEST_EXCURSION_S = 31 * DAY_S
 _WORD_SIZES = (2.0**15, 2.0**16, 2.0**24, 2.0**31, 2.0**32)
 
@@ -32,7 +32,7 @@ class _Totaliser:
         self.seconds, self.values = seconds, values
         self.lengths = np.diff(seconds)
         self.rises = np.diff(values)
-        # A register ticks in whole units, so two close polls can show a huge rate.
+        # A totaliser ticks in whole units, so two close polls can show a huge rate.
         self.usual_s = float(np.median(sample(self.lengths)))
         slower = self.lengths.max() > self.usual_s
         spans_s = np.maximum(self.lengths, self.usual_s) if slower else self.usual_s
@@ -43,18 +43,21 @@ class _Totaliser:
         self.leaps = np.array([k for k in self.brisk.tolist() if self._is_leap(k)], np.int64)
 
     def _high_rate_between_zeros(self) -> float:
-        """Frequent polls of zero would make the climb back from them look ordinary."""
+        """Find the high rate without the readings of zero; 0 if there are no such readings.
+
+        Frequent polls of zero would make the climb back from them look ordinary.
+        """
         if not (self.values == 0).any():
             return 0.0
         seconds, values = self.seconds[self.values != 0], self.values[self.values != 0]
         return high_rate(np.diff(values) / np.maximum(np.diff(seconds), self.usual_s))
 
     def allowance(self, first: int, last: int) -> float:
-        """The rise between two readings at the high rate."""
+        """Return the rise between two readings at the high rate."""
         return self.high * max(self.seconds[last] - self.seconds[first], self.usual_s)
 
     def still_since(self, k: int) -> int:
-        """The first of the equal readings that end at `k`."""
+        """Return the first of the equal readings that end at `k`."""
         reach = 64
         while True:
             start = max(k - reach, 0)
@@ -75,14 +78,14 @@ class _Totaliser:
         return bool(self.rises[k] > _BRISK * self.allowance(self.still_since(k), k + 1))
 
     def shrinks(self, k: int) -> bool:
-        """Whether the reading and its rises all become about 1000 times smaller at step `k`."""
+        """Tell whether the reading and its rises become about 1000 times smaller at step `k`."""
         if not 300 * self.values[k + 1] < self.values[k] < 1100 * self.values[k + 1]:
             return False
         before, after = self.rises[max(k - 20, 0) : k], self.rises[k + 1 : k + 21]
         return len(before) > 0 < len(after) and bool(100 * after.max() < before.max())
 
     def restarts(self) -> np.ndarray:
-        """The falls at which a counter went back to zero, as some do each day or month."""
+        """Find the falls at which a counter went back to zero, as some do each day or month."""
         falls, values = self.falls, self.values
         reach = _BRISK * self.high * np.maximum(self.lengths[falls], self.usual_s)
         to_zero = falls[(values[falls + 1] <= reach) & (values[falls + 1] >= 0)]
@@ -105,7 +108,7 @@ class _Totaliser:
 def totaliser_intervals(
     series: Series, units_ml: set[float], expected_ml_a_day: float | None, notes: Notes
 ) -> Intervals | None:
-    """The volume between each reading and the next. `units_ml` are the dial's own units."""
+    """Return the volume between each reading and the next. `units_ml` are the dial's own units."""
     if np.isnan(series.values).any():
         series = series.pick(np.isfinite(series.values))
     if len(series.seconds) < 2:
@@ -142,7 +145,7 @@ def totaliser_intervals(
 
 
 def _good_readings(totaliser: _Totaliser, units_ml: set[float], notes: Notes) -> np.ndarray:
-    """All but the readings from which the register comes back to where it was."""
+    """Flag all readings but those from which the totaliser comes back to where it was."""
     values, seconds = totaliser.values, totaliser.seconds
     restarts = totaliser.restarts()
     odd = np.setdiff1d(np.union1d(totaliser.falls, totaliser.leaps), restarts)
@@ -154,7 +157,7 @@ def _good_readings(totaliser: _Totaliser, units_ml: set[float], notes: Notes) ->
             continue
         if k and good[k - 1] and values[k - 1] <= values[k + 1] < values[k]:
             first, back = k, k + 1
-        elif (after := _way_back(totaliser, k, returns, units_ml)) is not None:
+        elif (after := _recovery(totaliser, k, returns, units_ml)) is not None:
             first, back = k + 1, after
         elif values[k + 1] == values[-1] and not totaliser.rises[k + 1 :].any():
             if _rollover(totaliser, k, k + 1, units_ml) is not None:
@@ -171,10 +174,10 @@ def _good_readings(totaliser: _Totaliser, units_ml: set[float], notes: Notes) ->
     return good
 
 
-def _way_back(
+def _recovery(
     totaliser: _Totaliser, k: int, returns: np.ndarray, units_ml: set[float]
 ) -> int | None:
-    """The reading at which the register carries on from reading `k`, after leaving it."""
+    """Find the reading at which the totaliser carries on from reading `k`, after leaving it."""
     values, seconds = totaliser.values, totaliser.seconds
 
     def follows(j: int) -> bool:
@@ -196,7 +199,7 @@ def _way_back(
 
 
 def _rollover(totaliser: _Totaliser, first: int, last: int, units_ml: set[float]) -> float | None:
-    """The volume between two readings if the dial passed its top, else None."""
+    """Return the volume between two readings if the dial passed its top, else None."""
     before, after = totaliser.values[first], totaliser.values[last]
     if before <= 0 or not 0 <= after < before / 2 or totaliser.shrinks(first):
         return None
@@ -213,7 +216,7 @@ def _rollover(totaliser: _Totaliser, first: int, last: int, units_ml: set[float]
 def _steps(
     totaliser: _Totaliser, units_ml: set[float], notes: Notes
 ) -> tuple[np.ndarray, np.ndarray, list[int]]:
-    """Each step's volume and measured length, and the steps that measure nothing."""
+    """Return each step's volume and measured length, and the steps that measure nothing."""
     if not len(totaliser.falls) and not len(totaliser.leaps):
         return totaliser.rises.copy(), totaliser.lengths, []
     volumes, lengths, seconds = totaliser.rises.copy(), totaliser.lengths.copy(), totaliser.seconds
@@ -279,20 +282,26 @@ def _rescale(
 
 
 def _spread_catch_ups(totaliser: _Totaliser, intervals: Intervals, notes: Notes) -> None:
-    """A register that froze and then caught up was counting; one that never did was idle."""
+    """Spread each catch-up over the time for which the totaliser stood still.
+
+    One that froze and then caught up was counting; one that never did was idle.
+    """
     volumes, seconds, found = intervals.volumes_ml, totaliser.seconds, []
     for k in totaliser.brisk.tolist():
         first = totaliser.still_since(k)
-        lasted = seconds[k + 1] - seconds[first]
-        if k - first >= 2 and volumes[k] > 0.1 * totaliser.high * lasted:
+        span_s = seconds[k + 1] - seconds[first]
+        if k - first >= 2 and volumes[k] > 0.1 * totaliser.high * span_s:
             found.append((seconds[first], seconds[k + 1], volumes[k]))
-            volumes[first : k + 1] = volumes[k] * totaliser.lengths[first : k + 1] / lasted
+            volumes[first : k + 1] = volumes[k] * totaliser.lengths[first : k + 1] / span_s
     words = "the register stood still and then caught up; its {ml} is spread evenly."
     notes.each(CODES.stuck_value, words, *np.array(found).reshape(-1, 3).T)
 
 
 def _note_idle(seconds: np.ndarray, intervals: Intervals, notes: Notes) -> None:
-    """A register that is stuck looks just like a shutdown, so say which reading was taken."""
+    """Note the long stretches in which the totaliser did not move.
+
+    A stuck one looks just like a shutdown, so the finding says which was assumed.
+    """
     starts, ends = runs((intervals.volumes_ml == 0) & (intervals.lengths > 0))
     long = np.flatnonzero(seconds[ends] - seconds[starts] >= 7 * DAY_S)
     words = (

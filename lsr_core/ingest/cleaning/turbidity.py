@@ -1,4 +1,4 @@
-"""A probe's samples to a time-weighted mean for each day."""
+"""Turn a probe's samples into a time-weighted mean for each day."""
 
 import numpy as np
 
@@ -13,11 +13,11 @@ from lsr_core.ingest.time_zones import day_edges, day_number
 _HIGHEST_NTU = 9_998
 _ZERO_ERROR_NTU = 0.5
 _LONGEST_HOLD = 4
-"""A sample stands for at most this many times the step that led up to it."""
+"""The most time that a sample stands for, as a multiple of the step that led up to it."""
 
 
 def daily_turbidity(series: Series, notes: Notes) -> tuple[np.ndarray, np.ndarray]:
-    """The days with samples, counted from 1970, and the mean of each in NTU."""
+    """Return the days with samples, counted from 1970, and the mean of each in NTU."""
     seconds, values = _repaired(series, notes)
     if not len(seconds):
         return np.zeros(0, np.int64), np.zeros(0)
@@ -36,7 +36,10 @@ def daily_turbidity(series: Series, notes: Notes) -> tuple[np.ndarray, np.ndarra
 
 
 def _weights_s(ahead: np.ndarray, opens: np.ndarray, closes: np.ndarray) -> np.ndarray:
-    """The last of a burst of storm samples must not stand for the quiet hours after it."""
+    """Weight each sample by the seconds that it stands for.
+
+    The last of a burst of storm samples must not stand for the quiet hours after it.
+    """
     if ahead.max() <= _LONGEST_HOLD * ahead.min():
         return ahead
 
@@ -64,13 +67,10 @@ def _repaired(series: Series, notes: Notes) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _in_range(series: Series, notes: Notes) -> np.ndarray:
-    """The series' own array, if no value needs mending."""
+    """Mend the values that are out of range; give the series' own array if there are none."""
     seconds, values = series.seconds, series.values
-    if (
-        not series.marks.any()
-        and values.min(initial=0) >= 0
-        and values.max(initial=0) <= _HIGHEST_NTU
-    ):
+    in_range = values.min(initial=0) >= 0 and values.max(initial=0) <= _HIGHEST_NTU
+    if in_range and not series.marks.any():
         return values
     values = values.copy()
     below, above = series.marks == Mark.BELOW, series.marks == Mark.ABOVE

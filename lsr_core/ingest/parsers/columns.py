@@ -21,7 +21,7 @@ class ValueColumn:
 
 
 def request_for(source: Source, max_bytes: int) -> Request:
-    """The names by which a source's header row, and its sheets of data, are recognised."""
+    """List the names by which a source's header row, and its sheets of data, are recognised."""
     table = INPUTS[source.table]
 
     def theirs(*names: str) -> tuple[str, ...]:
@@ -38,7 +38,7 @@ def request_for(source: Source, max_bytes: int) -> Request:
 
 
 def position(cells: Cells, source: Source, name: str) -> int | None:
-    """Where one of our columns is. One that the source maps must be there."""
+    """Find one of our columns in a file. One that the source maps must be there."""
     theirs = source.columns.get(name, (name,))[0]
     at = cells.find(theirs)
     if at is None and name in source.columns:
@@ -47,12 +47,14 @@ def position(cells: Cells, source: Source, name: str) -> int | None:
 
 
 def require_mapped(cells: Cells, source: Source) -> None:
+    """Raise Unreadable if a column that the source maps or selects by is absent."""
     named = [theirs for names in source.columns.values() for theirs in names] + [*source.where]
     if absent := [name for name in named if cells.find(name) is None]:
         raise cells.lacking(absent)
 
 
 def stamp_positions(cells: Cells, source: Source) -> list[int]:
+    """Find the column or columns that hold the time; empty if there are none."""
     spellings = [("timestamp",), ("datetime",), ("date", "time"), ("date",)]
     for names in [source.columns["timestamp"]] if "timestamp" in source.columns else spellings:
         found = [at for at in map(cells.find, names) if at is not None]
@@ -62,6 +64,7 @@ def stamp_positions(cells: Cells, source: Source) -> list[int]:
 
 
 def value_columns(cells: Cells, source: Source) -> list[ValueColumn]:
+    """Find the columns of values: one for each measure, or for each site in a wide table."""
     if source.sites:
         found = {name: cells.find(name) for name in source.sites}
         return [
@@ -74,7 +77,7 @@ def value_columns(cells: Cells, source: Source) -> list[ValueColumn]:
 
 
 def stated_unit(cells: Cells, at: int) -> str:
-    """What the header, or a row under it, gives as a column's unit; empty if nothing."""
+    """Return what the header, or a row under it, gives as a column's unit; empty if nothing."""
     name, bracketed = split_unit(cells.names[at])
     if is_unit(bracketed):
         return bracketed
@@ -91,7 +94,7 @@ def stated_unit(cells: Cells, at: int) -> str:
 
 
 def column_unit(cells: Cells, column: ValueColumn, source: Source, findings: list[Finding]) -> str:
-    """The unit of a column's values: the source's, else the file's own, else our default."""
+    """Decide the unit of a column's values: the source's, else the file's own, else our default."""
     if column.measure == "turbidity":
         return "NTU"
     stated, name = stated_unit(cells, column.at), cells.names[column.at]
@@ -115,7 +118,7 @@ def column_unit(cells: Cells, column: ValueColumn, source: Source, findings: lis
 
 
 def _refuse_unread_units(cells: Cells, source: Source, default: str) -> None:
-    """A column such as "UoM" may show that the values are not in the default unit."""
+    """Refuse a file if an unread column, such as "UoM", contradicts the default unit."""
     middle = len(cells.rows) // 2
     for at in unread(cells, source):
         # A lone letter is more likely a flag than litres.
@@ -130,6 +133,6 @@ def _refuse_unread_units(cells: Cells, source: Source, default: str) -> None:
 
 
 def unread(cells: Cells, source: Source) -> list[int]:
-    """The named columns that are none of ours."""
+    """Return the named columns that are none of ours."""
     ours = {position(cells, source, name) for name in INPUTS[source.table].names}
     return [at for at, name in enumerate(cells.names) if name and at not in ours]

@@ -39,7 +39,7 @@ class _Column:
     rises: bool = False
     unit: str = ""
     legend: str = ""
-    """What the lines above the header say of a column that is named by a code."""
+    """The words that the lines above the header give to a column that is named by a code."""
 
     @property
     def words(self) -> str:
@@ -47,7 +47,7 @@ class _Column:
 
 
 def describe(file: Path) -> str:
-    """How the file would be read, ending in a block of TOML."""
+    """Describe how the file would be read, ending in a block of TOML."""
     max_bytes = IngestSettings().max_file_mb * 2**20
     try:
         if file.stat().st_size > max_bytes:
@@ -133,7 +133,7 @@ def _numbers(cells: Cells, at: int) -> _Column | None:
 
 
 def _legend(preamble: str, name: str) -> str:
-    """The rest of the line that holds every part of a name such as 256630_63680_00008."""
+    """Return the rest of the line that holds every part of a name such as 256630_63680_00008."""
     parts = set(name.split("_"))
     for line in preamble.splitlines() if all(map(str.isdigit, parts)) else []:
         if parts <= set(words := line.lstrip("#").split()):
@@ -162,8 +162,11 @@ def _measure(column: _Column) -> str:
     return "flow" if is_flow else "reading" if column.rises or key == "reading" else "volume"
 
 
-def _promise(column: _Column) -> tuple[bool, bool, bool]:
-    """How likely a column is to be the readings. A day's highest or lowest would bias them."""
+def _value_rank(column: _Column) -> tuple[bool, bool, bool]:
+    """Rank a column by how likely it is to be the readings.
+
+    A day's highest or lowest would bias them.
+    """
     named = bool(_VALUE_WORDS.search(name_key(column.words)))
     return named, not _EXTREME.search(column.words), is_unit(column.unit)
 
@@ -182,7 +185,7 @@ def _draft(file: Path, cells: Cells, columns: list[_Column]) -> list[str]:
             f"path = {_quoted(_path_in_project(file))}",
             f"columns = {{ site_id = {_quoted(site.name if site else 'COLUMN')} }}",
         ]
-    value = max(values, key=_promise)
+    value = max(values, key=_value_rank)
     measure = _measure(value)
     alike = [one for one in values if (one.unit, _measure(one)) == (value.unit, measure)]
     wide = site is None and len(alike) > 1
@@ -215,7 +218,7 @@ def _draft(file: Path, cells: Cells, columns: list[_Column]) -> list[str]:
 
 
 def _selection(cells: Cells, columns: list[_Column]) -> list[str]:
-    """In a laboratory's table of many determinands, the rows that are turbidity."""
+    """Draft the `where` that picks turbidity from a laboratory's table of many determinands."""
     for column in columns:
         texts = distinct(cells.columns[column.at])[0] if column.kind == "text" else []
         found = [text for text in texts if "turbid" in text.lower()]

@@ -22,6 +22,7 @@ _TIME_OF_DAY = re.compile(r"(start|end|read(ing)?)?(time|hour|hr)(ofday|ending|b
 
 
 def labels_in(cells: Cells, at: int | None, default: str | None) -> Labels:
+    """Read a column of site, meter or unit labels; with no column, every row has `default`."""
     if at is None:
         return [default or ""], None
     texts, codes = distinct(cells.columns[at])
@@ -36,7 +37,7 @@ def labels_in(cells: Cells, at: int | None, default: str | None) -> Labels:
 def groups(
     labels: list[Labels], keep: np.ndarray
 ) -> Iterator[tuple[list[str], np.ndarray | slice]]:
-    """The kept rows that share every label, each group in file order."""
+    """Yield the kept rows that share every label, each group in file order."""
     if not keep.any():
         return
     if all(codes is None for _, codes in labels):
@@ -64,7 +65,10 @@ def groups(
 def unread_labels(
     cells: Cells, source: Source, labels: list[Labels], usable: np.ndarray
 ) -> Iterator[Finding]:
-    """Two meters read as one would be averaged, when they should be added."""
+    """Yield a finding for each unread column that seems to tell instruments apart.
+
+    Two meters read as one would be averaged, when they should be added.
+    """
     for name, codes in _varying(cells, source, _LABEL):
         if any(np.ptp(codes[rows]) for _, rows in groups(labels, usable)):
             message = (
@@ -78,7 +82,10 @@ def unread_labels(
 def refuse_unread_times(
     cells: Cells, source: Source, labels: list[Labels], stamps: Stamps, usable: np.ndarray
 ) -> None:
-    """With only their date, a day's meter readings would all count as one."""
+    """Refuse meter readings whose time of day is in a column that is not read.
+
+    With only their date, a day's meter readings would all count as one.
+    """
     for name, codes in _varying(cells, source, _TIME_OF_DAY) if source.table == "meters" else ():
         if (stamps.seconds[usable] % DAY_S).any():
             return
@@ -95,7 +102,7 @@ def refuse_unread_times(
 def _varying(
     cells: Cells, source: Source, pattern: re.Pattern[str]
 ) -> Iterator[tuple[str, np.ndarray]]:
-    """The unread columns with such a name whose rows differ, and which text each row holds."""
+    """Yield the unread columns with such a name whose rows differ, and each row's text code."""
     for at in unread(cells, source):
         if pattern.fullmatch(name_key(cells.names[at])):
             _, codes = labels_in(cells, at, None)

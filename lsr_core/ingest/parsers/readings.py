@@ -46,7 +46,7 @@ _QUALIFIERS = {
 
 @dataclass
 class Parsed:
-    """What one file holds. Each finding's message continues a sentence that names the file."""
+    """One file's series and findings. Each message continues a sentence that names the file."""
 
     series: dict[SeriesKey, Rows] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
@@ -123,9 +123,8 @@ class _Table:
         meters = self._meters()
         self.findings += unread_labels(self.cells, self.source, [sites, meters], usable)
         refuse_unread_times(self.cells, self.source, [sites, meters], stamps, usable)
-        for column, values, wanted in zip(
-            self.columns, numbers, self._shares(numbers, sites, meters), strict=True
-        ):
+        shares = self._shares(numbers, sites, meters)
+        for column, values, wanted in zip(self.columns, numbers, shares, strict=True):
             keep = usable if wanted is None else usable & wanted
             bad = np.flatnonzero(keep & (values.marks == Mark.UNREADABLE))
             self.findings += about_number(self.cells, column.at, values, bad)
@@ -140,9 +139,8 @@ class _Table:
     def _meters(self) -> Labels:
         names = ["meter_id"] if self.source.table == "meters" else ["probe_id", "meter_id"]
         places = [position(self.cells, self.source, name) for name in names]
-        return labels_in(
-            self.cells, next((at for at in places if at is not None), None), self.source.meter
-        )
+        at = next((one for one in places if one is not None), None)
+        return labels_in(self.cells, at, self.source.meter)
 
     def _numbers(self, column: ValueColumn) -> Numbers:
         numbers = read_numbers(self.cells, column.at, self.source.decimal)
@@ -163,7 +161,7 @@ class _Table:
     def _shares(
         self, numbers: list[Numbers], sites: Labels, meters: Labels
     ) -> list[np.ndarray | None]:
-        """Which rows each column speaks for, where a file has more than one measure."""
+        """Decide which rows each column speaks for, where a file has more than one measure."""
         if len(numbers) == 1 or self.source.sites:
             return [None] * len(numbers)
         filled = np.array([np.isfinite(one.values) for one in numbers])
@@ -241,6 +239,9 @@ class _Table:
 
 
 def _is_sentinel(value: float) -> bool:
-    """-9999 and its kin, the floor of a 16-bit word, or a size that no meter reaches."""
+    """Tell whether a value is a code for no value.
+
+    These are -9999 and its kin, the floor of a 16-bit word, and a size that no meter reaches.
+    """
     nines = re.fullmatch(r"-99+(\.(0|9+))?", str(value))
     return bool(nines) or value in (-32767, -32768) or abs(value) >= 1e15

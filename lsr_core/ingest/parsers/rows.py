@@ -17,7 +17,7 @@ _QUOTE_THEM = "Put quotes around any value that holds the separator, as 1,5 does
 
 
 def selected(cells: Cells, source: Source) -> Cells:
-    """The rows that the source's `where` asks for."""
+    """Keep the rows that the source's `where` asks for."""
     if len(cells.overlong_rows) > max(len(cells.rows), 1):
         row = cells.overlong_rows[0]
         raise Unreadable(f"{_TOO_MANY_CELLS} at row {row} and most others. {_QUOTE_THEM}")
@@ -40,7 +40,10 @@ def selected(cells: Cells, source: Source) -> Cells:
 
 
 def _code(text: str) -> str:
-    """A spreadsheet turns the code 0117 into 117, or 117.0."""
+    """Normalise a code for comparison.
+
+    A spreadsheet turns the code 0117 into 117, or 117.0.
+    """
     text = fold(text)
     whole = text.removesuffix(".0")
     return whole.lstrip("0") or "0" if whole.isdigit() else text
@@ -49,18 +52,20 @@ def _code(text: str) -> str:
 def about_rows(
     code: Code, rows: Sequence[int] | np.ndarray, cause: str, remedy: str = "", info: bool = False
 ) -> Finding:
+    """Make one finding about some rows, naming the first and counting the rest."""
     more = f" and {len(rows) - 1:,} more" if len(rows) > 1 else ""
     message = f"at row {rows[0]}{more} {cause}. {remedy}".strip()
     return code.found(message, rows=len(rows), first_row=int(rows[0]), info=info)
 
 
 def skipped_rows(rows: Sequence[int] | np.ndarray) -> Finding:
+    """Make the finding for titles, units, comments and totals that were passed over."""
     cause = "has a title, unit, comment or total, which is passed over"
     return about_rows(CODES.rows_skipped, rows, cause, info=True)
 
 
 def about_number(cells: Cells, at: int, numbers: Numbers, bad: np.ndarray) -> list[Finding]:
-    """What was assumed about a column of numbers, and which of its cells could not be read."""
+    """Report what was assumed about a column of numbers, and which cells could not be read."""
     findings = []
     if len(bad):
         cause = f'has "{cells.texts(bad[0])[at][:60]}" in "{cells.names[at]}", which is no number'
@@ -80,7 +85,7 @@ def about_number(cells: Cells, at: int, numbers: Numbers, bad: np.ndarray) -> li
 
 
 def about_form(cells: Cells, findings: list[Finding]) -> list[Finding]:
-    """A table's findings, with those on its form, each saying which table it concerns."""
+    """Add the findings on a table's form to its others, each saying which table it concerns."""
     findings = list(findings)
     if cells.overlong_rows:
         remedy = f"It is set aside. {_QUOTE_THEM}."
@@ -90,9 +95,8 @@ def about_form(cells: Cells, findings: list[Finding]) -> list[Finding]:
             f"is not valid Unicode, and was read as {cells.assumed_encoding}. "
             "If names look wrong, set encoding or save it as UTF-8."
         )
-        findings.append(
-            CODES.encoding_assumed.found(message, info=cells.assumed_encoding == WESTERN)
-        )
+        western = cells.assumed_encoding == WESTERN
+        findings.append(CODES.encoding_assumed.found(message, info=western))
     within = ", ".join(cells.form[key] for key in ("member", "sheet") if key in cells.form)
     return [
         replace(one, message=f"({within}) {one.message}") if within else one for one in findings

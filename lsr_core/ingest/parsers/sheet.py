@@ -1,6 +1,7 @@
-"""Give types to the cells of a table that people type."""
+"""Give types to the cells of an input table."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any
@@ -41,7 +42,7 @@ _PER_YEAR = re.compile(r"\s*(/|per)\s*(y|yr|year|a|annum)$", re.I)
 
 
 class Sheet:
-    """One table of a register's file, being read."""
+    """One table of an input table's file, being read."""
 
     def __init__(self, table: Table, cells: Cells, source: Source, currency: str) -> None:
         require_mapped(cells, source)
@@ -61,11 +62,11 @@ class Sheet:
         self.texts = [self.cells.texts(row) for row in range(len(self.cells.rows))]
 
     def _body(self, cells: Cells) -> Cells:
-        """The table without its blank, unit, comment and total rows."""
+        """Drop the table's blank, unit, comment and total rows."""
         site_at = self.places[self.table.names[0]]
         keep: list[int] = []
         skipped: list[int] = []
-        doubtful: list[int] = []
+        footers: list[int] = []
         # From the foot up: only what has no data below it can be a footer.
         for row in reversed(range(len(cells.rows))):
             texts = cells.texts(row)
@@ -83,14 +84,14 @@ class Sheet:
                 skipped.append(cells.rows[row])
             elif lone and not keep and len(filled[0].split()) > 2:
                 adjoins = texts[site_at] and row and sum(map(bool, cells.texts(row - 1))) > 1
-                (doubtful if adjoins else skipped).append(cells.rows[row])
+                (footers if adjoins else skipped).append(cells.rows[row])
             else:
                 keep.append(row)
         if skipped:
             self._notes.append(skipped_rows(skipped[::-1]))
-        if doubtful:
+        if footers:
             cause, remedy = "has words alone, taken as a footer", "If it is a site, fill it in."
-            self._notes.append(about_rows(CODES.rows_skipped, doubtful, cause, remedy))
+            self._notes.append(about_rows(CODES.rows_skipped, footers, cause, remedy))
         keep.reverse()
         picks = np.array(keep, np.int64)
         return replace(
@@ -98,9 +99,10 @@ class Sheet:
         )
 
     def records(self, path: str) -> list[dict[str, Any]]:
+        """Return the typed rows, each with its `file` and `row`, and add to `findings`."""
         records: list[dict[str, Any]] = [{"file": path, "row": row} for row in self.cells.rows]
         code = CODES.bad_row if self.table is REPLACEMENTS else CODES.broken_register
-        spoilt = set()
+        rejected = set()
         for name, at in self.places.items():
             column = self.table.column(name)
             values, wanted = self._values(column, at)
@@ -112,18 +114,15 @@ class Sheet:
                     message = f'{place}: {name} must be {wanted} (it is "{text[:60]}").'
                     if code is CODES.bad_row:
                         message += " The row is set aside until it is mended."
-                        spoilt.add(row)
+                        rejected.add(row)
                     self.findings.append(code.found(message, site, path, 1, int(record["row"])))
         for note in about_form(self.cells, [*self._notes, *self._unused_columns()]):
-            self.findings.append(
-                in_file(
-                    replace(note, code=code.name) if note.code == CODES.bad_row.name else note, path
-                )
-            )
-        return [record for row, record in enumerate(records) if row not in spoilt]
+            recoded = replace(note, code=code.name) if note.code == CODES.bad_row.name else note
+            self.findings.append(in_file(recoded, path))
+        return [record for row, record in enumerate(records) if row not in rejected]
 
     def _values(self, column: Column, at: int) -> tuple[list[Any], str]:
-        """A column's values, None where it has none; and what a value should look like."""
+        """Type a column's values, None where it has none; and say what a value should look like."""
         if column.kind == "text":
             texts = [texts[at] for texts in self.texts]
             if column.choices:
@@ -170,7 +169,7 @@ class Sheet:
         ]
 
     def _order_elsewhere(self, at: int) -> str | None:
-        """The order that the table's other date column shows, if this one shows none."""
+        """Return the order that the table's other date column shows, if this one shows none."""
         orders = {}
         for name, other in self.places.items():
             if self.table.column(name).kind == "date":
@@ -182,17 +181,13 @@ class Sheet:
         return orders.get(at) or next(filter(None, orders.values()), None)
 
     def _scale(self, column: Column, at: int) -> float:
-        """What turns the unit that the header gives into ours."""
+        """Return the factor that turns the unit that the header gives into ours."""
         name = self.cells.names[at]
         stated = _PER_YEAR.sub("", stated_unit(self.whole, at) or self._unit_row[at])
         if column.unit.startswith("Ml") and stated:
-            try:
+            with suppress(ValueError):
                 return VOLUME_UNITS[unit_named(stated, "volume")]
-            except ValueError:
-                pass
         elif column.unit != "currency" or fold(stated) in ("", fold(self.currency), *"£$€¥"):
-            return 1.0
-        if not stated:
             return 1.0
         ours = self.currency if column.unit == "currency" else column.unit
         raise Unreadable(f'has "{name}" in "{stated}". Give it in {ours}, and say so or nothing')

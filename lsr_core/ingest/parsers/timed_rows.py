@@ -1,4 +1,4 @@
-"""Which rows of readings have a time. Of the others, tell titles and totals from lost readings."""
+"""Find the rows of readings that have a time, and tell titles and totals from lost readings."""
 
 import re
 from dataclasses import dataclass
@@ -24,23 +24,26 @@ _MOST_EXAMINED = 5000
 
 @dataclass
 class TimedRows:
+    """A filter of one table's rows, which keeps those that have a time and are whole."""
+
     cells: Cells
     source: Source
     stamp_at: list[int]
     columns: list[ValueColumn]
     findings: list[Finding]
-    """Added to, for each kind of row that is left out."""
+    """The table's findings, which gain one for each kind of row that is left out."""
 
     def usable(self, stamps: Stamps, numbers: list[Numbers]) -> np.ndarray:
+        """Flag the rows that can be used, and report the others."""
         usable = stamps.seconds != NO_TIME
         if not (self.cells.unterminated and self._last_row_is_cut(stamps, numbers)):
-            return usable if usable.all() else self._sorted_out(usable, numbers)
+            return usable if usable.all() else self._note_untimed(usable, numbers)
         cause, remedy = "ends in an unfinished row", "It will be read when the file is whole."
         self.findings.append(about_rows(CODES.partial_row, self.cells.rows[-1:], cause, remedy))
-        return np.r_[self._sorted_out(usable[:-1], numbers), False]
+        return np.r_[self._note_untimed(usable[:-1], numbers), False]
 
     def _last_row_is_cut(self, stamps: Stamps, numbers: list[Numbers]) -> bool:
-        """Whether a last line with no line end shows that the rest of it is missing."""
+        """Tell whether a last line with no line end shows that the rest of it is missing."""
         count, final = len(self.cells.rows), len(self.cells.names) - 1
         last, before = self.cells.texts(count - 1), self.cells.texts(max(count - 2, 0))
         if not re.search(r"\d", last[self.stamp_at[0]]) or any(map(is_summary, last)):
@@ -54,7 +57,7 @@ class TimedRows:
         unnamed = final in labels and (count == 1 or bool(before[final]))
         return not last[final] and (unnamed or all(np.isnan(one.values[-1]) for one in numbers))
 
-    def _sorted_out(self, usable: np.ndarray, numbers: list[Numbers]) -> np.ndarray:
+    def _note_untimed(self, usable: np.ndarray, numbers: list[Numbers]) -> np.ndarray:
         cells = self.cells
         valued = np.any([np.isfinite(one.values[: len(usable)]) for one in numbers], axis=0)
         lost: list[int] = []
@@ -79,7 +82,10 @@ class TimedRows:
         return usable
 
     def _refuse_new_header(self, row: int, texts: list[str], usable: np.ndarray) -> None:
-        """Exports that were joined end to end may differ in their columns or units."""
+        """Refuse a second header that differs from the first.
+
+        Exports that were joined end to end may differ in their columns or units.
+        """
         names, keys = [*map(name_key, self.cells.names)], [*map(name_key, texts)]
         if names[self.stamp_at[0]] not in keys or has_figures(texts) or not usable[:row].any():
             return

@@ -23,7 +23,10 @@ _FETCH_ROWS = 50_000
 
 
 def database_label(source: Source) -> str:
-    """What stands for a query where a file would have its path. It never holds the URL."""
+    """Make the label that stands for a query where a file would have its path.
+
+    It never holds the URL.
+    """
     asked = (" ".join((source.query or "").split()), sorted(source.parameters.items()))
     digest = hashlib.sha256(repr(asked).encode()).hexdigest()[:8]
     return f"{DATABASE}{source.url_env or source.url_block}/{digest}"
@@ -32,7 +35,10 @@ def database_label(source: Source) -> str:
 def fetch(
     source: Source, since: datetime, root: Path, blocks: dict[str, str], max_bytes: int
 ) -> bytes:
-    """The query's result. Raises Unreadable, with no credentials in it, if the database fails."""
+    """Run the source's query, and return its result as Parquet.
+
+    Raises Unreadable, with no credentials in it, if the database fails.
+    """
     import sqlalchemy as sa
 
     url = _url(source, root, blocks)
@@ -42,9 +48,11 @@ def fetch(
     if unset := sorted(named - set(values)):
         raise SettingsError(f"A query uses :{unset[0]}, which is not among its parameters.")
     statement = statement.bindparams(*(sa.bindparam(name, values[name]) for name in named))
-    options = {"connect_timeout": 30} if url.get_backend_name() == "postgresql" else {}
+    default = 30 if url.get_backend_name() == "postgresql" else None
+    timeout = url.query.get("connect_timeout", default)
+    options = {} if timeout is None else {"connect_timeout": timeout}
     try:
-        engine = sa.create_engine(url, poolclass=sa.NullPool, connect_args=options | _given(url))
+        engine = sa.create_engine(url, poolclass=sa.NullPool, connect_args=options)
     except (ImportError, sa.exc.ArgumentError):
         raise SettingsError(
             f"The driver for {url.drivername} is not installed, or the URL does not suit it. "
@@ -60,10 +68,6 @@ def fetch(
         cause = _scrubbed(str(getattr(error, "orig", None) or type(error).__name__), url)
     # Raised out here, so that no traceback carries the driver's own words.
     raise Unreadable(f"could not be queried ({cause}). Check the database and the query")
-
-
-def _given(url: Any) -> dict[str, Any]:
-    return {name: url.query[name] for name in ("connect_timeout",) if name in url.query}
 
 
 def _url(source: Source, root: Path, blocks: dict[str, str]) -> Any:

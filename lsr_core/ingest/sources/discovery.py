@@ -1,4 +1,4 @@
-"""Which files each source covers, now and in the past."""
+"""Find the files that each source covers, now and in the past."""
 
 import os
 import re
@@ -39,7 +39,7 @@ class Pattern:
         return self._regex.fullmatch(path) is not None
 
     def objects(self, project: Project) -> dict[str, StoredObject]:
-        """The objects that a URL covers, by their URLs."""
+        """List the objects that a URL covers, by their URLs."""
         base = re.sub(r"/[^/]*[*?].*", "", self.text, flags=re.S)
         published = project.settings.publish.url
         outputs = project.reports, project.backtests, project.decisions
@@ -51,19 +51,19 @@ class Pattern:
         }
 
     def files(self, project: Project) -> list[str]:
-        """The files that it covers, as paths within the project."""
+        """List the files that the pattern covers, as paths within the project."""
         if is_url(self.text):
             return sorted(self.objects(project))
         wild = [at for at, part in enumerate(self._parts) if re.search(r"[*?]", part)]
         base = PurePosixPath(*self._parts[: wild[0]] if wild else self._parts)
-        if (project.root / base).is_file():
+        if (top := project.root / base).is_file():
             return [base.as_posix()]
         ours = {project.store, project.reports, project.backtests, project.decisions}
         deepest = len(self._parts) - wild[0] - 1 if wild and "**" not in self.text else None
         found: list[str] = []
         visited = set()
-        for folder, folders, names in os.walk(project.root / base, onerror=_stop, followlinks=True):
-            inner, real = Path(folder).relative_to(project.root / base), Path(folder).resolve()
+        for folder, folders, names in os.walk(top, onerror=_walk_error, followlinks=True):
+            inner, real = Path(folder).relative_to(top), Path(folder).resolve()
             skip = real in visited or real in ours
             visited.add(real)
             last = skip or len(inner.parts) == deepest
@@ -73,31 +73,30 @@ class Pattern:
         return sorted(found)
 
 
-def _stop(error: OSError) -> None:
-    """A folder that cannot be listed must not pass for an empty one."""
+def _walk_error(error: OSError) -> None:
+    """Raise any error of a walk, unless the folder is only absent.
+
+    A folder that cannot be listed must not pass for an empty one.
+    """
     if not isinstance(error, FileNotFoundError | NotADirectoryError):
         raise error
 
 
 def with_defaults(source: Source, project: Project) -> Source:
-    """The source, with what it leaves unsaid taken from the rest of the settings."""
+    """Fill in what a source leaves unsaid from the rest of the settings."""
     ingest = project.settings.ingest
     filled = {
         name: getattr(source, name) or getattr(ingest, name) for name in Spelling.model_fields
     }
-    return source.model_copy(
-        update={**filled, "timezone": source.timezone or project.settings.timezone}
-    )
+    filled["timezone"] = source.timezone or project.settings.timezone
+    return source.model_copy(update=filled)
 
 
 def reading_sources(project: Project) -> tuple[list[Source], list[Source]]:
-    """The sources of readings in `lsr.toml`, and those that every project has."""
+    """Return the sources of readings in `lsr.toml`, and those that every project has."""
     stated = [one for one in project.settings.source if one.table in READING_TABLES]
     named = [_with_meter(source, stated) for source in stated]
-    standard = [
-        Source.model_validate({"table": table, "path": f"inputs/{table}"})
-        for table in READING_TABLES
-    ]
+    standard = [Source.model_validate({"table": t, "path": f"inputs/{t}"}) for t in READING_TABLES]
     return (
         [with_defaults(source, project) for source in named],
         [with_defaults(source, project) for source in standard],
@@ -112,24 +111,22 @@ def _with_meter(source: Source, stated: list[Source]) -> Source:
     if source.table == "turbidity":
         # Probes are averaged, so telling sources apart does no harm even if they overlap.
         origin = source.path or source.query or ""
-        return source.model_copy(
-            update={"meter": f"{origin} {column} {source.where or ''}".strip()}
-        )
+        probe = f"{origin} {column} {source.where or ''}".strip()
+        return source.model_copy(update={"meter": probe})
     alike = [
         other
         for other in stated
         if (other.path, other.query, other.site, other.measures)
         == (source.path, source.query, source.site, source.measures)
     ]
-    if len(alike) < 2 or len(source.measures) == len(MEASURES):
-        return source
-    if len({other.columns.get(source.measures[0]) for other in alike}) > 1:
+    value_columns = {other.columns.get(source.measures[0]) for other in alike}
+    if len(value_columns) > 1 and len(source.measures) != len(MEASURES):
         return source.model_copy(update={"meter": column})
     return source
 
 
 def site_in_name(path: str, sites: dict[str, str]) -> str | None:
-    """The one site that a file or its folder is named after. `sites` is keyed by folded id."""
+    """Find the one site that a file or its folder is named after. `sites` is keyed by folded id."""
     file = PurePosixPath(path)
     stem = fold(file.name.split(".")[0])
     for name in (stem, fold(file.parent.name)):

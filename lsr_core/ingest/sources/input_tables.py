@@ -1,4 +1,4 @@
-"""Read the tables that people type: the site register, the replacements and the optional ones."""
+"""Read the input tables: the site register, the replacements and the optional ones."""
 
 import hashlib
 import re
@@ -32,16 +32,16 @@ _PAST_DATES = ["installed_on", "workload_date", "replaced_on", "started_on", "fa
 
 @dataclass
 class InputTable:
-    """A typed table with each row's `file` and `row`, and the bytes that it came from."""
+    """An input table with each row's `file` and `row`, and the bytes that it came from."""
 
     frame: pd.DataFrame
     findings: list[Finding] = field(default_factory=list)
     originals: dict[str, tuple[str, bytes]] = field(default_factory=dict)
-    """By path, the SHA-256 and the content."""
+    """Each file's SHA-256 and content, by path."""
 
 
 def read_sites(project: Project) -> InputTable:
-    """The site register. Raises DataError if there is none that can be read."""
+    """Read the site register. Raises DataError if there is none that can be read."""
     loaded = _read(project, SITES)
     if not loaded.originals:
         raise DataError(
@@ -58,7 +58,10 @@ def read_sites(project: Project) -> InputTable:
 
 
 def read_replacements(project: Project, sites: dict[str, str]) -> InputTable:
-    """The replacements of known sites. `sites` maps each folded id to the register's spelling."""
+    """Read the replacements of known sites.
+
+    `sites` maps each folded id to the site register's spelling.
+    """
     loaded = _read(project, REPLACEMENTS)
     frame = loaded.frame
     known = frame["site_id"].map(lambda label: sites.get(fold(label)), na_action="ignore")
@@ -71,7 +74,7 @@ def read_replacements(project: Project, sites: dict[str, str]) -> InputTable:
 
 
 def read_optional(project: Project, sites: pd.DataFrame) -> dict[str, InputTable]:
-    """Each optional table that the project has, with labels as they were first spelt."""
+    """Read each optional table that the project has, with labels as they were first spelt."""
     tables = {one.name: _read(project, one) for one in OPTIONAL_INPUTS if _files(project, one)}
     frames = [sites, *(loaded.frame for loaded in tables.values())]
     for name in ("site_id", "supplier", "set_id", "group"):
@@ -84,17 +87,15 @@ def read_optional(project: Project, sites: pd.DataFrame) -> dict[str, InputTable
 
 
 def overlooked(project: Project, tables: list[InputTable], as_of: date) -> Iterator[Finding]:
-    """What someone meant to be read, but no run will use."""
+    """Yield a finding for each file or future date that was meant to be read, but is not used."""
     read = {path for loaded in tables for path in loaded.originals}
     sources = [Pattern(source.path) for source in project.settings.source if source.path]
     for path in Pattern("inputs/*").files(project):
         tabular = re.search(f"{_TABLE_FILE}$", path, re.I)
         if tabular and path not in read and not any(source.matches(path) for source in sources):
             near = get_close_matches(path[len("inputs/") : tabular.start()].lower(), INPUTS, 1)
-            folder = near and near[0] in READING_TABLES
-            advice = (
-                f"Did you mean inputs/{near[0]}{'/' if folder else tabular[0]}?" if near else ""
-            )
+            ending = "/" if near and near[0] in READING_TABLES else tabular[0]
+            advice = f"Did you mean inputs/{near[0]}{ending}?" if near else ""
             message = f"{path} is not one of the input tables, and is not read. {advice}".strip()
             yield CODES.unused_file.found(message, file=path)
     today = pd.Timestamp(max(as_of, project.today()))
@@ -110,7 +111,7 @@ def overlooked(project: Project, tables: list[InputTable], as_of: date) -> Itera
 
 
 def unknown_site(label: str, sites: dict[str, str], rows: int, first_row: int) -> Finding:
-    """Rows set aside because their site is not in the register."""
+    """Make the finding for rows set aside because their site is not in the site register."""
     place = f"at row {first_row}" + (f" and {rows - 1:,} more" if rows > 1 else "")
     if not label:
         message = f"{place} has no site_id, so the readings are set aside. Fill it in."
@@ -139,10 +140,8 @@ def _files(project: Project, table: Table) -> list[tuple[str, Source]]:
             found += [(path, source) for path in paths]
     if found:
         return found
-    paths = Pattern(f"inputs/{table.name}.*").files(project)
-    paths = [
-        path for path in paths if re.fullmatch(f"inputs/{table.name}{_TABLE_FILE}", path, re.I)
-    ]
+    named = re.compile(f"inputs/{table.name}{_TABLE_FILE}", re.I)
+    paths = list(filter(named.fullmatch, Pattern(f"inputs/{table.name}.*").files(project)))
     if len(paths) > 1:
         raise DataError(f"{' and '.join(paths)} both claim to be {table.name}. Keep one.")
     return [(path, Source.model_validate({"table": table.name, "path": path})) for path in paths]

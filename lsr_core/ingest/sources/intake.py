@@ -24,7 +24,10 @@ from lsr_core.project.folder import Project
 from lsr_core.project.settings.sources import Source
 
 _READER_VERSION = 1
-"""Raise it when a change to the readers could change what a file gives: all are then read again."""
+"""The version of the parsers, which is part of each batch's key.
+
+Raise it when a change to them could change what a file gives: all are then read again.
+"""
 _NOT_ABOUT_CONTENT = {"path", "url_env", "url_block", "lookback_days"}
 _SETTLED_NS = 2 * 10**9
 _SHORTEST_HASH = 8
@@ -40,9 +43,9 @@ class Feed:
     present: bool
     site_hint: str | None
     versions: list[tuple[Delivery, str]] = field(default_factory=list)
-    """Each with the key of its batch."""
+    """The deliveries, each with the key of its batch."""
     failure: Finding | None = None
-    """Why nothing could be fetched from the path this time."""
+    """The reason that nothing could be fetched from the path this time."""
 
 
 class Intake:
@@ -79,17 +82,15 @@ class Intake:
             for source in sources:
                 if source.path is None:
                     present = paths = {database_label(source)}
-                elif is_url(source.path):
-                    pattern = Pattern(source.path)
-                    objects = pattern.objects(self._project)
-                    self._objects |= objects
-                    present = set(objects)
-                    paths = present | set(filter(pattern.matches, past))
                 else:
                     pattern = Pattern(source.path)
-                    found = {_printable(path): path for path in pattern.files(self._project)}
-                    self._files |= found
-                    present = set(found)
+                    if is_url(source.path):
+                        self._objects |= (objects := pattern.objects(self._project))
+                        present = set(objects)
+                    else:
+                        found = {_printable(path): path for path in pattern.files(self._project)}
+                        self._files |= found
+                        present = set(found)
                     paths = present | set(filter(pattern.matches, past))
                 if is_stated and not paths:
                     message = f"No file matches {source.path}. Check the path in its [[source]]."
@@ -100,13 +101,9 @@ class Intake:
                     feeds.setdefault(path, []).append(Feed(path, source, path in present, hint))
         withdrawn = {path for path in {*feeds, *past} if self._is_withdrawn(path)}
         self.findings += [_withdrawn(path) for path in sorted(withdrawn)]
-        self.findings += _orphans(
-            [
-                path
-                for path in sorted(past.keys() - feeds.keys() - withdrawn)
-                if any(delivery.span_s for delivery in past[path])
-            ]
-        )
+        uncovered = sorted(past.keys() - feeds.keys() - withdrawn)
+        orphans = [path for path in uncovered if any(delivery.span_s for delivery in past[path])]
+        self.findings += _orphans(orphans)
         return {path: feeds[path] for path in sorted(feeds.keys() - withdrawn)}
 
     def _is_withdrawn(self, path: str = "", sha256: str = "") -> bool:
@@ -135,7 +132,7 @@ class Intake:
         self._parse_all(feeds, data)
 
     def _file(self, path: str) -> bytes | None:
-        """The file's content, unless the system shows that it has not been touched."""
+        """Keep and return the file's content, unless the system shows that it is untouched."""
         file, catalogue = self._project.root / self._files[path], self._store.catalogue
         try:
             before = file.stat()
@@ -161,7 +158,10 @@ class Intake:
         return data
 
     def _object(self, url: str) -> bytes | None:
-        """As `_file`. A store that cannot be reached stops the run, which is then tried again."""
+        """Keep and return an object's content, unless its listing shows that it is untouched.
+
+        An object store that cannot be reached stops the run, which is then tried again.
+        """
         listed = self._objects[url]
         if listed.size > self._max_bytes:
             raise too_large(self._max_bytes)
@@ -189,7 +189,7 @@ class Intake:
         return data
 
     def _watermark(self, feed: Feed) -> datetime:
-        """The newest row's day, less the look-back. Rows dated in the future do not count."""
+        """Return the newest row's day, less the look-back. Future-dated rows do not count."""
         now_s, batches = time.time(), self._store.catalogue.batches
         held = [batches[key] for _, key in feed.versions if key in batches]
         newest = [part.last_s for batch in held for part in batch.parts if part.last_s <= now_s]
@@ -227,7 +227,7 @@ class Intake:
                     self._parse(key, data, feed)
 
     def _claim(self, key: str) -> bool:
-        """True for only the first of two threads that meet copies of one file."""
+        """Claim a batch to parse. Of two threads that meet copies of a file, the first wins."""
         token = object()
         return self._claimed.setdefault(key, token) is token
 
@@ -276,7 +276,7 @@ class Intake:
 
 
 def _printable(path: str) -> str:
-    """A file's name may hold bytes that are no text."""
+    """Escape any bytes of a file's name that are not text."""
     return path.encode(errors="surrogateescape").decode(errors="backslashreplace")
 
 

@@ -42,7 +42,7 @@ class Quarantined:
 
 @dataclass
 class Lineage:
-    """All that counts, by site and instrument, each list from the lowest rank to the highest."""
+    """The stored rows that count, by site and instrument, each list from the lowest rank up."""
 
     pieces: dict[str, dict[Instrument, list[Piece]]] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
@@ -51,7 +51,7 @@ class Lineage:
 
 
 def gather(feeds: list[Feed], store: Store, sites: dict[str, str]) -> Lineage:
-    """Sort the store's rows by site. `sites` maps each folded id to the register's spelling."""
+    """Sort the store's rows by site. `sites` maps folded ids to the site register's spelling."""
     lineage = Lineage()
     standing = {feed.versions[-1][1] for feed in feeds if feed.present and feed.versions}
     for feed in feeds:
@@ -87,7 +87,7 @@ class _PathVersions:
             elif current:
                 faults += batch.findings
             elif delivery.span_s and not self._is_covered(delivery.span_s):
-                # It was readable once, so a change of settings is costing history.
+                # It was readable once, so a change of settings is costing old readings.
                 said = f"(as kept in the store, version {delivery.sha256[:12]})"
                 faults += [replace(one, message=f"{said} {one.message}") for one in batch.findings]
         if feed.source.query and not faults and self.newest_span is None:
@@ -99,9 +99,8 @@ class _PathVersions:
             only = next(iter(sites)) if len(sites) == 1 else None
             self.lineage.findings.append(in_file(replace(fault, site_id=only), feed.path))
             if fault.severity == "error":
-                blank = Quarantined(
-                    feed.source.table, set(), fault.code == CODES.incomplete_file.name
-                )
+                incomplete = fault.code == CODES.incomplete_file.name
+                blank = Quarantined(feed.source.table, set(), incomplete)
                 self.lineage.quarantined.setdefault(feed.path, blank).sites |= sites
 
     def _is_covered(self, span: Span) -> bool:
@@ -161,7 +160,10 @@ class _PathVersions:
         return Piece(self.feed.path, delivery.rank, batch, part, tuple(spans))
 
     def _note_leftovers(self, delivery: Delivery, kept: list[Part]) -> None:
-        """A rolling export drops its oldest rows. Any other loss may be a deliberate edit."""
+        """Report the rows that count although a later version of their file lacks them.
+
+        A rolling export drops its oldest rows. Any other loss may be a deliberate edit.
+        """
         odd = []
         for part in kept:
             newer = self.newer.get(_name(part))
@@ -194,7 +196,10 @@ def _name(part: Part) -> tuple[str, str, str]:
 
 
 def _is_edit(later: Part, part: Part) -> bool:
-    """As many rows, to or from the same time: whatever the later lacks was corrected."""
+    """Tell whether a later part replaces this one: as many rows, to or from the same time.
+
+    Whatever the later one lacks was then corrected.
+    """
     same_end = later.last_s == part.last_s
     if later.size < part.size or (later.provisional and same_end):
         return False
@@ -206,13 +211,13 @@ def _step(part: Part) -> float:
 
 
 def _span(part: Part) -> Span:
-    """The times that a part speaks for: its own, and half a step more for a corrected clock."""
+    """Return the times that a part speaks for: its own, and half a step for a corrected clock."""
     margin = min(math.floor(_step(part) / 2), 7200) if part.size > 2 else 0
     return part.first_s - margin, part.last_s + (-1 if part.provisional else margin)
 
 
 def too_much_quarantined(lineage: Lineage, site_count: int, share: float) -> list[Finding]:
-    """The fatal finding, if unreadable files affect more than this share of the sites."""
+    """Return the fatal finding, if unreadable files affect more than this share of the sites."""
     affected: set[str] = set()
     unknown, harmless = 0, len(lineage.quarantined) == 1 and share > 0
     read: dict[str, set[str]] = defaultdict(set)

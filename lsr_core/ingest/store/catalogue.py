@@ -1,4 +1,4 @@
-"""What the store holds. The catalogue is its only file that ever changes."""
+"""The catalogue of what the store holds, which is its only file that ever changes."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from lsr_core.findings import Finding
 
 FORMAT_VERSION = 1
 PROVISIONAL = 8
-"""Added to the mark of a value that ends its file with no line end, and so may be cut short."""
+"""A flag on the mark of a value that ends its file with no line end, and so may be cut short."""
 
 
 class SeriesKey(NamedTuple):
@@ -28,14 +28,14 @@ class Rows(NamedTuple):
     values: np.ndarray
     marks: np.ndarray
     numbers: np.ndarray
-    """Where each is in the file."""
+    """Each row's number in the file."""
 
     def pick(self, which: np.ndarray | slice) -> "Rows":
         return Rows(*(array[which] for array in self))
 
 
 class Part(NamedTuple):
-    """Where a batch's rows for one instrument are in its pack, and enough to skip reading them."""
+    """The place of a batch's rows for one instrument in its segment, and enough to skip them."""
 
     series: SeriesKey
     first_s: int
@@ -54,8 +54,9 @@ class Batch:
 
     parts: list[Part] = field(default_factory=list)
     pack: str | None = None
+    """The file name of the segment that holds its rows."""
     findings: list[Finding] = field(default_factory=list)
-    """Their messages continue a sentence that names the file."""
+    """Findings whose messages continue a sentence that names the file."""
     fault: str | None = None
     """The code of the finding that explains why nothing was read."""
 
@@ -69,19 +70,21 @@ class Delivery:
     rank: int
     """Its modification time in nanoseconds when first seen. The higher rank corrects the lower."""
     extends: bool = False
-    """It starts with all the bytes of the delivery before it."""
+    """Whether it starts with all the bytes of the delivery before it."""
     absorbed: bool = False
-    """Its bytes are kept only as the start of a later delivery."""
+    """Whether its bytes are kept only as the start of a later delivery."""
     span_s: tuple[int, int] | None = None
     """The times that it held when it was last readable."""
 
 
 @dataclass
 class Catalogue:
+    """The index of the store, saved as `catalogue.json`."""
+
     format_version: int = FORMAT_VERSION
     deliveries: dict[str, list[Delivery]] = field(default_factory=dict)
-    """By path, oldest first."""
+    """The deliveries by path, oldest first."""
     batches: dict[str, Batch] = field(default_factory=dict)
-    """By a hash of the content and of the settings that it was read with."""
+    """The batches, by a hash of the content and of the settings that it was read with."""
     unchanged: dict[str, str] = field(default_factory=dict)
-    """By path, the size, times and inode that spare hashing a file again."""
+    """The size, times and inode that spare hashing a file again, by path."""

@@ -12,7 +12,7 @@ UNFINISHED = ".unfinished"
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` once it is complete and on disk."""
+    """Yield a file that takes the place of `path` once it is complete and on disk."""
     scratch = path.with_name(uuid.uuid4().hex + UNFINISHED)
     try:
         with scratch.open("wb") as file:

@@ -23,7 +23,7 @@ _SCHEMA = pa.schema(
 )
 _OPENING_ROWS = 20
 MOST_ROWS = 2**26
-"""Of one instrument: pyarrow splits a longer row group."""
+"""The most rows of one instrument: pyarrow splits a longer row group."""
 
 
 def write_segment(path: Path, batches: Sequence[dict[SeriesKey, Rows]]) -> list[list[Part]]:
@@ -76,13 +76,17 @@ def _part(series: SeriesKey, rows: Rows, group: int, offset: int) -> Part:
 
 
 def is_as_described(rows: Rows, part: Part) -> bool:
-    """Parquet's checksums cover its pages, but not the footer that says how to read them."""
+    """Tell whether rows that were read match their part in the catalogue.
+
+    Parquet's checksums cover its pages, but not the footer that says how to read them.
+    """
     if any(len(array) != part.size for array in rows):
         return False
     return _part(part.series, rows, part.group, part.offset) == part
 
 
 def read_group(path: Path, metadata: pq.FileMetaData, group: int) -> Rows:
+    """Read one row group of a segment, verifying its pages' checksums."""
     with pa.OSFile(str(path)) as source:
         file = pq.ParquetFile(source, metadata=metadata, page_checksum_verification=True)
         table = file.read_row_group(group, use_threads=False)

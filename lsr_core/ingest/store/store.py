@@ -33,7 +33,7 @@ _COMPACTION_ROWS = 8_000_000
 
 
 class StoreDamaged(LsrError):
-    """A file of the store is not as it was written."""
+    """The error for a file of the store that is not as it was written."""
 
 
 @contextmanager
@@ -52,7 +52,10 @@ def open_store(folder: Path) -> Iterator["Store"]:
 
 
 class Store:
-    """Use through `open_store`. Any method but `commit` may be called from several threads."""
+    """The store's originals, segments and catalogue.
+
+    Use through `open_store`. Any method but `commit` may be called from several threads.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._catalogue_path = folder / "catalogue.json"
@@ -86,7 +89,7 @@ class Store:
                 f"{self._catalogue_path.parent} is a store of format {version}, written by a newer "
                 f"lsr; this one reads format {FORMAT_VERSION}. Upgrade lsr."
             )
-        if catalogue is None or _sealed(b"{" + saved.partition(b",")[2]) != saved:
+        if catalogue is None or _with_checksum(b"{" + saved.partition(b",")[2]) != saved:
             raise self._lost_catalogue("damaged")
         return catalogue
 
@@ -103,11 +106,13 @@ class Store:
         return self._original_path(sha256).exists()
 
     def keep_original(self, sha256: str, data: bytes) -> None:
+        """Save a delivery's bytes under their hash, unless they are there already."""
         if not self.has_original(sha256):
             with replacing(self._original_path(sha256)) as file:
                 file.write(pa.Codec("zstd", compression_level=-1).compress(data))
 
     def original(self, sha256: str, size: int) -> bytes:
+        """Read a delivery's bytes. Raises StoreDamaged unless they match their hash."""
         path = self._original_path(sha256)
         # Read outside the `try`: a file that is out of reach must not be taken for a lost one.
         packed = path.read_bytes() if path.exists() else b""
@@ -149,7 +154,7 @@ class Store:
             batch.pack, batch.parts = name, parts
 
     def load(self, wanted: Sequence[tuple[Batch, Part]]) -> list[Rows]:
-        """The rows of each part, reading no row group twice."""
+        """Read the rows of each part, reading no row group twice."""
         places = [(str(batch.pack), part.group) for batch, part in wanted]
         groups = {place: self._group(*place) for place in set(places)}
         found = []
@@ -206,7 +211,7 @@ class Store:
         self._sweep()
 
     def _save(self) -> None:
-        text = _sealed(_CATALOGUE.dump_json(self.catalogue))
+        text = _with_checksum(_CATALOGUE.dump_json(self.catalogue))
         if text != self._saved:
             sync_folder(self._originals)
             sync_folder(self._readings)
@@ -218,18 +223,12 @@ class Store:
     def _compact(self) -> None:
         """Merge the small segments that single nights leave, so that reading stays quick."""
         members: dict[str, list[Batch]] = defaultdict(list)
+        sizes: Counter[str] = Counter()
         for batch in self.catalogue.batches.values():
             if batch.pack:
                 members[batch.pack].append(batch)
-        sizes = Counter(
-            {
-                segment: sum(p.size for b in held for p in b.parts)
-                for segment, held in members.items()
-            }
-        )
-        small = [
-            segment for segment, size in sizes.most_common()[::-1] if size < _FULL_SEGMENT_ROWS
-        ]
+                sizes[batch.pack] += sum(part.size for part in batch.parts)
+        small = [name for name, size in sizes.most_common()[::-1] if size < _FULL_SEGMENT_ROWS]
         if len(small) <= _MOST_SMALL_SEGMENTS:
             return
         merged = []
@@ -251,8 +250,11 @@ class Store:
             path.unlink(missing_ok=True)
 
 
-def _sealed(text: bytes) -> bytes:
-    """With its own hash as its first key: one changed digit would still be valid JSON."""
+def _with_checksum(text: bytes) -> bytes:
+    """Put a JSON object's own hash in as its first key.
+
+    Without it, one changed digit would still be valid JSON.
+    """
     return b'{"sha256":"%s",%s' % (hashlib.sha256(text).hexdigest().encode(), text[1:])
 
 

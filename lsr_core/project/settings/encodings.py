@@ -19,7 +19,9 @@ _CODE_PAGES = [
 
 
 def decode(data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
-    """The text, and the code page if one had to be assumed. Raises ValueError if it is not text.
+    """Return the text, and the code page if one had to be assumed.
+
+    Raises ValueError if it is not text.
 
     A byte-order mark outranks `encoding`, and so does valid UTF-8.
     """

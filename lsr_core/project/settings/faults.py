@@ -31,7 +31,7 @@ _CAUSES = {
 
 
 def explain(error: ValidationError) -> list[str]:
-    """One line for each setting at fault."""
+    """Write one line for each setting at fault."""
     faults: dict[str, str] = {}
     for fault in error.errors():
         # Pydantic appends the name of each alternative of a union that it tried.
@@ -47,7 +47,7 @@ def explain(error: ValidationError) -> list[str]:
 
 
 def misplaced_booleans(document: Any, location: Location = ()) -> list[str]:
-    """Settings given as true or false that take neither; pydantic would read them as 1 or 0."""
+    """Report the numeric settings given as true or false, which pydantic would read as 1 or 0."""
     if isinstance(document, bool):
         names = tuple(part for part in location if isinstance(part, str))
         kind = dict(_settings(Settings)).get(names, bool)
@@ -88,7 +88,7 @@ def _cause(location: Location, fault: Mapping[str, Any]) -> str:
 
 
 def _settings(section: type[BaseModel]) -> Iterator[tuple[tuple[str, ...], Any]]:
-    """The full name and the type of everything that a section can hold."""
+    """Yield the full name and the type of everything that a section can hold."""
     for name, field in section.model_fields.items():
         yield (name,), field.annotation
         for kind in (field.annotation, *get_args(field.annotation)):

@@ -11,11 +11,15 @@ from lsr_core.project.settings.section import Section, matching
 
 _A_BLOCK = 'must be a block\'s type and name, such as "slack-webhook/filters"'
 _A_VARIABLE = "must name the environment variable that holds the webhook's URL"
+_ADDRESS = r"((tcp|tls)://)?[\w.:\[\]-]+:\d+"
 _AN_ADDRESS = "must be the scheduler's address, in the form tcp://host:8786"
 
 
 def plain_url(url: str) -> str:
-    """Settings are copied into every manifest, so a URL must carry nothing secret."""
+    """Check that a URL is an object store's, and carries nothing secret.
+
+    Settings are copied into every manifest.
+    """
     if re.search(r"://[^/]*@|://[^/]*:[^/]*/.*@|\?.*=|::", url):
         raise ValueError("must not hold a password or options; put those in the environment")
     if not re.fullmatch(r"[a-z][a-z0-9]+://[^/*?\s]+(/.*)?", url) or url.startswith("http"):
@@ -24,7 +28,7 @@ def plain_url(url: str) -> str:
 
 
 class ScheduleSettings(Section):
-    """When `lsr serve` runs, in the project's time zone."""
+    """The schedule of `lsr serve`, in the project's time zone."""
 
     cron: str = "30 4 * * *"
 
@@ -42,14 +46,14 @@ class ScheduleSettings(Section):
 
 
 class PublishSettings(Section):
-    """Where `reports/`, `backtests/` and `decisions/` are, and how long a run stays there."""
+    """The place of `reports/`, `backtests/` and `decisions/`, and how long a run stays there."""
 
     url: Annotated[str, AfterValidator(plain_url)] | None = None
     keep_days: int | None = Field(default=None, ge=1, le=36_500)
 
 
 class AlertSettings(Section):
-    """Whom to tell when something needs a person."""
+    """The recipient of alerts, and the change in the total that raises one."""
 
     block: Annotated[str, matching(r"[a-z0-9-]+/[a-z0-9-]+", _A_BLOCK)] | None = None
     url_env: Annotated[str, matching(r"\w+", _A_VARIABLE)] | None = None
@@ -66,9 +70,7 @@ class AlertSettings(Section):
 class DaskSettings(Section):
     """The cluster that shares the work, if any."""
 
-    scheduler: Annotated[str, matching(r"((tcp|tls)://)?[\w.:\[\]-]+:\d+", _AN_ADDRESS)] | None = (
-        None
-    )
+    scheduler: Annotated[str, matching(_ADDRESS, _AN_ADDRESS)] | None = None
 
 
 class OperationSettings(Section):

@@ -98,7 +98,7 @@ class LifeValues(Section):
 
 
 class LifeSettings(Section):
-    """How much water the media treats before it wears out."""
+    """The settings of the life model: how much water the media treats before it wears out."""
 
     model: LifeModelName = "auto"
     records_began: date | None = None
@@ -131,7 +131,7 @@ class WorkloadValues(Section):
 
 
 class WorkloadSettings(Section):
-    """How much water each site will treat."""
+    """The settings of the demand model: how much water each site will treat."""
 
     model: WorkloadModelName = "auto"
     growth: float | Literal["fit"] = 0.0
@@ -152,7 +152,7 @@ class WorkloadSettings(Section):
 
 
 class ForecastSettings(Section):
-    """How uncertainty is carried into the budget."""
+    """The settings of the simulation that carries uncertainty into the budget."""
 
     uncertainty: Literal["full", "plug_in"] = "full"
     futures: int = Field(default=10_000, ge=1_000, le=1_000_000)
@@ -179,12 +179,7 @@ class Settings(OperationSettings):
 
     @model_validator(mode="after")
     def _caps_suit_the_years(self) -> Self:
-        if (
-            self.plan
-            and isinstance(self.plan.cap, tuple)
-            and len(self.plan.cap) != self.budget.years
-        ):
-            raise ValueError(
-                f"needs one plan.cap, or one for each of the {self.budget.years} years"
-            )
+        years = self.budget.years
+        if self.plan and isinstance(self.plan.cap, tuple) and len(self.plan.cap) != years:
+            raise ValueError(f"needs one plan.cap, or one for each of the {years} years")
         return self

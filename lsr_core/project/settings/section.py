@@ -1,4 +1,4 @@
-"""What every section of `lsr.toml` has in common."""
+"""The base class and the validators that the sections of `lsr.toml` share."""
 
 import re
 from typing import Annotated
@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict
 
 
 class Section(BaseModel):
-    """Unknown keys and infinite numbers are errors."""
+    """A frozen section of settings, in which unknown keys and infinite numbers are errors."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 

@@ -15,9 +15,7 @@ DateOrder = Literal["dmy", "mdy"]
 DecimalMark = Literal[".", ","]
 MeterRole = Literal["inlet", "part", "retired"]
 
-_READINGS_ONLY = (
-    "query", "site", "sites", "meter", "measure", "unit", "timezone",
-)  # fmt: skip
+_READINGS_ONLY = ("query", "site", "sites", "meter", "measure", "unit", "timezone")
 
 
 def _as_text(value: Any) -> Any:
@@ -49,7 +47,7 @@ PathText = Annotated[str, Field(min_length=1), AfterValidator(_forward_slashes)]
 
 
 class Spelling(Section):
-    """What a file may be unable to settle about its own text."""
+    """The date order, decimal mark and encoding, which a file may be unable to settle itself."""
 
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
@@ -96,7 +94,7 @@ class Source(Spelling):
 
     @property
     def measures(self) -> tuple[str, ...]:
-        """What the values may be, as far as the settings say."""
+        """The measures that the values may be, as far as the settings say."""
         if self.table == "turbidity":
             return ("turbidity",)
         named = tuple(name for name in MEASURES if name in self.columns or name == self.measure)

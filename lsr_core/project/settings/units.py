@@ -14,7 +14,7 @@ VOLUME_UNITS = {
     "us_gal": _US_GALLON_ML,
     "imp_gal": _IMPERIAL_GALLON_ML,
 }
-"""Megalitres in one of each."""
+"""Megalitres in one of each unit of volume."""
 
 FLOW_UNITS = {
     "Ml/d": 1.0,
@@ -26,7 +26,7 @@ FLOW_UNITS = {
     "imp_mgd": 1e6 * _IMPERIAL_GALLON_ML,
     "cfs": 86_400 * _CUBIC_FOOT_ML,
 }
-"""Megalitres a day in one of each."""
+"""Megalitres a day in one of each unit of flow."""
 
 CURRENCY_SIGNS = {"GBP": "£", "EUR": "€", "USD": "$"}
 TURBIDITY_UNITS = {"NTU": 1.0}
@@ -67,7 +67,7 @@ _FOREIGN = re.compile(
 )
 
 
-def _squeezed(text: str) -> str:
+def _unit_key(text: str) -> str:
     text = re.sub(r"[\s_.^()\[\]-]", "", unicodedata.normalize("NFKC", text).lower())
     for pattern, replacement in _REWRITES:
         text = re.sub(pattern, replacement, text)
@@ -75,40 +75,40 @@ def _squeezed(text: str) -> str:
 
 
 def is_unit(text: str) -> bool:
-    """Whether the text spells a unit, even an ambiguous one or one that we do not convert."""
-    squeezed = _squeezed(text)
-    return squeezed in _SPELLINGS or squeezed in _AMBIGUOUS or bool(_FOREIGN.fullmatch(squeezed))
+    """Tell whether the text spells a unit, even an ambiguous one or one that we do not convert."""
+    key = _unit_key(text)
+    return key in _SPELLINGS or key in _AMBIGUOUS or bool(_FOREIGN.fullmatch(key))
 
 
 def contradicts(text: str, unit: str) -> bool:
-    """Whether the text spells a unit that cannot be this one.
+    """Tell whether the text spells a unit that cannot be this one.
 
     >>> contradicts("MGD", "us_mgd"), contradicts("MGD", "Ml/d"), contradicts("north", "Ml/d")
     (False, True, False)
     """
-    squeezed = _squeezed(text)
-    return is_unit(text) and unit not in _AMBIGUOUS.get(squeezed, (_SPELLINGS.get(squeezed),))
+    key = _unit_key(text)
+    return is_unit(text) and unit not in _AMBIGUOUS.get(key, (_SPELLINGS.get(key),))
 
 
 def unit_named(text: str, measure: str | None = None) -> str:
-    """Our name for a unit. Raises ValueError unless it is one, and suits the measure.
+    """Return our name for a unit. Raises ValueError unless it is one, and suits the measure.
 
     >>> unit_named("m³ per hour"), unit_named("ML/day", "flow")
     ('m3/h', 'Ml/d')
     """
-    squeezed = _squeezed(text)
-    if squeezed in _AMBIGUOUS:
+    key = _unit_key(text)
+    if key in _AMBIGUOUS:
         raise ValueError(
             f'"{text}" is ambiguous, as US and imperial gallons differ by a fifth; '
-            + 'set unit to "{}" or "{}"'.format(*_AMBIGUOUS[squeezed])
+            + 'set unit to "{}" or "{}"'.format(*_AMBIGUOUS[key])
         )
     allowed = UNITS_OF[measure] if measure else FACTORS
-    if squeezed not in _SPELLINGS and is_unit(text):
+    if key not in _SPELLINGS and is_unit(text):
         raise ValueError(
             f'"{text}" is not a unit that lsr converts; give the values in one of '
             + ", ".join(allowed)
         )
-    if _SPELLINGS.get(squeezed) not in allowed:
+    if _SPELLINGS.get(key) not in allowed:
         what = f"a unit of {measure}" if measure else "a known unit"
         raise ValueError(f'"{text}" is not {what}; set unit to one of {", ".join(allowed)}')
-    return _SPELLINGS[squeezed]
+    return _SPELLINGS[key]

@@ -1,1 +1,1 @@
-"""From the bytes of a file to its cells, and from cells to numbers and times."""
+"""Read the bytes of a file as cells, and cells as numbers and times."""

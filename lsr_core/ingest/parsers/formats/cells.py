@@ -26,27 +26,30 @@ _SUMMARY = re.compile(
 
 
 class Unreadable(Exception):
-    """A file cannot be read safely. The message continues a sentence that names the file."""
+    """The error for a file that cannot be read safely.
+
+    The message continues a sentence that names the file.
+    """
 
 
 class Incomplete(Unreadable):
-    """The file stops short, as one does while it is being written."""
+    """The error for a file that stops short, as one does while it is being written."""
 
 
 class Empty(Unreadable):
-    """The file holds nothing at all."""
+    """The error for a file that holds nothing at all."""
 
 
 @dataclass(frozen=True)
 class Request:
-    """What the reader is looking for, and what the settings say of the file."""
+    """The columns that a reader is looking for, and the settings of the file."""
 
     names: tuple[str, ...]
     max_bytes: int
     sheet: str | None = None
     encoding: str | None = None
     required: tuple[tuple[str, ...], ...] = ()
-    """A table can be read if it has one name from each of these."""
+    """Groups of names: a table can be read if it has one name from each."""
 
 
 @dataclass
@@ -58,7 +61,7 @@ class Cells:
     rows: np.ndarray
     """Each row's number, as an editor shows it."""
     form: dict[str, str] = field(default_factory=dict)
-    """What was decided about the file, in words."""
+    """The decisions made about the file, in words."""
     preamble: str = ""
     """The lines above the header of a text file."""
     separator: str | None = None
@@ -67,12 +70,12 @@ class Cells:
     overlong_rows: list[int] = field(default_factory=list)
     """Rows left out for having more cells than the header."""
     unterminated: bool = False
-    """The last line has no line end, so it may have been cut."""
+    """Whether the last line has no line end, and so may have been cut."""
     ends_short: bool = False
-    """It also has fewer cells than the line before it."""
+    """Whether that line also has fewer cells than the line before it."""
 
     def find(self, name: str) -> int | None:
-        """The column of this name, give or take case, spacing and a unit in brackets."""
+        """Find the column of this name, give or take case, spacing and a unit in brackets."""
         for spell in (str.strip, name_key, _bare_key):
             wanted = name.strip() if spell is str.strip else name_key(name)
             found = [at for at, theirs in enumerate(self.names) if spell(theirs) == wanted]
@@ -83,7 +86,7 @@ class Cells:
         return None
 
     def lacking(self, names: Sequence[str]) -> Unreadable:
-        """The error for columns that are needed and absent."""
+        """Make the error for columns that are needed and absent."""
         present = [name for name in self.names if name]
         keys = {name_key(name): name for name in present}
         parts = []
@@ -97,19 +100,19 @@ class Cells:
         )
 
     def texts(self, position: int) -> list[str]:
-        """One row's cells, trimmed."""
+        """Return one row's cells, trimmed."""
         values = (column[position].as_py() for column in self.columns)
         return ["" if value is None else tidy(str(value)) for value in values]
 
 
 @lru_cache(maxsize=2**16)
 def name_key(name: str) -> str:
-    """The form in which two spellings of one column name are equal."""
+    """Return the form in which two spellings of one column name are equal."""
     return re.sub(r"[\W_]", "", fold(name))
 
 
 def split_unit(name: str) -> tuple[str, str]:
-    """A header's name, and what it has in brackets at its end."""
+    """Split a header into its name, and what it has in brackets at its end."""
     name = unicodedata.normalize("NFKC", name)
     found = _BRACKETED.search(name)
     return (name[: found.start()], found[1].strip()) if found else (name, "")
@@ -121,7 +124,7 @@ def _bare_key(name: str) -> str:
 
 
 def is_summary(text: str) -> bool:
-    """Whether a cell labels a row of totals or statistics."""
+    """Tell whether a cell labels a row of totals or statistics."""
     return _SUMMARY.fullmatch(text) is not None
 
 
@@ -130,7 +133,7 @@ def is_text(column: pa.Array) -> bool:
 
 
 def distinct(column: pa.Array) -> tuple[list[str], np.ndarray]:
-    """A column's different cells as text, and which of them each row holds."""
+    """Return a column's different cells as text, and which of them each row holds."""
     if len(column) and is_text(column) and column[0].is_valid and column[0] == column[-1]:
         same = pc.all(pc.equal(column, column[0]), skip_nulls=False)
         if same.as_py():
@@ -141,12 +144,12 @@ def distinct(column: pa.Array) -> tuple[list[str], np.ndarray]:
 
 
 def has_figures(row: Sequence[str]) -> bool:
-    """Whether any cell is a number, a date or a time, as a header's seldom are."""
+    """Tell whether any cell is a number, a date or a time, as a header's seldom are."""
     return any(map(_FIGURES.fullmatch, row))
 
 
 def find_header(rows: Sequence[Sequence[str]], names: Sequence[str]) -> tuple[int, int]:
-    """The header's position among the first rows, and how many of the names it holds.
+    """Find the header's position among the first rows, and how many of the names it holds.
 
     Failing any of the names, it is the first of the fullest rows that hold no figures.
     """
@@ -167,5 +170,6 @@ def find_header(rows: Sequence[Sequence[str]], names: Sequence[str]) -> tuple[in
 
 
 def check_width(columns: int) -> None:
+    """Raise Unreadable if a table has more columns than the limit."""
     if columns > MAX_COLUMNS:
         raise Unreadable(f"has {columns:,} columns; the limit is {MAX_COLUMNS:,}. Split the export")

@@ -48,18 +48,19 @@ _DAMAGE = (
     lzma.LZMAError,
     zipfile.BadZipFile,
 )
-_LITTER = re.compile(r"[.~].*|__macosx|thumbs\.db|desktop\.ini|readme(\..*)?", re.I)
+_JUNK = re.compile(r"[.~].*|__macosx|thumbs\.db|desktop\.ini|readme(\..*)?", re.I)
 _UNFINISHED = re.compile(r".*(\.(tmp|part|partial|filepart|crdownload|swp|bak|lock)|~)", re.I)
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d+)"[^>/]*>')
 
 
 def is_litter(path: str) -> bool:
-    """Whether a path is hidden, a lock file, a backup or a transfer in progress."""
+    """Tell whether a path is hidden, a lock file, a backup or a transfer in progress."""
     parts = PurePosixPath(path).parts
-    return any(map(_LITTER.fullmatch, parts)) or bool(_UNFINISHED.fullmatch(path))
+    return any(map(_JUNK.fullmatch, parts)) or bool(_UNFINISHED.fullmatch(path))
 
 
 def too_large(max_bytes: int) -> Unreadable:
+    """Make the error for a file that is over the size limit."""
     return Unreadable(
         f"holds more than the limit of {max_bytes // 2**20:,} MB. "
         "Split it, or raise max_file_mb under [ingest]"
@@ -67,7 +68,7 @@ def too_large(max_bytes: int) -> Unreadable:
 
 
 def read_tables(data: bytes, request: Request, depth: int = 0) -> list[Cells]:
-    """The tables in a file: one, unless it is an archive or every sheet was asked for."""
+    """Read the tables in a file: one, unless it is an archive or every sheet was asked for."""
     if not data:
         raise Empty("is empty")
     if depth > 2:
@@ -78,10 +79,9 @@ def read_tables(data: bytes, request: Request, depth: int = 0) -> list[Cells]:
         return read_workbook(data, request)
     if data.startswith(_ZIP):
         return _read_zip(data, request, depth)
-    for magic, opener in _STREAMS.items():
-        if data.startswith(magic):
-            unpacked = _unpack(partial(_open_stream, opener, data), request.max_bytes)
-            return read_tables(unpacked, request, depth + 1)
+    if opener := next((one for magic, one in _STREAMS.items() if data.startswith(magic)), None):
+        unpacked = _unpack(lambda: opener(io.BytesIO(data)), request.max_bytes)
+        return read_tables(unpacked, request, depth + 1)
     if re.match(rb"\s*(<[?!a-zA-Z]|\{|\[\s*\{|%PDF)", data[:200]):
         raise Unreadable("is HTML, XML, JSON or PDF, not a table. Export CSV, Excel or Parquet")
     return [read_delimited(data, request)]
@@ -93,10 +93,6 @@ def _damage_explained() -> Iterator[None]:
         yield
     except _DAMAGE:
         raise Incomplete("is an archive or workbook that is cut short or damaged") from None
-
-
-def _open_stream(opener: Callable[[Any], Any], data: bytes) -> Any:
-    return opener(io.BytesIO(data))
 
 
 def _chunks(open_stream: Callable[[], Any], max_bytes: int) -> Iterator[bytes]:
@@ -157,7 +153,10 @@ def _read_zip(data: bytes, request: Request, depth: int) -> list[Cells]:
 
 
 def _check_extent(chunks: Iterator[bytes]) -> None:
-    """A sheet is loaded as a full rectangle, so one stray far-off cell could take all memory."""
+    """Refuse a sheet that spans too many cells.
+
+    A sheet is loaded as a full rectangle, so one stray far-off cell could take all memory.
+    """
     rows = columns = 0
     for chunk in chunks:
         if found := _FILLED_CELL.findall(chunk):

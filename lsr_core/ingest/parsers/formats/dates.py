@@ -1,4 +1,4 @@
-"""The spellings of one date, and of one time of day."""
+"""Parse the many spellings of a date, and of a time of day."""
 
 import re
 import unicodedata
@@ -51,10 +51,10 @@ class Day:
 
 
 def _seconds(year: int, month: int, day: int) -> int | None:
+    if not 1850 <= year < 2200:
+        return None
     try:
-        return (
-            (date(year, month, day).toordinal() - _EPOCH) * DAY_S if 1850 <= year < 2200 else None
-        )
+        return (date(year, month, day).toordinal() - _EPOCH) * DAY_S
     except ValueError:
         return None
 
@@ -80,7 +80,7 @@ def _plain(text: str) -> str:
 
 
 def read_day(text: str) -> Day | None:
-    """A date in figures or words, a spreadsheet's serial number, or a Unix time.
+    """Parse a date in figures or words, a spreadsheet's serial number, or a Unix time.
 
     >>> read_day("2 Jan 1970") == read_day("25570") == read_day("19700102") == Day(DAY_S, DAY_S)
     True
@@ -125,7 +125,7 @@ def _unambiguous(text: str) -> int | None:
 
 
 def read_time(text: str) -> tuple[int, int | None] | None:
-    """Seconds after midnight, and the offset from UTC in seconds if one is given.
+    """Parse a time into seconds after midnight, and its offset from UTC in seconds if it has one.
 
     >>> read_time("24:00"), read_time("12:30 AM"), read_time("01:00:00+05:30"), read_time("")
     ((86400, None), (1800, None), (3600, 19800), (0, None))

@@ -1,4 +1,4 @@
-"""Delimited text: decide its form from the first lines, then let pyarrow parse the rest."""
+"""Read delimited text: decide its form from the first lines, then let pyarrow parse the rest."""
 
 import codecs
 import csv
@@ -33,7 +33,7 @@ _MAX_RAGGED_ROWS = 1_000_000
 
 
 def read_delimited(data: bytes, request: Request) -> Cells:
-    """The table in a text file of any usual encoding, separator and line end."""
+    """Read the table in a text file of any usual encoding, separator and line end."""
     check_lines(data)
     data, assumed = _as_utf8(data, request.encoding)
     if not re.search(rb"\S", data):
@@ -76,7 +76,7 @@ def check_lines(data: bytes) -> None:
 
 
 def _as_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str | None]:
-    """UTF-8 whose lines all end in LF or CRLF."""
+    """Convert text to UTF-8 whose lines all end in LF or CRLF, and name any assumed encoding."""
     assumed = None
     if data.startswith(codecs.BOM_UTF8) and data[3:].isascii():
         data = data[3:]
@@ -106,7 +106,10 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _lines(data: bytes, start: int, count: int, most_bytes: int) -> list[bytes]:
-    """The first few lines from `start`. They are seldom long, so a short stretch is tried first."""
+    """Take the first few lines from `start`.
+
+    They are seldom long, so a short stretch is tried first.
+    """
     lines = data[start : start + _SHORT_HEAD_BYTES].split(b"\n", count)
     if len(lines) <= count:
         lines = data[start : start + most_bytes].split(b"\n", count)
@@ -114,7 +117,7 @@ def _lines(data: bytes, start: int, count: int, most_bytes: int) -> list[bytes]:
 
 
 def _layout(data: bytes, wanted: tuple[str, ...]) -> tuple[str, int, list[str]]:
-    """The separator, the header's last line, and its names."""
+    """Find the separator, the header's last line, and its names."""
     # Most files open with their header, which spares a search.
     for count in (6, HEADER_WITHIN_ROWS):
         head = _lines(data, 0, count, _HEAD_BYTES)
@@ -152,14 +155,12 @@ def _candidate(
 
 
 def _tabbed(body: bytes, width: int) -> bytes:
-    """Columns lined up with spaces, as tab-separated ones. A date keeps its time."""
+    """Turn columns lined up with spaces into tab-separated ones. A date keeps its time."""
     body = re.sub(rb"(?m)^ +| +(?=\r?$)", b"", body)
     for gap in (rb" +", rb" +(?!\d?\d:\d\d)", rb" {2,}"):
         sample = re.sub(gap, b"\t", body[:20_000]).splitlines()
-        if (
-            sample
-            and Counter(line.count(b"\t") + 1 for line in sample).most_common()[0][0] == width
-        ):
+        widths = Counter(line.count(b"\t") + 1 for line in sample)
+        if widths and widths.most_common()[0][0] == width:
             break
     return re.sub(gap, b"\t", body)
 
@@ -178,7 +179,7 @@ def _parse(data: bytes, start: int, separator: str, names: list[str], first_row:
     body = pa.py_buffer(data)[start:]
     columns, ragged = _read(body, separator, width[0][0], quoted)
     rows = np.arange(first_row, first_row + len(columns[0]) + len(ragged))
-    columns, overlong = _squared(columns, ragged, separator, len(names))
+    columns, overlong = _rectangular(columns, ragged, separator, len(names))
     if quoted and data.count(b"\n", start, len(data) - 1) + 1 > len(rows):
         rows = rows + _extra_lines(columns, separator, first_row)
     cells = Cells(names, columns, rows, separator=separator)
@@ -192,7 +193,7 @@ def _parse(data: bytes, start: int, separator: str, names: list[str], first_row:
 def _read(
     body: pa.Buffer, separator: str, width: int, quoted: bool
 ) -> tuple[list[pa.Array], dict[int, str]]:
-    """The rows of the usual width as columns, and the text of the others by position."""
+    """Read the rows of the usual width as columns, and the text of the others by position."""
     ragged: dict[int, str] = {}
 
     def keep(row: Any) -> str:
@@ -222,16 +223,14 @@ def _read(
             "has rows of many different lengths, or a quotation mark that is never closed. "
             "Export it again as one table"
         ) from None
-    chunked = table.columns
-    return [
-        one.chunk(0) if one.num_chunks == 1 else one.combine_chunks() for one in chunked
-    ], ragged
+    whole = [one.chunk(0) if one.num_chunks == 1 else one.combine_chunks() for one in table.columns]
+    return whole, ragged
 
 
-def _squared(
+def _rectangular(
     columns: list[pa.Array], ragged: dict[int, str], separator: str, width: int
 ) -> tuple[list[pa.Array], np.ndarray]:
-    """Every row at the header's width, and which rows have something beyond it."""
+    """Bring every row to the header's width, and flag the rows that have something beyond it."""
     count = len(columns[0])
     overlong = np.zeros(count, bool)
     for extra in columns[width:]:
@@ -253,7 +252,10 @@ def _squared(
 
 
 def _extra_lines(columns: list[pa.Array], separator: str, first_row: int) -> np.ndarray:
-    """Lines taken up by wrapped cells before each row. Refuses a quote that swallowed rows."""
+    """Count the lines that wrapped cells take up before each row.
+
+    Raises Unreadable for a quote that swallowed rows.
+    """
     breaks = np.zeros(len(columns[0]), np.int64)
     swallowed = np.zeros(len(breaks), bool)
     for column in columns:

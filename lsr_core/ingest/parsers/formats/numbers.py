@@ -1,4 +1,4 @@
-"""Cells to numbers, whichever decimal and thousands marks they use."""
+"""Read cells as numbers, whichever decimal and thousands marks they use."""
 
 import re
 import unicodedata
@@ -14,7 +14,7 @@ from lsr_core.ingest.parsers.formats.cells import Cells, Unreadable, distinct, i
 
 
 class Mark(IntEnum):
-    """What a cell held, other than a plain number."""
+    """A flag for what a cell held, other than a plain number."""
 
     NONE = 0
     BLANK = 1
@@ -55,14 +55,14 @@ _SAMPLE = 200
 
 
 def read_numbers(cells: Cells, at: int, decimal: str | None, *, money: bool = False) -> Numbers:
-    """The numbers in one column. Raises Unreadable if a mark could mean two things."""
+    """Read the numbers in one column. Raises Unreadable if a mark could mean two things."""
     column = cells.columns[at]
     if not is_text(column):
         kind = column.type
         if pa.types.is_temporal(kind) or pa.types.is_boolean(kind):
             raise Unreadable(f'has {kind} values, not numbers, in "{cells.names[at]}"')
         return _cast(column.cast(pa.float64(), safe=False), ".")
-    return _at_speed(cells, column, decimal) or _cell_by_cell(cells, at, decimal, money)
+    return _fast_path(cells, column, decimal) or _cell_by_cell(cells, at, decimal, money)
 
 
 def _cast(column: pa.Array, decimal: str) -> Numbers:
@@ -75,8 +75,8 @@ def _cast(column: pa.Array, decimal: str) -> Numbers:
     return Numbers(values, marks, decimal)
 
 
-def _at_speed(cells: Cells, column: pa.Array, decimal: str | None) -> Numbers | None:
-    """A column of plain numbers and blanks, whose first cells settle the mark."""
+def _fast_path(cells: Cells, column: pa.Array, decimal: str | None) -> Numbers | None:
+    """Read a column of plain numbers and blanks whose first cells settle the mark; else None."""
     shown = (_shown_mark(text.lstrip("-")) for text in column[:_SAMPLE].to_pylist())
     mark = decimal or next(filter(None, shown), None)
     if mark is None:
@@ -97,13 +97,13 @@ def _at_speed(cells: Cells, column: pa.Array, decimal: str | None) -> Numbers | 
 
 
 def _shown_mark(digits: str) -> str | None:
-    """The decimal mark that these digits prove, if they prove one."""
+    """Return the decimal mark that these digits prove, if they prove one."""
     point, comma = bool(_POINT.fullmatch(digits)), bool(_COMMA.fullmatch(digits))
     return None if point == comma else "." if point else ","
 
 
 def _split(text: str, money: bool) -> tuple[Mark, float, str]:
-    """A cell's mark, its sign and its digits."""
+    """Split a cell into its mark, its sign and its digits."""
     text = unicodedata.normalize("NFKC", tidy(text)).replace("\u2212", "-")
     if not text:
         return Mark.BLANK, 1, ""
@@ -168,7 +168,7 @@ def _cell_by_cell(cells: Cells, at: int, decimal: str | None, money: bool) -> Nu
 def _settle(
     cells: Cells, at: int, either: list[str], plain: np.ndarray, *, mixed: bool
 ) -> tuple[str, str | None]:
-    """The mark of a column whose own cells, like 1,234, do not settle it."""
+    """Decide the decimal mark of a column whose own cells, like 1,234, do not settle it."""
     others = [
         tidy(text)
         for k, column in enumerate(cells.columns[:100])

@@ -1,4 +1,4 @@
-"""Columns of dates and times to seconds, with the order of day and month decided once."""
+"""Read columns of dates and times as seconds, with the order of day and month decided once."""
 
 import re
 from collections.abc import Sequence
@@ -32,9 +32,9 @@ class Stamps:
 
 
 def read_stamps(cells: Cells, positions: Sequence[int], date_order: str | None) -> Stamps:
-    """The times in one column, or spread over several."""
+    """Read the times in one column, or spread over several."""
     column = _joined([cells.columns[at] for at in positions])
-    stamps = _at_speed(column)
+    stamps = _fast_path(column)
     if stamps is None:
         stamps = _by_parts(cells, positions[0], _text(column), date_order)
     seconds = stamps.seconds
@@ -47,7 +47,8 @@ def read_stamps(cells: Cells, positions: Sequence[int], date_order: str | None) 
 
 
 def _named_offset(header: str) -> int | None:
-    """
+    """Return the offset from UTC in seconds that a column's header names, if any.
+
     >>> [_named_offset(name) for name in ("Time (UTC)", "Date Time, GMT-05:00", "Time (GMT/BST)")]
     [0, -18000, None]
     """
@@ -75,8 +76,8 @@ def _joined(columns: list[pa.Array]) -> pa.Array:
     return pc.binary_join_element_wise(day, pc.binary_join_element_wise(*clock, ":"), " ")
 
 
-def _at_speed(column: pa.Array) -> Stamps | None:
-    """Typed times, or a column that is ISO 8601 throughout."""
+def _fast_path(column: pa.Array) -> Stamps | None:
+    """Read typed times, or a column that is ISO 8601 throughout; else None."""
     if pa.types.is_date(column.type):
         column = column.cast(pa.timestamp("s"))
     if is_text(column):
@@ -97,7 +98,7 @@ def _at_speed(column: pa.Array) -> Stamps | None:
 
 
 def _halves(text: str) -> tuple[str, str]:
-    """A cell's date and its time."""
+    """Split a cell into its date and its time."""
     if _BETWEEN_COLUMNS in text:
         first, rest = text.split(_BETWEEN_COLUMNS, 1)
         day, time = _halves(first)
@@ -110,7 +111,10 @@ def _halves(text: str) -> tuple[str, str]:
 
 
 def _split(column: pa.Array) -> tuple[list[Day | None], np.ndarray, list[str], np.ndarray]:
-    """The different days and times, and which each row has. Few differ, so each is read once."""
+    """Find the different days and times, and which each row has.
+
+    Few differ, so each is read once.
+    """
     if pc.any(pc.match_substring_regex(column[:50], r"\dT\d")).as_py():
         column = pc.replace_substring(column, "T", " ", max_replacements=1)
     padded = pc.binary_join_element_wise(column, "", " ")
@@ -137,10 +141,8 @@ def _by_parts(cells: Cells, at: int, column: pa.Array, date_order: str | None) -
     days, day_codes, texts, time_codes = _split(column)
     times = [read_time(text) for text in texts]
     clock = np.array([time[0] if time else NO_TIME for time in times], np.int64)[time_codes]
-    either = [code for code, day in enumerate(days) if day and day.dmy != day.mdy]
-    order = None
-    if either:
-        order = _order(cells, at, days, day_codes, clock, date_order)
+    ambiguous = any(day and day.dmy != day.mdy for day in days)
+    order = _order(cells, at, days, day_codes, clock, date_order) if ambiguous else None
     starts = [getattr(day, order or "dmy", None) for day in days]
     midnights = np.array([NO_TIME if s is None else s for s in starts], np.int64)[day_codes]
     seconds = np.where((midnights == NO_TIME) | (clock == NO_TIME), NO_TIME, midnights + clock)
@@ -158,7 +160,7 @@ def _order(
     clock: np.ndarray,
     stated: str | None,
 ) -> str:
-    """Whether the day or the month comes first, from the setting or from evidence alone."""
+    """Decide whether the day or the month comes first, from the setting or from evidence alone."""
     only_dmy = [code for code, day in enumerate(days) if day and day.mdy is None]
     only_mdy = [code for code, day in enumerate(days) if day and day.dmy is None]
 
@@ -208,7 +210,10 @@ def _order(
 
 
 def _half_converted(days: list[Day]) -> bool:
-    """A spreadsheet that expects the other order converts days 1 to 12 wrongly, and no others."""
+    """Tell whether a spreadsheet seems to have swapped days and months.
+
+    One that expects the other order converts days 1 to 12 wrongly, and no others.
+    """
     texts = [day for day in days if day.dmy != day.mdy]
     dates = np.array([day.dmy for day in days if day.dmy == day.mdy], "datetime64[s]")
     months = dates.astype("datetime64[M]")
@@ -220,7 +225,10 @@ def _half_converted(days: list[Day]) -> bool:
 
 
 def _steps_by_years(days: list[Day]) -> bool:
-    """24-01-30, 24-01-31 and so on are a year apart if the last figures are taken for the year."""
+    """Tell whether most dates step by a year, which suggests that the year comes first.
+
+    24-01-30, 24-01-31 and so on are a year apart if the last figures are taken for the year.
+    """
     steps = np.abs(np.diff([day.dmy for day in days if day.dmy])) // DAY_S
     return bool(np.isin(steps, (365, 366)).sum() > max(len(steps) / 2, 3))
 
@@ -228,7 +236,7 @@ def _steps_by_years(days: list[Day]) -> bool:
 def _runs_through_midnight(
     days: list[Day | None], codes: np.ndarray, clock: np.ndarray, order: str
 ) -> bool:
-    """Whether this order makes one unbroken record, of several readings a day, over some days."""
+    """Tell whether this order makes one unbroken record of several readings a day, over days."""
     midnights = np.array([getattr(day, order) if day else NO_TIME for day in days])[codes]
     known = (midnights != NO_TIME) & (clock != NO_TIME)
     steps = np.diff(np.unique(midnights[known] + clock[known]))

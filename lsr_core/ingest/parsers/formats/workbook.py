@@ -1,4 +1,4 @@
-"""Spreadsheet workbooks, as cells of text."""
+"""Read spreadsheet workbooks as cells of text."""
 
 import io
 import re
@@ -24,7 +24,7 @@ EVERY_SHEET = "*"
 
 
 def read_workbook(data: bytes, request: Request) -> list[Cells]:
-    """The sheet that is named, or else the only one with the columns wanted."""
+    """Read the sheet that is named, or else the only one with the columns wanted."""
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = {
