@@ -1,13 +1,15 @@
-"""The worked examples in the manual run as they are written."""
+"""The manual's examples run as they are written, and its map of the code is true."""
 
 import re
 import shlex
+import tomllib
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
-DOCS = Path(__file__).parents[1] / "docs"
+ROOT = Path(__file__).parents[1]
+DOCS = ROOT / "docs"
 BLOCK = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.M | re.S)
 
 
@@ -67,3 +69,24 @@ def test_the_library_examples_print_what_they_say(worked, monkeypatch, capsys):
     assert laws.strip().endswith("# " + capsys.readouterr().out.strip())
     exec(decisions, {})
     assert "Growth" in capsys.readouterr().out
+
+
+def test_the_architecture_lists_the_stages_in_the_order_of_the_import_contract():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    contracts = project["tool"]["importlinter"]["contracts"]
+    (layers,) = (one["layers"] for one in contracts if one.get("containers") == ["lsr_core"])
+    enforced = [
+        (str(number), package.strip())
+        for number, layer in enumerate(reversed(layers), 1)
+        for package in layer.split("|")
+    ]
+    page = (DOCS / "architecture.md").read_text()
+    assert re.findall(r"^\| (\d+) \| `(\w+)` \|", page, re.M) == enforced
+
+
+def test_every_module_that_the_manual_names_exists():
+    manual = "".join(page.read_text() for page in (*DOCS.glob("*.md"), *ROOT.glob("*.md")))
+    named = set(re.findall(r"[\w/]+\.py\b", manual))
+    assert named
+    bases = ROOT, ROOT / "lsr_core"
+    assert {path for path in named if not any((base / path).exists() for base in bases)} == set()
