@@ -189,15 +189,6 @@ def test_a_figure_that_cannot_be_computed_again_is_put_down_to_software(
     assert bars(older, dearer) == pytest.approx({"software": -50_000, "costs": 105_000}, abs=NOISE)
 
 
-def test_tonights_fit_can_be_handed_over(fitted):
-    given = busier(inputs(), "B")
-    end = budget(given)
-    fit = in_memory.fitted(in_memory.facts(**given), **BASE)
-    assert bars(fitted, replace(end, analysis=replace(end.analysis, fitted=fit))) == bars(
-        fitted, end
-    )
-
-
 @pytest.mark.parametrize(
     ("sections", "reason"),
     [

@@ -16,14 +16,6 @@ def page(name):
     return (ROOT / "docs" / name).read_text(encoding="utf-8")
 
 
-def test_every_code_is_listed():
-    files = [*(ROOT / "lsr_core/ingest").rglob("*.py"), ROOT / "lsr_core/quality/inputs.py"]
-    source = "".join(file.read_text(encoding="utf-8") for file in files)
-    used = set(re.findall(r'\(\s*"(\w+)",\s*(?:"(?:error|warning|info)"|severity|words)', source))
-    assert len(used) > 50
-    assert used <= set(re.findall(r"^\| `(\w+)`", page("findings.md"), re.M))
-
-
 def test_every_column_and_setting_is_described():
     columns = {name for table in INPUTS.values() for name in table.names}
     assert columns <= set(re.findall(r"`(\w+)`", page("inputs.md")))

@@ -12,7 +12,7 @@ from documents import NAMES, SCRIPT, content_of, number, page_of
 from playwright.sync_api import expect
 from small_utility import AS_OF, BASE, EXPERT, GIVEN_LIFE, inputs, published
 
-from lsr_core.findings import Finding
+from lsr_core.findings import CODES, Finding
 from lsr_core.publishing.publish import publish
 from lsr_core.publishing.runs import Runs
 from lsr_core.report.content import Content
@@ -171,7 +171,8 @@ def test_data_set_aside_and_a_failed_check_are_not_buried(runs, visit, tmp_path)
     path.write_bytes(render_page(replace(content, tables=content.tables | worse)))
     page = visit(path)
     expect(page.locator("header")).to_contain_text("set aside. See the 25 findings")
-    expect(page.locator("#trust .lead")).to_contain_text("The model fails 2 of its 2 checks")
+    count = sum(bool(CODES[name].passes) for name in set(worse["diagnostics"]["check"]) & {*CODES})
+    expect(page.locator("#trust .lead")).to_contain_text(f"fails {count} of its {count} checks")
     messages = page.locator("details li:visible").all_inner_texts()
     assert (messages[0], messages[-1]) == (f"<u>0.csv: {SCRIPT}", "And 5 more, in budget.xlsx.")
 

@@ -175,7 +175,7 @@ def test_a_candidate_that_cannot_be_fitted_does_not_stop_the_others():
 )
 def test_a_fit_that_is_out_of_reach_gets_a_clear_message(rows, sections, words):
     with pytest.raises(DataError, match=words):
-        fitted(facts(many(2), rows), **sections)
+        _ = fitted(facts(many(2), rows), **sections).life
 
 
 def test_an_experts_prior_is_the_forecast_until_the_data_overtakes_it():
