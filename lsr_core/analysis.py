@@ -80,7 +80,10 @@ class Analysis:
         streams = self.streams.within("diagnostics")
         with self.runtime.stage("diagnose"):
             scores = site_scores(sites, life, self.settings, streams) if self.compare_models else []
-            return [*workload_checks(sites, workload), *life_checks(sites, life, streams)], scores
+            return [
+                *workload_checks(sites, workload),
+                *life_checks(sites, life, self.data.as_of, streams),
+            ], scores
 
     def simulate(self, start: date, streams: Streams, months: int = 0) -> Simulation:
         """Draw futures from this fit, for `months` and at least to the end of the budget."""

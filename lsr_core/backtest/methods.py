@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from lsr_core.common.threads import one_blas_thread
 from lsr_core.errors import DataError
 from lsr_core.findings import CODES, Finding
 from lsr_core.forecast.simulation import future_volumes_ml
+from lsr_core.forecast.spend import replacement_cost
 from lsr_core.history.dates import years_between
 from lsr_core.history.site import SiteHistory
 from lsr_core.project.settings import Settings
@@ -28,7 +30,7 @@ Row = dict[str, Any]
 class _Prediction:
     """One site's forecast over a window, with an entry for each future."""
 
-    replacements: Floats
+    spend: Floats
     remaining_years: Floats
     volume_ml: Floats | None = None
     mean_life_years: float | None = None
@@ -102,7 +104,7 @@ def _as_in_the_papers(settings: Settings) -> Settings:
     return settings.model_copy(
         update={
             "forecast": settings.forecast.model_copy(update={"uncertainty": "plug_in"}),
-            "life": automatic(settings.life),
+            "life": automatic(settings.life, wear="auto", law="auto"),
             "workload": automatic(settings.workload, growth=0.0),
         }
     )
@@ -112,11 +114,13 @@ def _modelled(analysis: Analysis, window: Window) -> dict[str, _Prediction]:
     simulation, predictions = analysis.simulation, {}
     for site in analysis.sites:
         result, law = analysis.forecast[site.site_id], analysis.workload.laws.get(site.site_id)
-        never = np.full(simulation.count, np.inf)
+        flows = law and site.workload_source != "none"
         predictions[site.site_id] = _Prediction(
-            result.simulated_replacements.sum(axis=1).astype(float),
-            never if result.remaining_years is None else result.remaining_years,
-            future_volumes_ml(simulation, site, law, window.years) if law else np.zeros(1),
+            replacement_cost(site.costs, result, "simulated").sum(axis=1),
+            result.remaining_years,
+            future_volumes_ml(simulation, site, law, window.years)
+            if law and flows
+            else np.zeros(1),
             result.mean_life_years,
         )
     return predictions
@@ -127,10 +131,14 @@ def _fixed_interval(site: SiteHistory, window: Window, interval_years: float) ->
 
     Overdue media is replaced at once, and media of unknown age is taken as half way.
     """
-    age_years = interval_years / 2 if site.media.age_years is None else site.media.age_years
-    first_years = max(interval_years - age_years, 0)
-    count = max(np.floor((window.years - first_years) / interval_years) + 1, 0)
-    return _Prediction(np.array([count]), np.array([first_years]))
+    spend, firsts_years = 0.0, []
+    open_years = min(window.years, years_between(window.origin, site.closes_on or date.max))
+    for bank in site.banks:
+        age_years = interval_years / 2 if bank.age_years is None else bank.age_years
+        firsts_years.append(first_years := max(interval_years - age_years, 0))
+        count = max(np.floor((open_years - first_years) / interval_years) + 1, 0)
+        spend += count * site.costs.of_bank(bank.filters / site.filters)
+    return _Prediction(np.array([spend]), np.array([min(firsts_years)]))
 
 
 def _scores(
@@ -142,13 +150,13 @@ def _scores(
     total_spend, total_actual = np.zeros(1), 0.0
     for site in sites:
         predicted, events = predictions[site.site_id], outcomes.replacements(site.site_id, window)
-        spend = site.costs.per_replacement * predicted.replacements
-        actual = site.costs.per_replacement * len(events)
+        spend = predicted.spend
+        actual = sum(site.costs.of_bank(min(job.filters / site.filters, 1)) for job in events)
         total_spend, total_actual = total_spend + spend, total_actual + actual
         results = {"site_spend": score(spend, actual)}
         # The life of media that was replaced early is right-censored, so it is not scored.
-        if not events or events[0][1]:
-            actual_years = years_between(window.origin, events[0][0]) if events else window.years
+        if not events or events[0].worn:
+            actual_years = years_between(window.origin, events[0].day) if events else window.years
             censored_years = np.minimum(predicted.remaining_years, window.years)
             results["remaining_life"] = score(censored_years, actual_years)
         volume_ml = outcomes.volume_ml(site.site_id, window)

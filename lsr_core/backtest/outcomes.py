@@ -9,9 +9,9 @@ from dateutil.relativedelta import relativedelta
 
 from lsr_core.errors import DataError
 from lsr_core.findings import CODES, Finding
-from lsr_core.history.assemble import meter_records, site_replacements
+from lsr_core.history.assemble import filter_logs, meter_records
 from lsr_core.history.dates import years_between
-from lsr_core.history.media import SAME_EVENT
+from lsr_core.history.replacements import SAME_EVENT, Job
 from lsr_core.schemas.optional_inputs import COMMITMENTS
 from lsr_core.schemas.project_data import ProjectData
 
@@ -32,25 +32,23 @@ class Window:
 
 
 class Outcomes:
-    """The record of what happened: each site's replacements, as (day, worn), and its meters."""
+    """The record of what happened: each site's replacements and its meters."""
 
     def __init__(self, data: ProjectData) -> None:
         self.today = data.as_of
         self._meters = meter_records(data)
-        self._events = {
-            site_id: [(one.day, one.worn) for one in replacements if one.day is not None]
-            for site_id, replacements in site_replacements(data).items()
-        }
-        for events in self._events.values():
-            # Events this close together are one replacement, logged twice.
-            events[1:] = [new for old, new in pairwise(events) if new[0] - old[0] > SAME_EVENT]
+        self._logs = filter_logs(data)
         self._first_days = [record.first_day for record in self._meters.values() if record]
-        self._first_days += [day for events in self._events.values() for day, _ in events]
-        dated = data.sites.dropna(subset="installed_on")
-        for site_id, installed in zip(dated["site_id"], dated["installed_on"].dt.date, strict=True):
-            logged = any(abs(day - installed) <= SAME_EVENT for day, _ in self._events[site_id])
-            if not logged and installed <= self.today:
-                self._events[site_id] = sorted([*self._events[site_id], (installed, True)])
+        self._events: dict[str, list[Job]] = {}
+        for site_id, log in self._logs.items():
+            # Whole-site events this close together are one replacement, logged twice.
+            whole = set(log.whole_site_days)
+            self._events[site_id] = log.jobs[:1] + [
+                new
+                for old, new in pairwise(log.jobs)
+                if new.day - old.day > SAME_EVENT or not {old.day, new.day} <= whole
+            ]
+            self._first_days += [one.end for one in log.past if one.end]
 
     def windows(self, years: int, most: int) -> list[Window]:
         """List windows from up to `most` past anniversaries of today, oldest first.
@@ -77,19 +75,19 @@ class Outcomes:
         """Say whether the site was in service at the origin, and has some dated media."""
         events, meters = self._events[site_id], self._meters[site_id]
         running = bool(meters) and meters.first_day < window.origin
-        return bool(events) and (running or events[0][0] <= window.origin)
+        return bool(events) and (running or events[0].day <= window.origin)
 
-    def replacements(self, site_id: str, window: Window) -> list[tuple[date, bool]]:
-        """List the site's replacements within the window, as (day, worn)."""
-        return [event for event in self._events[site_id] if window.origin < event[0] <= window.end]
+    def replacements(self, site_id: str, window: Window) -> list[Job]:
+        """List the site's replacements within the window."""
+        return [event for event in self._events[site_id] if window.origin < event.day <= window.end]
 
     def lives_years(self, until: date) -> list[float]:
         """List the calendar lives of the worn media that had been replaced by `until`."""
         return [
-            years_between(start, end)
-            for events in self._events.values()
-            for (start, _), (end, worn) in pairwise(events)
-            if worn and end <= until
+            years_between(one.start, one.end)
+            for log in self._logs.values()
+            for one in log.past
+            if one.worn and one.start and one.end and one.start + SAME_EVENT < one.end <= until
         ]
 
     def volume_ml(self, site_id: str, window: Window) -> float | None:

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import pandas as pd
 
-from lsr_core.schemas.optional_inputs import COMMITMENTS, SUPPLIER_MIX, SUPPLIERS
+from lsr_core.schemas.optional_inputs import COMMITMENTS, INSPECTIONS, SUPPLIER_MIX, SUPPLIERS
 from lsr_core.schemas.project_data import ProjectData
 
 _OPENING = ["workload_to_date", "workload_date"]
 _READINGS = ["turbidity", "annual_workload"]
 _PRICES = ["operating_cost", "filter_cost", "fixed_cost"]
 _SOURCE_LOCATION = ["file", "row"]
-_BY_SITE = (SUPPLIER_MIX, COMMITMENTS)
+_BY_SITE = (SUPPLIER_MIX, INSPECTIONS, COMMITMENTS)
 
 
 def known(data: ProjectData) -> ProjectData:
@@ -28,16 +28,25 @@ def known(data: ProjectData) -> ProjectData:
     not_installed = sites["installed_on"] > as_of
     sites.loc[not_installed | (sites["workload_date"] > as_of), _OPENING] = None
     sites.loc[not_installed, "installed_on"] = None
+    sites = _with_year_only(sites)
     log = data.replacements.drop(columns=_SOURCE_LOCATION, errors="ignore")
-    log = log[~(log["replaced_on"] > as_of)]
+    log = _with_year_only(log[~(log["replaced_on"] > as_of)])
     log = log.sort_values("site_id", kind="stable", ignore_index=True)
     optional = {
-        table.name: data.table(table)[table.names].sort_values([*table.key], ignore_index=True)
+        table.name: data.table(table)[table.names].sort_values(table.names, ignore_index=True)
         for table in (SUPPLIERS, *_BY_SITE)
     }
+    seen = optional[INSPECTIONS.name]
+    optional[INSPECTIONS.name] = seen[seen["inspected_on"] <= as_of].reset_index(drop=True)
     return replace(
         data, sites=sites, replacements=log, optional=optional, findings=(), input_hashes=()
     )
+
+
+def _with_year_only(rows: pd.DataFrame) -> pd.DataFrame:
+    """Fill in `year_only`, which the first format's records lack."""
+    flags = rows["year_only"] if "year_only" in rows else pd.Series(False, rows.index)
+    return rows.assign(year_only=flags.fillna(False).astype(bool))
 
 
 def input_steps(earlier: ProjectData, later: ProjectData) -> Iterator[tuple[str, ProjectData]]:
@@ -62,12 +71,13 @@ def input_steps(earlier: ProjectData, later: ProjectData) -> Iterator[tuple[str,
     )
     yield "readings", data
 
-    sites = sites.assign(**later.sites[["installed_on", *_OPENING]])
+    sites = sites.assign(**later.sites[["installed_on", "year_only", *_OPENING]])
     data = replace(data, sites=sites, replacements=later.replacements)
     yield "replacements", data
 
-    agreed = {COMMITMENTS.name: later.table(COMMITMENTS)}
-    yield "commitments", replace(data, optional={**data.optional, **agreed})
+    for table in (INSPECTIONS, COMMITMENTS):
+        data = replace(data, optional={**data.optional, table.name: later.table(table)})
+        yield table.name, data
 
     yield "site_details", _at_prices_of(earlier, later)
 

@@ -10,9 +10,9 @@ from lsr_core.analysis import Analysis
 from lsr_core.bridge.equality import same
 from lsr_core.bridge.inputs import input_steps, known
 from lsr_core.forecast.simulation import Simulation
-from lsr_core.forecast.site import SiteForecast, expected_only
+from lsr_core.forecast.site import SiteForecast, SiteModel
 from lsr_core.forecast.spend import Spend
-from lsr_core.history.site import Costs, SiteHistory
+from lsr_core.history.site import Bank, Costs, SiteHistory
 from lsr_core.inference.workload.fit import WorkloadLaw
 
 MODEL_SETTINGS = ("seed", "life", "workload", "forecast")
@@ -70,7 +70,8 @@ class Steps:
             simulation, site = self._simulation_of(state), state.site
             unpriced = replace(state, site=replace(site, costs=_NO_COSTS))
             if last is None or not same(last[0], unpriced):
-                last = unpriced, expected_only(site, state.law, simulation)
+                model = SiteModel.of(site, state.law, simulation)
+                last = unpriced, model.forecast(model.paths, simulate=False)
             spend = Spend.of_site(site.costs, last[1], simulation.calendar, discount_rate=0.0)
             yield float(spend.expected_cost[~simulation.calendar.partial].sum())
 
@@ -110,7 +111,7 @@ class Steps:
     def _simulation_of(self, state: State) -> Simulation:
         model = state.model
         if model in ("earlier", "aged") and not (
-            state.site.expert_life_ml or self._earlier.life.network
+            state.site.has_expert_life or self._earlier.life.network
         ):
             # Every site had an expert's life before, so there is no earlier model to keep.
             model = "refitted"
@@ -141,9 +142,9 @@ class Steps:
 
     @cached_property
     def _evidence_changed(self) -> bool:
-        """Whether any site's history differs in more than its costs and committed date."""
+        """Whether any site's history differs in more than costs, inspections and commitments."""
         earlier, later = (
-            [replace(site, costs=_NO_COSTS, committed_on=None) for site in sites.values()]
+            [replace(site, costs=_NO_COSTS, banks=_as_traced(site)) for site in sites.values()]
             for sites in (self._earlier_sites, self._refitted_sites)
         )
         return not same(earlier, later)
@@ -159,6 +160,24 @@ class Steps:
     @cached_property
     def _later_sites(self) -> Mapping[str, SiteHistory]:
         return _by_id(self._later)
+
+
+def _as_traced(site: SiteHistory) -> tuple[Bank, ...]:
+    """Keep one bank of each age, without what inspections and commitments did to it."""
+    bare = {
+        bank.installed_on: replace(
+            bank,
+            filters=0,
+            filter_ids=(),
+            bank_id="",
+            workload_ml=None,
+            estimated_ml=None,
+            inspection=None,
+            committed_on=None,
+        )
+        for bank in site.banks
+    }
+    return tuple(bare.values())
 
 
 def _by_id(analysis: Analysis) -> dict[str, SiteHistory]:

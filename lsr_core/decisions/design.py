@@ -1,6 +1,7 @@
 """The best design for each of a project's sites, from its fitted life and workload."""
 
 from collections.abc import Collection
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,15 @@ import pandas as pd
 
 from lsr_core.analysis import Analysis
 from lsr_core.decisions.decision import Decision, known_sites, on_forecast
-from lsr_core.decisions.mixes import Design, best_designs, prices
+from lsr_core.decisions.mixes import Design, Designs, best_designs, prices
 from lsr_core.findings import CODES, Finding
+from lsr_core.forecast.draws import future_service
+from lsr_core.forecast.simulation import Simulation
 from lsr_core.history.site import SiteHistory, Supplier
 from lsr_core.project.settings.decisions import DesignSettings
 
 OWN_MEDIA = "today's media"
+_RANKED = 5
 
 
 @on_forecast("design")
@@ -70,17 +74,9 @@ def design_sites(context: Analysis, bounds: DesignSettings, only: Collection[str
         findings += [_no_life(one) for one in site.suppliers if one not in lives]
         if _compared_as_stated(site):
             findings.append(CODES.supplier_life_as_stated.found())
-        figures: dict[str, Any] = {
-            "life_years": list(lives.values()),
-            "filter_cost": [supplier.filter_cost for supplier in lives],
-            "operating_cost": [supplier.operating_cost for supplier in lives],
-            "fixed_cost": site.costs.fixed,
-            "overshoot_years": overshoot_years,
-        }
         near = max(site.filters - bounds.within, 1), site.filters + bounds.within
-        fewest, most = own_bounds.get(site.site_id) or bounds.filters or near
-        found = best_designs(**figures, fewest_filters=fewest, most_filters=most)
-        today = prices(**figures).design([supplier.filters for supplier in lives])
+        sizes = own_bounds.get(site.site_id) or bounds.filters or near
+        today, found = _designs(site, lives, overshoot_years, sizes, context.simulation)
         names = [supplier.name or OWN_MEDIA for supplier in lives]
         for rank, design in enumerate([today, *found.ranked]):
             ranked.append({"rank": rank, **_row(site, design, today, names)})
@@ -95,18 +91,53 @@ def design_sites(context: Analysis, bounds: DesignSettings, only: Collection[str
     return Decision(tables, tuple(dict.fromkeys(findings)))
 
 
+def _designs(
+    site: SiteHistory,
+    lives: dict[Supplier, float],
+    overshoot_years: float,
+    sizes: tuple[int, int],
+    simulation: Simulation,
+) -> tuple[Design, Designs]:
+    """Price today's design, and search those from the fewest filters in `sizes` to the most.
+
+    N filters last N times a lone one only if water is what wears them. In general life goes with
+    N^θ, so each size is searched with its own lives. A site keeps its number of banks.
+    """
+    theta = float(simulation.thetas(site).mean())
+
+    def figures(filters: int) -> dict[str, Any]:
+        return {
+            "life_years": [
+                years * (filters / site.filters) ** (theta - 1) for years in lives.values()
+            ],
+            "filter_cost": [supplier.filter_cost for supplier in lives],
+            "operating_cost": [supplier.operating_cost for supplier in lives],
+            "fixed_cost": site.costs.fixed * min(len(site.banks), filters),
+            "overshoot_years": overshoot_years,
+        }
+
+    by_size = [
+        best_designs(**figures(size), fewest_filters=size, most_filters=size)
+        for size in range(sizes[0], sizes[1] + 1)
+    ]
+    ranked = sorted(chain(*(one.ranked for one in by_size)), key=lambda one: one.cost_per_year)
+    found = Designs((*ranked[:_RANKED],), (*chain(*(one.curve for one in by_size)),))
+    return prices(**figures(site.filters)).design([supplier.filters for supplier in lives]), found
+
+
 def _lives_years(context: Analysis, site: SiteHistory) -> tuple[dict[Supplier, float], float]:
     """Return one filter's life with each supplier's media, and the workload's overshoot, in years.
 
     Cost goes with one over the life, so the posterior is summed up by its harmonic mean.
     """
     simulation = context.simulation
-    own = simulation.filter_lives(site, simulation.count)
-    process = simulation.process(site, context.workload.laws[site.site_id], simulation.count)
+    law = context.workload.laws[site.site_id]
+    (own,) = simulation.filter_lives(site, [future_service(site, law)], simulation.count)
+    process = simulation.wear_process(site, law, simulation.count)
     lives = {}
     for supplier in site.suppliers:
-        if life_ml := simulation.supplier_life(site, supplier, own.mean_ml, own.shape_ml):
-            lives[supplier] = float(1 / np.mean(process.rate_ml_per_year / life_ml[0]))
+        if life := simulation.supplier_life(site, supplier, own):
+            lives[supplier] = float(1 / np.mean(process.rate_ml_per_year / life.mean_ml))
     return lives, float(np.mean(process.scale_ml / process.rate_ml_per_year) / 2)
 
 

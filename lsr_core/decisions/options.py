@@ -1,17 +1,16 @@
-"""Price a site's options: run its media to wear-out, or replace it on a date if it lasts."""
+"""Price a bank's options: run its media to wear-out, or replace it on a date if it lasts."""
 
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.interpolate import PPoly
 
 from lsr_core.common.arrays import Floats
-from lsr_core.forecast.simulation import Simulation
-from lsr_core.forecast.site import SiteModel, idle_forecast
+from lsr_core.forecast.site import SiteModel
 from lsr_core.forecast.tabulate import finer_knots
-from lsr_core.history.site import SiteHistory
-from lsr_core.inference.workload.fit import WorkloadLaw
-from lsr_core.model.demand import DemandPaths
 from lsr_core.model.failure_time import longest_years
 
 # With no discounting costs for ever are infinite, though their differences are not.
@@ -20,7 +19,7 @@ _LEAST_DISCOUNT_RATE = 1e-4
 
 @dataclass(frozen=True)
 class Option:
-    """A priced choice for one site: a planned date, or `None` for running to wear-out."""
+    """A priced choice for one bank: a planned date, or `None` for running to wear-out."""
 
     planned_years: float | None
     cost: float
@@ -31,74 +30,90 @@ class Option:
 
 
 def price_options(
-    site: SiteHistory,
-    law: WorkloadLaw | None,
-    simulation: Simulation,
+    model: SiteModel,
+    at: int,
     dates_years: list[float | None],
     *,
     premium: float,
     discount_rate: float,
 ) -> list[Option]:
-    """Price replacing a site's media at each date, in years from the as-of date.
+    """Price replacing the site's bank `at` on each date, in years from the as-of date.
 
     A date of `None` is running to wear-out, as all later sets do, at the premium.
     """
-    price, edges = site.costs.per_replacement, simulation.calendar.edge_years
+    bank, price, edges = model.banks[at], _price(model, at), model.calendar.edge_years
     force = np.log1p(max(discount_rate, _LEAST_DISCOUNT_RATE))
-    if law is None:
-        return [_idle_option(simulation, years, price, force) for years in dates_years]
-    model = SiteModel.of(site, law, simulation, max(years or 0 for years in dates_years))
-    drawn, lifelong = model.drawn, _LifelongCost(model, premium, force)
+    if model.life_years is None:
+        until: Callable[[float | None], float] = partial(_idle_cost, force)
+    elif np.isfinite(model.paths.service_years[1]):
+        until = partial(_cost_until_closing, model, at, premium, force)
+    else:
+        until = _LifelongCost(model, at, premium, force).until
     options = []
     for years in dates_years:
-        counts = np.diff(model.expected(drawn.paths, edges, years)[1])
-        chance = 0.0 if years is None else model.lasts_until(drawn.paths, years)
-        as_planned = chance * np.diff(edges > (np.inf if years is None else years))
-        spend = price * ((1 + premium) * counts - premium * as_planned)
-        options.append(Option(years, price * lifelong.until(years), np.maximum(spend, 0), chance))
+        chance = 0.0 if years is None else bank.lasts_until(model.paths, years)
+        spend = price * _units_spent(model, at, edges, years, premium)
+        options.append(Option(years, price * until(years), spend, chance))
     return options
 
 
-def simulate_spend(
-    site: SiteHistory,
-    law: WorkloadLaw | None,
-    simulation: Simulation,
-    dates_years: list[float | None],
-    premium: float,
-) -> list[Floats]:
-    """Simulate the site's replacement spend, (futures, periods), for each planned date."""
-    price, edges = site.costs.per_replacement, simulation.calendar.edge_years
-    if law is None:
-        return [price * idle_forecast(simulation, 1, y).simulated_replacements for y in dates_years]
-    model = SiteModel.of(site, law, simulation)
-    drawn, spends = model.drawn, []
-    for years in dates_years:
-        first_years = model.first_years(drawn.paths, years)
-        period = np.diff(edges > (np.inf if years is None else years))
-        as_planned = np.outer(first_years < model.wear_out_years, period)
-        counts = model.count_replacements(drawn.paths, first_years)
-        spends.append(price * ((1.0 + premium) * counts - premium * as_planned))
-    return spends
+def simulate_spend(model: SiteModel, dates_years: list[float | None], premium: float) -> Floats:
+    """Simulate the site's replacement spend, (futures, periods), given each bank's planned date."""
+    spends, jobs = [], defaultdict(list)
+    for at, (bank, years) in enumerate(zip(model.banks, dates_years, strict=True)):
+        first_years = bank.first_years(model.paths, years)
+        period = np.diff(model.calendar.edge_years > (np.inf if years is None else years))
+        as_planned = np.outer(first_years < bank.wear_out_years, period)
+        counts = bank.count_replacements(model.paths, first_years)
+        spends.append(_price(model, at) * ((1.0 + premium) * counts - premium * as_planned))
+        if model.site.banks[at].committed_on:
+            jobs[years].append(as_planned)
+    saved = sum(np.maximum(np.sum(banks, axis=0) - 1, 0) for banks in jobs.values())
+    return np.sum(spends, axis=0) - model.site.costs.fixed * saved
 
 
-def _idle_option(simulation: Simulation, years: float | None, price: float, force: float) -> Option:
-    counts = idle_forecast(simulation, 1, years).replacements_by_step.sum(axis=1)
-    cost = 0.0 if years is None else price * np.exp(-force * years)
-    return Option(years, cost, price * counts, float(years is not None))
+def _price(model: SiteModel, at: int) -> float:
+    return model.site.costs.of_bank(model.site.banks[at].filters / model.site.filters)
+
+
+def _units_spent(
+    model: SiteModel, at: int, edges: Floats, planned_years: float | None, premium: float
+) -> Floats:
+    """Return the expected spend between `edges`, in units of one planned replacement."""
+    bank = model.banks[at]
+    units = (1 + premium) * np.diff(bank.expected(model.paths, edges, planned_years)[1])
+    if planned_years is not None:
+        units -= (
+            premium * bank.lasts_until(model.paths, planned_years) * np.diff(edges > planned_years)
+        )
+    return np.maximum(units, 0)
+
+
+def _idle_cost(force: float, planned_years: float | None) -> float:
+    return 0.0 if planned_years is None else float(np.exp(-force * planned_years))
+
+
+def _cost_until_closing(
+    model: SiteModel, at: int, premium: float, force: float, planned_years: float | None
+) -> float:
+    """Return the discounted cost of a bank at a works that closes, in the same units."""
+    edges = np.linspace(0, max(model.paths.service_years[1], 1), 601)
+    discount = np.exp(-force * (edges[:-1] + edges[1:]) / 2)
+    return float(discount @ _units_spent(model, at, edges, planned_years, premium))
 
 
 class _LifelongCost:
-    """The discounted cost of a site's replacements over an infinite horizon.
+    """The discounted cost of a bank's replacements over an infinite horizon.
 
     A finite horizon would make putting one off look free. After the first replacement, a node's
     cost is (1 + premium)·f / (1 - f), with f = E[exp(-δT)] and δ the force of interest.
     """
 
-    def __init__(self, model: SiteModel, premium: float, force: float) -> None:
+    def __init__(self, model: SiteModel, at: int, premium: float, force: float) -> None:
         nodes, self._premium, self._force = model.nodes, premium, force
-        lives = nodes.current, nodes.later
+        lives = nodes.banks[at].current, nodes.banks[at].later
         last_years = max(longest_years(life, nodes.process) for life in lives)
-        cdf, first = model.tabulate(last_years)
+        cdf, (first,) = model.tabulate([at], last_years)
         knots = finer_knots(cdf, 4)
         # 1 - f is δ∫exp(-δt)(1 - F), which stays precise when δ is tiny.
         survival_years = np.diff(knots)[:, None] - np.diff(cdf.antiderivative()(knots), axis=0)
@@ -107,7 +122,7 @@ class _LifelongCost:
         weights = np.column_stack([nodes.weights, nodes.weights * afterwards])
         self._totals, self._curves = weights.sum(axis=0), PPoly(first.c @ weights, first.x)
         # A fifth of the demand paths are plenty for a sum over all time.
-        self._paths = DemandPaths(model.drawn.paths.operational_years[::5])
+        self._paths = replace(model.paths, operational_years=model.paths.operational_years[::5])
         tail_years = np.geomspace(12, 12 + 3 * last_years, 150)
         self._years = np.append(np.arange(0, 12, 1 / 24), tail_years)
         self._worn = self._worn_by(self._years)

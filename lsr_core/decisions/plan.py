@@ -1,6 +1,8 @@
 """Level a project's replacement spend by bringing some replacements forward."""
 
+from dataclasses import replace
 from datetime import date, timedelta
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -12,8 +14,8 @@ from lsr_core.decisions.decision import Decision, on_forecast
 from lsr_core.decisions.levelling import Schedule, level, smallest_cap_factor
 from lsr_core.decisions.options import Option, price_options, simulate_spend
 from lsr_core.findings import CODES, Finding
-from lsr_core.forecast.site import committed_years
-from lsr_core.history.site import SiteHistory
+from lsr_core.forecast.site import SiteModel, committed_years
+from lsr_core.history.site import Bank, SiteHistory
 from lsr_core.project.settings.decisions import PlanSettings
 
 # A date is offered only if the media has at least this chance of lasting until it.
@@ -22,7 +24,7 @@ _LEAST_CHANCE = 0.01
 
 @on_forecast("plan")
 def plan_replacements(context: Analysis, wanted: PlanSettings) -> Decision:
-    """Choose which sites to replace early, and when, to keep each year's spend within a cap.
+    """Choose which banks to replace early, and when, to keep each year's spend within a cap.
 
     This is `lsr plan`. It minimises the expected discounted cost of all future replacements, with
     each whole year's expected spend capped. If no plan fits the caps, the plan is for the smallest
@@ -38,7 +40,7 @@ def plan_replacements(context: Analysis, wanted: PlanSettings) -> Decision:
     Returns
     -------
     Decision
-        The tables `plan`, `plan_years` and `plan_summary`.
+        The tables `plan`, `plan_banks`, `plan_years` and `plan_summary`.
 
     Raises
     ------
@@ -53,15 +55,18 @@ def plan_replacements(context: Analysis, wanted: PlanSettings) -> Decision:
     >>> study = open_study("works")  # doctest: +SKIP
     >>> decision = plan_replacements(study, PlanSettings(cap=19e6, premium=0.3))  # doctest: +SKIP
     >>> sorted(decision.tables)  # doctest: +SKIP
-    ['plan', 'plan_summary', 'plan_years']
+    ['plan', 'plan_banks', 'plan_summary', 'plan_years']
     """
     sites, calendar = context.sites, context.simulation.calendar
     whole = ~calendar.partial
-    options = []
-    for own in in_threads(lambda site: _options(context, site, wanted.premium), sites):
-        options.append(own)
-        context.runtime.progress(len(options), 2 * len(sites))
-    costs = np.full((len(sites), 1 + whole.sum()), np.inf)
+    if np.size(wanted.cap) not in (1, whole.sum()):
+        raise ValueError(f"give one cap, or one for each of the {whole.sum()} whole years")
+    by_site = []
+    for banks in in_threads(lambda site: _options(context, site, wanted.premium), sites):
+        by_site.append(banks)
+        context.runtime.progress(len(by_site), 2 * len(sites))
+    options = list(chain(*by_site))
+    costs = np.full((len(options), 1 + whole.sum()), np.inf)
     spends = np.zeros((*costs.shape, len(whole)))
     for row, own in enumerate(options):
         costs[row, : len(own)] = [option.cost - own[0].cost for option in own]
@@ -97,22 +102,42 @@ def plan_replacements(context: Analysis, wanted: PlanSettings) -> Decision:
         "extra_cost": schedule.cost,
         "optimality_gap": schedule.gap,
     }
-    rows = [_row(context, *three) for three in zip(sites, chosen, options, strict=True)]
-    frames = {"plan": rows, "plan_years": years, "plan_summary": [summary]}
+    places = [(site, bank) for site in sites for bank in site.banks]
+    rows = pd.DataFrame(
+        _row(context, *place, one, own)
+        for place, one, own in zip(places, chosen, options, strict=True)
+    )
+    frames = {
+        "plan": _by_site(rows),
+        "plan_banks": rows,
+        "plan_years": years,
+        "plan_summary": [summary],
+    }
     return Decision({name: pd.DataFrame(rows) for name, rows in frames.items()}, findings)
 
 
-def _options(context: Analysis, site: SiteHistory, premium: float) -> list[Option]:
-    """List a site's options: no plan first, then each year's start unless it is committed."""
+def _options(context: Analysis, site: SiteHistory, premium: float) -> list[list[Option]]:
+    """List each bank's options: no plan first, then each year's start unless it is committed."""
     simulation, law = context.simulation, context.workload.laws.get(site.site_id)
-    dates_years = [committed_years(site, simulation)]
-    if site.committed_on is None and law is not None:
-        dates_years += simulation.calendar.edge_years[:-1][~simulation.calendar.partial].tolist()
-    rate = context.settings.costs.discount_rate
-    first, *rest = price_options(
-        site, law, simulation, dates_years, premium=premium, discount_rate=rate
+    calendar, rate = simulation.calendar, context.settings.costs.discount_rate
+    opens, closes = simulation.paths(site, None).service_years
+    starts = calendar.edge_years[:-1][~calendar.partial].tolist()
+    starts = [years for years in starts if law and years < closes and (years > opens or not opens)]
+    agreed = [committed_years(bank, simulation) for bank in site.banks]
+    model = SiteModel.of(
+        site, law, simulation, max(filter(np.isfinite, [0, closes, *filter(None, agreed)]))
     )
-    return [first, *(option for option in rest if option.chance_as_planned >= _LEAST_CHANCE)]
+    banks = []
+    for at, years in enumerate(agreed):
+        dates_years = [years, *starts * (years is None)]
+        first, *rest = price_options(model, at, dates_years, premium=premium, discount_rate=rate)
+        banks.append([first, *(one for one in rest if one.chance_as_planned >= _LEAST_CHANCE)])
+    # Banks that share an agreed date pay the fixed cost once.
+    for shared in model.shared_jobs(model.paths, np.zeros(1), simulate=False):
+        committed = next(banks[at] for at, years in enumerate(agreed) if years is not None)
+        saving = site.costs.fixed * shared.by_step.sum(axis=1)
+        committed[0] = replace(committed[0], spend=committed[0].spend - saving)
+    return banks
 
 
 def _schedule(
@@ -147,32 +172,46 @@ def _simulated(
     simulation = context.simulate(context.data.as_of, context.streams.within("plan"))
     totals = np.zeros((2, simulation.count, len(simulation.calendar.partial)))
 
-    def simulate(row: int) -> list[Floats]:
-        site = context.sites[row]
-        law = context.workload.laws.get(site.site_id)
-        dates_years = [options[row][0].planned_years, chosen[row].planned_years]
-        return simulate_spend(site, law, simulation, dates_years, premium)
+    firsts = np.cumsum([0, *(len(site.banks) for site in context.sites)])
 
-    for done, spends in enumerate(in_threads(simulate, range(len(options))), 1):
+    def simulate(row: int) -> list[Floats]:
+        site, banks = context.sites[row], slice(*firsts[row : row + 2])
+        model = SiteModel.of(site, context.workload.laws.get(site.site_id), simulation)
+        plans = [own[0] for own in options[banks]], chosen[banks]
+        return [simulate_spend(model, [o.planned_years for o in plan], premium) for plan in plans]
+
+    count = len(context.sites)
+    for done, spends in enumerate(in_threads(simulate, range(count)), 1):
         totals += spends
-        context.runtime.progress(len(options) + done, 2 * len(options))
+        context.runtime.progress(count + done, 2 * count)
     return totals
 
 
 def _row(
-    context: Analysis, site: SiteHistory, option: Option, options: list[Option]
+    context: Analysis, site: SiteHistory, bank: Bank, option: Option, options: list[Option]
 ) -> dict[str, object]:
     calendar = context.simulation.calendar
-    day: date | None = site.committed_on
+    day: date | None = bank.committed_on
     action = "committed" if day else "wear_out"
     if option is not options[0]:
         action = "bring_forward"
         day = calendar.edges[calendar.edge_years.tolist().index(option.planned_years)]
     return {
         "site_id": site.site_id,
+        "bank_id": bank.bank_id,
+        "filters": bank.filters,
         "action": action,
         "replace_on": day,
-        "planned_cost": site.costs.per_replacement,
+        "planned_cost": site.costs.of_bank(bank.filters / site.filters),
         "chance_as_planned": option.chance_as_planned if day else None,
         "extra_cost": option.cost - options[0].cost,
     }
+
+
+def _by_site(banks: pd.DataFrame) -> pd.DataFrame:
+    """Keep each site's first dated bank, or else its oldest, with the extra cost of them all."""
+    totals = banks.groupby("site_id")["extra_cost"].transform("sum")
+    by_date = banks.assign(extra_cost=totals).sort_values(
+        "replace_on", key=pd.to_datetime, kind="stable"
+    )
+    return by_date.drop_duplicates("site_id").sort_index()

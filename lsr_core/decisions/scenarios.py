@@ -1,7 +1,7 @@
 """The budget under other demand, water or prices, on the baseline's random draws.
 
-More demand and dirtier water both wear media faster from today, so each speeds up operational
-time. A site is solved once, and then read along every scenario's demand paths.
+More demand, as far as wear follows it, and dirtier water both wear media faster from today, so each
+speeds up operational time. A site is solved once, and then read along every scenario's paths.
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,12 +16,10 @@ from lsr_core.common.threads import in_threads
 from lsr_core.decisions.decision import Decision, known_sites, on_forecast, spelt_as
 from lsr_core.errors import SettingsError
 from lsr_core.forecast.budget import budget_rows, total_row
-from lsr_core.forecast.simulation import SiteDraws
-from lsr_core.forecast.site import SiteForecast, SiteModel, committed_years
-from lsr_core.forecast.spend import Spend
+from lsr_core.forecast.draws import draw_site
+from lsr_core.forecast.site import SiteForecast, SiteModel
+from lsr_core.forecast.spend import Spend, open_years, replacement_cost
 from lsr_core.history.site import Costs, SiteHistory
-from lsr_core.model import MediaLife
-from lsr_core.model.demand import DemandPaths
 from lsr_core.project.settings.decisions import BASELINE, Scenario
 from lsr_core.schemas.outputs import NO_REGION
 
@@ -159,36 +157,27 @@ def _forecasts(
     """Yield the site's forecast under each scenario. Only the first `simulated` get futures."""
     simulation = context.simulation
     law = context.workload.laws.get(site.site_id)
-    paces = [_demand(context, one) * _wear(context, site, one) for one in scenarios]
-    changed = [s.life != 1 or np.any(pace != 1) for s, pace in zip(scenarios, paces, strict=True)]
-    if law is None or not any(changed):
-        yield from [baseline] * len(scenarios)
-        return
-    drawn, months = simulation.of_site(site, law), paces[0].shape[-1]
-    near = DemandPaths(drawn.paths.operational_years[:, : months + 1])
-    demands = [near.accelerated(pace) for pace in paces]
-    horizon = max(float(demand.operational_years[:, -1].max()) for demand in demands)
-    lives = {one.life for one in scenarios}
-    models = {life: SiteModel(site, _rescaled(drawn, life), simulation, horizon) for life in lives}
-    planned_years = committed_years(site, simulation)
-    for number, (scenario, demand) in enumerate(zip(scenarios, demands, strict=True)):
-        forecast, model = baseline, models[scenario.life]
+    theta = simulation.path_thetas(site)
+    paces = [_demand(context, one) ** theta * _wear(context, site, one) for one in scenarios]
+    changed = [
+        law and (s.life != 1 or np.any(pace != 1)) for s, pace in zip(scenarios, paces, strict=True)
+    ]
+    models: dict[float, SiteModel] = {}
+    demands = []
+    if law and any(changed):
+        drawn, paths = draw_site(simulation, site, law), simulation.paths(site, law, theta)
+        near = replace(
+            paths, operational_years=paths.operational_years[:, : paces[0].shape[-1] + 1]
+        )
+        demands = [near.accelerated(pace) for pace in paces]
+        horizon = max(float(demand.operational_years[:, -1].max()) for demand in demands)
+        for life in {one.life for one in scenarios}:
+            models[life] = SiteModel(site, drawn.scaled(life), near, simulation, horizon)
+    for number, scenario in enumerate(scenarios):
         if changed[number]:
-            by_step = model.expected_by_step(demand, planned_years)
-            forecast = replace(forecast, replacements_by_step=by_step)
-        if number >= simulated:
-            forecast = replace(forecast, simulated_replacements=baseline.simulated_replacements[:1])
-        elif changed[number]:
-            counts = model.count_replacements(demand, model.first_years(demand, planned_years))
-            forecast = replace(forecast, simulated_replacements=counts)
-        yield forecast
-
-
-def _rescaled(drawn: SiteDraws, factor: float) -> SiteDraws:
-    def scaled(life: MediaLife) -> MediaLife:
-        return replace(life, mean_ml=life.mean_ml * factor, shape_ml=life.shape_ml * factor)
-
-    return replace(drawn, current=scaled(drawn.current), later=scaled(drawn.later))
+            yield models[scenario.life].forecast(demands[number], simulate=number < simulated)
+        else:
+            yield baseline if number < simulated else baseline.expected_only()
 
 
 def _month_ends(context: Analysis) -> Floats:
@@ -231,6 +220,7 @@ def _priced(
     costs = Costs(
         today.operating_per_year * scenario.operating_price,
         today.per_replacement + media_rise + (scenario.fixed_price - 1) * today.fixed,
+        scenario.fixed_price * today.fixed,
     )
     spend = Spend.of_site(costs, forecast, calendar, rate)
     starts = calendar.edge_years[:-1]
@@ -239,10 +229,18 @@ def _priced(
         law = context.workload.laws.get(site.site_id)
         trend_per_year = law.demand.growth_per_year if law and law.demand else 0
         rate_ml_per_year = law.site.process.rate_ml_per_year if law else 0
+        if bought.cost_per_ml and site.workload_source == "none":
+            raise SettingsError(
+                f'The scenario "{scenario.name}" has a cost_per_ml, but no site has a flow. Give '
+                "annual_workload in the site register, or a yearly_cost instead."
+            )
         growth = (1 + scenario.growth) * np.exp(trend_per_year)
         volume_ml = scenario.demand * growth**middles * rate_ml_per_year
-        running = ~calendar.partial * (bought.yearly_cost + bought.cost_per_ml * volume_ml)
-        capital = bought.capital_cost * (np.arange(len(middles)) == calendar.partial.sum())
+        in_service = ~calendar.partial * np.diff(open_years(forecast, calendar.edge_years)).round(
+            12
+        )
+        running = in_service * (bought.yearly_cost + bought.cost_per_ml * volume_ml)
+        capital = bought.capital_cost * np.diff(in_service.cumsum() > 0, prepend=False)
         present = running * (1 + rate) ** -middles + capital * (1 + rate) ** -starts
         spend = replace(
             spend,
@@ -262,7 +260,8 @@ def _priced(
 def _sweep(context: Analysis, site: SiteHistory) -> pd.DataFrame:
     """Sweep C_O from 0.01 to 0.25, in units where C_r is 1: Sun et al. (2019), section 6.4."""
     shares, years = map(np.ravel, np.meshgrid(_SWEEP_SHARES, _SWEEP_YEARS, indexing="ij"))
-    replacements = context.forecast[site.site_id].expected_replacements[12 * years.astype(int)]
+    forecast = context.forecast[site.site_id]
+    replacements = replacement_cost(site.costs, forecast, "curve")[12 * years.astype(int)]
     media_cost = site.costs.per_replacement - site.costs.fixed
     return pd.DataFrame(
         {
@@ -270,7 +269,7 @@ def _sweep(context: Analysis, site: SiteHistory) -> pd.DataFrame:
             "share_of_filter_cost": shares,
             "operating_cost": shares * media_cost / site.filters,
             "years_ahead": years,
-            "expected_cost": shares * media_cost * years
-            + site.costs.per_replacement * replacements,
+            "expected_cost": shares * media_cost * open_years(forecast, years.astype(float))
+            + replacements,
         }
     )

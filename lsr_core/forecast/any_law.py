@@ -70,7 +70,7 @@ def delayed_renewal(
         return counts
     horizon = float(years.max()) or 1.0
     tables = [tabulate(law, horizon, horizon, tolerance / 100) for law in (cdf, first_cdf)]
-    renewals = solve(tables[0], tables[1], horizon, tolerance)
+    (renewals,) = solve(tables[0], tables[1:], horizon, tolerance)
     if renewals.error > 10 * tolerance:
         raise ArithmeticError(
             f"the renewal equation settled only to {renewals.error:.1g}: "

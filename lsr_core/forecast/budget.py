@@ -72,6 +72,7 @@ def budget_rows(spend: Spend, calendar: Calendar) -> pd.DataFrame:
             "replacement_cost": spend.replacement_cost,
             "expected_cost": spend.expected_cost,
             "expected_replacements": spend.expected_replacements,
+            "expected_filters_replaced": spend.expected_filters_replaced,
             "present_value": spend.present_value,
             **{f"p{percent}": row for percent, row in zip(PERCENTS, percentiles, strict=True)},
             "simulated_mean": spend.simulated_cost.mean(axis=0),

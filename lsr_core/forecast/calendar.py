@@ -50,6 +50,11 @@ class Calendar:
         beyond_years = max(day.toordinal() - days[-1], 0) / 365.25
         return float(np.interp(day.toordinal(), days, self.edge_years)) + beyond_years
 
+    def service_years(self, opens_on: date | None, closes_on: date | None) -> tuple[float, float]:
+        """Place a works' opening and closing on the time axis. One in the past is at 0."""
+        opens = self.years_until(opens_on) if opens_on else 0.0
+        return opens, self.years_until(closes_on) if closes_on else np.inf
+
     def steps(self, per_period: int) -> Floats:
         """Return the times that cut each period into equal steps."""
         periods = len(self.partial)

@@ -1,6 +1,6 @@
 """Failure and renewal curves from a life, a workload and what is known of the media in service."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import PPoly
@@ -135,8 +135,11 @@ def renewal_curves(
         if known is not None and not np.all(np.isfinite(known) & (np.asarray(known) >= 0)):
             raise ValueError("used_ml and age_years must be finite, and not below 0")
     horizon = float(years.max()) or 1.0
-    tables = tabulate_laws(life, life, workload, horizon, TOLERANCE, used_ml, age_years)
-    renewals = solve(*tables, horizon, TOLERANCE)
+    members = max(life.size, workload.size, np.size(used_ml), np.size(age_years))  # type: ignore[arg-type]
+    wide = replace(life, mean_ml=np.broadcast_to(life.mean_ml, members))
+    new = tabulate_new(wide, workload, horizon, TOLERANCE)
+    first = tabulate_first(wide, workload, horizon, TOLERANCE, used_ml, age_years)
+    (renewals,) = solve(new, [first], horizon, TOLERANCE)
     return RenewalCurves(
         years,
         renewals.failure_probability(years),
@@ -145,33 +148,41 @@ def renewal_curves(
     )
 
 
-def tabulate_laws(
+def tabulate_new(
     life: MediaLife,
-    current: MediaLife,
+    workload: WorkloadProcess,
+    horizon_years: float,
+    tolerance: float,
+    last_years: float = 0.0,
+) -> PPoly:
+    """Tabulate F, the law of the time that new media lasts, to the horizon or to `last_years`."""
+    # An error in F recurs with every replacement.
+    replacements = horizon_years * np.max(workload.rate_ml_per_year / life.mean_ml)
+    tolerance /= max(1, replacements / 5)
+    return tabulate(
+        cdf_from_workload(life, workload), horizon_years, last_years or horizon_years, tolerance
+    )
+
+
+def tabulate_first(
+    life: MediaLife,
     workload: WorkloadProcess,
     horizon_years: float,
     tolerance: float,
     used_ml: Numbers | None,
     age_years: Numbers | None,
-) -> tuple[PPoly, PPoly]:
-    """Tabulate F for later sets of media, and F* for the `current` set.
+) -> PPoly:
+    """Tabulate F*, the law of the time that the media in service has left.
 
-    Unless the workload is known, F* runs on until it reaches 1, so that it can be sampled.
+    Unless its workload is known, F* runs on until it reaches 1, so that it can be sampled.
     """
-    members = max(life.size, workload.size, np.size(used_ml), np.size(age_years))  # type: ignore[arg-type]
-    new = cdf_from_workload(life, workload, np.zeros(members))
-    # An error in F recurs with every replacement.
-    replacements = horizon_years * np.max(workload.rate_ml_per_year / life.mean_ml)
-    new_tolerance = tolerance / max(1, replacements / 5)
     if used_ml is not None:
-        first, last_years = cdf_from_workload(current, workload, used_ml), horizon_years
-    elif age_years is not None:
-        first = cdf_from_age(current, workload, age_years)
-        last_years = longest_years(current, workload)
-    else:
-        table = tabulate(new, horizon_years, longest_years(life, workload), new_tolerance)
-        return table, equilibrium(table)
-    return (
-        tabulate(new, horizon_years, horizon_years, new_tolerance),
-        tabulate(first, horizon_years, last_years, tolerance),
-    )
+        return tabulate(
+            cdf_from_workload(life, workload, used_ml), horizon_years, horizon_years, tolerance
+        )
+    last_years = longest_years(life, workload)
+    if age_years is not None:
+        return tabulate(
+            cdf_from_age(life, workload, age_years), horizon_years, last_years, tolerance
+        )
+    return equilibrium(tabulate_new(life, workload, horizon_years, tolerance, last_years))

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from lsr_core.common.arrays import Floats, Integers
-from lsr_core.forecast.simulation import SiteDraws
+from lsr_core.forecast.draws import BankDraws, SiteDraws
 from lsr_core.model import MediaLife, WorkloadProcess
 
 _MOST_CELLS = 100
@@ -21,35 +21,39 @@ _REACH = 3.5
 class Nodes:
     """A site's laws with one member for each cell, the cells' weights, and each future's cell."""
 
-    current: MediaLife
-    later: MediaLife
+    banks: tuple[BankDraws, ...]
     process: WorkloadProcess
     weights: Floats
     of_future: Integers
 
 
 def posterior_nodes(drawn: SiteDraws) -> Nodes:
-    """Group a site's futures into cells by mean life, workload rate and shape."""
-    process = drawn.process
-    log_current, log_later = np.log(drawn.current.mean_ml), np.log(drawn.later.mean_ml)
-    log_rate, log_shape = np.log(process.rate_ml_per_year), np.log(drawn.current.shape_ml)
+    """Group a site's futures into cells by law, mean life, workload rate and shape.
+
+    The cells follow the life of later media. Those of the banks in service move with it.
+    """
+    process, first = drawn.process, drawn.banks[0]
+    log_mean, log_shape = np.log(first.later.mean_ml), np.log(first.later.shape_ml)
+    log_rate = np.log(process.rate_ml_per_year)
     scatter = np.sqrt(
-        np.median(np.exp(log_current - log_shape) + process.scale_ml / drawn.current.mean_ml)
+        min(np.median(b.later.mean_ml / b.later.shape_ml) for b in drawn.banks)
+        + np.median(process.scale_ml / first.later.mean_ml)
     )
-    spreads = np.array([log_current.std(), log_rate.std()]) / scatter
+    spreads = np.array([log_mean.std(), log_rate.std()]) / scatter
     cells = np.where(spreads < 0.05, 1, np.maximum(2 * _REACH * spreads, 4))
     excess = max(cells.prod() / _MOST_CELLS, 1)
     cells = np.maximum(cells / excess ** (1 / max((cells > 1).sum(), 1)), 1).round().astype(int)
 
-    centred = log_current - log_current.mean()
+    centred = log_mean - log_mean.mean()
     slope = centred @ (log_shape - log_shape.mean()) / max(centred @ centred, 1e-12)
     own_shape = log_shape - slope * centred
     shape_cells = 1 if own_shape.std() < 0.02 else 2 if own_shape.std() < 0.4 else 4
+    laws = np.broadcast_to(getattr(first.later, "law", 0), log_mean.shape).astype(np.intp)
     index = np.ravel_multi_index(
-        (_cell(log_current, cells[0]), _cell(log_rate, cells[1]), _cell(own_shape, shape_cells)),
-        (*cells, shape_cells),
+        (_cell(log_mean, cells[0]), _cell(log_rate, cells[1]), _cell(own_shape, shape_cells), laws),
+        (*cells, shape_cells, laws.max() + 1),
     )
-    _, of_future, counts = np.unique(index, return_inverse=True, return_counts=True)
+    _, members, of_future, counts = np.unique(index, True, True, True)
     weights = counts / counts.sum()
 
     def at_nodes(values: Floats, divided: bool) -> Floats:
@@ -59,16 +63,23 @@ def posterior_nodes(drawn: SiteDraws) -> Nodes:
             offsets *= values.std() / np.sqrt(weights @ offsets**2)
         return values.mean() + offsets
 
-    current = at_nodes(log_current, cells[0] > 1)
-    shape_ml = np.exp(at_nodes(own_shape, shape_cells > 1) + slope * (current - log_current.mean()))
-    later_shape_ml = shape_ml * np.exp(at_nodes(np.log(drawn.later.shape_ml) - log_shape, False))
-    later_mean_ml = np.exp(current + at_nodes(log_later - log_current, False))
+    means = at_nodes(log_mean, cells[0] > 1)
+    shapes = at_nodes(own_shape, shape_cells > 1) + slope * (means - log_mean.mean())
+
+    def beside_later(life: MediaLife) -> MediaLife:
+        """Place a life by its mean offset, in each cell, from the one that the cells follow."""
+        offsets = np.log(life.mean_ml) - log_mean
+        mean_ml = np.exp(means + at_nodes(offsets, False))
+        shape_ml = np.exp(shapes + at_nodes(np.log(life.shape_ml) - log_shape, False))
+        return replace(life.take(members), mean_ml=mean_ml, shape_ml=shape_ml)
+
+    banks = (
+        replace(b, current=beside_later(b.current), later=beside_later(b.later))
+        for b in drawn.banks
+    )
+    rates = np.exp(at_nodes(log_rate, cells[1] > 1))
     return Nodes(
-        replace(drawn.current, mean_ml=np.exp(current), shape_ml=shape_ml),
-        replace(drawn.later, mean_ml=later_mean_ml, shape_ml=later_shape_ml),
-        type(process)(np.exp(at_nodes(log_rate, cells[1] > 1)), process.regularity_per_year),
-        weights,
-        of_future,
+        tuple(banks), type(process)(rates, process.regularity_per_year), weights, of_future
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from lsr_core.findings import CODES, Finding
 from lsr_core.forecast.site import SiteForecast
-from lsr_core.history.site import SiteHistory
+from lsr_core.history.site import Bank, SiteHistory
 from lsr_core.inference.workload.fit import WorkloadLaw
 from lsr_core.project.settings.schema import LifePrior
 
@@ -26,13 +26,22 @@ def implausible_lives(
             )
             yield CODES.life_implausible.found(message, site.site_id)
         rate = float(laws[site.site_id].site.process.rate_ml_per_year)
-        used_years = (site.media.workload_ml or 0) / rate or site.media.age_years or 0
+        used_years = max(_used_years(site, bank, rate) for bank in site.banks)
         if used_years > _OVERDUE_LIVES * life_years:
             message = (
                 f"The media has had {used_years / life_years:.1f} times its expected life. "
                 "If it has been replaced, add that to replacements."
             )
             yield CODES.media_overdue.found(message, site.site_id)
+
+
+def _used_years(site: SiteHistory, bank: Bank, rate_ml: float) -> float:
+    """Return a bank's workload in years at today's rate, or failing that its age.
+
+    It is 0 for a bank that has been inspected, whose age someone has vouched for.
+    """
+    by_workload = bank.workload_ml and bank.workload_ml * site.filters / bank.filters / rate_ml
+    return 0.0 if bank.inspection else by_workload or bank.age_years or 0.0
 
 
 def lives_beyond_prior(
@@ -42,16 +51,15 @@ def lives_beyond_prior(
 
     A range of years is spread over the sites by their loads, which its author may not expect.
     """
-    records = (record for site in sites for media in site.sets for record in media.records)
-    if prior is None or any(record.worn for record in records):
+    if prior is None or any(media.worn for site in sites for media in site.sets):
         return
     low, high = prior.years
     for site in sites:
         years = forecast[site.site_id].mean_life_years
-        if years and not site.expert_life_ml and not low / 2 <= years <= 2 * high:
+        if years and not site.has_expert_life and not low / 2 <= years <= 2 * high:
             message = (
                 f"The expert's {low:g} to {high:g} years are for a typical works. With this "
                 f"site's load on each filter and its water, new media lasts {years:,.1f} years. "
-                "If that is wrong, give its life_mean and life_shape, or record a replacement."
+                "If that is wrong, give its own range of years, or record a replacement."
             )
             yield CODES.life_beyond_prior.found(message, site.site_id)

@@ -6,6 +6,7 @@ These are Xie's Riemann-Stieltjes sums (Sun, Ye, Revie & Walls 2019, eq. 6), wit
 of F in place of its midpoint value: overdue media can fail within a small part of one step.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,10 +45,15 @@ def checked_years(years: Floats) -> Floats:
 
 
 def solve(
-    cdf: PPoly, first: PPoly, horizon_years: float, tolerance: float, weights: Floats | None = None
-) -> Renewals:
+    cdf: PPoly,
+    firsts: Sequence[PPoly],
+    horizon_years: float,
+    tolerance: float,
+    weights: Floats | None = None,
+) -> list[Renewals]:
     """Solve for m*, halving the step until two Richardson extrapolations agree to `tolerance`.
 
+    There is a result for each of `firsts`, which share the law `cdf` of later lives.
     With `weights`, the result has one column: that average of the members.
     """
     members = cdf.c.shape[2]
@@ -60,9 +66,11 @@ def solve(
 
     def sums(steps: int) -> Floats:
         grid = np.linspace(0, horizon_years, steps + 1)
-        later = series.product(step_means(first, grid), renewal_increments(cdf, grid), steps)
-        later = np.pad(later.T, ((1, 0), (0, 0)))
-        return later if weights is None else later @ weights[:, None]
+        increments, columns = renewal_increments(cdf, grid), []
+        for first in firsts:
+            later = series.product(step_means(first, grid), increments, steps).T
+            columns.append(later if weights is None else later @ weights[:, None])
+        return np.pad(np.hstack(columns), ((1, 0), (0, 0)))
 
     coarse, previous, error = sums(steps), None, np.inf
     while True:
@@ -75,8 +83,9 @@ def solve(
         if error <= tolerance or 2 * steps > most:
             break
     if weights is not None:
-        first = PPoly(first.c @ weights[:, None], first.x)
-    return Renewals(first, previous, error)
+        firsts = [PPoly(first.c @ weights[:, None], first.x) for first in firsts]
+    laters = np.split(previous.c, len(firsts), axis=2)
+    return [Renewals(f, PPoly(c, previous.x), error) for f, c in zip(firsts, laters, strict=True)]
 
 
 def step_means(cdf: PPoly, grid: Floats) -> Floats:

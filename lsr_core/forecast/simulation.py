@@ -1,33 +1,31 @@
-"""Draw the parameters of every simulated future: the network's once, then each site's."""
+"""Draw the parameters of every simulated future: the network's once, then each site's own."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from lsr_core.common.arrays import Floats, Integers, Numbers
 from lsr_core.common.streams import Streams
-from lsr_core.errors import DataError
 from lsr_core.forecast.calendar import Calendar
 from lsr_core.history.site import SiteHistory, Supplier
-from lsr_core.inference.life.data import LOWEST_TURBIDITY_NTU, Conditions
-from lsr_core.inference.life.fit import FilterLives, LifeFit
+from lsr_core.inference.life.belief import Belief, FilterLife
+from lsr_core.inference.life.data import LOWEST_TURBIDITY_NTU, Conditions, Service
+from lsr_core.inference.life.fit import LifeFit
+from lsr_core.inference.life.models import GENERAL, LifeModel
+from lsr_core.inference.life.prior import THETA
 from lsr_core.inference.workload.fit import WorkloadLaw
-from lsr_core.model import MediaLife, WorkloadProcess, inverse_gaussian, mixed_life
+from lsr_core.model import WorkloadProcess
 from lsr_core.model.demand import PATHS, DemandPaths, random_walks
+from lsr_core.model.laws import LAWS, Law
+from lsr_core.model.life import law_number
+from lsr_core.model.workload import MAX_REGULARITY_PER_YEAR
 
-_SURVIVAL_CANDIDATES = 24
 _SCORES = np.linspace(-5.5, 5.5, 111)
-
-
-@dataclass(frozen=True)
-class SiteDraws:
-    """A site's laws, with one member for each future, kept through all its replacements."""
-
-    current: MediaLife
-    later: MediaLife
-    process: WorkloadProcess
-    paths: DemandPaths
+_THETAS = {"auto": THETA, "workload": 1.0, "age": 0.0}
+_NO_SCATTER = 1e12
+# Assumed: media that wears out in a works' last six months is run on, and not replaced.
+_RUN_DOWN_YEARS = 184 / 365
 
 
 class Simulation:
@@ -44,170 +42,176 @@ class Simulation:
         plug_in: bool,
     ) -> None:
         self.life, self.calendar, self.count, self.months = life, calendar, count, months
-        self._streams, self._plug_in = streams, plug_in
+        self._streams, self.plug_in = streams, plug_in
         network = streams.within("network")
         self._common_walk = random_walks(months, network)
-        self._vectors: Integers = np.zeros(count, dtype=np.intp)
+        self._draws: Integers = np.zeros(count, dtype=np.intp)
+        self._thetas = np.full(count, _THETAS[life.settings.wear])
         if life.network is not None:
-            self._vectors = life.network.posterior.for_futures(count, network.generator("life"))
+            self._draws = life.network.for_futures(count, network)
+            self._thetas = np.clip(life.network.at_draws(LifeModel.theta), 0, 1)[self._draws]
 
     def streams(self, site: SiteHistory) -> Streams:
         """Return the site's own random streams."""
         return self._streams.within("site", site.site_id)
 
-    def of_site(self, site: SiteHistory, workload: WorkloadLaw) -> SiteDraws:
-        """Draw the site's lives, workload process and demand paths for every future."""
-        # Survival so far is evidence on the site. It is weighed here only where the fit could not:
-        # for an age alone, and for mixed media.
-        media = site.media
-        unweighed = media.age_years if media.basis == "age" else site.mixed and media.workload_ml
-        weigh = bool(unweighed) and not self._plug_in
-        count = self.count * (_SURVIVAL_CANDIDATES if weigh else 1)
-        lives = self.filter_lives(site, count)
-        process = self.process(site, workload, count)
-        current = self._whole_set(site, lives.current_mean_ml, lives.shape_ml)
-        later = self._whole_set(site, lives.mean_ml, lives.shape_ml)
-        if not self._plug_in and not site.expert_life_ml:
-            life_years = float(np.median(later.mean_ml / process.rate_ml_per_year))
-            now, then = _turbidity_variances(site, life_years)
-            unmetered = _unmetered_variance_ml2(site, workload) / current.mean_ml**2
-            current = _widened(current, lives.elasticity**2 * now + np.minimum(unmetered, 0.25))
-            later = _widened(later, lives.elasticity**2 * then)
-        if weigh:
-            kept = self._surviving(site, current, process)
-            current, later, process = current.take(kept), later.take(kept), process.take(kept)
-        return SiteDraws(current, later, process, self.paths(site, workload))
+    def thetas(self, site: SiteHistory) -> Floats:
+        """Return the power of demand that the site's wear follows, in each future.
+
+        A life in Ml is one of water treated, whatever the network's.
+        """
+        return np.ones(self.count) if site.expert_life_ml else self._thetas
+
+    def path_thetas(self, site: SiteHistory) -> Numbers:
+        """Return `thetas` as a column with one for each demand path, or as one number."""
+        thetas = self.thetas(site)[:PATHS, None]
+        return thetas if np.ptp(thetas) else float(thetas[0, 0])
+
+    def lives_in_years(self, site: SiteHistory) -> bool:
+        """Tell whether the site's life is known in years, so that errors in its rate cancel."""
+        general = self.life.selected == GENERAL and not site.expert_life_ml
+        return bool(site.expert_years) or (general and site.known_by_dates)
+
+    def filter_lives(
+        self, site: SiteHistory, services: list[Service], count: int
+    ) -> list[FilterLife]:
+        """Draw `count` laws of a filter's life in each service: the expert's, or as fitted."""
+        belief = self.life.own.get(site.site_id, self.life.network)
+        if site.expert_years:
+            law = "lognormal" if self.life.settings.law == "auto" else self.life.settings.law
+            years, variance = _matching(LAWS[law], *site.expert_years)
+            means_ml = (np.full(count, years * (one.load_ml or site.load_ml)) for one in services)
+            return [FilterLife(ml, _NO_SCATTER * ml, variance, law_number(law)) for ml in means_ml]
+        if site.expert_life_ml or belief is None:
+            mean_ml, shape_ml = (np.full(count, value) for value in site.expert_life_ml or ())
+            return [FilterLife(mean_ml, shape_ml)] * len(services)
+        streams, draws = self.streams(site), self._draws
+        if belief is not self.life.network:
+            draws = belief.for_futures(self.count, streams)
+        uniforms = None if self.plug_in else streams.uniforms("effect", count)
+        return belief.draw(site, services, np.resize(draws, count), uniforms)
 
     def supplier_life(
-        self, site: SiteHistory, supplier: Supplier, mean_ml: Floats, shape_ml: Floats
-    ) -> tuple[Floats, Floats] | None:
-        """Convert one filter's mean and shape from the site's own media to another supplier's.
+        self, site: SiteHistory, supplier: Supplier, own: FilterLife
+    ) -> FilterLife | None:
+        """Convert one filter's life from the site's own media to another supplier's.
 
         Stated lives give a ratio if the site's own supplier has one too, and are otherwise taken
         as they stand. Failing that the fitted supplier effects give it; failing those, `None`.
         """
         if supplier.name == site.supplier:
-            return mean_ml, shape_ml
+            return own
         own_ml = next((one.life_ml for one in site.suppliers if one.name == site.supplier), None)
         if supplier.life_ml and own_ml:
             mean_ratio, shape_ratio = np.divide(supplier.life_ml, own_ml)
-            return mean_ml * mean_ratio, shape_ml * shape_ratio
-        if supplier.life_ml:
-            stated_mean_ml, stated_shape_ml = supplier.life_ml
-            return np.full_like(mean_ml, stated_mean_ml), np.full_like(shape_ml, stated_shape_ml)
-        both = Conditions.of([(None, site.supplier), (None, supplier.name)])
-        law = self.life.network
-        if law is None or not np.isin(both.supplier, law.model.suppliers).all():
+            return replace(
+                own, mean_ml=own.mean_ml * mean_ratio, shape_ml=own.shape_ml * shape_ratio
+            )
+        if supplier.life_ml and site.workload_source != "none":
+            mean_ml, shape_ml = (np.full_like(own.mean_ml, value) for value in supplier.life_ml)
+            return replace(own, mean_ml=mean_ml, shape_ml=shape_ml)
+        usual, belief = Service.usual(site), self.life.network
+        both = [usual, usual._replace(supplier=supplier.name)]
+        if (
+            belief is None
+            or not np.isin(Conditions.of(both).supplier, belief.model.suppliers).all()
+        ):
             return None
-        own, other = law.model.base_wear_rate(law.posterior.draws, both)
-        return mean_ml * np.resize((own / other)[self._vectors], len(mean_ml)), shape_ml
+        return replace(
+            own, mean_ml=own.mean_ml * np.resize(self._life_ratios(belief, both), len(own.mean_ml))
+        )
 
     def wear_factors(self, site: SiteHistory, turbidity_factor: float) -> Floats | None:
         """Find how much faster other water wears the media on each demand path.
 
         Returns `None` if the life model has no turbidity link.
         """
-        law = self.life.network
-        if law is None or law.model.link is None:
+        belief = self.life.network
+        if belief is None or belief.model.link is None:
             return None
-        ntu = max(site.turbidity or law.model.reference_ntu, LOWEST_TURBIDITY_NTU)
-        waters = Conditions.of([(ntu, None), (ntu * turbidity_factor, None)])
-        before, after = law.model.base_wear_rate(law.posterior.draws, waters)
-        return (after / before)[self._vectors[:PATHS]]
+        ntu = max(site.turbidity or belief.model.reference_ntu, LOWEST_TURBIDITY_NTU)
+        waters = [
+            Service.usual(site)._replace(turbidity=one) for one in (ntu * turbidity_factor, ntu)
+        ]
+        return self._life_ratios(belief, waters)[:PATHS]
 
-    def _whole_set(self, site: SiteHistory, mean_ml: Floats, shape_ml: Floats) -> MediaLife:
-        if not site.mixed:
-            return MediaLife.of_filters(site.filters, mean_ml, shape_ml)
-        parts = []
-        for supplier in (one for one in site.suppliers if one.filters):
-            if (life_ml := self.supplier_life(site, supplier, mean_ml, shape_ml)) is None:
-                raise DataError(
-                    f"Site {site.site_id} has media from {supplier.name}, whose life cannot be "
-                    "fitted beside that of the site's own supplier. Give its life_mean and "
-                    "life_shape in the suppliers table."
-                )
-            parts.append(MediaLife.of_filters(supplier.filters, *life_ml))
-        return mixed_life(parts)
+    def _life_ratios(self, belief: Belief, services: list[Service]) -> Floats:
+        """Return the mean life in the second service over that in the first, in each future."""
+        conditions = Conditions.of(services)
+        first, second = belief.at_draws(lambda model, rows: model.log_mean_ml(rows, conditions))
+        return np.exp(second - first)[self._draws]
 
-    def paths(self, site: SiteHistory, workload: WorkloadLaw) -> DemandPaths:
-        """Simulate the site's demand paths, or one steady path if it has no demand model."""
-        if workload.demand is None:
-            return DemandPaths.steady(self.months)
-        start = self.calendar.year_fraction
-        return workload.demand.paths(start, self.months, self.streams(site), self._common_walk)
+    def paths(
+        self, site: SiteHistory, workload: WorkloadLaw | None, theta: Numbers = 1.0
+    ) -> DemandPaths:
+        """Simulate the site's demand paths, or one steady path if it has no demand model.
 
-    def process(self, site: SiteHistory, workload: WorkloadLaw, count: int) -> WorkloadProcess:
-        """Draw the site's process, with `count` rates from the posterior."""
+        With `theta` they are paths of wear, which follows demand to that power.
+        """
+        paths = DemandPaths.steady(self.months)
+        if workload is not None and workload.demand is not None:
+            start, streams = self.calendar.year_fraction, self.streams(site)
+            paths = workload.demand.paths(start, self.months, streams, self._common_walk, theta)
+        opens, closes = self.calendar.service_years(site.opens_on, site.closes_on)
+        agreed = (
+            self.calendar.years_until(b.committed_on) + 1e-6 for b in site.banks if b.committed_on
+        )
+        return replace(
+            paths, service_years=(opens, max([opens, closes - _RUN_DOWN_YEARS, *agreed]))
+        )
+
+    def process(
+        self, site: SiteHistory, workload: WorkloadLaw, count: int, thetas: Numbers = 1.0
+    ) -> WorkloadProcess:
+        """Draw the site's process, with `count` rates from the posterior.
+
+        With `thetas` it is a process of wear, which takes on only that much of the doubt.
+        """
         process, factor = workload.site.process, np.ones(count)
-        if np.isfinite(workload.site.rate_evidence) and not self._plug_in:
+        if np.isfinite(workload.site.rate_evidence) and not self.plug_in:
             # Below this the inverse gamma has no variance, and a few futures would be the mean.
             evidence = max(workload.site.rate_evidence, 3.0)
             log_gamma = np.log(special.gammainccinv(evidence, special.ndtr(_SCORES)))
             scores = self.streams(site).normals("rate", count)
             factor = (evidence - 1) * np.exp(-np.interp(scores, _SCORES, log_gamma))
-        return type(process)(process.rate_ml_per_year * factor, process.regularity_per_year)
+        regularity = process.regularity_per_year / max(float(np.mean(np.square(thetas))), 1e-6)
+        regularity = np.minimum(
+            regularity, np.maximum(process.regularity_per_year, MAX_REGULARITY_PER_YEAR)
+        )
+        return type(process)(
+            process.rate_ml_per_year * factor ** np.resize(thetas, count), regularity
+        )
 
-    def filter_lives(self, site: SiteHistory, count: int) -> FilterLives:
-        """Draw `count` laws of one filter's life: the expert's, the site's or the network's."""
-        law = self.life.own.get(site.site_id, self.life.network)
-        if site.expert_life_ml or law is None:
-            mean_ml, shape_ml = (np.full(count, value) for value in site.expert_life_ml or ())
-            return FilterLives(mean_ml, mean_ml, shape_ml)
-        streams, vectors = self.streams(site), self._vectors
-        if law is not self.life.network:
-            vectors = law.posterior.for_futures(self.count, streams.generator("life"))
-        uniforms = None if self._plug_in else streams.uniforms("effect", count)
-        return law.draw(site, np.resize(vectors, count), uniforms)
-
-    def _surviving(self, site: SiteHistory, life: MediaLife, process: WorkloadProcess) -> Integers:
-        """Choose among each future's candidates by their chance of having lasted until now."""
-        if site.media.workload_ml is not None:
-            log_chance = life.log_survival(site.media.workload_ml)
-        else:
-            mean_years = life.mean_ml / process.rate_ml_per_year
-            variation = life.mean_ml / life.shape_ml + process.scale_ml / life.mean_ml
-            age_years = site.media.age_years or 0.0
-            log_chance = inverse_gaussian.log_sf(age_years, mean_years, mean_years / variation)
-        noisy = log_chance + self.streams(site).generator("age").gumbel(size=len(log_chance))
-        best = noisy.reshape(_SURVIVAL_CANDIDATES, self.count).argmax(axis=0)
-        return best * self.count + np.arange(self.count)
+    def wear_process(self, site: SiteHistory, workload: WorkloadLaw, count: int) -> WorkloadProcess:
+        """Draw the process that wears the site's media."""
+        if self.lives_in_years(site) and site.workload_source != "meters":
+            workload = replace(workload, site=replace(workload.site, rate_evidence=np.inf))
+        return self.process(site, workload, count, self.thetas(site))
 
 
-def _widened(life: MediaLife, relative_variance: Numbers) -> MediaLife:
-    """Add to a life's scatter. Survival so far then bears on that error as on the life itself."""
-    return replace(life, shape_ml=1 / (1 / life.shape_ml + relative_variance / life.mean_ml))
+def _matching(law: Law, low: float, high: float) -> tuple[float, float]:
+    """Find the mean and squared coefficient of variation that give a law this P10 and P90."""
+    scores = special.ndtri([0.1, 0.9])
 
+    def excess(log_regularity: float) -> float:
+        return float(
+            np.diff(np.log(law.quantile(scores, np.exp(log_regularity))))[0] - np.log(high / low)
+        )
 
-def _turbidity_variances(site: SiteHistory, life_years: float) -> tuple[float, float]:
-    """Find the variance of a set's lifetime log mean turbidity about the record's mean.
-
-    Returns it for the current set, and for a later one. Years are taken as independent.
-    """
-    if not site.yearly_turbidity_sd:
-        return site.turbidity_error_sd**2, site.turbidity_error_sd**2
-    age_years, record_years = site.media.age_years or 0.0, max(site.media.turbidity_years, 1)
-    span_years = max(life_years, age_years + 1)
-    overlap = min(age_years, record_years) / (record_years * span_years)
-    return (
-        site.yearly_turbidity_sd**2 * (1 / record_years + 1 / span_years - 2 * overlap),
-        site.yearly_turbidity_sd**2 * (1 / site.turbidity_years + 1 / max(life_years, 1)),
-    )
-
-
-def _unmetered_variance_ml2(site: SiteHistory, workload: WorkloadLaw) -> float:
-    """Find the variance of the workload to date from demand that drifted while unmetered."""
-    if workload.demand is None:
-        return 0.0
-    years = site.media.unmetered_years
-    relative = np.mean(workload.demand.drift_sds**2) * years / 3 + workload.demand.level_sd**2
-    return float(relative * (years * site.annual_workload_ml) ** 2)
+    bounds = np.log([0.05, 1e7])
+    beyond = [
+        bound for bound, sign in zip(bounds, (1, -1), strict=True) if sign * excess(bound) < 0
+    ]
+    regularity = np.exp(beyond[0] if beyond else optimize.brentq(excess, *bounds))
+    return float(low / law.quantile(scores, regularity)[0]), float(1 / regularity)
 
 
 def future_volumes_ml(
     simulation: Simulation, site: SiteHistory, workload: WorkloadLaw, years: float
 ) -> Floats:
     """Draw the volume that the site treats over the next `years`, in each future."""
-    paths = simulation.paths(site, workload)
+    in_service = simulation.calendar.service_years(site.opens_on, site.closes_on)
+    paths = replace(simulation.paths(site, workload), service_years=in_service)
     operational_years = paths.at(np.array([years]))[paths.of_futures(simulation.count), 0]
     process = simulation.process(site, workload, simulation.count)
     return process.sample_ml(operational_years, simulation.streams(site).generator("volume"))

@@ -1,6 +1,7 @@
 """Replacements as money, for one site or any sum of sites."""
 
 from dataclasses import dataclass, fields
+from typing import Literal
 
 import numpy as np
 
@@ -8,6 +9,22 @@ from lsr_core.common.arrays import Floats, Mask
 from lsr_core.forecast.calendar import Calendar
 from lsr_core.forecast.site import DISCOUNT_STEPS, SiteForecast
 from lsr_core.history.site import Costs
+
+
+def replacement_cost(
+    costs: Costs, forecast: SiteForecast, view: Literal["curve", "by_step", "simulated"]
+) -> Floats:
+    """Price one view of a site's replacements: n·C_r + C_s for each, with C_s once for a job."""
+    filters = sum(bank.filters for bank in forecast.banks)
+    priced = [(costs.of_bank(bank.filters / filters), bank.replacements) for bank in forecast.banks]
+    priced += [(-costs.fixed, shared) for shared in forecast.shared_jobs]
+    total = sum(price * getattr(events, view).astype(float) for price, events in priced)
+    return np.maximum(total, 0)
+
+
+def open_years(forecast: SiteForecast, years: Floats) -> Floats:
+    """Return how long the works has been in service, from today to each time."""
+    return np.clip(years, *forecast.service_years) - forecast.service_years[0]
 
 
 @dataclass(frozen=True)
@@ -20,6 +37,7 @@ class Spend:
     operating_cost: Floats
     replacement_cost: Floats
     expected_replacements: Floats
+    expected_filters_replaced: Floats
     present_value: Floats
     simulated_replacement_cost: Floats
     """The cost of replacements in each future: (futures, periods)."""
@@ -33,15 +51,18 @@ class Spend:
         The present value is at the start of the forecast, with money spent as it falls due.
         """
         steps = calendar.steps(DISCOUNT_STEPS)
-        by_step = forecast.replacements_by_step
-        discount = (1 + discount_rate) ** -((steps[:-1] + steps[1:]) / 2).reshape(by_step.shape)
-        operating = costs.operating_per_year * np.diff(steps).reshape(by_step.shape)
+        shape = len(calendar.partial), DISCOUNT_STEPS
+        discount = (1 + discount_rate) ** -((steps[:-1] + steps[1:]) / 2).reshape(shape)
+        running = np.diff(open_years(forecast, steps)).reshape(shape)
+        by_step = replacement_cost(costs, forecast, "by_step")
+        counts = np.array([bank.replacements.by_step.sum(axis=1) for bank in forecast.banks])
         return cls(
-            costs.operating_per_year * np.diff(calendar.edge_years).round(12),
-            costs.per_replacement * by_step.sum(axis=1),
+            costs.operating_per_year * running.sum(axis=1).round(12),
             by_step.sum(axis=1),
-            (discount * (operating + costs.per_replacement * by_step)).sum(axis=1),
-            costs.per_replacement * forecast.simulated_replacements.astype(float),
+            counts.sum(axis=0),
+            np.array([bank.filters for bank in forecast.banks]) @ counts,
+            (discount * (costs.operating_per_year * running + by_step)).sum(axis=1),
+            replacement_cost(costs, forecast, "simulated"),
         )
 
     def __add__(self, other: "Spend") -> "Spend":

@@ -1,21 +1,24 @@
 """Put together every site's history, falling back on the network where a site has none."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from datetime import date
 
-import numpy as np
 import pandas as pd
 
-from lsr_core.errors import DataError
 from lsr_core.findings import CODES, Finding
+from lsr_core.history.banks import BankNotes
 from lsr_core.history.media import MediaTracer
 from lsr_core.history.meters import MeterRecord
 from lsr_core.history.plausibility import thin_records, without_doubled_dates
-from lsr_core.history.replacements import Replacement, Row, group_replacements, plain_rows
+from lsr_core.history.rates import annual_rates
+from lsr_core.history.replacements import FilterLog, Row, plain_rows
 from lsr_core.history.site import SiteHistory
 from lsr_core.history.supply import Supply
+from lsr_core.history.truncation import Observation
 from lsr_core.history.turbidity import TurbidityRecord
 from lsr_core.project.settings import Settings
+from lsr_core.schemas.optional_inputs import COMMITMENTS, INSPECTIONS
 from lsr_core.schemas.project_data import ProjectData
 
 
@@ -26,33 +29,27 @@ def site_histories(
     sites = sorted(plain_rows(data.sites), key=lambda site: site["site_id"])
     ids = [site["site_id"] for site in sites]
     meters = meter_records(data)
-    replacements = site_replacements(data)
-    annual_ml = {site["site_id"]: _own_annual_ml(site, meters[site["site_id"]]) for site in sites}
-    began = settings.life.records_began or _first_record(meters, replacements)
-
-    supply = Supply(data, settings.costs)
+    logs, supply = filter_logs(data), Supply(data, settings.costs)
+    rates = annual_rates(sites, meters, logs, data.as_of, settings.life.values is not None)
+    observation = Observation.of(
+        logs.values(), meters.values(), settings.life.records_began, data.as_of
+    )
+    inspections, commitments = (_rows_by_site(data.table(t)) for t in (INSPECTIONS, COMMITMENTS))
     histories, findings = [], []
     for site, daily_turbidity in zip(sites, _by_site(data.daily_turbidity, ids), strict=True):
         site_id = site["site_id"]
-        annual = annual_ml[site_id]
-        if annual is None:
-            annual = site["filters"] * _typical_filter_ml(sites, annual_ml)
-            findings.append(_no_workload(site, annual))
+        (annual_ml, source), log = rates[site_id], logs[site_id]
         record = TurbidityRecord(daily_turbidity)
         turbidity = site["turbidity"] if record.mean() is None else record.mean()
+        until = _last_day(site, data.as_of)
         tracer = MediaTracer(
-            site=site,
-            replacements=replacements[site_id],
-            meters=meters[site_id],
-            turbidity_record=record,
-            site_turbidity=turbidity,
-            annual_workload_ml=annual,
-            records_began=began,
-            as_of=data.as_of,
+            site, log, meters[site_id], record, turbidity, annual_ml, observation, until
         )
-        media, sets = tracer.trace()
-        findings += tracer.findings
-        suppliers = supply.suppliers(site)
+        banks, sets = tracer.trace()
+        notes = BankNotes(site, banks, data.as_of)
+        notes.inspect(inspections[site_id])
+        notes.commit(commitments[site_id])
+        suppliers, low_years = supply.suppliers(site), site["life_years_low"]
         history, on_supply = supply.applied_to(
             SiteHistory(
                 site_id=site_id,
@@ -64,32 +61,41 @@ def site_histories(
                 turbidity=turbidity,
                 turbidity_years=record.years_between(date.min, data.as_of),
                 yearly_turbidity_sd=record.yearly_log_sd(),
-                annual_workload_ml=annual,
-                workload_source="network"
-                if annual_ml[site_id] is None
-                else ("meters" if _rate_is_metered(site, meters[site_id]) else "register"),
+                annual_workload_ml=annual_ml,
+                workload_source=source,
                 months=meters[site_id].months(data.as_of),
-                media=media,
+                banks=notes.banks,
                 sets=sets,
                 expert_life_ml=site["life_mean"] and (site["life_mean"], site["life_shape"]),
                 expert_scale_ml=site["workload_scale"],
                 suppliers=suppliers,
                 turbidity_error_sd=record.error_sd(),
+                filter_area_m2=site["filter_area"],
+                expert_years=low_years and (low_years, site["life_years_high"]),
+                opens_on=site["opens_on"],
+                closes_on=site["closes_on"],
+                closed=(site["closes_on"] or date.max) <= data.as_of,
             )
         )
         histories.append(history)
-        findings += [*on_supply, *thin_records(history, meters[site_id].years)]
+        if source == "network" and not history.closed:
+            findings.append(_no_workload(site, annual_ml))
+        findings += [*log.findings, *dict.fromkeys(tracer.findings), *notes.findings, *on_supply]
+        findings += thin_records(history, meters[site_id].years)
     histories, slips = without_doubled_dates(histories)
     findings += slips
-    truncated = sum(one.truncation_ml > 0 for history in histories for one in history.sets)
-    if truncated and settings.life.records_began is None:
+    return histories, [*findings, *_truncation_findings(histories, observation)]
+
+
+def _truncation_findings(sites: list[SiteHistory], observation: Observation) -> Iterator[Finding]:
+    truncated = sum(0 < m.truncation_ml < m.workload_ml for site in sites for m in site.sets)
+    if truncated and observation.stated is None:
         message = (
-            f"Replacements are taken to be complete from {began}, the first dated record. "
-            f"{truncated} sets of media were in service then, and count only from that day. "
-            "If the log begins on another day, set life.records_began."
+            f"Replacements are taken to be complete from {observation.began}, shortly before "
+            f"the first life on record ended. {truncated} sets of media were in service then, and "
+            "count only from that day. If the log begins on another day, set life.records_began."
         )
-        findings.append(CODES.records_began_assumed.found(message))
-    return histories, findings
+        yield CODES.records_began_assumed.found(message)
 
 
 def meter_records(data: ProjectData) -> dict[str, MeterRecord]:
@@ -98,13 +104,24 @@ def meter_records(data: ProjectData) -> dict[str, MeterRecord]:
     return dict(zip(ids, map(MeterRecord, _by_site(data.daily_workload, ids)), strict=True))
 
 
-def site_replacements(data: ProjectData) -> dict[str, list[Replacement]]:
-    """Group each site's replacements up to the as-of date."""
+def filter_logs(data: ProjectData) -> dict[str, FilterLog]:
+    """Follow each site's filters through its replacements, up to the as-of date."""
+    rows = _rows_by_site(data.replacements)
+    return {
+        site["site_id"]: FilterLog(site, rows[site["site_id"]], _last_day(site, data.as_of))
+        for site in plain_rows(data.sites)
+    }
+
+
+def _last_day(site: Row, as_of: date) -> date:
+    return min(site["closes_on"] or as_of, as_of)
+
+
+def _rows_by_site(table: pd.DataFrame) -> dict[str, list[Row]]:
     rows = defaultdict(list)
-    for row in plain_rows(data.replacements):
+    for row in plain_rows(table):
         rows[row["site_id"]].append(row)
-    sites = zip(data.sites["site_id"], data.sites["filters"], strict=True)
-    return {site: group_replacements(rows[site], filters, data.as_of) for site, filters in sites}
+    return rows
 
 
 def _by_site(daily: pd.DataFrame, site_ids: list[str]) -> list[pd.DataFrame]:
@@ -113,42 +130,9 @@ def _by_site(daily: pd.DataFrame, site_ids: list[str]) -> list[pd.DataFrame]:
     return [values.take(positions.get(site_id, [])) for site_id in site_ids]
 
 
-def _own_annual_ml(site: Row, meters: MeterRecord) -> float | None:
-    return meters.recent_annual_ml() if _rate_is_metered(site, meters) else site["annual_workload"]
-
-
-def _rate_is_metered(site: Row, meters: MeterRecord) -> bool:
-    """Tell whether the site's rate comes from its meters, and not from the site register.
-
-    A few idle months do not show that a works with a stated workload has closed.
-    """
-    if not meters or site["workload_scale"]:
-        return False
-    return meters.years >= 1 or meters.recent_annual_ml() > 0 or not site["annual_workload"]
-
-
-def _typical_filter_ml(sites: list[Row], annual_ml: dict[str, float | None]) -> float:
-    loads = [ml / site["filters"] for site in sites if (ml := annual_ml[site["site_id"]])]
-    if not loads:
-        raise DataError(
-            "No site has meter readings before the as-of date, or an annual_workload, so there is "
-            "no workload to forecast from. Put meter files in inputs/meters/, or give "
-            "annual_workload (Ml a year) in the site register."
-        )
-    return float(np.median(loads))
-
-
 def _no_workload(site: Row, annual_ml: float) -> Finding:
     message = (
         "The site has no meter readings and no annual_workload. It takes the network's median "
         f"load for each filter, {annual_ml:,.0f} Ml a year in all. Supply either."
     )
     return CODES.network_workload.found(message, site["site_id"], site.get("file"))
-
-
-def _first_record(
-    meters: dict[str, MeterRecord], replacements: dict[str, list[Replacement]]
-) -> date | None:
-    days = [record.first_day for record in meters.values() if record]
-    days += [one.day for site in replacements.values() for one in site if one.day is not None]
-    return min(days, default=None)

@@ -2,19 +2,21 @@
 
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
+from typing import Any
 
 from lsr_core.findings import CODES, Code, Finding
-from lsr_core.history.dates import years_between
+from lsr_core.history.dates import DAYS_PER_YEAR, years_between
 from lsr_core.history.meters import MeterRecord, Volume
-from lsr_core.history.replacements import Replacement, Row
-from lsr_core.history.site import CurrentMedia, LifeRecord, MediaSet
+from lsr_core.history.replacements import SAME_EVENT, FilterLog, Row, Service, finding_at
+from lsr_core.history.site import Bank, MediaSet
+from lsr_core.history.truncation import Observation
 from lsr_core.history.turbidity import TurbidityRecord
 
 # A young set's short record says little of the water that it will treat over its whole life.
 _SHORTEST_TURBIDITY_WINDOW = timedelta(days=5 * 365)
-# An installation date this near a replacement's is taken to be the same event.
-SAME_EVENT = timedelta(days=31)
 _WORTH_NOTING_YEARS = 7 / 365
+_YEAR_ONLY_VARIANCE = 1 / 12
+_NOTABLE_LOAD_RATIO = 1.7
 
 
 @dataclass
@@ -22,44 +24,33 @@ class MediaTracer:
     """A tracer of one site's sets of media, which notes what it had to assume in `findings`."""
 
     site: Row
-    replacements: list[Replacement]
+    log: FilterLog
     meters: MeterRecord
     turbidity_record: TurbidityRecord
     site_turbidity: float | None
     annual_workload_ml: float
-    records_began: date | None
+    observation: Observation
     as_of: date
     findings: list[Finding] = field(default_factory=list)
 
-    def trace(self) -> tuple[CurrentMedia, tuple[MediaSet, ...]]:
-        """Return the media in service, and every set that is evidence on life.
+    def trace(self) -> tuple[list[Bank], tuple[MediaSet, ...]]:
+        """Return the banks in service, and every set that is evidence on life.
 
-        The set in service comes last, as a right-censored record, if its workload is known.
+        The sets in service come last, as right-censored records.
         """
-        sets = [self._past_set(replacement) for replacement in self.replacements]
-        media = self._current_media()
-        if media.workload_ml:
-            running = LifeRecord(self.site["filters"], media.workload_ml, worn=False)
-            truncation_ml = self._truncation_ml(media.workload_ml, media.installed_on, self.as_of)
-            sets.append(MediaSet((running,), media.turbidity, self.site["supplier"], truncation_ml))
-        return media, tuple(one for one in sets if one.records)
+        sets = [media for service in self.log.past if (media := self._past_set(service))]
+        banks = [self._bank(service) for service in self.log.running]
+        for service, bank in zip(self.log.running, banks, strict=True):
+            timed_ml = bank.filters * bank.load_ml * (bank.age_years or 0)
+            if workload_ml := timed_ml if bank.workload_ml is None else bank.workload_ml:
+                source = "timed" if bank.workload_ml is None else "metered"
+                sets.append(self._set(service, workload_ml, source, bank.turbidity))
+        self._note_register(self.log.running[0].start)
+        return banks, tuple(sets)
 
     @property
     def _days(self) -> list[date]:
-        return [one.day for one in self.replacements if one.day is not None]
-
-    @property
-    def _installed_on(self) -> date | None:
-        day = self.site["installed_on"]
-        return day if day is not None and day <= self.as_of else None
-
-    def _start_before(self, end: date | None) -> date | None:
-        """Find when the set that was replaced on `end`, or else the current set, began work."""
-        starts = [day for day in self._days if end is None or day < end]
-        installed = self._installed_on
-        if installed is not None and (end is None or installed < end - SAME_EVENT):
-            starts.append(installed)
-        return max(starts, default=None)
+        return self.log.whole_site_days
 
     def _opening(self, start: date | None, end: date | None) -> tuple[float, date] | None:
         """Return the site register's workload and its date, if they are of this period's set."""
@@ -80,105 +71,145 @@ class MediaTracer:
         superseded = installed is not None and start is not None and start > installed + SAME_EVENT
         return None if end is not None or superseded else (figure_ml, self.as_of)
 
-    def _workload(self, start: date | None, end: date | None) -> Volume | None:
-        """Add up a set's workload from the opening figure and the meters, if either has any."""
-        opening = self._opening(start, end)
-        opening_ml, since = opening or (0.0, start)
+    def _workload(self, service: Service) -> Volume | None:
+        """Find the service's share of the site's volume, from the opening figure and the meters.
+
+        Time that neither covers takes the site's usual rate. `None` if nothing marks its start.
+        """
+        opening_ml, since = self._own_opening(service) or (0.0, service.start)
         if since is None:
             return None
-        until = end or self.as_of
-        volume = self.meters.volume(since, until, self.annual_workload_ml)
-        if opening is None and volume.metered_years == 0 and not (self.meters and since == until):
-            return None
-        return replace(volume, total_ml=volume.total_ml + opening_ml)
-
-    def _past_set(self, replacement: Replacement) -> MediaSet:
-        filters, end = self.site["filters"], replacement.day
-        supplier = replacement.supplier or self.site["supplier"]
-        records = replacement.given_records(filters)
-        if replacement.partial and (day := replacement.rows[-1]["replaced_on"]):
-            self._note(
-                CODES.partial_replacement,
-                f"Only {len(replacement.rows)} of the {filters} filters are recorded as replaced "
-                f"around {day}, so the site's media keeps its age. If all were replaced, add a "
-                "row for that day with no filter_id.",
-                replacement.rows[0],
-            )
-        if end is None:
-            return MediaSet(records, self.site_turbidity, supplier)
-        start = self._start_before(end)
-        since = start or self._installed_on
-        inferred_days = (end - since).days if since and since < end and not records else None
-        records = records or self._metered_records(replacement, start, end)
-        whole = sum(record.filters for record in records) == filters
-        total_ml = sum(record.workload_ml for record in records)
-        own_turbidity = self.turbidity_record.mean_between(start, end) if start else None
-        return MediaSet(
-            records,
-            self.site_turbidity if own_turbidity is None else own_turbidity,
-            supplier,
-            self._truncation_ml(total_ml, start, end) if whole else 0.0,
-            inferred_days,
+        volume = self.meters.volume(since, service.end or self.as_of, self.annual_workload_ml)
+        share = service.filters / service.site_filters
+        return replace(
+            volume,
+            total_ml=share * (volume.total_ml + opening_ml),
+            estimated_ml=share * volume.estimated_ml,
         )
 
-    def _metered_records(
-        self, replacement: Replacement, start: date | None, end: date
-    ) -> tuple[LifeRecord, ...]:
-        volume = self._workload(start, end)
+    def _own_opening(self, service: Service) -> tuple[float, date] | None:
+        """Return the opening figure, unless the filters were renewed apart from the rest."""
+        apart = service.logged_start and service.start not in self._days
+        return None if apart else self._opening(service.start, service.end)
+
+    def _is_measured(self, service: Service, volume: Volume) -> bool:
+        brand_new = bool(self.meters) and service.start == self.as_of
+        return bool(volume.metered_years or brand_new or self._own_opening(service))
+
+    def _past_set(self, service: Service) -> MediaSet | None:
+        start, end = service.start, service.end
+        turbidity = self.turbidity_record.mean_between(start, end) if start and end else None
+        turbidity = self.site_turbidity if turbidity is None else turbidity
+        if service.workloads_ml:
+            return self._set(service, sum(service.workloads_ml), "stated", turbidity)
+        volume = self._workload(service)
         if volume is None or volume.total_ml <= 0:
-            self._note(
-                CODES.life_unknown,
-                f"The media replaced on {end} has no workload, and the meters cannot give one "
+            message = (
+                f"The media replaced on {end} has no workload, and none can be worked out "
                 "without its start date and some flow in between. Its date is used, but not its "
-                "life. Fill in workload if it is known.",
-                replacement.rows[0],
+                "life. Fill in workload if it is known, or date the media before it."
             )
-            return ()
+            self._note(CODES.life_unknown, message, service.rows[0])
+            return None
+        if not self._is_measured(service, volume):
+            return self._set(service, volume.total_ml, "timed", turbidity)
         if volume.unmetered_years > _WORTH_NOTING_YEARS:
-            self._note(
-                CODES.life_estimated,
+            message = (
                 f"{volume.unmetered_years:.1f} years of the media replaced on {end} lie outside "
-                "the meter records and are estimated. Fill in workload if it is known.",
-                replacement.rows[0],
-                volume.estimated_ml,
+                "the meter records and are estimated. Fill in workload if it is known."
             )
-        return (LifeRecord(self.site["filters"], volume.total_ml, replacement.worn),)
+            self._note(CODES.life_estimated, message, service.rows[0], volume.estimated_ml)
+        return self._set(service, volume.total_ml, "metered", turbidity)
 
-    def _truncation_ml(self, total_ml: float, start: date | None, end: date) -> float:
-        """Return a set's left-truncation point: its workload when records began, or 0."""
-        began = self.records_began
-        logged = start is not None and any(abs(start - day) <= SAME_EVENT for day in self._days)
-        undated_past = any(one.day is None for one in self.replacements)
-        if began is None or logged or undated_past or (start is not None and start >= began):
+    def _set(self, service: Service, total_ml: float, source: Any, ntu: float | None) -> MediaSet:
+        load_ml = self._load_ml(service, total_ml)
+        if service.end and not any(row["site_filters"] for row in service.rows):
+            self._note_changed_load(service, load_ml)
+        suppliers = (row["supplier"] for row in service.rows)
+        each_filter = service.worn and len(service.workloads_ml) > 1
+        return MediaSet(
+            service.filters,
+            total_ml,
+            service.worn,
+            ntu,
+            next(filter(None, suppliers), self.site["supplier"]),
+            load_ml,
+            self._truncation_ml(service, total_ml, source == "timed"),
+            filter_lives_ml=service.workloads_ml if each_filter else (),
+            error_ml=self._error_years(service) * service.filters * load_ml,
+            started_on=service.start,
+            ended_on=service.end,
+            running=not service.rows,
+            source=source,
+        )
+
+    def _load_ml(self, service: Service, total_ml: float) -> float:
+        """Return one filter's mean yearly workload: today's, unless a year or more shows it."""
+        days = ((service.end or self.as_of) - service.start).days if service.start else 0
+        if days < 365 or not total_ml:
+            return self.annual_workload_ml / self.site["filters"]
+        return total_ml / service.filters * DAYS_PER_YEAR / days
+
+    def _error_years(self, service: Service) -> float:
+        stated = service.workloads_ml or self._own_opening(service)
+        return 0.0 if stated else (service.years_only * _YEAR_ONLY_VARIANCE) ** 0.5
+
+    def _truncation_ml(self, service: Service, total_ml: float, timed: bool) -> float:
+        """Return a set's left-truncation point: its workload when records began, or 0.
+
+        A set in service whose survival shows nothing is truncated at its whole workload.
+        """
+        began, start, running = self.observation.began, service.start, not service.rows
+        end = self.as_of if running else service.end
+        if end is None or any(one.end is None for one in self.log.past):
+            # Undated lives show no start of records: only a measured survival can stand by them.
+            return total_ml if running and timed else 0.0
+        if start is not None and start >= began:
             return 0.0
+        if running and (
+            began >= end or (self.observation.survivors_only and not service.logged_start)
+        ):
+            return total_ml
         if began >= end:
-            return total_ml if end == self.as_of or began == end else 0.0
-        since_ml = self.meters.volume(began, end, self.annual_workload_ml).total_ml
+            return 0.0
         if start is not None and not self.meters:
-            since_ml = total_ml * ((end - began) / (end - start))
-        return max(total_ml - since_ml, 0.0)
+            return total_ml * ((began - start) / (end - start))
+        since_ml = self.meters.volume(began, end, self.annual_workload_ml).total_ml
+        return max(total_ml - since_ml * service.filters / service.site_filters, 0.0)
 
-    def _current_media(self) -> CurrentMedia:
-        start = self._start_before(None)
+    def _bank(self, service: Service) -> Bank:
+        start = service.start
         age_years = None if start is None else years_between(start, self.as_of)
         since = min(start or self.as_of, self.as_of - _SHORTEST_TURBIDITY_WINDOW)
         turbidity = self.turbidity_record.mean_between(since, self.as_of) if start else None
         if turbidity is None:
             since, turbidity = date.min, self.site_turbidity
-        media = CurrentMedia(
+        bank = Bank(
+            service.filters,
+            service.filter_ids,
             basis="age" if start else "unknown",
             installed_on=start,
             age_years=age_years,
             unmetered_years=age_years or 0.0,
+            load_ml=self.annual_workload_ml / self.site["filters"],
+            error_years=self._error_years(service),
             turbidity=turbidity,
             turbidity_years=self.turbidity_record.years_between(since, self.as_of),
         )
-        self._note_register(start)
-        volume = self._workload(start, None)
+        volume = self._workload(service)
+        if volume is None and (self.site["opens_on"] or date.min) > self.as_of:
+            return replace(
+                bank,
+                basis="workload",
+                installed_on=self.site["opens_on"],
+                age_years=0.0,
+                workload_ml=0.0,
+                estimated_ml=0.0,
+            )
         if volume is None:
-            if start is None:
-                self._note(CODES.media_age_unknown)
-            return media
+            self._note(CODES.media_age_unknown)
+        if volume is None or not self._is_measured(service, volume):
+            return bank
         if volume.unmetered_years > _WORTH_NOTING_YEARS:
             self._note(
                 CODES.workload_to_date_estimated,
@@ -188,15 +219,26 @@ class MediaTracer:
                 volume_ml=volume.estimated_ml,
             )
         return replace(
-            media,
+            bank,
             basis="workload",
             workload_ml=volume.total_ml,
             estimated_ml=volume.estimated_ml,
             unmetered_years=volume.unmetered_years,
+            load_ml=self._load_ml(service, volume.total_ml),
         )
 
+    def _note_changed_load(self, service: Service, load_ml: float) -> None:
+        today_ml = self.annual_workload_ml / self.site["filters"]
+        if today_ml and not 1 / _NOTABLE_LOAD_RATIO < load_ml / today_ml < _NOTABLE_LOAD_RATIO:
+            message = (
+                f"Over the life that ended on {service.end}, each filter seems to have treated "
+                f"{load_ml / today_ml:.1f} times as much a year as now. If the works had another "
+                "number of filters then, give site_filters; if not, check the row."
+            )
+            self._note(CODES.load_changed, message, service.rows[0])
+
     def _note_register(self, start: date | None) -> None:
-        installed, read_on = self._installed_on, self.site["workload_date"]
+        installed, read_on = self.log.installed_on, self.site["workload_date"]
         opening = self._opening(start, None)
         if opening is not None and read_on is None:
             self._note(CODES.workload_date_missing)
@@ -208,11 +250,12 @@ class MediaTracer:
             )
         if opening is not None and start is not None:
             self._compare_with_meters(*opening, start)
-        if installed is None or any(abs(installed - day) <= SAME_EVENT for day in self._days):
+        if installed is None or self.log.installation_logged:
             return
-        began = self.records_began or date.min
         metered_before = self.meters and self.meters.first_day < installed - timedelta(days=365)
-        if installed > began and (metered_before or any(day < installed for day in self._days)):
+        if installed > (self.observation.stated or date.min) and (
+            metered_before or any(job.day < installed for job in self.log.jobs)
+        ):
             self._note(
                 CODES.replacement_not_recorded,
                 f"The site ran before installed_on ({installed}), but replacements has no row for "
@@ -238,6 +281,4 @@ class MediaTracer:
     def _note(
         self, code: Code, message: str = "", row: Row | None = None, volume_ml: float | None = None
     ) -> None:
-        row = row or self.site
-        place = self.site["site_id"], row.get("file"), 1, row.get("row")
-        self.findings.append(code.found(message, *place, volume_ml=volume_ml))
+        self.findings.append(finding_at(row or self.site, code, message, volume_ml))

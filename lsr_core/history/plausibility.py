@@ -7,7 +7,7 @@ import numpy as np
 
 from lsr_core.findings import CODES, Finding
 from lsr_core.history.dates import DAYS_PER_YEAR
-from lsr_core.history.site import MediaSet, SiteHistory
+from lsr_core.history.site import SiteHistory
 
 _SHORTEST_METER_YEARS = 0.25
 _LEAST_SHARE_OF_USUAL = 0.05
@@ -24,7 +24,7 @@ def thin_records(site: SiteHistory, meter_years: float) -> Iterator[Finding]:
             f"{DAYS_PER_YEAR * meter_years:.0f} days of readings. Supply more."
         )
         yield CODES.meter_record_short.found(message, site.site_id)
-    if site.turbidity_error_sd and not site.expert_life_ml:
+    if site.turbidity_error_sd and not site.has_expert_life:
         message = (
             f"The site's turbidity of {site.turbidity:.2g} NTU rests on too few readings to span "
             "the seasons, and its life depends strongly on it. Supply more, or withdraw them and "
@@ -38,15 +38,17 @@ def without_doubled_dates(sites: list[SiteHistory]) -> tuple[list[SiteHistory], 
 
     One replacement under two dates implies a life of days, which would spoil the whole fit.
     """
-    lives_ml = [_filter_ml(media) for site in sites for media in site.sets]
-    least_ml = _LEAST_SHARE_OF_USUAL * np.percentile(lives_ml or [0], 75)
+    years = [m.workload_ml / m.filters / m.load_ml for s in sites for m in s.sets if m.load_ml]
+    least_days = _LEAST_SHARE_OF_USUAL * DAYS_PER_YEAR * np.percentile(years or [0], 75)
     kept, findings = [], []
     for site in sites:
         sets = []
         for media in site.sets:
-            if (media.inferred_days or np.inf) < 365 and _filter_ml(media) < least_ml:
+            start, end = media.started_on, media.ended_on
+            days = (end - start).days if start and end and media.source != "stated" else np.inf
+            if days < min(least_days, 365):
                 message = (
-                    f"Two of the site's dates are {media.inferred_days} days apart, which is too "
+                    f"Two of the site's dates are {days} days apart, which is too "
                     "short a life to be believed, so it is not fitted. If it is one replacement, "
                     "keep one date; if the media did last only that long, give its workload."
                 )
@@ -55,7 +57,3 @@ def without_doubled_dates(sites: list[SiteHistory]) -> tuple[list[SiteHistory], 
                 sets.append(media)
         kept.append(replace(site, sets=tuple(sets)))
     return kept, findings
-
-
-def _filter_ml(media: MediaSet) -> float:
-    return sum(one.workload_ml for one in media.records) / sum(one.filters for one in media.records)

@@ -1,52 +1,66 @@
-"""Group a site's rows in `replacements` into the occasions on which its media was changed."""
+"""Follow each of a site's filters through the replacement log."""
 
-from dataclasses import dataclass
-from datetime import date
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from itertools import groupby, takewhile
 from typing import Any
 
 import pandas as pd
 
-from lsr_core.history.site import LifeRecord
-from lsr_core.schemas.inputs import CAMPAIGN_DAYS
+from lsr_core.common.text import fold
+from lsr_core.findings import CODES, Code, Finding
 
 Row = dict[str, Any]
 
+SAME_EVENT = timedelta(days=31)
+"""Dates this near each other are taken to be of one event."""
+_CAMPAIGN = timedelta(days=180)
+"""Filters are emptied one by one, so replacing a whole bank can take this long."""
+_HALF_YEAR = timedelta(days=183)
+
 
 @dataclass(frozen=True)
-class Replacement:
-    """One change of media: a row for the whole site, or a row for each of its filters."""
+class Service:
+    """Filters whose media entered service together, and either left together or is still in."""
 
-    rows: tuple[Row, ...]
-    partial: bool = False
-    """Whether under half the filters were changed. Their lives count; the media keeps its age."""
+    filters: int
+    site_filters: int
+    """How many the works had at the time."""
+    start: date | None = None
+    end: date | None = None
+    rows: tuple[Row, ...] = ()
+    """The rows of the log that ended it."""
+    worn: bool = False
+    workloads_ml: tuple[float, ...] = ()
+    """What the rows state: one figure for each filter, or one in all."""
+    filter_ids: tuple[str, ...] = ()
+    years_only: int = 0
+    """How many of its two dates are known only to the year."""
+    logged_start: bool = False
+    """Whether its start is from the log, and not the site register."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """One occasion on which media was replaced."""
+
+    day: date
+    filters: int
+    worn: bool
+
+
+@dataclass
+class _Filter:
+    name: str | None = None
+    start: date | None = None
+    year_only: bool = False
+    logged: bool = False
 
     @property
-    def day(self) -> date | None:
-        """The day on which the site's media became new; `None` if undated or partial."""
-        return None if self.partial else self.rows[-1]["replaced_on"]
-
-    @property
-    def worn(self) -> bool:
-        return all(row["reason"] != "planned" for row in self.rows)
-
-    @property
-    def supplier(self) -> str | None:
-        return next((row["supplier"] for row in self.rows if row["supplier"]), None)
-
-    def given_records(self, filters: int) -> tuple[LifeRecord, ...]:
-        """Return the lives that the rows state.
-
-        A complete set of filters' lives is preferred to their total, as it says more.
-        """
-        given = [row for row in self.rows if row["workload"] is not None]
-        single = [row for row in given if row["filter_id"] is not None]
-        whole = [row for row in given if row["filter_id"] is None]
-        if whole and len(single) < filters:
-            return (LifeRecord(filters, whole[0]["workload"], self.worn),)
-        # Filters changed early shared the load, so only their total is a right-censored record.
-        early = [row["workload"] for row in single if row["reason"] == "planned"]
-        records = [LifeRecord(1, r["workload"], True) for r in single if r["reason"] != "planned"]
-        return (*records, LifeRecord(len(early), sum(early), False)) if early else tuple(records)
+    def since(self) -> date:
+        return self.start or date.min
 
 
 def plain_rows(frame: pd.DataFrame) -> list[Row]:
@@ -60,39 +74,215 @@ def plain_rows(frame: pd.DataFrame) -> list[Row]:
     ]
 
 
-def group_replacements(rows: list[Row], filters: int, as_of: date) -> list[Replacement]:
-    """Group rows into replacements: the undated ones, then those up to `as_of` in order.
+class FilterLog:
+    """One site's replacements up to a day, as the services and jobs that they imply.
 
-    A site's filters are emptied one by one, so rows for different filters within half a year of
-    the first are one replacement.
+    Attributes
+    ----------
+    past, running : list of Service
+        The media that has gone, undated lives first; and the banks in service, oldest first.
+    jobs : list of Job
+        The dated replacements, one that only the site register gives among them.
+    whole_site_days : list of date
+        The days on which the log renews every filter.
     """
-    undated = [row for row in rows if row["replaced_on"] is None]
-    dated = [row for row in rows if row["replaced_on"] is not None and row["replaced_on"] <= as_of]
-    groups: list[list[Row]] = []
-    for row in sorted(undated, key=_order) + sorted(dated, key=_order):
-        if groups and _belongs(row, groups[-1]):
-            groups[-1].append(row)
-        else:
-            groups.append([row])
-    return [
-        Replacement(tuple(group), 2 * len(group) < filters and all(r["filter_id"] for r in group))
-        for group in groups
-    ]
+
+    def __init__(self, site: Row, rows: list[Row], as_of: date) -> None:
+        self.past: list[Service] = []
+        self.jobs: list[Job] = []
+        self.whole_site_days: list[date] = []
+        self.findings: list[Finding] = []
+        self._site = site
+        self._add_undated(sorted((r for r in rows if r["replaced_on"] is None), key=_order))
+        dated = sorted((r for r in rows if (r["replaced_on"] or date.max) <= as_of), key=_order)
+        self._filters = [_Filter() for _ in range(self._count_before(dated))]
+        day = site["installed_on"] or site["opens_on"]
+        self.installed_on: date | None = day if day and day <= as_of else None
+        self.installation_logged = any(map(self._is_installation, dated))
+        unlogged = None if self.installation_logged else self.installed_on
+        while dated or unlogged:
+            if unlogged and (not dated or unlogged < dated[0]["replaced_on"]):
+                self._install(self._count_before(dated))
+                unlogged = None
+                continue
+            job = self._next_job(dated)
+            dated = [row for row in dated if not any(row is one for one in job)]
+            self._replace(job, self._count_before(dated))
+        self.running = [
+            self._service(filters) for _, filters in groupby(self._oldest(), lambda f: f.start)
+        ]
+
+    def _count_before(self, rows: list[Row]) -> int:
+        """Count the filters that the works had until the first of these replacements."""
+        same_day = (row for row in rows if row["replaced_on"] == rows[0]["replaced_on"])
+        return next(filter(None, (row["site_filters"] for row in same_day)), self._site["filters"])
+
+    def _is_installation(self, row: Row) -> bool:
+        vague = row.get("year_only") or self._site.get("year_only")
+        near = _HALF_YEAR if vague else SAME_EVENT
+        return self.installed_on is not None and abs(row["replaced_on"] - self.installed_on) <= near
+
+    def _oldest(self) -> list[_Filter]:
+        return sorted(self._filters, key=lambda one: one.since)
+
+    def _install(self, count: int) -> None:
+        """Renew every filter on the site register's date."""
+        day, vague = self.installed_on, bool(self._site.get("year_only"))
+        assert day is not None
+        self._filters = [_Filter(None, day, vague) for _ in range(count)]
+        self.jobs.append(Job(day, count, True))
+
+    def _add_undated(self, rows: list[Row]) -> None:
+        """Add lives with no dates. Alike rows for different filters are one set's."""
+        groups: list[list[Row]] = []
+        for row in rows:
+            last = groups[-1] if groups else []
+            alike = all(row[key] == one[key] for one in last for key in ("supplier", "reason"))
+            new_filter = all(one["filter_id"] not in (None, row["filter_id"]) for one in last)
+            if last and alike and new_filter and row["filter_id"]:
+                last.append(row)
+            else:
+                groups.append([row])
+        for group in groups:
+            count = group[0]["site_filters"] or self._site["filters"]
+            lives_ml = tuple(row["workload"] for row in group)
+            filters = len(group) if group[0]["filter_id"] else count
+            self.past.append(Service(filters, count, None, None, (*group,), _worn(group), lives_ml))
+
+    def _next_job(self, rows: list[Row]) -> list[Row]:
+        """Pick the rows that are one replacement with the first.
+
+        These are a campaign through the whole site or a whole bank. Failing that they are the
+        filters of one bank that follow each other closely, as others may coincide by chance.
+        """
+        first = rows[0]["replaced_on"]
+        near: list[Row] = []
+        for row in takewhile(lambda row: row["replaced_on"] - first <= _CAMPAIGN, rows):
+            if _key(row["filter_id"]) in [_key(one["filter_id"]) for one in near]:
+                break
+            near.append(row)
+        if not all(row["filter_id"] for row in near):
+            return near
+        starts = [self._named(row, near).start for row in near]
+        if len(near) >= max(len(self._filters), 3):
+            return near
+        whole_bank = starts.count(starts[0]) >= sum(f.start == starts[0] for f in self._filters)
+        job = near[:1]
+        for row, start in zip(near[1:], starts[1:], strict=True):
+            gap = row["replaced_on"] - job[-1]["replaced_on"]
+            if not gap or (start == starts[0] and (whole_bank or gap <= SAME_EVENT)):
+                job.append(row)
+        return job
+
+    def _named(self, row: Row, job: list[Row]) -> _Filter:
+        """Find the row's filter. A new name goes to the oldest filter that has none."""
+        name, oldest = row["filter_id"], self._oldest()
+        found = [one for one in oldest if _key(one.name) == _key(name)]
+        found = found or [one for one in oldest if one.name is None]
+        if not found and len(oldest) >= self._site["filters"]:
+            self._note(
+                CODES.filter_unknown,
+                f'The log names more filters than the site has, so "{name}" is taken to be the '
+                "one with the oldest media. Give each filter one id throughout, or site_filters.",
+                row,
+            )
+            busy = [_key(one["filter_id"]) for one in job]
+            found = [one for one in oldest if _key(one.name) not in busy]
+        if not found:
+            self._filters.append(added := _Filter())
+            found = [added]
+        found[0].name = name
+        return found[0]
+
+    def _replace(self, job: list[Row], count_after: int) -> None:
+        """End the service of the job's filters, and start their next."""
+        day, vague = job[-1]["replaced_on"], bool(job[-1].get("year_only"))
+        whole = next((row for row in job if row["filter_id"] is None), None)
+        own_rows = {id(self._named(row, job)): row for row in job if row is not whole}
+        renewed = [one for one in self._oldest() if whole or id(one) in own_rows]
+        if whole:
+            # Filters' own lives say more than their total, but only if they are all there.
+            own_rows = {key: row for key, row in own_rows.items() if row["workload"]}
+            own_rows = {} if whole["workload"] and len(own_rows) < len(renewed) else own_rows
+        groups = defaultdict(list)
+        for one in renewed:
+            row = own_rows.get(id(one))
+            groups[one.start, row and (row["workload"] is None, _worn([row]))].append(one)
+        # A whole site is renewed for its largest bank, and the others go early with it.
+        main = max((g for (_, own), g in groups.items() if not own), key=len, default=None)
+        for (_, own), filters in groups.items():
+            rows = tuple(own_rows[id(one)] for one in filters) if own else (whole or {},)
+            share = 1 if own else len(filters) / len(renewed)
+            stated = bool(own) or filters is main
+            self.past.append(
+                replace(
+                    service := self._service(filters),
+                    end=day,
+                    rows=rows,
+                    worn=stated and _worn(rows),
+                    workloads_ml=tuple(
+                        share * r["workload"] for r in rows if stated and r["workload"]
+                    ),
+                    years_only=service.years_only + vague,
+                )
+            )
+        for one in renewed:
+            one.start, one.year_only, one.logged = day, vague, True
+        self.jobs.append(Job(day, len(renewed), _worn(job)))
+        self._note_job(job, len(renewed))
+        if len(renewed) == len(self._filters):
+            self.whole_site_days.append(day)
+            self._filters = []
+        # Filters that go are the oldest, and those that come have new media.
+        added = [_Filter(None, day, vague, True) for _ in range(count_after - len(self._filters))]
+        self._filters = (self._oldest() + added)[-count_after:]
+
+    def _note_job(self, job: list[Row], renewed: int) -> None:
+        first, day = job[0], job[-1]["replaced_on"]
+        if first["replaced_on"] != day:
+            message = f"{len(job)} rows from {first['replaced_on']} to {day} are one replacement."
+            self._note(CODES.filter_rows_merged, message, first)
+        undated = [one for one in self._filters if one.start is None]
+        if undated and any(map(self._is_installation, job)):
+            for one in undated:
+                one.start = self.installed_on
+            self._note(
+                CODES.partial_replacement,
+                f"The log has only {renewed} of the {len(self._filters)} filters replaced around "
+                f"installed_on ({self.installed_on}), and the rest take that date too. If their "
+                "media is older, give its date as installed_on.",
+                first,
+            )
+
+    def _service(self, filters: Iterable[_Filter]) -> Service:
+        first, *_ = members = list(filters)
+        return Service(
+            len(members),
+            len(self._filters),
+            first.start,
+            filter_ids=tuple(sorted(one.name for one in members if one.name)),
+            years_only=first.year_only,
+            logged_start=first.logged,
+        )
+
+    def _note(self, code: Code, message: str, row: Row) -> None:
+        self.findings.append(finding_at(row, code, message))
+
+
+def finding_at(row: Row, code: Code, message: str = "", volume_ml: float | None = None) -> Finding:
+    """Make a finding about one row of an input table."""
+    place = row["site_id"], row.get("file"), 1, row.get("row")
+    return code.found(message, *place, volume_ml=volume_ml)
+
+
+def _key(filter_id: str | None) -> str | None:
+    return filter_id and fold(filter_id)
+
+
+def _worn(rows: Iterable[Row]) -> bool:
+    return all(row["reason"] != "planned" for row in rows)
 
 
 def _order(row: Row) -> tuple[date, bool, str, float]:
     filter_id = row["filter_id"]
     return row["replaced_on"] or date.min, filter_id is None, filter_id or "", row["workload"] or 0
-
-
-def _belongs(row: Row, group: list[Row]) -> bool:
-    first = group[0]
-    if row["filter_id"] in [other["filter_id"] for other in group]:
-        return False
-    if row["replaced_on"] is None:
-        alike = row["supplier"] == first["supplier"] and row["reason"] == first["reason"]
-        return alike and row["filter_id"] is not None
-    return (
-        first["replaced_on"] is not None
-        and (row["replaced_on"] - first["replaced_on"]).days <= CAMPAIGN_DAYS
-    )

@@ -7,6 +7,9 @@ from typing import Literal
 from lsr_core.common.arrays import Floats, Integers
 
 Basis = Literal["workload", "age", "unknown"]
+WorkloadSource = Literal["meters", "register", "log", "network", "none"]
+WHOLE_SITE = "all"
+"""The id of a site's only bank."""
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,10 @@ class Costs:
     per_replacement: float
     fixed: float = 0.0
     """The C_s in `per_replacement`."""
+
+    def of_bank(self, share: float) -> float:
+        """Return n·C_r + C_s, the cost of replacing a bank with this share of the filters."""
+        return self.per_replacement - (1 - share) * (self.per_replacement - self.fixed)
 
 
 @dataclass(frozen=True)
@@ -48,37 +55,52 @@ class Months:
 
 
 @dataclass(frozen=True)
-class LifeRecord:
-    """The workload that `filters` filters treated together, and whether they then wore out.
+class MediaSet:
+    """Filters whose media entered and left service together, as evidence on life.
 
-    A worn record is an exact life. Any other is right-censored.
+    A worn set is an exact life. Any other is right-censored.
     """
 
     filters: int
     workload_ml: float
+    """What they treated together."""
     worn: bool
-
-
-@dataclass(frozen=True)
-class MediaSet:
-    """One set of media, past or in service, as evidence on life."""
-
-    records: tuple[LifeRecord, ...]
     turbidity: float | None
     supplier: str | None
+    load_ml: float
+    """The mean yearly workload of one filter over this service."""
     truncation_ml: float = 0.0
     """The left-truncation point: its workload when records began, or 0 if recorded from new.
 
     The set is in the records only because it lasted that long.
     """
-    inferred_days: int | None = None
-    """The length of its service, if its life comes from dates and meters and was not stated."""
+    filter_lives_ml: tuple[float, ...] = ()
+    """Each filter's part of a worn set's workload, where the log gives them."""
+    error_ml: float = 0.0
+    """The standard error of a workload that rests on a date known only to its year."""
+    started_on: date | None = None
+    ended_on: date | None = None
+    running: bool = False
+    source: Literal["stated", "metered", "timed"] = "stated"
+    """Where the workload is from. A timed one is the site's rate over the set's dates."""
 
 
 @dataclass(frozen=True)
-class CurrentMedia:
-    """The media in service."""
+class Inspection:
+    """An inspector's estimate of the years that a bank has left, brought up to today."""
 
+    inspected_on: date
+    left_years: float
+    sd_years: float
+
+
+@dataclass(frozen=True)
+class Bank:
+    """Filters in service that were last replaced together, and so will be again."""
+
+    filters: int
+    filter_ids: tuple[str, ...]
+    """Those of its filters that the log has named."""
     basis: Basis
     installed_on: date | None = None
     age_years: float | None = None
@@ -87,9 +109,16 @@ class CurrentMedia:
     """The part of `workload_ml` that no meter recorded."""
     unmetered_years: float = 0.0
     """The part of its service that lies outside the meter records and any opening figure."""
+    load_ml: float = 0.0
+    """The mean yearly workload of one filter so far."""
+    error_years: float = 0.0
+    """The standard error of its age, where that is known only to the year and counts."""
     turbidity: float | None = None
     turbidity_years: float = 0.0
     """The length of the record that `turbidity` is the mean of."""
+    inspection: Inspection | None = None
+    committed_on: date | None = None
+    bank_id: str = WHOLE_SITE
 
 
 @dataclass(frozen=True)
@@ -107,17 +136,39 @@ class SiteHistory:
     yearly_turbidity_sd: float
     """Standard deviation of log mean turbidity between years; 0 if not known."""
     annual_workload_ml: float
-    workload_source: Literal["meters", "register", "network"]
+    """Where no site has a flow, 1 for each filter: workload then counts filter-years."""
+    workload_source: WorkloadSource
     months: Months
-    media: CurrentMedia
+    banks: tuple[Bank, ...]
+    """The oldest first."""
     sets: tuple[MediaSet, ...]
     expert_life_ml: tuple[float, float] | None
     """Mean and shape of one filter's life."""
     expert_scale_ml: float | None
     suppliers: tuple[Supplier, ...] = ()
-    committed_on: date | None = None
     turbidity_error_sd: float = 0.0
     """Standard error of log mean turbidity; 0 unless the readings are too few to be trusted."""
+    filter_area_m2: float | None = None
+    expert_years: tuple[float, float] | None = None
+    """An expert's P10 and P90 of a set's life here."""
+    opens_on: date | None = None
+    closes_on: date | None = None
+    closed: bool = False
+
+    @property
+    def load_ml(self) -> float:
+        """The yearly workload of one filter today."""
+        return self.annual_workload_ml / self.filters
+
+    @property
+    def has_expert_life(self) -> bool:
+        return bool(self.expert_life_ml or self.expert_years)
+
+    @property
+    def known_by_dates(self) -> bool:
+        """Whether all that is known of its media is dates, so that an error in its rate cancels."""
+        measured = self.workload_source == "meters" or self.expert_scale_ml
+        return not measured and all(media.source == "timed" for media in self.sets)
 
     @property
     def mixed(self) -> bool:

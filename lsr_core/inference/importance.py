@@ -7,7 +7,7 @@ from scipy import special, stats
 
 from lsr_core.common.arrays import Floats, Integers
 from lsr_core.common.streams import Streams
-from lsr_core.inference.optimise import Batched, maximise
+from lsr_core.inference.optimise import Batched, Maximum
 
 DRAWS = 1024
 FEWEST_EFFECTIVE_DRAWS = 100
@@ -23,6 +23,8 @@ class Posterior:
     weights: Floats
     site_log_likelihoods: Floats
     """Each site's log-likelihood at each draw: (draws, sites)."""
+    log_evidence: float = 0.0
+    """The log marginal likelihood, up to a constant that models of one size share."""
 
     @classmethod
     def at(cls, point: Floats) -> "Posterior":
@@ -42,12 +44,6 @@ class Posterior:
             chosen[taken] = offered[taken]
         return chosen
 
-    def quantiles(self, values: Floats, probabilities: list[float]) -> Floats:
-        """Take weighted quantiles of each column of `values`, which has a row for each draw."""
-        return np.quantile(
-            values, probabilities, axis=0, weights=self.weights, method="inverted_cdf"
-        )
-
 
 def effective_draws(weights: Floats) -> float:
     """Return Kish's effective sample size: how many equally weighted draws these are worth."""
@@ -57,26 +53,28 @@ def effective_draws(weights: Floats) -> float:
 def sample_posterior(
     site_log_likelihoods: Batched,
     log_prior: Batched,
-    start: Floats,
+    mode: Maximum,
     streams: Streams,
     folded: int | None = None,
-    rough: bool = False,
+    count: int = DRAWS,
+    pilot: bool = True,
 ) -> Posterior:
     """Draw from the posterior, adapting the proposal until enough draws carry weight.
 
     `folded` is the index of a standard deviation, which is kept ≥ 0: the density is even in it. A
-    `rough` sample, enough to score a model by, is half the size and has no pilot.
+    small `pilot` sample first corrects the proposal that the mode gives.
     """
-    mode = maximise(lambda rows: site_log_likelihoods(rows).sum(axis=1) + log_prior(rows), start)
     curvatures, axes = np.linalg.eigh(mode.information)
     centre, scale = mode.point, (axes / np.maximum(curvatures, 0.1)) @ axes.T
-    mirror = np.where(np.arange(len(start)) == folded, -1.0, 1.0)
+    mirror = np.where(np.arange(len(centre)) == folded, -1.0, 1.0)
     if folded is not None and centre[folded] < 0:
         centre, scale = centre * mirror, scale * np.outer(mirror, mirror)
 
     for attempt in range(8):
-        count = DRAWS // 2 if rough else DRAWS if attempt else _PILOT_DRAWS
-        offsets = _student_t(count, len(start), streams.generator(f"round {attempt}"))
+        is_pilot = pilot and not attempt
+        offsets = _student_t(
+            _PILOT_DRAWS if is_pilot else count, len(centre), streams.generator(f"round {attempt}")
+        )
         draws = centre + offsets @ np.linalg.cholesky(scale).T
         proposal = stats.multivariate_t(centre, scale, df=_DEGREES, allow_singular=True)
         log_proposal = np.logaddexp(proposal.logpdf(draws), proposal.logpdf(draws * mirror))
@@ -88,12 +86,13 @@ def sample_posterior(
             )
             log_weights = np.maximum(by_site.sum(axis=1) + log_prior(draws), -1e30) - log_proposal
         weights = special.softmax(log_weights)
-        if (attempt or rough) and effective_draws(weights) >= count / 4:
+        if not is_pilot and effective_draws(weights) >= count / 4:
             break
         centre, scale = _adapt(draws, log_weights, scale)
     # A draw with no weight may be too extreme to compute with.
     kept = weights > 1e-9
-    return Posterior(draws[kept], weights[kept] / weights[kept].sum(), by_site[kept])
+    log_evidence = float(special.logsumexp(log_weights) - np.log(count))
+    return Posterior(draws[kept], weights[kept] / weights[kept].sum(), by_site[kept], log_evidence)
 
 
 def _student_t(count: int, size: int, generator: np.random.Generator) -> Floats:

@@ -17,6 +17,7 @@ from lsr_core.ingest.cleaning.memory import keep_freed_arrays
 from lsr_core.ingest.parsers.formats.dates import DAY_S
 from lsr_core.ingest.sources.databases import ReadBlock
 from lsr_core.ingest.sources.input_tables import (
+    open_future_sites,
     overlooked,
     read_optional,
     read_replacements,
@@ -78,6 +79,11 @@ def _ingest(
         for site, cleaned in zip(sites, results, strict=True):
             daily[site.site_id] = cleaned
             progress(len(intake.feeds) + len(daily), steps)
+    in_service = {
+        *replacements.frame["site_id"],
+        *(key for key, one in daily.items() if one.workload),
+    }
+    open_future_sites(register, in_service, max(as_of, project.today()))
     share = project.settings.ingest.max_quarantined_share
     findings = [
         *(finding for one in tables for finding in one.findings),

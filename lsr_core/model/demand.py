@@ -3,15 +3,16 @@
 The workload by that date is U(Λ(t)).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from lsr_core.common.arrays import Floats, Integers
+from lsr_core.common.arrays import Floats, Integers, Numbers
 from lsr_core.common.streams import Streams
 from lsr_core.model.batch import interpolate_rows
 
 PATHS = 500
+_STRATA = 50
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,9 @@ class DemandPaths:
     """Simulated demand paths: operational years at each whole month ahead, (paths, months + 1)."""
 
     operational_years: Floats
+    service_years: tuple[float, float] = (0.0, np.inf)
+    """When the works opens and closes. Operational time stands still outside them."""
+    _strata: dict[bytes, Floats] = field(default_factory=dict, init=False, compare=False)
 
     @classmethod
     def steady(cls, months: int) -> "DemandPaths":
@@ -28,7 +32,7 @@ class DemandPaths:
     def accelerated(self, factors: Floats) -> "DemandPaths":
         """Multiply each month's pace by its factor: (months,) or (paths, months)."""
         elapsed = np.cumsum(np.diff(self.operational_years) * factors, axis=1)
-        return DemandPaths(np.pad(elapsed, ((0, 0), (1, 0))))
+        return replace(self, operational_years=np.pad(elapsed, ((0, 0), (1, 0))))
 
     def of_futures(self, futures: int) -> Integers:
         """Return the index of the path that each future follows."""
@@ -36,6 +40,27 @@ class DemandPaths:
 
     def at(self, years: Floats) -> Floats:
         """Return Λ(t), shape (paths, times); past the table, at its last year's pace."""
+        opens, closes = self.service_years
+        elapsed = self._elapsed(np.clip(years, opens, closes))
+        return elapsed - self._elapsed(np.array([opens])) if opens else elapsed
+
+    def strata_at(self, years: Floats) -> Floats:
+        """Stand in for `at` with a few equally likely values at each time, to average over.
+
+        They are the means of runs of its sorted values, spread out to keep the variance.
+        """
+        if len(self.operational_years) < PATHS:
+            return self.at(years)
+        if (key := years.tobytes()) not in self._strata:
+            times = self.at(years)
+            means = np.sort(times.T, axis=1).reshape(len(years), _STRATA, -1).mean(axis=2).T
+            centre, spread = times.mean(axis=0), means.std(axis=0)
+            stretch = np.minimum(times.std(axis=0) / np.maximum(spread, 1e-12), 1.05)
+            strata = centre + stretch * (means - centre)
+            self._strata[key] = np.clip(strata, times.min(axis=0), times.max(axis=0))
+        return self._strata[key]
+
+    def _elapsed(self, years: Floats) -> Floats:
         table = self.operational_years
         last = table.shape[1] - 1
         months = np.minimum(12 * years, last)
@@ -44,14 +69,16 @@ class DemandPaths:
         return within + np.outer(table[:, -1] - table[:, -13], np.maximum(years - last / 12, 0))
 
     def calendar_years(self, operational_years: Floats) -> Floats:
-        """Find when each future's demand path reaches that future's operational time."""
-        table = self.operational_years
+        """Find when each future's demand path reaches its operational time, if it does."""
+        table, (opens, closes) = self.operational_years, self.service_years
         path = self.of_futures(len(operational_years))
+        operational_years = operational_years + self._elapsed(np.array([opens]))[path, 0]
         ends = table[path, -1]
         years, gap = np.arange(table.shape[1]) / 12, table[:, -1].max() + 1
         within = interpolate_rows(np.minimum(operational_years, ends), path, table, years, gap)
         pace = np.maximum(ends - table[path, -13], 1e-9)
-        return within + np.maximum(operational_years - ends, 0) / pace
+        years = within + np.maximum(operational_years - ends, 0) / pace
+        return np.where(years < closes, years, np.inf)
 
 
 @dataclass(frozen=True)
@@ -71,11 +98,12 @@ class DemandModel:
     """Correlation of the drift with that of any other site."""
 
     def paths(
-        self, year_fraction: float, months: int, site: Streams, common: Floats
+        self, year_fraction: float, months: int, site: Streams, common: Floats, theta: Numbers = 1.0
     ) -> DemandPaths:
         """Simulate demand paths from a start `year_fraction` through the calendar year.
 
-        `common` is the walk that all sites share, from `random_walks`.
+        `common` is the walk that all sites share, from `random_walks`. Wear follows demand to the
+        power `theta`, from 0 to 1: one number, or a column with one for each path.
         """
         own = random_walks(months, site)
         walk = np.sqrt(self.shared) * common + np.sqrt(1 - self.shared) * own
@@ -91,7 +119,9 @@ class DemandModel:
             - self.level_sd**2 / 2
         )
         in_season = np.diff(self._seasonal_years(year_fraction + np.arange(months + 1) / 12))
-        elapsed = np.cumsum(np.exp(log_level) * in_season, axis=1)
+        elapsed = np.cumsum(
+            np.exp(theta * log_level) * (theta * in_season + (1 - theta) / 12), axis=1
+        )
         return DemandPaths(np.pad(elapsed, ((0, 0), (1, 0))))
 
     def _seasonal_years(self, years: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """How much water a site's media treats before it wears out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri_exp
@@ -8,6 +9,7 @@ from scipy.special import log_ndtr, ndtr, ndtri_exp
 from lsr_core.common.arrays import Floats, Numbers
 from lsr_core.model import inverse_gaussian
 from lsr_core.model.batch import Batch
+from lsr_core.model.laws import LAWS
 
 
 @dataclass(frozen=True)
@@ -133,6 +135,51 @@ class MediaLife(Batch):
         overall_score = -ndtri_exp(self.log_survival(used_ml) + log_ndtr(-np.asarray(score)))
         total_ml = self.quantile_ml(overall_score)
         return np.maximum(total_ml - used_ml, 1e-15 * total_ml)
+
+    def widened(self, relative_variance: Numbers) -> Self:
+        """Add to the squared coefficient of variation, keeping the mean."""
+        return replace(self, shape_ml=1 / (1 / self.shape_ml + relative_variance / self.mean_ml))
+
+    def scaled(self, factor: Numbers) -> Self:
+        """Multiply the life by a factor."""
+        return replace(self, mean_ml=self.mean_ml * factor, shape_ml=self.shape_ml * factor)
+
+
+@dataclass(frozen=True)
+class LifeByLaw(MediaLife):
+    """A life under any of `LAWS`, which may differ between members.
+
+    Under every law the variance is mean³ / shape. Members are the last axis of each argument.
+    """
+
+    law: Numbers = field(kw_only=True)
+    """Each member's `law_number`."""
+
+    def log_survival(self, workload_ml: Numbers) -> Floats:
+        return self._by_law("log_survival", workload_ml / self.mean_ml)
+
+    def log_density(self, workload_ml: Numbers) -> Floats:
+        return self._by_law("log_density", workload_ml / self.mean_ml) - np.log(workload_ml)
+
+    def quantile_ml(self, score: Floats) -> Floats:
+        return self.mean_ml * self._by_law("quantile", score)
+
+    def _by_law(self, method: str, values: Numbers) -> Floats:
+        regularity, numbers = np.asarray(self.shape_ml / self.mean_ml), np.asarray(self.law)
+        laws = [(law, numbers == number) for number, law in enumerate(LAWS.values(), 1)]
+        results = np.empty(np.broadcast_shapes(np.shape(values), regularity.shape, numbers.shape))
+        for law, members in laws:
+            if members.all():
+                return getattr(law, method)(values, regularity)
+            if members.any():
+                own = np.broadcast_to(values, results.shape)[..., members]
+                results[..., members] = getattr(law, method)(own, regularity[members])
+        return results
+
+
+def law_number(name: str) -> int:
+    """Return a law's place in `LAWS`, from 1."""
+    return list(LAWS).index(name) + 1
 
 
 def random_effects_cdf(

@@ -86,14 +86,14 @@ def mixed_life(parts: list[MediaLife]) -> MediaLife:
     >>> round(float(life.mean_ml)), round(float(life.shape_ml))
     (8800, 96800)
     """
-    mean_ml, shape_ml = _matched(parts)
+    mean_ml, shape_ml = matched_moments(parts)
     typical = [MediaLife(np.median(part.mean_ml), np.median(part.shape_ml)) for part in parts]
     if np.ptp([np.log(part.shape_ml / part.mean_ml**2) for part in typical]) < 1e-9:
         return MediaLife(mean_ml, shape_ml)
     return MixedLife(mean_ml, shape_ml, correction=_correction(typical))
 
 
-def _matched(parts: list[MediaLife]) -> tuple[Numbers, Numbers]:
+def matched_moments(parts: list[MediaLife]) -> tuple[Numbers, Numbers]:
     mean_ml = sum(part.mean_ml for part in parts)
     return mean_ml, mean_ml**3 / sum(part.mean_ml**3 / part.shape_ml for part in parts)
 
@@ -111,5 +111,5 @@ def _correction(parts: list[MediaLife]) -> Correction:
     wanted = np.linspace(-_REACH, _REACH, 801)
     at = np.unique(np.searchsorted(np.maximum.accumulate(below), special.ndtr(wanted)))
     at = at[at < _POINTS]
-    log_matched = inverse_gaussian.log_sf(at * span_ml / _POINTS, *_matched(parts))
+    log_matched = inverse_gaussian.log_sf(at * span_ml / _POINTS, *matched_moments(parts))
     return Correction(-special.ndtri_exp(log_matched), special.ndtri(below[at]))

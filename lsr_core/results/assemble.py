@@ -11,7 +11,7 @@ from lsr_core.decisions.nightly import decide
 from lsr_core.findings import CODES, Finding
 from lsr_core.project.settings import Settings
 from lsr_core.results.recorded import record_inputs
-from lsr_core.results.sites import site_curves, site_summary
+from lsr_core.results.sites import bank_summary, site_curves, site_summary
 from lsr_core.schemas.outputs import SITE_SCORES
 from lsr_core.schemas.parquet import quality_frame
 from lsr_core.schemas.registry import as_declared
@@ -28,6 +28,7 @@ def report_tables(analysis: Analysis, decisions: Decision | None = None) -> Tabl
     tables = {
         **analysis.budget.tables,
         "sites": site_summary(analysis),
+        "banks": bank_summary(analysis),
         "site_curves": site_curves(analysis),
         **_model_tables(analysis, scores),
         "diagnostics": pd.DataFrame([{**asdict(c), "passed": c.passed} for c in analysis.checks]),

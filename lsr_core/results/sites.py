@@ -1,12 +1,18 @@
-"""The tables that describe each site: `sites`, `site_curves` and `lives`."""
+"""The tables that describe each site: `sites`, `banks`, `site_curves` and `lives`."""
 
 from collections import defaultdict
+from datetime import date
+from typing import get_args
 
 import numpy as np
 import pandas as pd
 
 from lsr_core.analysis import Analysis
+from lsr_core.common.arrays import Floats
 from lsr_core.findings import in_status
+from lsr_core.forecast.spend import open_years, replacement_cost
+from lsr_core.history.dates import years_between
+from lsr_core.history.site import Basis
 from lsr_core.schemas.changes import LIVES
 from lsr_core.schemas.outputs import NO_REGION, REMAINING_PERCENTS
 
@@ -19,27 +25,63 @@ def site_summary(analysis: Analysis) -> pd.DataFrame:
     rows = []
     for site in analysis.sites:
         result, law = analysis.forecast[site.site_id], analysis.workload.laws.get(site.site_id)
-        row = {
-            "site_id": site.site_id,
-            "name": site.name,
-            "region": site.region or NO_REGION,
-            "filters": site.filters,
-            "turbidity": site.turbidity,
-            "annual_workload": float(law.site.process.rate_ml_per_year) if law else 0.0,
-            "installed_on": site.media.installed_on,
-            "workload_to_date": site.media.workload_ml,
-            "workload_estimated": site.media.estimated_ml,
-            "basis": site.media.basis,
-            "status": ", ".join(sorted(codes[site.site_id])) or "ok",
-            "life_source": "expert" if site.expert_life_ml else "fitted",
-            "workload_source": "expert" if site.expert_scale_ml else site.workload_source,
-            "mean_life_years": result.mean_life_years,
-        }
-        if result.remaining_years is not None:
-            for percent in REMAINING_PERCENTS:
-                row[f"remaining_years_p{percent}"] = np.percentile(result.remaining_years, percent)
-        rows.append(row)
+        banks, rate_ml = site.banks, float(law.site.process.rate_ml_per_year) if law else 0.0
+        rows.append(
+            {
+                "site_id": site.site_id,
+                "name": site.name,
+                "region": site.region or NO_REGION,
+                "filters": site.filters,
+                "turbidity": site.turbidity,
+                "annual_workload": None if site.workload_source == "none" else rate_ml,
+                "installed_on": banks[0].installed_on,
+                "workload_to_date": _total([bank.workload_ml for bank in banks]),
+                "workload_estimated": _total([bank.estimated_ml for bank in banks]),
+                "basis": max((bank.basis for bank in banks), key=get_args(Basis).index),
+                "status": ", ".join(sorted(codes[site.site_id])) or "ok",
+                "life_source": "expert" if site.has_expert_life else "fitted",
+                "workload_source": "expert" if site.expert_scale_ml else site.workload_source,
+                "mean_life_years": result.mean_life_years,
+                **_percentiles(result.remaining_years),
+                "banks": len(banks),
+                "opens_on": site.opens_on,
+                "closes_on": site.closes_on,
+            }
+        )
     return pd.DataFrame(rows)
+
+
+def bank_summary(analysis: Analysis) -> pd.DataFrame:
+    """Build the `banks` table."""
+    whole_years = ~analysis.simulation.calendar.partial
+    return pd.DataFrame(
+        {
+            "site_id": site.site_id,
+            "bank_id": bank.bank_id,
+            "filters": bank.filters,
+            "installed_on": bank.installed_on,
+            **_percentiles(result.remaining_years),
+            "workload_to_date": bank.workload_ml,
+            "basis": bank.basis,
+            "inspected_on": bank.inspection and bank.inspection.inspected_on,
+            "committed_on": bank.committed_on,
+            "job_cost": site.costs.of_bank(bank.filters / site.filters),
+            "expected_replacements": result.replacements.by_step[whole_years].sum(),
+        }
+        for site in analysis.sites
+        for bank, result in zip(site.banks, analysis.forecast[site.site_id].banks, strict=True)
+    )
+
+
+def _total(parts: list[float | None]) -> float | None:
+    return None if None in parts else sum(filter(None, parts))
+
+
+def _percentiles(remaining_years: Floats) -> dict[str, float]:
+    """Name the percentiles of a remaining life. One that falls where it never ends is NaN."""
+    years = np.percentile(np.minimum(remaining_years, 1e300), REMAINING_PERCENTS)
+    names = (f"remaining_years_p{percent}" for percent in REMAINING_PERCENTS)
+    return dict(zip(names, np.where(years < 1e200, years, np.nan), strict=True))
 
 
 def site_curves(analysis: Analysis) -> pd.DataFrame:
@@ -53,8 +95,8 @@ def site_curves(analysis: Analysis) -> pd.DataFrame:
             "years_ahead": years,
             "failure_probability": result.failure_probability,
             "expected_replacements": result.expected_replacements,
-            "expected_cost": site.costs.operating_per_year * years
-            + site.costs.per_replacement * result.expected_replacements,
+            "expected_cost": site.costs.operating_per_year * open_years(result, years)
+            + replacement_cost(site.costs, result, "curve"),
         }
         frames.append(pd.DataFrame(columns))
     return pd.concat(frames)
@@ -62,10 +104,17 @@ def site_curves(analysis: Analysis) -> pd.DataFrame:
 
 def life_records(analysis: Analysis) -> pd.DataFrame:
     """Build the `lives` table: the evidence that the life model is fitted to."""
-    rows = [
-        (site.site_id, record.filters, record.workload_ml, record.worn, media.turbidity)
-        for site in analysis.sites
-        for media in site.sets
-        for record in media.records
-    ]
+    rows = []
+    for site in analysis.sites:
+        for media in site.sets:
+            end = (
+                min(analysis.data.as_of, site.closes_on or date.max)
+                if media.running
+                else media.ended_on
+            )
+            years = years_between(media.started_on, end) if media.started_on and end else None
+            filters = 1 if media.filter_lives_ml else media.filters
+            for life_ml in media.filter_lives_ml or (media.workload_ml,):
+                workload = None if site.workload_source == "none" else life_ml
+                rows.append((site.site_id, filters, workload, media.worn, media.turbidity, years))
     return LIVES.conform(pd.DataFrame(rows, columns=LIVES.names))

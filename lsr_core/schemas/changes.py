@@ -7,6 +7,7 @@ CAUSES = (
     "time",
     "readings",
     "replacements",
+    "inspections",
     "commitments",
     "site_details",
     "costs",
@@ -67,9 +68,15 @@ LIVES = Table(
     (
         SITE_ID,
         Column("filters", "integer", "How many filters the record is of.", minimum=1),
-        amount("workload", "What they treated together.", "Ml"),
+        amount(
+            "workload",
+            "What they treated together; null if no site has a flow.",
+            "Ml",
+            required=False,
+        ),
         Column("worn", "boolean", "False if still in service, or replaced early as planned."),
         amount("turbidity", "The mean over that service.", "NTU", required=False),
+        amount("years", "The length of that service, if it is dated.", "year", required=False),
     ),
 )
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from lsr_core.schemas.declaration import SITE_ID, Column, Table, amount, money, share
-from lsr_core.schemas.outputs import BUDGET
+from lsr_core.schemas.outputs import BANK_ID, BUDGET
 
 
 def _signed(name: str, description: str, unit: str = "currency") -> Column:
@@ -78,21 +78,26 @@ _SCENARIO_TABLES = (
     ),
 )
 
+_ACTION = (
+    Column("action", "text", "What to do.", choices=("bring_forward", "committed", "wear_out")),
+    Column("replace_on", "date", "Unless the media wears out first.", required=False),
+    money("planned_cost", "One replacement, with no premium."),
+    share("chance_as_planned", "That the media lasts until then.", required=False),
+    _signed("extra_cost", "Discounted, for all time, against no plan; below 0 saves."),
+)
 _PLAN_TABLES = (
     Table(
         "plan",
-        "site",
-        (
-            SITE_ID,
-            Column(
-                "action", "text", "What to do.", choices=("bring_forward", "committed", "wear_out")
-            ),
-            Column("replace_on", "date", "Unless the media wears out first.", required=False),
-            money("planned_cost", "One replacement, with no premium."),
-            share("chance_as_planned", "That the media lasts until then.", required=False),
-            _signed("extra_cost", "Discounted, for all time, against no plan; below 0 saves."),
-        ),
+        "site: its first dated job, and the `extra_cost` of all its banks",
+        (SITE_ID, *_ACTION),
         key=("site_id",),
+        may_be_empty=False,
+    ),
+    Table(
+        "plan_banks",
+        "bank",
+        (SITE_ID, BANK_ID, Column("filters", "integer", "How many it has.", minimum=1), *_ACTION),
+        key=("site_id", "bank_id"),
         may_be_empty=False,
     ),
     Table(
@@ -118,7 +123,7 @@ _PLAN_TABLES = (
             Column("fits", "boolean", "Whether it fits the cap that was asked for."),
             amount("cap_factor", "The cap that it fits, over that cap."),
             amount("premium", "What wearing out adds, as a share of a replacement's cost."),
-            Column("brought_forward", "integer", "How many sites.", minimum=0),
+            Column("brought_forward", "integer", "How many banks.", minimum=0),
             _signed("extra_cost", "Discounted, for all time, against no plan; below 0 saves."),
             money("optimality_gap", "No plan within the cap is cheaper by more than this."),
         ),

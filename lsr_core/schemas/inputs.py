@@ -27,13 +27,15 @@ SITES = Table(
         optional(
             "workload_scale", "number", "An expert's scale of a gamma workload.", "Ml", above=0
         ),
+        optional("filter_area", "number", "The area of one filter.", "m²", above=0),
+        optional("life_years_low", "number", "An expert's P10 of a life here.", "year", above=0),
+        optional("life_years_high", "number", "An expert's P90 of it.", "year", above=0),
+        optional("opens_on", "date", "The first day in service, with new media."),
+        optional("closes_on", "date", "The first day out of service, for good."),
     ),
     key=("site_id",),
     may_be_empty=False,
 )
-
-CAMPAIGN_DAYS = 180
-"""The most days between rows that can be one replacement: filters are emptied one by one."""
 
 REPLACEMENTS = Table(
     "replacements",
@@ -42,9 +44,16 @@ REPLACEMENTS = Table(
         SITE_ID,
         optional("replaced_on", "date", "The day that the new media entered service."),
         optional("workload", "number", "Treated by the old media; blank: metered.", "Ml", above=0),
-        optional("filter_id", "text", "Makes the row one filter's life, not the whole site's."),
+        optional("filter_id", "text", "Makes the row one filter's, not the whole site's."),
         optional("reason", "text", "Blank means `worn`.", choices=("worn", "planned")),
         optional("supplier", "text", "Who made the old media; blank means the site's supplier."),
+        optional(
+            "site_filters",
+            "integer",
+            "How many the works had while the old media served.",
+            minimum=1,
+            maximum=1000,
+        ),
     ),
 )
 
@@ -56,7 +65,7 @@ METERS = Table(
     (
         SITE_ID,
         _TIMESTAMP,
-        optional("reading", "number", "A register: the total so far.", "Ml"),
+        optional("reading", "number", "A totaliser: the total so far.", "Ml"),
         optional("volume", "number", "Treated from this stamp to the next.", "Ml"),
         optional("flow", "number", "The rate from this stamp to the next.", "Ml/d"),
         optional("meter_id", "text", "Tells a site's meters apart; they add up."),

@@ -1,4 +1,4 @@
-"""The optional input tables: suppliers, mixed media, commitments and a failure log."""
+"""The optional input tables: suppliers, mixed media, inspections, commitments and a failure log."""
 
 from lsr_core.schemas.declaration import SITE_ID, Column, Table, amount, money, optional
 
@@ -24,11 +24,27 @@ SUPPLIER_MIX = Table(
     key=("site_id", "supplier"),
 )
 
+INSPECTIONS = Table(
+    "inspections",
+    "inspection of the media in service",
+    (
+        SITE_ID,
+        Column("inspected_on", "date", "The day of the inspection."),
+        amount("years_left_low", "The inspector's P10 of the life left, from that day.", "year"),
+        amount("years_left_high", "The inspector's P90 of it.", "year"),
+        optional("filter_id", "text", "Any filter of the bank; blank means the oldest bank."),
+    ),
+    ascending=("years_left_low", "years_left_high"),
+)
+
 COMMITMENTS = Table(
     "commitments",
-    "site whose next replacement is already agreed",
-    (SITE_ID, Column("replace_on", "date", "Unless the media wears out before then.")),
-    key=("site_id",),
+    "site, or filter, whose next replacement is already agreed",
+    (
+        SITE_ID,
+        Column("replace_on", "date", "Unless the media wears out before then."),
+        optional("filter_id", "text", "Blank means every filter that has no row of its own."),
+    ),
 )
 
 FAILURES = Table(
@@ -45,4 +61,4 @@ FAILURES = Table(
     ascending=("started_on", "failed_on", "ended_on"),
 )
 
-OPTIONAL_INPUTS = (SUPPLIERS, SUPPLIER_MIX, COMMITMENTS, FAILURES)
+OPTIONAL_INPUTS = (SUPPLIERS, SUPPLIER_MIX, INSPECTIONS, COMMITMENTS, FAILURES)

@@ -1,5 +1,7 @@
 """The tables of a report and of a backtest."""
 
+from dataclasses import replace
+
 from lsr_core.schemas.declaration import SITE_ID, Column, Table, amount, money, optional, share
 from lsr_core.schemas.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD, QUALITY
 
@@ -20,11 +22,16 @@ def _budget(name: str, one_row_per: str, *owner: Column) -> Table:
             money("operating_cost", "Running the filters."),
             money("replacement_cost", "Expected spend on new media."),
             money("expected_cost", "The two together."),
-            amount("expected_replacements", "Expected number of whole-site replacements."),
+            amount("expected_replacements", "Expected number of banks' replacements."),
             money("present_value", "`expected_cost` discounted to the as-of date."),
             *(money(f"p{n}", f"The cost is at most this in {n}% of futures.") for n in PERCENTS),
             money("simulated_mean", "The futures' mean cost: a check on `expected_cost`."),
             money("simulation_error", "The standard error of `simulated_mean`."),
+            amount(
+                "expected_filters_replaced",
+                "Expected number of filters given new media.",
+                required=False,
+            ),
         ),
         key=(*(column.name for column in owner), "period_start"),
         ascending=tuple(f"p{percent}" for percent in PERCENTS),
@@ -45,13 +52,27 @@ SITE_CURVES = Table(
     (
         SITE_ID,
         amount("years_ahead", "From the as-of date.", "year"),
-        share("failure_probability", "F*: the chance that today's media has gone by then."),
-        amount("expected_replacements", "m*: expected replacements by then."),
+        share("failure_probability", "F*: the chance that the next bank has gone by then."),
+        amount("expected_replacements", "m*: expected replacements of banks by then."),
         money("expected_cost", "C: expected cost by then, undiscounted."),
     ),
     key=("site_id", "years_ahead"),
     ascending=("failure_probability", "expected_replacements"),
     may_be_empty=False,
+)
+
+_INSTALLED_ON = optional("installed_on", "date", "When the media entered service.")
+_BASIS = Column(
+    "basis", "text", "What is known of the media.", choices=("workload", "age", "unknown")
+)
+_REMAINING = tuple(
+    amount(
+        f"remaining_years_p{percent}",
+        f"The next replacement has come by then in {percent}% of futures; null if it never does.",
+        "year",
+        required=False,
+    )
+    for percent in REMAINING_PERCENTS
 )
 
 SITE_SUMMARY = Table(
@@ -63,23 +84,23 @@ SITE_SUMMARY = Table(
         _REGION,
         Column("filters", "integer", "From the site register.", minimum=1),
         amount("turbidity", "Time-weighted mean; null if unknown.", "NTU", required=False),
-        amount("annual_workload", "The rate that the forecast starts from.", "Ml/year"),
-        optional("installed_on", "date", "When today's media entered service."),
+        amount(
+            "annual_workload",
+            "The rate that the forecast starts from; null if no site has one.",
+            "Ml/year",
+            required=False,
+        ),
+        replace(_INSTALLED_ON, note="With several banks, that of the oldest."),
         amount("workload_to_date", "What today's media has treated.", "Ml", required=False),
         amount("workload_estimated", "The part of it that is estimated.", "Ml", required=False),
-        Column(
-            "basis",
-            "text",
-            "What is known of today's media.",
-            choices=("workload", "age", "unknown"),
-        ),
+        replace(_BASIS, note="With several banks, the least that is known of any."),
         Column("status", "text", "`ok`, or the codes of the findings that bear on the forecast."),
         Column("life_source", "text", "Where the life comes from.", choices=("fitted", "expert")),
         Column(
             "workload_source",
             "text",
             "Where the rate comes from.",
-            choices=("meters", "register", "network", "expert"),
+            choices=("meters", "register", "log", "network", "expert", "none"),
         ),
         optional(
             "mean_life_years",
@@ -89,18 +110,40 @@ SITE_SUMMARY = Table(
             minimum=0,
             note="The mean life is itself uncertain: this is its posterior median.",
         ),
-        *(
-            amount(
-                f"remaining_years_p{percent}",
-                f"Today's media has gone by then in {percent}% of futures; null with no flow.",
-                "year",
-                required=False,
-            )
-            for percent in REMAINING_PERCENTS
-        ),
+        *_REMAINING,
+        optional("banks", "integer", "How many rows the site has in `banks`.", minimum=1),
+        optional("opens_on", "date", "From the site register."),
+        optional("closes_on", "date", "From the site register."),
     ),
     key=("site_id",),
-    ascending=tuple(f"remaining_years_p{percent}" for percent in REMAINING_PERCENTS),
+    ascending=tuple(column.name for column in _REMAINING),
+    may_be_empty=False,
+)
+
+BANK_ID = Column(
+    "bank_id",
+    "text",
+    "`all`, or its filters' ids joined by `+`; `others` are those that the log never names.",
+)
+
+BANKS = Table(
+    "banks",
+    "bank: filters that are replaced together",
+    (
+        SITE_ID,
+        BANK_ID,
+        Column("filters", "integer", "How many it has.", minimum=1),
+        _INSTALLED_ON,
+        *_REMAINING,
+        amount("workload_to_date", "What its media has treated.", "Ml", required=False),
+        _BASIS,
+        optional("inspected_on", "date", "The latest inspection of its media."),
+        optional("committed_on", "date", "The date agreed for its replacement."),
+        money("job_cost", "One replacement of it."),
+        amount("expected_replacements", "In the budget's whole years."),
+    ),
+    key=("site_id", "bank_id"),
+    ascending=SITE_SUMMARY.ascending,
     may_be_empty=False,
 )
 
@@ -178,6 +221,7 @@ REPORT_TABLES = (
     REGION_BUDGET,
     SITE_CURVES,
     SITE_SUMMARY,
+    BANKS,
     MODELS,
     PARAMETERS,
     DIAGNOSTICS,

@@ -15,8 +15,8 @@ class ProjectData:
     """A project's inputs as they stood at the start of `as_of`.
 
     Each frame has every column of its declaration in `lsr_core.schemas`, typed as
-    `Table.conform` leaves it. `sites` and `replacements` also have `file` and `row`, and still
-    hold any dates after `as_of`; the daily tables stop the day before it.
+    `Table.conform` leaves it. `sites` and `replacements` also have `file`, `row` and `year_only`,
+    and still hold any dates after `as_of`; the daily tables stop the day before it.
     """
 
     as_of: date

@@ -16,10 +16,14 @@ _PLACE = (
     Column("file", "text", "The input that the row came from.", required=False),
     Column("row", "integer", "Its row there.", required=False),
 )
+_YEAR_ONLY = Column(
+    "year_only", "boolean", "Whether the media's date was given only as a year.", required=False
+)
 
 
 def _as_read(table: Table) -> Table:
-    return replace(table, name=f"input_{table.name}", columns=table.columns + _PLACE)
+    columns = table.columns + _PLACE + (_YEAR_ONLY,) * (table in (SITES, REPLACEMENTS))
+    return replace(table, name=f"input_{table.name}", columns=columns)
 
 
 RECORDED_TABLES = (

@@ -5,12 +5,11 @@ from dataclasses import replace
 
 import pandas as pd
 
-from lsr_core.common.text import printable
+from lsr_core.common.text import fold, printable
 from lsr_core.errors import DataError
 from lsr_core.findings import CODES, Finding
 from lsr_core.schemas.declaration import Table
 from lsr_core.schemas.inputs import (
-    CAMPAIGN_DAYS,
     DAILY_TURBIDITY,
     DAILY_WORKLOAD,
     REPLACEMENTS,
@@ -120,7 +119,7 @@ def _input_table_findings(data: ProjectData) -> Iterator[Finding]:
 
 
 def _valid_replacements(data: ProjectData, findings: list[Finding]) -> pd.DataFrame:
-    rows = _whole_sites(data.replacements.reset_index(drop=True), data.sites, findings)
+    rows = data.replacements.reset_index(drop=True)
     causes: dict[int, list[str]] = {}
     for failure in input_failures(REPLACEMENTS, rows, data):
         for position in failure.rows:
@@ -131,40 +130,17 @@ def _valid_replacements(data: ProjectData, findings: list[Finding]) -> pd.DataFr
     return _without_repeats(rows.drop(index=list(causes)), findings).reset_index(drop=True)
 
 
-def _whole_sites(rows: pd.DataFrame, sites: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
-    """Merge the rows that date every filter within one campaign, if none has a workload."""
-    filters = dict(zip(sites["site_id"], sites["filters"].fillna(0), strict=True))
-    dated = rows[rows["filter_id"].notna() & rows["workload"].isna()]
-    dated = dated.dropna(subset="replaced_on").sort_values(
-        "replaced_on", ascending=False, kind="stable"
-    )
-    apart = dated.groupby("site_id")["replaced_on"].diff() < -pd.Timedelta(days=CAMPAIGN_DAYS)
-    rows = rows.copy()
-    for (site, _), group in dated.groupby(["site_id", apart.groupby(dated["site_id"]).cumsum()]):
-        day = group["replaced_on"].iloc[0]
-        alike = group["reason"].fillna("worn").nunique() == 1
-        if alike and group["filter_id"].nunique() == len(group) == filters.get(site):
-            rows = rows.drop(index=group.index[1:])
-            rows.loc[group.index[0], "filter_id"] = None
-            message = (
-                f"every filter was replaced by {day:%Y-%m-%d} and none has a workload, "
-                "so these rows count as one replacement of the whole site."
-            )
-            finding = _at_row(group.iloc[0], CODES.filter_rows_merged.found(message))
-            findings.append(replace(finding, rows=len(group)))
-    return rows.reset_index(drop=True)
-
-
 def _without_repeats(rows: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
     """Keep one row for each dated replacement. Undated rows may be several sets of media."""
     key = ["site_id", "filter_id", "replaced_on"]
     dated = rows[rows["replaced_on"].notna()]
+    dated = dated.assign(filter_id=dated["filter_id"].map(fold, na_action="ignore"))
     repeats = []
     for _, group in dated[dated.duplicated(key, keep=False)].groupby(key, dropna=False):
         # The fullest row stays; of equally full ones, the last, as it may be a correction.
         kept = group[REPLACEMENTS.names].notna().sum(axis=1)[::-1].idxmax()
         said = f"records the same replacement as row {rows.at[kept, 'row']}"
-        if (group[["workload", "reason", "supplier"]].nunique() <= 1).all():
+        if (group[["workload", "reason", "supplier", "site_filters"]].nunique() <= 1).all():
             finding = CODES.duplicate_row.found(f"{said}, so it counts once.")
         else:
             message = f"{said} but disagrees with it, so it is set aside. Remove the wrong one."

@@ -16,6 +16,7 @@ _ADDITIVE = [
     "replacement_cost",
     "expected_cost",
     "expected_replacements",
+    "expected_filters_replaced",
     "present_value",
 ]
 
@@ -88,8 +89,13 @@ def _claims(tables: Mapping[str, pd.DataFrame], sites: set[str]) -> Iterator[tup
     for name in ("budget", "site_budget"):
         parts = tables[name]["operating_cost"] + tables[name]["replacement_cost"]
         yield f"the two costs in {name} add up", _gap(parts, tables[name]["expected_cost"])
+    sizes = tables["banks"].groupby("site_id")["filters"].sum()
+    yield (
+        "each site's banks hold all its filters",
+        _gap(*sizes.align(tables["sites"].set_index("site_id")["filters"])),
+    )
     for row in tables["sites"].itertuples():
-        if row.annual_workload > 0 and pd.isna(row.remaining_years_p50):
+        if row.annual_workload != 0 and pd.isna(row.closes_on) and pd.isna(row.remaining_years_p50):
             yield f"site {row.site_id} has a remaining life", 1.0
 
 

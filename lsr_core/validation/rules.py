@@ -5,9 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from lsr_core.common.text import fold
+from lsr_core.project.settings.schema import LEAST_SHAPE_SHARE, SHAPE_ADVICE
 from lsr_core.schemas.declaration import Table
 from lsr_core.schemas.inputs import REPLACEMENTS, SITES
-from lsr_core.schemas.optional_inputs import COMMITMENTS, FAILURES, SUPPLIER_MIX, SUPPLIERS
+from lsr_core.schemas.optional_inputs import (
+    COMMITMENTS,
+    FAILURES,
+    INSPECTIONS,
+    SUPPLIER_MIX,
+    SUPPLIERS,
+)
 from lsr_core.schemas.project_data import ProjectData
 from lsr_core.validation.suites import Failure, failures
 
@@ -16,6 +24,8 @@ _NEEDS = (
     ("life_shape", "life_mean"),
     ("workload_scale", "annual_workload"),
     ("workload_date", "workload_to_date"),
+    ("life_years_low", "life_years_high"),
+    ("life_years_high", "life_years_low"),
 )
 
 
@@ -37,13 +47,22 @@ def _rules(
             yield needed, f"must be given with {given}", rows[given].notna() & rows[needed].isna()
         early = rows["workload_date"] < rows["installed_on"]
         yield "workload_date", "must not be before installed_on", early
+        low, high = rows["life_years_low"], rows["life_years_high"]
+        yield "life_years_high", "must be above life_years_low", high <= low
+        yield "life_years_high", "must be within 50 times life_years_low", high > 50 * low
+        both = low.notna() & rows["life_mean"].notna()
+        yield "life_years_low", "must not be given with life_mean: keep one life", both
+        yield "closes_on", "must be after opens_on", rows["closes_on"] <= rows["opens_on"]
+    if table in (SITES, SUPPLIERS):
+        yield "life_shape", SHAPE_ADVICE, rows["life_shape"] < LEAST_SHAPE_SHARE * rows["life_mean"]
     if table is REPLACEMENTS:
-        no_workload, one_filter = rows["workload"].isna(), rows["filter_id"].notna()
         undated = rows["replaced_on"].isna()
-        yield "workload", "or replaced_on must be given", no_workload & ~one_filter & undated
-        rule = "must be given with filter_id, as the meters measure only the whole site"
-        yield "workload", rule, no_workload & one_filter
-    if table in (SUPPLIER_MIX, COMMITMENTS):
+        yield "workload", "or replaced_on must be given", rows["workload"].isna() & undated
+    if table is COMMITMENTS:
+        names = rows.assign(filter_id=rows["filter_id"].map(fold, na_action="ignore"))
+        twice = names.duplicated(["site_id", "filter_id"], keep=False)
+        yield "site_id", "must not be repeated, unless filter_id differs", twice
+    if table in (SUPPLIER_MIX, INSPECTIONS, COMMITMENTS):
         unknown = rows["site_id"].notna() & ~rows["site_id"].isin(data.sites["site_id"])
         yield "site_id", "must be in the site register", unknown
     if table is SUPPLIERS:

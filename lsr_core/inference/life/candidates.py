@@ -8,14 +8,15 @@ import numpy as np
 from lsr_core.common.arrays import Floats
 from lsr_core.inference.life.data import LifeData
 from lsr_core.inference.life.likelihood import site_effects, site_log_likelihoods
-from lsr_core.inference.life.models import LINK_NAMES, LifeModel, linked_model
+from lsr_core.inference.life.models import GENERAL, LINK_NAMES, LifeModel, Reference, with_link
 from lsr_core.inference.life.prior import life_prior, starting_point
 from lsr_core.inference.optimise import maximise
 from lsr_core.inference.results import Candidate, NotFitted, Parameter
+from lsr_core.project.settings.schema import LifeSettings
 
-POOLED = LifeModel("pooled")
 NETWORK_MODELS = ("pooled", *LINK_NAMES, "random_effects", "hierarchical")
 
+_AUTOMATIC = LifeSettings()
 _MOST_SUPPLIERS = 12
 _LEAST_VARIATION = 1e-3
 
@@ -29,45 +30,65 @@ class Fitted:
     point: Floats | None = None
 
 
-def build_model(name: str, data: LifeData, *, need_lives: bool = True) -> LifeModel:
+def build_model(
+    name: str, data: LifeData, settings: LifeSettings = _AUTOMATIC, *, need_lives: bool = True
+) -> LifeModel:
     """Build the named model, with the terms that the data have a use for."""
-    if name in ("pooled", "random_effects"):
-        return LifeModel(name, site_effect=name == "random_effects")
-    turbidity = (data.worn.conditions if need_lives else data.conditions).turbidity
-    known = np.log(turbidity[~np.isnan(turbidity)])
-    varies = len(known) > 1 and np.ptp(known) > 0.01
-    if name != "hierarchical":
-        if need_lives and not varies:
+    thetas = {"auto": None if name == GENERAL else 1.0, "workload": 1.0, "age": 0.0}
+    model = LifeModel(
+        name,
+        site_effect=name in ("random_effects", "hierarchical")
+        or (name == GENERAL and len(data.sites) > 1),
+        fixed_theta=thetas[settings.wear],
+        reference=Reference.of(data, use_areas=settings.values is None),
+    )
+    # The paper's random effect allows a negative mean, which only its own law does.
+    if settings.law != "auto" and name != "random_effects":
+        model = replace(model, law=settings.law)
+    if name in LINK_NAMES:
+        if need_lives and not _varies(data.worn.conditions.turbidity):
             raise NotFitted("the worn media did not treat water of different, known turbidities")
-        return linked_model(name, name, data.conditions)
+        return with_link(model, name, data.conditions)
+    if name not in ("hierarchical", GENERAL):
+        return model
+    if not need_lives:
+        return with_link(model, "power", data.conditions)
     lives = Counter(sorted(data.worn.conditions.supplier))
-    suppliers = tuple(supplier for supplier, _ in lives.most_common(_MOST_SUPPLIERS))
-    site_ntu = data.conditions.turbidity[~np.isnan(data.conditions.turbidity)]
-    if len(site_ntu) > 1 and np.ptp(np.log(site_ntu)) > 0.01:
-        return linked_model(name, "power", data.conditions, site_effect=True, suppliers=suppliers)
-    return LifeModel(name, site_effect=True, suppliers=suppliers)
+    model = replace(model, suppliers=tuple(one for one, _ in lives.most_common(_MOST_SUPPLIERS)))
+    return (
+        with_link(model, "power", data.conditions) if _varies(data.conditions.turbidity) else model
+    )
 
 
-def fit_network_model(name: str, data: LifeData) -> Fitted:
+def _varies(turbidity: Floats) -> bool:
+    known = np.log(turbidity[~np.isnan(turbidity)])
+    return bool(len(known) > 1 and np.ptp(known) > 0.01)
+
+
+def fit_network_model(name: str, data: LifeData, settings: LifeSettings = _AUTOMATIC) -> Fitted:
     """Fit the named model to all the sites, or return a candidate that says why it cannot be."""
     model = None
     try:
-        model = build_model(name, data)
+        model = build_model(name, data, settings)
         return _maximum_likelihood(model, data)
     except NotFitted as reason:
         return Fitted(Candidate(name, "not_fitted", note=str(reason)), model)
 
 
-def fit_per_site(data: LifeData, pooled: Fitted) -> tuple[Candidate, dict[str, Fitted]]:
+def fit_per_site(
+    data: LifeData, pooled: Fitted, settings: LifeSettings
+) -> tuple[Candidate, dict[str, Fitted]]:
     """Fit each site alone. One with too few lives takes the pooled law, so that AICs compare."""
-    fits = {site.site_id: fit_network_model("pooled", LifeData([site])) for site in data.sites}
+    fits = {
+        site.site_id: fit_network_model("pooled", LifeData([site]), settings) for site in data.sites
+    }
     alone = {site_id: fit for site_id, fit in fits.items() if fit.point is not None}
-    others = np.array([bool(site.sets) and site.site_id not in alone for site in data.sites])
-    if not alone or pooled.point is None:
+    others = data.has_records & [site.site_id not in alone for site in data.sites]
+    if not alone or pooled.point is None or pooled.model is None:
         note = "no site has two or more worn lives that differ"
         return Candidate("per_site", "not_fitted", note=note), {}
     log_likelihood = sum(fit.candidate.log_likelihood or 0.0 for fit in alone.values())
-    log_likelihood += site_log_likelihoods(POOLED, data, pooled.point[None])[0, others].sum()
+    log_likelihood += site_log_likelihoods(pooled.model, data, pooled.point[None])[0, others].sum()
     parameters = tuple(
         replace(parameter, site_id=site_id)
         for site_id, fit in alone.items()
@@ -85,12 +106,13 @@ def fit_per_site(data: LifeData, pooled: Fitted) -> tuple[Candidate, dict[str, F
     return candidate, alone
 
 
-def expert_fit(name: str, values: dict[str, float], data: LifeData) -> Fitted:
+def expert_fit(settings: LifeSettings, data: LifeData) -> Fitted:
     """Take an expert's values as the fit, with the likelihood of the records under them."""
-    if name == "hierarchical":
-        model = linked_model(name, "power", data.conditions, site_effect=True)
-    else:
-        model = build_model(name, data, need_lives=False)
+    name, values = (
+        settings.model,
+        settings.values.model_dump(exclude_none=True) if settings.values else {},
+    )
+    model = build_model(name, data, settings, need_lives=False)
     point = model.from_published(values)
     parameters = [Parameter(parameter, value) for parameter, value in values.items()]
     log_likelihood = float(site_log_likelihoods(model, data, point[None]).sum())
@@ -140,7 +162,7 @@ def _site_means(model: LifeModel, data: LifeData, point: Floats) -> list[Paramet
     masses, factors = effects.masses(model)[:, 0], model.wear_factor(effects.effects())[:, 0]
     factor = (masses * factors).sum(axis=1)
     variation = np.sqrt((masses * (factors / factor[:, None] - 1) ** 2).sum(axis=1))
-    means_ml = 1 / (model.base_wear_rate(point[None], data.conditions)[:, 0] * factor)
+    means_ml = np.exp(model.log_mean_ml(point[None], data.conditions)[:, 0]) / factor
     return [
         Parameter("mean", float(mean_ml), float(mean_ml * relative), site.site_id)
         for site, mean_ml, relative in zip(data.sites, means_ml, variation, strict=True)

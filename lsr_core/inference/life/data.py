@@ -1,33 +1,60 @@
 """The sites' life records, as the arrays that the likelihood works on."""
 
-from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from lsr_core.common.arrays import Floats, Integers
+from lsr_core.common.arrays import Floats, Integers, Mask
 from lsr_core.common.text import fold
-from lsr_core.history.site import LifeRecord, MediaSet, SiteHistory
+from lsr_core.history.site import MediaSet, SiteHistory
 
 LOWEST_TURBIDITY_NTU = 0.01
 """The floor on turbidity. The links have no value at zero, and probes cannot read below this."""
 
 
+class Service(NamedTuple):
+    """What some media at a site treats, or treated."""
+
+    site: SiteHistory
+    turbidity: float | None
+    supplier: str | None
+    load_ml: float
+
+    @classmethod
+    def usual(cls, site: SiteHistory) -> "Service":
+        """Describe the service of the site's future media."""
+        return cls(site, site.turbidity, site.supplier, site.load_ml)
+
+
 @dataclass(frozen=True)
 class Conditions:
-    """The water and the media's maker, for each record or site. Unknown turbidity is NaN."""
+    """The covariates of some services, each beside its site's usual one. What is unknown is NaN."""
 
     turbidity: Floats
+    site_turbidity: Floats
+    log_load: Floats
+    site_log_load: Floats
+    log_area: Floats
+    borrowed_load: Mask
+    """Whether the site's load is only the network's median."""
     supplier: np.ndarray
 
     @classmethod
-    def of(cls, items: list[tuple[float | None, str | None]]) -> "Conditions":
-        """Gather (turbidity, supplier) pairs into arrays."""
-        turbidity = np.array([ntu for ntu, _ in items], dtype=float)
-        suppliers = np.array([supplier_key(name) for _, name in items], dtype=object)
-        return cls(np.maximum(turbidity, LOWEST_TURBIDITY_NTU), suppliers)
+    def of(cls, services: list[Service]) -> "Conditions":
+        """Gather services into arrays."""
+        rows = [
+            (ntu, site.turbidity, load_ml or None, site.load_ml or None, site.filter_area_m2)
+            for site, ntu, _, load_ml in services
+        ]
+        figures = np.array(rows, dtype=float).reshape(-1, 5).T
+        turbidity, site_turbidity = np.maximum(figures[:2], LOWEST_TURBIDITY_NTU)
+        log_load, site_log_load, log_area = np.log(figures[2:])
+        borrowed = np.array([one.site.workload_source == "network" for one in services], bool)
+        supplier = np.array([supplier_key(one.supplier) for one in services], dtype=object)
+        return cls(turbidity, site_turbidity, log_load, site_log_load, log_area, borrowed, supplier)
 
 
 def supplier_key(name: str | None) -> str:
@@ -35,26 +62,19 @@ def supplier_key(name: str | None) -> str:
     return fold(name or "not given")
 
 
-class _Entry(NamedTuple):
-    site: int
-    media: MediaSet
-    records: list[LifeRecord]
-
-
 class Records:
-    """Groups of records that share a site and conditions, reduced to their sufficient sums.
+    """Sets of media, with an entry for each in every array."""
 
-    For records of n filters and workload x, each group has `count`, `filters` = Σn, `workload_ml` =
-    Σx, `inverse_sum` = Σn²/x and `log_constant` = Σ log(n / √(2πx³)).
-    """
-
-    def __init__(self, entries: list[_Entry], sites: int) -> None:
-        self.site: Integers = np.array([entry.site for entry in entries], dtype=np.intp)
-        self.conditions = Conditions.of([(e.media.turbidity, e.media.supplier) for e in entries])
-        sums = np.array([_sums(entry.records) for entry in entries]).reshape(-1, 5).T
-        self.count, self.filters, self.workload_ml, self.inverse_sum, self.log_constant = sums
-        ones, columns = np.ones(len(entries)), np.arange(len(entries))
-        self._membership = sparse.csr_array((ones, (self.site, columns)), (sites, len(entries)))
+    def __init__(self, sites: list[SiteHistory], sets: list[tuple[int, MediaSet]]) -> None:
+        self.sets = [media for _, media in sets]
+        self.site: Integers = np.array([index for index, _ in sets], dtype=np.intp)
+        self.conditions = Conditions.of(
+            [Service(sites[index], m.turbidity, m.supplier, m.load_ml) for index, m in sets]
+        )
+        figures = [(media.filters, media.workload_ml, media.error_ml) for media in self.sets]
+        self.filters, self.workload_ml, self.error_ml = np.array(figures, float).reshape(-1, 3).T
+        ones, columns = np.ones(len(sets)), np.arange(len(sets))
+        self._membership = sparse.csr_array((ones, (self.site, columns)), (len(sites), len(sets)))
 
     def __len__(self) -> int:
         return len(self.site)
@@ -65,43 +85,61 @@ class Records:
         totals = self._membership @ values.reshape(len(self), int(np.prod(rest)))
         return totals.reshape(-1, *rest)
 
+    @cached_property
+    def within_sets(self) -> Floats:
+        """The statistics of each set's filters' lives x, given their total X: (3, records).
 
-def _sums(records: list[LifeRecord]) -> tuple[float, ...]:
-    filters = np.array([record.filters for record in records], dtype=float)
-    workload_ml = np.array([record.workload_ml for record in records])
-    constant = np.log(filters) - 1.5 * np.log(workload_ml) - 0.5 * np.log(2 * np.pi)
-    inverse_sum = (filters**2 / workload_ml).sum()
-    return len(records), filters.sum(), workload_ml.sum(), inverse_sum, constant.sum()
+        They are the degrees of freedom n - 1, the scatter Σ1/x - n²/X, and the log of the constant
+        in the inverse Gaussian's density of the x given X. All are 0 without such lives.
+        """
+        statistics = np.zeros((3, len(self)))
+        for at, media in enumerate(self.sets):
+            lives_ml, count = np.array(media.filter_lives_ml), len(media.filter_lives_ml)
+            # Equal figures are a total that was shared out, and show nothing of the scatter.
+            if count and np.ptp(lives_ml) > 1e-3 * lives_ml.mean():
+                constant = 1.5 * (np.log(lives_ml.sum()) - np.log(lives_ml).sum()) - np.log(count)
+                statistics[:, at] = (
+                    count - 1,
+                    (1 / lives_ml).sum() - count**2 / lives_ml.sum(),
+                    constant - (count - 1) / 2 * np.log(2 * np.pi),
+                )
+        return statistics
 
 
 class LifeData:
-    """The sites' exact (worn) lives, right-censored records and left-truncation points."""
+    """The sites' exact (worn) lives, right-censored records and left-truncation points.
 
-    def __init__(self, sites: list[SiteHistory]) -> None:
+    A running set that is truncated at its whole workload says nothing of the network, and is left
+    out. It does bear on its own site's effect, for which `all_running` keeps it.
+    """
+
+    def __init__(self, sites: list[SiteHistory], *, all_running: bool = False) -> None:
         self.sites = sites
-        self.conditions = Conditions.of([(site.turbidity, site.supplier) for site in sites])
-        worn, censored, truncated = [], [], []
-        for index, site in enumerate(sites):
-            alike = defaultdict(list)
-            for media in site.sets:
-                for record in media.records:
-                    if record.worn:
-                        alike[MediaSet((), media.turbidity, media.supplier)].append(record)
-                    else:
-                        censored.append(_Entry(index, media, [record]))
-                if media.truncation_ml > 0:
-                    record = LifeRecord(site.filters, media.truncation_ml, worn=False)
-                    truncated.append(_Entry(index, media, [record]))
-            worn += [_Entry(index, media, records) for media, records in alike.items()]
-        self.worn = Records(worn, len(sites))
-        self.censored = Records(censored, len(sites))
-        self.truncated = Records(truncated, len(sites))
-        self.nothing = Records([], len(sites))
+        self.conditions = Conditions.of(list(map(Service.usual, sites)))
+        sets = [
+            (index, media)
+            for index, site in enumerate(sites)
+            for media in site.sets
+            if all_running or media.truncation_ml < media.workload_ml
+        ]
+        entries = [(i, replace(m, workload_ml=m.truncation_ml)) for i, m in sets if m.truncation_ml]
+        self.worn = Records(sites, [one for one in sets if one[1].worn])
+        self.censored = Records(sites, [one for one in sets if not one[1].worn])
+        self.truncated = Records(sites, entries)
+        self.nothing = Records(sites, [])
+        installations = {(index, media.started_on) for index, media in entries}
+        self.unseen_renewals = np.bincount([i for i, _ in installations], minlength=len(sites))
+        """For each site, the separate renewals that its left-truncated sets date from."""
 
     @property
     def worn_lives(self) -> int:
-        return int(self.worn.count.sum())
+        """The number of exact lives, counting each filter's where the log gives them."""
+        return sum(len(media.filter_lives_ml) or 1 for media in self.worn.sets)
 
     @property
     def sites_with_lives(self) -> int:
         return len(set(self.worn.site))
+
+    @property
+    def has_records(self) -> Mask:
+        return np.isin(np.arange(len(self.sites)), [*self.worn.site, *self.censored.site])

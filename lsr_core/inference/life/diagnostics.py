@@ -1,19 +1,25 @@
 """Check how well the life model describes the records."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date
 
 import numpy as np
 from scipy import stats
 
+from lsr_core.common.arrays import Floats
 from lsr_core.common.streams import Streams
 from lsr_core.findings import CODES, Finding
 from lsr_core.history.site import SiteHistory
 from lsr_core.inference.checks import Check
 from lsr_core.inference.importance import FEWEST_EFFECTIVE_DRAWS, effective_draws
-from lsr_core.inference.life.data import Conditions, LifeData
-from lsr_core.inference.life.fit import LifeFit, LifeLaw
-from lsr_core.inference.life.likelihood import site_effects
-from lsr_core.model import MediaLife
+from lsr_core.inference.life.belief import Component
+from lsr_core.inference.life.data import LifeData, Records
+from lsr_core.inference.life.fit import LifeFit
+from lsr_core.inference.life.likelihood import SetLaws, site_effects
+from lsr_core.inference.life.misfit import recent_count_check, trend_checks
+from lsr_core.inference.life.models import LifeModel
+from lsr_core.model.laws import LAWS
 
 _FIT_DRAWS = 21
 _OUTLYING_RATIO = 9
@@ -23,74 +29,91 @@ def life_findings(sites: list[SiteHistory], fit: LifeFit) -> list[Finding]:
     """Warn of sites whose life is borrowed from the network, and of outlying lives."""
     if fit.network is None:
         return []
-    data = LifeData(sites)
-    return [*_borrowed_from_network(fit.network, data, fit), *_outlying_lives(fit.network, data)]
+    data = LifeData(sites, all_running=True)
+    return [
+        *_borrowed_from_network(fit.network.model, data, fit),
+        *_outlying_lives(fit.network.leading, data),
+    ]
 
 
-def life_checks(sites: list[SiteHistory], fit: LifeFit, streams: Streams) -> Iterator[Check]:
-    """Test the posterior sample, the law's goodness of fit, and the link's range."""
-    if (law := fit.network) is None:
+def life_checks(
+    sites: list[SiteHistory], fit: LifeFit, as_of: date, streams: Streams
+) -> Iterator[Check]:
+    """Test the posterior sample, the model's goodness of fit, and the link's range."""
+    if (belief := fit.network) is None:
         return
-    data = LifeData(sites)
-    for site_id, one in [(None, law), *fit.own.items()]:
-        if len(one.posterior.site_log_likelihoods.T):
-            yield Check(
-                "life",
-                CODES.posterior_effective_draws.name,
-                effective_draws(one.posterior.weights),
-                low=FEWEST_EFFECTIVE_DRAWS,
-                site_id=site_id,
-            )
+    data, model = LifeData(sites), belief.model
+    for site_id, one in [(None, belief), *fit.own.items()]:
+        if len(one.leading.posterior.site_log_likelihoods.T):
+            draws, name = effective_draws(one.weights), CODES.posterior_effective_draws.name
+            yield Check("life", name, draws, low=FEWEST_EFFECTIVE_DRAWS, site_id=site_id)
     if data.worn_lives >= 5 and not fit.own:
-        p_value = _life_fit_p_value(law, data, streams)
+        rows, factors = _some_draws(belief.leading, data, streams.generator("fit"))
+        p_value = _life_fit_p_value(model, data, rows, factors, streams.generator("ranks"))
         yield Check("life", CODES.life_fit_p_value.name, p_value, low=0.01)
+        yield from trend_checks(belief.leading, data)
+        yield from recent_count_check(model, data, rows, factors, as_of)
     seen_ntu = data.worn.conditions.turbidity[~np.isnan(data.worn.conditions.turbidity)]
-    if law.model.link and len(seen_ntu):
+    if model.link and model.between_sites and len(seen_ntu):
         # The sites whose lives were seen mark out the range, though their sets' water varied.
         seen_ntu = np.append(seen_ntu, data.conditions.turbidity[data.worn.site])
         low, high = float(np.nanmin(seen_ntu)), float(np.nanmax(seen_ntu))
-        name = CODES.turbidity_in_fitted_range.name
         for site, ntu in zip(data.sites, data.conditions.turbidity, strict=True):
-            if site.turbidity is not None and not site.expert_life_ml:
-                yield Check("life", name, ntu, low, high, site.site_id)
+            if site.turbidity is not None and not site.has_expert_life:
+                yield Check(
+                    "life", CODES.turbidity_in_fitted_range.name, ntu, low, high, site.site_id
+                )
 
 
-def _life_fit_p_value(law: LifeLaw, data: LifeData, streams: Streams) -> float:
+def _some_draws(
+    fitted: Component, data: LifeData, generator: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Draw a few parameter vectors, and with each every site's factor: (sites, vectors, 1)."""
+    rows = fitted.posterior.draws[fitted.posterior.for_futures(_FIT_DRAWS, generator)]
+    effects, vectors = site_effects(fitted.model, data, rows), np.arange(_FIT_DRAWS)
+    factors = [
+        effects.draw_factors(fitted.model, site, vectors, generator.random(_FIT_DRAWS))
+        for site in range(len(data.sites))
+    ]
+    return rows, np.array(factors)[..., None]
+
+
+def _life_fit_p_value(
+    model: LifeModel, data: LifeData, rows: Floats, factors: Floats, generator: np.random.Generator
+) -> float:
     """Test that each record's rank in its own law is uniform, by Kolmogorov-Smirnov.
 
     Ranks taken at a posterior draw are uniform if the model is right; a right-censored record gets
     a random rank beyond its workload. The median over draws makes the test conservative.
     """
-    generator, model = streams.generator("fit"), law.model
-    rows = law.posterior.draws[law.posterior.for_futures(_FIT_DRAWS, generator)]
-    effects, ranks = site_effects(model, data, rows), []
-    for index, site in enumerate(data.sites):
-        uniforms = generator.random(_FIT_DRAWS)
-        factor = effects.draw_factors(model, index, np.arange(_FIT_DRAWS), uniforms)
-        for media in site.sets:
-            if media.truncation_ml > 0 and len(media.records) > 1:
-                continue  # Only their total is left-truncated.
-            conditions = Conditions.of([(media.turbidity, media.supplier)])
-            mean_ml = 1 / (model.base_wear_rate(rows, conditions)[0] * factor)
-            for record in media.records:
-                life = MediaLife.of_filters(record.filters, mean_ml, model.shape_ml(rows))
-                at_entry = life.log_survival(media.truncation_ml)
-                beyond = life.log_survival(record.workload_ml) - at_entry
-                ranks.append(np.exp(beyond) * (1 if record.worn else generator.random(_FIT_DRAWS)))
-    if not ranks:
-        return 1.0
-    return float(np.median(stats.kstest(np.array(ranks), "uniform", axis=0).pvalue))
+    sets = []
+    for records in (data.worn, data.censored):
+        for site, media in zip(records.site, records.sets, strict=True):
+            # Filters' own lives are independent only under the papers' scatter.
+            apart = model.common_shape and not media.truncation_ml and media.filter_lives_ml
+            sets += [(site, replace(media, filters=1, workload_ml=ml)) for ml in apart or ()] or [
+                (site, media)
+            ]
+    records = Records(data.sites, sets)
+    ratio, regularity = SetLaws(model, records, rows).given(factors)
+    entry = np.array([media.truncation_ml / media.workload_ml for media in records.sets])
+    survival = LAWS[model.law].log_survival
+    ranks = np.exp(
+        survival(ratio, regularity) - survival(ratio * entry[:, None, None], regularity)
+    )[..., 0]
+    ranks[len(sets) - len(data.censored) :] *= generator.random((len(data.censored), len(rows)))
+    return float(np.median(stats.kstest(ranks, "uniform", axis=0).pvalue))
 
 
-def _borrowed_from_network(law: LifeLaw, data: LifeData, fit: LifeFit) -> Iterator[Finding]:
-    """Warn where a site's life leans on the network for want of its own data."""
-    for site, untried in zip(data.sites, law.model.untried(data.conditions), strict=True):
-        if site.expert_life_ml:
+def _borrowed_from_network(model: LifeModel, data: LifeData, fit: LifeFit) -> Iterator[Finding]:
+    """Warn where a site's life leans on the network, for want of its own data."""
+    for site, untried in zip(data.sites, model.untried(data.conditions), strict=True):
+        if site.has_expert_life or not model.between_sites:
             continue
-        if law.model.link and site.turbidity is None:
+        if model.link and site.turbidity is None:
             message = (
                 "The site has no turbidity, so its water is taken to be like any other site's "
-                f"(around {law.model.reference_ntu:.2g} NTU). Supply readings, or turbidity in the "
+                f"(around {model.reference_ntu:.2g} NTU). Supply readings, or turbidity in the "
                 "site register."
             )
             yield CODES.network_turbidity.found(message, site.site_id)
@@ -100,19 +123,18 @@ def _borrowed_from_network(law: LifeLaw, data: LifeData, fit: LifeFit) -> Iterat
             yield CODES.network_life.found(site_id=site.site_id)
 
 
-def _outlying_lives(law: LifeLaw, data: LifeData) -> Iterator[Finding]:
+def _outlying_lives(fitted: Component, data: LifeData) -> Iterator[Finding]:
     """Warn of lives far from the usual: one slipped decimal point can move the whole fit."""
-    likeliest = law.posterior.draws[[law.posterior.weights.argmax()]]
-    for site in data.sites:
-        for media in site.sets:
-            conditions = Conditions.of([(media.turbidity, media.supplier)])
-            wear_rate = law.model.base_wear_rate(likeliest, conditions).item()
-            for record in media.records:
-                ratio = record.workload_ml * wear_rate / record.filters
-                if ratio > _OUTLYING_RATIO or (record.worn and ratio < 1 / _OUTLYING_RATIO):
+    likeliest = fitted.posterior.draws[[fitted.posterior.weights.argmax()]]
+    for records in (data.worn, data.censored):
+        means_ml = np.exp(fitted.model.log_mean_ml(likeliest, records.conditions))[:, 0]
+        for site, media, mean_ml in zip(records.site, records.sets, means_ml, strict=True):
+            for life_ml in media.filter_lives_ml or (media.workload_ml,):
+                ratio = life_ml / mean_ml / (1 if media.filter_lives_ml else media.filters)
+                if ratio > _OUTLYING_RATIO or (media.worn and ratio < 1 / _OUTLYING_RATIO):
                     message = (
-                        f"A life of {record.workload_ml:,.6g} Ml is {ratio:.2g} times the usual "
+                        f"A life of {life_ml:,.6g} Ml is {ratio:.2g} times the usual "
                         "for such water, and weighs heavily on the fit. Check its unit, and that "
                         "a single filter's life has a filter_id."
                     )
-                    yield CODES.life_outlier.found(message, site.site_id)
+                    yield CODES.life_outlier.found(message, data.sites[site].site_id)

@@ -14,8 +14,8 @@ from lsr_core.common.arrays import Floats, Integers
 from lsr_core.common.threads import in_threads
 from lsr_core.inference.life.data import LifeData, Records
 from lsr_core.inference.life.models import LifeModel
-from lsr_core.model import inverse_gaussian
 from lsr_core.model.batch import interpolate_rows
+from lsr_core.model.laws import LAWS
 
 # The points t of the sinh quadrature: step 5 of `_integrate`.
 _GRID = np.linspace(-3, 3, 41)
@@ -25,7 +25,7 @@ _STRETCH = 1.5
 _NEWTON_STEPS, _MOST_NEWTON_STEPS = 3, 20
 # Sites would differ four-hundredfold. Beyond it the rule is too coarse, and nothing is likely.
 _WIDEST_EFFECT_SD = 3.0
-_CELLS_AT_ONCE = 1200
+_CELLS_AT_ONCE = 2400
 
 
 @dataclass(frozen=True)
@@ -71,14 +71,50 @@ def site_log_likelihoods(model: LifeModel, data: LifeData, rows: Floats) -> Floa
         # A search or a proposal can try absurd parameters; its caller discards what they give.
         with np.errstate(all="ignore"):
             values = site_effects(model, data, part).log_total()
+            values += _within_sets(model, data.worn, part)
             if len(data.truncated):
                 values -= _integrate(model, data, data.nothing, data.truncated, part).log_total()
         widest = model.effect_sd(part, data.conditions).max(axis=0)
         return np.where(widest > _WIDEST_EFFECT_SD, -np.inf, values).T
 
-    at_once = max(_CELLS_AT_ONCE // len(data.sites), 1)
+    at_once = max(_CELLS_AT_ONCE // max(len(data.worn), len(data.censored), len(data.sites)), 1)
     parts = (rows[start : start + at_once] for start in range(0, len(rows), at_once))
     return np.vstack(list(in_threads(evaluate, parts)))
+
+
+class SetLaws:
+    """The laws of some sets' lives before any site effect: arrays of (sets, vectors, 1)."""
+
+    def __init__(self, model: LifeModel, records: Records, rows: Floats) -> None:
+        self._common_shape, self._site = model.common_shape, records.site
+        filters = records.filters[:, None]
+        mean_ml = filters * np.exp(model.log_mean_ml(rows, records.conditions))
+        own, shared = model.scatter(rows, records.conditions)
+        self._variance = (own / filters + shared)[..., None]
+        self._error = ((records.error_ml[:, None] / mean_ml) ** 2)[..., None]
+        self.ratio = (records.workload_ml[:, None] / mean_ml)[..., None]
+        self.regularity = 1 / (self._variance + self._error)
+
+    def given(self, wear_factor: Floats) -> tuple[Floats, Floats]:
+        """Return each set's workload over its mean life, and its regularity, at sites' factors."""
+        factor = wear_factor[self._site]
+        if self._common_shape:
+            return self.ratio * factor, factor / (self._variance + self._error * np.abs(factor))
+        return self.ratio * factor, self.regularity
+
+
+def _within_sets(model: LifeModel, worn: Records, rows: Floats) -> Floats:
+    """Return the log density of filters' own lives given their sets' totals: (sites, vectors).
+
+    For inverse Gaussian lives of one shape λ it is exact, and free of the mean. Other models use it
+    with the shape that gives their filters' own scatter about the set's mean.
+    """
+    freedom, scatter, constant = worn.within_sets[..., None]
+    mean_ml = (worn.workload_ml / worn.filters)[:, None]
+    if model.common_shape:
+        mean_ml = np.exp(model.log_mean_ml(rows, worn.conditions))
+    shape_ml = mean_ml / model.scatter(rows, worn.conditions)[0]
+    return worn.by_site(constant + (freedom * np.log(shape_ml) - shape_ml * scatter) / 2)
 
 
 def site_effects(model: LifeModel, data: LifeData, rows: Floats) -> SiteEffects:
@@ -91,38 +127,29 @@ def _integrate(
 ) -> SiteEffects:
     """Lay each site's integrand L(z) φ(z) on a quadrature grid, for each parameter vector.
 
-    A record is the workload x of n filters, whose life is IG(nμ, n²λ). Its wear rate is
-    1/μ = w·f. The base rate w comes from turbidity and supplier. The factor f is common to the
-    site's records: exp(-e), or 1 - e in the paper's model, for the site effect e = s·z, where s is
-    `effect_sd` and z ~ N(0, 1). Given z, the records are independent.
+    A record is the workload x of a set of n filters, whose life has the mean n·μ/f and a scatter
+    from `LifeModel.scatter`. The base μ comes from turbidity, load and supplier. The factor f is
+    common to the site's records: exp(-e), or 1 - e in the paper's model, for the site effect
+    e = s·z, where s is `effect_sd` and z ~ N(0, 1). Given z, the records are independent.
 
-    1. Exact lives. The log density of one is
+    1. Exact lives. Each adds the law's log density at the set's total x. How the total is split
+       among filters does not depend on z, and is `_within_sets`.
 
-           log(n / √(2πx³)) + ½·log λ - λ/2·(x·w²·f² - 2·n·w·f + n²/x).
-
-       This is quadratic in f, so any number of them add up to
-
-           constant - λ/2·(quadratic·f² - 2·linear·f),   quadratic = Σx·w², linear = Σn·w,
-
-       and the sums are taken once, not at each z.
-
-    2. Right-censoring. Media still in service, or replaced early, adds log P(S > x | z). That has
-       no sufficient sums, so each record is evaluated at each z, and the integral has no closed
-       form.
+    2. Right-censoring. Media still in service, or replaced early, adds log P(S > x | z).
 
     3. Left truncation. Media already in service when records began is seen only because it lasted
        to its workload then, its entry. `site_log_likelihoods` conditions on that by dividing by a
-       second call, which has no exact lives and has the entries as its `censored` records. At such
-       a site both calls also weigh z by f, adding -s·z: a site that renews more often has more
-       sets that could be found at any given workload. Leaving that out biases log a by -τ². The
-       paper's model goes without the weight, since its f can be negative.
+       second call, which has no exact lives and has the entries as its `censored` records. For each
+       renewal that such media dates from, both calls also weigh z by f, adding -s·z: a site that
+       renews more often has more sets that could be found at any given workload. Leaving that out
+       biases log μ by -τ². The paper's model goes without the weight, since its f can be negative.
 
     4. Mode search. Many lives make the integrand far narrower than φ, so the grid must be put on
        its peak. The start is a precision-weighted mean of normal approximations in e: the prior,
-       and the exact lives, which peak at f = linear / quadratic. A censored record's survival is
+       and each exact life, which peaks where x is the mean. A censored record's survival is
        a cliff in e, near 1 where the mean life is well above x and falling steeply below, and from
        far down it Newton's method only crawls. So if the start lies below the cliff's edge, the
-       record joins it as a pseudo-observation at the edge, of precision n²λ/x. Newton's method
+       record joins it as a pseudo-observation at the edge. Newton's method
        then refines the mode of log L(z) - z²/2 by central differences, with the curvature kept to
        at least the prior's 1.
 
@@ -150,48 +177,34 @@ def _integrate(
         term of the quadrature sum, (sites, vectors, 41). Their total is the integral; normalised,
         they are the effect's posterior. If no site has an effect there is one term, log L(0).
     """
-    shape_ml = model.shape_ml(rows)[:, None]
-    effect_sd = model.effect_sd(rows, data.conditions)[..., None]
-
-    # 1. Exact lives: the coefficients of the quadratic in f, each (sites, vectors, 1).
-    wear_rate = model.base_wear_rate(rows, worn.conditions)
-    quadratic = worn.by_site(worn.workload_ml[:, None] * wear_rate**2)[..., None]
-    linear = worn.by_site(worn.filters[:, None] * wear_rate)[..., None]
-    count, inverse_sum, log_constant = (
-        worn.by_site(sums[:, None, None])
-        for sums in (worn.count, worn.inverse_sum, worn.log_constant)
-    )
-    constant = log_constant + count / 2 * np.log(shape_ml) - shape_ml / 2 * inverse_sum
-    # 2. Right-censored records: their mean lives at f = 1, (records, vectors, 1).
-    filters, censored_ml = censored.filters[:, None, None], censored.workload_ml[:, None, None]
-    censored_mean_ml = filters / model.base_wear_rate(rows, censored.conditions)[..., None]
-    # 3. Left truncation: the sites at which z is weighed by f.
-    is_truncated = np.zeros((len(data.sites), 1, 1))
-    is_truncated[data.truncated.site] = not model.normal_effect
+    law, effect_sd = LAWS[model.law], model.effect_sd(rows, data.conditions)[..., None]
+    lives, limits = SetLaws(model, worn, rows), SetLaws(model, censored, rows)
+    # The law's density is of log x.
+    to_workload = worn.by_site(np.log(worn.workload_ml)[:, None, None])
+    renewals = data.unseen_renewals[:, None, None] * (not model.normal_effect)
 
     def log_likelihood(scores: Floats) -> Floats:
         factor = model.wear_factor(effect_sd * scores)
-        with np.errstate(divide="ignore"):
-            mean_ml = censored_mean_ml / factor[censored.site]
-        survival = inverse_gaussian.log_sf(censored_ml, mean_ml, filters**2 * shape_ml)
-        exact = constant - shape_ml / 2 * factor * (quadratic * factor - 2 * linear)
-        return exact + censored.by_site(survival) - is_truncated * effect_sd * scores
+        exact = worn.by_site(law.log_density(*lives.given(factor))) - to_workload  # 1.
+        survival = censored.by_site(law.log_survival(*limits.given(factor)))  # 2.
+        return exact + survival - renewals * effect_sd * scores  # 3.
+
+    def observed(laws: SetLaws, censoring: bool) -> tuple[Floats, Floats]:
+        """Return the effect that each record points to, and with what precision."""
+        precision = laws.regularity / laws.ratio**model.common_shape
+        effect = np.log(laws.ratio) + censoring * np.minimum(precision**-0.5, 0.5)
+        if model.normal_effect:
+            return -np.expm1(-effect), precision * np.exp(2 * effect)
+        return effect, precision
 
     if not effect_sd.any():
         return SiteEffects(effect_sd, effect_sd, log_likelihood(np.zeros(1)))
 
     # 4. Mode search. Start from the normal approximation to the exact lives.
-    best_factor = np.where(quadratic > 0, linear / np.maximum(quadratic, 1e-300), 1.0)
-    if model.normal_effect:
-        best_effect, precision = 1 - best_factor, shape_ml * quadratic
-    else:
-        best_effect, precision = -np.log(best_factor), shape_ml * linear * best_factor
-    pull = best_effect * precision - is_truncated
+    effects, precisions = observed(lives, censoring=False)
+    precision, pull = worn.by_site(precisions), worn.by_site(precisions * effects) - renewals
     # Add censored records as pseudo-observations, where the start would lie below their edge.
-    edge_precision = filters**2 * shape_ml / censored_ml
-    edge = np.log(censored_ml / censored_mean_ml) + np.minimum(edge_precision**-0.5, 0.5)
-    if model.normal_effect:
-        edge, edge_precision = -np.expm1(-edge), edge_precision * np.exp(2 * edge)
+    edge, edge_precision = observed(limits, censoring=True)
     uncensored_mode = effect_sd**2 * pull / (1 + effect_sd**2 * precision)
     edge_precision = edge_precision * (edge > uncensored_mode[censored.site])
     curvature = 1 + effect_sd**2 * (precision + censored.by_site(edge_precision))

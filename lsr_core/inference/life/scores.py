@@ -1,16 +1,19 @@
 """Score the life models by leave-one-site-out cross-validation."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import special
 
 from lsr_core.common.streams import Streams
 from lsr_core.history.site import SiteHistory
-from lsr_core.inference.importance import Posterior, effective_draws
+from lsr_core.inference.importance import effective_draws
+from lsr_core.inference.life.belief import Belief, sample_belief
 from lsr_core.inference.life.candidates import build_model
 from lsr_core.inference.life.data import LifeData
-from lsr_core.inference.life.fit import LifeFit, LifeLaw, life_posterior
+from lsr_core.inference.life.fit import LifeFit
 from lsr_core.inference.life.likelihood import site_log_likelihoods
 from lsr_core.project.settings import Settings
 
@@ -33,44 +36,44 @@ def site_scores(
     sites: list[SiteHistory], fit: LifeFit, settings: Settings, streams: Streams
 ) -> list[SiteScore]:
     """Score every network model that was fitted, at every site with records."""
-    if (law := fit.network) is None:
+    data, scores = LifeData(sites), []
+    if fit.network is None or data.sites_with_lives < 2:
         return []
-    names = [c.model for c in fit.candidates if c.status == "fitted" and c.model != "per_site"]
-    data = LifeData(sites)
-    return [one for name in names for one in _site_scores(name, law, data, settings, streams)]
+    for name in (one.model for one in fit.candidates if one.status == "fitted"):
+        sample = partial(
+            sample_belief, expert=settings.life.prior, streams=streams.within(name), rough=True
+        )
+        belief = fit.network
+        if name == "per_site":
+            continue
+        if name != fit.selected or not belief.leading.posterior.site_log_likelihoods.size:
+            belief = sample([(build_model(name, data, settings.life), 0.0)], data)
+        scores += _site_scores(belief, data, sample)
+    return scores
 
 
-def _site_scores(
-    name: str, chosen: LifeLaw, data: LifeData, settings: Settings, streams: Streams
-) -> list[SiteScore]:
+def _site_scores(belief: Belief, data: LifeData, sample: Callable[..., Belief]) -> list[SiteScore]:
     """Find the log predictive density of each site's records, given only the other sites'.
 
     Reweighting the whole posterior gives it, except at influential sites, which are refitted.
     """
-    model, posterior = build_model(name, data), chosen.posterior
-
-    def rough_posterior(records: LifeData) -> Posterior:
-        return life_posterior(model, records, settings.life.prior, streams.within(name), rough=True)
-
-    if chosen.model != model or not posterior.site_log_likelihoods.size:
-        posterior = rough_posterior(data)
-    log_weights = np.log(posterior.weights)[:, None] - posterior.site_log_likelihoods
-    scores = -special.logsumexp(log_weights, axis=0)
+    by_site = np.vstack([one.posterior.site_log_likelihoods for one in belief.components])
+    log_weights = np.log(np.maximum(belief.weights, 1e-300))[:, None] - by_site
+    scores, model = -special.logsumexp(log_weights, axis=0), belief.model
     draws = np.array([effective_draws(column) for column in special.softmax(log_weights, axis=0).T])
-    most = _MOST_SITE_EFFECT_REFITS if model.site_effect else _MOST_REFITS
-    for index in np.argsort(draws)[:most]:
-        if draws[index] < _REFIT_BELOW_DRAWS and data.sites_with_lives > 1:
+    for index in np.argsort(draws)[
+        : _MOST_SITE_EFFECT_REFITS if model.site_effect else _MOST_REFITS
+    ]:
+        if draws[index] < _REFIT_BELOW_DRAWS:
             others = [replace(s, sets=()) if i == index else s for i, s in enumerate(data.sites)]
-            refit = rough_posterior(LifeData(others))
-            scores[index], draws[index] = _predict(LifeLaw(model, refit), data.sites[index])
+            refit = sample([(model, 0.0)], LifeData(others)).leading.posterior
+            by_draw = site_log_likelihoods(model, LifeData([data.sites[index]]), refit.draws)[:, 0]
+            terms = np.log(refit.weights) + by_draw
+            scores[index], draws[index] = (
+                special.logsumexp(terms),
+                effective_draws(special.softmax(terms)),
+            )
     return [
-        SiteScore(name, site.site_id, float(score), float(effective))
-        for site, score, effective in zip(data.sites, scores, draws, strict=True)
-        if site.sets and data.sites_with_lives > 1
+        SiteScore(model.name, data.sites[at].site_id, float(scores[at]), float(draws[at]))
+        for at in np.flatnonzero(data.has_records)
     ]
-
-
-def _predict(law: LifeLaw, site: SiteHistory) -> tuple[float, float]:
-    by_draw = site_log_likelihoods(law.model, LifeData([site]), law.posterior.draws)[:, 0]
-    terms = np.log(law.posterior.weights) + by_draw
-    return float(special.logsumexp(terms)), effective_draws(special.softmax(terms))

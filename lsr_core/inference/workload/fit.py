@@ -21,7 +21,7 @@ from lsr_core.inference.workload.demand import (
 )
 from lsr_core.inference.workload.processes import Increments, ProcessFit, SiteProcess
 from lsr_core.inference.workload.regimes import idle_years, is_closed, while_open
-from lsr_core.model import GammaProcess
+from lsr_core.model import GammaProcess, LinearProcess
 from lsr_core.model.demand import DemandModel
 from lsr_core.project.settings.schema import WorkloadSettings, WorkloadValues
 
@@ -60,6 +60,11 @@ def fit_workload(
 
     `plug_in` leaves out season and drift, and `auto` then chooses among the gamma models.
     """
+    sites = [site for site in sites if not site.closed]
+    if any(site.workload_source == "none" for site in sites):
+        # Workload then counts filter-years, which pass at a steady pace.
+        steady = {s.site_id: SiteProcess(LinearProcess(s.annual_workload_ml)) for s in sites}
+        return WorkloadFit({site_id: WorkloadLaw(one) for site_id, one in steady.items()})
     findings = [finding for site in sites if (finding := _stoppage_finding(site))]
     flowing = [site for site in sites if _flows(site)]
     experts = [site for site in flowing if site.expert_scale_ml]
@@ -111,7 +116,7 @@ def fit_workload(
     findings += [
         CODES.no_meter_readings.found(message, site.site_id)
         for site in modelled
-        if months and site.workload_source == "register" and site.site_id not in fitted
+        if months and site.workload_source in ("register", "log") and site.site_id not in fitted
     ]
     extra = _demand_parameters(demands, shared, settings)
     candidates = tuple(

@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import replace
+from datetime import date
 from difflib import get_close_matches
 from typing import Any
 
@@ -21,7 +22,8 @@ from lsr_core.ingest.parsers.formats.cells import (
 )
 from lsr_core.ingest.parsers.formats.dates import DAY_S
 from lsr_core.ingest.parsers.formats.numbers import Mark, read_numbers
-from lsr_core.ingest.parsers.formats.stamps import NO_TIME, read_stamps
+from lsr_core.ingest.parsers.formats.stamps import NO_TIME, Stamps, read_stamps
+from lsr_core.ingest.parsers.formats.years import middle_of_year, year_starts
 from lsr_core.ingest.parsers.rows import (
     about_form,
     about_number,
@@ -31,22 +33,42 @@ from lsr_core.ingest.parsers.rows import (
     skipped_rows,
 )
 from lsr_core.ingest.time_zones import to_local
+from lsr_core.project.settings import Settings
 from lsr_core.project.settings.sources import Source
 from lsr_core.project.settings.units import CURRENCY_SIGNS, VOLUME_UNITS, unit_named
 from lsr_core.schemas.declaration import Column, Table
 from lsr_core.schemas.inputs import REPLACEMENTS
+from lsr_core.schemas.optional_inputs import FAILURES
 
 _LEFT_BLANK = re.compile(r"|[-\u2013\u2014?]+|n/?a|none|null|nan|unknown|tbc", re.I)
 _FIGURE = re.compile(r"(?<!m)\d")
 _PER_YEAR = re.compile(r"\s*(/|per)\s*(y|yr|year|a|annum)$", re.I)
+_MEDIA_DATES = ("replaced_on", "installed_on", "opens_on")
+_FACTORS = {
+    "m²": dict.fromkeys(("m2", "sqm"), 1.0) | dict.fromkeys(("ft2", "sqft", "sf"), 0.3048**2),
+    "year": dict.fromkeys(("y", "yr", "yrs", "year", "years"), 1.0) | {"months": 1 / 12},
+}
+
+PAST_DATES = [
+    "installed_on",
+    "workload_date",
+    "replaced_on",
+    "inspected_on",
+    "started_on",
+    "failed_on",
+]
+"""The columns that date something that has already happened."""
 
 
 class Sheet:
     """One table of an input table's file, being read."""
 
-    def __init__(self, table: Table, cells: Cells, source: Source, currency: str) -> None:
+    def __init__(
+        self, table: Table, cells: Cells, source: Source, settings: Settings, today: date
+    ) -> None:
         require_mapped(cells, source)
-        self.table, self.source, self.currency = table, source, currency
+        self.table, self.source, self.currency = table, source, settings.costs.currency
+        self._today = today
         self.findings: list[Finding] = []
         self._notes: list[Finding] = []
         self._unit_row = [""] * len(cells.names)
@@ -60,6 +82,15 @@ class Sheet:
         self.whole = selected(cells, source)
         self.cells = self._body(self.whole)
         self.texts = [self.cells.texts(row) for row in range(len(self.cells.rows))]
+        # A failure log's gaps are short, and a year's doubt would swamp them.
+        self._years = {
+            at: year_starts(
+                [row[at] * (table is not FAILURES) for row in self.texts],
+                settings.budget.year_starts,
+            )
+            for name, at in self.places.items()
+            if table.column(name).kind == "date"
+        }
 
     def _body(self, cells: Cells) -> Cells:
         """Drop the table's blank, unit, comment and total rows."""
@@ -92,11 +123,7 @@ class Sheet:
         if footers:
             cause, remedy = "has words alone, taken as a footer", "If it is a site, fill it in."
             self._notes.append(about_rows(CODES.rows_skipped, footers, cause, remedy))
-        keep.reverse()
-        picks = np.array(keep, np.int64)
-        return replace(
-            cells, columns=[c.take(picks) for c in cells.columns], rows=cells.rows[picks]
-        )
+        return _some_rows(cells, keep[::-1])
 
     def records(self, path: str) -> list[dict[str, Any]]:
         """Return the typed rows, each with its `file` and `row`, and add to `findings`."""
@@ -116,6 +143,9 @@ class Sheet:
                         message += " The row is set aside until it is mended."
                         rejected.add(row)
                     self.findings.append(code.found(message, site, path, 1, int(record["row"])))
+        for row, record in enumerate(records):
+            dated = next(filter(record.get, _MEDIA_DATES), None)
+            record["year_only"] = bool(dated and self._years[self.places[dated]][row])
         for note in about_form(self.cells, [*self._notes, *self._unused_columns()]):
             recoded = replace(note, code=code.name) if note.code == CODES.bad_row.name else note
             self.findings.append(in_file(recoded, path))
@@ -133,7 +163,7 @@ class Sheet:
         if not self.texts:
             return [], ""
         if column.kind == "date":
-            return self._dates(at), "a date, such as 2024-01-31"
+            return self._dates(column, at), "a date, such as 2024-01-31"
         money = column.unit == "currency"
         numbers = read_numbers(self.cells, at, self.source.decimal, money=money)
         self._notes += about_number(self.cells, at, numbers, np.zeros(0, np.int64))
@@ -156,9 +186,29 @@ class Sheet:
         )
         return [CODES.unit_conflict.found(message)] if others else []
 
-    def _dates(self, at: int) -> list[Any]:
-        order = self.source.date_order or self._order_elsewhere(at)
-        stamps = read_stamps(self.cells, [at], order)
+    def _dates(self, column: Column, at: int) -> list[Any]:
+        latest, years = self._today if column.name in PAST_DATES else date.max, self._years[at]
+        exact = iter(self._exact_dates(at))
+        dates = [
+            pd.Timestamp(middle_of_year(start, latest)) if start else next(exact) for start in years
+        ]
+        if vague := [row for row, start in enumerate(years) if start]:
+            cause = f'gives only a year for {column.name} ("{self.texts[vague[0]][at]}")'
+            remedy = (
+                f"It is taken as {dates[vague[0]]:%Y-%m-%d}, and as known only to within that year."
+            )
+            self._notes.append(about_rows(CODES.year_only, self.cells.rows[vague], cause, remedy))
+        return dates
+
+    def _stamps(self, at: int, order: str | None) -> Stamps:
+        """Read a column's cells that are more than a year."""
+        rows = [row for row, start in enumerate(self._years[at]) if not start]
+        return read_stamps(_some_rows(self.cells, rows), [at], order)
+
+    def _exact_dates(self, at: int) -> list[Any]:
+        if all(self._years[at]):
+            return []
+        stamps = self._stamps(at, self.source.date_order or self._order_elsewhere(at))
         seconds = stamps.seconds.copy()
         if stamps.offsets is not None:
             aware = (stamps.offsets != NO_TIME) & (seconds != NO_TIME) & (seconds % DAY_S != 0)
@@ -171,10 +221,10 @@ class Sheet:
     def _order_elsewhere(self, at: int) -> str | None:
         """Return the order that the table's other date column shows, if this one shows none."""
         orders = {}
-        for name, other in self.places.items():
-            if self.table.column(name).kind == "date":
+        for other, years in self._years.items():
+            if not all(years):
                 try:
-                    orders[other] = read_stamps(self.cells, [other], None).order
+                    orders[other] = self._stamps(other, None).order
                 except Unreadable as error:
                     if "is ambiguous" not in str(error):
                         raise
@@ -187,6 +237,11 @@ class Sheet:
         if column.unit.startswith("Ml") and stated:
             with suppress(ValueError):
                 return VOLUME_UNITS[unit_named(stated, "volume")]
+        elif column.unit in _FACTORS and stated:
+            with suppress(KeyError):
+                return _FACTORS[column.unit][
+                    re.sub(r"[\s.^]", "", stated.lower().replace("²", "2"))
+                ]
         elif column.unit != "currency" or fold(stated) in ("", fold(self.currency), *"£$€¥"):
             return 1.0
         ours = self.currency if column.unit == "currency" else column.unit
@@ -206,3 +261,8 @@ class Sheet:
                 message += f" Did you mean {absent[near[0]]}?"
             findings.append(CODES.unused_column.found(message, info=not near))
         return findings
+
+
+def _some_rows(cells: Cells, rows: list[int]) -> Cells:
+    picks = np.array(rows, np.int64)
+    return replace(cells, columns=[c.take(picks) for c in cells.columns], rows=cells.rows[picks])

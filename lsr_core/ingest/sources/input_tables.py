@@ -3,7 +3,7 @@
 import hashlib
 import re
 from bisect import bisect
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from difflib import get_close_matches
@@ -18,7 +18,7 @@ from lsr_core.ingest.parsers.columns import request_for
 from lsr_core.ingest.parsers.formats.cells import Unreadable
 from lsr_core.ingest.parsers.formats.containers import read_tables, too_large
 from lsr_core.ingest.parsers.rows import in_file
-from lsr_core.ingest.parsers.sheet import Sheet
+from lsr_core.ingest.parsers.sheet import PAST_DATES, Sheet
 from lsr_core.ingest.sources.discovery import READING_TABLES, Pattern, with_defaults
 from lsr_core.project.folder import Project
 from lsr_core.project.settings.sources import Source
@@ -27,7 +27,6 @@ from lsr_core.schemas.inputs import INPUTS, REPLACEMENTS, SITES
 from lsr_core.schemas.optional_inputs import OPTIONAL_INPUTS
 
 _TABLE_FILE = r"(\.(csv|tsv|tab|txt|xlsx|xlsm|xlsb|xls|ods|parquet|gz|zip))+"
-_PAST_DATES = ["installed_on", "workload_date", "replaced_on", "started_on", "failed_on"]
 
 
 @dataclass
@@ -86,6 +85,26 @@ def read_optional(project: Project, sites: pd.DataFrame) -> dict[str, InputTable
     return tables
 
 
+def open_future_sites(sites: InputTable, in_service: Collection[str], today: date) -> None:
+    """Move a future `installed_on` to `opens_on`, unless the site shows some sign of service."""
+    frame = sites.frame
+    future = (frame["installed_on"] > pd.Timestamp(today)) & frame["workload_to_date"].isna()
+    stated = future & (frame["opens_on"] >= frame["installed_on"])
+    unseen = future & frame["opens_on"].isna() & ~frame["site_id"].isin(in_service)
+    unseen &= ~(frame["closes_on"] <= frame["installed_on"])
+    for row in frame[unseen].to_dict("records"):
+        message = (
+            f"{row['file']}, row {row['row']}: installed_on is {row['installed_on']:%Y-%m-%d}, "
+            "which is in the future, and nothing shows the works in service. It is taken to open "
+            "then. Give that date as opens_on, or correct it."
+        )
+        sites.findings.append(
+            CODES.future_date.found(message, row["site_id"], row["file"], 1, row["row"])
+        )
+    frame.loc[unseen, "opens_on"] = frame.loc[unseen, "installed_on"]
+    frame.loc[unseen | stated, "installed_on"] = None
+
+
 def overlooked(project: Project, tables: list[InputTable], as_of: date) -> Iterator[Finding]:
     """Yield a finding for each file or future date that was meant to be read, but is not used."""
     read = {path for loaded in tables for path in loaded.originals}
@@ -100,7 +119,7 @@ def overlooked(project: Project, tables: list[InputTable], as_of: date) -> Itera
             yield CODES.unused_file.found(message, file=path)
     today = pd.Timestamp(max(as_of, project.today()))
     for frame in (loaded.frame for loaded in tables):
-        for name in frame.columns.intersection(_PAST_DATES):
+        for name in frame.columns.intersection(PAST_DATES):
             for row in frame[frame[name] > today].to_dict("records"):
                 message = (
                     f"{row['file']}, row {row['row']}: {name} is {row[name]:%Y-%m-%d}, which is in "
@@ -159,7 +178,7 @@ def _read(project: Project, table: Table) -> InputTable:
             data = read_bytes(location)
             loaded.originals[path] = hashlib.sha256(data).hexdigest(), data
             for cells in read_tables(data, request_for(source, max_bytes)):
-                sheet = Sheet(table, cells, source, project.settings.costs.currency)
+                sheet = Sheet(table, cells, source, project.settings, project.today())
                 records += sheet.records(path)
                 loaded.findings += sheet.findings
         except Unreadable as error:
@@ -167,6 +186,8 @@ def _read(project: Project, table: Table) -> InputTable:
                 raise DataError(f"{path} {error}.") from None
             # Without its replacements a site's media would seem older than it is.
             loaded.findings.append(CODES.broken_register.found(f"{path} {error}.", file=path))
-    frame = pd.DataFrame(records, columns=[*table.names, "file", "row"], dtype=object)
-    loaded.frame = table.conform(frame).astype({"file": "str", "row": "int64"})
+    frame = pd.DataFrame(records, columns=[*table.names, "file", "row", "year_only"], dtype=object)
+    loaded.frame = table.conform(frame).astype(
+        {"file": "str", "row": "int64", "year_only": "boolean"}
+    )
     return loaded

@@ -20,6 +20,14 @@ WorkloadModelName = Literal[
     "inverse_gaussian_random_effects",
 ]  # fmt: skip
 
+LEAST_SHAPE_SHARE = 0.25
+"""The least shape of a filter's life, over its mean: a standard deviation of twice the mean."""
+SHAPE_ADVICE = (
+    "must be at least a quarter of the mean, or lives would scatter absurdly. It is in Ml, and is "
+    "not a Weibull shape: for a standard deviation of 30% of the mean, give mean / 0.3², which is "
+    "11 times the mean"
+)
+
 _LIFE_PARAMETERS = {
     "pooled": {"mean", "shape"},
     "power": {"a", "b", "shape"},
@@ -72,7 +80,7 @@ class BudgetSettings(Section):
 
 
 class LifePrior(Section):
-    """An expert's range for the mean life of the media at a typical works."""
+    """An expert's range for the life of a set of media, across the utility's works."""
 
     years: tuple[float, float]
     confidence: float = Field(default=0.8, gt=0, lt=1)
@@ -96,19 +104,35 @@ class LifeValues(Section):
     nu: float | None = Field(default=None, gt=0)
     sigma: float | None = Field(default=None, ge=0)
 
+    @model_validator(mode="after")
+    def _scatter_is_believable(self) -> Self:
+        mean_ml = self.mean or (self.nu and 1 / self.nu)
+        if mean_ml and self.shape < LEAST_SHAPE_SHARE * mean_ml:
+            raise ValueError(f"has a shape that {SHAPE_ADVICE}")
+        return self
+
 
 class LifeSettings(Section):
-    """The settings of the life model: how much water the media treats before it wears out."""
+    """The settings of the life model: what wears media out, and how soon."""
 
     model: LifeModelName = "auto"
+    wear: Literal["auto", "workload", "age"] = "auto"
+    law: Literal["auto", "inverse_gaussian", "lognormal", "weibull"] = "auto"
     records_began: date | None = None
     prior: LifePrior | None = None
     values: LifeValues | None = None
 
     @model_validator(mode="after")
     def _values_suit_the_model(self) -> Self:
+        other_law = self.law not in ("auto", "inverse_gaussian")
+        if self.model == "random_effects" and other_law:
+            raise ValueError("has the random_effects model, whose law is inverse_gaussian")
         if self.values is None:
             return self
+        if other_law or self.wear == "age":
+            raise ValueError(
+                "has values, which are of an inverse Gaussian life in Ml: remove law and wear"
+            )
         if self.prior is not None:
             raise ValueError("takes either values or a prior, not both")
         wanted = _LIFE_PARAMETERS.get(self.model)

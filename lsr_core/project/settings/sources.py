@@ -64,6 +64,7 @@ class Source(Spelling):
         "replacements",
         "suppliers",
         "supplier_mix",
+        "inspections",
         "commitments",
         "failures",
     ]

@@ -1,0 +1,149 @@
+"""One bank's replacements: expected values from the renewal equation, and simulated futures."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import PPoly
+
+from lsr_core.common.arrays import Floats
+from lsr_core.common.streams import Streams
+from lsr_core.common.threads import cached
+from lsr_core.forecast import tabulate
+from lsr_core.forecast.draws import BankDraws
+from lsr_core.forecast.nodes import Nodes
+from lsr_core.forecast.planned import PlannedRenewals
+from lsr_core.forecast.renewal import Renewals
+from lsr_core.forecast.simulation import Simulation
+from lsr_core.model import WorkloadProcess
+from lsr_core.model.demand import DemandPaths
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A bank's laws at the site's nodes, and its renewals averaged over them."""
+
+    nodes: Nodes
+    new: PPoly
+    first: PPoly
+    renewals: Renewals
+
+
+class IdleBank:
+    """A bank whose media never wears out, so that only a planned replacement can happen."""
+
+    def __init__(self, simulation: Simulation) -> None:
+        self._simulation = simulation
+
+    @cached
+    def wear_out_years(self) -> Floats:
+        """The operational time at which today's media would wear out, in each future."""
+        return np.full(self._simulation.count, np.inf)
+
+    def expected(
+        self, paths: DemandPaths, years: Floats, planned_years: float | None = None
+    ) -> tuple[Floats, Floats]:
+        """Average F* and m* over the demand paths, at calendar times that start from 0."""
+        gone = (years > (np.inf if planned_years is None else planned_years)).astype(float)
+        return gone, gone
+
+    def lasts_until(self, paths: DemandPaths, years: float) -> float:
+        """Return the chance that today's media has not worn out by then."""
+        return 1 - float(self.expected(paths, np.array([0, years]))[0][-1])
+
+    def first_years(self, paths: DemandPaths, planned_years: float | None) -> Floats:
+        """Return each future's operational time of first replacement: worn out, or as planned."""
+        if planned_years is None:
+            return self.wear_out_years
+        planned = paths.at(np.array([planned_years]))[paths.of_futures(self._simulation.count), 0]
+        return np.minimum(self.wear_out_years, planned)
+
+    def count_replacements(self, paths: DemandPaths, first_years: Floats) -> np.ndarray:
+        """Count replacements, given the operational time of the first: (futures, periods)."""
+        period_ends = self._simulation.calendar.edge_years[1:]
+        ends = paths.at(period_ends)[paths.of_futures(len(first_years))]
+        counts = np.zeros(ends.shape, dtype=np.int32)
+        years, later_set = first_years.copy(), 0
+        while len(due := np.flatnonzero(years < ends[:, -1])):
+            counts[due, (years[due, None] >= ends[due]).sum(axis=1)] += 1
+            years[due] += self._later_life_years(later_set, due)
+            later_set += 1
+        return counts.astype(np.min_scalar_type(counts.max()))
+
+    def _later_life_years(self, later_set: int, wanted: np.ndarray) -> Floats:
+        return self.wear_out_years[wanted]
+
+
+class WearingBank(IdleBank):
+    """A bank solved once in operational time, to be read on any demand paths, with any plan."""
+
+    def __init__(
+        self,
+        simulation: Simulation,
+        drawn: BankDraws,
+        process: WorkloadProcess,
+        streams: Streams,
+        solve: Callable[[], Solution],
+    ) -> None:
+        super().__init__(simulation)
+        self._drawn, self._process, self._streams, self._solve = drawn, process, streams, solve
+        self._later_generator = streams.generator("later")
+        self._later_lives: list[Floats] = []
+        self._later_scores: list[Floats] = []
+
+    @cached
+    def solution(self) -> Solution:
+        return self._solve()
+
+    @cached
+    def _planned(self) -> PlannedRenewals:
+        solved = self.solution
+        weights, grid = solved.nodes.weights, solved.renewals.later.x
+        # These sums are not extrapolated, so they take a finer grid.
+        steps = (len(grid) - 1) * (8 if len(weights) == 1 else 2)
+        return PlannedRenewals(solved.new, solved.first, weights, grid[-1], steps)
+
+    def expected(
+        self, paths: DemandPaths, years: Floats, planned_years: float | None = None
+    ) -> tuple[Floats, Floats]:
+        if planned_years is None or planned_years >= years[-1]:
+            times, renewals = paths.strata_at(years), self.solution.renewals
+            gone = renewals.failure_probability(times)[..., 0]
+            later = np.maximum(renewals.later(times)[..., 0], 0)
+        else:
+            times, planned = paths.at(years), paths.at(np.array([planned_years]))[:, 0]
+            gone = self._planned.replaced(planned, times)
+            later = self._planned.later(planned, times)
+        # Interpolation can ripple by less than the tolerance, which must not cost less than 0.
+        gone, later = (
+            np.maximum.accumulate(np.where(times > 0, v, 0).mean(axis=0)) for v in (gone, later)
+        )
+        return gone, gone + later
+
+    @cached
+    def wear_out_years(self) -> Floats:
+        streams, count = self._streams.within("first"), self._simulation.count
+        if self._drawn.used_ml is None:
+            uniforms = streams.uniforms("life", count)
+            return tabulate.quantiles(self.solution.first, self.solution.nodes.of_future, uniforms)
+        left_ml = self._drawn.current.remaining_ml(
+            streams.normals("life", count), self._drawn.used_ml
+        )
+        scores = np.array([streams.normals(f"passage {row}", count) for row in range(2)])
+        return self._process.passage_years(left_ml, scores)
+
+    def _later_life_years(self, later_set: int, wanted: np.ndarray) -> Floats:
+        """Draw the life of a later set of media in the `wanted` futures, in operational time.
+
+        Scores are drawn for every future, so that one future's fate never shifts another's.
+        """
+        if later_set == len(self._later_lives):
+            count = self._simulation.count
+            self._later_scores.append(self._later_generator.standard_normal((3, count)))
+            self._later_lives.append(np.full(count, np.nan))
+        lives = self._later_lives[later_set]
+        if len(new := wanted[np.isnan(lives[wanted])]):
+            scores = self._later_scores[later_set][:, new]
+            life_ml = self._drawn.later.take(new).quantile_ml(scores[0])
+            lives[new] = self._process.take(new).passage_years(life_ml, scores[1:])
+        return lives[wanted]

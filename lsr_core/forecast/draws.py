@@ -1,0 +1,224 @@
+"""Draw the laws of a site's banks in every future. They share the site's effect and demand."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lsr_core.common.arrays import Floats, Integers
+from lsr_core.errors import DataError
+from lsr_core.forecast.simulation import Simulation
+from lsr_core.history.site import Bank, MediaSet, SiteHistory
+from lsr_core.inference.life.belief import FilterLife
+from lsr_core.inference.life.data import Service
+from lsr_core.inference.workload.fit import WorkloadLaw
+from lsr_core.model import MediaLife, WorkloadProcess, mixed_life
+from lsr_core.model.life import LifeByLaw, law_number
+from lsr_core.model.mixture import matched_moments
+
+_SURVIVAL_CANDIDATES = 24
+
+
+@dataclass(frozen=True)
+class BankDraws:
+    """A bank's laws, in workload at today's load, with one member for each future."""
+
+    current: MediaLife
+    later: MediaLife
+    used_ml: float | None
+    age_years: float | None
+    """Given only in place of `used_ml`. With neither, it is at a random point of its life."""
+
+    def take(self, members: Integers) -> "BankDraws":
+        return replace(self, current=self.current.take(members), later=self.later.take(members))
+
+
+@dataclass(frozen=True)
+class SiteDraws:
+    """A site's banks and its wear process, which each future keeps through all replacements.
+
+    Workloads are the whole site's: a bank's life is the site's workload until it wears out.
+    """
+
+    banks: tuple[BankDraws, ...]
+    process: WorkloadProcess
+
+    def scaled(self, factor: float) -> "SiteDraws":
+        """Multiply every life by a factor."""
+        banks = (
+            replace(b, current=b.current.scaled(factor), later=b.later.scaled(factor))
+            for b in self.banks
+        )
+        return replace(self, banks=tuple(banks))
+
+
+def draw_site(simulation: Simulation, site: SiteHistory, workload: WorkloadLaw) -> SiteDraws:
+    """Draw the site's lives and wear process for every future."""
+    in_years = simulation.lives_in_years(site)
+    # Survival so far is evidence on the site. It is weighed here only where the posterior of its
+    # effect cannot: for an age that stands for an unknown workload, and for mixed media.
+    by_age = [b.basis == "age" and not in_years and not b.inspection for b in site.banks]
+    unweighed = [
+        i
+        for i, b in enumerate(site.banks)
+        if (by_age[i] or site.mixed) and (b.age_years or b.workload_ml)
+    ]
+    weigh = bool(unweighed) and not simulation.plug_in
+    count = simulation.count * (_SURVIVAL_CANDIDATES if weigh else 1)
+    process = simulation.wear_process(site, workload, count)
+    site = replace(site, sets=_evidence(site, by_age))
+    services = [future_service(site, workload)]
+    services += [Service(site, one.turbidity, site.supplier, one.load_ml) for one in site.banks]
+    later, *currents = simulation.filter_lives(site, services, count)
+    maker = _BankMaker(simulation, site, workload, later, process)
+    banks = [maker.bank(*one) for one in zip(site.banks, currents, by_age, strict=True)]
+    if weigh:
+        log_chance = sum(_log_survival(banks[at], process) for at in unweighed)
+        noisy = log_chance + simulation.streams(site).generator("age").gumbel(size=count)
+        best = noisy.reshape(_SURVIVAL_CANDIDATES, -1).argmax(axis=0)
+        kept = best * simulation.count + np.arange(simulation.count)
+        banks, process = [one.take(kept) for one in banks], process.take(kept)
+    return SiteDraws(tuple(banks), process)
+
+
+def future_service(site: SiteHistory, workload: WorkloadLaw) -> Service:
+    """Describe later media's service: at the fitted rate, and not the last years' mean."""
+    rate_ml = float(workload.site.process.rate_ml_per_year)
+    return Service.usual(site)._replace(load_ml=rate_ml / site.filters)
+
+
+def _evidence(site: SiteHistory, by_age: list[bool]) -> tuple[MediaSet, ...]:
+    """Choose the sets that bear on the site's effect. An inspection foretells a set's life."""
+    sets = []
+    for media in site.sets:
+        own = [
+            i
+            for i, b in enumerate(site.banks)
+            if media.running and b.installed_on == media.started_on
+        ]
+        if seen := next((site.banks[i].inspection for i in own if site.banks[i].inspection), None):
+            yearly_ml = media.filters * site.load_ml
+            life_ml = media.workload_ml + max(seen.left_years, 0) * yearly_ml
+            media = replace(
+                media, worn=True, workload_ml=life_ml, error_ml=seen.sd_years * yearly_ml
+            )
+        elif any(by_age[i] for i in own):
+            continue
+        sets.append(media)
+    return tuple(sets)
+
+
+class _BankMaker:
+    """Turns one filter's life into that of a bank, with the errors in what is known of it."""
+
+    def __init__(
+        self,
+        simulation: Simulation,
+        site: SiteHistory,
+        workload: WorkloadLaw,
+        later: FilterLife,
+        process: WorkloadProcess,
+    ) -> None:
+        self._simulation, self._site, self._workload, self._later = (
+            simulation,
+            site,
+            workload,
+            later,
+        )
+        self._rate_ml = float(workload.site.process.rate_ml_per_year)
+        self._life_years = float(np.median(site.filters * later.mean_ml / process.rate_ml_per_year))
+        self._theta = 0.0 if site.expert_years else float(simulation.thetas(site).mean())
+        self._later_by_size: dict[int, MediaLife] = {}
+
+    def bank(self, bank: Bank, life: FilterLife, by_age: bool) -> BankDraws:
+        site, exact = self._site, self._simulation.plug_in or self._site.expert_life_ml
+        now, then = _turbidity_variances(site, bank, self._life_years)
+        if bank.filters not in self._later_by_size:
+            later = self._whole_set(bank.filters, self._later)
+            self._later_by_size[bank.filters] = later.widened(
+                0 if exact else life.elasticity**2 * then
+            )
+        # What the media has had, as the workload at today's load that would wear it as much.
+        to_today = (self._rate_ml / site.filters / (bank.load_ml or site.load_ml)) ** (
+            1 - self._theta
+        )
+        current = self._whole_set(bank.filters, life).scaled(to_today)
+        used_ml = None
+        if bank.workload_ml is not None:
+            used_ml = to_today * bank.workload_ml * site.filters / bank.filters
+        elif bank.age_years is not None and not by_age:
+            used_ml = to_today * bank.age_years * site.annual_workload_ml
+        error_ml2 = (bank.error_years * self._rate_ml) ** 2
+        if not exact:
+            current = current.widened(life.elasticity**2 * now)
+            error_ml2 += self._unmetered_variance_ml2(bank)
+        current = current.widened(np.minimum(error_ml2 / current.mean_ml**2, 0.25))
+        if bank.inspection:
+            current, used_ml = self._inspected(bank, current, used_ml), used_ml or 0.0
+        return BankDraws(
+            current, self._later_by_size[bank.filters], used_ml, bank.age_years if by_age else None
+        )
+
+    def _whole_set(self, filters: int, life: FilterLife) -> MediaLife:
+        """Make the life of a set, in the site's workload. It has its share of each supplier."""
+        site, parts = self._site, []
+        for supplier in (one for one in site.suppliers if one.filters):
+            if (own := self._simulation.supplier_life(site, supplier, life)) is None:
+                raise DataError(
+                    f"Site {site.site_id} has media from {supplier.name}, whose life cannot be "
+                    "fitted beside that of the site's own supplier. Give its life_mean and "
+                    "life_shape in the suppliers table."
+                )
+            count = supplier.filters * filters / site.filters
+            parts.append(MediaLife.of_filters(count, own.mean_ml, own.shape_ml))
+        if np.any(life.shared_variance) or np.any(life.law != law_number("inverse_gaussian")):
+            whole: MediaLife = LifeByLaw(*matched_moments(parts), law=life.law)
+        else:
+            whole = mixed_life(parts) if len(parts) > 1 else parts[0]
+        return whole.widened(life.shared_variance).scaled(site.filters / filters)
+
+    def _unmetered_variance_ml2(self, bank: Bank) -> float:
+        """Find the variance of the wear to date from demand that drifted while unmetered."""
+        demand, years = self._workload.demand, bank.unmetered_years
+        if demand is None or self._simulation.lives_in_years(self._site):
+            return 0.0
+        relative = np.mean(demand.drift_sds**2) * years / 3 + demand.level_sd**2
+        return float(relative * (self._theta * years * self._site.annual_workload_ml) ** 2)
+
+    def _inspected(self, bank: Bank, life: MediaLife, used_ml: float | None) -> MediaLife:
+        """Update a life by an inspection, taken as a measurement of its log with a normal error."""
+        assert bank.inspection is not None
+        sd_ml = bank.inspection.sd_years * self._rate_ml
+        seen_ml = max((used_ml or 0) + bank.inspection.left_years * self._rate_ml, sd_ml / 2)
+        error = np.log1p((sd_ml / seen_ml) ** 2)
+        variance = np.log1p(life.mean_ml / life.shape_ml)
+        # If nothing else dates the media, the inspection is all that there is.
+        gain = np.ones_like(variance) if used_ml is None else variance / (variance + error)
+        log_life = (1 - gain) * (np.log(life.mean_ml) - variance / 2) + gain * (
+            np.log(seen_ml) - error / 2
+        )
+        mean_ml = np.exp(log_life + gain * error / 2)
+        return LifeByLaw(mean_ml, mean_ml / np.expm1(gain * error), law=law_number("lognormal"))
+
+
+def _log_survival(bank: BankDraws, process: WorkloadProcess) -> Floats:
+    """Return the log chance of having lasted until now, in each future."""
+    if bank.used_ml is not None:
+        return bank.current.log_survival(bank.used_ml)
+    in_time = bank.current.widened(process.scale_ml / bank.current.mean_ml)
+    return in_time.log_survival((bank.age_years or 0.0) * process.rate_ml_per_year)
+
+
+def _turbidity_variances(site: SiteHistory, bank: Bank, life_years: float) -> tuple[float, float]:
+    """Find the variance of a set's lifetime log mean turbidity about the record's mean.
+
+    Returns it for the current set, and for a later one. Years are taken as independent.
+    """
+    if not site.yearly_turbidity_sd:
+        return site.turbidity_error_sd**2, site.turbidity_error_sd**2
+    age_years, record_years = bank.age_years or 0.0, max(bank.turbidity_years, 1)
+    span_years = max(life_years, age_years + 1)
+    overlap = min(age_years, record_years) / (record_years * span_years)
+    return (
+        site.yearly_turbidity_sd**2 * (1 / record_years + 1 / span_years - 2 * overlap),
+        site.yearly_turbidity_sd**2 * (1 / site.turbidity_years + 1 / max(life_years, 1)),
+    )

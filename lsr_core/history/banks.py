@@ -1,0 +1,154 @@
+"""Apply inspections and commitments to a site's banks, and name the banks."""
+
+from collections import Counter
+from dataclasses import replace
+from datetime import date, timedelta
+
+from scipy.special import ndtri
+
+from lsr_core.common.text import fold
+from lsr_core.findings import CODES, Code, Finding
+from lsr_core.history.dates import years_between
+from lsr_core.history.replacements import Row, finding_at
+from lsr_core.history.site import WHOLE_SITE, Bank, Inspection
+
+# A replacement this long before its committed date is taken to be that one, done early.
+_DONE_EARLY = timedelta(days=366)
+_LEAST_INSPECTION_SD_YEARS = 0.1
+# Assumed: an inspection's standard error grows by this much, in quadrature, with each year since.
+_FADING = 0.3
+
+
+class BankNotes:
+    """What inspectors and planners have said of one site's banks. `banks` are the result."""
+
+    def __init__(self, site: Row, banks: list[Bank], as_of: date) -> None:
+        self._site, self._banks, self._as_of = site, list(banks), as_of
+        self.findings: list[Finding] = []
+
+    @property
+    def banks(self) -> tuple[Bank, ...]:
+        """The banks, each named after its filters."""
+        if len(self._banks) == 1:
+            return (replace(self._banks[0], bank_id=WHOLE_SITE),)
+        named, seen = [], Counter[str]()
+        for bank in self._banks:
+            name = "+".join([*bank.filter_ids, *["others"] * (len(bank.filter_ids) < bank.filters)])
+            seen[name] += 1
+            named.append(replace(bank, bank_id=name + f" {seen[name]}" * (seen[name] > 1)))
+        return tuple(named)
+
+    def inspect(self, rows: list[Row]) -> None:
+        """Give each bank the latest inspection of its present media."""
+        known = (row for row in rows if row["inspected_on"] <= self._as_of)
+        for row in sorted(
+            known, key=lambda r: (r["inspected_on"], r["years_left_low"], r["years_left_high"])
+        ):
+            at, day = self._holding(row), row["inspected_on"]
+            if at is None:
+                continue
+            bank = self._banks[at]
+            if (bank.installed_on or date.min) > day:
+                message = f"The media that was inspected on {day} has since been replaced."
+                self._note(CODES.inspection_superseded, message, row)
+                continue
+            if not row["filter_id"] and len(self._banks) > 1:
+                message = (
+                    f"The inspection of {day} names no filter, so it is taken to be of the oldest "
+                    f"of the site's {len(self._banks)} banks. Give its filter_id."
+                )
+                self._note(CODES.filter_unknown, message, row)
+            low, high = row["years_left_low"], row["years_left_high"]
+            since = years_between(day, self._as_of)
+            sd = max((high - low) / (2 * ndtri(0.9)), _LEAST_INSPECTION_SD_YEARS)
+            found = Inspection(
+                day, (low + high) / 2 - since, (sd**2 + (_FADING * since) ** 2) ** 0.5
+            )
+            self._banks[at] = replace(bank, inspection=found)
+
+    def commit(self, rows: list[Row]) -> None:
+        """Date the agreed replacements. A filter that has its own date leaves its bank."""
+        # The whole site's date comes last, and is for the filters that have no other.
+        for row in sorted(
+            rows, key=lambda r: (not r["filter_id"], r["replace_on"], r["filter_id"])
+        ):
+            day, at = row["replace_on"], self._holding(row)
+            if at is None:
+                continue
+            places = [at] if row["filter_id"] else range(len(self._banks))
+            newest = max(self._banks[one].installed_on or date.min for one in places)
+            due = [
+                i for i in places if (self._banks[i].installed_on or date.min) < day - _DONE_EARLY
+            ]
+            if (
+                not (self._site["opens_on"] or date.min)
+                < day
+                < (self._site["closes_on"] or date.max)
+            ):
+                message = (
+                    f"The works is not in service on {day}, so the replacement committed for then "
+                    "is not in the budget. Remove the row, or give it a new date."
+                )
+                self._note(CODES.commitment_missed, message, row)
+            elif not due:
+                message = (
+                    f"The replacement committed for {day} is taken to be done: the media entered "
+                    f"service on {newest}. Remove the row."
+                )
+                self._note(CODES.commitment_done, message, row)
+            elif day < self._as_of:
+                message = (
+                    f"The replacement committed for {day} is not recorded, and is not in the "
+                    "budget. Add it to replacements, or give it a new date."
+                )
+                self._note(CODES.commitment_missed, message, row)
+            elif row["filter_id"]:
+                self._commit_filter(at, row["filter_id"], day)
+            else:
+                for one in (i for i in due if self._banks[i].committed_on is None):
+                    self._banks[one] = replace(self._banks[one], committed_on=day)
+
+    def _commit_filter(self, at: int, name: str, day: date) -> None:
+        """Move one filter to a bank of those of its age that share its date."""
+        bank = self._banks[at]
+        others = tuple(one for one in bank.filter_ids if fold(one) != fold(name))
+        self._banks[at] = _resized(bank, bank.filters - 1, others)
+        same = (bank.installed_on, day)
+        fellows = [i for i, b in enumerate(self._banks) if (b.installed_on, b.committed_on) == same]
+        if fellows:
+            joined = self._banks[fellows[0]]
+            self._banks[fellows[0]] = _resized(
+                joined, joined.filters + 1, (*joined.filter_ids, name)
+            )
+        else:
+            self._banks.insert(at, replace(_resized(bank, 1, (name,)), committed_on=day))
+        self._banks = [one for one in self._banks if one.filters]
+
+    def _holding(self, row: Row) -> int | None:
+        """Find the bank with the row's filter: the oldest, if the log has never named it."""
+        if (name := row["filter_id"]) is None:
+            return 0
+        named = (i for i, b in enumerate(self._banks) if fold(name) in map(fold, b.filter_ids))
+        unnamed = (i for i, b in enumerate(self._banks) if len(b.filter_ids) < b.filters)
+        at = next(named, next(unnamed, None))
+        if at is None:
+            ids = ", ".join(one for bank in self._banks for one in bank.filter_ids)
+            message = (
+                f'The site has no filter "{name}", so the row is not used. Its filters are {ids}.'
+            )
+            self._note(CODES.filter_unknown, message, row)
+        return at
+
+    def _note(self, code: Code, message: str, row: Row) -> None:
+        self.findings.append(finding_at(row, code, message))
+
+
+def _resized(bank: Bank, filters: int, filter_ids: tuple[str, ...]) -> Bank:
+    share = filters / bank.filters
+    return replace(
+        bank,
+        filters=filters,
+        filter_ids=filter_ids,
+        workload_ml=bank.workload_ml and share * bank.workload_ml,
+        estimated_ml=bank.estimated_ml and share * bank.estimated_ml,
+    )

@@ -1,0 +1,67 @@
+"""Find each site's yearly workload today, from the best source that it has."""
+
+from collections.abc import Mapping
+from datetime import date
+
+import numpy as np
+
+from lsr_core.errors import DataError
+from lsr_core.history.dates import DAYS_PER_YEAR
+from lsr_core.history.meters import MeterRecord
+from lsr_core.history.replacements import FilterLog, Row
+from lsr_core.history.site import WorkloadSource
+
+Rate = tuple[float, WorkloadSource]
+"""Ml a year, and where the figure is from."""
+
+
+def annual_rates(
+    sites: list[Row],
+    meters: Mapping[str, MeterRecord],
+    logs: Mapping[str, FilterLog],
+    as_of: date,
+    lives_in_ml: bool,
+) -> dict[str, Rate]:
+    """Give every site a rate. One with none of its own takes the network's for each filter.
+
+    If no site has one, each filter treats one unit a year, so that lives are counted in years. That
+    fails if any life is in Ml: `lives_in_ml` says that the settings give one.
+    """
+    own = {
+        s["site_id"]: _own_rate(s, meters[s["site_id"]], logs[s["site_id"]], as_of) for s in sites
+    }
+    loads = [
+        rate[0] / site["filters"] for site in sites if (rate := own[site["site_id"]]) and rate[0]
+    ]
+    lives_in_ml |= any(site["life_mean"] or site["workload_to_date"] for site in sites)
+    lives_in_ml |= any(one.workloads_ml for log in logs.values() for one in log.past)
+    if not loads and lives_in_ml and not all(own.values()):
+        raise DataError(
+            "Some lives are in Ml, but no site has meter readings before the as-of date, or an "
+            "annual_workload, to turn them into years. Put meter files in inputs/meters/, or give "
+            "annual_workload (Ml a year) in the site register."
+        )
+    usual: Rate = (float(np.median(loads)), "network") if loads else (1.0, "none")
+    return {s["site_id"]: own[s["site_id"]] or (s["filters"] * usual[0], usual[1]) for s in sites}
+
+
+def _own_rate(site: Row, meters: MeterRecord, log: FilterLog, as_of: date) -> Rate | None:
+    stated_ml = site["annual_workload"]
+    if meters and not site["workload_scale"]:
+        # Neither a few idle months, nor the wait to open, show that a works has no flow.
+        telling = meters.years >= 1 or meters.recent_annual_ml() > 0
+        if not stated_ml or (telling and (site["opens_on"] or as_of) <= as_of):
+            return meters.recent_annual_ml(), "meters"
+    if stated_ml is not None:
+        return stated_ml, "register"
+    for one in reversed(log.past):
+        if (
+            one.workloads_ml
+            and one.start
+            and one.end
+            and (days := (one.end - one.start).days) > 365
+        ):
+            return sum(one.workloads_ml) * site[
+                "filters"
+            ] / one.filters * DAYS_PER_YEAR / days, "log"
+    return None

@@ -1,0 +1,176 @@
+"""What is believed about life: the posteriors of one or more models, each with its weight."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+from scipy.special import softmax
+
+from lsr_core.common.arrays import Floats, Integers, Numbers
+from lsr_core.common.streams import Streams
+from lsr_core.history.site import SiteHistory
+from lsr_core.inference.importance import DRAWS, Posterior, sample_posterior
+from lsr_core.inference.life.data import Conditions, LifeData, Service
+from lsr_core.inference.life.likelihood import site_effects, site_log_likelihoods
+from lsr_core.inference.life.models import LifeModel
+from lsr_core.inference.life.prior import Prior, life_prior, starting_point
+from lsr_core.inference.optimise import Batched, Maximum, maximise
+from lsr_core.model.life import law_number
+from lsr_core.project.settings.schema import LifePrior
+
+_LEAST_WEIGHT = 0.01
+
+
+@dataclass(frozen=True)
+class FilterLife:
+    """One filter's law of life, with an entry for each future."""
+
+    mean_ml: Floats
+    shape_ml: Floats
+    """Sets the scatter that is the filter's own, which averages out over a set."""
+    shared_variance: Numbers = 0.0
+    """The squared coefficient of variation that a set's filters share."""
+    law: Numbers = 1.0
+    elasticity: Numbers = 0.0
+    """How far an error in the site's turbidity moves the mean."""
+
+
+@dataclass(frozen=True)
+class Component:
+    """One model, its posterior and its posterior probability."""
+
+    model: LifeModel
+    posterior: Posterior
+    weight: float = 1.0
+
+
+@dataclass(frozen=True)
+class Belief:
+    """Models with the same parameters, whose draws are numbered one after another."""
+
+    components: tuple[Component, ...]
+
+    @classmethod
+    def at(cls, model: LifeModel, point: Floats) -> "Belief":
+        """Believe one parameter vector of one model."""
+        return cls((Component(model, Posterior.at(point)),))
+
+    @property
+    def leading(self) -> Component:
+        return max(self.components, key=lambda one: one.weight)
+
+    @property
+    def model(self) -> LifeModel:
+        """The most probable model."""
+        return self.leading.model
+
+    @cached_property
+    def weights(self) -> Floats:
+        return np.concatenate([one.weight * one.posterior.weights for one in self.components])
+
+    def at_draws(self, function: Callable[[LifeModel, Floats], Floats]) -> Floats:
+        """Apply a function of a model and its vectors, and join the results on their last axis."""
+        return np.concatenate([function(c.model, c.posterior.draws) for c in self.components], -1)
+
+    def quantiles(self, values: Floats, probabilities: Sequence[float]) -> Floats:
+        """Take posterior quantiles along the last axis of values `at_draws`."""
+        return np.quantile(values, probabilities, -1, weights=self.weights, method="inverted_cdf")
+
+    def for_futures(self, futures: int, streams: Streams) -> Integers:
+        """Choose a draw for each future, so that a small change in weights changes few of them."""
+        edges = np.cumsum([one.weight for one in self.components])[:-1]
+        chosen = np.searchsorted(edges, streams.uniforms("model", futures))
+        draws = [
+            first + one.posterior.for_futures(futures, streams.generator("life"))
+            for one, first in zip(self.components, self._firsts, strict=False)
+        ]
+        return np.choose(chosen, draws)
+
+    @property
+    def _firsts(self) -> Integers:
+        return np.cumsum([0, *(len(one.posterior.draws) for one in self.components)])
+
+    def without_scores(self) -> "Belief":
+        """Drop each site's likelihood at each draw, which no forecast reads."""
+        none = np.empty((0, 0))
+        return Belief(
+            tuple(
+                replace(c, posterior=replace(c.posterior, site_log_likelihoods=none))
+                for c in self.components
+            )
+        )
+
+    def draw(
+        self, site: SiteHistory, services: list[Service], draws: Integers, uniforms: Floats | None
+    ) -> list[FilterLife]:
+        """Draw the site's effect in each future, and give a filter's life in each service.
+
+        `draws` are the futures' parameter vectors. Without `uniforms`, the effect is its mean.
+        """
+        data, conditions = LifeData([site], all_running=True), Conditions.of(services)
+        figures = np.empty((5, len(services), len(draws)))
+        for one, first, stop in zip(self.components, self._firsts, self._firsts[1:], strict=False):
+            if not (own := (draws >= first) & (draws < stop)).any():
+                continue
+            used, vectors = np.unique(draws[own] - first, return_inverse=True)
+            model, rows = one.model, one.posterior.draws[used]
+            effects = site_effects(model, data, rows)
+            if uniforms is None:
+                factors = effects.masses(model) * model.wear_factor(effects.effects())
+                factor = factors[0].sum(axis=-1)[vectors]
+            else:
+                factor = effects.draw_factors(model, 0, vectors, uniforms[own])
+            base_ml = np.exp(model.log_mean_ml(rows, conditions))
+            scatter, shared = model.scatter(rows, conditions)
+            figures[0][:, own] = base_ml[:, vectors] / factor
+            figures[1][:, own] = (base_ml / scatter)[:, vectors] / (
+                1 if model.common_shape else factor
+            )
+            figures[2][:, own] = shared[:, vectors]
+            figures[3][:, own] = law_number(model.law)
+            figures[4][:, own] = model.between_sites * model.values(rows, "elasticity")[vectors]
+        return [FilterLife(*figures[:, at]) for at in range(len(services))]
+
+
+def sample_belief(
+    models: Sequence[tuple[LifeModel, float]],
+    data: LifeData,
+    expert: LifePrior | None,
+    streams: Streams,
+    rough: bool = False,
+) -> Belief:
+    """Sample each model's posterior, and weigh the models by their marginal likelihoods.
+
+    Each model comes with the log of its prior weight. One that Laplace's approximation rules out is
+    not sampled. A `rough` sample, enough to score a model by, is half the size and has no pilot.
+    """
+    targets: list[tuple[LifeModel, Batched, Prior, Maximum]] = []
+    approximate = []
+    for model, log_weight in models:
+        prior = life_prior(model, data, expert)
+        likelihood = partial(site_log_likelihoods, model, data)
+        # Another law peaks in nearly the same place.
+        near = (mode.point for other, *_, mode in targets if replace(other, law=model.law) == model)
+        mode = maximise(
+            partial(_log_posterior, likelihood, prior), next(near, starting_point(model, prior))
+        )
+        targets.append((model, likelihood, prior, mode))
+        curvatures = np.maximum(np.linalg.eigvalsh(mode.information), prior.sds.max() ** -2)
+        approximate.append(log_weight + mode.value - np.log(curvatures).sum() / 2)
+    likely = np.flatnonzero(softmax(approximate) > _LEAST_WEIGHT).tolist()
+    count = DRAWS // 2 if rough or len(likely) > 1 else DRAWS
+    posteriors = [
+        sample_posterior(
+            likelihood, prior.log_density, mode, streams, model.effect_index, count, not rough
+        )
+        for model, likelihood, prior, mode in (targets[at] for at in likely)
+    ]
+    weights = softmax(
+        [models[at][1] + one.log_evidence for at, one in zip(likely, posteriors, strict=True)]
+    )
+    return Belief(tuple(map(Component, (models[at][0] for at in likely), posteriors, weights)))
+
+
+def _log_posterior(likelihood: Batched, prior: Prior, rows: Floats) -> Floats:
+    return likelihood(rows).sum(axis=1) + prior.log_density(rows)

@@ -1,0 +1,99 @@
+"""Fit the general life model, which learns what ends a life and by which law, and describe it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lsr_core.common.streams import Streams
+from lsr_core.findings import CODES, Finding
+from lsr_core.inference.life.belief import Belief, sample_belief
+from lsr_core.inference.life.candidates import build_model
+from lsr_core.inference.life.data import LifeData
+from lsr_core.inference.life.models import GENERAL, LifeModel
+from lsr_core.inference.results import Candidate, Parameter
+from lsr_core.model.laws import LAWS
+from lsr_core.project.settings.schema import LifeSettings
+
+# Assumed: the odds that an expert's range covers every works start at 100 to 1, and fall by a
+# factor of e with every 2.5 worn sets. Beyond that the records decide.
+_LOG_ODDS_OF_RANGE, _SETS_TO_FADE = np.log(100), 2.5
+_FADED = -8.0
+_FEWEST_SITES = 3
+
+
+def fit_general(
+    data: LifeData, settings: LifeSettings, streams: Streams
+) -> tuple[Candidate, Belief]:
+    """Sample the general model under each law, and with an expert's range or beyond it."""
+    model = build_model(GENERAL, data, settings)
+    views = {True: 0.0}
+    if settings.prior is not None:
+        log_odds = _LOG_ODDS_OF_RANGE - len(data.worn) / _SETS_TO_FADE
+        views = views if len(data.worn) else {}
+        views |= {False: log_odds} if log_odds > _FADED else {}
+    # The lognormal comes first: it is quick, lies between the others, and is how a range is read.
+    laws: list[str] = (
+        sorted(LAWS, key="lognormal".__ne__) if settings.law == "auto" else [settings.law]
+    )
+    models = [
+        (replace(model, law=law, between_sites=between), log_weight - between * np.log(len(laws)))
+        for between, log_weight in views.items()
+        for law in (laws if between else laws[:1])
+    ]
+    belief = sample_belief(models, data, settings.prior, streams)
+    return _candidate(belief, data, laws), belief
+
+
+def _candidate(belief: Belief, data: LifeData, laws: list[str]) -> Candidate:
+    """Summarise the posterior. The log-likelihood is the highest at any of its draws."""
+    model = belief.model
+    names = list(model.published(belief.leading.posterior.draws[:1]))
+    values = belief.at_draws(lambda one, rows: np.array([*one.published(rows).values()]))
+    errors = np.sqrt((values - (values @ belief.weights)[:, None]) ** 2 @ belief.weights)
+    lows, medians, highs = belief.quantiles(values, [0.1, 0.5, 0.9])
+    parameters = [
+        Parameter(name, median, error, None, low, high)
+        for name, median, error, low, high in zip(names, medians, errors, lows, highs, strict=True)
+    ]
+    for law in sorted(laws):
+        weight = sum(one.weight for one in belief.components if one.model.law == law)
+        parameters.append(Parameter(f"law:{law}", weight))
+    note = None
+    if data.worn_lives < model.size:
+        note = f"it has {model.size} parameters, but {data.worn_lives} worn lives"
+    elif model.site_effect and data.sites_with_lives < _FEWEST_SITES:
+        note = "a site effect needs worn media at three or more sites"
+    if note:
+        return Candidate(GENERAL, "not_fitted", parameters=(*parameters,), note=note)
+    best = max(one.posterior.site_log_likelihoods.sum(axis=1).max() for one in belief.components)
+    return Candidate(GENERAL, "fitted", float(best), model.size, (*parameters,))
+
+
+def wear_finding(belief: Belief, settings: LifeSettings, has_flows: bool) -> Finding:
+    """Say in words what ends a life, and what that means for a change in demand."""
+    model = belief.model
+    if model.fixed_theta is not None:
+        how = "by water treated" if model.fixed_theta else "by age"
+        source = "the chosen life model assumes" if settings.wear == "auto" else "life.wear says"
+        return CODES.life_wear.found(f"Wear: {how}. That is what {source}.")
+    low, middle, high = belief.quantiles(belief.at_draws(LifeModel.theta), [0.025, 0.5, 0.975])
+    if low > 0.5 and high > 0.85:
+        how = "by water treated"
+    elif high < 0.5 and low < 0.15:
+        how = "by age"
+    else:
+        how = "by both age and water treated" if low > 0 and high < 1 else "cannot tell yet"
+    faster = np.clip(middle, 0, 1)
+    message = (
+        f"Wear: {how}. On a scale from 0 (by age) to 1 (by water treated), it is {middle:.2f}, "
+        f"and 95% likely from {low:.2f} to {high:.2f}. The forecast takes 10% more water to wear "
+        f"media about {1.1**faster - 1:.0%} faster."
+    )
+    if not has_flows:
+        message += " With no flows on record, that is assumed. Set life.wear if you know better."
+    elif model.reference.log_area is None and how != "by water treated":
+        message += (
+            " That assumes filters of one size: if busier works have bigger ones, more water "
+            "matters more than this. Give filter_area, or set life.wear."
+        )
+    return CODES.life_wear.found(message)

@@ -1,0 +1,132 @@
+"""Checks that catch a wrong life model: trends that it leaves out, and the recent count."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+from dateutil.relativedelta import relativedelta
+from scipy import stats
+
+from lsr_core.common.arrays import Floats
+from lsr_core.findings import CODES
+from lsr_core.history.site import MediaSet, SiteHistory
+from lsr_core.inference.checks import Check
+from lsr_core.inference.life.belief import Component
+from lsr_core.inference.life.data import Conditions, LifeData, Service
+from lsr_core.inference.life.likelihood import SetLaws, site_log_likelihoods
+from lsr_core.inference.life.models import LifeModel
+from lsr_core.model.laws import LAWS
+
+_MOST_Z = 3.0
+_FEWEST_SITES = 10
+_STEP = 1e-3
+_RECENT = relativedelta(years=5)
+_TAIL = 0.001
+
+_Covariate = Callable[[SiteHistory, MediaSet], float]
+
+
+def trend_checks(fitted: Component, data: LifeData) -> Iterator[Check]:
+    """Test whether lives lengthen or shorten with load, date or size, beyond what the model says.
+
+    Each is a score test of one more term in log μ. Its variance comes from the sites' own scores,
+    so it holds even where the law or the scatter is wrong.
+    """
+    if data.sites_with_lives < _FEWEST_SITES:
+        return
+    model, centre = fitted.model, fitted.posterior.weights @ fitted.posterior.draws
+    steps = _STEP * np.eye(model.size)
+    above, below = np.split(
+        site_log_likelihoods(model, data, centre + np.vstack([steps, -steps])), 2
+    )
+    # Only the mean's terms compete with a new one. More would use up a small network's sites.
+    of_mean = [
+        name.partition(":")[0] in ("log_mean", "elasticity", "theta", "supplier")
+        for name in model.names
+    ]
+    fitted_scores = (above - below)[of_mean].T
+
+    def load(site: SiteHistory, media: MediaSet) -> float:
+        service = Service(site, media.turbidity, media.supplier, media.load_ml)
+        covariate = (
+            replace(model, between_sites=True).load_covariate(Conditions.of([service])).item()
+        )
+        # Where the straight line is fitted already, a bend is what is left to find.
+        return covariate**2 if model.fixed_theta is None and model.between_sites else covariate
+
+    covariates: dict[str, _Covariate] = {
+        CODES.life_trend_with_load.name: load,
+        CODES.life_trend_with_age.name: lambda _, m: -m.started_on.year if m.started_on else np.nan,
+        CODES.life_trend_with_size.name: lambda site, _: np.log(
+            site.filters * (site.filter_area_m2 or 1) ** (model.reference.log_area is not None)
+        ),
+    }
+    for name, covariate in covariates.items():
+        if (scores := _site_scores(model, data, centre, covariate)) is not None:
+            left = scores - fitted_scores @ np.linalg.lstsq(fitted_scores, scores)[0]
+            if (spread := np.linalg.norm(left)) > 1e-3 * np.linalg.norm(scores):
+                yield Check("life", name, float(left.sum() / spread), -_MOST_Z, _MOST_Z)
+
+
+def _site_scores(
+    model: LifeModel, data: LifeData, point: Floats, covariate: _Covariate
+) -> Floats | None:
+    """Differentiate each site's log-likelihood by a new term's coefficient; `None` if it is flat.
+
+    Lengthening a set's mean life is the same as shrinking its workloads, but for the Jacobian.
+    """
+    values = [np.array([covariate(site, media) for media in site.sets]) for site in data.sites]
+    known = np.concatenate(values)[np.isfinite(np.concatenate(values))]
+    if len(known) < _FEWEST_SITES or known.std() < 1e-6:
+        return None
+
+    def log_likelihoods(step: float) -> Floats:
+        sites, jacobians = [], []
+        for site, own in zip(data.sites, values, strict=True):
+            logs = -step * np.nan_to_num((own - known.mean()) / known.std())
+            sets = (
+                replace(
+                    m,
+                    workload_ml=m.workload_ml * f,
+                    truncation_ml=m.truncation_ml * f,
+                    filter_lives_ml=(),
+                )
+                for m, f in zip(site.sets, np.exp(logs), strict=True)
+            )
+            sites.append(replace(site, sets=tuple(sets)))
+            jacobians.append(logs @ np.array([media.worn for media in site.sets], float))
+        return site_log_likelihoods(model, LifeData(sites), point[None])[0] + jacobians
+
+    return log_likelihoods(_STEP) - log_likelihoods(-_STEP)
+
+
+def recent_count_check(
+    model: LifeModel, data: LifeData, rows: Floats, factors: Floats, as_of: date
+) -> Iterator[Check]:
+    """Hold the sets that wore out in the last five years against the number that the fit implies.
+
+    That is the hazard that all sets ran up in that time, at draws of the parameters and sites'
+    factors. If the model is right, the count is Poisson about it.
+    """
+    since, survival = as_of - _RECENT, LAWS[model.law].log_survival
+    hazard, count = np.zeros(len(rows)), 0
+    for records in (data.worn, data.censored):
+        shares = np.array([_share_before(media, since, as_of) for media in records.sets])
+        ratio, regularity = SetLaws(model, records, rows).given(factors)
+        before = survival(ratio * shares.reshape(-1, 1, 1), regularity)
+        hazard += (before - survival(ratio, regularity)).sum(axis=(0, 2))
+        count += int((shares < 1).sum()) * (records is data.worn)
+    if hazard.any():
+        # The outer draws of a few stand for the posterior's tails.
+        least, most = np.minimum(np.quantile(hazard, [0.1, 0.9]), 1e6)
+        low, high = stats.poisson.ppf(_TAIL, least), stats.poisson.isf(_TAIL, most)
+        yield Check("life", CODES.recent_replacements.name, count, float(low), float(high))
+
+
+def _share_before(media: MediaSet, since: date, as_of: date) -> float:
+    """Return the share of a set's workload that came before `since` or before records began."""
+    start, end = media.started_on, as_of if media.running else media.ended_on
+    if start is None or end is None or end <= max(since, start):
+        return 1.0
+    return max((since - start) / (end - start), media.truncation_ml / media.workload_ml)
