@@ -1,136 +1,144 @@
-"""Do P10-P90 intervals hold 80% of what happens? Forecast many simulated utilities, and count.
+"""Is the budget right, and do P10-P90 intervals hold 80% of what happens? Simulate, and count.
 
-python benchmarks/calibration.py [--utilities 240] [--others 60] [--processes 2]
+python benchmarks/calibration.py [--utilities 18] [--processes 2] [--worlds NAME ...]
+
+It exits with 1 if a target is missed.
 """
 
 import argparse
 import os
-from collections.abc import Iterable
+import sys
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
-from datetime import date
+from itertools import product
 from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
+from regression import regression_spends
+from worlds import COSTS, WORLDS, YEARS, Case, job_cost, simulate, true_spend
 
 from lsr_core.analysis import Analysis
 from lsr_core.backtest.scores import covered
 from lsr_core.demo import records
-from lsr_core.demo.utility import YEAR_DAYS, Timeline, Truth, Works, simulate_works
+from lsr_core.demo.utility import YEAR_DAYS, Timeline, Works
+from lsr_core.forecast.spend import replacement_cost
 from lsr_core.project.settings import Settings
-from lsr_core.schemas.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD, REPLACEMENTS, SITES
-from lsr_core.schemas.project_data import ProjectData
 
-AS_OF = date(2026, 4, 1)
-TAUS = (0.0, 0.1, 0.2)
-LARGE_FILTERS = 10
-
-
-@dataclass(frozen=True)
-class Case:
-    seed: int
-    tau: float
-    per_filter: bool
-    life_law: str = "inverse_gaussian"
-    sites: int = 75
-    futures: int = 2000
-
-
-def cases(count: int, life_law: str, first_seed: int = 0, **sizes: int) -> list[Case]:
-    """Every τ with both kinds of record, in turn."""
-    return [
-        Case(first_seed + number, TAUS[number % 3], number % 2 == 0, life_law, **sizes)
-        for number in range(count)
-    ]
-
-
-def simulate(case: Case) -> tuple[list[Works], Timeline, ProjectData]:
-    truth = Truth(tau=case.tau, life_law=case.life_law)
-    timeline = Timeline(AS_OF, truth.record_years)
-    works = list(simulate_works(case.sites, truth, timeline, np.random.default_rng(case.seed)))
-    rows = [records.replacement_rows(one, timeline, per_filter=case.per_filter) for one in works]
-    volumes = pd.concat(records.daily_volumes(one, timeline) for one in works)
-    samples = pd.concat(
-        records.turbidity_samples(one, timeline, every_days=7 if number % 2 else 1)
-        for number, one in enumerate(works)
-    )
-    volumes = volumes.rename(columns={"timestamp": "date", "volume": "measured_ml"})
-    data = ProjectData(
-        AS_OF,
-        SITES.conform(pd.DataFrame([records.register_row(one, timeline) for one in works])),
-        REPLACEMENTS.conform(pd.DataFrame([row for site in rows for row in site])),
-        DAILY_WORKLOAD.conform(
-            volumes.assign(estimated_ml=0, measured_fraction=1, covered_fraction=1)
-        ),
-        DAILY_TURBIDITY.conform(samples.rename(columns={"timestamp": "date"})),
-    )
-    return works, timeline, data
+LAWS = ("inverse_gaussian", "weibull")
+METHODS = {
+    "lsr": {},
+    # The default of 0.1.0.
+    "hierarchical": {"life": {"model": "hierarchical"}},
+    "plug_in": {"life": {"model": "power"}, "forecast": {"uncertainty": "plug_in"}},
+}
 
 
 def score(case: Case) -> list[dict]:
-    """A row for each method and site, and one for each method's five-year total."""
+    """Score each method on one utility. Outside the papers' world the only rival is regression."""
     works, timeline, data = simulate(case)
-    rows = []
-    for uncertainty in ("full", "plug_in"):
-        settings = Settings.model_validate(
-            {
-                "seed": case.seed,
-                "costs": {"operating_cost": 0.05, "filter_cost": 1, "fixed_cost": 5},
-                "life": {"model": "auto" if uncertainty == "full" else "power"},
-                "forecast": {"uncertainty": uncertainty, "futures": case.futures},
-            }
+    generator = np.random.default_rng([case.seed, 1])
+    true = np.array([true_spend(one, timeline, case.truth, generator) for one in works])
+    results = {}
+    for method in METHODS if case.world == "papers" else ["lsr"]:
+        sections = {"seed": case.seed, "costs": COSTS, **METHODS[method]}
+        sections["forecast"] = {**sections.get("forecast", {}), "futures": case.futures}
+        analysis = Analysis(data, Settings.model_validate(sections), curve_months=1)
+        results[method] = _against_what_happens(analysis, works, timeline)
+    if case.world != "papers":
+        results["regression"] = regression_spends(works, timeline, case, generator), {}
+    return [
+        {
+            **vars(case),
+            "method": method,
+            "true": true.sum(),
+            "error": spends.sum() - true.sum(),
+            "misplaced": np.abs(spends - true).sum(),
+            **counts,
+        }
+        for method, (spends, counts) in results.items()
+    ]
+
+
+def _against_what_happens(
+    analysis: Analysis, works: list[Works], timeline: Timeline
+) -> tuple[np.ndarray, dict]:
+    """Return each site's expected spend, and how often the intervals held."""
+    expected, simulated, actual, early, late = [], 0.0, 0.0, [], []
+    for one, site in zip(works, analysis.sites, strict=True):
+        result = analysis.forecast[site.site_id]
+        expected.append(replacement_cost(site.costs, result, "by_step").sum())
+        simulated += replacement_cost(site.costs, result, "simulated").sum(axis=1)
+        ahead = [(media, (media.replaced_day - timeline.today) / YEAR_DAYS) for media in one.sets]
+        actual += sum(
+            job_cost(len(media.filter_ids)) for media, years in ahead if 0 < years <= YEARS
         )
-        analysis = Analysis(data, settings, curve_months=1)
-        label = {**vars(case), "uncertainty": uncertainty}
-        spend, actual = np.zeros(case.futures), 0.0
-        for one in works:
-            result = analysis.forecast[one.site_id]
-            ahead = (np.array([s.replaced_day for s in one.sets]) - timeline.today) / YEAR_DAYS
-            ahead = ahead[ahead > 0]
-            spend += (one.filters + 5.0) * result.simulated_replacements.sum(axis=1)
-            actual += (one.filters + 5.0) * (ahead <= 5).sum()
-            low, high = np.percentile(result.remaining_years, [10, 90])
-            held = {"held": low <= ahead[0] <= high, "early": ahead[0] < low}
-            rows.append({**label, "what": "lives", **held})
-            if one.filters >= LARGE_FILTERS:
-                rows.append({**label, "what": "large_lives", **held})
-        early = actual < np.percentile(spend, 10)
-        rows.append({**label, "what": "totals", "held": covered(spend, actual), "early": early})
-    return rows
+        holder = {name: at for at, bank in enumerate(site.banks) for name in bank.filter_ids}
+        for media in records.in_service(one, timeline.today):
+            bank = result.banks[holder.get(media.filter_ids[0], 0)]
+            low, high = np.percentile(bank.remaining_years, [10, 90])
+            years = (media.replaced_day - timeline.today) / YEAR_DAYS
+            early.append(years < low)
+            late.append(years > high)
+    counts = {"lives": len(early), "early": sum(early), "late": sum(late)}
+    return np.array(expected), {**counts, "total_held": covered(simulated, actual)}
 
 
-def coverage(results: Iterable[list[dict]]) -> pd.DataFrame:
-    return pd.DataFrame([row for rows in results for row in rows]).astype({"held": float})
+def summary(rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """Add up the utilities' scores, as percentages."""
+    groups = rows.groupby([*by, "method"], sort=False)
+    sums = groups.sum(numeric_only=True, min_count=1)
+    figures = {
+        "lives_held": 1 - (sums["early"] + sums["late"]) / sums["lives"],
+        "lives_early": sums["early"] / sums["lives"],
+        "totals_held": groups["total_held"].mean(),
+        "spend_error": sums["error"] / sums["true"],
+        "its_std_error": groups["error"].sem() / groups["true"].mean(),
+        "misplaced": sums["misplaced"] / sums["true"],
+    }
+    return (100 * pd.DataFrame(figures)).assign(utilities=groups.size())
 
 
-def _print(rows: pd.DataFrame, by: list[str]) -> None:
-    table = rows.pivot_table("held", by, ["uncertainty", "what"]) * 100
-    table["utilities", ""] = rows.groupby(by)["seed"].nunique()
-    print(table.round(1).to_string(), end="\n\n")
+def missed_targets(rows: pd.DataFrame) -> Iterator[str]:
+    for world, own in rows.groupby(["world", "life_law"]):
+        table = summary(own, [])
+        ours = table.loc["lsr"]
+        rival, allowed = ("hierarchical", 2) if world[0] == "papers" else ("regression", 3)
+        targets = {
+            "76-84% of remaining lives held": 76 <= ours["lives_held"] <= 84,
+            "spend within 5%": abs(ours["spend_error"]) <= 5,
+            f"misplaced within {allowed} points of {rival}": ours["misplaced"]
+            <= table.loc[rival, "misplaced"] + allowed,
+        }
+        yield from (f"{', '.join(world)}: {target}" for target, met in targets.items() if not met)
+    if not 74 <= summary(rows, []).loc["lsr", "totals_held"] <= 86:
+        yield "all worlds: 74-86% of totals held"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--utilities", type=int, default=240, help="with inverse Gaussian lives")
-    parser.add_argument("--others", type=int, default=60, help="with each other law of life")
+    parser.add_argument("--utilities", type=int, default=18, help="in each world, with each law")
+    parser.add_argument("--worlds", nargs="+", choices=WORLDS, default=list(WORLDS))
     parser.add_argument("--processes", type=int, default=os.cpu_count())
-    parser.add_argument("--first-seed", type=int, default=1000)
-    parser.add_argument("--out", help="a Parquet file for every row")
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--out", help="a Parquet file for every utility's scores")
     options = parser.parse_args()
-    wanted = cases(options.utilities, "inverse_gaussian", options.first_seed)
-    for law in ("weibull", "lognormal"):
-        wanted += cases(options.others, law, options.first_seed + len(wanted))
+    wanted = [
+        Case(world, law, options.first_seed + 1000 * number + seed)
+        for number, (world, law) in enumerate(product(WORLDS, LAWS), 1)
+        for seed in range(options.utilities * (world in options.worlds))
+    ]
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     with ProcessPoolExecutor(options.processes, get_context("spawn")) as pool:
-        rows = coverage(pool.map(score, wanted))
+        rows = pd.DataFrame([row for rows in pool.map(score, wanted) for row in rows])
     if options.out:
         rows.to_parquet(options.out)
-    print("Simulated utilities. Percent of outcomes within P10-P90:\n")
-    _print(rows, ["life_law"])
-    matching = rows[rows["life_law"] == "inverse_gaussian"]
-    _print(matching, ["tau"])
-    _print(matching, ["per_filter"])
+    print("Simulated utilities; figures are percentages.\n")
+    print(summary(rows, ["world", "life_law"]).round(1).to_string(na_rep=""), end="\n\n")
+    print(summary(rows, []).loc[["lsr"]].round(1).to_string(), end="\n\n")
+    missed = [f"Missed: {target}" for target in missed_targets(rows)]
+    print("\n".join(missed) or "Every target is met.")
+    sys.exit(bool(missed))
 
 
 if __name__ == "__main__":

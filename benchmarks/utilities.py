@@ -34,7 +34,7 @@ def write_utility(folder: Path, *, sites: int, years: int, steps_a_day: int) -> 
         for name, table in _readings(works, timeline, steps_a_day, generator).items():
             _write(table[:-steps_a_day], folder / "inputs" / name / f"{works.site_id}.csv")
             next_day[name].append(table.take(np.arange(len(table) - steps_a_day, len(table))))
-        replaced_day = records.in_service(works, timeline.today).replaced_day
+        replaced_day = records.in_service(works, timeline.today)[0].replaced_day
         truth.append(
             {
                 "site_id": works.site_id,

@@ -141,7 +141,7 @@ def _last_year_ml(works: Works, timeline: Timeline) -> float:
 
 
 def _true_state(works: Works, timeline: Timeline) -> dict[str, Any]:
-    media = records.in_service(works, timeline.today)
+    media = records.in_service(works, timeline.today)[0]
     recorded = slice(timeline.records_begin, timeline.today)
     return {
         "site_id": works.site_id,

@@ -6,6 +6,7 @@ This is the truth that forecasts are scored against, so it shares no code with t
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
+from itertools import chain
 from typing import Literal
 
 import numpy as np
@@ -17,6 +18,7 @@ YEAR_DAYS = 365.25
 _PAST_DAYS, _FUTURE_DAYS = 60 * 365, 60 * 365
 # Many small works and a few large ones, as among the 15 of Sun, Ye, Revie & Walls (2019).
 _FILTER_CHANCES = 1 / np.arange(1, 23) ** 0.8
+_TYPICAL_AREA_M2 = 40.0
 REGIONS = ("North", "East", "South", "West", "Uplands")
 
 
@@ -24,7 +26,7 @@ REGIONS = ("North", "East", "South", "West", "Uplands")
 class Truth:
     """The true parameters of a simulated utility.
 
-    The life parameters are those fitted to the paper's works; all else is assumed.
+    By default its lives are those fitted to the paper's works. All else is assumed.
     """
 
     a: float = 1003.0
@@ -37,6 +39,22 @@ class Truth:
     shared_drift: float = 0.3
     planned_share: float = 0.06
     record_years: int = 12
+    theta: float = 1.0
+    """The power of load that wear follows: 1 by water treated, 0 by age."""
+    cv: float | None = None
+    """The scatter of a set's life as a whole. Without it, each filter's life has the `shape`."""
+    filtration_m_per_h: float | None = None
+    """The typical rate, at which `a` is a typical filter's life. Without it, each works is loaded
+    to last about 11 years, as the paper's are."""
+    area_sd: float = 0.0
+    """The spread of log filter area between works."""
+    banked_share: float = 0.0
+    """The share of works that renew a few filters at a time: `bank_filters`, or fewer."""
+    bank_filters: int = 1
+
+
+REAL_RATES = Truth(a=21_000, b=-0.3, cv=0.25, filtration_m_per_h=5.0)
+"""A utility with the filters of a water engineer's handbook, whose media lasts about 14 years."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +65,9 @@ class MediaSet:
     replaced_day: int
     filter_lives_ml: Floats
     planned: bool
+    filter_ids: tuple[str, ...]
+    mean_ml: float
+    """The mean that its life was drawn about, in the works' `daily_wear_ml`."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +83,15 @@ class Works:
     daily_ml: Floats
     daily_ntu: Floats
     storm: np.ndarray
-    sets: list[MediaSet]
+    banks: list[list[MediaSet]]
+    filter_area_m2: float | None
+    daily_wear_ml: Floats
+    """Each day's wear, as the volume at today's load that would do as much."""
+
+    @property
+    def sets(self) -> list[MediaSet]:
+        """Every bank's sets, in order of replacement."""
+        return sorted(chain(*self.banks), key=lambda media: media.replaced_day)
 
 
 @dataclass(frozen=True)
@@ -98,12 +127,17 @@ def simulate_works(
             own.integers(len(truth.supplier_effects))
         ]
         site_effect = truth.tau * own.standard_normal()
-        design_years = np.clip(own.lognormal(np.log(11), 0.25), 6, 20)
-        annual_ml = filters * truth.a * typical_ntu**truth.b / design_years
-        daily_ml = annual_ml / YEAR_DAYS * _demand(truth, angle, common_steps, own)
+        annual_ml, area_m2, size = _loading(truth, filters, typical_ntu, own)
+        demand = _demand(truth, angle, common_steps, own)
+        daily_ml, wear_ml = (annual_ml / YEAR_DAYS * demand**power for power in (1, truth.theta))
         relative_ntu, storm = _turbidity(angle, own)
         daily_ntu = typical_ntu * relative_ntu
-        clear_water_ml = truth.a * np.exp(site_effect + supplier_effect)
+        clear_water_ml = size * truth.a * np.exp(site_effect + supplier_effect)
+        ids = [f"F{one}" for one in range(1, filters + 1)]
+        banked = truth.banked_share and own.random() < truth.banked_share
+        step = truth.bank_filters if banked else filters
+        banks = [tuple(ids[first : first + step]) for first in range(0, filters, step)]
+        totals = np.append(0, np.cumsum(wear_ml)), np.append(0, np.cumsum(daily_ntu))
         yield Works(
             site_id=f"S{number:0{max(2, len(str(sites)))}}",
             region=REGIONS[own.integers(len(REGIONS))],
@@ -114,8 +148,28 @@ def simulate_works(
             daily_ml=daily_ml,
             daily_ntu=daily_ntu,
             storm=storm,
-            sets=list(_wear_out(filters, clear_water_ml, daily_ml, daily_ntu, truth, own)),
+            banks=[
+                list(_wear_out(bank, filters, clear_water_ml, *totals, truth, own))
+                for bank in banks
+            ],
+            filter_area_m2=area_m2,
+            daily_wear_ml=wear_ml,
         )
+
+
+def _loading(
+    truth: Truth, filters: int, typical_ntu: float, generator: np.random.Generator
+) -> tuple[float, float | None, float]:
+    """Draw a works' yearly volume, its filters' area, and their life in Ml over a typical one's."""
+    if truth.filtration_m_per_h is None:
+        design_years = np.clip(generator.lognormal(np.log(11), 0.25), 6, 20)
+        return filters * truth.a * typical_ntu**truth.b / design_years, None, 1.0
+    rate = np.clip(generator.lognormal(0, 0.4), 0.4, 2.4)
+    # Works with more filters have larger ones.
+    score = 0.5 * np.log(filters / 5) + 0.85 * np.clip(generator.standard_normal(), -2, 2)
+    area_m2 = round(_TYPICAL_AREA_M2 * float(np.exp(truth.area_sd * score)), 1)
+    annual_ml = filters * area_m2 * rate * truth.filtration_m_per_h * 24 * YEAR_DAYS / 1000
+    return annual_ml, area_m2, area_m2 / _TYPICAL_AREA_M2 * rate ** (1 - truth.theta)
 
 
 def _red_noise(days: int, memory_days: float, generator: np.random.Generator) -> Floats:
@@ -149,47 +203,59 @@ def _turbidity(angle: Floats, generator: np.random.Generator) -> tuple[Floats, n
 
 
 def _wear_out(
+    bank: tuple[str, ...],
     filters: int,
     clear_water_ml: float,
-    daily_ml: Floats,
-    daily_ntu: Floats,
+    worn_ml: Floats,
+    ntu_days: Floats,
     truth: Truth,
     generator: np.random.Generator,
 ) -> Iterator[MediaSet]:
-    """Replace the media each time that the water treated reaches its filters' lives."""
-    treated_ml, ntu_days = np.append(0, np.cumsum(daily_ml)), np.append(0, np.cumsum(daily_ntu))
-    day = int(generator.integers(15 * 365))
+    """Replace a bank's media each time that its share of the wear reaches its filters' lives.
+
+    `worn_ml` and `ntu_days` are the whole works' running totals.
+    """
+    day, days, share = int(generator.integers(15 * 365)), len(worn_ml) - 1, len(bank) / filters
 
     def day_after(volume_ml: float) -> int:
-        return int(max(np.searchsorted(treated_ml, treated_ml[day] + volume_ml), day + 1))
+        return int(max(np.searchsorted(worn_ml, worn_ml[day] + volume_ml), day + 1))
 
-    while day < len(daily_ml):
+    while day < days:
         # The mean life depends on the water over the set's service, whose length depends on it.
-        end = len(daily_ml)
+        end = days
         for _ in range(3):
             mean_ntu = (ntu_days[end] - ntu_days[day]) / (end - day)
             mean_ml = clear_water_ml * mean_ntu**truth.b
-            end = min(day_after(filters * mean_ml), len(daily_ml))
-        lives_ml = _filter_lives(truth, mean_ml, filters, generator)
-        end = day_after(lives_ml.sum())
+            end = min(day_after(filters * mean_ml), days)
+        lives_ml = _filter_lives(truth, mean_ml, len(bank), generator)
+        end = day_after(lives_ml.sum() / share)
         # A planned date owes nothing to the set's own luck, and none is planned after today.
         planned_day = day_after(filters * mean_ml * generator.uniform(0.5, 0.9))
         planned = generator.random() < truth.planned_share and planned_day < min(end, _PAST_DAYS)
         end = planned_day if planned else end
-        yield MediaSet(day, end, lives_ml, planned)
+        yield MediaSet(day, end, lives_ml, planned, bank, filters * mean_ml)
         day = end
 
 
 def _filter_lives(
     truth: Truth, mean_ml: float, count: int, generator: np.random.Generator
 ) -> Floats:
-    """Draw filters' lives in Ml. Every law has the inverse Gaussian's mean and variance."""
-    log_variance = np.log1p(mean_ml / truth.shape)
-    if truth.life_law == "lognormal":
-        return mean_ml * generator.lognormal(-log_variance / 2, np.sqrt(log_variance), count)
-    if truth.life_law == "weibull":
+    """Draw the lives of a set's filters, in Ml."""
+    if truth.cv is None:
+        return draw_lives(truth.life_law, mean_ml, truth.shape, count, generator)
+    return draw_lives(truth.life_law, mean_ml, mean_ml / truth.cv**2, 1, generator).repeat(count)
+
+
+def draw_lives(
+    law: str, mean: float, shape: float, count: int, generator: np.random.Generator
+) -> Floats:
+    """Draw lives. Every law has the mean and variance of the inverse Gaussian with this shape."""
+    log_variance = np.log1p(mean / shape)
+    if law == "lognormal":
+        return mean * generator.lognormal(-log_variance / 2, np.sqrt(log_variance), count)
+    if law == "weibull":
         inverse = optimize.brentq(
             lambda r: special.gammaln(1 + 2 * r) - 2 * special.gammaln(1 + r) - log_variance, 0, 9
         )
-        return mean_ml * generator.weibull(1 / inverse, count) / special.gamma(1 + inverse)
-    return generator.wald(mean_ml, truth.shape, count)
+        return mean * generator.weibull(1 / inverse, count) / special.gamma(1 + inverse)
+    return generator.wald(mean, shape, count)
