@@ -8,6 +8,7 @@ from prefect.artifacts import create_markdown_artifact
 
 from lsr_core.publishing.runs import PublishedRun
 from lsr_core.report.formats import BUDGET_HEADINGS
+from lsr_core.report.wear import Wear
 from lsr_core.results.assemble import Tables
 from lsr_tasks.faults import only_a_warning
 from lsr_tasks.run import Run, uncached_task
@@ -52,6 +53,7 @@ def _budget(run: Run, tables: Tables, report: PublishedRun) -> str:
         _escaped(settings.note),
         _escaped(f"In {settings.costs.currency}{prices}. Percentiles do not add up."),
         _table(["Year from", *BUDGET_HEADINGS.values()], years, "---:"),
+        _escaped(str(Wear.of(tables["quality"], tables["input_sites"]))),
         "## The sites with most to spend on replacements",
         _table(["Site", "Expected"], sites, "---:"),
         _escaped(f"Report: {report.location}"),

@@ -8,6 +8,7 @@ from rich.console import Console
 from lsr_core.decisions.pairs import RULE_NAMES, age_spans
 from lsr_core.findings import CODES
 from lsr_core.publishing.runs import PublishedRun
+from lsr_core.report.banks import bank_name
 from lsr_core.report.formats import Money, counted
 from lsr_flows.cli.terminal import (
     console_for,
@@ -88,11 +89,17 @@ def _scenario(console: Console, run: PublishedRun) -> None:
 
 
 def _plan(console: Console, run: PublishedRun) -> None:
-    plan, years = run.table("plan"), run.table("plan_years")
+    plan = run.table("plan_banks" if run.has("plan_banks") else "plan")
+    years = run.table("plan_years")
     summary = run.table("plan_summary").iloc[0]
     money, unit = _money(run, years["expected_spend"].max())
     console.print(f"Expected replacement spend, premiums included, in {unit}")
-    dated = plan.dropna(subset="replace_on")
+    several = plan["site_id"].duplicated(keep=False)
+    jobs = [
+        f"{row.site_id} ({bank_name(row)})" if part else row.site_id
+        for row, part in zip(plan.itertuples(), several, strict=True)
+    ]
+    dated = plan.assign(job=jobs).dropna(subset="replace_on")
     rows = (
         (
             f"{row.period_start:%Y-%m-%d}",
@@ -102,15 +109,16 @@ def _plan(console: Console, run: PublishedRun) -> None:
         for row in years.itertuples()
     )
     _show(console, ["Year from", "Cap", "No plan", "Plan", "Chance over cap"], rows)
-    for (day, action), sites in dated.groupby(["replace_on", "action"])["site_id"]:
+    for (day, action), sites in dated.groupby(["replace_on", "action"])["job"]:
         verb = "Committed for" if action == "committed" else "Bring forward to"
         console.print(f"{verb} {day:%Y-%m-%d}: {', '.join(sites)}")
     extra = summary["extra_cost"]
     if not summary["brought_forward"]:
         console.print("Every year is within the cap already, so nothing is brought forward.")
         return
+    moved = counted(summary["brought_forward"], "bank" if several.any() else "site")
     console.print(
-        f"The plan brings {counted(summary['brought_forward'], 'site')} forward and "
+        f"The plan brings {moved} forward and "
         f"{'costs' if extra >= 0 else 'saves'} {money(abs(extra))} against running to wear-out, "
         f"discounted. No plan within the cap is better by more than "
         f"{money(summary['optimality_gap'])}."

@@ -8,10 +8,12 @@ from rich.console import Console
 
 from lsr_core.errors import SettingsError
 from lsr_core.publishing.runs import PublishedRun
-from lsr_core.report.assumptions import site_evidence
+from lsr_core.report.banks import BANK_HEADINGS, bank_rows
 from lsr_core.report.causes import BASELINE_NAMES, RoundedBridge, movers
 from lsr_core.report.content import Content
+from lsr_core.report.evidence import site_evidence
 from lsr_core.report.formats import BUDGET_HEADINGS, MINUS, Money, counted
+from lsr_core.report.wear import Wear
 from lsr_flows.cli.terminal import (
     console_for,
     figures_table,
@@ -25,13 +27,14 @@ if TYPE_CHECKING:
 
 
 def print_budget(run: PublishedRun) -> None:
-    """Print a report's budget, its changes since each baseline, and a count of its findings."""
+    """Print a report's budget, what wears media, its changes and a count of its findings."""
     console, manifest = console_for(run), run.manifest
     budget, total, quality, sites = map(run.table, ("budget", "budget_total", "quality", "sites"))
     money = Money.suiting(budget["expected_cost"].max(), run.settings().costs)
     heading = f"Budget for {counted(len(sites), 'site')} as of {manifest['as_of']}"
     console.print(f"{heading}, in {money_unit(money)}")
     _print_periods(console, budget, total.iloc[0], money)
+    console.print(str(Wear.of(quality, run.table("input_sites"))))
     if run.has("change_baselines"):
         _print_changes(console, run, money)
     print_findings(console, quality)
@@ -41,9 +44,17 @@ def print_budget(run: PublishedRun) -> None:
 
 
 def print_site(run: PublishedRun, name: str) -> None:
-    """Print one site's budget, evidence and findings. `name` is its id, or else its name."""
-    needed = ("sites", "site_budget", "quality", "input_commitments")
-    tables = {table: run.table(table) for table in needed}
+    """Print one site's budget, evidence, banks and findings. `name` is its id, or else its name."""
+    needed = (
+        "sites",
+        "site_budget",
+        "quality",
+        "input_sites",
+        "input_replacements",
+        "input_commitments",
+    )
+    newer = filter(run.has, ("banks", "input_inspections"))
+    tables = {table: run.table(table) for table in (*needed, *newer)}
     site_id = _site_id(tables["sites"], name)
     own = {table: frame[frame["site_id"] == site_id] for table, frame in tables.items()}
     content = Content(own, run.settings(), pd.Timestamp(run.manifest["as_of"]).date())
@@ -55,6 +66,11 @@ def print_site(run: PublishedRun, name: str) -> None:
     console.print()
     for heading, words in site_evidence(site, content):
         console.print(f"{heading}: {words}")
+    if banks := bank_rows(site_id, content, money):
+        table = figures_table(*BANK_HEADINGS)
+        for bank in banks:
+            table.add_row(*bank)
+        console.print(table)
     for row in own["quality"].itertuples():
         console.print(f"{row.severity} ({row.code}): {row.message}")
 

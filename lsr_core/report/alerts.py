@@ -8,6 +8,7 @@ from typing import Literal
 from lsr_core.common.text import printable_lines
 from lsr_core.findings import CODES
 from lsr_core.publishing.runs import PublishedRun
+from lsr_core.report.wear import Wear
 
 _MOST_LINES = 20
 _MOST_CHARACTERS = 3000
@@ -64,6 +65,9 @@ def total_moved(
             lines.append(now.against(agreed, "the approved budget"))
     if not lines:
         return None
+    was, wear = (Wear.found(one.table("quality")) for one in (previous, run))
+    if was and wear and was.verdict != wear.verdict:
+        lines.append(f'Wear is now "{wear.verdict}". In the last run it was "{was.verdict}".')
     subject = f"the budget total moved by more than {100 * limit:g}%"
     return Alert("total_moved", subject, "\n".join([*lines, _where(run)]))
 

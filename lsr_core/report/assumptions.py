@@ -1,16 +1,17 @@
-"""Put a forecast's assumptions, and the evidence for each site, into plain words."""
+"""Put a forecast's assumptions into plain words."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
-from typing import Any, Literal
+from typing import Literal
 
 import pandas as pd
 
-from lsr_core.findings import CODES
 from lsr_core.report.content import Content
-from lsr_core.report.formats import counted, day, figures, percent, works
+from lsr_core.report.formats import counted, percent, works
 
 MODEL_WORDS = {
+    "general": "Age, load, turbidity, supplier and each works' own record",
     "per_site": "Each works has its own life",
     "pooled": "The same life everywhere",
     "power": "Life follows turbidity: power curve",
@@ -26,18 +27,7 @@ MODEL_WORDS = {
     "inverse_gaussian_random_effects": "Varying flow, works alike: inverse Gaussian",
 }
 
-EVIDENCE_GRADES = {
-    "Metered": "At least 95% of the media's workload was measured, or read from the register.",
-    "Partly estimated": "More than 5% of the media's workload is estimated.",
-    "Stated flow": "There are no meters, so the flow is the register's figure.",
-    "Age only": "The media's date is known, but not how much it has treated.",
-    "Age unknown": "Nothing dates the media.",
-    "Borrowed": "Flow or turbidity is unknown, and taken from the other works.",
-    "Expert": "An expert's life or flow stands in for records.",
-}
-"""The grades of evidence for a site's forecast. A site has the last that applies to it."""
-
-_MOST_ESTIMATED_SHARE = 0.05
+_LAW_WORDS = {"inverse_gaussian": "inverse Gaussian", "weibull": "Weibull"}
 
 
 @dataclass(frozen=True)
@@ -46,62 +36,6 @@ class Assumption:
     value: float | str | date
     meaning: str = ""
     kind: Literal["plain", "money", "share"] = "plain"
-
-
-def evidence_grades(content: Content) -> pd.Series:
-    """Grade each row of `sites` with a key of `EVIDENCE_GRADES`."""
-    sites = content.sites
-    applies = {
-        "Partly estimated": sites["workload_estimated"]
-        > _MOST_ESTIMATED_SHARE * sites["workload_to_date"],
-        "Stated flow": sites["workload_source"] == "register",
-        "Age only": sites["basis"] == "age",
-        "Age unknown": sites["basis"] == "unknown",
-        "Borrowed": (sites["workload_source"] == "network")
-        | sites["site_id"].isin(content.findings(CODES.network_turbidity)["site_id"]),
-        "Expert": (sites["life_source"] == "expert") | (sites["workload_source"] == "expert"),
-    }
-    grade = pd.Series("Metered", index=sites.index)
-    for name, mask in applies.items():
-        grade[mask] = name
-    return grade
-
-
-def site_evidence(site: Any, content: Content) -> list[tuple[str, str]]:
-    """Describe the evidence for one row of `sites`, as headings and sentences."""
-    media = "" if pd.isna(site.installed_on) else f"In service since {day(site.installed_on)}. "
-    if site.basis == "workload":
-        media += f"It has treated {figures(site.workload_to_date)} Ml"
-        share = site.workload_estimated / site.workload_to_date if site.workload_to_date else 0
-        media += f", of which {percent(share)} is estimated." if share > 0 else "."
-    elif site.basis == "age":
-        media += "What it has treated is not known, so its age is used."
-    else:
-        media += "Its age is not known, so it is taken to be at a random point of its life."
-    source = {
-        "meters": "from its meters",
-        "register": "as stated in the register",
-        "network": "borrowed from the other works",
-        "expert": "an expert's figure",
-    }[site.workload_source]
-    flow, life = "None, so the media never wears out.", "No wear is forecast."
-    if not pd.isna(site.mean_life_years):
-        flow = f"{figures(site.annual_workload)} Ml a year, {source}."
-        origin = "an expert's figure" if site.life_source == "expert" else "from the life model"
-        life = f"New media lasts about {figures(site.mean_life_years, 2)} years here, {origin}."
-    known = not pd.isna(site.turbidity)
-    turbidity = f"{figures(site.turbidity, 2)} NTU on average." if known else "Not known."
-    likely, years = content.replacement_dates(site)
-    due = f"Around {likely}, with 8 chances in 10 of {years}." if years else f"{likely}."
-    if agreed := content.committed.get(site.site_id):
-        due += f" A replacement is committed for {day(agreed)}, unless it wears out first."
-    return [
-        ("Next due", due),
-        ("Media", media),
-        ("Flow", flow),
-        ("Raw water", turbidity),
-        ("Life", life),
-    ]
 
 
 def assumptions(content: Content) -> list[Assumption]:
@@ -121,6 +55,7 @@ def assumptions(content: Content) -> list[Assumption]:
 
     price_year = str(costs.price_year or "Not stated")
     rows = [
+        Assumption("Wear", _sentence_case(content.wear.verdict), content.wear.reason),
         Assumption("Forecast from", content.as_of, "Later records are not used."),
         Assumption("Currency", costs.currency, "Costs are in real terms, with no inflation."),
         Assumption("Price year", price_year, "The year whose prices the costs are in."),
@@ -132,9 +67,7 @@ def assumptions(content: Content) -> list[Assumption]:
         if growth == "fit"
         else Assumption("Demand growth", growth, "Each year.", "share"),
     ]
-    if content.committed:
-        words = "Made on their agreed dates, unless the media wears out first."
-        rows.append(Assumption("Committed replacements", len(content.committed), words))
+    rows += _of_banks(content)
     models = content.tables["models"]
     for model in models[models["selected"]].itertuples():
         origin = {
@@ -144,6 +77,7 @@ def assumptions(content: Content) -> list[Assumption]:
         }[model.status]
         words = MODEL_WORDS.get(model.model, model.model)
         rows.append(Assumption(f"{model.component.capitalize()} model", words, origin))
+    rows += _of_laws(content)
     if prior := settings.life.prior:
         span = "{:g} to {:g} years".format(*prior.years)
         rows.append(
@@ -159,5 +93,46 @@ def assumptions(content: Content) -> list[Assumption]:
         Assumption("Uncertainty", *ranges),
         Assumption("Simulated futures", settings.forecast.futures, f"From seed {settings.seed}."),
         Assumption("Prices", "Known", "The ranges cover when media wears out, not its price."),
-        Assumption("Wear", "By water treated", "A works' filters are all replaced together."),
     ]
+
+
+def _of_banks(content: Content) -> Iterator[Assumption]:
+    """Say which filters are replaced together, and what is agreed or inspected."""
+    banks, sites = content.banks, content.sites
+    split = banks.loc[banks["site_id"].duplicated(), "site_id"].nunique()
+    words = "Filters that were last replaced together will be again, as one job. " + (
+        f"There are several banks at {works(split)}." if split else "Each works has one bank."
+    )
+    yield Assumption("Banks of filters", len(banks), words)
+    if inspected := int(banks["inspected_on"].notna().sum()):
+        words = "An inspector's estimate of the years left is weighed with the model's."
+        yield Assumption("Inspected banks", inspected, words)
+    if jobs := len(banks[["site_id", "committed_on"]].dropna().drop_duplicates()):
+        words = "Made on their agreed dates, unless the media wears out first."
+        yield Assumption("Committed replacements", jobs, words)
+    for name, column, words in (
+        ("Works to open", "opens_on", "Each costs nothing until then, and starts with new media."),
+        ("Works to close", "closes_on", "Each costs nothing from then on."),
+    ):
+        if count := int((sites[column] > pd.Timestamp(content.as_of)).sum()):
+            yield Assumption(name, count, words)
+
+
+def _of_laws(content: Content) -> Iterator[Assumption]:
+    """Give the weight of each law of life, if the model weighs them."""
+    weights = {
+        _LAW_WORDS.get(law, law): weight
+        for name, weight in content.life_parameters.items()
+        if (law := name.removeprefix("law:")) != name
+    }
+    if len(weights) == 1:
+        yield Assumption("Law of life", _sentence_case(*weights), "As life.law says.")
+    elif weights:
+        laws = sorted(filter(weights.get, weights), key=lambda law: -weights[law])
+        shares = ", ".join(f"{law} {percent(weights[law])}" for law in laws)
+        words = "How lives scatter about their mean. The forecast draws on each by its weight."
+        yield Assumption("Law of life", _sentence_case(shares), words)
+
+
+def _sentence_case(words: str) -> str:
+    return words[:1].upper() + words[1:]

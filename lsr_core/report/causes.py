@@ -16,6 +16,7 @@ CAUSE_WORDS = {
         "Replacements made",
         "Money already spent leaves the forecast: it is no saving.",
     ),
+    "inspections": ("Inspections", "What inspectors found of the years that media has left."),
     "commitments": ("Commitments changed", "Replacement dates were agreed, moved or dropped."),
     "site_details": ("Works details changed", "Such as filters, supplier or an expert's values."),
     "costs": ("Changed costs", "The prices of running filters and replacing media."),
@@ -24,7 +25,7 @@ CAUSE_WORDS = {
     "sites_added": ("Works added", "At their cost in this budget."),
     "sites_removed": ("Works removed", "At their cost in the other budget."),
 }
-_RARE = ("software", "commitments", "site_details", "settings")
+_RARE = ("software", "inspections", "commitments", "site_details", "settings")
 _MOVERS = 5
 
 

@@ -1,5 +1,6 @@
 """The content that the page and the workbook are both made from."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -9,8 +10,11 @@ from typing import Any
 import pandas as pd
 
 from lsr_core.findings import CODES, Code
+from lsr_core.history.site import WHOLE_SITE
 from lsr_core.project.settings import Settings
-from lsr_core.report.formats import DASH, Money, year_name
+from lsr_core.report.formats import DASH, Money, day, year_name
+from lsr_core.report.wear import Wear
+from lsr_core.schemas.outputs import BANKS
 
 SIMULATED = "Simulated data: no works, reading or cost here is real."
 
@@ -74,12 +78,64 @@ class Content:
         ).set_index("site_id", drop=False)
 
     @cached_property
-    def committed(self) -> dict[str, date]:
-        """The agreed replacement dates that the forecast honours, by site."""
-        agreed = self.tables["input_commitments"]
-        lapsed = self.findings(CODES.commitment_done, CODES.commitment_missed)
-        agreed = agreed[~agreed["site_id"].isin(lapsed["site_id"])]
-        return dict(zip(agreed["site_id"], agreed["replace_on"].dt.date, strict=True))
+    def banks(self) -> pd.DataFrame:
+        """The banks, the soonest due first. A run of lsr 0.1.0 has one at each site."""
+        banks = self.tables.get("banks")
+        if banks is None:
+            agreed = self.tables["input_commitments"].set_index("site_id")["replace_on"]
+            lapsed = self.findings(CODES.commitment_done, CODES.commitment_missed)["site_id"]
+            agreed = agreed[~agreed.index.isin(lapsed)]
+            banks = BANKS.conform(
+                self.sites.assign(bank_id=WHOLE_SITE, committed_on=agreed.reindex(self.sites.index))
+            )
+        return banks.sort_values("remaining_years_p50", kind="stable")
+
+    @cached_property
+    def has_banks(self) -> bool:
+        """Whether any site has several banks."""
+        return bool(self.banks["site_id"].duplicated().any())
+
+    def banks_at(self, site_id: str) -> list[Any]:
+        """List a site's rows of `banks`."""
+        return self._banks_by_site[site_id]
+
+    @cached_property
+    def _banks_by_site(self) -> dict[str, list[Any]]:
+        by_site = defaultdict(list)
+        for bank in self.banks.itertuples():
+            by_site[bank.site_id].append(bank)
+        return by_site
+
+    def media_date(self, bank: Any) -> str:
+        """Word the date of a bank's media, no more exactly than it was given."""
+        if (bank.site_id, bank.installed_on) in self._dates_given_as_years:
+            return f"about {bank.installed_on.year}"
+        return day(bank.installed_on)
+
+    @cached_property
+    def _dates_given_as_years(self) -> set[tuple[str, pd.Timestamp]]:
+        found: set[tuple[str, pd.Timestamp]] = set()
+        for name, column in ("input_sites", "installed_on"), ("input_replacements", "replaced_on"):
+            rows = self.tables[name][self.tables[name]["year_only"].fillna(False)]
+            found.update(zip(rows["site_id"], rows[column], strict=True))
+        return found
+
+    @cached_property
+    def wear(self) -> Wear:
+        return Wear.of(self.tables["quality"], self.tables["input_sites"])
+
+    @cached_property
+    def life_model(self) -> str | None:
+        """The name of the selected life model; `None` if every site has an expert's life."""
+        models = self.rows("models", "component", "life")
+        return next(iter(models.loc[models["selected"], "model"]), None)
+
+    @cached_property
+    def life_parameters(self) -> dict[str, float]:
+        """The selected life model's estimates for the network."""
+        rows = self.rows("parameters", "component", "life")
+        rows = rows[rows["model"].isin([self.life_model]) & rows["site_id"].isna()]
+        return dict(zip(rows["parameter"], rows["estimate"], strict=True))
 
     def findings(self, *codes: Code) -> pd.DataFrame:
         """Select the rows of `quality` that have these codes."""
@@ -95,19 +151,29 @@ class Content:
         wide = self.tables[table].pivot(index=owner, columns="period_start", values=column)
         return wide.set_axis(self.period_names, axis="columns")
 
+    def is_closed(self, site: Any) -> bool:
+        """Say whether a row of `sites` has closed for good."""
+        return not pd.isna(site.closes_on) and site.closes_on.date() <= self.as_of
+
     def replacement_dates(self, site: Any) -> tuple[str, str]:
         """Give the median year of a site's next replacement, and its P10 to P90 years, as text.
 
-        `site` is a row of `sites`.
+        `site` is a row of `sites`. With several banks, it is the first of them to go.
         """
         if pd.isna(site.remaining_years_p50):
-            return "Never: no flow", ""
+            if pd.isna(site.closes_on):
+                return "Never: no flow", ""
+            return "Closed" if self.is_closed(site) else "Closes first", ""
         furthest = 50
-        remaining = site.remaining_years_p10, site.remaining_years_p50, site.remaining_years_p90
-        low, middle, high = (
-            self.as_of + pd.Timedelta(days=365.25 * min(years, furthest)) for years in remaining
-        )
+
+        def year(years: float) -> int:
+            return (self.as_of + pd.Timedelta(days=365.25 * min(years, furthest))).year
+
+        low, middle = year(site.remaining_years_p10), year(site.remaining_years_p50)
         if site.remaining_years_p50 > furthest:
-            return f"After {middle.year}", ""
-        years = f"{low.year}{DASH}{high.year}" if low.year < high.year else str(low.year)
-        return str(middle.year), years + "+" * bool(site.remaining_years_p90 > furthest)
+            return f"After {middle}", ""
+        if pd.isna(site.remaining_years_p90):
+            return str(middle), f"{low}{DASH}never"
+        high = year(site.remaining_years_p90)
+        years = f"{low}{DASH}{high}" if low < high else str(low)
+        return str(middle), years + "+" * bool(site.remaining_years_p90 > furthest)

@@ -10,9 +10,10 @@ from typing import Any
 import pandas as pd
 import xlsxwriter
 
-from lsr_core.report.assumptions import assumptions, evidence_grades
+from lsr_core.report.assumptions import assumptions
 from lsr_core.report.causes import BASELINE_NAMES, CAUSE_WORDS
 from lsr_core.report.content import Content
+from lsr_core.report.evidence import evidence_grades
 from lsr_core.report.formats import day
 
 _NUMBER_FORMATS = {
@@ -44,6 +45,7 @@ _BUDGET: Columns = {
     **_COSTS,
     **{f"P{percent}": (f"p{percent}", "money") for percent in (10, 50, 80, 90)},
     "Expected replacements": ("expected_replacements", "decimal"),
+    "Expected filters replaced": ("expected_filters_replaced", "decimal"),
     "Present value": ("present_value", "money"),
     "In the total": ("counted", "text"),
 }
@@ -52,6 +54,11 @@ _SITE: Columns = {
     "Name": ("name", "text"),
     "Region": ("region", "text"),
 }
+_BANK: Columns = {"Bank": ("bank_id", "text"), "Filters": ("filters", "count")}
+_YEARS_LEFT: Columns = {
+    f"Years left, P{n}": (f"remaining_years_p{n}", "decimal") for n in (10, 50, 90)
+}
+_BLANK_YEARS = "Years left are blank where the works closes first, or has no flow."
 _PERCENTILES = "P80 is enough in 80% of simulated futures. Percentiles do not add up."
 
 
@@ -77,26 +84,59 @@ def _periods(content: Content, table: str) -> pd.DataFrame:
 def _budget_sheets(content: Content) -> Iterator[Sheet]:
     total = content.tables["budget_total"].assign(period=f"Total, {content.span}")
     summary = pd.concat([_periods(content, "budget"), total])
-    yield Sheet("Summary", summary, _BUDGET, [_PERCENTILES], ends_with_total=True)
+    wear = f"Wear: {content.wear.verdict}. See Assumptions."
+    yield Sheet("Summary", summary, _BUDGET, [_PERCENTILES, wear], ends_with_total=True)
 
     sites = content.sites
     years = content.by_period("site_budget", "site_id", "expected_cost")[content.year_names]
     columns = {
         **_SITE,
         "Filters": ("filters", "count"),
+        "Banks": ("banks", "count"),
         **_COSTS,
         **{name: (name, "money") for name in years},
         "Media installed": ("installed_on", "date"),
-        **{f"Years left, P{n}": (f"remaining_years_p{n}", "decimal") for n in (10, 50, 90)},
+        **_YEARS_LEFT,
+        "Opens": ("opens_on", "date"),
+        "Closes": ("closes_on", "date"),
         "Rests on": ("grade", "text"),
         "Status": ("status", "text"),
     }
-    note = f"Expected costs, {content.span}, ranked by replacement spend."
-    yield Sheet("Sites", sites.join(years).assign(grade=evidence_grades(content)), columns, [note])
+    notes = [f"Expected costs, {content.span}, ranked by replacement spend.", _BLANK_YEARS]
+    if content.has_banks:
+        notes.append(
+            "With several banks, the media is the oldest, and years left are to the first to go."
+        )
+    frame = sites.join(years).assign(
+        grade=evidence_grades(content), banks=content.banks["site_id"].value_counts()
+    )
+    yield Sheet("Sites", frame, columns, notes)
+    if "banks" in content.tables:
+        yield _bank_sheet(content)
     by_year = _periods(content, "site_budget").join(sites[["name", "region"]], on="site_id")
     yield Sheet("Sites by year", by_year, _SITE | _BUDGET, [_PERCENTILES])
     regions = _periods(content, "region_budget")
     yield Sheet("Regions by year", regions, {"Region": _SITE["Region"], **_BUDGET}, [_PERCENTILES])
+
+
+def _bank_sheet(content: Content) -> Sheet:
+    columns = {
+        **_SITE,
+        **_BANK,
+        "Media installed": ("installed_on", "date"),
+        **_YEARS_LEFT,
+        "Inspected": ("inspected_on", "date"),
+        "Agreed date": ("committed_on", "date"),
+        "Job cost": ("job_cost", "money"),
+        "Expected replacements": ("expected_replacements", "decimal"),
+    }
+    notes = [
+        "A bank is the filters that are replaced together. The soonest due is first.",
+        f"Replacements are for {content.span}. Banks agreed for one date share the fixed cost.",
+        _BLANK_YEARS,
+    ]
+    banks = content.banks.join(content.sites[["name", "region"]], on="site_id")
+    return Sheet("Banks", banks, columns, notes)
 
 
 def _change_sheets(content: Content) -> Iterator[Sheet]:
@@ -149,8 +189,10 @@ def _evidence_sheets(content: Content) -> Iterator[Sheet]:
 
 def _decision_sheets(content: Content) -> Iterator[Sheet]:
     if "plan" in content.tables:
-        plan = content.tables["plan"].join(content.sites[["name", "region"]], on="site_id")
+        plan = content.tables.get("plan_banks", content.tables["plan"])
+        plan = plan.join(content.sites[["name", "region"]], on="site_id")
         columns = {
+            **(_BANK if "bank_id" in plan else {}),
             "Action": ("action", "text"),
             "Replace on": ("replace_on", "date"),
             "Cost if planned": ("planned_cost", "money"),

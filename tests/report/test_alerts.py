@@ -16,11 +16,12 @@ def run(tmp_path_factory):
     works = Works(tmp_path_factory.mktemp("works"))
     tables, manifest = works.computed()
 
-    def run(cost=100, stale=(), day=4, **columns):
+    def run(cost=100, stale=(), day=4, wear=None, **columns):
         findings = [
             Finding("stale_feed", "warning", f"{site}: no meter reading for {day} days.", site)
             for site in stale
         ]
+        findings += [Finding("life_wear", "info", f"Wear: {wear}. Because.")] * bool(wear)
         total = tables["budget_total"].assign(expected_cost=cost, **columns)
         few = {"budget_total": total, "quality": quality_frame(findings)}
         dated = {**manifest, "as_of": f"2024-03-{day:02}"}
@@ -45,6 +46,13 @@ def test_a_total_is_told_once_it_passes_the_threshold_either_way(run):
     assert "+5.1%" in total_moved(run(105.1), before, None, 0.05).body
     assert "-5.1%" in total_moved(run(94.9), before, None, 0.05).body
     assert "against GBP 0.00" in total_moved(before, run(0), None, 0.05).body
+
+
+def test_a_moved_total_says_if_the_verdict_on_wear_changed_too(run):
+    moved = run(120, wear="by age")
+    assert 'now "by age"' in total_moved(moved, run(wear="cannot tell yet"), None, 0.05).body
+    for before in (run(wear="by age"), run()):
+        assert "Wear" not in total_moved(moved, before, None, 0.05).body
 
 
 def test_a_slow_drift_from_the_approved_budget_is_told_once(run):

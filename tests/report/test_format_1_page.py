@@ -3,12 +3,24 @@
 from pathlib import Path
 
 import pytest
-from documents import page_of
+from documents import content_of, page_of
 from playwright.sync_api import expect
 
 from lsr_core.publishing.runs import Runs
+from lsr_core.report.page.render import render_page
+from lsr_core.report.workbook import render_workbook
 
 REPORTS = Runs(str(Path(__file__).parents[1] / "format_1" / "decided" / "reports"))
+
+
+def test_an_old_run_is_rendered_again_with_the_same_figures(visit, tmp_path):
+    run = REPORTS.get("latest")
+    (tmp_path / "page.html").write_bytes(render_page(content_of(run)))
+    old, new = visit(page_of(run)), visit(tmp_path / "page.html")
+    for part in ("#cost table", "#ranking", "#plan table"):
+        assert new.locator(part).all_inner_texts() == old.locator(part).all_inner_texts()
+    expect(new.locator("#wear")).to_contain_text("by water treated")
+    assert render_workbook(content_of(run))
 
 
 @pytest.mark.parametrize(("name", "total"), [("approved", "£396,000"), ("latest", "£389,000")])

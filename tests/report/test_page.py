@@ -10,14 +10,13 @@ import pandas as pd
 import pytest
 from documents import NAMES, SCRIPT, content_of, number, page_of
 from playwright.sync_api import expect
-from small_utility import AS_OF, BASE, EXPERT, GIVEN_LIFE, inputs, published
+from small_utility import EXPERT, published
 
 from lsr_core.findings import CODES, Finding
 from lsr_core.publishing.publish import publish
 from lsr_core.publishing.runs import Runs
-from lsr_core.report.content import Content
 from lsr_core.report.page.backtest import Backtest
-from lsr_core.report.page.lives import fitted_life_ml
+from lsr_core.report.page.lives import lives_chart
 from lsr_core.report.page.render import render_page
 from lsr_core.schemas.parquet import quality_frame
 
@@ -65,24 +64,27 @@ def test_the_table_sorts_and_searches_and_opens_each_works(runs, visit):
     for name in NAMES.values():
         dialog = open_site(page, name)
         assert page.text_content("#site-title") == name
-        sums = page.locator("dialog tbody tr").last.locator("td").all_inner_texts()
+        sums = page.locator("#site-budget tbody tr").last.locator("td").all_inner_texts()
         assert sums[1] == f"{spend[name] / 1e6:.2f}"
         # Three curves and the workload: these works have no turbidity readings.
         assert len(dialog.query_selector_all(".bk-Figure")) == 4
         assert ("committed for 1 June 2028" in dialog.inner_text()) == (name == "Loch Àird")
+        expect(page.locator("#site-banks")).to_be_hidden()
         page.keyboard.press("Escape")
 
 
 def test_a_name_stays_text_in_a_charts_tooltip(runs, visit):
     page = visit(page_of(runs[1]))
     page.locator("#trust .chart").scroll_into_view_if_needed()
-    life = runs[1].table("lives").query("site_id == @SCRIPT and worn").iloc[0]
-    place = """([ntu, ml]) => {
+    layers = lives_chart(content_of(runs[1]))["chart"]["layers"]
+    (worn,) = (layer["data"] for layer in layers if layer["key"] == "Worn out")
+    at = worn["works"].index(SCRIPT)
+    place = """([ntu, life]) => {
         const view = Bokeh.index.roots.find((one) => one.el.closest("#trust"));
         const { left, top } = view.el.getBoundingClientRect();
-        return [left + view.frame.x_scale.compute(ntu), top + view.frame.y_scale.compute(ml)];
+        return [left + view.frame.x_scale.compute(ntu), top + view.frame.y_scale.compute(life)];
     }"""
-    page.mouse.move(*page.evaluate(place, [life.turbidity, life.workload / life.filters]))
+    page.mouse.move(*page.evaluate(place, [worn["x"][at], worn["y"][at]]))
     expect(page.locator(".bk-tooltip-row-value").first).to_have_text(SCRIPT)
 
 
@@ -109,7 +111,7 @@ def test_it_fits_a_phone_and_prints_with_its_charts(runs, visit):
 def test_750_works_can_be_searched_and_opened(runs, visit, tmp_path):
     content = content_of(runs[1])
     copies = {}
-    for name in ("sites", "site_budget", "site_curves"):
+    for name in ("sites", "banks", "site_budget", "site_curves"):
         one = content.tables[name].query("site_id == '=1+1'")
         many = one.iloc[np.tile(np.arange(len(one)), 746)]
         ids = np.repeat([f"Works {n}" for n in range(746)], len(one))
@@ -172,7 +174,9 @@ def test_data_set_aside_and_a_failed_check_are_not_buried(runs, visit, tmp_path)
     page = visit(path)
     expect(page.locator("header")).to_contain_text("set aside. See the 25 findings")
     count = sum(bool(CODES[name].passes) for name in set(worse["diagnostics"]["check"]) & {*CODES})
-    expect(page.locator("#trust .lead")).to_contain_text(f"fails {count} of its {count} checks")
+    expect(page.locator("#trust .lead").first).to_contain_text(
+        f"fails {count} of its {count} checks"
+    )
     messages = page.locator("details li:visible").all_inner_texts()
     assert (messages[0], messages[-1]) == (f"<u>0.csv: {SCRIPT}", "And 5 more, in budget.xlsx.")
 
@@ -182,11 +186,6 @@ def test_the_map_is_the_simulated_chance_of_replacement():
     sites = [{"site_id": "A", "filters": 1, **EXPERT, "annual_workload": 1000 / 3}]
     result = in_memory.forecast(in_memory.facts(sites))["A"]
     assert result.mean_life_years == pytest.approx(3)
-    chance = (result.simulated_replacements > 0).mean(axis=0)
-    assert result.replacements_by_step.sum(axis=1) == pytest.approx(chance, abs=0.015)
-
-
-def test_the_fitted_curve_is_the_chosen_models():
-    tables = in_memory.report(in_memory.facts(**inputs()), False, **BASE, life=GIVEN_LIFE)
-    content = Content(tables, in_memory.settings(), AS_OF)
-    assert fitted_life_ml(content, np.array([1.0, 4.0])) == pytest.approx([1000, 125])
+    (bank,) = result.banks
+    chance = (bank.replacements.simulated > 0).mean(axis=0)
+    assert bank.replacements.by_step.sum(axis=1) == pytest.approx(chance, abs=0.015)

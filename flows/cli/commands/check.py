@@ -70,22 +70,32 @@ def _list(findings: Sequence["Finding"], where: str = "--out keeps all") -> None
 
 
 def _list_history(analysis: "Analysis") -> None:
-    """Print the warnings that tracing the sites' histories would add to a run.
+    """Print the banks that the sites' histories show, and the warnings they would add to a run.
 
     The files can each be sound, and still disagree or say too little about a site's media.
     """
     try:
-        _, findings = analysis.histories
+        sites, findings = analysis.histories
     except DataError as reason:
         typer.echo(f"\nNot enough for a run yet. {reason}")
         return
+    if split := sum(len(site.banks) > 1 for site in sites):
+        banks = sum(len(site.banks) for site in sites)
+        typer.echo(f"  banks         {banks:,}, with several at {split:,} of the sites")
     if notable := [one for one in findings if one.severity != "info"]:
         typer.echo("\nOn the sites' histories, a run would add:")
-        named = [replace(one, message=f"{one.site_id}: {one.message}") for one in notable]
+        named = [
+            replace(one, message=f"{one.site_id}: {one.message}") if one.site_id else one
+            for one in notable
+        ]
         _list(named, "a run's report lists all")
 
 
 def _summary(data: "ProjectData") -> str:
+    from lsr_core.schemas.optional_inputs import INSPECTIONS
+
+    count = len(data.table(INSPECTIONS))
+    inspections = f"  inspections   {count:,}\n" if count else ""
     workload, turbidity = data.daily_workload, data.daily_turbidity
     counts = Counter(finding.severity for finding in data.findings)
     gap = "\n" if data.findings else ""
@@ -93,6 +103,7 @@ def _summary(data: "ProjectData") -> str:
         f"{gap}As of {data.as_of}\n"
         f"  sites         {len(data.sites):,}\n"
         f"  replacements  {len(data.replacements):,}\n"
+        f"{inspections}"
         f"  workload      {workload['measured_ml'].sum():,.3f} Ml measured and "
         f"{workload['estimated_ml'].sum():,.3f} Ml estimated, "
         f"at {workload['site_id'].nunique():,} of the sites\n"

@@ -13,6 +13,7 @@ import pandas as pd
 from lsr_core.decisions.pairs import RULE_NAMES, age_spans
 from lsr_core.findings import CODES
 from lsr_core.history.replacements import plain_rows
+from lsr_core.report.banks import bank_name
 from lsr_core.report.content import Content
 from lsr_core.report.formats import Money
 from lsr_core.report.page.charts import BLUE, GREY, INK, ORANGE, Chart, chart, layer, series
@@ -28,8 +29,10 @@ def plan(content: Content) -> Context:
         return None
     years = content.tables["plan_years"].assign(name=content.period_names)
     years = years[~years["partial"]]
-    dated = content.tables["plan"].dropna(subset="replace_on")
+    dated = content.tables.get("plan_banks", content.tables["plan"]).dropna(subset="replace_on")
     dated = dated.assign(label=dated["site_id"].map(content.sites["label"]))
+    if content.has_banks:
+        dated["bank"] = list(map(bank_name, dated.itertuples()))
     data: dict[str, Any] = {
         name: series(years[name] / content.money.divisor)
         for name in ("spend_without_plan", "expected_spend", "cap")

@@ -1,78 +1,105 @@
-"""The chart of recorded lives against turbidity, with the fitted curve."""
+"""The chart of recorded lives, beside the lives that the forecast uses."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from lsr_core.common.arrays import Floats
-from lsr_core.inference.life.data import LOWEST_TURBIDITY_NTU, Conditions
-from lsr_core.inference.life.models import LINK_NAMES, LifeModel
+from lsr_core.inference.life.data import LOWEST_TURBIDITY_NTU
 from lsr_core.report.content import Content
 from lsr_core.report.page.charts import BLUE, GREY, INK, Chart, chart, layer, series
+from lsr_core.report.page.life_curve import fitted_life
+from lsr_core.report.wear import BY_WATER
+
+_MAINLY_BY_WATER_THETA = 0.75
+
+
+@dataclass(frozen=True)
+class _Axis:
+    """The horizontal axis, with the place on it of each life and of each site."""
+
+    label: str
+    tip: tuple[str, str]
+    lives: pd.Series
+    sites: pd.Series
+    is_turbidity: bool = False
 
 
 def lives_chart(content: Content) -> dict[str, Any]:
-    """Chart the recorded lives against turbidity.
+    """Chart the recorded lives: in Ml if media wears mainly by water treated, or else in years.
 
-    Returns the `chart`, the count `unplotted`, and the share of life left by `doubling` turbidity.
+    Returns the `chart`, whether it is `in_years`, the counts of records that are `unplotted` and
+    that are `converted` to years, and the share of life left by `doubling` turbidity.
     """
-    lives = content.tables["lives"]
-    plotted = lives.dropna(subset="turbidity")
+    lives, sites, in_years = content.tables["lives"], content.sites, _in_years(content)
+    load_ml = (sites["annual_workload"] / sites["filters"].astype(float)).where(lambda ml: ml > 0)
+    length = lives["workload"] / lives["filters"].astype(float)
+    if in_years:
+        length = lives["years"].fillna(length / lives["site_id"].map(load_ml))
+    axis = _axis(content, load_ml)
+    plotted = lives.assign(x=axis.lives, y=length).dropna(subset=["x", "y"])
+    facts = {
+        "in_years": in_years,
+        "unplotted": len(lives) - len(plotted),
+        "converted": int(plotted["years"].isna().sum()) * in_years,
+        "doubling": None,
+    }
     if plotted.empty:
-        return {"chart": None, "unplotted": len(lives), "doubling": None}
-    ntu = plotted["turbidity"].clip(lower=LOWEST_TURBIDITY_NTU)
-    each_ml = plotted["workload"] / plotted["filters"].astype(float)
-    tips = [("Works", "@works"), ("Turbidity", "@x{0.00} NTU"), ("Treated", "@y{0,0} Ml a filter")]
+        return {"chart": None, **facts}
+    length_tip = ("Years", "@y{0.0}") if in_years else ("Treated", "@y{0,0} Ml a filter")
 
-    def points(worn: bool, key: str, **look: Any) -> list[Chart]:
-        rows = plotted["worn"] == worn
+    def points(rows: pd.DataFrame, key: str, **look: Any) -> list[Chart]:
         data = {
-            "x": series(ntu[rows], 5),
-            "y": series(each_ml[rows], 5),
-            "works": content.sites["label"][plotted.loc[rows, "site_id"]].tolist(),
+            "x": series(rows["x"], 5),
+            "y": series(rows["y"], 5),
+            "works": sites["label"][rows["site_id"]].tolist(),
         }
-        return [layer("scatter", data, key, tips, x="@x", y="@y", **look)] * bool(rows.any())
+        tips = [("Works", "@works"), axis.tip, length_tip]
+        return [layer("scatter", data, key, tips, x="@x", y="@y", **look)] * bool(len(rows))
 
     censored = "Not worn out: in service, or replaced early"
-    layers = points(False, censored, marker="triangle", size=7, color=GREY)
-    layers += points(True, "Worn out", marker="circle", size=6, color=BLUE, alpha=0.7)
-    doubling = None
-    grid = np.geomspace(ntu.min() / 1.05, ntu.max() * 1.05, 60)
-    if (curve := fitted_life_ml(content, grid)) is not None:
+    layers = points(plotted[~plotted["worn"]], censored, marker="triangle", size=7, color=GREY)
+    layers += points(
+        plotted[plotted["worn"]], "Worn out", marker="circle", size=6, color=BLUE, alpha=0.7
+    )
+    x = plotted["x"]
+    grid = np.geomspace(x.min() / 1.05, x.max() * 1.05, 60)
+    if axis.is_turbidity and (curve := fitted_life(content, grid, in_years=in_years)) is not None:
         # A steep curve must not squash the points that it is there to be judged against.
-        shown = np.where(curve <= 1.5 * each_ml.max(), curve, np.nan)
+        shown = np.where(curve <= 1.5 * max(plotted["y"].max(), curve.min()), curve, np.nan)
         data = {"x": series(grid, 5), "y": series(shown, 5)}
         key = "The model's life at a typical works"
         layers.append(layer("line", data, key, x="@x", y="@y", color=INK, line_width=2))
-        pair = fitted_life_ml(content, ntu.median() * np.array([1.0, 2.0]))
-        doubling = pair[1] / pair[0] if pair is not None and pair[1] < 0.99 * pair[0] else None
-    wide = bool(ntu.max() > 30 * ntu.min())
-    drawn = chart(
-        *layers,
-        height=340,
-        x_axis_label="Raw-water turbidity, NTU",
-        x_axis_type="log" if wide else "linear",
-    )
-    return {"chart": drawn, "unplotted": len(lives) - len(plotted), "doubling": doubling}
+        pair = fitted_life(content, x.median() * np.array([1.0, 2.0]), in_years=in_years)
+        if pair is not None and pair[1] < 0.99 * pair[0]:
+            facts["doubling"] = pair[1] / pair[0]
+    else:
+        own = sites.assign(x=axis.sites, y=sites["mean_life_years"] * (1 if in_years else load_ml))
+        look = {"marker": "dash", "size": 14, "color": INK, "line_width": 2}
+        layers += points(own.dropna(subset=["x", "y"]), "The life forecast at each works", **look)
+    scale = "log" if x.max() > 30 * x.min() else "linear"
+    return {
+        "chart": chart(*layers, height=340, x_axis_label=axis.label, x_axis_type=scale),
+        **facts,
+    }
 
 
-def fitted_life_ml(content: Content, turbidity: Floats) -> Floats | None:
-    """Compute one filter's mean life under the chosen model, before site and supplier effects."""
-    models, parameters = content.tables["models"], content.tables["parameters"]
-    chosen = models.loc[models["selected"] & (models["component"] == "life"), "model"]
-    if chosen.empty:
-        return None
-    name = "pooled" if chosen.item() == "per_site" else chosen.item()
-    rows = parameters[
-        (parameters["component"] == "life")
-        & (parameters["model"] == name)
-        & parameters["site_id"].isna()
-    ]
-    values = dict(zip(rows["parameter"], rows["estimate"], strict=True))
-    if not values:
-        return None
-    link = name if name in LINK_NAMES else "power" if "b" in values else None
-    model = LifeModel(name, link, site_effect=name == "random_effects")
-    water = Conditions.of([(ntu, None) for ntu in turbidity])
-    with np.errstate(over="ignore", divide="ignore"):
-        return 1 / model.base_wear_rate(model.from_published(values)[None, :], water)[:, 0]
+def _in_years(content: Content) -> bool:
+    if content.sites["annual_workload"].isna().all():
+        return True
+    theta = content.life_parameters.get("theta", 0.0)
+    return content.wear.verdict != BY_WATER and theta < _MAINLY_BY_WATER_THETA
+
+
+def _axis(content: Content, load_ml: pd.Series) -> _Axis:
+    """Choose turbidity if any life has one, or else the works' load, or else its size."""
+    lives, sites = content.tables["lives"], content.sites
+    if lives["turbidity"].notna().any():
+        ntu = (table["turbidity"].clip(lower=LOWEST_TURBIDITY_NTU) for table in (lives, sites))
+        tip = ("Turbidity", "@x{0.00} NTU")
+        return _Axis("Raw-water turbidity, NTU", tip, next(ntu), next(ntu), is_turbidity=True)
+    label, tip, place = "Filters at the works", ("Filters", "@x{0}"), sites["filters"].astype(float)
+    if load_ml.notna().any():
+        label, tip, place = "Today's flow, Ml a year for each filter", ("Flow", "@x{0,0}"), load_ml
+    return _Axis(label, tip, lives["site_id"].map(place), place)

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lsr_core.report.assumptions import site_evidence
+from lsr_core.report.banks import bank_rows
 from lsr_core.report.content import Content
+from lsr_core.report.evidence import site_evidence
 from lsr_core.report.formats import counted
 from lsr_core.report.page.charts import BLUE, INK, ORANGE, SKY, Chart, chart, layer, series
 from lsr_core.schemas.outputs import NO_REGION
@@ -39,9 +40,10 @@ def site_charts(content: Content) -> list[tuple[str, Chart]]:
     measured = bar("Measured", top="@measured", color=SKY)
     filled = bar("Estimated", bottom="@measured", top="@total", fill_color=ORANGE, line_color=None)
     ntu = partial(layer, data="turbidity", x="@x", y="@ntu", color=BLUE)
+    some, banks = ("any ", " of banks") if content.has_banks else ("", "")
     return [
-        ("Chance of new media by then, %", curve("worn", y_range=[0, 102])),
-        ("Replacements by then", curve("replacements")),
+        (f"Chance of {some}new media by then, %", curve("worn", y_range=[0, 102])),
+        (f"Replacements{banks} by then", curve("replacements")),
         (f"Cost by then, {content.money.unit}", curve("cost")),
         ("Water treated, Ml a day by month", over_time(measured, filled)),
         ("Raw-water turbidity, NTU by month", over_time(ntu("line"), ntu("scatter", size=3))),
@@ -64,6 +66,8 @@ def site_details(content: Content) -> list[dict[str, Any]]:
     for site in content.sites.itertuples():
         about = [site.site_id] * (site.label != site.site_id)
         about += [site.region] * (site.region != NO_REGION) + [counted(site.filters, "filter")]
+        if (banks := len(content.banks_at(site.site_id))) > 1:
+            about[-1] += f" in {banks} banks"
         lead = (
             f"Expected to cost {money.words(site.expected_cost)} over the {content.horizon}, "
             f"of which {money.words(site.replacement_cost)} is replacing media."
@@ -77,6 +81,7 @@ def site_details(content: Content) -> list[dict[str, Any]]:
                 "about": " \N{MIDDLE DOT} ".join(about),
                 "lead": lead,
                 "grounds": site_evidence(site, content),
+                "banks": bank_rows(site.site_id, content, money),
                 "findings": findings.get(site.site_id, []),
                 "budget": [
                     *([name, *map(money.cell, row)] for name, row in periods),

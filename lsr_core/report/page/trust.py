@@ -5,14 +5,9 @@ from typing import Any
 import pandas as pd
 
 from lsr_core.findings import CODES
-from lsr_core.report.assumptions import (
-    EVIDENCE_GRADES,
-    MODEL_WORDS,
-    Assumption,
-    assumptions,
-    evidence_grades,
-)
+from lsr_core.report.assumptions import MODEL_WORDS, Assumption, assumptions
 from lsr_core.report.content import Content
+from lsr_core.report.evidence import EVIDENCE_GRADES, evidence_grades
 from lsr_core.report.formats import counted, day, figures, percent, works
 from lsr_core.report.page.lives import lives_chart
 
@@ -103,7 +98,7 @@ def _coverage(content: Content) -> list[tuple[str, str]]:
 def _findings(content: Content) -> list[dict[str, Any]]:
     labels, groups = content.sites["label"], []
     quality = content.tables["quality"].drop(
-        content.findings(CODES.simulated, CODES.project_note).index
+        content.findings(CODES.simulated, CODES.project_note, CODES.life_wear).index
     )
     for (severity, code), rows in quality.groupby(["severity", "code"], sort=False):
         first = rows.head(_MOST_MESSAGES)
@@ -150,12 +145,14 @@ def _checks(diagnostics: pd.DataFrame) -> list[dict[str, Any]]:
     checks = []
     for name, rows in judged.groupby("check", sort=False):
         failed, first = int((~rows["passed"]).sum()), rows.iloc[0]
+        is_count = name == CODES.recent_replacements.name
         limits = " and ".join(
-            f"{words} {first[bound]:.3g}"
+            f"{words} {first[bound]:{',.0f' if is_count else '.3g'}}"
             for words, bound in (("at least", "low"), ("at most", "high"))
             if not pd.isna(first[bound])
         )
-        found = f"{figures(first['value'], 2)}; should be {limits}"
+        value = f"{first['value']:,.0f}" if is_count else figures(first["value"], 2)
+        found = f"{value}; should be {limits}"
         if len(rows) > 1:
             found = f"True at {len(rows) - failed:,} of {works(len(rows))}"
         checks.append({"words": CODES[name].passes, "failed": failed, "found": found})

@@ -3,9 +3,11 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from lsr_core.report.assumptions import evidence_grades
+from lsr_core.report.banks import BANK_HEADINGS
 from lsr_core.report.content import Content
+from lsr_core.report.evidence import evidence_grades
 from lsr_core.report.page.site import site_charts, site_details
 
 # Media that lasts this long is so seldom replaced twice in a year that the number of replacements
@@ -18,12 +20,13 @@ _SHADES = (0.05, 0.15, 0.3, 0.5)
 def context(content: Content) -> dict[str, Any]:
     """Gather the values for `works.html.jinja`."""
     sites = content.sites.assign(grade=evidence_grades(content))
-    counts = content.by_period("site_budget", "site_id", "expected_replacements").loc[sites.index]
+    counts = _replacements_of_a_filter(content).loc[sites.index]
     spend = content.total["replacement_cost"]
     rows = [
         {
             "site": site,
             "dates": content.replacement_dates(site),
+            "banks": len(content.banks_at(site.site_id)),
             "years_left": np.nan_to_num(site.remaining_years_p50, nan=1e9),
             "share": site.replacement_cost / spend if spend else 0,
             "cells": [
@@ -41,9 +44,18 @@ def context(content: Content) -> dict[str, Any]:
         "has_regions": sites["region"].nunique() > 1,
         "has_counts": any(_TIMES in words for row in rows for _, words, _ in row["cells"]),
         "shades": _SHADES,
+        "bank_headings": BANK_HEADINGS,
         "site_charts": site_charts(content),
         "details": site_details(content),
     }
+
+
+def _replacements_of_a_filter(content: Content) -> pd.DataFrame:
+    """Count the times that one of a site's filters, taken at random, is replaced in each period."""
+    if not content.has_banks:
+        return content.by_period("site_budget", "site_id", "expected_replacements")
+    filters = content.by_period("site_budget", "site_id", "expected_filters_replaced")
+    return filters.div(content.sites["filters"].astype(float), axis="index")
 
 
 def _chance(expected_replacements: float, life_years: float) -> str:

@@ -57,8 +57,11 @@
       ...site.grounds.flatMap(([name, words]) => [make("dt", name), make("dd", words)]),
     );
     byId("site-findings").replaceChildren(...site.findings.map((words) => make("li", words)));
-    const period = ([name, ...costs]) => make("tr", make("th", name), ...costs.map((cost) => make("td", cost)));
-    dialog.querySelector("tbody").replaceChildren(...site.budget.map(period));
+    const line = ([name, ...cells]) => make("tr", make("th", name), ...cells.map((cell) => make("td", cell)));
+    for (const part of ["budget", "banks"]) {
+      byId(`site-${part}`).querySelector("tbody").replaceChildren(...site[part].map(line));
+    }
+    byId("site-banks").hidden = !site.banks.length;
     delete dialog.dataset.drawn;
     dialog.showModal();
     dialog.scrollTop = 0;

@@ -1,0 +1,124 @@
+"""Grade the evidence for each site's forecast, and put it into plain words."""
+
+from operator import attrgetter
+from typing import Any
+
+import pandas as pd
+
+from lsr_core.findings import CODES
+from lsr_core.report.content import Content
+from lsr_core.report.formats import counted, day, figures, percent
+
+EVIDENCE_GRADES = {
+    "Metered": "At least 95% of the media's workload was measured, or read from the register.",
+    "Partly estimated": "More than 5% of the media's workload is estimated.",
+    "Stated flow": "There are no meters, so the flow is from the register or the replacement log.",
+    "Age only": "The media's date is known, but not how much it has treated.",
+    "Age unknown": "Nothing dates the media, or some of it.",
+    "Borrowed": "Flow or turbidity is unknown, and taken from the other works.",
+    "Expert": "An expert's life or flow stands in for records.",
+}
+"""The grades of evidence for a site's forecast. A site has the last that applies to it."""
+
+_MOST_ESTIMATED_SHARE = 0.05
+_FLOW_SOURCES = {
+    "meters": "from its meters",
+    "register": "as stated in the register",
+    "log": "from a past life in the replacement log",
+    "network": "borrowed from the other works",
+    "expert": "an expert's figure",
+}
+
+
+def evidence_grades(content: Content) -> pd.Series:
+    """Grade each row of `sites` with a key of `EVIDENCE_GRADES`."""
+    sites = content.sites
+    applies = {
+        "Partly estimated": sites["workload_estimated"]
+        > _MOST_ESTIMATED_SHARE * sites["workload_to_date"],
+        "Stated flow": sites["workload_source"].isin(["register", "log"]),
+        "Age only": (sites["basis"] == "age") | (sites["workload_source"] == "none"),
+        "Age unknown": sites["basis"] == "unknown",
+        "Borrowed": (sites["workload_source"] == "network")
+        | sites["site_id"].isin(content.findings(CODES.network_turbidity)["site_id"]),
+        "Expert": (sites["life_source"] == "expert") | (sites["workload_source"] == "expert"),
+    }
+    grade = pd.Series("Metered", index=sites.index)
+    for name, mask in applies.items():
+        grade[mask] = name
+    return grade
+
+
+def site_evidence(site: Any, content: Content) -> list[tuple[str, str]]:
+    """Describe the evidence for one row of `sites`, as headings and sentences."""
+    banks = content.banks_at(site.site_id)
+    life = "No wear is forecast."
+    if not pd.isna(site.mean_life_years):
+        origin = "an expert's figure" if site.life_source == "expert" else "from the life model"
+        life = f"New media lasts about {figures(site.mean_life_years, 2)} years here, {origin}."
+    known = not pd.isna(site.turbidity)
+    rows = [
+        ("Service", _service(site, content)),
+        ("Next due", _due(site, banks, content)),
+        ("Media", _media(site, banks, content)),
+        ("Flow", _flow(site, content)),
+        ("Raw water", f"{figures(site.turbidity, 2)} NTU on average." if known else "Not known."),
+        ("Life", life),
+    ]
+    return [(heading, words) for heading, words in rows if words]
+
+
+def _service(site: Any, content: Content) -> str:
+    events = (site.opens_on, "Opened", "Opens"), (site.closes_on, "Closed", "Closes")
+    return " ".join(
+        f"{past if when.date() <= content.as_of else future} on {day(when)}."
+        for when, past, future in events
+        if not pd.isna(when)
+    )
+
+
+def _due(site: Any, banks: list[Any], content: Content) -> str:
+    likely, years = content.replacement_dates(site)
+    due = f"Around {likely}, with 8 chances in 10 of {years}." if years else f"{likely}."
+    if years == likely:
+        due = f"In {likely}, with at least 8 chances in 10."
+    if pd.isna(site.remaining_years_p50):
+        if not pd.isna(site.remaining_years_p10):
+            due = "It will probably close first, but there is over 1 chance in 10 of a replacement."
+    elif len(banks) > 1:
+        due += f" That is for the first of its {len(banks)} banks to go, not the whole works."
+    agreed = [bank for bank in banks if not pd.isna(bank.committed_on)]
+    for when in sorted({bank.committed_on for bank in agreed}):
+        filters = sum(bank.filters for bank in agreed if bank.committed_on == when)
+        part = f" of {counted(filters, 'filter')}" * bool(filters < site.filters)
+        due += f" A replacement{part} is committed for {day(when)}, unless it wears out first."
+    return due
+
+
+def _media(site: Any, banks: list[Any], content: Content) -> str:
+    if not pd.isna(site.opens_on) and site.opens_on.date() > content.as_of:
+        return "New when the works opens."
+    dated = [bank for bank in banks if not pd.isna(bank.installed_on)]
+    dates = [content.media_date(bank) for bank in sorted(dated, key=attrgetter("installed_on"))]
+    media = f"In service since {dates[0]}. " if dates else ""
+    if len(set(dates)) > 1:
+        media = f"The oldest is from {dates[0]}, and the newest from {dates[-1]}. "
+    if site.basis == "unknown":
+        whose = "Its age" if len(banks) == 1 else "The age of some"
+        return f"{media}{whose} is not known, so it is taken to be at a random point of its life."
+    if site.basis == "age" or site.workload_source == "none":
+        which = "some of it" if any(bank.basis != site.basis for bank in banks) else "it"
+        return f"{media}What {which} has treated is not known, so its age is used."
+    share = site.workload_estimated / site.workload_to_date if site.workload_to_date else 0
+    estimated = f", of which {percent(share)} is estimated" if share > 0 else ""
+    return f"{media}It has treated {figures(site.workload_to_date)} Ml{estimated}."
+
+
+def _flow(site: Any, content: Content) -> str:
+    if content.is_closed(site):
+        return "None."
+    if pd.isna(site.annual_workload):
+        return "Not known at any works, so lives are counted in years."
+    if pd.isna(site.mean_life_years):
+        return "None, so no wear is forecast."
+    return f"{figures(site.annual_workload)} Ml a year, {_FLOW_SOURCES[site.workload_source]}."

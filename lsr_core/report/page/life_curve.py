@@ -1,0 +1,47 @@
+"""The chosen life model's curve against turbidity, from its published parameters."""
+
+import numpy as np
+
+from lsr_core.common.arrays import Floats
+from lsr_core.inference.life.data import LOWEST_TURBIDITY_NTU, Conditions
+from lsr_core.inference.life.models import GENERAL, LINK_NAMES, LifeModel
+from lsr_core.report.content import Content
+from lsr_core.report.wear import BY_AGE
+
+
+def fitted_life(content: Content, turbidity: Floats, *, in_years: bool) -> Floats | None:
+    """Compute the mean life at a works of typical load, in years or in Ml for one filter.
+
+    It is before site and supplier effects. Returns `None` if the model implies no one curve.
+    """
+    name, values = content.life_model, content.life_parameters
+    if name is None or not values:
+        return None
+    # An expert's range may hold works' lives together, whatever the fitted slope.
+    if name == GENERAL and content.settings.life.prior is not None:
+        return None
+    # With no flows, workload counts filter-years.
+    if not in_years or content.sites["annual_workload"].isna().all():
+        return _mean_ml(name, values, turbidity)
+    # Where load counts, works of other loads lie far from any one curve in years.
+    if content.wear.verdict != BY_AGE:
+        return None
+    # Only the general model publishes a life in years, which is at the network's typical water.
+    if "life_years" not in values:
+        return None
+    known = content.sites["turbidity"].dropna().clip(lower=LOWEST_TURBIDITY_NTU)
+    typical_ntu = np.exp(np.log(known).mean()) if len(known) else 1.0
+    return values["life_years"] * (turbidity / typical_ntu) ** values.get("b", 0.0)
+
+
+def _mean_ml(name: str, values: dict[str, float], turbidity: Floats) -> Floats:
+    link = name if name in LINK_NAMES else "power" if "b" in values else None
+    model = LifeModel(name, link, site_effect=name == "random_effects")
+    # The terms that this leaves at zero are of scatter and of load, which do not move the curve.
+    point = np.zeros((1, model.size))
+    given = model.from_published({"shape": 1.0} | values)
+    point[0, : len(given)] = given
+    typical, borrowed = np.zeros(len(turbidity)), np.zeros(len(turbidity), bool)
+    water = Conditions(turbidity, turbidity, typical, typical, typical, borrowed, typical)
+    with np.errstate(over="ignore", divide="ignore"):
+        return np.exp(model.log_mean_ml(point, water)[:, 0])
