@@ -27,6 +27,15 @@ _NEEDS = (
     ("life_years_low", "life_years_high"),
     ("life_years_high", "life_years_low"),
 )
+_MOST_YEARS = 200
+_IN_YEARS = f"must be a number of years, at most {_MOST_YEARS}, and not a calendar year"
+# A spreadsheet counts days from 1900, so that the years 1900 to 2100 show as these.
+_YEARS_AS_DAYS = pd.Timestamp("1905-03-14"), pd.Timestamp("1905-09-30")
+_YEAR_AS_DAY = (
+    "must not be a year that a spreadsheet has turned into a day of 1905: "
+    "format the cell as text, and type the year again"
+)
+_SEVERAL_FILTERS = r"(?i)\d[a-z]?\s*(?:[,;+&]|\sand\s)\s*[a-z]*\s*\d|(?:^|\+)others\b"
 
 
 def input_failures(table: Table, rows: pd.DataFrame, data: ProjectData) -> list[Failure]:
@@ -42,6 +51,14 @@ def _rules(
     table: Table, rows: pd.DataFrame, data: ProjectData
 ) -> Iterator[tuple[str, str, pd.Series]]:
     """Yield each of the table's rules: its column, its words and a mask of the rows at fault."""
+    for column in table.columns:
+        # Of all these dates, only a works' opening may truly be so long ago.
+        if column.kind == "date" and column.name != "opens_on":
+            yield column.name, _YEAR_AS_DAY, rows[column.name].between(*_YEARS_AS_DAYS)
+    if table in (REPLACEMENTS, COMMITMENTS):
+        several = rows["filter_id"].str.contains(_SEVERAL_FILTERS)
+        several &= rows["workload"].isna() if table is REPLACEMENTS else True
+        yield "filter_id", "must name one filter: give each its own row", several
     if table is SITES:
         for given, needed in _NEEDS:
             yield needed, f"must be given with {given}", rows[given].notna() & rows[needed].isna()
@@ -50,9 +67,14 @@ def _rules(
         low, high = rows["life_years_low"], rows["life_years_high"]
         yield "life_years_high", "must be above life_years_low", high <= low
         yield "life_years_high", "must be within 50 times life_years_low", high > 50 * low
+        yield "life_years_high", _IN_YEARS, high > _MOST_YEARS
         both = low.notna() & rows["life_mean"].notna()
         yield "life_years_low", "must not be given with life_mean: keep one life", both
         yield "closes_on", "must be after opens_on", rows["closes_on"] <= rows["opens_on"]
+        early = rows["closes_on"] < rows["installed_on"]
+        yield "closes_on", "must not be before installed_on", early
+    if table is INSPECTIONS:
+        yield "years_left_high", _IN_YEARS, rows["years_left_high"] > _MOST_YEARS
     if table in (SITES, SUPPLIERS):
         yield "life_shape", SHAPE_ADVICE, rows["life_shape"] < LEAST_SHAPE_SHARE * rows["life_mean"]
     if table is REPLACEMENTS:

@@ -1,9 +1,12 @@
 from dataclasses import replace
+from datetime import date
 
 import pytest
 from utility import Utility, codes, finding, table
 
 from lsr_core.errors import DataError
+from lsr_core.history.assemble import filter_logs
+from lsr_core.history.replacements import Job
 from lsr_core.validation.inputs import validate_inputs
 
 
@@ -62,11 +65,10 @@ def test_bad_replacements_are_quarantined_with_their_reasons(tmp_path):
     facts = replacements(
         tmp_path, "S01,,,500,\nS01,,,-5,broke\nS01,,,,worn\nS01,F1,2020-01-01,,\n,,,500,\n"
     )
-    assert facts.replacements["row"].tolist() == [2]
+    assert facts.replacements["row"].tolist() == [2, 5]
     reasons = {one.first_row: one.message for one in facts.findings if one.code == "bad_row"}
     assert "workload must be above 0 (it is -5); reason must be one of worn" in reasons[3]
     assert "workload or replaced_on must be given" in reasons[4]
-    assert "must be given with filter_id" in reasons[5]
     assert "site_id must not be blank" in reasons[6]
 
 
@@ -82,8 +84,8 @@ def test_a_dated_replacement_counts_once_and_undated_ones_all_count(tmp_path):
 
 def test_every_filter_dated_alike_is_one_replacement_of_the_site(tmp_path):
     facts = replacements(tmp_path, "".join(f"S01,{k},2020-01-01,,\n" for k in range(4)))
-    assert facts.replacements["filter_id"].isna().tolist() == [True]
-    assert codes(facts) == {"filter_rows_merged"}
+    assert filter_logs(facts)["S01"].jobs == [Job(date(2020, 1, 1), 4, True)]
+    assert not codes(facts)
 
 
 def test_a_bad_day_is_set_aside(tmp_path):
@@ -99,5 +101,40 @@ def test_a_bad_day_is_set_aside(tmp_path):
 def test_every_filter_dated_over_some_months_is_one_replacement(tmp_path):
     days = [f"{year}-0{k + 1}-15" for year in (2010, 2020) for k in range(4)]
     facts = replacements(tmp_path, "".join(f"S01,{n % 4},{d},,\n" for n, d in enumerate(days)))
-    assert sorted(facts.replacements["replaced_on"].astype(str)) == ["2010-04-15", "2020-04-15"]
-    assert codes(facts) == {"filter_rows_merged"}
+    log = filter_logs(facts)["S01"]
+    assert log.jobs == [Job(date(year, 4, 15), 4, True) for year in (2010, 2020)]
+    assert {one.code for one in log.findings} == {"filter_rows_merged"}
+
+
+def test_a_row_for_several_filters_is_not_taken_for_one(tmp_path):
+    names = ["F1+F2", '"1, 2"', "3 and 4", "1-4", "A+"]
+    facts = replacements(tmp_path, "".join(f"S01,{name},2020-01-01,,\n" for name in names))
+    assert facts.replacements["filter_id"].tolist() == ["1-4", "A+"]
+    assert "row 2 (site S01): filter_id must name one filter" in facts.findings[0].message
+
+
+def test_each_rule_on_lives_and_service_names_its_row(tmp_path):
+    faults = {
+        "20000,3": "life_shape must be at least a quarter of the mean",
+        ",,10": "life_years_high must be given with life_years_low",
+        ",,15,10": "life_years_high must be above life_years_low",
+        ",,1,60": "life_years_high must be within 50 times",
+        ",,2030,2035": "life_years_high must be a number of years",
+        "900,9000,10,15": "life_years_low must not be given with life_mean",
+        ",,,,2031,2030": "closes_on must be after opens_on",
+        ",,,,,2003,2015": "closes_on must not be before installed_on",
+        ",,,,,,1905-06-20": "installed_on must not be a year that a spreadsheet has turned",
+        ",,,,,,,0": "filter_area must be above 0",
+    }
+    utility = Utility(tmp_path)
+    utility.write(
+        "inputs/sites.csv",
+        "site_id,filters,life_mean,life_shape,life_years_low,life_years_high,opens_on,closes_on,"
+        "installed_on,filter_area\n" + "".join(f"S{n},4,{c}\n" for n, c in enumerate(faults)),
+    )
+    with pytest.raises(DataError) as raised:
+        utility.loader().analysis()
+    lines = str(raised.value).splitlines()[1:]
+    for n, (words, line) in enumerate(zip(faults.values(), lines, strict=True)):
+        assert f"inputs/sites.csv, row {n + 2} (site S{n}): {words}" in line
+    assert "11 times the mean (it is 3)" in lines[0]

@@ -9,6 +9,8 @@ from lsr_core.project.folder import Project
 
 SUPPLIERS = "supplier,filter_cost\nSand,5\nGlass,4\n"
 LOG = "set_id,units,started_on,failed_on\n"
+CORED = "site_id,inspected_on,years_left_low,years_left_high\n"
+AGREED = "site_id,replace_on,filter_id\n"
 
 
 def read(folder, **files):
@@ -38,6 +40,13 @@ def test_labels_match_whatever_their_case_and_spacing(tmp_path):
         ("supplier_mix", "site_id,supplier,filters\nS01,Coal,3\n", "in the suppliers table"),
         ("commitments", "site_id,replace_on\nS02,2027-01-20\n", "in the site register"),
         ("commitments", "site_id,replace_on\nS01,2027-01-20\nS01,2028-01-20\n", "duplicate"),
+        ("commitments", AGREED + "S01,2027,F1\nS01,2028,f1\n", "row 2.*unless filter_id differs"),
+        ("commitments", AGREED + "S01,2027,F1+others\n", "row 2.*must name one filter"),
+        ("inspections", CORED + "S02,2025-05-20,5,8\n", "row 2.*in the site register"),
+        ("inspections", CORED + "S01,2025-05-20,8,5\n", "row 2.*not be below years_left_low"),
+        ("inspections", CORED + "S01,2025-05-20,2030,2033\n", "row 2.*not a calendar year"),
+        ("suppliers", "supplier,filter_cost,life_mean,life_shape\nSand,5,2e4,3\n", "Weibull shape"),
+        ("failures", LOG + "a,2,2020,\n", "started_on must be a date"),
         ("failures", LOG + "a,2,2020-01-20,2019-01-20\n", "must not be below started_on"),
         ("failures", LOG + "a,2,2020-01-20,2021-01-20\n" * 3, "number of failures"),
         ("failures", LOG + "a,2,2020-01-20,\nb,3,2020-01-20,\n", "same throughout a group"),

@@ -28,6 +28,7 @@ def test_a_sound_report_passes_and_a_site_with_no_region_is_still_counted(sound)
         ("region_budget", "expected_cost", 99, "region_budget adds up to budget"),
         ("budget_total", "expected_cost", 99, "whole years add up"),
         ("site_curves", "failure_probability", 1.5, "at most 1"),
+        ("banks", "filters", 1, "banks hold all its filters"),
         ("sites", "remaining_years_p50", np.nan, "site A has a remaining life"),
     ],
 )

@@ -41,7 +41,8 @@ from lsr_core.schemas.inputs import REPLACEMENTS
 from lsr_core.schemas.optional_inputs import FAILURES
 
 _LEFT_BLANK = re.compile(r"|[-\u2013\u2014?]+|n/?a|none|null|nan|unknown|tbc", re.I)
-_FIGURE = re.compile(r"(?<!m)\d")
+_EVERY_FILTER = re.compile(r"all( filters)?|whole( site| works)?|[-\u2013\u2014]+|n/a", re.I)
+_FIGURE = re.compile(r"(?<!m)(?<!ft)\d")
 _PER_YEAR = re.compile(r"\s*(/|per)\s*(y|yr|year|a|annum)$", re.I)
 _MEDIA_DATES = ("replaced_on", "installed_on", "opens_on")
 _FACTORS = {
@@ -135,7 +136,7 @@ class Sheet:
             values, wanted = self._values(column, at)
             for row, (record, value) in enumerate(zip(records, values, strict=True)):
                 record[name], text = value, self.texts[row][at]
-                if value is None and not _LEFT_BLANK.fullmatch(text):
+                if value is None and column.kind != "text" and not _LEFT_BLANK.fullmatch(text):
                     site = record.get("site_id")
                     place = f"{path}, row {record['row']}" + (f" (site {site})" if site else "")
                     message = f'{place}: {name} must be {wanted} (it is "{text[:60]}").'
@@ -145,7 +146,13 @@ class Sheet:
                     self.findings.append(code.found(message, site, path, 1, int(record["row"])))
         for row, record in enumerate(records):
             dated = next(filter(record.get, _MEDIA_DATES), None)
-            record["year_only"] = bool(dated and self._years[self.places[dated]][row])
+            start = self._years[self.places[dated]][row] if dated else None
+            record["year_only"] = bool(start)
+            if start and dated == "installed_on" and (read_on := record.get("workload_date")):
+                # Media that has been read was installed by then, wherever its year's middle is.
+                record[dated] = pd.Timestamp(
+                    middle_of_year(start, min(self._today, read_on.date()))
+                )
         for note in about_form(self.cells, [*self._notes, *self._unused_columns()]):
             recoded = replace(note, code=code.name) if note.code == CODES.bad_row.name else note
             self.findings.append(in_file(recoded, path))
@@ -159,6 +166,8 @@ class Sheet:
                 texts = ["" if _LEFT_BLANK.fullmatch(t) else fold(t).rstrip(".") for t in texts]
             if column.name.endswith("_id"):
                 texts = [re.sub(r"^(\d+)\.0$", r"\1", text) for text in texts]
+            if column.name == "filter_id":
+                texts = ["" if _EVERY_FILTER.fullmatch(text) else text for text in texts]
             return [text or None for text in texts], "text"
         if not self.texts:
             return [], ""
@@ -244,7 +253,7 @@ class Sheet:
                 ]
         elif column.unit != "currency" or fold(stated) in ("", fold(self.currency), *"£$€¥"):
             return 1.0
-        ours = self.currency if column.unit == "currency" else column.unit
+        ours = {"currency": self.currency, "year": "years"}.get(column.unit, column.unit)
         raise Unreadable(f'has "{name}" in "{stated}". Give it in {ours}, and say so or nothing')
 
     def _unused_columns(self) -> list[Finding]:

@@ -5,6 +5,7 @@ from lsr_core.errors import SettingsError
 from lsr_core.project.settings import read_settings
 
 SOURCE = '[[source]]\ntable = "meters"\npath = "exports/north/*.csv"\n'
+POOLED = "[life]\nmodel = 'pooled'\n"
 CLEAN = f'timezone = "Europe/London"\nnote = "café \u2018A\u2019"\n{COSTS}{SOURCE}'
 
 
@@ -44,6 +45,13 @@ def test_a_hand_typed_file_reads_like_a_clean_one(tmp_path, content):
         (f"{COSTS}price_year = 2,024", "line 5"),
         (f"{COSTS}currency = GBP", "between quotes"),
         (f"{COSTS}fixed_cost = 2", "given twice"),
+        (f"{COSTS}[life]\nwear = 'time'", "life.wear must be"),
+        (f"{COSTS}{POOLED}values = {{ mean = 20000, shape = 3 }}", "11 times the mean"),
+        (
+            f"{COSTS}{POOLED}wear = 'age'\nvalues = {{ mean = 9, shape = 99 }}",
+            "remove law and wear",
+        ),
+        (f"{COSTS}[life]\nmodel = 'random_effects'\nlaw = 'weibull'", "law is inverse_gaussian"),
         (f"{COSTS}[source]\ntable = 'meters'", "double brackets"),
         (f"{COSTS}{SOURCE}unit = 'MGD'", 'number 1: unit "MGD" is ambiguous'),
         (f"{COSTS}{SOURCE}unit = 'm3'\nmeasure = 'flow'", "wrong kind of unit"),

@@ -22,12 +22,9 @@ def year_starts(texts: list[str], financial_start: str) -> list[date | None]:
     spans = [_SPAN.fullmatch(text) for text in texts]
     follows = [bool(m and int(m[4]) in (int(m[2]) + 1, (int(m[2]) + 1) % 100)) for m in spans]
     may_be_month = [bool(m and not m[1] and len(m[4]) == 2 and 1 <= int(m[4]) <= 12) for m in spans]
-    # Each separator that some cell shows to mean a financial year (True), or a month.
-    shown = {
-        m[3]: year
-        for m, year, month in zip(spans, follows, may_be_month, strict=True)
-        if m and year != month
-    }
+    # Each separator that some cell shows to mean a month, or a financial year (True), which wins.
+    clues = zip(spans, follows, may_be_month, strict=True)
+    shown = dict(sorted((m[3], year) for m, year, month in clues if m and year != month))
     # A calendar financial year has no such name, so it must then mean one that turns in winter.
     month, day = map(int, financial_start.replace("01-01", "07-01").split("-"))
     starts: list[date | None] = []
