@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from datetime import date
 from typing import Any
 
 import numpy as np
@@ -114,13 +113,15 @@ def _modelled(analysis: Analysis, window: Window) -> dict[str, _Prediction]:
     simulation, predictions = analysis.simulation, {}
     for site in analysis.sites:
         result, law = analysis.forecast[site.site_id], analysis.workload.laws.get(site.site_id)
-        flows = law and site.workload_source != "none"
+        volume_ml = None
+        if site.workload_source != "none":
+            volume_ml = (
+                future_volumes_ml(simulation, site, law, window.years) if law else np.zeros(1)
+            )
         predictions[site.site_id] = _Prediction(
             replacement_cost(site.costs, result, "simulated").sum(axis=1),
             result.remaining_years,
-            future_volumes_ml(simulation, site, law, window.years)
-            if law and flows
-            else np.zeros(1),
+            volume_ml,
             result.mean_life_years,
         )
     return predictions
@@ -132,11 +133,10 @@ def _fixed_interval(site: SiteHistory, window: Window, interval_years: float) ->
     Overdue media is replaced at once, and media of unknown age is taken as half way.
     """
     spend, firsts_years = 0.0, []
-    open_years = min(window.years, years_between(window.origin, site.closes_on or date.max))
     for bank in site.banks:
         age_years = interval_years / 2 if bank.age_years is None else bank.age_years
         firsts_years.append(first_years := max(interval_years - age_years, 0))
-        count = max(np.floor((open_years - first_years) / interval_years) + 1, 0)
+        count = max(np.floor((window.years - first_years) / interval_years) + 1, 0)
         spend += count * site.costs.of_bank(bank.filters / site.filters)
     return _Prediction(np.array([spend]), np.array([min(firsts_years)]))
 
@@ -151,7 +151,7 @@ def _scores(
     for site in sites:
         predicted, events = predictions[site.site_id], outcomes.replacements(site.site_id, window)
         spend = predicted.spend
-        actual = sum(site.costs.of_bank(min(job.filters / site.filters, 1)) for job in events)
+        actual = sum(site.costs.of_bank(job.filters / site.filters) for job in events)
         total_spend, total_actual = total_spend + spend, total_actual + actual
         results = {"site_spend": score(spend, actual)}
         # The life of media that was replaced early is right-censored, so it is not scored.

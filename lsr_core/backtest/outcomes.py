@@ -11,8 +11,8 @@ from lsr_core.errors import DataError
 from lsr_core.findings import CODES, Finding
 from lsr_core.history.assemble import filter_logs, meter_records
 from lsr_core.history.dates import years_between
-from lsr_core.history.replacements import SAME_EVENT, Job
-from lsr_core.schemas.optional_inputs import COMMITMENTS
+from lsr_core.history.replacements import SAME_EVENT, Job, plain_rows
+from lsr_core.schemas.optional_inputs import COMMITMENTS, SUPPLIER_MIX
 from lsr_core.schemas.project_data import ProjectData
 
 _FEWEST_YEARS_OF_HISTORY = 3
@@ -38,6 +38,10 @@ class Outcomes:
         self.today = data.as_of
         self._meters = meter_records(data)
         self._logs = filter_logs(data)
+        self._service = {
+            site["site_id"]: (site["opens_on"] or date.min, site["closes_on"] or date.max)
+            for site in plain_rows(data.sites)
+        }
         self._first_days = [record.first_day for record in self._meters.values() if record]
         self._events: dict[str, list[Job]] = {}
         for site_id, log in self._logs.items():
@@ -72,7 +76,10 @@ class Outcomes:
         return windows
 
     def can_score(self, site_id: str, window: Window) -> bool:
-        """Say whether the site was in service at the origin, and has some dated media."""
+        """Say whether the site was in service throughout the window, and has dated media."""
+        opens_on, closes_on = self._service[site_id]
+        if opens_on > window.origin or closes_on < window.end:
+            return False
         events, meters = self._events[site_id], self._meters[site_id]
         running = bool(meters) and meters.first_day < window.origin
         return bool(events) and (running or events[0].day <= window.origin)
@@ -83,11 +90,17 @@ class Outcomes:
 
     def lives_years(self, until: date) -> list[float]:
         """List the calendar lives of the worn media that had been replaced by `until`."""
+        spans = []
+        for log in self._logs.values():
+            spans += [(one.start, one.end) for one in log.past if one.worn]
+            if log.installed_on and not log.installation_logged:
+                # The site register's date ends a life too, though the log has no row for it.
+                before = (day for day in log.whole_site_days if day < log.installed_on)
+                spans.append((max(before, default=None), log.installed_on))
         return [
-            years_between(one.start, one.end)
-            for log in self._logs.values()
-            for one in log.past
-            if one.worn and one.start and one.end and one.start + SAME_EVENT < one.end <= until
+            years_between(start, end)
+            for start, end in spans
+            if start and end and start + SAME_EVENT < end <= until
         ]
 
     def volume_ml(self, site_id: str, window: Window) -> float | None:
@@ -98,10 +111,18 @@ class Outcomes:
 
 
 def without_hindsight(data: ProjectData) -> tuple[ProjectData, list[Finding]]:
-    """Drop commitments and what has no date, which may not have been known at `data.as_of`."""
+    """Drop what may not have been known at `data.as_of`.
+
+    That is commitments, closures and added filters that were still to come, and what has no date.
+    """
     undated = data.replacements["replaced_on"].isna()
     current = data.sites["workload_to_date"].notna() & data.sites["workload_date"].isna()
-    sites = data.sites.assign(workload_to_date=data.sites["workload_to_date"].mask(current))
+    closes_on = data.sites["closes_on"]
+    sites = data.sites.assign(
+        filters=_filters_then(data),
+        workload_to_date=data.sites["workload_to_date"].mask(current),
+        closes_on=closes_on.mask(closes_on > pd.Timestamp(data.as_of)),
+    )
     findings = [
         _left_out(rows, what, column)
         for rows, what, column in (
@@ -113,6 +134,16 @@ def without_hindsight(data: ProjectData) -> tuple[ProjectData, list[Finding]]:
     optional = {name: rows for name, rows in data.optional.items() if name != COMMITMENTS.name}
     replacements = data.replacements[~undated]
     return replace(data, sites=sites, replacements=replacements, optional=optional), findings
+
+
+def _filters_then(data: ProjectData) -> pd.Series:
+    """Count each site's filters at `data.as_of`, which its next replacement may state."""
+    later = data.replacements[data.replacements["replaced_on"] > pd.Timestamp(data.as_of)]
+    # A mix of suppliers adds up to today's number.
+    later = later[~later["site_id"].isin(data.table(SUPPLIER_MIX)["site_id"])]
+    next_rows = later["replaced_on"] == later.groupby("site_id")["replaced_on"].transform("min")
+    stated = later[next_rows].groupby("site_id")["site_filters"].first()
+    return data.sites["site_id"].map(stated).astype("Int64").fillna(data.sites["filters"])
 
 
 def _left_out(rows: pd.Series, what: str, column: str) -> Finding:

@@ -64,3 +64,78 @@ def test_what_has_no_date_is_not_taken_as_known_in_the_past():
     assert known.replacements.empty
     assert known.sites["workload_to_date"].isna().all()
     assert len(findings) == 2
+
+
+ORIGIN = date(2021, 4, 1)
+TEN_YEARS = {"site_id": "A", "filters": 4, "life_years_low": 9.99, "life_years_high": 10.01}
+
+
+def scored(sites, rows, workload=(), **optional):
+    """Score the five years from ORIGIN, with a fixed interval of 12 years."""
+    outcomes = Outcomes(facts(sites, rows, workload, **optional))
+    known = analysed(facts(sites, rows, as_of=ORIGIN, **optional), forecast={"futures": 1000})
+    found, findings = score_window(known, outcomes, Window(ORIGIN, 5), 12)
+    return pd.DataFrame(found).set_index(["method", "quantity"]).sort_index(), findings
+
+
+def renewals(day, *filter_ids, **more):
+    return [{"site_id": "A", "filter_id": name, "replaced_on": day, **more} for name in filter_ids]
+
+
+def test_banks_are_forecast_and_scored_at_their_own_size():
+    sites = [TEN_YEARS | {"installed_on": "2012-10-01"}]
+    rows = renewals("2015-10-01", "1") + renewals("2022-10-01", "2", "3", "4")
+    scores, _ = scored(sites, rows + renewals("2025-10-01", "1"))
+    columns = ["expected", "actual"]
+    assert scores.loc[("lsr", "total_spend"), columns].tolist() == [8 + 6, 8 + 6]
+    assert scores.loc[("fixed_interval", "total_spend"), columns].tolist() == [8, 8 + 6]
+    life = scores.loc[("lsr", "remaining_life"), columns]
+    assert life.tolist() == pytest.approx([1.5, 1.5], abs=0.005)
+
+
+def test_later_inspections_closures_commitments_and_rows_change_no_forecast():
+    site = TEN_YEARS | {"installed_on": "2016-01-01"}
+    cored = {"site_id": "A", "years_left_low": 0.9, "years_left_high": 1.1}
+    plain, _ = scored([site], [])
+    told, _ = scored(
+        [site | {"closes_on": "2026-04-01"}],
+        renewals("2022-01-01", "1"),
+        inspections=[cored | {"inspected_on": "2021-04-02"}],
+        commitments=[{"site_id": "A", "replace_on": "2023-01-01"}],
+    )
+    pd.testing.assert_series_equal(told["expected"], plain["expected"])
+    assert plain.loc[("lsr", "total_spend"), "expected"] == 9
+
+    wide = site | {"life_years_low": 5, "life_years_high": 20}
+    known, _ = scored([wide], [], inspections=[cored | {"inspected_on": "2021-03-31"}])
+    assert known.loc[("lsr", "remaining_life"), "expected"] == pytest.approx(1, abs=0.05)
+
+
+def test_a_works_is_forecast_with_the_filters_that_it_had_then():
+    sites = [TEN_YEARS | {"installed_on": "2012-10-01", "filters": 6}]
+    scores, _ = scored(sites, renewals("2022-10-01", None, site_filters=4))
+    assert scores.loc[("lsr", "total_spend"), ["expected", "actual"]].tolist() == [9, 9]
+
+
+def test_a_works_is_scored_only_if_in_service_throughout():
+    site = TEN_YEARS | {"installed_on": "2012-10-01"}
+    others = {
+        "closed": {"closes_on": "2020-01-01"},
+        "closing": {"closes_on": "2022-01-01"},
+        "opening": {"installed_on": None, "opens_on": "2022-01-01"},
+    }
+    sites = [site, *(site | {"site_id": name} | dates for name, dates in others.items())]
+    scores, findings = scored(sites, [], metered("opening", np.ones(2000)))
+    assert set(scores["site_id"].dropna()) == {"A"}
+    assert [one.site_id for one in findings if one.code == "site_not_scored"] == list(others)
+
+
+def test_no_volume_is_scored_from_a_date_with_no_flows():
+    sites = [TEN_YEARS | {"installed_on": "2012-10-01"}]
+    scores, _ = scored(sites, [], metered("A", np.ones(1826)))
+    assert "volume" not in scores.index.get_level_values("quantity")
+
+
+def test_the_site_registers_date_ends_a_life_that_the_log_began():
+    known = facts([TEN_YEARS | {"installed_on": "2018-01-01"}], renewals("2010-01-01", None))
+    assert Outcomes(known).lives_years(ORIGIN) == [pytest.approx(8, abs=0.01)]
