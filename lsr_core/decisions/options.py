@@ -11,10 +11,13 @@ from scipy.interpolate import PPoly
 from lsr_core.common.arrays import Floats
 from lsr_core.forecast.site import SiteModel
 from lsr_core.forecast.tabulate import finer_knots
+from lsr_core.model.demand import DemandPaths
 from lsr_core.model.failure_time import longest_years
 
 # With no discounting costs for ever are infinite, though their differences are not.
 _LEAST_DISCOUNT_RATE = 1e-4
+# A closing date further off than this, such as 2199, stands for never.
+_FURTHEST_CLOSING_YEARS = 100
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ def price_options(
     force = np.log1p(max(discount_rate, _LEAST_DISCOUNT_RATE))
     if model.life_years is None:
         until: Callable[[float | None], float] = partial(_idle_cost, force)
-    elif np.isfinite(model.paths.service_years[1]):
+    elif closing_years(model.paths) is not None:
         until = partial(_cost_until_closing, model, at, premium, force)
     else:
         until = _LifelongCost(model, at, premium, force).until
@@ -55,6 +58,12 @@ def price_options(
         spend = price * _units_spent(model, at, edges, years, premium)
         options.append(Option(years, price * until(years), spend, chance))
     return options
+
+
+def closing_years(paths: DemandPaths) -> float | None:
+    """Return the time after which a works replaces no more media, if that bears on its costs."""
+    years = paths.service_years[1]
+    return years if years < _FURTHEST_CLOSING_YEARS else None
 
 
 def simulate_spend(model: SiteModel, dates_years: list[float | None], premium: float) -> Floats:
@@ -98,6 +107,9 @@ def _cost_until_closing(
 ) -> float:
     """Return the discounted cost of a bank at a works that closes, in the same units."""
     edges = np.linspace(0, max(model.paths.service_years[1], 1), 601)
+    if planned_years is not None:
+        # A step of its own, so that the planned job is discounted from its very day.
+        edges = np.union1d(edges, [planned_years, planned_years + 1e-7])
     discount = np.exp(-force * (edges[:-1] + edges[1:]) / 2)
     return float(discount @ _units_spent(model, at, edges, planned_years, premium))
 

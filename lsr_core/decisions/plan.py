@@ -12,7 +12,7 @@ from lsr_core.common.arrays import Floats
 from lsr_core.common.threads import in_threads
 from lsr_core.decisions.decision import Decision, on_forecast
 from lsr_core.decisions.levelling import Schedule, level, smallest_cap_factor
-from lsr_core.decisions.options import Option, price_options, simulate_spend
+from lsr_core.decisions.options import Option, closing_years, price_options, simulate_spend
 from lsr_core.findings import CODES, Finding
 from lsr_core.forecast.site import SiteModel, committed_years
 from lsr_core.history.site import Bank, SiteHistory
@@ -120,13 +120,13 @@ def _options(context: Analysis, site: SiteHistory, premium: float) -> list[list[
     """List each bank's options: no plan first, then each year's start unless it is committed."""
     simulation, law = context.simulation, context.workload.laws.get(site.site_id)
     calendar, rate = simulation.calendar, context.settings.costs.discount_rate
-    opens, closes = simulation.paths(site, None).service_years
+    steady = simulation.paths(site, None)
+    opens, closes = steady.service_years
     starts = calendar.edge_years[:-1][~calendar.partial].tolist()
     starts = [years for years in starts if law and years < closes and (years > opens or not opens)]
     agreed = [committed_years(bank, simulation) for bank in site.banks]
-    model = SiteModel.of(
-        site, law, simulation, max(filter(np.isfinite, [0, closes, *filter(None, agreed)]))
-    )
+    last_years = max(years or 0.0 for years in (closing_years(steady), *agreed))
+    model = SiteModel.of(site, law, simulation, last_years)
     banks = []
     for at, years in enumerate(agreed):
         dates_years = [years, *starts * (years is None)]

@@ -2,10 +2,10 @@ import re
 from datetime import date
 from itertools import product
 
-import calibration
 import numpy as np
 import pandas as pd
 import pytest
+import worlds
 from in_memory import facts, report
 
 from lsr_core.decisions.levelling import level, smallest_cap_factor
@@ -125,7 +125,7 @@ def test_a_peak_is_levelled_and_the_smallest_cap_is_one_that_fits():
 
 
 def test_a_plan_for_a_fitted_utility_agrees_with_its_simulation_and_with_the_budget():
-    known = calibration.simulate(calibration.Case(3, 0.1, False, sites=20))[2]
+    known = worlds.simulate(worlds.Case("papers", "inverse_gaussian", 1, sites=20))[2]
     frames = known.sites, known.replacements, known.daily_workload, known.daily_turbidity
     later = date(2026, 4, 20)
     tables = report(facts(*frames, as_of=later), False, plan={"cap": 30, "premium": 0.4})
