@@ -13,7 +13,7 @@ from lsr_core.forecast.simulation import Simulation
 from lsr_core.forecast.site import SiteForecast, SiteModel
 from lsr_core.forecast.spend import Spend
 from lsr_core.history.site import Bank, Costs, SiteHistory
-from lsr_core.inference.workload.fit import WorkloadLaw
+from lsr_core.inference.workload.fit import WorkloadLaw, fit_workload
 
 MODEL_SETTINGS = ("seed", "life", "workload", "forecast")
 """The sections of the settings, other than costs, that move an expected cost."""
@@ -84,6 +84,8 @@ class Steps:
         for cause, sites in self._input_steps.items():
             if cause == law_cause:
                 state = replace(state, law=self._refitted.workload.laws.get(site_id))
+            elif cause == "readings" and not same(state.site, sites[site_id]):
+                state = replace(state, law=self._laws_after_readings.get(site_id))
             state = replace(state, site=sites[site_id])
             yield cause, state
         site = self._refitted_sites[site_id]
@@ -98,11 +100,16 @@ class Steps:
             yield "settings", State(self._later_sites[site_id], law, "later")
 
     def _cause_of_law(self, site_id: str) -> str | None:
-        """Name the cause that is credited with a change in the site's workload law.
+        """Name the cause at which the site takes its refitted workload law.
 
-        A site's rate of work follows its own meters, or their silence, and not the refit.
+        A site's rate of work follows its own meters, or their silence, and not the refit. That
+        law waits for any later step that sets the rate, or closes the works.
         """
         site = {cause: sites[site_id] for cause, sites in self._input_steps.items()}
+        rate = {cause: (one.annual_workload_ml, one.closed) for cause, one in site.items()}
+        for before, cause in (("commitments", "site_details"), ("readings", "replacements")):
+            if rate[before] != rate[cause]:
+                return cause
         for before, cause in (("time", "readings"), ("commitments", "site_details")):
             if not same(site[before], site[cause]):
                 return cause
@@ -139,6 +146,13 @@ class Steps:
                 assembled.append((data, sites))
             steps[cause] = sites
         return steps
+
+    @cached_property
+    def _laws_after_readings(self) -> Mapping[str, WorkloadLaw]:
+        """The laws that new readings give, for sites whose law a later step changes again."""
+        settings, sites = self._earlier.settings, list(self._input_steps["readings"].values())
+        plug_in = settings.forecast.uncertainty == "plug_in"
+        return fit_workload(sites, settings.workload, plug_in=plug_in).laws
 
     @cached_property
     def _evidence_changed(self) -> bool:

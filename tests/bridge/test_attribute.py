@@ -207,3 +207,53 @@ def test_a_total_that_its_sites_do_not_make_is_refused(fixed):
     altered = replace(fixed, budget_total=fixed.budget_total.assign(expected_cost=1e6))
     with pytest.raises(Incomparable, match="do not add up"):
         build_bridge(altered, fixed)
+
+
+ONE_FILTER = {"site_id": "D", "filter_id": "F1"}
+CORED = {"site_id": "B", "inspected_on": "2026-01-05", "years_left_low": 8, "years_left_high": 9}
+
+
+@pytest.mark.parametrize(
+    ("cause", "change"),
+    [
+        (
+            "replacements",
+            lambda given: with_rows(
+                given, "replacements", ONE_FILTER | {"replaced_on": "2026-01-10"}
+            ),
+        ),
+        ("inspections", lambda given: given | {"inspections": [CORED]}),
+        ("commitments", lambda given: given | {"commitments": [AGREED | ONE_FILTER]}),
+        ("site_details", lambda given: with_site(given, "B", closes_on="2028-01-01")),
+    ],
+)
+def test_a_change_to_one_bank_or_to_a_works_service_moves_its_own_bar(fixed, cause, change):
+    assert_only(cause, fixed, budget(change(inputs()), life=GIVEN_LIFE))
+
+
+def test_inspections_and_commitments_do_not_refit_the_model(fitted):
+    end = budget(inputs() | {"inspections": [CORED], "commitments": [AGREED | ONE_FILTER]})
+    moved = (end.site_totals - fitted.site_totals)["expected_cost"]
+    expected = {"inspections": moved["B"], "commitments": moved["D"]}
+    assert bars(fitted, end) == pytest.approx(expected, rel=1e-12)
+
+
+def test_a_closure_that_comes_with_new_readings_is_not_put_down_to_them(fixed):
+    read = busier(inputs(), "B")
+    closed = with_site(read, "B", closes_on="2026-01-20")
+    middle, end = (budget(given, life=GIVEN_LIFE) for given in (read, closed))
+    # B's own rows: the other works move a little too, as B leaves the fit of their demand.
+    found = build_bridge(fixed, end).by_site.query("site_id == 'B'").set_index("cause")["change"]
+    first, second, last = (one.site_totals["expected_cost"]["B"] for one in (fixed, middle, end))
+    assert second - first > 30 * NOISE
+    expected = {"readings": second - first, "site_details": last - second}
+    assert found.to_dict() == pytest.approx(expected, abs=NOISE)
+
+
+def test_a_rate_that_is_read_from_the_log_moves_with_its_replacements():
+    site = {"site_id": "A", "filters": 4, "life_mean": 1000, "life_shape": 14_000}
+    days = ("2012-01-01", "2018-01-01")
+    rows = [{"site_id": "A", "replaced_on": day, "workload": 4000} for day in days]
+    later = [*rows, rows[0] | {"replaced_on": "2021-01-01"}]
+    start, end = (budget({"sites": [site], "replacements": log}) for log in (rows, later))
+    assert_only("replacements", start, end)
