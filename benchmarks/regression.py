@@ -1,7 +1,8 @@
 """The rival: a survival regression that is told the true law and the true form of the model.
 
-It is an accelerated-failure-time model of life in years, on load, turbidity and supplier, with a
-normal site effect, censoring and truncation. It shares no code with lsr's fit.
+It is an accelerated-failure-time model of life in years: on load, turbidity, supplier and, where it
+stands in for area, size. It has a normal site effect, censoring and truncation, and shares no code
+with lsr's fit.
 """
 
 import numpy as np
@@ -42,6 +43,7 @@ def _records(works: list[Works], timeline: Timeline, has_areas: bool) -> pd.Data
                     "load": np.log(one.daily_ml[seen].mean() / size),
                     "load_now": np.log(one.daily_ml[today - 365 : today].mean() / size),
                     "ntu": np.log(one.daily_ntu[seen].mean()),
+                    "size": np.log(one.filters),
                     "supplier": float(one.supplier == works[0].supplier),
                 }
             )
@@ -53,7 +55,7 @@ def regression_spends(
 ) -> np.ndarray:
     """Fit by maximum likelihood, and return each site's expected spend."""
     sets = _records(works, timeline, case.has_areas)
-    terms = sets[["load", "ntu", "supplier"]]
+    terms = sets[["load", "ntu", "supplier", "size"][: 4 if case.world == "sizes, no areas" else 3]]
     design = np.column_stack([np.ones(len(sets)), terms - terms.mean()])
     years, entry, worn = (sets[name].to_numpy() for name in ("years", "entry", "worn"))
     membership = (sets["site"].to_numpy() == np.arange(len(works))[:, None]).astype(float)
@@ -61,16 +63,16 @@ def regression_spends(
     grid = np.linspace(-4, 2.5, 1300)
 
     def log_joint(point: np.ndarray) -> np.ndarray:
-        law, shapes, scale = _law(case.life_law, point[4])
+        law, shapes, scale = _law(case.life_law, point[-2])
         log_sf = np.maximum(law.logsf(np.exp(grid), *shapes, scale=scale), -1e4)
         log_pdf = np.maximum(law.logpdf(np.exp(grid), *shapes, scale=scale) + grid, -1e4)
-        centres = (design @ point[:4])[:, None] + point[5] * _SCORES
+        centres = (design @ point[:-2])[:, None] + point[-1] * _SCORES
         at, entered = (np.log(np.maximum(t, 1e-9))[:, None] - centres for t in (years, entry))
         each = np.where(worn[:, None], np.interp(at, grid, log_pdf), np.interp(at, grid, log_sf))
         return membership @ (each - np.interp(entered, grid, log_sf)) + _LOG_WEIGHTS
 
-    start = [np.log(years[worn].mean()), -0.5, -0.3, 0, np.log(0.3), 0.1]
-    bounds = [(0, 5), (-3, 3), (-4, 4), (-2, 2), (-3, 0), (0.001, 1.5)]
+    start = [np.log(years[worn].mean()), *np.zeros(terms.shape[1]), np.log(0.3), 0.1]
+    bounds = [(0, 5), *[(-3, 3)] * terms.shape[1], (-3, 0), (0.001, 1.5)]
     point = optimize.minimize(
         lambda point: -special.logsumexp(log_joint(point), axis=1).sum(),
         start,
@@ -78,12 +80,12 @@ def regression_spends(
         options={"eps": 1e-5, "ftol": 1e-7},
     ).x
     effects = special.softmax(log_joint(point), axis=1)
-    law, shapes, scale = _law(case.life_law, point[4])
+    law, shapes, scale = _law(case.life_law, point[-2])
     hazard = np.maximum.accumulate(np.minimum(-law.logsf(np.exp(grid), *shapes, scale=scale), 1e4))
     spends = np.zeros(len(works))
     for at, media in sets[sets["running"]].iterrows():
         scores = generator.choice(_SCORES, _DRAWS, p=effects[media["site"]])
-        centre = design[at] @ point[:4] + point[5] * scores
+        centre = design[at] @ point[:-2] + point[-1] * scores
         used = np.interp(np.log(media["years"]) - centre, grid, hazard)
         first, later = (
             np.exp(centre + np.interp(so_far + generator.exponential(size=_DRAWS), hazard, grid))

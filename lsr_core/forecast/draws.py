@@ -16,6 +16,8 @@ from lsr_core.model.life import LifeByLaw, law_number
 from lsr_core.model.mixture import matched_moments
 
 _SURVIVAL_CANDIDATES = 24
+# In standard deviations: beyond it, an inspection widens the model's law for that bank.
+_MOST_SURPRISE = 2.0
 
 
 @dataclass(frozen=True)
@@ -191,8 +193,11 @@ class _BankMaker:
         seen_ml = max((used_ml or 0) + bank.inspection.left_years * self._rate_ml, sd_ml / 2)
         error = np.log1p((sd_ml / seen_ml) ** 2)
         variance = np.log1p(life.mean_ml / life.shape_ml)
+        # Where the two conflict, the inspector has seen the media and the model has not.
+        surprise = np.log(seen_ml / life.mean_ml) / _MOST_SURPRISE
+        doubt = np.maximum(variance, surprise**2 - error)
         # If nothing else dates the media, the inspection is all that there is.
-        gain = np.ones_like(variance) if used_ml is None else variance / (variance + error)
+        gain = np.ones_like(variance) if used_ml is None else doubt / (doubt + error)
         log_life = (1 - gain) * (np.log(life.mean_ml) - variance / 2) + gain * (
             np.log(seen_ml) - error / 2
         )

@@ -39,16 +39,17 @@ def posterior_nodes(drawn: SiteDraws) -> Nodes:
         min(np.median(b.later.mean_ml / b.later.shape_ml) for b in drawn.banks)
         + np.median(process.scale_ml / first.later.mean_ml)
     )
-    spreads = np.array([log_mean.std(), log_rate.std()]) / scatter
-    cells = np.where(spreads < 0.05, 1, np.maximum(2 * _REACH * spreads, 4))
-    excess = max(cells.prod() / _MOST_CELLS, 1)
-    cells = np.maximum(cells / excess ** (1 / max((cells > 1).sum(), 1)), 1).round().astype(int)
-
     centred = log_mean - log_mean.mean()
     slope = centred @ (log_shape - log_shape.mean()) / max(centred @ centred, 1e-12)
     own_shape = log_shape - slope * centred
     shape_cells = 1 if own_shape.std() < 0.02 else 2 if own_shape.std() < 0.4 else 4
     laws = np.broadcast_to(getattr(first.later, "law", 0), log_mean.shape).astype(np.intp)
+    most = min(_MOST_CELLS, 3 * _MOST_CELLS / shape_cells / len(np.unique(laws)))
+    spreads = np.array([log_mean.std(), log_rate.std()]) / scatter
+    cells = np.where(spreads < 0.05, 1, np.maximum(2 * _REACH * spreads, 4))
+    excess = max(cells.prod() / most, 1)
+    cells = np.maximum(cells / excess ** (1 / max((cells > 1).sum(), 1)), 1).round().astype(int)
+
     index = np.ravel_multi_index(
         (_cell(log_mean, cells[0]), _cell(log_rate, cells[1]), _cell(own_shape, shape_cells), laws),
         (*cells, shape_cells, laws.max() + 1),

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from itertools import groupby, takewhile
+from itertools import groupby, pairwise, takewhile
 from typing import Any
 
 import pandas as pd
@@ -18,6 +18,8 @@ SAME_EVENT = timedelta(days=31)
 """Dates this near each other are taken to be of one event."""
 _CAMPAIGN = timedelta(days=180)
 """Filters are emptied one by one, so replacing a whole bank can take this long."""
+_BY_CHANCE = timedelta(days=3)
+"""Where filters are renewed one at a time, any that are further apart only coincide."""
 _HALF_YEAR = timedelta(days=183)
 
 
@@ -96,6 +98,7 @@ class FilterLog:
         self._add_undated(sorted((r for r in rows if r["replaced_on"] is None), key=_order))
         dated = sorted((r for r in rows if (r["replaced_on"] or date.max) <= as_of), key=_order)
         self._filters = [_Filter() for _ in range(self._count_before(dated))]
+        self._one_at_a_time = _one_at_a_time(dated)
         day = site["installed_on"] or site["opens_on"]
         self.installed_on: date | None = day if day and day <= as_of else None
         self.installation_logged = any(map(self._is_installation, dated))
@@ -167,10 +170,11 @@ class FilterLog:
         if len(near) >= max(len(self._filters), 3):
             return near
         whole_bank = starts.count(starts[0]) >= sum(f.start == starts[0] for f in self._filters)
+        most_gap = _BY_CHANCE if self._one_at_a_time else _CAMPAIGN if whole_bank else SAME_EVENT
         job = near[:1]
         for row, start in zip(near[1:], starts[1:], strict=True):
             gap = row["replaced_on"] - job[-1]["replaced_on"]
-            if not gap or (start == starts[0] and (whole_bank or gap <= SAME_EVENT)):
+            if not gap or (start == starts[0] and gap <= most_gap):
                 job.append(row)
         return job
 
@@ -273,6 +277,13 @@ def finding_at(row: Row, code: Code, message: str = "", volume_ml: float | None 
     """Make a finding about one row of an input table."""
     place = row["site_id"], row.get("file"), 1, row.get("row")
     return code.found(message, *place, volume_ml=volume_ml)
+
+
+def _one_at_a_time(rows: list[Row]) -> bool:
+    """Tell whether most of four or more filters' rows stand over a month from any other."""
+    days = [date.min, *(row["replaced_on"] for row in rows if row["filter_id"]), date.max]
+    apart = [later - earlier > SAME_EVENT for earlier, later in pairwise(days)]
+    return len(days) >= 6 and 2 * sum(map(all, pairwise(apart))) > len(days) - 2
 
 
 def _key(filter_id: str | None) -> str | None:

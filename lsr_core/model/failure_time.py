@@ -21,10 +21,7 @@ _INSTANT_YEARS = 1e-12
 
 
 def cdf_from_workload(life: MediaLife, process: WorkloadProcess, used_ml: Numbers = 0.0) -> Curve:
-    """Build F*(t) = P(S < u + U(t)
-
-    S > u). With u = 0 it is F, the law of new media.
-    """
+    """Build F*(t) = P(S < u + U(t) | S > u). With u = 0 it is F, the law of new media."""
     used = np.broadcast_to(used_ml, max(life.size, process.size, np.size(used_ml)))
     quantiles_ml = life.remaining_ml(_SCORES[:, None], used)
     life_spread_ml = np.minimum((quantiles_ml[5] - quantiles_ml[4]) / 1.35, life.shape_ml / 10)

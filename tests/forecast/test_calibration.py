@@ -4,17 +4,29 @@ import os
 from pathlib import Path
 
 import calibration
+import pandas as pd
 import pytest
 import volumes
+from worlds import Case
+
+
+def scores(*cases):
+    rows = pd.DataFrame([row for case in cases for row in calibration.score(case)])
+    return calibration.summary(rows, [])
 
 
 def test_intervals_hold_four_in_five_remaining_lives_where_plugging_in_does_not():
-    rows = calibration.coverage(map(calibration.score, calibration.cases(6, "inverse_gaussian")))
-    held = rows.groupby(["uncertainty", "what"])["held"].mean()
-    # Three standard errors, for 450 sites of which about 130 are large.
-    assert 0.74 < held["full", "lives"] < 0.86
-    assert 0.69 < held["full", "large_lives"] < 0.91
-    assert held["plug_in", "large_lives"] < 0.65
+    held = scores(*(Case("papers", "inverse_gaussian", seed) for seed in (2, 4)))["lives_held"]
+    # Three standard errors, for 150 sites.
+    assert 70 < held["lsr"] < 90
+    assert held["plug_in"] < held["lsr"] - 5
+
+
+def test_filters_renewed_one_by_one_are_forecast_as_well_as_by_the_right_regression():
+    found = scores(Case("filter by filter", "weibull", 1, sites=40))
+    assert 73 < found.loc["lsr", "lives_held"] < 87
+    assert abs(found.loc["lsr", "spend_error"]) < 10
+    assert found.loc["lsr", "misplaced"] < found.loc["regression", "misplaced"] + 3
 
 
 @pytest.mark.skipif("LSR_REAL_DATA" not in os.environ, reason="LSR_REAL_DATA is not set")

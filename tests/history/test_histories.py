@@ -6,7 +6,6 @@ import pytest
 from in_memory import AS_OF, facts, histories, metered
 
 from lsr_core.errors import DataError
-from lsr_core.history.site import LifeRecord
 
 TWO_A_DAY = metered("A", np.full((AS_OF - date(2020, 4, 1)).days, 2.0))
 
@@ -18,6 +17,10 @@ def trace(register, rows=(), workload=TWO_A_DAY, turbidity=(), **sections):
     return site, {finding.code for finding in findings}
 
 
+def life(media):
+    return media.filters, media.workload_ml, media.worn
+
+
 def days_since(text):
     return (AS_OF - date.fromisoformat(text)).days
 
@@ -25,10 +28,10 @@ def days_since(text):
 def test_workload_to_date_runs_from_the_last_replacement():
     rows = [{"replaced_on": "2023-06-01"}, {"replaced_on": "2021-02-01", "workload": 5000}]
     site, codes = trace({"installed_on": "2021-02-01"}, rows)
-    assert site.media.workload_ml == 2 * days_since("2023-06-01")
-    assert (site.media.basis, site.media.estimated_ml) == ("workload", 0)
+    assert site.banks[0].workload_ml == 2 * days_since("2023-06-01")
+    assert (site.banks[0].basis, site.banks[0].estimated_ml) == ("workload", 0)
     between = 2 * (days_since("2021-02-01") - days_since("2023-06-01"))
-    assert [media.records[0].workload_ml for media in site.sets[:2]] == [5000, between]
+    assert [media.workload_ml for media in site.sets[:2]] == [5000, between]
     assert "workload_to_date_estimated" not in codes
 
 
@@ -39,39 +42,39 @@ def test_an_opening_figure_is_carried_on_by_the_meters():
         "workload_date": "2024-01-01",
     }
     site, _ = trace(opening)
-    assert site.media.workload_ml == 7000 + 2 * days_since("2024-01-01")
+    assert site.banks[0].workload_ml == 7000 + 2 * days_since("2024-01-01")
     site, codes = trace(opening, [{"replaced_on": "2025-01-01"}])
-    assert site.sets[0].records == (LifeRecord(2, 7000 + 2 * 366, True),)
-    assert site.media.workload_ml == 2 * days_since("2025-01-01")
+    assert life(site.sets[0]) == (2, 7000 + 2 * 366, True)
+    assert site.banks[0].workload_ml == 2 * days_since("2025-01-01")
     assert "opening_figure_superseded" in codes
 
 
 def test_an_undated_figure_is_current_unless_its_media_has_been_replaced():
     site, codes = trace({"workload_to_date": 700}, [{"replaced_on": "2025-01-01", "workload": 9}])
-    assert (site.media.workload_ml, "workload_date_missing" in codes) == (700, True)
+    assert (site.banks[0].workload_ml, "workload_date_missing" in codes) == (700, True)
     old = {"workload_to_date": 700, "installed_on": "2015-01-01"}
     site, _ = trace(old, [{"replaced_on": "2025-01-01", "workload": 9}])
-    assert site.media.workload_ml == 2 * days_since("2025-01-01")
+    assert site.banks[0].workload_ml == 2 * days_since("2025-01-01")
 
 
 def test_stretches_before_and_after_the_meters_are_estimated_by_season_and_marked():
     daily = metered("A", np.ones(730), end=date(2026, 1, 1))
     daily["measured_ml"] = np.where(daily["date"].dt.month <= 6, 1.0, 3.0)
     site, codes = trace({"installed_on": "2023-07-01"}, workload=daily)
-    assert site.media.estimated_ml == pytest.approx(184 * 3 + 1 + 90)
-    assert site.media.workload_ml == pytest.approx(daily["measured_ml"].sum() + 184 * 3 + 1 + 90)
+    assert site.banks[0].estimated_ml == pytest.approx(184 * 3 + 1 + 90)
+    assert site.banks[0].workload_ml == pytest.approx(daily["measured_ml"].sum() + 184 * 3 + 1 + 90)
     assert "workload_to_date_estimated" in codes
 
 
 def test_basis_follows_what_is_known():
     rate = {"annual_workload": 500}
     aged, _ = trace({"installed_on": "2021-04-01", **rate}, workload=())
-    assert (aged.media.basis, aged.media.age_years, aged.sets) == ("age", 5, ())
-    assert trace({})[0].media.basis == "unknown"
+    assert (aged.banks[0].basis, aged.banks[0].age_years) == ("age", 5)
+    assert trace({})[0].banks[0].basis == "unknown"
     read = {"workload_to_date": 100, "workload_date": "2022-04-01", **rate}
-    assert trace(read, workload=())[0].media.workload_ml == pytest.approx(2100)
+    assert trace(read, workload=())[0].banks[0].workload_ml == pytest.approx(2100)
     with pytest.raises(DataError, match="annual_workload"):
-        trace({}, workload=())
+        trace({"life_mean": 900, "life_shape": 9000}, workload=())
 
 
 def test_dates_after_the_as_of_date_are_ignored():
@@ -79,20 +82,20 @@ def test_dates_after_the_as_of_date_are_ignored():
     rows = [{"replaced_on": "2022-01-01", "workload": 900}]
     plain, _ = trace({}, rows)
     site, _ = trace(later, [*rows, {"replaced_on": "2026-04-02", "workload": 1}])
-    assert (site.media, site.sets) == (plain.media, plain.sets)
+    assert (site.banks[0], site.sets) == (plain.banks[0], plain.sets)
 
 
 def test_filters_changed_over_some_weeks_are_one_replacement():
     rows = [{"replaced_on": day, "filter_id": day} for day in ("2024-03-01", "2024-03-20")]
     site, _ = trace({"installed_on": "2021-03-20"}, rows)
-    assert site.sets[0].records == (LifeRecord(2, 2 * 1096, True),)
+    assert life(site.sets[0]) == (2, 2 * 1096, True)
     assert len(site.sets) == 2
 
 
 def test_a_planned_replacement_is_a_life_that_lasted():
     planned = {"replaced_on": "2024-03-01", "reason": "planned"}
     rows = [{**planned, "filter_id": name, "workload": 300} for name in "12"]
-    assert trace({}, rows)[0].sets[0].records == (LifeRecord(2, 600, False),)
+    assert life(trace({}, rows)[0].sets[0]) == (2, 600, False)
 
 
 def test_media_in_service_when_records_began_enters_at_its_workload_then():
@@ -142,12 +145,14 @@ def test_each_set_has_the_turbidity_of_its_own_service():
 def test_one_filter_of_several_does_not_make_the_site_new():
     register = {"installed_on": "2021-01-01", "filters": 4}
     row = {"replaced_on": "2025-10-01", "filter_id": "F2", "workload": 800}
-    site, codes = trace(register, [row])
-    assert site.media.workload_ml == 2 * days_since("2021-01-01")
-    assert site.sets[0].records == (LifeRecord(1, 800, True),)
-    assert "partial_replacement" in codes
+    site, _ = trace(register, [row])
+    assert [(bank.bank_id, bank.filters, bank.workload_ml) for bank in site.banks] == [
+        ("others", 3, 1.5 * days_since("2021-01-01")),
+        ("F2", 1, 0.5 * days_since("2025-10-01")),
+    ]
+    assert life(site.sets[0]) == (1, 800, True)
     site, _ = trace(register, [row, {"replaced_on": "2025-10-01"}])
-    assert site.media.workload_ml == 2 * days_since("2025-10-01")
+    assert site.banks[0].workload_ml == 2 * days_since("2025-10-01")
 
 
 @pytest.mark.parametrize(
@@ -163,13 +168,13 @@ def test_one_filter_of_several_does_not_make_the_site_new():
 )
 def test_one_replacement_under_two_dates_invents_no_life(register, days):
     site, _ = trace(register, [{"replaced_on": day} for day in days])
-    assert [record.worn for media in site.sets for record in media.records] == [False]
+    assert [media.worn for media in site.sets] == [False]
 
 
 def test_an_opening_figure_is_held_against_the_log_and_the_meters():
     last = {"installed_on": "2012-01-01", "workload_to_date": 9000, "workload_date": "2024-01-01"}
     site, _ = trace(last, [{"replaced_on": "2024-01-01"}])
-    assert [media.records[0].workload_ml for media in site.sets] == [
+    assert [media.workload_ml for media in site.sets] == [
         9000,
         2 * days_since("2024-01-01"),
     ]
@@ -186,10 +191,13 @@ def test_a_few_readings_are_flagged_and_a_few_idle_days_do_not_close_a_works():
     assert {"meter_record_short", "turbidity_record_short"} <= codes
     assert site.turbidity_error_sd > 0.3
     site, _ = trace(stated | {"installed_on": "2018-04-01"}, workload=metered("A", [0, 0]))
-    assert (site.annual_workload_ml, site.media.workload_ml) == (1200, pytest.approx(9600, abs=10))
+    assert (site.annual_workload_ml, site.banks[0].workload_ml) == (
+        1200,
+        pytest.approx(9600, abs=10),
+    )
 
 
 def test_a_zero_opening_figure_just_before_the_logged_date_is_of_the_new_media():
     opening = {"installed_on": "2024-03-01", "workload_to_date": 0, "workload_date": "2024-03-01"}
     site, _ = trace(opening, [{"replaced_on": day} for day in ("2021-03-20", "2024-03-20")])
-    assert site.sets[0].records == (LifeRecord(2, 2 * 1096, True),)
+    assert life(site.sets[0]) == (2, 2 * 1096, True)

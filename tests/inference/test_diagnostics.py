@@ -7,6 +7,7 @@ from lsr_core.common.streams import Streams
 from lsr_core.inference.importance import effective_draws, sample_posterior
 from lsr_core.inference.life.data import LifeData
 from lsr_core.inference.life.likelihood import site_log_likelihoods
+from lsr_core.inference.optimise import maximise
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +29,8 @@ def test_the_real_works_pass_and_the_power_link_predicts_them_best(paper):
 @pytest.mark.parametrize("site_id", ["S01", "S09"])
 def test_a_sites_score_is_that_of_a_fit_without_it(paper, site_id):
     known = paper_facts()
-    law = fitted(facts(known.sites, known.replacements.query("site_id != @site_id"))).life.network
+    others = facts(known.sites, known.replacements.query("site_id != @site_id"))
+    law = fitted(others, compare=False, life={"model": "hierarchical"}).life.network.leading
     site = [one for one in fitted(known, compare=False).sites if one.site_id == site_id]
     by_draw = site_log_likelihoods(law.model, LifeData(site), law.posterior.draws)[:, 0]
     expected = special.logsumexp(by_draw, b=law.posterior.weights)
@@ -68,7 +70,8 @@ def test_effective_draws_fall_when_the_posterior_is_far_from_its_approximation()
         def log_density(rows):
             return -0.5 * (rows[:, :1] ** 2 + 2500 * (rows[:, 1:] - bend * rows[:, :1] ** 2) ** 2)
 
-        posterior = sample_posterior(log_density, lambda rows: 0, np.zeros(2), Streams(0))
+        mode = maximise(lambda rows: log_density(rows)[:, 0], np.zeros(2))
+        posterior = sample_posterior(log_density, lambda rows: 0, mode, Streams(0))
         return effective_draws(posterior.weights)
 
     assert effective(3) < 100 < 800 < effective(0)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from lsr_core.common.arrays import Floats, Integers, Mask
+from lsr_core.common.arrays import Floats, Integers, Mask, Numbers
 from lsr_core.common.text import fold
 from lsr_core.history.site import MediaSet, SiteHistory
 
@@ -41,6 +41,7 @@ class Conditions:
     borrowed_load: Mask
     """Whether the site's load is only the network's median."""
     supplier: np.ndarray
+    log_filters: Numbers = 0.0
 
     @classmethod
     def of(cls, services: list[Service]) -> "Conditions":
@@ -54,7 +55,10 @@ class Conditions:
         log_load, site_log_load, log_area = np.log(figures[2:])
         borrowed = np.array([one.site.workload_source == "network" for one in services], bool)
         supplier = np.array([supplier_key(one.supplier) for one in services], dtype=object)
-        return cls(turbidity, site_turbidity, log_load, site_log_load, log_area, borrowed, supplier)
+        sizes = np.log([one.site.filters for one in services])
+        return cls(
+            turbidity, site_turbidity, log_load, site_log_load, log_area, borrowed, supplier, sizes
+        )
 
 
 def supplier_key(name: str | None) -> str:
@@ -87,22 +91,17 @@ class Records:
 
     @cached_property
     def within_sets(self) -> Floats:
-        """The statistics of each set's filters' lives x, given their total X: (3, records).
+        """The statistics of each set's n filters' lives x, given their total X: (3, records).
 
-        They are the degrees of freedom n - 1, the scatter Σ1/x - n²/X, and the log of the constant
-        in the inverse Gaussian's density of the x given X. All are 0 without such lives.
+        They are n - 1, Σ1/x - n²/X and Σlog(x/X). All are 0 without such lives.
         """
         statistics = np.zeros((3, len(self)))
         for at, media in enumerate(self.sets):
             lives_ml, count = np.array(media.filter_lives_ml), len(media.filter_lives_ml)
             # Equal figures are a total that was shared out, and show nothing of the scatter.
             if count and np.ptp(lives_ml) > 1e-3 * lives_ml.mean():
-                constant = 1.5 * (np.log(lives_ml.sum()) - np.log(lives_ml).sum()) - np.log(count)
-                statistics[:, at] = (
-                    count - 1,
-                    (1 / lives_ml).sum() - count**2 / lives_ml.sum(),
-                    constant - (count - 1) / 2 * np.log(2 * np.pi),
-                )
+                scatter = (1 / lives_ml).sum() - count**2 / lives_ml.sum()
+                statistics[:, at] = count - 1, scatter, np.log(lives_ml / lives_ml.sum()).sum()
         return statistics
 
 

@@ -19,6 +19,8 @@ from lsr_core.project.settings.schema import LifeSettings
 _LOG_ODDS_OF_RANGE, _SETS_TO_FADE = np.log(100), 2.5
 _FADED = -8.0
 _FEWEST_SITES = 3
+# A power law says little of water far from any that worn media has treated.
+_NTU_REACH = 2.5
 
 
 def fit_general(
@@ -26,6 +28,11 @@ def fit_general(
 ) -> tuple[Candidate, Belief]:
     """Sample the general model under each law, and with an expert's range or beyond it."""
     model = build_model(GENERAL, data, settings)
+    seen_ntu = data.conditions.turbidity[data.worn.site]
+    if len(seen_ntu := seen_ntu[~np.isnan(seen_ntu)]):
+        model = replace(
+            model, ntu_limits=(seen_ntu.min() / _NTU_REACH, seen_ntu.max() * _NTU_REACH)
+        )
     views = {True: 0.0}
     if settings.prior is not None:
         log_odds = _LOG_ODDS_OF_RANGE - len(data.worn) / _SETS_TO_FADE
@@ -58,11 +65,15 @@ def _candidate(belief: Belief, data: LifeData, laws: list[str]) -> Candidate:
     for law in sorted(laws):
         weight = sum(one.weight for one in belief.components if one.model.law == law)
         parameters.append(Parameter(f"law:{law}", weight))
+    if held := sum(one.weight for one in belief.components if not one.model.between_sites):
+        parameters.append(Parameter("within_expert_range", held))
     note = None
     if data.worn_lives < model.size:
         note = f"it has {model.size} parameters, but {data.worn_lives} worn lives"
     elif model.site_effect and data.sites_with_lives < _FEWEST_SITES:
         note = "a site effect needs worn media at three or more sites"
+    elif np.ptp(np.log(data.worn.workload_ml / data.worn.filters)) < 1e-3:
+        note = "the sets' lives show no scatter"
     if note:
         return Candidate(GENERAL, "not_fitted", parameters=(*parameters,), note=note)
     best = max(one.posterior.site_log_likelihoods.sum(axis=1).max() for one in belief.components)
@@ -76,18 +87,18 @@ def wear_finding(belief: Belief, settings: LifeSettings, has_flows: bool) -> Fin
         how = "by water treated" if model.fixed_theta else "by age"
         source = "the chosen life model assumes" if settings.wear == "auto" else "life.wear says"
         return CODES.life_wear.found(f"Wear: {how}. That is what {source}.")
-    low, middle, high = belief.quantiles(belief.at_draws(LifeModel.theta), [0.025, 0.5, 0.975])
+    low, middle, high = belief.quantiles(belief.at_draws(LifeModel.theta), [0.05, 0.5, 0.95])
     if low > 0.5 and high > 0.85:
         how = "by water treated"
     elif high < 0.5 and low < 0.15:
         how = "by age"
     else:
         how = "by both age and water treated" if low > 0 and high < 1 else "cannot tell yet"
-    faster = np.clip(middle, 0, 1)
+    low, middle, high = np.clip([low, middle, high], 0, 1)
     message = (
         f"Wear: {how}. On a scale from 0 (by age) to 1 (by water treated), it is {middle:.2f}, "
-        f"and 95% likely from {low:.2f} to {high:.2f}. The forecast takes 10% more water to wear "
-        f"media about {1.1**faster - 1:.0%} faster."
+        f"and 90% likely from {low:.2f} to {high:.2f}. The forecast takes 10% more water to wear "
+        f"media about {1.1**middle - 1:.0%} faster."
     )
     if not has_flows:
         message += " With no flows on record, that is assumed. Set life.wear if you know better."

@@ -8,7 +8,7 @@ divides that by ∫ P(S > entry | z) φ(z) dz. `_integrate` explains each step.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import gammaln, softmax
 
 from lsr_core.common.arrays import Floats, Integers
 from lsr_core.common.threads import in_threads
@@ -106,15 +106,20 @@ class SetLaws:
 def _within_sets(model: LifeModel, worn: Records, rows: Floats) -> Floats:
     """Return the log density of filters' own lives given their sets' totals: (sites, vectors).
 
-    For inverse Gaussian lives of one shape λ it is exact, and free of the mean. Other models use it
-    with the shape that gives their filters' own scatter about the set's mean.
+    It is free of the mean. For inverse Gaussian lives of one shape λ it is exact. Other models take
+    the filters' shares as Dirichlet, which is exact for gamma lives and near for all three laws.
     """
-    freedom, scatter, constant = worn.within_sets[..., None]
-    mean_ml = (worn.workload_ml / worn.filters)[:, None]
+    freedom, scatter, log_shares = worn.within_sets[..., None]
+    count, log_total = freedom + 1, np.log(worn.workload_ml)[:, None]
+    regularity = 1 / model.scatter(rows, worn.conditions)[0]
     if model.common_shape:
-        mean_ml = np.exp(model.log_mean_ml(rows, worn.conditions))
-    shape_ml = mean_ml / model.scatter(rows, worn.conditions)[0]
-    return worn.by_site(constant + (freedom * np.log(shape_ml) - shape_ml * scatter) / 2)
+        shape_ml = regularity * np.exp(model.log_mean_ml(rows, worn.conditions))
+        normal = freedom * (np.log(shape_ml / (2 * np.pi)) - 3 * log_total) - shape_ml * scatter
+        return worn.by_site(normal / 2 - 1.5 * log_shares - np.log(count))
+    if not freedom.any():
+        return np.zeros(1)
+    dirichlet = gammaln(count * regularity) - count * gammaln(regularity)
+    return worn.by_site(dirichlet + (regularity - 1) * log_shares - freedom * log_total)
 
 
 def site_effects(model: LifeModel, data: LifeData, rows: Floats) -> SiteEffects:

@@ -22,7 +22,7 @@ _MOST_Z = 3.0
 _FEWEST_SITES = 10
 _STEP = 1e-3
 _RECENT = relativedelta(years=5)
-_TAIL = 0.001
+_CONFIDENCE = 0.995
 
 _Covariate = Callable[[SiteHistory, MediaSet], float]
 
@@ -118,9 +118,7 @@ def recent_count_check(
         hazard += (before - survival(ratio, regularity)).sum(axis=(0, 2))
         count += int((shares < 1).sum()) * (records is data.worn)
     if hazard.any():
-        # The outer draws of a few stand for the posterior's tails.
-        least, most = np.minimum(np.quantile(hazard, [0.1, 0.9]), 1e6)
-        low, high = stats.poisson.ppf(_TAIL, least), stats.poisson.isf(_TAIL, most)
+        low, high = stats.poisson.interval(_CONFIDENCE, min(np.median(hazard), 1e6))
         yield Check("life", CODES.recent_replacements.name, count, float(low), float(high))
 
 

@@ -12,6 +12,7 @@ scatter. A parameter vector holds whichever of these a model has, in this order,
     theta         how far life in years follows load
     shared        the logit of the share of a typical set's variance that does not shrink with n
     coupling      the power of μ that the rest goes with, across waters and suppliers
+    size          how the site effect goes with a works' log number of filters, over τ²
     supplier:X    a supplier's effect on log μ
 """
 
@@ -52,6 +53,7 @@ class Reference:
     load_sd: float = 0.0
     """The spread of log load per m², for a site where it is unknown."""
     set_filters: float = 1.0
+    log_filters: float = 0.0
 
     @classmethod
     def of(cls, data: LifeData, *, use_areas: bool = True) -> "Reference":
@@ -59,14 +61,19 @@ class Reference:
         sites = data.conditions
         known = ~np.isnan(sites.log_load) & ~sites.borrowed_load
         sized = known & ~np.isnan(sites.log_area)
-        sizes = [bank.filters for site in data.sites for bank in site.banks]
-        filters = float(np.exp(np.log(sizes).mean()))
+        # By date, as a commitment can split a bank but tells nothing of life.
+        sizes = [
+            site.filters / len({bank.installed_on for bank in site.banks}) for site in data.sites
+        ]
+        filters, size = float(np.exp(np.log(sizes).mean())), float(np.mean(sites.log_filters))
         if use_areas and sized.any() and 2 * sized.sum() >= known.sum():
             loads, areas = sites.log_load[sized], sites.log_area[sized]
             spread = max(float((loads - areas).std()), _LEAST_LOAD_SD)
-            return cls(float(loads.mean()), float(areas.mean()), spread, filters)
+            return cls(float(loads.mean()), float(areas.mean()), spread, filters, size)
         loads = sites.log_load[known] if known.any() else np.zeros(1)
-        return cls(float(loads.mean()), None, max(float(loads.std()), _LEAST_LOAD_SD), filters)
+        return cls(
+            float(loads.mean()), None, max(float(loads.std()), _LEAST_LOAD_SD), filters, size
+        )
 
 
 @dataclass(frozen=True)
@@ -81,6 +88,8 @@ class LifeModel:
     reference_ntu: float = 1.0
     covariate_sd: float = 0.0
     """The network's spread of the scaled covariate, for a site whose turbidity is unknown."""
+    ntu_limits: tuple[float, float] = (0.0, np.inf)
+    """The link tells sites apart only within these turbidities."""
     site_effect: bool = False
     suppliers: tuple[str, ...] = ()
     """The fitted suppliers. The first is the baseline, and each of the rest has an effect."""
@@ -106,6 +115,7 @@ class LifeModel:
             "theta": self.fixed_theta is None,
             "shared": general,
             "coupling": general and self.link,
+            "size": general and self.site_effect and self.reference.log_area is None,
         }
         effects = [f"supplier:{supplier}" for supplier in self.suppliers[1:]]
         return [*filter(terms.get, terms), *effects]
@@ -127,7 +137,7 @@ class LifeModel:
     @property
     def common_shape(self) -> bool:
         """Whether every filter has one λ, as in the papers, so that variance goes with μ³."""
-        return self.name != GENERAL and self.law == "inverse_gaussian" and self.fixed_theta == 1
+        return self.name != GENERAL and self.law == "inverse_gaussian" and self.fixed_theta != 0
 
     @property
     def effect_index(self) -> int | None:
@@ -166,8 +176,10 @@ class LifeModel:
         """Return what water and supplier add to log μ."""
         design = np.zeros((len(conditions.turbidity), self.size))
         if self.link:
-            usual = self.covariate(conditions.site_turbidity) * (not self.between_sites)
-            design[:, self.names.index("elasticity")] = self.covariate(conditions.turbidity) - usual
+            usual = conditions.site_turbidity
+            between = self.between_sites * self.covariate(np.clip(usual, *self.ntu_limits))
+            within = self.covariate(conditions.turbidity) - self.covariate(usual)
+            design[:, self.names.index("elasticity")] = between + within
         for back, supplier in enumerate(reversed(self.suppliers[1:]), 1):
             design[:, -back] = conditions.supplier == supplier
         return design @ rows.T
@@ -176,7 +188,14 @@ class LifeModel:
         """Return log μ, before any site effect."""
         by_load = np.outer(self.load_covariate(conditions), self.theta(rows))
         by_size = self._relative_load(conditions)[:, None] - by_load
+        if "size" in self.names and self.between_sites:
+            # Unknown areas hide in the site effect, and works with more filters have larger ones.
+            sizes = conditions.log_filters - self.reference.log_filters
+            by_size = by_size + np.outer(sizes, self._size_slope(rows))
         return rows[:, 0] + by_size + self._media_effect(rows, conditions)
+
+    def _size_slope(self, rows: Floats) -> Floats:
+        return self.values(rows, "size") * self.values(rows, "tau") ** 2
 
     def scatter(self, rows: Floats, conditions: Conditions) -> tuple[Floats, Floats]:
         """Split a life's squared coefficient of variation: a set of n has own / n + shared.
@@ -231,7 +250,7 @@ class LifeModel:
             values["life_years"] = mean_ml / np.exp(self.reference.log_load)
         for index, name in enumerate(self.names[2 + bool(self.link) :], 2 + bool(self.link)):
             values[name] = {"tau": np.abs, "shared": expit}.get(name, np.positive)(rows[:, index])
-        return values
+        return values | ({"size": self._size_slope(rows)} if "size" in values else {})
 
     def from_published(self, values: dict[str, float]) -> Floats:
         """Convert an expert's values to a parameter vector."""

@@ -20,6 +20,7 @@ _ASSUMED = {
     "theta": (THETA, 0.6),
     "shared": (0.0, 2.0),
     "coupling": (0.5, 0.5),
+    "size": (0.0, 1.5),
 }
 _LOG_MEAN_SD = 3.0
 _SET_CV = 0.2

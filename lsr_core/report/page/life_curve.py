@@ -4,7 +4,7 @@ import numpy as np
 
 from lsr_core.common.arrays import Floats
 from lsr_core.inference.life.data import LOWEST_TURBIDITY_NTU, Conditions
-from lsr_core.inference.life.models import GENERAL, LINK_NAMES, LifeModel
+from lsr_core.inference.life.models import LINK_NAMES, LifeModel
 from lsr_core.report.content import Content
 from lsr_core.report.wear import BY_AGE
 
@@ -18,7 +18,7 @@ def fitted_life(content: Content, turbidity: Floats, *, in_years: bool) -> Float
     if name is None or not values:
         return None
     # An expert's range may hold works' lives together, whatever the fitted slope.
-    if name == GENERAL and content.settings.life.prior is not None:
+    if values.get("within_expert_range", 0) > 0.1:
         return None
     # With no flows, workload counts filter-years.
     if not in_years or content.sites["annual_workload"].isna().all():

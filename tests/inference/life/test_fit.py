@@ -1,6 +1,6 @@
-import calibration
 import numpy as np
 import pytest
+import worlds
 from in_memory import PLUG_IN, candidate, estimates, facts, fitted, histories, paper_facts, report
 from scipy import integrate, stats
 
@@ -68,7 +68,7 @@ def test_every_kind_of_record_matches_direct_integration(tau):
     expected = {
         "filters": average(1, 0.5, lambda x: x.pdf(2500) * x.pdf(3300)),
         "total": average(12, 1.2, lambda x: x.pdf(9900) * x.sf(8000) * x.sf(3000)),
-        "found": average(3, 0.9, lambda x: x.pdf(3600) / x.mean())
+        "found": average(3, 0.9, lambda x: x.pdf(3600) * x.sf(2400) / x.mean())
         - average(3, 0.9, lambda x: x.sf(3600 * 2191 / 2922) / x.mean()),
         "running": average(22, 1.4, lambda x: x.sf(12_500)),
         "overdue": average(8, 1.0, lambda x: x.sf(16_000) / x.mean())
@@ -81,7 +81,9 @@ def test_every_kind_of_record_matches_direct_integration(tau):
 @pytest.mark.parametrize("name", ["hierarchical", "random_effects"])
 def test_no_wild_parameters_can_pass_for_a_better_fit(name):
     """An integral that misses its peak, in a denominator, would lure the sampler away."""
-    data = LifeData(histories(calibration.simulate(calibration.Case(1229, 0.1, False))[2])[0])
+    data = LifeData(
+        histories(worlds.simulate(worlds.Case("papers", "inverse_gaussian", 1231))[2])[0]
+    )
     model, generator = build_model(name, data), np.random.default_rng(0)
     rows = generator.normal(0, 0.2, (300, model.size))
     rows[:, :2] += generator.uniform([5.5, -3], [9, 0], (300, 2))
@@ -92,7 +94,9 @@ def test_no_wild_parameters_can_pass_for_a_better_fit(name):
 
 @pytest.mark.parametrize("per_filter", [True, False])
 def test_simulated_parameters_are_recovered(per_filter):
-    known = calibration.simulate(calibration.Case(11, 0.2, per_filter, sites=200))[2]
+    known = worlds.simulate(
+        worlds.Case("papers", "inverse_gaussian", 11 + 3 * per_filter, sites=200)
+    )[2]
     fit = fitted(known, compare=False, life={"model": "hierarchical"}, forecast=PLUG_IN)
     found = estimates(candidate(fit.life, "hierarchical"))
     from_a = "supplier:supplier b" in found
@@ -107,7 +111,9 @@ def test_the_forecast_is_the_posterior_predictive_with_survival_counted_once():
     lives = [620, 480, 910, 700, 555]
     site = {"site_id": "A", "filters": 1, "workload_to_date": 900, **STEADY}
     rows = [{"site_id": "A", "workload": ml} for ml in lives]
-    curve = report(facts([site], rows))["site_curves"]["failure_probability"]
+    curve = report(facts([site], rows), life={"model": "pooled"})["site_curves"][
+        "failure_probability"
+    ]
 
     log_mean, log_cv = np.meshgrid(np.linspace(5, 9, 500), np.linspace(-3.5, 1, 300))
     life = law(1, np.exp(log_mean), np.exp(log_mean - 2 * log_cv))
@@ -133,11 +139,11 @@ def lives_at(sites, *lives_ml):
 @pytest.mark.parametrize(
     ("sites", "rows", "code"),
     [
-        (many(1, turbidity=1), lives_at(many(1), 800, 1100, 950, 1200), "life_model_fallback"),
+        (many(1, turbidity=1), lives_at(many(1), 800, 1100, 950, 1200), "life_wear"),
         (many(1), lives_at(many(1), 1000), "life_rests_on_prior"),
         (many(5, turbidity=1), lives_at(many(1), 1000), "life_rests_on_prior"),
         (many(5, turbidity=1), lives_at(many(5), 1000, 1000), "life_rests_on_prior"),
-        (many(5, turbidity=0), lives_at(many(4), 800, 1200), "life_model_fallback"),
+        (many(5, turbidity=0), lives_at(many(4), 800, 1200), "life_wear"),
     ],
     ids=["one site", "one record", "one record, five sites", "identical lives", "equal turbidity"],
 )
@@ -189,10 +195,11 @@ def test_an_experts_prior_is_the_forecast_until_the_data_overtakes_it():
     assert after["remaining_years_p50"].median() == pytest.approx(lives.mean() / 100, rel=0.07)
 
 
-def test_a_site_that_a_prior_gives_a_very_different_life_says_so():
+def test_a_site_that_a_named_model_puts_far_outside_the_prior_says_so():
     *usual, busy = many(5, workload_to_date=0)
     busy["annual_workload"] *= 5
-    sites = report(facts([*usual, busy]), False, life={"prior": {"years": [10, 15]}})["sites"]
+    life = {"model": "hierarchical", "prior": {"years": [10, 15]}}
+    sites = report(facts([*usual, busy]), False, life=life)["sites"]
     assert sites["status"].str.contains("life_beyond_prior").tolist() == [False] * 4 + [True]
 
 
@@ -204,5 +211,8 @@ def test_any_candidate_can_make_the_forecast(model, uncertainty):
     sections = {"life": {"model": model}, "forecast": {"uncertainty": uncertainty, "futures": 2000}}
     tables = report(facts(sites, paper.replacements), False, **sections)
     assert tables["models"].query("selected")["model"].tolist() == [model]
-    assert tables["diagnostics"]["passed"].all()
+    failed = set(tables["diagnostics"].query("not passed")["check"])
+    # With no link to turbidity, its effect shows as trends with what goes with it.
+    trends = {"life_trend_with_load", "life_trend_with_size"}
+    assert failed == (trends if model == "random_effects" else set())
     assert tables["sites"]["mean_life_years"][0] == pytest.approx(22 * 595 / 1617, rel=0.1)

@@ -1,13 +1,21 @@
 """The 100 filter lives of Sun, Ye, Revie & Walls (2019), against independently computed fits."""
 
+import os
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
+import pandas as pd
 import pytest
 from in_memory import PAPER_WORKLOAD, PLUG_IN, candidate, estimates, fitted, paper_facts
 
-from lsr_core.inference.life.candidates import build_model
+from lsr_core.history.site import MediaSet
+from lsr_core.inference.life.candidates import build_model, fit_network_model
 from lsr_core.inference.life.data import LifeData
 from lsr_core.inference.life.likelihood import site_log_likelihoods
 from lsr_core.inference.optimise import maximise
+from lsr_core.model.laws import LAWS
+from lsr_core.project.settings.schema import LifeSettings
 
 FITS = {
     "pooled": ({"mean": 1360.36, "shape": 1743.59}, -791.794),
@@ -98,10 +106,78 @@ def test_the_papers_fifteen_workload_scales(fit):
     np.testing.assert_allclose(scales, printed, rtol=0.005)
 
 
-def test_auto_carries_the_uncertainty_of_a_site_effect_estimated_at_zero(fit):
-    assert fit.life.selected == "hierarchical"
-    tau = estimates(candidate(fit.life, "hierarchical"))["tau"]
+def test_a_site_effect_estimated_at_zero_keeps_its_uncertainty():
+    life = fitted(paper_facts(), compare=False, life={"model": "hierarchical"}).life
+    tau = estimates(candidate(life, "hierarchical"))["tau"]
     assert tau.estimate == 0 < tau.posterior_p10 < 0.03 < tau.posterior_p90 < 0.15
+
+
+def maximum(model, data, start):
+    return maximise(
+        lambda rows: site_log_likelihoods(model, data, rows).sum(axis=1), np.array(start)
+    )
+
+
+def test_the_real_works_wear_by_workload_under_the_papers_scatter(fit):
+    data = LifeData(fit.sites)
+    model = replace(build_model("power", data), fixed_theta=None)
+    found = maximum(model, data, [7.5, -1, -1.5, 1])
+    assert found.value == pytest.approx(-687.098, abs=1e-3)
+    assert 1 - found.point[3] == pytest.approx(0.0018, abs=1e-4)
+    assert found.standard_errors(np.asarray)[3] == pytest.approx(0.041, abs=1e-3)
+
+
+def test_the_default_model_finds_that_too(fit):
+    assert fit.life.selected == "general"
+    theta = estimates(candidate(fit.life, "general"))["theta"]
+    assert abs(theta.estimate - 1) < theta.std_error < 0.1
+    assert "by water treated." in fit.life.findings[0].message
+
+
+@pytest.mark.parametrize(
+    ("law", "expected"),
+    [("inverse_gaussian", -694.316), ("lognormal", -694.225), ("weibull", -697.455)],
+)
+def test_each_law_with_a_constant_coefficient_of_variation(fit, law, expected):
+    def filter_by_filter(site):
+        lives = [
+            (media, ml)
+            for media in site.sets
+            for ml in media.filter_lives_ml or [media.workload_ml]
+        ]
+        sets = (
+            replace(media, filters=1, workload_ml=ml, filter_lives_ml=()) for media, ml in lives
+        )
+        return replace(site, sets=tuple(sets))
+
+    data = LifeData(list(map(filter_by_filter, fit.sites)))
+    model = replace(build_model("general", data), law=law, site_effect=False, fixed_theta=1.0)
+
+    def uncoupled(rows):
+        return site_log_likelihoods(model, data, np.pad(rows, ((0, 0), (0, 2)))).sum(axis=1)
+
+    assert maximise(uncoupled, np.array([7.5, -1, -1.5])).value == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.skipif("LSR_REAL_DATA" not in os.environ, reason="LSR_REAL_DATA is not set")
+def test_transformers_by_age_truncated_and_censored(fit):
+    rows = pd.read_csv(Path(os.environ["LSR_REAL_DATA"]).parent / "records/transformer_lives.csv")
+    sets = tuple(
+        MediaSet(1, row.time, bool(row.event), None, None, 1.0, row.entry)
+        for row in rows.itertuples()
+    )
+    data = LifeData([replace(fit.sites[0], sets=sets, filters=1, annual_workload_ml=1.0)])
+    fits = {
+        law: fit_network_model("pooled", data, LifeSettings(wear="age", law=law)).candidate
+        for law in ("weibull", "inverse_gaussian")
+    }
+    assert fits["weibull"].log_likelihood == pytest.approx(-1698.243, abs=1e-3)
+    found = estimates(fits["weibull"])
+    shape, log_scale = LAWS["weibull"].parameters(found["cv"].estimate ** -2)
+    assert (shape, found["mean"].estimate * np.exp(log_scale)) == pytest.approx(
+        (3.46597, 81.443), 1e-4
+    )
+    assert fits["inverse_gaussian"].aic - fits["weibull"].aic == pytest.approx(194, abs=1)
 
 
 def test_the_papers_method_chooses_by_aic():
