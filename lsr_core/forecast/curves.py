@@ -152,13 +152,13 @@ def tabulate_new(
     life: MediaLife,
     workload: WorkloadProcess,
     horizon_years: float,
-    tolerance: float,
+    tolerance: Numbers,
     last_years: float = 0.0,
 ) -> PPoly:
     """Tabulate F, the law of the time that new media lasts, to the horizon or to `last_years`."""
     # An error in F recurs with every replacement.
-    replacements = horizon_years * np.max(workload.rate_ml_per_year / life.mean_ml)
-    tolerance /= max(1, replacements / 5)
+    replacements = horizon_years * workload.rate_ml_per_year / life.mean_ml
+    tolerance = tolerance / np.maximum(1, replacements / 5)
     return tabulate(
         cdf_from_workload(life, workload), horizon_years, last_years or horizon_years, tolerance
     )
@@ -168,7 +168,7 @@ def tabulate_first(
     life: MediaLife,
     workload: WorkloadProcess,
     horizon_years: float,
-    tolerance: float,
+    tolerance: Numbers,
     used_ml: Numbers | None,
     age_years: Numbers | None,
 ) -> PPoly:

@@ -58,7 +58,8 @@ def solve(
     """
     members = cdf.c.shape[2]
     # On a grid coarser than the life every step size gives the same wrong answer.
-    shortest = quantiles(cdf, np.arange(members), np.full(members, 0.5)).min()
+    medians = quantiles(cdf, np.arange(members), np.full(members, 0.5))
+    shortest = medians.min() if weights is None else medians[weights > weights.max() / 30].min()
     most = max(min(_MOST_STEPS, _MOST_CELLS // members), 4096)
     steps = 64
     while steps < 4 * horizon_years / shortest and 8 * steps <= most:

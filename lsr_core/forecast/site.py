@@ -157,12 +157,9 @@ class SiteModel:
     def tabulate(self, banks: list[int], horizon_years: float) -> tuple[PPoly, list[PPoly]]:
         """Tabulate, at each node, F for banks of one size and F* for each of them."""
         nodes = self.nodes
-        # Errors in the nodes' tables largely cancel in their average.
-        grid = (
-            nodes.process,
-            horizon_years,
-            self._tolerance * (1 if len(nodes.weights) == 1 else 10),
-        )
+        # Errors in the nodes' tables largely cancel in their average, and rare nodes hardly count.
+        slack = 10 * np.sqrt(nodes.weights.max() / nodes.weights) if len(nodes.weights) > 1 else 1
+        grid = nodes.process, horizon_years, self._tolerance * slack
         laws = [nodes.banks[at] for at in banks]
         return curves.tabulate_new(laws[0].later, *grid), [
             curves.tabulate_first(one.current, *grid, one.used_ml, one.age_years) for one in laws

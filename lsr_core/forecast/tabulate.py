@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.interpolate import CubicSpline, PPoly
 
-from lsr_core.common.arrays import Floats, Integers
+from lsr_core.common.arrays import Floats, Integers, Numbers
 from lsr_core.model.batch import interpolate_rows
 from lsr_core.model.failure_time import Curve
 
@@ -11,7 +11,7 @@ _FINEST_YEARS = 1e-8
 _MOST_KNOTS = 20_000
 
 
-def tabulate(cdf: Curve, horizon_years: float, last_years: float, tolerance: float) -> PPoly:
+def tabulate(cdf: Curve, horizon_years: float, last_years: float, tolerance: Numbers) -> PPoly:
     """Fit a cubic spline to `cdf` on [0, last], adding knots wherever it misses by `tolerance`."""
     doublings = int(np.ceil(np.log2(max(last_years / horizon_years, 1))))
     knots = np.linspace(0, horizon_years, 13)
@@ -22,10 +22,10 @@ def tabulate(cdf: Curve, horizon_years: float, last_years: float, tolerance: flo
         where = np.flatnonzero(unchecked)
         middles = (knots[where] + knots[where + 1]) / 2
         truth = cdf(middles)
-        miss = np.abs(CubicSpline(knots, values)(middles) - truth).max(axis=1)
+        miss = (np.abs(CubicSpline(knots, values)(middles) - truth) > tolerance).any(axis=1)
         # A step inside the interval can be met at its middle by chance.
         rise = (values[where + 1] - values[where]).max(axis=1)
-        again = ((miss > tolerance) | (rise > 0.5)) & (middles - knots[where] > _FINEST_YEARS)
+        again = (miss | (rise > 0.5)) & (middles - knots[where] > _FINEST_YEARS)
         unchecked[where] = again
         unchecked = np.insert(unchecked, where + 1, again)
         knots = np.insert(knots, where + 1, middles)
