@@ -71,7 +71,7 @@ class PublishedRun:
 
     def settings(self) -> Settings:
         try:
-            return Settings.model_validate(self.manifest["settings"])
+            return Settings.model_validate(self.manifest["settings"], context="published")
         except (KeyError, ValueError):
             raise LsrError(
                 f"This lsr does not understand the settings in {self.location}/{MANIFEST}. "

@@ -4,7 +4,7 @@ import re
 from datetime import date
 from typing import Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from lsr_core.project.settings.decisions import AssistPairs, DesignSettings, PlanSettings, Scenarios
 from lsr_core.project.settings.operations import OperationSettings
@@ -105,9 +105,10 @@ class LifeValues(Section):
     sigma: float | None = Field(default=None, ge=0)
 
     @model_validator(mode="after")
-    def _scatter_is_believable(self) -> Self:
+    def _scatter_is_believable(self, info: ValidationInfo) -> Self:
         mean_ml = self.mean or (self.nu and 1 / self.nu)
-        if mean_ml and self.shape < LEAST_SHAPE_SHARE * mean_ml:
+        # A published run must open, whatever its version allowed.
+        if info.context != "published" and mean_ml and self.shape < LEAST_SHAPE_SHARE * mean_ml:
             raise ValueError(f"has a shape that {SHAPE_ADVICE}")
         return self
 
