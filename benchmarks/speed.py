@@ -1,6 +1,6 @@
 """Measure lsr beside its peers and its targets, and check the answers. All data is simulated.
 
-python benchmarks/speed.py [peers] [nightly] [scale] [huge]
+python benchmarks/speed.py [peers] [nightly] [banks] [scale] [huge]
 """
 
 import json
@@ -15,7 +15,7 @@ from pathlib import Path
 
 import pandas as pd
 from measuring import HEADER, Child, Row, in_child
-from utilities import AS_OF, deliver_next_day, write_utility
+from utilities import AS_OF, deliver_next_day, write_banked_pair, write_utility
 
 from lsr_flows.cli.server import OwnServer
 
@@ -104,6 +104,24 @@ class Bench:
             *_lives(folder, truth),
         )
 
+    def banks(self) -> Iterator[Row]:
+        folders = write_banked_pair(self.scratch / "banks", sites=75, banks_each=4)
+        # In turn, so that a busy spell slows both alike.
+        runs = [[self.stage("life_and_forecast", one)[0] for one in folders] for _ in range(2)]
+        whole, banked = (min(results, key=_seconds) for results in zip(*runs, strict=True))
+        ratio = banked["seconds"] / whole["seconds"]
+        gap = max(whole["simulation_gap"], banked["simulation_gap"])
+        yield Row(
+            f"Fit and forecast, 75 sites with {banked['banks']} banks",
+            f"{banked['seconds']:.1f} s",
+            f"with {whole['banks']} banks: {whole['seconds']:.1f} s",
+            f"{ratio:.1f}x",
+            "2x",
+            ratio <= 2,
+            f"simulation within {gap:.1f} standard errors",
+            gap <= 4,
+        )
+
     def scale(self) -> Iterator[Row]:
         small = self._scaled(75)[0].seconds
         child, answer = self._scaled(750)
@@ -184,7 +202,7 @@ def main(groups: list[str]) -> int:
         server = OwnServer(Path(scratch))
         bench = Bench(Path(scratch), server.start(ui_port=None))
         server.wait_until_ready(bench.api_url)
-        for group in groups or ["peers", "nightly", "scale", "huge"]:
+        for group in groups or ["peers", "nightly", "banks", "scale", "huge"]:
             for row in getattr(bench, group)():
                 print(row, flush=True)
                 right &= row.right

@@ -46,6 +46,18 @@ def fit_and_forecast(folder: Path, as_of: date) -> dict:
     return {"seconds": time.perf_counter() - started, "simulation_gap": agreement.value}
 
 
+def life_and_forecast(folder: Path, as_of: date) -> dict:
+    analysis = _loader(folder, as_of).analysis()
+    _ = analysis.sites
+    started = time.perf_counter()
+    _, _, forecast = analysis.life, analysis.workload, analysis.forecast
+    return {
+        "seconds": time.perf_counter() - started,
+        "banks": sum(len(site.banks) for site in forecast.values()),
+        "simulation_gap": analysis.budget.checks[0].value,
+    }
+
+
 def empty_flow(folder: Path, as_of: date) -> dict:
     import lsr_tasks  # noqa: F401, I001
     import great_expectations, pandas, pyarrow, scipy.stats  # noqa: E401, F401

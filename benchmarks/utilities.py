@@ -1,6 +1,8 @@
 """Write simulated utilities of any size, with daily or 15-minute readings."""
 
+from dataclasses import replace
 from datetime import date
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +11,7 @@ import pyarrow as pa
 from pyarrow import csv
 
 from lsr_core.demo import records
-from lsr_core.demo.utility import YEAR_DAYS, Timeline, Truth, Works, simulate_works
+from lsr_core.demo.utility import REAL_RATES, YEAR_DAYS, Timeline, Truth, Works, simulate_works
 
 AS_OF = date(2026, 6, 10)
 _SETTINGS = """simulated = true
@@ -48,6 +50,34 @@ def write_utility(folder: Path, *, sites: int, years: int, steps_a_day: int) -> 
     pd.DataFrame(register).to_csv(folder / "inputs" / "sites.csv", index=False)
     pd.DataFrame(replacements).to_csv(folder / "inputs" / "replacements.csv", index=False)
     return pd.DataFrame(truth).set_index("site_id")
+
+
+def write_banked_pair(folder: Path, *, sites: int, banks_each: int) -> tuple[Path, Path]:
+    """Write the same works, with the same flows, twice: renewed whole, then in banks of two."""
+    timeline = Timeline(AS_OF, REAL_RATES.record_years)
+    for name, banked_share in (("whole", 0.0), ("banked", 1.0)):
+        truth = replace(REAL_RATES, theta=0.8, banked_share=banked_share, bank_filters=2)
+        drawn = simulate_works(50 * sites, truth, timeline, np.random.default_rng(0))
+        sized = (works for works in drawn if (works.filters + 1) // 2 == banks_each)
+        _write_daily(folder / name, list(islice(sized, sites)), timeline)
+    return folder / "whole", folder / "banked"
+
+
+def _write_daily(folder: Path, utility: list[Works], timeline: Timeline) -> None:
+    log = [row for w in utility for row in records.replacement_rows(w, timeline, per_filter=False)]
+    tables = {
+        "sites": pd.DataFrame(records.register_row(works, timeline) for works in utility),
+        "replacements": pd.DataFrame(log),
+        "meters/all": pd.concat(records.daily_volumes(works, timeline) for works in utility),
+        "turbidity/all": pd.concat(
+            records.turbidity_samples(works, timeline, every_days=7) for works in utility
+        ),
+    }
+    for name, table in tables.items():
+        path = folder / "inputs" / f"{name}.csv"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        table.to_csv(path, index=False)
+    (folder / "lsr.toml").write_text(_SETTINGS)
 
 
 def deliver_next_day(folder: Path) -> None:

@@ -1,20 +1,27 @@
 """Write a simulated utility as a project's input files, with its truth beside them."""
 
 import json
-from collections.abc import Callable
-from dataclasses import asdict
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, replace
 from datetime import date
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from lsr_core.common.progress import Progress, no_progress
 from lsr_core.demo import records
 from lsr_core.demo.decisions import PUMPS, write_decisions
 from lsr_core.demo.templates import copy_template
-from lsr_core.demo.utility import YEAR_DAYS, Timeline, Truth, Works, simulate_works
+from lsr_core.demo.utility import REAL_RATES, YEAR_DAYS, MediaSet, Timeline, Works, simulate_works
+
+Row = dict[str, Any]
+
+# A works of two filters is one bank either way, so about a quarter of works have several.
+TRUTH = replace(REAL_RATES, theta=0.8, area_sd=0.45, banked_share=0.3, bank_filters=2)
 
 
 def _rollover(readings: np.ndarray, day: int) -> np.ndarray:
@@ -42,9 +49,13 @@ _TOTALISER_FAULTS = {
     12: ("one poll reads zero", _misread(1, lambda _: 0)),
     15: ("four days read -9999", _misread(4, lambda _: -9999)),
 }
-_TYPICAL_FILTER_COST = 180_000
 _GAP_SITE, _GAP_DAYS = 4, 45
 _NO_METERS_SITE, _NO_TURBIDITY_SITE, _NO_HISTORY_SITE = 20, 23, 26
+_YEAR_ONLY_FORMS = ("{}", "c.{}")
+_MEDIA_COST_PER_M2 = {"Supplier A": 1_900, "Supplier B": 2_150}
+_SITES_PER_INSPECTION = 12
+_INSPECTED_FROM_YEARS = 8
+_INSPECTOR_LOG_SD = 0.2
 
 
 def write_demo(
@@ -57,19 +68,20 @@ def write_demo(
 ) -> None:
     """Write a simulated utility as a project. Its records end on the day before `as_of`."""
     copy_template("demo", folder)
-    inputs, truth = folder / "inputs", Truth()
-    timeline = Timeline(as_of, truth.record_years)
-    register, replacements, true_sites, true_future, yearly_spends = [], [], [], [], []
-    for number, works in enumerate(simulate_works(sites, truth, timeline, generator), 1):
-        row = records.register_row(works, timeline)
-        # Larger works cost more to take out of supply.
-        row["fixed_cost"] = round(150_000 * works.filters**0.6, -3)
+    inputs, timeline = folder / "inputs", Timeline(as_of, TRUTH.record_years)
+    register, replacements, outlines = [], [], []
+    inspections: list[Row] = []
+    true_sites, true_banks, true_future = [], [], []
+    year_forms = list(_YEAR_ONLY_FORMS)
+    for number, works in enumerate(_simulate(sites, timeline, generator), 1):
+        row = records.register_row(works, timeline) | _prices(works)
+        metered = _metered(works, timeline)
         fault: str | None
         if number == _NO_METERS_SITE:
             row["annual_workload"] = round(_last_year_ml(works, timeline))
             fault = "no meters"
         else:
-            fault = _write_meters(works, number, timeline, inputs / "meters")
+            fault = _write_meters(works, number, metered, inputs / "meters")
         if number == _NO_TURBIDITY_SITE:
             fault = "no turbidity readings"
         else:
@@ -78,28 +90,88 @@ def write_demo(
         if number == _NO_HISTORY_SITE:
             row["installed_on"], fault = None, "no record of its media"
         else:
-            replacements += records.replacement_rows(works, timeline, per_filter=number % 4 < 2)
+            replacements += records.replacement_rows(works, timeline, per_filter=False)
+        if year_forms and row["installed_on"] and not fault:
+            row["installed_on"] = year_forms.pop().format(row["installed_on"].year)
+        if len(inspections) < number / _SITES_PER_INSPECTION and number != _NO_HISTORY_SITE:
+            inspections += _inspect(works, timeline, generator)
         register.append(row)
-        true_sites.append({**_true_state(works, timeline), "fault": fault})
+        true_sites.append({**_true_state(works, timeline, metered), "fault": fault})
+        true_banks += [
+            _true_bank(works, media, timeline)
+            for media in records.in_service(works, timeline.today)
+        ]
         true_future += [
-            {"site_id": works.site_id, "replaced_on": timeline.day(media.replaced_day)}
+            {**_bank(works, media), "replaced_on": timeline.day(media.replaced_day)}
             for media in works.sets
             if 0 < media.replaced_day - timeline.today <= 25 * YEAR_DAYS
         ]
-        yearly_spends.append(_yearly_spend(works, row["fixed_cost"]))
+        outlines.append(true_sites[-1] | _outline(works, row))
         progress(number, sites)
 
     pd.DataFrame(register).to_csv(inputs / "sites.csv", index=False)
     columns = ["site_id", "replaced_on", "reason", "filter_id", "workload"]
     pd.DataFrame(replacements, columns=columns).to_csv(inputs / "replacements.csv", index=False)
-    write_decisions(
-        folder, pd.DataFrame(true_sites).assign(yearly_spend=yearly_spends), as_of, generator
-    )
+    if inspections:
+        pd.DataFrame(inspections).to_csv(inputs / "inspections.csv", index=False)
+    write_decisions(folder, pd.DataFrame(outlines), timeline, generator)
     (folder / "truth").mkdir()
-    pd.DataFrame(true_sites).to_csv(folder / "truth" / "sites.csv", index=False)
-    pd.DataFrame(true_future).to_csv(folder / "truth" / "future_replacements.csv", index=False)
-    parameters = {"simulated": True, "as_of": as_of.isoformat(), **asdict(truth), "pumps": PUMPS}
+    truths = {"sites": true_sites, "banks": true_banks, "future_replacements": true_future}
+    for name, rows in truths.items():
+        pd.DataFrame(rows).to_csv(folder / "truth" / f"{name}.csv", index=False)
+    parameters = {"simulated": True, "as_of": as_of.isoformat(), **asdict(TRUTH), "pumps": PUMPS}
     (folder / "truth" / "parameters.json").write_text(json.dumps(parameters, indent=2) + "\n")
+
+
+def _simulate(sites: int, timeline: Timeline, generator: np.random.Generator) -> Iterator[Works]:
+    """Simulate works of two filters or more, as one must run while another is washed."""
+    drawn = simulate_works(2 * sites + 50, TRUTH, timeline, generator)
+    for number, works in enumerate(islice((w for w in drawn if w.filters > 1), sites), 1):
+        yield replace(works, site_id=f"S{number:0{max(2, len(str(sites)))}}")
+
+
+def _prices(works: Works) -> Row:
+    """Price a filter by its area, and a job by how many filters it takes out of supply."""
+    assert works.filter_area_m2 is not None
+    return {
+        "operating_cost": round(1_500 + 60 * works.filter_area_m2, -2),
+        "filter_cost": round(_MEDIA_COST_PER_M2[works.supplier] * works.filter_area_m2, -3),
+        "fixed_cost": round(50_000 * len(works.banks[0][0].filter_ids) ** 0.6, -3),
+    }
+
+
+def _inspect(works: Works, timeline: Timeline, generator: np.random.Generator) -> list[Row]:
+    """Inspect the works' oldest bank within the last year, if its media is old enough.
+
+    The inspector errs, and gives a range that holds the truth about four times in five.
+    """
+    media = min(records.in_service(works, timeline.today), key=lambda one: one.first_day)
+    if timeline.today - media.first_day < _INSPECTED_FROM_YEARS * YEAR_DAYS:
+        return []
+    day = timeline.today - int(generator.integers(30, 365))
+    errors = _INSPECTOR_LOG_SD * (generator.standard_normal() + ndtri([0.1, 0.9]))
+    # The added year keeps some doubt about media that is nearly spent.
+    years = (1 + (media.replaced_day - day) / YEAR_DAYS) * np.exp(errors) - 1
+    low, high = np.maximum(np.round(2 * years) / 2, 0)
+    return [
+        {
+            "site_id": works.site_id,
+            "inspected_on": timeline.day(day),
+            "years_left_low": low,
+            "years_left_high": max(high, low + 0.5),
+            "filter_id": media.filter_ids[0] if len(works.banks) > 1 else None,
+        }
+    ]
+
+
+def _metered(works: Works, timeline: Timeline) -> Timeline:
+    """Take a works' meter records back to cover all its media whose workload the log leaves out."""
+    day = timeline.records_begin if len(works.banks) > 1 else timeline.today
+    first_day = min(media.first_day for media in records.in_service(works, day))
+    # A spare year, as a date known only to its year may be read as an earlier one.
+    years = int(np.ceil((timeline.today - first_day) / YEAR_DAYS)) + 1
+    longest = int(timeline.today / YEAR_DAYS)
+    return replace(timeline, record_years=min(max(years, timeline.record_years), longest))
 
 
 def _write_meters(works: Works, number: int, timeline: Timeline, folder: Path) -> str | None:
@@ -130,26 +202,57 @@ def _write_meters(works: Works, number: int, timeline: Timeline, folder: Path) -
     return fault
 
 
-def _yearly_spend(works: Works, fixed_cost: float) -> float:
-    """Estimate roughly a works' long-run yearly spend on replacements."""
-    life_days = np.mean([media.replaced_day - media.first_day for media in works.sets[:-1]])
-    return float((fixed_cost + _TYPICAL_FILTER_COST * works.filters) * YEAR_DAYS / life_days)
+def _outline(works: Works, row: Row) -> Row:
+    """Give the rough figures of a works that its decisions are set from."""
+    ended = [media for bank in works.banks for media in bank[:-1]]
+    life_years = np.mean([media.replaced_day - media.first_day for media in ended]) / YEAR_DAYS
+    cost = len(works.banks) * row["fixed_cost"] + works.filters * row["filter_cost"]
+    return {
+        "filters": works.filters,
+        "job_cost": cost / len(works.banks),
+        "yearly_spend": cost / life_years,
+    }
 
 
 def _last_year_ml(works: Works, timeline: Timeline) -> float:
     return float(works.daily_ml[timeline.today - 365 : timeline.today].sum())
 
 
-def _true_state(works: Works, timeline: Timeline) -> dict[str, Any]:
-    media = records.in_service(works, timeline.today)[0]
+def _bank(works: Works, media: MediaSet) -> Row:
+    return {
+        "site_id": works.site_id,
+        "filter_ids": "+".join(media.filter_ids),
+        "filters": len(media.filter_ids),
+    }
+
+
+def _true_bank(works: Works, media: MediaSet, timeline: Timeline) -> Row:
+    share = len(media.filter_ids) / works.filters
+    treated_ml = share * works.daily_ml[media.first_day : timeline.today].sum()
+    return {
+        **_bank(works, media),
+        "installed_on": timeline.day(media.first_day),
+        "workload_to_date": treated_ml.round(1),
+        "remaining_years": round((media.replaced_day - timeline.today) / YEAR_DAYS, 3),
+    }
+
+
+def _true_state(works: Works, timeline: Timeline, metered: Timeline) -> Row:
+    """Describe a works today: its oldest media's date, its banks' workload, and the next to go."""
+    assert works.filter_area_m2 is not None
+    banks = [_true_bank(works, one, timeline) for one in records.in_service(works, timeline.today)]
     recorded = slice(timeline.records_begin, timeline.today)
+    last_year_ml = _last_year_ml(works, timeline)
+    hourly_m3 = 1000 * last_year_ml / (365 * 24)
     return {
         "site_id": works.site_id,
         "site_effect": round(works.site_effect, 4),
         "turbidity": works.daily_ntu[recorded].mean().round(4),
-        "recorded_workload": works.daily_ml[recorded].sum().round(1),
-        "last_year_workload": round(_last_year_ml(works, timeline), 1),
-        "installed_on": timeline.day(media.first_day),
-        "workload_to_date": works.daily_ml[media.first_day : timeline.today].sum().round(1),
-        "remaining_years": round((media.replaced_day - timeline.today) / YEAR_DAYS, 3),
+        "recorded_workload": works.daily_ml[metered.records_begin : timeline.today].sum().round(1),
+        "last_year_workload": round(last_year_ml, 1),
+        "filtration_m_per_h": round(hourly_m3 / (works.filters * works.filter_area_m2), 2),
+        "banks": len(banks),
+        "installed_on": min(bank["installed_on"] for bank in banks),
+        "workload_to_date": round(sum(bank["workload_to_date"] for bank in banks), 1),
+        "remaining_years": banks[0]["remaining_years"],
     }
