@@ -22,9 +22,12 @@ _GRID = np.linspace(-3, 3, 41)
 _GRID_STEP = _GRID[1] - _GRID[0]
 _STRETCH = 1.5
 # A fixed number of steps keeps the result smooth in the parameters. Only a straggler takes more.
-_NEWTON_STEPS, _MOST_NEWTON_STEPS = 3, 20
+_EDGE_PASSES, _NEWTON_STEPS, _MOST_NEWTON_STEPS = 5, 3, 20
 # Sites would differ four-hundredfold. Beyond it the rule is too coarse, and nothing is likely.
 _WIDEST_EFFECT_SD = 3.0
+# Where a left-truncated set could hardly have lasted to its entry, the two integrals are both
+# minute, and their ratio would be all numerical error. The correction is tapered away there.
+_LEAST_LOG_ENTRY = -15.0
 _CELLS_AT_ONCE = 2400
 
 
@@ -73,7 +76,9 @@ def site_log_likelihoods(model: LifeModel, data: LifeData, rows: Floats) -> Floa
             values = site_effects(model, data, part).log_total()
             values += _within_sets(model, data.worn, part)
             if len(data.truncated):
-                values -= _integrate(model, data, data.nothing, data.truncated, part).log_total()
+                entered = _integrate(model, data, data.nothing, data.truncated, part).log_total()
+                least = _LEAST_LOG_ENTRY * (1 + data.unseen_renewals[:, None])
+                values -= np.maximum(entered, np.minimum(2 * least - entered, 0))
         widest = model.effect_sd(part, data.conditions).max(axis=0)
         return np.where(widest > _WIDEST_EFFECT_SD, -np.inf, values).T
 
@@ -210,10 +215,12 @@ def _integrate(
     precision, pull = worn.by_site(precisions), worn.by_site(precisions * effects) - renewals
     # Add censored records as pseudo-observations, where the start would lie below their edge.
     edge, edge_precision = observed(limits, censoring=True)
-    uncensored_mode = effect_sd**2 * pull / (1 + effect_sd**2 * precision)
-    edge_precision = edge_precision * (edge > uncensored_mode[censored.site])
-    curvature = 1 + effect_sd**2 * (precision + censored.by_site(edge_precision))
-    mode = effect_sd * (pull + censored.by_site(edge_precision * edge)) / curvature
+    mode = effect_sd * pull / (1 + effect_sd**2 * precision)
+    # Each pass drops the edges that the start has cleared, as only the highest cliffs count.
+    for _ in range(_EDGE_PASSES):
+        binding = edge_precision * (edge > (effect_sd * mode)[censored.site])
+        curvature = 1 + effect_sd**2 * (precision + censored.by_site(binding))
+        mode = effect_sd * (pull + censored.by_site(binding * edge)) / curvature
     # Refine by Newton's method, in z.
     moving = np.ones(mode.shape, dtype=bool)
     for taken in range(1, _MOST_NEWTON_STEPS + 1):
