@@ -160,7 +160,10 @@ def tabulate_new(
     replacements = horizon_years * workload.rate_ml_per_year / life.mean_ml
     tolerance = tolerance / np.maximum(1, replacements / 5)
     return tabulate(
-        cdf_from_workload(life, workload), horizon_years, last_years or horizon_years, tolerance
+        cdf_from_workload(life, workload, 0.0, tolerance),
+        horizon_years,
+        last_years or horizon_years,
+        tolerance,
     )
 
 
@@ -178,11 +181,14 @@ def tabulate_first(
     """
     if used_ml is not None:
         return tabulate(
-            cdf_from_workload(life, workload, used_ml), horizon_years, horizon_years, tolerance
+            cdf_from_workload(life, workload, used_ml, tolerance),
+            horizon_years,
+            horizon_years,
+            tolerance,
         )
     last_years = longest_years(life, workload)
     if age_years is not None:
         return tabulate(
-            cdf_from_age(life, workload, age_years), horizon_years, last_years, tolerance
+            cdf_from_age(life, workload, age_years, tolerance), horizon_years, last_years, tolerance
         )
     return equilibrium(tabulate_new(life, workload, horizon_years, tolerance, last_years))

@@ -18,15 +18,20 @@ _SCORES = np.array([-6.0, -4.0, -2.8, -1.8, -0.67, 0.67, 2.0, 4.0, 6.0])
 _WORKLOAD_SCORES = np.array([-6.0, -3.0, -1.0, 1.0, 3.0, 6.0, 10.0])
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _INSTANT_YEARS = 1e-12
+_EXACT = 1e-6
 
 
-def cdf_from_workload(life: MediaLife, process: WorkloadProcess, used_ml: Numbers = 0.0) -> Curve:
+def cdf_from_workload(
+    life: MediaLife, process: WorkloadProcess, used_ml: Numbers = 0.0, tolerance: Numbers = _EXACT
+) -> Curve:
     """Build F*(t) = P(S < u + U(t) | S > u). With u = 0 it is F, the law of new media."""
     used = np.broadcast_to(used_ml, max(life.size, process.size, np.size(used_ml)))
     quantiles_ml = life.remaining_ml(_SCORES[:, None], used)
     life_spread_ml = np.minimum((quantiles_ml[5] - quantiles_ml[4]) / 1.35, life.shape_ml / 10)
     workload_spread_ml = np.sqrt(quantiles_ml[-2] * process.scale_ml) + 4 * process.scale_ml
-    steady = workload_spread_ml < 0.2 * life_spread_ml
+    # The three-point rule's error goes with the sixth power of the ratio of the spreads.
+    most_ratio = np.clip(0.2 * (tolerance / _EXACT) ** (1 / 6), 0.2, 0.7)
+    steady = workload_spread_ml < most_ratio * life_spread_ml
 
     def by_moments(part: Mask, years: Floats) -> Floats:
         return _steady_cdf(life.take(part), process.take(part), used[part], years)
@@ -38,14 +43,20 @@ def cdf_from_workload(life: MediaLife, process: WorkloadProcess, used_ml: Number
     return _by_member(steady, by_moments, by_panels)
 
 
-def cdf_from_age(life: MediaLife, process: WorkloadProcess, age_years: Numbers) -> Curve:
+def cdf_from_age(
+    life: MediaLife, process: WorkloadProcess, age_years: Numbers, tolerance: Numbers = _EXACT
+) -> Curve:
     """Build F*(t) = (F(z + t) - F(z)) / (1 - F(z)), finite however unlikely the age z is."""
     ages = np.broadcast_to(age_years, max(life.size, process.size, np.size(age_years)))
     none_used = np.zeros(ages.size)
-    worn = cdf_from_workload(life, process, none_used)(ages[None, :])[0]
+    # The ratio below can magnify an error tenfold.
+    tolerances = np.broadcast_to(tolerance / 10, ages.size)
+    worn = cdf_from_workload(life, process, none_used, tolerances)(ages[None, :])[0]
 
     def by_ratio(part: Mask, years: Floats) -> Floats:
-        cdf = cdf_from_workload(life.take(part), process.take(part), none_used[part])
+        cdf = cdf_from_workload(
+            life.take(part), process.take(part), none_used[part], tolerances[part]
+        )
         return (cdf(ages[part] + years) - worn[part]) / (1 - worn[part])
 
     def by_logs(part: Mask, years: Floats) -> Floats:
