@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: demo test lint dictionary faults bench calibration
+.PHONY: demo test lint dictionary faults bench calibration slips
 
 demo: $(READY)
 	@if [ -f demo/lsr.toml ]; then $(BIN)/lsr run demo; else $(BIN)/lsr demo demo; fi
@@ -33,6 +33,9 @@ bench: $(READY)
 
 calibration: $(READY)
 	$(BIN)/python benchmarks/calibration.py
+
+slips: $(READY)
+	$(BIN)/python benchmarks/slips.py
 
 # Without bytecode, Prefect's first start takes twice as long.
 $(READY): pyproject.toml constraints.txt

@@ -16,6 +16,7 @@ from multiprocessing import get_context
 import numpy as np
 import pandas as pd
 from regression import regression_spends
+from slips import named
 from worlds import COSTS, WORLDS, YEARS, Case, job_cost, simulate, true_spend
 
 from lsr_core.analysis import Analysis
@@ -80,7 +81,8 @@ def _against_what_happens(
             years = (media.replaced_day - timeline.today) / YEAR_DAYS
             early.append(years < low)
             late.append(years > high)
-    counts = {"lives": len(early), "early": sum(early), "late": sum(late)}
+    doubted = named([*analysis.histories[1], *analysis.screening.findings])
+    counts = {"lives": len(early), "early": sum(early), "late": sum(late), "doubted": len(doubted)}
     return np.array(expected), {**counts, "total_held": covered(simulated, actual)}
 
 
@@ -94,6 +96,7 @@ def summary(rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:
         "totals_held": groups["total_held"].mean(),
         "spend_error": sums["error"] / sums["true"],
         "its_std_error": groups["error"].sem() / groups["true"].mean(),
+        "sites_doubted": sums["doubted"] / sums["sites"],
         "misplaced": sums["misplaced"] / sums["true"],
     }
     return (100 * pd.DataFrame(figures)).assign(utilities=groups.size())
@@ -106,6 +109,7 @@ def missed_targets(rows: pd.DataFrame) -> Iterator[str]:
         rival, allowed = ("hierarchical", 2) if world[0] == "papers" else ("regression", 3)
         targets = {
             "76-84% of remaining lives held": 76 <= ours["lives_held"] <= 84,
+            "at most 2% of sites doubted": ours["sites_doubted"] <= 2,
             "spend within 5%": abs(ours["spend_error"]) <= 5,
             f"misplaced within {allowed} points of {rival}": ours["misplaced"]
             <= table.loc[rival, "misplaced"] + allowed,

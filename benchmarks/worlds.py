@@ -44,10 +44,14 @@ class Case:
     seed: int
     sites: int = 75
     futures: int = 2000
+    record_years: int = 12
+    per_filter: bool = True
+    """Whether every other utility of the papers' world records each filter's life."""
 
     @property
     def truth(self) -> Truth:
-        return replace(WORLDS[self.world], life_law=self.life_law, tau=_TAUS[self.seed % 3])
+        truth = replace(WORLDS[self.world], life_law=self.life_law, tau=_TAUS[self.seed % 3])
+        return replace(truth, record_years=self.record_years)
 
     @property
     def has_areas(self) -> bool:
@@ -57,7 +61,7 @@ class Case:
 def simulate(case: Case) -> tuple[list[Works], Timeline, ProjectData]:
     timeline = Timeline(AS_OF, case.truth.record_years)
     works = list(simulate_works(case.sites, case.truth, timeline, np.random.default_rng(case.seed)))
-    per_filter = case.world == "papers" and case.seed % 2 == 0
+    per_filter = case.per_filter and case.world == "papers" and case.seed % 2 == 0
     rows = [records.replacement_rows(one, timeline, per_filter=per_filter) for one in works]
     register = pd.DataFrame([records.register_row(one, timeline) for one in works])
     volumes = pd.concat(records.daily_volumes(one, timeline) for one in works)

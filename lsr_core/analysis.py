@@ -7,19 +7,21 @@ from functools import cached_property
 from lsr_core.common.runtime import Runtime
 from lsr_core.common.streams import Streams
 from lsr_core.common.threads import one_blas_thread
-from lsr_core.findings import Finding
+from lsr_core.findings import CODES, Finding
 from lsr_core.forecast.budget import Budget, budget_of
 from lsr_core.forecast.calendar import Calendar
 from lsr_core.forecast.network import forecast_network
 from lsr_core.forecast.plausibility import implausible_lives, lives_beyond_prior
 from lsr_core.forecast.simulation import Simulation
 from lsr_core.forecast.site import SiteForecast
+from lsr_core.forecast.stakes import Stakes
 from lsr_core.history import site_histories
 from lsr_core.history.site import SiteHistory
 from lsr_core.inference.checks import Check
 from lsr_core.inference.life.diagnostics import life_checks, life_findings
 from lsr_core.inference.life.fit import LifeFit, fit_life
 from lsr_core.inference.life.scores import SiteScore, site_scores
+from lsr_core.inference.life.screening import Screening, screen_lives
 from lsr_core.inference.workload.diagnostics import workload_checks
 from lsr_core.inference.workload.fit import WorkloadFit, fit_workload
 from lsr_core.project.settings import Settings
@@ -57,9 +59,18 @@ class Analysis:
         with self.runtime.stage("trace histories"):
             return site_histories(self.data, self.settings)
 
-    @property
+    @cached_property
+    @one_blas_thread
+    def screening(self) -> Screening:
+        """The verdicts on records of life that the others contradict."""
+        traced = self.histories[0]
+        with self.runtime.stage("screen lives"):
+            return screen_lives(traced, self.settings.life, self.streams.within("screen"))
+
+    @cached_property
     def sites(self) -> list[SiteHistory]:
-        return self.histories[0]
+        """Each site's history, with only the records that are believed."""
+        return self.screening.applied_to(self.histories[0])
 
     @cached_property
     def life(self) -> LifeFit:
@@ -114,20 +125,27 @@ class Analysis:
         rate = self.settings.costs.discount_rate
         return budget_of(self.sites, self.forecast, self.simulation.calendar, rate)
 
+    @cached_property
+    def stakes(self) -> Stakes:
+        return Stakes.of(self.sites, self.forecast, self.simulation.calendar)
+
     @property
     def checks(self) -> list[Check]:
         return [*self.diagnostics[0], *self.budget.checks]
 
     @cached_property
     def findings(self) -> tuple[Finding, ...]:
-        """Every finding on the data, the histories, the fit and the forecast."""
-        return (
+        """Every finding on the data, the histories, the fit and the forecast, with its stake."""
+        overdue = {f.site_id for f in self.screening.findings if f.code == CODES.media_overdue.name}
+        found = (
             *self.data.findings,
             *self.histories[1],
+            *self.screening.findings,
             *self.life.findings,
             *self.workload.findings,
             *life_findings(self.sites, self.life),
-            *implausible_lives(self.sites, self.workload.laws, self.forecast),
+            *implausible_lives(self.sites, self.workload.laws, self.forecast, overdue),
             *lives_beyond_prior(self.sites, self.forecast, self.settings.life.prior),
             *(check.finding() for check in self.checks if not check.passed),
         )
+        return self.stakes.put_on(found, self.life)

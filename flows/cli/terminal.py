@@ -10,7 +10,9 @@ from rich.table import Table
 from rich.text import Text
 
 from lsr_core.common.text import printable
+from lsr_core.findings import CODES
 from lsr_core.publishing.runs import PublishedRun
+from lsr_core.report.doubts import headline_doubts
 from lsr_core.report.formats import Money
 
 
@@ -59,13 +61,22 @@ def shown_location(run: PublishedRun) -> str:
 def print_findings(
     console: Console, quality: pd.DataFrame, shown: pd.DataFrame | None = None
 ) -> None:
-    """Count the errors and warnings by code, then spell out `shown`: by default, a few errors."""
+    """Give any doubt on the whole budget, count the findings, and spell out `shown`.
+
+    By default those are a few errors, and the doubts with most at stake.
+    """
+    for words in headline_doubts(quality):
+        console.print(words, style="bold")
     for severity, heading in (("error", "Data set aside"), ("warning", "Warnings")):
         counts = quality.loc[quality["severity"] == severity, "code"].value_counts()
         if len(counts):
             listed = ", ".join(f"{code} ({count})" for code, count in counts.items())
             console.print(f"{heading}, explained in quality.parquet: {listed}.")
-    shown = quality[quality["severity"] == "error"].head(5) if shown is None else shown
+    if shown is None:
+        errors = quality["severity"] == "error"
+        doubted = quality["code"].isin([name for name, code in CODES.items() if code.doubt])
+        doubts = quality[doubted & ~errors & (quality["spend_at_stake"] > 0)]
+        shown = pd.concat([quality[errors].head(5), doubts.nlargest(3, "spend_at_stake")])
     for row in shown.itertuples():
         places = [one for one in (row.file, row.site_id) if pd.notna(one)]
         console.print("  " + ": ".join([*(p for p in places if p not in row.message), row.message]))

@@ -18,7 +18,9 @@ def same(one: Any, other: Any) -> bool:
         return True
     if is_dataclass(one):
         return type(one) is type(other) and all(
-            same(getattr(one, field.name), getattr(other, field.name)) for field in fields(one)
+            same(getattr(one, field.name), getattr(other, field.name))
+            for field in fields(one)
+            if field.compare
         )
     if isinstance(one, pd.DataFrame) or isinstance(other, pd.DataFrame):
         return type(one) is type(other) and one.equals(other)

@@ -142,7 +142,11 @@ class Steps:
         for cause, data in input_steps(earlier, later):
             sites = next((sites for inputs, sites in assembled if same(inputs, data)), None)
             if sites is None:
-                sites = _by_id(Analysis(data, self._earlier.settings))
+                # Both runs' verdicts stand in for a screening of each step.
+                traced = Analysis(data, self._earlier.settings).histories[0]
+                for run in (self._earlier, self._refitted):
+                    traced = run.screening.applied_to(traced)
+                sites = _by_id(traced)
                 assembled.append((data, sites))
             steps[cause] = sites
         return steps
@@ -165,15 +169,15 @@ class Steps:
 
     @cached_property
     def _earlier_sites(self) -> Mapping[str, SiteHistory]:
-        return _by_id(self._earlier)
+        return _by_id(self._earlier.sites)
 
     @cached_property
     def _refitted_sites(self) -> Mapping[str, SiteHistory]:
-        return _by_id(self._refitted)
+        return _by_id(self._refitted.sites)
 
     @cached_property
     def _later_sites(self) -> Mapping[str, SiteHistory]:
-        return _by_id(self._later)
+        return _by_id(self._later.sites)
 
 
 def _as_traced(site: SiteHistory) -> tuple[Bank, ...]:
@@ -194,13 +198,13 @@ def _as_traced(site: SiteHistory) -> tuple[Bank, ...]:
     return tuple(bare.values())
 
 
-def _by_id(analysis: Analysis) -> dict[str, SiteHistory]:
+def _by_id(histories: list[SiteHistory]) -> dict[str, SiteHistory]:
     """Index the sites' histories by id, without the fields that no forecast reads.
 
     A change to those fields then costs no work.
     """
     sites = {}
-    for site in analysis.sites:
+    for site in histories:
         suppliers = tuple(
             replace(one, filter_cost=0.0, operating_cost=0.0)
             for one in site.suppliers

@@ -15,6 +15,7 @@ from lsr_core.common.arrays import Floats
 from lsr_core.common.threads import in_threads
 from lsr_core.decisions.decision import Decision, known_sites, on_forecast, spelt_as
 from lsr_core.errors import SettingsError
+from lsr_core.findings import CODES, Finding
 from lsr_core.forecast.budget import budget_rows, total_row
 from lsr_core.forecast.draws import draw_site
 from lsr_core.forecast.site import SiteForecast, SiteModel
@@ -24,6 +25,7 @@ from lsr_core.project.settings.decisions import BASELINE, Scenario
 from lsr_core.schemas.outputs import NO_REGION
 
 TORNADO_SHARE = 0.1
+_LEAST_ELASTICITY = -0.05
 _TORNADO = {
     "demand": "demand",
     "turbidity": "raw-water turbidity",
@@ -104,8 +106,29 @@ def compare_scenarios(context: Analysis, scenarios: Sequence[Scenario]) -> Decis
             "scenario_total": pd.concat(totals),
             "tornado": tornado.iloc[np.argsort(-np.abs(higher - lower), kind="stable")],
             "cost_sweep": pd.concat(_sweep(context, site) for site in context.sites),
-        }
+        },
+        (*_unsupported_links(context, scenarios),),
     )
+
+
+def _unsupported_links(context: Analysis, scenarios: Sequence[Scenario]) -> Iterator[Finding]:
+    """Warn of each scenario that leans on a fitted link which the records leave open."""
+    belief = context.life.network
+    if belief is None or belief.model.link is None or context.settings.life.values:
+        return
+    elasticities = belief.at_draws(lambda model, rows: model.values(rows, "elasticity"))
+    low, middle, high = belief.quantiles(elasticities, [0.05, 0.5, 0.95])
+    if high < _LEAST_ELASTICITY and high - low < abs(middle):
+        return
+    for one in scenarios:
+        treated = one.pretreatment.turbidity if one.pretreatment else 1
+        if one.elasticity is None and (one.turbidity, treated) != (1, 1):
+            message = (
+                f'The scenario "{one.name}" leans on how life follows turbidity, which the records '
+                f"do not settle: the elasticity is 90% likely from {low:.2f} to {high:.2f}. Do not "
+                "rely on its difference; give it an elasticity, or record more lives."
+            )
+            yield CODES.link_unsupported.found(message)
 
 
 def _has_link(context: Analysis) -> bool:

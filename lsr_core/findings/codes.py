@@ -21,6 +21,8 @@ class Code:
     """With `status`, an error or warning about a site is listed in that site's `status`."""
     or_info: bool = False
     """Whether its harmless cases are only `info`."""
+    doubt: bool = False
+    """Whether it marks a doubtful record or a failed check, and counts for `budget_in_doubt`."""
     passes: str = ""
     """For a diagnostic: what it shows when it passes."""
 

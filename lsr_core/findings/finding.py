@@ -32,6 +32,8 @@ class Finding:
         The ends of the interval concerned.
     volume_ml : float, optional
         The volume affected, in Ml.
+    spend_at_stake : float, optional
+        The replacement spend that it bears on, over the budget's whole years.
 
     Examples
     --------
@@ -50,3 +52,4 @@ class Finding:
     start: datetime | None = None
     end: datetime | None = None
     volume_ml: float | None = None
+    spend_at_stake: float | None = None

@@ -15,6 +15,7 @@ def findings_manual(page: str) -> str:
         lines.append("|---|---|---|---|---|")
         for one in codes:
             effect = {"none": "", "status": "In `status`", "stops_run": "Stops the run"}[one.effect]
+            effect += "; a doubt" * one.doubt
             cells = f"`{one.name}`", one.severity + ", info" * one.or_info, effect, one.cause
             lines.append(f"| {' | '.join([*cells, one.remedy])} |")
     return "\n".join(lines) + "\n"

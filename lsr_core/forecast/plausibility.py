@@ -1,6 +1,6 @@
 """Warn of forecasts that follow from the inputs, but more often from a slip in them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 
 from lsr_core.findings import CODES, Finding
 from lsr_core.forecast.site import SiteForecast
@@ -12,9 +12,12 @@ _OVERDUE_LIVES = 1.5
 
 
 def implausible_lives(
-    sites: list[SiteHistory], laws: Mapping[str, WorkloadLaw], forecast: Mapping[str, SiteForecast]
+    sites: list[SiteHistory],
+    laws: Mapping[str, WorkloadLaw],
+    forecast: Mapping[str, SiteForecast],
+    known_overdue: Container[str | None],
 ) -> Iterator[Finding]:
-    """Warn of lives that are very short or long, and of media far past its life."""
+    """Warn of lives that are very short or long, and of more sites with media far past its life."""
     for site in sites:
         life_years = forecast[site.site_id].mean_life_years
         if life_years is None:
@@ -27,7 +30,7 @@ def implausible_lives(
             yield CODES.life_implausible.found(message, site.site_id)
         rate = float(laws[site.site_id].site.process.rate_ml_per_year)
         used_years = max(_used_years(site, bank, rate) for bank in site.banks)
-        if used_years > _OVERDUE_LIVES * life_years:
+        if used_years > _OVERDUE_LIVES * life_years and site.site_id not in known_overdue:
             message = (
                 f"The media has had {used_years / life_years:.1f} times its expected life. "
                 "If it has been replaced, add that to replacements."

@@ -1,22 +1,25 @@
 """Put together every site's history, falling back on the network where a site has none."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
 
 import pandas as pd
 
+from lsr_core.common.text import fold
+from lsr_core.errors import SettingsError
 from lsr_core.findings import CODES, Finding
 from lsr_core.history.banks import BankNotes
+from lsr_core.history.cross_checks import without_stray_dates
 from lsr_core.history.media import MediaTracer
 from lsr_core.history.meters import MeterRecord
 from lsr_core.history.plausibility import thin_records, without_doubled_dates
 from lsr_core.history.rates import annual_rates
+from lsr_core.history.raw_water import raw_waters
 from lsr_core.history.replacements import FilterLog, Row, plain_rows
 from lsr_core.history.site import SiteHistory
 from lsr_core.history.supply import Supply
 from lsr_core.history.truncation import Observation
-from lsr_core.history.turbidity import TurbidityRecord
 from lsr_core.project.settings import Settings
 from lsr_core.schemas.optional_inputs import COMMITMENTS, INSPECTIONS
 from lsr_core.schemas.project_data import ProjectData
@@ -28,22 +31,23 @@ def site_histories(
     """Build a history for each site in the site register, in order of `site_id`."""
     sites = sorted(plain_rows(data.sites), key=lambda site: site["site_id"])
     ids = [site["site_id"] for site in sites]
+    trusted = _trusted(settings.life.trusted_sites, ids)
+    data, findings = without_stray_dates(data, trusted)
     meters = meter_records(data)
+    waters = raw_waters(sites, _by_site(data.daily_turbidity, ids), trusted)
     logs, supply = filter_logs(data), Supply(data, settings.costs)
     rates = annual_rates(sites, meters, logs, data.as_of, settings.life.values is not None)
     observation = Observation.of(
         logs.values(), meters.values(), settings.life.records_began, data.as_of
     )
     inspections, commitments = (_rows_by_site(data.table(t)) for t in (INSPECTIONS, COMMITMENTS))
-    histories, findings = [], []
-    for site, daily_turbidity in zip(sites, _by_site(data.daily_turbidity, ids), strict=True):
-        site_id = site["site_id"]
-        (annual_ml, source), log = rates[site_id], logs[site_id]
-        record = TurbidityRecord(daily_turbidity)
-        turbidity = site["turbidity"] if record.mean() is None else record.mean()
-        until = _last_day(site, data.as_of)
+    histories = []
+    for site_id, site in zip(ids, sites, strict=True):
+        (annual_ml, source), log, water = rates[site_id], logs[site_id], waters[site_id]
+        record, turbidity = water.record, water.mean
+        until, own_rate = _last_day(site, data.as_of), source in ("meters", "register")
         tracer = MediaTracer(
-            site, log, meters[site_id], record, turbidity, annual_ml, observation, until
+            site, log, meters[site_id], record, turbidity, annual_ml, observation, until, own_rate
         )
         banks, sets = tracer.trace()
         notes = BankNotes(site, banks, data.as_of)
@@ -75,16 +79,27 @@ def site_histories(
                 opens_on=site["opens_on"],
                 closes_on=site["closes_on"],
                 closed=(site["closes_on"] or date.max) <= data.as_of,
+                turbidity_as_read=water.as_read,
+                trusted=site_id in trusted,
             )
         )
         histories.append(history)
         if source == "network" and not history.closed:
             findings.append(_no_workload(site, annual_ml))
         findings += [*log.findings, *dict.fromkeys(tracer.findings), *notes.findings, *on_supply]
-        findings += thin_records(history, meters[site_id].years)
+        findings += [*water.findings, *thin_records(history, meters[site_id].years)]
     histories, slips = without_doubled_dates(histories)
     findings += slips
     return histories, [*findings, *_truncation_findings(histories, observation)]
+
+
+def _trusted(names: Iterable[str], site_ids: list[str]) -> set[str]:
+    known = {fold(site_id): site_id for site_id in site_ids}
+    if unknown := [name for name in names if fold(name) not in known]:
+        raise SettingsError(
+            f'life.trusted_sites names "{unknown[0]}", but there is no such site. Correct it.'
+        )
+    return {known[fold(name)] for name in names}
 
 
 def _truncation_findings(sites: list[SiteHistory], observation: Observation) -> Iterator[Finding]:

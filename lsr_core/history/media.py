@@ -5,9 +5,10 @@ from datetime import date, timedelta
 from typing import Any
 
 from lsr_core.findings import CODES, Code, Finding
+from lsr_core.history.cross_checks import disagrees
 from lsr_core.history.dates import DAYS_PER_YEAR, years_between
 from lsr_core.history.meters import MeterRecord, Volume
-from lsr_core.history.replacements import SAME_EVENT, FilterLog, Row, Service, finding_at
+from lsr_core.history.replacements import SAME_EVENT, FilterLog, Row, Service, finding_at, place_of
 from lsr_core.history.site import Bank, MediaSet
 from lsr_core.history.truncation import Observation
 from lsr_core.history.turbidity import TurbidityRecord
@@ -31,6 +32,8 @@ class MediaTracer:
     annual_workload_ml: float
     observation: Observation
     as_of: date
+    own_rate: bool
+    """Whether the site's rate is its own, and owes nothing to the log."""
     findings: list[Finding] = field(default_factory=list)
 
     def trace(self) -> tuple[list[Bank], tuple[MediaSet, ...]]:
@@ -101,30 +104,45 @@ class MediaTracer:
         turbidity = self.turbidity_record.mean_between(start, end) if start and end else None
         turbidity = self.site_turbidity if turbidity is None else turbidity
         if service.workloads_ml:
-            return self._set(service, sum(service.workloads_ml), "stated", turbidity)
+            return self._stated_set(service, turbidity)
         volume = self._workload(service)
+        if volume is None and service.rows[0].get("in_register"):
+            return None
         if volume is None or volume.total_ml <= 0:
             message = (
                 f"The media replaced on {end} has no workload, and none can be worked out "
                 "without its start date and some flow in between. Its date is used, but not its "
                 "life. Fill in workload if it is known, or date the media before it."
             )
-            self._note(CODES.life_unknown, message, service.rows[0])
+            before_records = bool(volume is None and end and end <= self.observation.began)
+            self._note(CODES.life_unknown, message, service.rows[0], info=before_records)
             return None
-        if not self._is_measured(service, volume):
-            return self._set(service, volume.total_ml, "timed", turbidity)
-        if volume.unmetered_years > _WORTH_NOTING_YEARS:
+        measured = self._is_measured(service, volume)
+        if measured and volume.unmetered_years > _WORTH_NOTING_YEARS:
             message = (
                 f"{volume.unmetered_years:.1f} years of the media replaced on {end} lie outside "
                 "the meter records and are estimated. Fill in workload if it is known."
             )
-            self._note(CODES.life_estimated, message, service.rows[0], volume.estimated_ml)
-        return self._set(service, volume.total_ml, "metered", turbidity)
+            self._note(
+                CODES.life_estimated, message, service.rows[0], volume_ml=volume.estimated_ml
+            )
+        media = self._set(service, volume.total_ml, "metered" if measured else "timed", turbidity)
+        self._note_changed_load(service, media.load_ml)
+        return media
+
+    def _stated_set(self, service: Service, turbidity: float | None) -> MediaSet:
+        """Take a typed workload, beside what the dates and the flow give if that disagrees."""
+        media = self._set(service, sum(service.workloads_ml), "stated", turbidity)
+        volume = self._workload(service) if self.own_rate and service.end else None
+        if volume is None or not disagrees(service, volume):
+            self._note_changed_load(service, media.load_ml)
+            return media
+        source = "metered" if self._is_measured(service, volume) else "timed"
+        other = self._set(replace(service, workloads_ml=()), volume.total_ml, source, turbidity)
+        return replace(media, by_dates=replace(other, metered_share=volume.metered_share))
 
     def _set(self, service: Service, total_ml: float, source: Any, ntu: float | None) -> MediaSet:
         load_ml = self._load_ml(service, total_ml)
-        if service.end and not any(row["site_filters"] for row in service.rows):
-            self._note_changed_load(service, load_ml)
         suppliers = (row["supplier"] for row in service.rows)
         each_filter = service.worn and len(service.workloads_ml) > 1
         return MediaSet(
@@ -141,6 +159,7 @@ class MediaTracer:
             ended_on=service.end,
             running=not service.rows,
             source=source,
+            places=tuple(map(place_of, service.rows)) or (service.dated_at,),
         )
 
     def _load_ml(self, service: Service, total_ml: float) -> float:
@@ -166,9 +185,7 @@ class MediaTracer:
             return total_ml if running and timed else 0.0
         if start is not None and start >= began:
             return 0.0
-        if running and (
-            began >= end or (self.observation.survivors_only and not service.logged_start)
-        ):
+        if running and (began >= end or self.observation.survivors_only):
             return total_ml
         if began >= end:
             return 0.0
@@ -195,6 +212,7 @@ class MediaTracer:
             error_years=self._error_years(service),
             turbidity=turbidity,
             turbidity_years=self.turbidity_record.years_between(since, self.as_of),
+            place=service.dated_at if start else place_of(self.site),
         )
         volume = self._workload(service)
         if volume is None and (self.site["opens_on"] or date.min) > self.as_of:
@@ -228,6 +246,8 @@ class MediaTracer:
         )
 
     def _note_changed_load(self, service: Service, load_ml: float) -> None:
+        if not service.end or any(row["site_filters"] for row in service.rows):
+            return
         today_ml = self.annual_workload_ml / self.site["filters"]
         if today_ml and not 1 / _NOTABLE_LOAD_RATIO < load_ml / today_ml < _NOTABLE_LOAD_RATIO:
             message = (
@@ -253,9 +273,8 @@ class MediaTracer:
         if installed is None or self.log.installation_logged:
             return
         metered_before = self.meters and self.meters.first_day < installed - timedelta(days=365)
-        if installed > (self.observation.stated or date.min) and (
-            metered_before or any(job.day < installed for job in self.log.jobs)
-        ):
+        ends_a_life = any(job.day < installed for job in self.log.jobs)
+        if installed > (self.observation.stated or date.min) and metered_before and not ends_a_life:
             self._note(
                 CODES.replacement_not_recorded,
                 f"The site ran before installed_on ({installed}), but replacements has no row for "
@@ -278,7 +297,5 @@ class MediaTracer:
                 "its date, and that no replacement is missing.",
             )
 
-    def _note(
-        self, code: Code, message: str = "", row: Row | None = None, volume_ml: float | None = None
-    ) -> None:
-        self.findings.append(finding_at(row or self.site, code, message, volume_ml))
+    def _note(self, code: Code, message: str = "", row: Row | None = None, **details: Any) -> None:
+        self.findings.append(finding_at(row or self.site, code, message, **details))

@@ -23,6 +23,12 @@ class Volume:
     metered_years: float
     unmetered_years: float
 
+    @property
+    def metered_share(self) -> float:
+        return self.metered_years and self.metered_years / (
+            self.metered_years + self.unmetered_years
+        )
+
 
 class MeterRecord:
     """One site's daily workload."""

@@ -38,7 +38,7 @@ def without_doubled_dates(sites: list[SiteHistory]) -> tuple[list[SiteHistory], 
 
     One replacement under two dates implies a life of days, which would spoil the whole fit.
     """
-    years = [m.workload_ml / m.filters / m.load_ml for s in sites for m in s.sets if m.load_ml]
+    years = [m.service_years for s in sites for m in s.sets if m.load_ml]
     least_days = _LEAST_SHARE_OF_USUAL * DAYS_PER_YEAR * np.percentile(years or [0], 75)
     kept, findings = [], []
     for site in sites:
@@ -48,11 +48,12 @@ def without_doubled_dates(sites: list[SiteHistory]) -> tuple[list[SiteHistory], 
             days = (end - start).days if start and end and media.source != "stated" else np.inf
             if days < min(least_days, 365):
                 message = (
-                    f"Two of the site's dates are {days} days apart, which is too "
+                    f"{media.places[0]}Two of the site's dates are {days} days apart, which is too "
                     "short a life to be believed, so it is not fitted. If it is one replacement, "
                     "keep one date; if the media did last only that long, give its workload."
                 )
-                findings.append(CODES.life_too_short.found(message, site.site_id))
+                file, row = media.places[0]
+                findings.append(CODES.life_too_short.found(message, site.site_id, file, 1, row))
             else:
                 sets.append(media)
         kept.append(replace(site, sets=tuple(sets)))

@@ -11,6 +11,8 @@ from lsr_core.history.meters import MeterRecord
 from lsr_core.history.replacements import FilterLog, Row
 from lsr_core.history.site import WorkloadSource
 
+_MOST_LOAD_RATIO = 4
+
 Rate = tuple[float, WorkloadSource]
 """Ml a year, and where the figure is from."""
 
@@ -27,8 +29,11 @@ def annual_rates(
     If no site has one, each filter treats one unit a year, so that lives are counted in years. That
     fails if any life is in Ml: `lives_in_ml` says that the settings give one.
     """
+    own = {s["site_id"]: _own_rate(s, meters[s["site_id"]], as_of) for s in sites}
+    usual_ml = float(np.median([ml for log in logs.values() for ml in _logged_loads_ml(log)] or 1))
     own = {
-        s["site_id"]: _own_rate(s, meters[s["site_id"]], logs[s["site_id"]], as_of) for s in sites
+        s["site_id"]: own[s["site_id"]] or _logged_rate(s, logs[s["site_id"]], usual_ml)
+        for s in sites
     }
     loads = [
         rate[0] / site["filters"] for site in sites if (rate := own[site["site_id"]]) and rate[0]
@@ -45,7 +50,7 @@ def annual_rates(
     return {s["site_id"]: own[s["site_id"]] or (s["filters"] * usual[0], usual[1]) for s in sites}
 
 
-def _own_rate(site: Row, meters: MeterRecord, log: FilterLog, as_of: date) -> Rate | None:
+def _own_rate(site: Row, meters: MeterRecord, as_of: date) -> Rate | None:
     stated_ml = site["annual_workload"]
     if meters and not site["workload_scale"]:
         # Neither a few idle months, nor the wait to open, show that a works has no flow.
@@ -54,14 +59,23 @@ def _own_rate(site: Row, meters: MeterRecord, log: FilterLog, as_of: date) -> Ra
             return meters.recent_annual_ml(), "meters"
     if stated_ml is not None:
         return stated_ml, "register"
-    for one in reversed(log.past):
-        if (
-            one.workloads_ml
-            and one.start
-            and one.end
-            and (days := (one.end - one.start).days) > 365
-        ):
-            return sum(one.workloads_ml) * site[
-                "filters"
-            ] / one.filters * DAYS_PER_YEAR / days, "log"
     return None
+
+
+def _logged_rate(site: Row, log: FilterLog, usual_ml: float) -> Rate | None:
+    """Take the rate of the last dated life, unless its load is far from the other lives'.
+
+    `usual_ml`, the network's load on each filter, has one vote among them.
+    """
+    loads_ml = _logged_loads_ml(log)
+    middle = np.median(np.log([*loads_ml, usual_ml]))
+    sound = [ml for ml in loads_ml if abs(np.log(ml) - middle) < np.log(_MOST_LOAD_RATIO)]
+    return (site["filters"] * (sound or loads_ml)[-1], "log") if loads_ml else None
+
+
+def _logged_loads_ml(log: FilterLog) -> list[float]:
+    return [
+        sum(one.workloads_ml) / one.filters * DAYS_PER_YEAR / days
+        for one in log.past
+        if one.workloads_ml and one.start and one.end and (days := (one.end - one.start).days) > 365
+    ]

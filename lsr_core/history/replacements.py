@@ -11,6 +11,7 @@ import pandas as pd
 
 from lsr_core.common.text import fold
 from lsr_core.findings import CODES, Code, Finding
+from lsr_core.history.site import NOWHERE, Place
 
 Row = dict[str, Any]
 
@@ -42,6 +43,8 @@ class Service:
     """How many of its two dates are known only to the year."""
     logged_start: bool = False
     """Whether its start is from the log, and not the site register."""
+    dated_at: Place = NOWHERE
+    """The row that gives its start."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,7 @@ class _Filter:
     start: date | None = None
     year_only: bool = False
     logged: bool = False
+    dated_at: Place = NOWHERE
 
     @property
     def since(self) -> date:
@@ -129,11 +133,16 @@ class FilterLog:
         return sorted(self._filters, key=lambda one: one.since)
 
     def _install(self, count: int) -> None:
-        """Renew every filter on the site register's date."""
-        day, vague = self.installed_on, bool(self._site.get("year_only"))
-        assert day is not None
-        self._filters = [_Filter(None, day, vague) for _ in range(count)]
-        self.jobs.append(Job(day, count, True))
+        """Renew every filter on the site register's date, as a row of the log would."""
+        blank = dict.fromkeys(("filter_id", "workload", "reason", "supplier", "site_filters"))
+        row = {**self._site, **blank, "replaced_on": self.installed_on, "in_register": True}
+        before = len(self.past)
+        self._replace([row], count)
+        self.whole_site_days.pop()
+        for one in self._filters:
+            one.logged = False
+        if self.installed_on == self._site["opens_on"]:
+            del self.past[before:]
 
     def _add_undated(self, rows: list[Row]) -> None:
         """Add lives with no dates. Alike rows for different filters are one set's."""
@@ -232,13 +241,15 @@ class FilterLog:
             )
         for one in renewed:
             one.start, one.year_only, one.logged = day, vague, True
+            one.dated_at = place_of(own_rows.get(id(one), job[-1]))
         self.jobs.append(Job(day, len(renewed), _worn(job)))
         self._note_job(job, len(renewed))
         if len(renewed) == len(self._filters):
             self.whole_site_days.append(day)
             self._filters = []
         # Filters that go are the oldest, and those that come have new media.
-        added = [_Filter(None, day, vague, True) for _ in range(count_after - len(self._filters))]
+        new = _Filter(None, day, vague, True, place_of(job[-1]))
+        added = [replace(new) for _ in range(count_after - len(self._filters))]
         self._filters = (self._oldest() + added)[-count_after:]
 
     def _note_job(self, job: list[Row], renewed: int) -> None:
@@ -249,7 +260,7 @@ class FilterLog:
         undated = [one for one in self._filters if one.start is None]
         if undated and any(map(self._is_installation, job)):
             for one in undated:
-                one.start = self.installed_on
+                one.start, one.dated_at = self.installed_on, place_of(self._site)
             self._note(
                 CODES.partial_replacement,
                 f"The log has only {renewed} of the {len(self._filters)} filters replaced around "
@@ -267,16 +278,20 @@ class FilterLog:
             filter_ids=tuple(sorted(one.name for one in members if one.name)),
             years_only=first.year_only,
             logged_start=first.logged,
+            dated_at=first.dated_at,
         )
 
     def _note(self, code: Code, message: str, row: Row) -> None:
         self.findings.append(finding_at(row, code, message))
 
 
-def finding_at(row: Row, code: Code, message: str = "", volume_ml: float | None = None) -> Finding:
+def place_of(row: Row) -> Place:
+    return Place(row.get("file"), row.get("row"))
+
+
+def finding_at(row: Row, code: Code, message: str = "", **details: Any) -> Finding:
     """Make a finding about one row of an input table."""
-    place = row["site_id"], row.get("file"), 1, row.get("row")
-    return code.found(message, *place, volume_ml=volume_ml)
+    return code.found(message, row["site_id"], row.get("file"), 1, row.get("row"), **details)
 
 
 def _one_at_a_time(rows: list[Row]) -> bool:

@@ -1,8 +1,8 @@
 """What is known of one site at the start of the forecast."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from lsr_core.common.arrays import Floats, Integers
 
@@ -54,6 +54,19 @@ class Months:
         return len(self.volume_ml)
 
 
+class Place(NamedTuple):
+    """Where a record was typed."""
+
+    file: str | None = None
+    row: int | None = None
+
+    def __str__(self) -> str:
+        return f"{self.file}, row {self.row}: " if self.file and self.row else ""
+
+
+NOWHERE = Place()
+
+
 @dataclass(frozen=True)
 class MediaSet:
     """Filters whose media entered and left service together, as evidence on life.
@@ -83,6 +96,17 @@ class MediaSet:
     running: bool = False
     source: Literal["stated", "metered", "timed"] = "stated"
     """Where the workload is from. A timed one is the site's rate over the set's dates."""
+    places: tuple[Place, ...] = field(default=(NOWHERE,), compare=False)
+    """The rows that ended it, in the order of `filter_lives_ml`; or the one that dates it."""
+    by_dates: "MediaSet | None" = None
+    """The set as its dates and the site's flow give it, if its stated workload disagrees."""
+    metered_share: float = 0.0
+    """How much of the service of such a `by_dates` set the meters cover."""
+
+    @property
+    def service_years(self) -> float:
+        """How long its workload takes at its load; 0 for an idle site."""
+        return self.load_ml and self.workload_ml / self.filters / self.load_ml
 
 
 @dataclass(frozen=True)
@@ -119,6 +143,8 @@ class Bank:
     inspection: Inspection | None = None
     committed_on: date | None = None
     bank_id: str = WHOLE_SITE
+    place: Place = field(default=NOWHERE, compare=False)
+    """The row that dates its media."""
 
 
 @dataclass(frozen=True)
@@ -132,6 +158,7 @@ class SiteHistory:
     supplier: str | None
     costs: Costs
     turbidity: float | None
+    """The long-run mean of its raw water, as the link should take it."""
     turbidity_years: float
     yearly_turbidity_sd: float
     """Standard deviation of log mean turbidity between years; 0 if not known."""
@@ -154,6 +181,10 @@ class SiteHistory:
     opens_on: date | None = None
     closes_on: date | None = None
     closed: bool = False
+    turbidity_as_read: float | None = None
+    """The plain mean of its readings, or the site register's figure."""
+    trusted: bool = False
+    """Whether the user has vouched for its records, so that none is set aside."""
 
     @property
     def load_ml(self) -> float:

@@ -20,7 +20,7 @@ class Observation:
     stated: date | None
     """`began`, if the settings give it."""
     survivors_only: bool
-    """Whether the site register dates only the media that is still in service.
+    """Whether, of the media from before the log, only that still in service is dated.
 
     Media from before the log that has since worn out then has no known life. Counting the survival
     of the rest of its generation would make lives look longer.
@@ -43,7 +43,7 @@ class Observation:
         ]
         began = stated or _estimated_start(ends, meters, today)
         firsts = [
-            one for one in chain(*past) if not one.logged_start and (one.end or began) > began
+            one for one in chain(*past) if (one.start or date.min) < began < (one.end or began)
         ]
         unknown = sum(not (one.start or one.workloads_ml) for one in firsts)
         return cls(began, stated, 2 * unknown > len(firsts))

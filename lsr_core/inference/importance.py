@@ -50,6 +50,25 @@ def effective_draws(weights: Floats) -> float:
     return float(weights.sum() ** 2 / (weights**2).sum())
 
 
+def pareto_smoothed(weights: Floats) -> tuple[Floats, float]:
+    """Replace the largest weights by the quantiles of a generalised Pareto law fitted to them.
+
+    Returns the weights, normalised, and that law's shape k. Above 0.7 they cannot be relied on
+    (Vehtari, Simpson, Gelman, Yao & Gabry, 2024).
+    """
+    order, weights = np.argsort(weights), weights / weights.sum()
+    count = int(min(len(weights) / 5, 3 * np.sqrt(len(weights))))
+    tail, edge = order[len(order) - count :], weights[order[-count - 1]]
+    if count < 5 or weights.max() <= edge:
+        return weights, 0.0
+    excess = weights[tail] - edge
+    with np.errstate(all="ignore"):
+        shape, _, scale = stats.genpareto.fit(excess / excess.mean(), 0.5, floc=0)
+    smooth = stats.genpareto.ppf((np.arange(count) + 0.5) / count, shape, 0, scale * excess.mean())
+    weights[tail] = np.minimum(edge + smooth, weights.max())
+    return weights / weights.sum(), float(shape)
+
+
 def sample_posterior(
     site_log_likelihoods: Batched,
     log_prior: Batched,

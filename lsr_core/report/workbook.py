@@ -10,9 +10,11 @@ from typing import Any
 import pandas as pd
 import xlsxwriter
 
+from lsr_core.findings import CODES
 from lsr_core.report.assumptions import assumptions
 from lsr_core.report.causes import BASELINE_NAMES, CAUSE_WORDS
 from lsr_core.report.content import Content
+from lsr_core.report.doubts import headline_doubts
 from lsr_core.report.evidence import evidence_grades
 from lsr_core.report.formats import day
 
@@ -71,6 +73,7 @@ class Sheet:
     columns: Columns
     notes: Sequence[str] = ()
     ends_with_total: bool = False
+    warnings: Sequence[str] = ()
 
 
 def _periods(content: Content, table: str) -> pd.DataFrame:
@@ -85,7 +88,8 @@ def _budget_sheets(content: Content) -> Iterator[Sheet]:
     total = content.tables["budget_total"].assign(period=f"Total, {content.span}")
     summary = pd.concat([_periods(content, "budget"), total])
     wear = f"Wear: {content.wear.verdict}. See Assumptions."
-    yield Sheet("Summary", summary, _BUDGET, [_PERCENTILES, wear], ends_with_total=True)
+    doubts = headline_doubts(content.tables["quality"])
+    yield Sheet("Summary", summary, _BUDGET, [_PERCENTILES, wear], True, doubts)
 
     sites = content.sites
     years = content.by_period("site_budget", "site_id", "expected_cost")[content.year_names]
@@ -182,9 +186,23 @@ def _evidence_sheets(content: Content) -> Iterator[Sheet]:
         "From": ("start", "date"),
         "To": ("end", "date"),
         "Volume (Ml)": ("volume_ml", "decimal"),
+        "Spend at stake": ("spend_at_stake", "money"),
     }
     note = "error: data was set aside. warning: repaired or assumed. info: nothing to do."
     yield Sheet("Findings", findings.assign(**local), columns, [note])
+    if "influence" in content.tables:
+        columns = {
+            **_SITE,
+            "File": ("file", "text"),
+            "Row": ("row", "count"),
+            "Date": ("date", "date"),
+            "Change without it": ("change", "money"),
+            "From its life": ("life_change", "money"),
+            "From its date": ("date_change", "money"),
+        }
+        records = content.tables["influence"].join(content.sites[["name", "region"]], on="site_id")
+        note = "How the expected total would change without each record. Check the first few."
+        yield Sheet("Influence", records, columns, [note])
 
 
 def _decision_sheets(content: Content) -> Iterator[Sheet]:
@@ -207,7 +225,9 @@ def _decision_sheets(content: Content) -> Iterator[Sheet]:
             **_BUDGET,
             "Difference": ("difference", "money"),
         }
-        yield Sheet("Scenarios", _periods(content, "scenario_budget"), columns, [_PERCENTILES])
+        doubts = content.findings(CODES.link_unsupported)["message"].tolist()
+        frame = _periods(content, "scenario_budget")
+        yield Sheet("Scenarios", frame, columns, [_PERCENTILES], warnings=doubts)
 
 
 SHEETS: tuple[Callable[[Content], Iterator[Sheet]], ...] = (
@@ -250,9 +270,10 @@ class _Writer:
         )
         money = content.money
         basis = f"As of {day(content.as_of)}. Money is in {money.currency}, at {money.prices}."
-        lines = [*content.labels, basis, *sheet.notes]
+        bold = [*content.labels, *sheet.warnings]
+        lines = [*bold, basis, *sheet.notes]
         for row, line in enumerate(lines, 1):
-            page.write_string(row, 0, line, self._style(bold=line in content.labels))
+            page.write_string(row, 0, line, self._style(bold=line in bold))
         header = len(lines) + 2
         for place, (heading, (name, kind)) in enumerate(sheet.columns.items()):
             look = {"bg_color": "#12344D", "font_color": "white", "bold": True, "text_wrap": True}

@@ -10,6 +10,7 @@ from lsr_core.decisions.decision import Decision
 from lsr_core.decisions.nightly import decide
 from lsr_core.findings import CODES, Finding
 from lsr_core.project.settings import Settings
+from lsr_core.results.influence import influence_table
 from lsr_core.results.recorded import record_inputs
 from lsr_core.results.sites import bank_summary, site_curves, site_summary
 from lsr_core.schemas.outputs import SITE_SCORES
@@ -33,6 +34,7 @@ def report_tables(analysis: Analysis, decisions: Decision | None = None) -> Tabl
         **_model_tables(analysis, scores),
         "diagnostics": pd.DataFrame([{**asdict(c), "passed": c.passed} for c in analysis.checks]),
         "site_scores": scores,
+        "influence": influence_table(analysis),
         **decisions.tables,
         **record_inputs(analysis.data),
         "quality": quality_frame(findings),

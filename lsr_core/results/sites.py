@@ -32,7 +32,7 @@ def site_summary(analysis: Analysis) -> pd.DataFrame:
                 "name": site.name,
                 "region": site.region or NO_REGION,
                 "filters": site.filters,
-                "turbidity": site.turbidity,
+                "turbidity": site.turbidity_as_read,
                 "annual_workload": None if site.workload_source == "none" else rate_ml,
                 "installed_on": banks[0].installed_on,
                 "workload_to_date": _total([bank.workload_ml for bank in banks]),

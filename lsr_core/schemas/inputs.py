@@ -135,5 +135,13 @@ QUALITY = Table(
         optional("start", "timestamp", "Start of the interval concerned."),
         optional("end", "timestamp", "End of the interval concerned."),
         optional("volume_ml", "number", "The volume affected.", "Ml"),
+        optional(
+            "spend_at_stake",
+            "number",
+            "The replacement spend that a warning or error bears on.",
+            "currency",
+            note="For a site, its expected spend over the whole years, or its long-run spend "
+            "if that is more. For the model, the total.",
+        ),
     ),
 )

@@ -8,6 +8,7 @@ import pandas as pd
 from lsr_core.schemas.changes import CHANGE_TABLES
 from lsr_core.schemas.decisions import DECISION_TABLES
 from lsr_core.schemas.declaration import Column, Table
+from lsr_core.schemas.influence import INFLUENCE
 from lsr_core.schemas.inputs import QUALITY, REPLACEMENTS, SITES
 from lsr_core.schemas.optional_inputs import OPTIONAL_INPUTS
 from lsr_core.schemas.outputs import BACKTEST_TABLES, REPORT_TABLES
@@ -33,7 +34,7 @@ RECORDED_TABLES = (
 """The inputs that a report records. With the daily tables, they suffice to recompute it."""
 
 GROUPS = {
-    "A report": REPORT_TABLES + CHANGE_TABLES,
+    "A report": (*REPORT_TABLES, INFLUENCE, *CHANGE_TABLES),
     "Decisions": DECISION_TABLES,
     "The inputs that a report records": RECORDED_TABLES,
     "A backtest": BACKTEST_TABLES,

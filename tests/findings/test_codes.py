@@ -19,7 +19,9 @@ def test_the_manual_is_current():
 
 
 def test_findings_are_made_only_from_declared_codes_and_every_code_is_used():
-    makers = {path for path, text in SOURCE.items() if re.search(r"\bFinding\(", text)}
+    makers = {
+        path for path, text in SOURCE.items() if re.search(r"^(?!\s*>>>).*\bFinding\(", text, re.M)
+    }
     assert makers == {"lsr_core/findings/codes.py", "lsr_core/results/recorded.py"}
     assert set(re.findall(r"\bCODES\.(\w+)\b(?!\()", "".join(SOURCE.values()))) == set(CODES)
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import calibration
 import pandas as pd
 import pytest
+import slips
 import volumes
 from worlds import Case
 
@@ -37,3 +38,8 @@ def test_intervals_hold_real_volumes():
     assert scores.loc["full", "held"].between(0.7, 0.9).all()
     assert scores.loc[("full", 36), "mean_error"] <= 0.07
     assert scores.loc[("plug_in", 36), "held"] == pytest.approx(0.2)
+
+
+def test_no_slip_moves_a_small_utilitys_budget_in_silence():
+    rows = pd.DataFrame(slips.trials(*slips.cases("papers", [12], [1])))
+    assert len(rows) == 9 and list(slips.missed_targets(rows)) == []

@@ -138,8 +138,8 @@ def test_each_set_has_the_turbidity_of_its_own_service():
     days = pd.date_range("2012-01-01", "2026-03-31", freq="7D")
     readings = samples(days, np.where(days < "2020-06-01", 2.0, 0.5))
     rows = [{"replaced_on": day, "workload": 900} for day in ("2012-01-01", "2020-06-01")]
-    site, _ = trace({}, rows, turbidity=readings)
-    assert [media.turbidity for media in site.sets] == [site.turbidity, 2.0, 0.5]
+    site, _ = trace({}, rows, turbidity=readings, life={"trusted_sites": ["A"]})
+    assert [m.turbidity for m in site.sets] == pytest.approx([site.turbidity, 2, 0.5], rel=0.02)
 
 
 def test_one_filter_of_several_does_not_make_the_site_new():

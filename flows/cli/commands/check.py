@@ -29,6 +29,7 @@ Out = Annotated[
 def check(folder: Folder, as_of: AsOf = None, out: Out = None) -> None:
     """Read and validate the inputs, and list every fault. No report is changed."""
     from lsr_core.common.runtime import Runtime
+    from lsr_core.findings import CODES
     from lsr_core.loader import Loader
     from lsr_core.project.folder import Project
     from lsr_core.validation.inputs import InputsRefused
@@ -47,10 +48,10 @@ def check(folder: Folder, as_of: AsOf = None, out: Out = None) -> None:
     data = analysis.data
     _list(data.findings)
     typer.echo(_summary(data))
-    _list_history(analysis)
+    later = _list_later(replace(analysis, curve_months=1))
     if out is not None:
-        _write(out, data.findings, data)
-        typer.echo(f"The daily tables and the files' findings are in {out}")
+        _write(out, [*data.findings, *(one for one in later if CODES[one.code].doubt)], data)
+        typer.echo(f"The daily tables, the files' findings and any doubts are in {out}")
 
 
 def _check_destination(out: Path, project: "Project") -> None:
@@ -69,26 +70,33 @@ def _list(findings: Sequence["Finding"], where: str = "--out keeps all") -> None
                 typer.echo(f"{severity} [{code}] and {len(alike) - most:,} more; {where}.")
 
 
-def _list_history(analysis: "Analysis") -> None:
-    """Print the banks that the sites' histories show, and the warnings they would add to a run.
+def _list_later(analysis: "Analysis") -> Sequence["Finding"]:
+    """Print the sites' banks, and the findings that a run would add. Return those findings.
 
     The files can each be sound, and still disagree or say too little about a site's media.
     """
+    from lsr_core.report.doubts import HEADLINES
+
+    findings: Sequence[Finding] = []
     try:
         sites, findings = analysis.histories
+        if split := sum(len(site.banks) > 1 for site in sites):
+            banks = sum(len(site.banks) for site in sites)
+            typer.echo(f"  banks         {banks:,}, with several at {split:,} of the sites")
+        findings = [*findings, *analysis.screening.findings]
+        findings, verdict = analysis.findings[len(analysis.data.findings) :], ""
     except DataError as reason:
-        typer.echo(f"\nNot enough for a run yet. {reason}")
-        return
-    if split := sum(len(site.banks) > 1 for site in sites):
-        banks = sum(len(site.banks) for site in sites)
-        typer.echo(f"  banks         {banks:,}, with several at {split:,} of the sites")
-    if notable := [one for one in findings if one.severity != "info"]:
-        typer.echo("\nOn the sites' histories, a run would add:")
+        verdict = f"Not enough for a run yet. {reason}"
+    if notable := [one for one in findings if one.severity != "info" and one.code not in HEADLINES]:
+        typer.echo("\nOn the sites' histories and the fit, a run would add:")
         named = [
             replace(one, message=f"{one.site_id}: {one.message}") if one.site_id else one
             for one in notable
         ]
         _list(named, "a run's report lists all")
+    for words in filter(None, [verdict, *(f.message for f in findings if f.code in HEADLINES)]):
+        typer.echo(f"\n{printable(words)}")
+    return findings
 
 
 def _summary(data: "ProjectData") -> str:

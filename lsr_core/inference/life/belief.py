@@ -138,12 +138,12 @@ def sample_belief(
     data: LifeData,
     expert: LifePrior | None,
     streams: Streams,
-    rough: bool = False,
+    rough_draws: int | None = None,
 ) -> Belief:
     """Sample each model's posterior, and weigh the models by their marginal likelihoods.
 
     Each model comes with the log of its prior weight. One that Laplace's approximation rules out is
-    not sampled. A `rough` sample, enough to score a model by, is half the size and has no pilot.
+    not sampled. With `rough_draws` the sample has that size and no pilot, enough to score by.
     """
     targets: list[tuple[LifeModel, Batched, Prior, Maximum]] = []
     approximate = []
@@ -159,10 +159,10 @@ def sample_belief(
         curvatures = np.maximum(np.linalg.eigvalsh(mode.information), prior.sds.max() ** -2)
         approximate.append(log_weight + mode.value - np.log(curvatures).sum() / 2)
     likely = np.flatnonzero(softmax(approximate) > _LEAST_WEIGHT).tolist()
-    count = DRAWS // 2 if rough or len(likely) > 1 else DRAWS
+    count, pilot = rough_draws or DRAWS // min(len(likely), 2), not rough_draws
     posteriors = [
         sample_posterior(
-            likelihood, prior.log_density, mode, streams, model.effect_index, count, not rough
+            likelihood, prior.log_density, mode, streams, model.effect_index, count, pilot
         )
         for model, likelihood, prior, mode in (targets[at] for at in likely)
     ]

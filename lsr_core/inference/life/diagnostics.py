@@ -22,18 +22,16 @@ from lsr_core.inference.life.models import LifeModel
 from lsr_core.model.laws import LAWS
 
 _FIT_DRAWS = 21
-_OUTLYING_RATIO = 9
+# Water within this factor of that on record is hardly an extrapolation.
+_NEAR = 1.2
 
 
 def life_findings(sites: list[SiteHistory], fit: LifeFit) -> list[Finding]:
-    """Warn of sites whose life is borrowed from the network, and of outlying lives."""
+    """Warn of sites whose life is borrowed from the network."""
     if fit.network is None:
         return []
     data = LifeData(sites, all_running=True)
-    return [
-        *_borrowed_from_network(fit.network.model, data, fit),
-        *_outlying_lives(fit.network.leading, data),
-    ]
+    return list(_borrowed_from_network(fit.network.model, data, fit))
 
 
 def life_checks(
@@ -57,7 +55,7 @@ def life_checks(
     if model.link and model.between_sites and len(seen_ntu):
         # The sites whose lives were seen mark out the range, though their sets' water varied.
         seen_ntu = np.append(seen_ntu, data.conditions.turbidity[data.worn.site])
-        low, high = float(np.nanmin(seen_ntu)), float(np.nanmax(seen_ntu))
+        low, high = float(np.nanmin(seen_ntu)) / _NEAR, float(np.nanmax(seen_ntu)) * _NEAR
         for site, ntu in zip(data.sites, data.conditions.turbidity, strict=True):
             if site.turbidity is not None and not site.has_expert_life:
                 yield Check(
@@ -121,20 +119,3 @@ def _borrowed_from_network(model: LifeModel, data: LifeData, fit: LifeFit) -> It
             yield CODES.supplier_untried.found(site_id=site.site_id)
         if fit.own and site.site_id not in fit.own:
             yield CODES.network_life.found(site_id=site.site_id)
-
-
-def _outlying_lives(fitted: Component, data: LifeData) -> Iterator[Finding]:
-    """Warn of lives far from the usual: one slipped decimal point can move the whole fit."""
-    likeliest = fitted.posterior.draws[[fitted.posterior.weights.argmax()]]
-    for records in (data.worn, data.censored):
-        means_ml = np.exp(fitted.model.log_mean_ml(likeliest, records.conditions))[:, 0]
-        for site, media, mean_ml in zip(records.site, records.sets, means_ml, strict=True):
-            for life_ml in media.filter_lives_ml or (media.workload_ml,):
-                ratio = life_ml / mean_ml / (1 if media.filter_lives_ml else media.filters)
-                if ratio > _OUTLYING_RATIO or (media.worn and ratio < 1 / _OUTLYING_RATIO):
-                    message = (
-                        f"A life of {life_ml:,.6g} Ml is {ratio:.2g} times the usual "
-                        "for such water, and weighs heavily on the fit. Check its unit, and that "
-                        "a single filter's life has a filter_id."
-                    )
-                    yield CODES.life_outlier.found(message, data.sites[site].site_id)

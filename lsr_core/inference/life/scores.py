@@ -41,7 +41,7 @@ def site_scores(
         return []
     for name in (one.model for one in fit.candidates if one.status == "fitted"):
         sample = partial(
-            sample_belief, expert=settings.life.prior, streams=streams.within(name), rough=True
+            sample_belief, expert=settings.life.prior, streams=streams.within(name), rough_draws=512
         )
         belief = fit.network
         if name == "per_site":

@@ -120,6 +120,7 @@ class LifeSettings(Section):
     wear: Literal["auto", "workload", "age"] = "auto"
     law: Literal["auto", "inverse_gaussian", "lognormal", "weibull"] = "auto"
     records_began: date | None = None
+    trusted_sites: tuple[str, ...] = ()
     prior: LifePrior | None = None
     values: LifeValues | None = None
 

@@ -68,6 +68,7 @@ def scenarios(content: Content) -> Context:
     )
     return {
         "rows": content.tables["scenario_total"].to_dict("records"),
+        "doubts": content.findings(CODES.link_unsupported)["message"].tolist(),
         "tornado": tornado.to_dict("records"),
         "share": share,
         "sweep": sweep.iloc[[0, 4, 9, 14, 19, 24]],

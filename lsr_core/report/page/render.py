@@ -14,6 +14,7 @@ from markupsafe import Markup
 import lsr_core
 from lsr_core.report import formats
 from lsr_core.report.content import Content
+from lsr_core.report.doubts import headline_doubts
 from lsr_core.report.page import changes, cost, decisions, trust, works
 from lsr_core.report.page.backtest import Backtest
 
@@ -72,6 +73,7 @@ def render_page(content: Content, backtest: Backtest | None = None) -> bytes:
     bokeh = map(_bokeh_script, ("bokeh", "bokeh-api"))
     page = environment.get_template("page.html.jinja").render(
         sections=sections,
+        doubts=headline_doubts(findings),
         set_aside=int((findings["severity"] == "error").sum()),
         version=lsr_core.__version__,
         style=_static("page.css"),

@@ -7,6 +7,7 @@ import pandas as pd
 from lsr_core.findings import CODES
 from lsr_core.report.assumptions import MODEL_WORDS, Assumption, assumptions
 from lsr_core.report.content import Content
+from lsr_core.report.doubts import to_check
 from lsr_core.report.evidence import EVIDENCE_GRADES, evidence_grades
 from lsr_core.report.formats import counted, day, figures, percent, works
 from lsr_core.report.page.lives import lives_chart
@@ -27,6 +28,7 @@ def context(content: Content) -> dict[str, Any]:
             for key in ("works", "spend", "share")
         },
         "caveats": _caveats(content),
+        "to_check": to_check(content),
         "coverage": _coverage(content),
         "findings": _findings(content),
         "lives": lives_chart(content),
@@ -44,7 +46,7 @@ def _caveats(content: Content) -> list[str]:
     caveats = []
     if "not_fitted" in status:
         caveats.append("The records cannot settle how long media lasts, so it is partly assumed.")
-    if status <= {"expert"}:
+    if status <= {"expert"} and content.findings(CODES.budget_rests_on_expert).empty:
         caveats.append("How long media lasts is an expert's view, and is not fitted to records.")
     if content.settings.forecast.uncertainty == "plug_in":
         caveats.append("The models' values are taken as exact, so the ranges are too narrow.")

@@ -46,7 +46,7 @@ def test_a_failed_check_leaves_its_findings_and_no_older_tables(tmp_path):
 
 def test_check_says_what_a_run_would_say_of_the_histories(tmp_path):
     utility, arguments = Utility(tmp_path), ["check", str(tmp_path)]
-    assert "Not enough for a run yet. No site has" in CliRunner().invoke(app, arguments).stdout
+    assert "Not enough for a run yet. No media is" in CliRunner().invoke(app, arguments).stdout
     utility.write("inputs/sites.csv", "site_id,filters,annual_workload\nS01,4,1000\n")
     done = CliRunner().invoke(app, arguments)
     assert done.exit_code == 0

@@ -1,0 +1,99 @@
+"""Put the money at stake on each finding, and say when much of the budget is in doubt."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lsr_core.findings import CODES, Finding
+from lsr_core.forecast.calendar import Calendar
+from lsr_core.forecast.site import SiteForecast
+from lsr_core.forecast.spend import open_years, replacement_cost
+from lsr_core.history.site import SiteHistory
+from lsr_core.inference.life.fit import LifeFit
+
+_NOTABLE_SHARE = 0.1
+_MOST_NAMED = 3
+
+
+def long_run_replacements(forecast: SiteForecast, calendar: Calendar) -> float:
+    """Count a bank's replacements in the whole years, were nothing known of its media's age."""
+    years = np.diff(open_years(forecast, calendar.edge_years))[~calendar.partial].sum()
+    return float(years / forecast.mean_life_years) if forecast.mean_life_years else 0.0
+
+
+@dataclass(frozen=True)
+class Stakes:
+    """Replacement spend over the budget's whole years, by site."""
+
+    sites: list[SiteHistory]
+    expected: dict[str, float]
+    at_stake: dict[str, float]
+    """The expected spend, or the long-run spend if that is more: a slip can hide a job."""
+
+    @classmethod
+    def of(
+        cls, sites: list[SiteHistory], forecast: Mapping[str, SiteForecast], calendar: Calendar
+    ) -> "Stakes":
+        """Price each site's forecast."""
+        expected, at_stake = {}, {}
+        for site in sites:
+            own, key = forecast[site.site_id], site.site_id
+            by_step = replacement_cost(site.costs, own, "by_step")
+            expected[key] = float(by_step[~calendar.partial].sum())
+            jobs = sum(site.costs.of_bank(bank.filters / site.filters) for bank in site.banks)
+            at_stake[key] = max(expected[key], jobs * long_run_replacements(own, calendar))
+        return cls(sites, expected, at_stake)
+
+    @property
+    def total(self) -> float:
+        return sum(self.expected.values())
+
+    def put_on(self, findings: Sequence[Finding], life: LifeFit) -> tuple[Finding, ...]:
+        """Give each warning and error its stake, and add the findings on the budget as a whole."""
+        staked = [replace(one, spend_at_stake=self._stake(one)) for one in findings]
+        return (*staked, *self._in_doubt(staked), *self._on_experts(life))
+
+    def _stake(self, finding: Finding) -> float | None:
+        if finding.severity == "info":
+            return None
+        if finding.site_id is None and CODES[finding.code].effect == "status":
+            # A file that names no site may bear on any part of the spend, or on none.
+            return None if finding.file else self.total
+        return self.at_stake.get(finding.site_id or "")
+
+    def _in_doubt(self, findings: list[Finding]) -> Iterator[Finding]:
+        doubts = [one for one in findings if CODES[one.code].doubt and one.spend_at_stake]
+        doubts.sort(key=lambda one: -(one.spend_at_stake or 0))
+        by_site = {one.site_id: one.spend_at_stake or 0 for one in doubts}
+        amount = min(sum(by_site.values()), max(self.total, *by_site.values(), 0))
+        if amount <= _NOTABLE_SHARE * self.total:
+            return
+        kinds = Counter(one.code.replace("_", " ") for one in doubts)
+        named = [site_id for site_id in by_site if site_id]
+        message = (
+            f"Doubtful records or failed checks touch {amount / max(self.total, amount):.0%} of "
+            f"the replacement spend: {_listed(list(kinds))}"
+            + (f", at {_listed(named)}" if None not in by_site else "")
+            + ". Check them before relying on this budget."
+        )
+        yield CODES.budget_in_doubt.found(message, spend_at_stake=amount)
+
+    def _on_experts(self, life: LifeFit) -> Iterator[Finding]:
+        worn = any(media.worn for site in self.sites for media in site.sets)
+        unfitted = life.settings.values is not None or not worn
+        amount = sum(self.expected[s.site_id] for s in self.sites if unfitted or s.has_expert_life)
+        if amount > _NOTABLE_SHARE * self.total:
+            share = amount / self.total
+            message = (
+                ("The budget" if share > 0.995 else f"{share:.0%} of the replacement spend")
+                + " rests on an expert's view of how long media lasts, and not on recorded lives. "
+                "Its ranges are only as good as that view."
+            )
+            yield CODES.budget_rests_on_expert.found(message, spend_at_stake=amount)
+
+
+def _listed(names: list[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + f" and {more:,} more" * (more > 0)

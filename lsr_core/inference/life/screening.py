@@ -1,0 +1,118 @@
+"""Keep slips in the records of life from the fit, and name them."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from lsr_core.common.streams import Streams
+from lsr_core.findings import CODES, Finding
+from lsr_core.history.site import MediaSet, SiteHistory
+from lsr_core.inference.life import slips
+from lsr_core.inference.life.candidates import build_model
+from lsr_core.inference.life.data import LifeData
+from lsr_core.inference.life.models import GENERAL
+from lsr_core.inference.life.outliers import GROSS_RATIO, Outlier, Outliers
+from lsr_core.inference.life.trend import Trend
+from lsr_core.project.settings.schema import LifeSettings
+
+
+@dataclass(frozen=True)
+class Screening:
+    """The records that are mended or set aside, and the findings that say so."""
+
+    verdicts: Mapping[Hashable, MediaSet | None] = field(default_factory=dict)
+    findings: tuple[Finding, ...] = ()
+
+    def applied_to(self, sites: list[SiteHistory]) -> list[SiteHistory]:
+        """Give the sites only the sets that are believed."""
+        if not self.verdicts:
+            return sites
+        return [
+            replace(
+                site,
+                sets=tuple(filter(None, (self.verdicts.get(_key(site, m), m) for m in site.sets))),
+            )
+            for site in sites
+        ]
+
+
+def _key(site: SiteHistory, media: MediaSet) -> Hashable:
+    """Identify a record by what was typed, so that a verdict outlasts new readings."""
+    typed_ml = media.workload_ml if media.source == "stated" else None
+    return site.site_id, media.started_on, media.ended_on, media.filters, typed_ml
+
+
+def screen_lives(sites: list[SiteHistory], settings: LifeSettings, streams: Streams) -> Screening:
+    """Settle conflicts between sources, and then set aside the records that are beyond belief."""
+    typed = [(site, media) for site in sites for media in site.sets]
+    if not any(media.worn or media.by_dates for _, media in typed):
+        return Screening()
+    general = LifeSettings(wear=settings.wear, prior=settings.prior)
+    model = build_model(GENERAL, LifeData(sites), general)
+    trend = Trend.of(model, [one for one in typed if not one[1].by_dates], settings.prior)
+    records, findings, pooled_sd = [], [], slips.within_set_sd(sites)
+    for site, media in typed:
+        if not site.trusted:
+            media, notes = slips.without_odd_filters(site, media, trend, pooled_sd)
+            findings += notes
+            if media.by_dates:
+                media, note = slips.better_source(site, media, trend, _offset(site, trend))
+                findings.append(note)
+        records.append((site, media))
+    judge = Outliers(sites, records, Trend.of(model, records, settings.prior))
+    aside, excused = set(), {}
+    for outlier in judge.found(general, streams):
+        finding = _finding(*records[outlier.at], outlier)
+        if outlier.excuse:
+            excused[finding.site_id] = finding
+        else:
+            findings.append(finding)
+            aside |= {outlier.at} if outlier.unbelievable else set()
+    verdicts = {
+        _key(*before): None if at in aside else after
+        for at, (before, (_, after)) in enumerate(zip(typed, records, strict=True))
+        if at in aside or after is not before[1]
+    }
+    return Screening(verdicts, (*findings, *excused.values()))
+
+
+def _offset(site: SiteHistory, trend: Trend) -> float:
+    """Estimate a site's effect from its uncontested lives, shrunk as if by one usual life more."""
+    own = trend.residuals([(site, m) for m in site.sets if m.worn and not m.by_dates])
+    return float(np.median([*own, 0]))
+
+
+def _finding(site: SiteHistory, media: MediaSet, outlier: Outlier) -> Finding:
+    place, times = media.places[0], slips.times(outlier.ratio)
+    if outlier.excuse:
+        gross = bool(abs(np.log(outlier.ratio)) > np.log(GROSS_RATIO))
+        message = (
+            f"Media here lasts {times} what the other records suggest. That is believed, as "
+            f"{outlier.excuse}."
+        ) + " Check the site's turbidity, flow, filters and filter_area." * gross
+        return slips.finding_on(site, place, CODES.site_unlike_others, message, info=not gross)
+    if media.running:
+        message = (
+            f"The media{f' of {media.started_on}' * bool(media.started_on)} has had {times} the "
+            "life that the other records suggest. "
+            + "It is budgeted as overdue, and is no sign that media lasts longer here. "
+            * outlier.unbelievable
+            + "If it has been replaced, add that to replacements; if not, add an inspection."
+        )
+        return slips.finding_on(site, place, CODES.media_overdue, message)
+    what = f"{media.service_years:.3g} years"
+    if media.source == "stated":
+        what = f"{media.workload_ml:,.6g} Ml"
+    cause = slips.likely_cause(media, outlier.ratio)
+    message = (
+        f"The life of {what}{f' that ended on {media.ended_on}' * bool(media.ended_on)} is "
+        f"{times} what the other records suggest"
+        + (
+            f", so it is not fitted. The likely cause is {cause}."
+            if outlier.unbelievable
+            else f". It is fitted, but look for {cause}."
+        )
+        + f" {slips.IF_RIGHT}"
+    )
+    return slips.finding_on(site, place, CODES.life_outlier, message)

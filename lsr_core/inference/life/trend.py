@@ -1,0 +1,83 @@
+"""A quick, robust regression of life on load and water, which no few records can bend."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lsr_core.common.arrays import Floats, Mask
+from lsr_core.history.site import MediaSet, SiteHistory
+from lsr_core.inference.life.data import Conditions, Service
+from lsr_core.inference.life.models import LifeModel
+from lsr_core.project.settings.schema import LifePrior
+
+Record = tuple[SiteHistory, MediaSet]
+
+# Assumed, for want of records: log life in years, and its slopes in load and turbidity.
+_MEANS, _SDS = (np.log(12), -0.5, -0.5), (1.5, 0.6, 0.8)
+_SCALE, _SCALE_RECORDS, _LEAST_SCALE = 0.3, 2, 0.08
+# Wear by age, and as in the papers. From one start, a wrong turbidity can hold the line flat.
+_STARTS = (0.0, 0.0), (-1.0, -1.5)
+_STEPS = 20
+
+
+@dataclass(frozen=True)
+class Trend:
+    """The usual life, with the robust standard deviation of log lives about it."""
+
+    model: LifeModel
+    coefficients: Floats
+    scale: float
+    median_years: float
+
+    @classmethod
+    def of(cls, model: LifeModel, records: list[Record], expert: LifePrior | None) -> "Trend":
+        """Fit by reweighted least squares, with Cauchy weights.
+
+        A right-censored record counts only while it lies above the line.
+        """
+        records = [one for one in records if one[1].service_years]
+        means = np.array([np.log(expert.years).mean() if expert else _MEANS[0], *_MEANS[1:]])
+        sds = np.array(_SDS)
+        if model.fixed_theta is not None:
+            means[1], sds[1] = -model.fixed_theta, 1e-3
+        design, logs = _design(model, records), _log_years(records)
+        worn = np.array([media.worn for _, media in records], dtype=bool)
+        middle = np.median([*logs[worn | (logs > np.median([*logs[worn], means[0]]))], means[0]])
+        fits = []
+        for slopes in _STARTS:
+            level = np.median([*(logs - design[:, 1:] @ slopes)[worn], middle])
+            fits.append(_reweighted(design, logs, worn, np.array([level, *slopes]), means, sds))
+        # A later start must do clearly better, as it can also win by fitting a few records well.
+        best = min(range(len(fits)), key=lambda at: fits[at][1] * (1 + 0.2 * bool(at)))
+        return cls(model, *fits[best], float(np.exp(middle)))
+
+    def residuals(self, records: list[Record]) -> Floats:
+        """Return each record's log workload over the usual life; 0 where a site is idle."""
+        logs = _log_years(records)
+        return np.nan_to_num(logs - _design(self.model, records) @ self.coefficients)
+
+
+def _reweighted(
+    design: Floats, logs: Floats, worn: Mask, coefficients: Floats, means: Floats, sds: Floats
+) -> tuple[Floats, float]:
+    """Improve the coefficients under their normal priors. Return them, and the robust scale."""
+    for _ in range(_STEPS):
+        residuals = logs - design @ coefficients
+        spread = 1.483 * np.median(np.abs(residuals[worn])) if worn.any() else 0
+        variance = np.average([spread**2, _SCALE**2], weights=[worn.sum(), _SCALE_RECORDS])
+        scale = max(float(np.sqrt(variance)), _LEAST_SCALE)
+        weighted = design.T * (worn | (residuals > 0)) / (scale**2 + (residuals / 2) ** 2)
+        coefficients = np.linalg.solve(
+            weighted @ design + np.diag(sds**-2), weighted @ logs + means / sds**2
+        ).astype(float)
+    return coefficients, scale
+
+
+def _log_years(records: list[Record]) -> Floats:
+    return np.log([media.service_years or np.nan for _, media in records])
+
+
+def _design(model: LifeModel, records: list[Record]) -> Floats:
+    conditions = Conditions.of([Service(s, m.turbidity, m.supplier, m.load_ml) for s, m in records])
+    water = model.covariate(conditions.turbidity) * bool(model.link)
+    return np.column_stack([np.ones(len(records)), model.load_covariate(conditions), water])

@@ -1,0 +1,54 @@
+"""What a reader should doubt, and the records to check first."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+from lsr_core.findings import CODES
+from lsr_core.report.content import Content
+from lsr_core.report.formats import day
+
+HEADLINES = CODES.budget_in_doubt.name, CODES.budget_rests_on_expert.name
+_MOST_DOUBTED, _MOST_INFLUENTIAL = 5, 5
+
+
+class ToCheck(NamedTuple):
+    """A record, why it matters, and the money that hangs on it."""
+
+    works: str
+    where: str
+    why: str
+    amount: str
+
+
+def headline_doubts(quality: pd.DataFrame) -> list[str]:
+    """Pick the findings that must be read with the total."""
+    return quality.loc[quality["code"].isin(HEADLINES), "message"].tolist()
+
+
+def to_check(content: Content) -> list[ToCheck]:
+    """List the doubts with most at stake, then the records that move the total most."""
+    if "influence" not in content.tables:
+        return []
+    labels, money, rows = content.sites["label"], content.money, []
+    doubts = content.findings(*(code for code in CODES.values() if code.doubt))
+    for one in (
+        doubts[doubts["spend_at_stake"] > 0].nlargest(_MOST_DOUBTED, "spend_at_stake").itertuples()
+    ):
+        where = _where(one.file, one.first_row)
+        why = one.message.removeprefix(f"{where}: ")
+        amount = f"{money.words(one.spend_at_stake)} at stake"
+        rows.append(ToCheck(labels.get(one.site_id, "All works"), where, why, amount))
+    influence = content.tables["influence"]
+    for one in influence[influence["change"] != 0].head(_MOST_INFLUENTIAL).itertuples():
+        roles = ["ends a recorded life"] * bool(one.life_change)
+        roles += ["dates media now in service"] * bool(one.date_change)
+        record = "This record" if pd.isna(one.date) else f"The record of {day(one.date)}"
+        why = f"{record} {' and '.join(roles)}."
+        amount = f"Total {money.movement(one.change)} without it"
+        rows.append(ToCheck(labels[one.site_id], _where(one.file, one.row), why, amount))
+    return rows
+
+
+def _where(file: str | None, row: int | None) -> str:
+    return "" if pd.isna(file) else f"{file}" + ("" if pd.isna(row) else f", row {row}")
