@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: demo test lint dictionary faults bench calibration slips
+.PHONY: demo test lint dictionary faults bench calibration slips real
 
 demo: $(READY)
 	@if [ -f demo/lsr.toml ]; then $(BIN)/lsr run demo; else $(BIN)/lsr demo demo; fi
@@ -36,6 +36,9 @@ calibration: $(READY)
 
 slips: $(READY)
 	$(BIN)/python benchmarks/slips.py
+
+real: $(READY)
+	$(BIN)/python benchmarks/real_records.py
 
 # Without bytecode, Prefect's first start takes twice as long.
 $(READY): pyproject.toml constraints.txt

@@ -1,6 +1,8 @@
-"""Measure lsr beside its peers and its targets, and check the answers. All data is simulated.
+"""Measure lsr beside its peers and its targets, and check the answers.
 
-python benchmarks/speed.py [peers] [nightly] [banks] [scale] [huge]
+All data is simulated but the backtest's, which is found through LSR_REAL_DATA.
+
+python benchmarks/speed.py [peers] [nightly] [banks] [backtest] [scale] [huge]
 """
 
 import json
@@ -14,6 +16,7 @@ from datetime import date, timedelta
 from pathlib import Path
 
 import pandas as pd
+from lives import BUSES_AS_OF
 from measuring import HEADER, Child, Row, in_child
 from utilities import AS_OF, deliver_next_day, write_banked_pair, write_utility
 
@@ -122,6 +125,30 @@ class Bench:
             gap <= 4,
         )
 
+    def backtest(self) -> Iterator[Row]:
+        if "LSR_REAL_DATA" not in os.environ:
+            print("The backtest is skipped, as LSR_REAL_DATA is not set.")
+            return
+        buses = Path(os.environ["LSR_REAL_DATA"]).parent / "records" / "buses"
+        folder = shutil.copytree(buses, self.scratch / "buses", copy_function=shutil.copyfile)
+        night = self.run(folder, BUSES_AS_OF)
+        past = self.child(
+            "-m", "lsr_flows", "backtest", folder, "--as-of", BUSES_AS_OF, "--origins", 7
+        )
+        scores = pd.read_parquet(folder / "backtests" / "latest" / "backtest.parquet")
+        origins, methods = scores["origin"].nunique(), scores["method"].nunique()
+        ratio = past.seconds / night.seconds
+        yield Row(
+            "A backtest of 162 real buses",
+            f"{past.seconds:.0f} s",
+            f"their first nightly run: {night.seconds:.0f} s",
+            f"{ratio:.1f}x",
+            "3x",
+            ratio <= 3,
+            f"{origins} origins, {methods} methods",
+            (origins, methods) == (7, 6),
+        )
+
     def scale(self) -> Iterator[Row]:
         small = self._scaled(75)[0].seconds
         child, answer = self._scaled(750)
@@ -202,7 +229,7 @@ def main(groups: list[str]) -> int:
         server = OwnServer(Path(scratch))
         bench = Bench(Path(scratch), server.start(ui_port=None))
         server.wait_until_ready(bench.api_url)
-        for group in groups or ["peers", "nightly", "banks", "scale", "huge"]:
+        for group in groups or ["peers", "nightly", "banks", "backtest", "scale", "huge"]:
             for row in getattr(bench, group)():
                 print(row, flush=True)
                 right &= row.right

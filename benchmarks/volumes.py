@@ -1,9 +1,5 @@
-"""Do 80% intervals hold real volumes? Forecast from every sixth month, after 36 of history.
+"""Score forecasts of real monthly volumes: lsr's, the papers', and "the same as last year"."""
 
-python benchmarks/volumes.py MONTHLY.csv      # site_id, timestamp, volume
-"""
-
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,56 +7,87 @@ import numpy as np
 import pandas as pd
 
 from lsr_core.analysis import Analysis
+from lsr_core.backtest.rivals import last_year_volumes
+from lsr_core.backtest.scores import score
 from lsr_core.forecast.simulation import future_volumes_ml
 from lsr_core.project.settings import Settings
 from lsr_core.schemas.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD, REPLACEMENTS, SITES
 from lsr_core.schemas.project_data import ProjectData
 
+HISTORY_MONTHS = 36
+_METHODS = {"lsr": "full", "papers": "plug_in"}
 
-def _project_data(history: pd.Series, origin: pd.Timestamp) -> ProjectData:
-    days = pd.date_range(history.index[0], origin, inclusive="left")
-    daily_ml = (history / history.index.days_in_month).reindex(days.to_period("M").to_timestamp())
-    whole = {"estimated_ml": 0, "measured_fraction": 1, "covered_fraction": 1}
-    daily = pd.DataFrame({"site_id": "S", "date": days, "measured_ml": daily_ml.array, **whole})
+
+def read_monthly(path: Path) -> pd.DataFrame:
+    """Read `site_id`, `timestamp` and `volume`, as months by sites."""
+    table = pd.read_csv(path, parse_dates=["timestamp"])
+    return table.pivot(index="timestamp", columns="site_id", values="volume").asfreq("MS")
+
+
+def project_data(history: pd.DataFrame, origin: pd.Timestamp) -> ProjectData:
+    days = pd.date_range(history.index[0], origin, inclusive="left", name="date")
+    daily_ml = history.div(history.index.days_in_month, axis=0)
+    daily_ml = daily_ml.reindex(days.to_period("M").to_timestamp()).set_axis(days)
+    daily = daily_ml.melt(value_name="measured_ml", ignore_index=False).dropna().reset_index()
     # The life plays no part in a volume.
-    site = {"site_id": "S", "filters": 1, "life_mean": 1e6, "life_shape": 1e7}
+    sites = {
+        "site_id": daily["site_id"].unique(),
+        "filters": 1,
+        "life_mean": 1e6,
+        "life_shape": 1e7,
+    }
     return ProjectData(
         origin.date(),
-        SITES.conform(pd.DataFrame([site])),
+        SITES.conform(pd.DataFrame(sites)),
         REPLACEMENTS.empty(),
-        DAILY_WORKLOAD.conform(daily.dropna()),
+        DAILY_WORKLOAD.conform(
+            daily.assign(estimated_ml=0, measured_fraction=1, covered_fraction=1)
+        ),
         DAILY_TURBIDITY.empty(),
     )
 
 
-def _windows(monthly: pd.Series, uncertainty: str) -> Iterator[dict]:
+def origins(monthly: pd.DataFrame, every_months: int) -> list[pd.Timestamp]:
+    return list(monthly.index[HISTORY_MONTHS : len(monthly) - 11 : every_months])
+
+
+def origin_scores(
+    monthly: pd.DataFrame,
+    origin: pd.Timestamp,
+    horizons_years: tuple[int, ...],
+    fewest_months: int = HISTORY_MONTHS,
+) -> list[dict]:
+    """Score the sites with enough history. CRPS is in % of each one's last three years' mean."""
+    history, ahead = monthly[monthly.index < origin], monthly[monthly.index >= origin]
+    data = project_data(history, origin)
+    usual_ml = history.iloc[-HISTORY_MONTHS:].mean()[history.count() >= fewest_months]
+    rows = []
+    for method, years, volumes in _forecasts(data, horizons_years):
+        actual_ml = ahead.iloc[: 12 * years].sum(min_count=12 * years).dropna()
+        for site_id in usual_ml.index.intersection(actual_ml.index).intersection(list(volumes)):
+            scale = 12 * years * usual_ml[site_id] / 100
+            found = score(volumes[site_id] / scale, actual_ml[site_id] / scale)
+            rows.append({"method": method, "origin": origin, "years": years, **found})
+    return rows
+
+
+def _forecasts(
+    data: ProjectData, horizons_years: tuple[int, ...]
+) -> Iterator[tuple[str, int, dict[str, np.ndarray]]]:
     costs = {"operating_cost": 0, "filter_cost": 0, "fixed_cost": 0}
-    settings = Settings.model_validate({"costs": costs, "forecast": {"uncertainty": uncertainty}})
-    for known in range(36, len(monthly) - 11, 6):
-        data = _project_data(monthly.iloc[:known], monthly.index[known])
-        analysis = Analysis(data, settings)
-        (site,), simulation, law = analysis.sites, analysis.simulation, analysis.workload.laws["S"]
-        for months in (12, 36):
-            if known + months <= len(monthly):
-                actual = monthly.iloc[known : known + months].sum()
-                volumes = future_volumes_ml(simulation, site, law, months / 12)
-                low, high = np.percentile(volumes, [10, 90])
-                error = abs(volumes.mean() / actual - 1)
-                yield {"months": months, "held": low <= actual <= high, "error": error}
-
-
-def volume_scores(path: Path) -> pd.DataFrame:
-    table = pd.read_csv(path, parse_dates=["timestamp"], index_col="timestamp")
-    rows = pd.DataFrame(
-        {"uncertainty": uncertainty, **row}
-        for uncertainty in ("full", "plug_in")
-        for _, monthly in table.groupby("site_id")["volume"]
-        for row in _windows(monthly, uncertainty)
-    )
-    return rows.groupby(["uncertainty", "months"]).agg(
-        windows=("held", "size"), held=("held", "mean"), mean_error=("error", "mean")
-    )
-
-
-if __name__ == "__main__":
-    print(volume_scores(Path(sys.argv[1])).round(3))
+    for method, uncertainty in _METHODS.items():
+        forecast = {"uncertainty": uncertainty, "futures": 2000}
+        analysis = Analysis(data, Settings.model_validate({"costs": costs, "forecast": forecast}))
+        simulation, laws = analysis.simulate(data.as_of, analysis.streams), analysis.workload.laws
+        for years in horizons_years:
+            yield (
+                method,
+                years,
+                {
+                    site.site_id: future_volumes_ml(simulation, site, laws[site.site_id], years)
+                    for site in analysis.sites
+                    if site.site_id in laws
+                },
+            )
+    for years in horizons_years:
+        yield "last_year", years, dict(last_year_volumes(data.daily_workload, data.as_of, years))

@@ -8,7 +8,7 @@ from lsr_core.backtest.outcomes import Outcomes
 from lsr_core.publishing.runs import Runs
 from lsr_tasks import stages
 from lsr_tasks.alerts import alert_on_failure
-from lsr_tasks.backtest import score_origin, tabulate_scores
+from lsr_tasks.backtest import load_origin, score_origins, tabulate_scores
 from lsr_tasks.publishing import publish_run, remove_old_runs
 from lsr_tasks.run import Run, quote
 
@@ -22,7 +22,8 @@ def backtest(
 ) -> str:
     """Forecast from past dates with what was known then, and publish the scores.
 
-    It compares lsr's method with the papers', and with "replace every N years".
+    It compares lsr's method with the papers', "replace every N years", a Weibull and a
+    Kaplan-Meier law of age, and last year's volume.
 
     Parameters
     ----------
@@ -33,7 +34,7 @@ def backtest(
     origins : int, default 8
         The most past anniversaries of `as_of` to forecast from.
     interval_years : float, optional
-        N, in years. By default, the median life seen by each origin.
+        N, in years. By default, the Kaplan-Meier median life at each origin.
 
     Returns
     -------
@@ -56,11 +57,9 @@ def backtest(
     stages.ingest(quote(run))
     stages.validate(quote(run))
     outcomes = Outcomes(run.loader.data)
-    rows, findings = [], []
-    for window in outcomes.windows(run.project.settings.budget.years, origins):
-        new_rows, new_findings = score_origin(quote(run), outcomes, window, interval_years)
-        rows += new_rows
-        findings += new_findings
+    windows = outcomes.windows(run.project.settings.budget.years, origins)
+    pasts = {window: load_origin(quote(run), window) for window in windows}
+    rows, findings = score_origins(quote(run), quote(outcomes), quote(pasts), interval_years)
     tables, backtests = tabulate_scores(quote(rows), quote(findings)), Runs.backtests(run.project)
     published = publish_run(quote(run), backtests, quote(tables), {})
     remove_old_runs(quote(run), backtests)

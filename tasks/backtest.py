@@ -1,9 +1,11 @@
 """The tasks of the backtest flow."""
 
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
+from lsr_core.analysis import Analysis
 from lsr_core.backtest.methods import Row, score_window, summarise
 from lsr_core.backtest.outcomes import Outcomes, Window
 from lsr_core.common.runtime import Runtime
@@ -12,22 +14,41 @@ from lsr_core.findings import Finding
 from lsr_core.results.assemble import Tables
 from lsr_core.schemas.outputs import BACKTEST_TABLES
 from lsr_core.schemas.parquet import quality_frame
+from lsr_core.schemas.project_data import ProjectData
 from lsr_core.validation.results import check_tables
 from lsr_tasks.faults import RETRY_IO
 from lsr_tasks.progress import stage
 from lsr_tasks.run import Run, uncached_task
 
 
-@uncached_task("forecast from the past", task_run_name="from {window.origin}", **RETRY_IO)
-def score_origin(
-    run: Run, outcomes: Outcomes, window: Window, interval_years: float | None
-) -> tuple[list[Row], list[Finding]]:
-    """Load the project as of the window's origin, and score each method's forecast from then."""
-    with stage(f"forecast from {window.origin}", run.stage_seconds):
-        # Ingested afresh: repairs and gap estimates must not draw on later readings either.
+@uncached_task("load the past", task_run_name="load as of {window.origin}", **RETRY_IO)
+def load_origin(run: Run, window: Window) -> ProjectData:
+    """Load the project as it stood at the window's origin.
+
+    Files are parsed once, for the store. Cleaning is done afresh, as repairs and gap estimates must
+    not draw on later readings.
+    """
+    with stage(f"load as of {window.origin}", run.stage_seconds):
         runtime = Runtime(run.project.settings.dask.scheduler, needs_cluster=True)
-        known = replace(run.loader, as_of=window.origin, runtime=runtime).analysis()
-        return score_window(known, outcomes, window, interval_years)
+        return replace(run.loader, as_of=window.origin, runtime=runtime).data
+
+
+@uncached_task("forecast from the past", **RETRY_IO)
+def score_origins(
+    run: Run, outcomes: Outcomes, pasts: dict[Window, ProjectData], interval_years: float | None
+) -> tuple[list[Row], list[Finding]]:
+    """Score each method from each origin, side by side on this machine's cores or the cluster."""
+    settings, runtime, rows, findings = run.project.settings, run.loader.runtime, [], []
+    calls = [
+        partial(score_window, Analysis(data, settings), outcomes, window, interval_years)
+        for window, data in pasts.items()
+    ]
+    with runtime.stage("forecast from the past"), runtime.workers() as workers:
+        for done, found in enumerate(workers.side_by_side(workers.call, calls), 1):
+            rows += found[0]
+            findings += found[1]
+            runtime.progress(done, len(calls))
+    return rows, findings
 
 
 @uncached_task("validate scores")

@@ -27,6 +27,9 @@ def worked(lsr, tmp_path_factory):
                 program, *arguments = shlex.split(line)
                 assert program == "lsr"
                 printed[arguments[0]] = lsr(*arguments).stdout
+                if arguments[0] == "init":
+                    with Path(arguments[1], "lsr.toml").open("a") as file:
+                        file.write("\n[forecast]\nfutures = 1000\n")
     return folder / "works", printed
 
 

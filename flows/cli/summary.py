@@ -13,6 +13,7 @@ from lsr_core.report.causes import BASELINE_NAMES, RoundedBridge, movers
 from lsr_core.report.content import Content
 from lsr_core.report.evidence import site_evidence
 from lsr_core.report.formats import BUDGET_HEADINGS, MINUS, Money, counted
+from lsr_core.report.verdicts import verdicts
 from lsr_core.report.wear import Wear
 from lsr_flows.cli.terminal import (
     console_for,
@@ -160,5 +161,7 @@ def print_backtest(run: PublishedRun) -> None:
         f"Spend is on replacements, in {unit}; life is in years and volume in Ml. P10-P90 should "
         "hold 80%. A lower CRPS is better. The dates' windows overlap, so totals are few."
     )
+    for sentence in verdicts(run.table("backtest")):
+        console.print(sentence, style="bold")
     print_findings(console, run.table("quality"))
     console.print(f"Backtest: {shown_location(run)}", soft_wrap=True)

@@ -1,6 +1,7 @@
 """The forecasts that a backtest compares, and their scores from one past date."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,31 +9,36 @@ import numpy as np
 import pandas as pd
 
 from lsr_core.analysis import Analysis
-from lsr_core.backtest.outcomes import Outcomes, Window, without_hindsight
+from lsr_core.backtest.outcomes import Outcomes, Window, already_built, without_hindsight
+from lsr_core.backtest.rivals import AgeLaw, Ages, kaplan_meier, last_year_volumes, weibull_on_age
 from lsr_core.backtest.scores import score
 from lsr_core.common.arrays import Floats
 from lsr_core.common.threads import one_blas_thread
 from lsr_core.errors import DataError
 from lsr_core.findings import CODES, Finding
 from lsr_core.forecast.simulation import future_volumes_ml
-from lsr_core.forecast.spend import replacement_cost
+from lsr_core.forecast.site import SiteModel
 from lsr_core.history.dates import years_between
 from lsr_core.history.site import SiteHistory
+from lsr_core.inference.life.screening import Screening
 from lsr_core.project.settings import Settings
 from lsr_core.project.settings.schema import BudgetSettings
 from lsr_core.schemas.outputs import BACKTEST
 
 Row = dict[str, Any]
+_MOST_RENEWALS = 1000
 
 
 @dataclass(frozen=True)
 class _Prediction:
-    """One site's forecast over a window, with an entry for each future."""
+    """What a method forecasts of one site over a window, with an entry for each future."""
 
-    spend: Floats
-    remaining_years: Floats
+    spend: Floats | None = None
+    remaining_years: Floats | None = None
     volume_ml: Floats | None = None
-    mean_life_years: float | None = None
+
+
+_Predictions = dict[str, _Prediction]
 
 
 @one_blas_thread
@@ -41,37 +47,50 @@ def score_window(
 ) -> tuple[list[Row], list[Finding]]:
     """Score each method over one window. `known` is the analysis of the data as of its origin."""
     data, findings = without_hindsight(known.data)
+    ids = sorted(data.sites["site_id"])
+    scored = {site_id for site_id in ids if outcomes.can_score(site_id, window)}
+    findings += [CODES.site_not_scored.found(site_id=key) for key in ids if key not in scored]
+    if not scored:
+        return [], findings
     budget = BudgetSettings(year_starts=f"{window.origin:%m-%d}", years=window.years)
-    settings = known.settings.model_copy(update={"budget": budget})
-    ours = replace(known, data=data, settings=settings, curve_months=1)
+    data, life = already_built(data, known.settings.life, scored)
+    settings = known.settings.model_copy(update={"budget": budget, "life": life})
+    ours = replace(known, data=data, settings=settings)
+    life_years: list[float] = []
     try:
-        sites, predictions = ours.sites, {"lsr": _modelled(ours, window)}
+        predictions = {"lsr": _modelled(ours, scored, window, life_years)}
     except DataError as reason:
         message = f"No forecast could have been made on {window.origin}: {reason}"
         return [], [*findings, CODES.origin_skipped.found(message)]
-    try:
+    with suppress(DataError):
         papers = replace(ours, settings=_as_in_the_papers(settings))
-        predictions["papers"] = _modelled(papers, window)
-    except DataError:
-        message = f"On {window.origin} the records were too few for the papers' method."
-        findings.append(CODES.method_skipped.found(message))
+        # The histories are the same, and the papers screen nothing.
+        vars(papers).update(histories=ours.histories, screening=Screening())
+        predictions["papers"] = _modelled(papers, scored, window, [])
 
-    fitted = [one.mean_life_years for one in predictions["lsr"].values() if one.mean_life_years]
-    seen = outcomes.lives_years(window.origin)
-    interval_years = interval_years or float(np.median(seen if len(seen) >= 3 else fitted or 100))
+    sites = [site for site in ours.sites if site.site_id in scored]
+    ages = Ages.of(ours.histories[0], window.origin)
+    for name, fit in (("weibull_age", weibull_on_age), ("kaplan_meier", kaplan_meier)):
+        if (law := fit(ages)) is not None:
+            predictions[name] = {s.site_id: _by_age(s, window, law, ours) for s in sites}
+    interval_years = interval_years or (
+        law.median_years if law else float(np.median(life_years or 100))
+    )
     predictions["fixed_interval"] = {
         site.site_id: _fixed_interval(site, window, interval_years) for site in sites
     }
     message = f"From {window.origin} the fixed interval is {interval_years:.1f} years."
     findings.append(CODES.fixed_interval.found(message))
-
-    scored = [site for site in sites if outcomes.can_score(site.site_id, window)]
-    unscored = [site for site in sites if not outcomes.can_score(site.site_id, window)]
-    findings += [CODES.site_not_scored.found(site_id=site.site_id) for site in unscored]
+    volumes = last_year_volumes(data.daily_workload, window.origin, window.years)
+    predictions["last_year"] = {key: _Prediction(volume_ml=ml) for key, ml in volumes.items()}
+    for name in BACKTEST.column("method").choices:
+        if name not in predictions:
+            message = f"On {window.origin} the records were too few for the method {name}."
+            findings.append(CODES.method_skipped.found(message))
     rows = [
         {"method": method, "origin": window.origin, "years": window.years, **row}
         for method, by_site in predictions.items()
-        for row in _scores(scored, by_site, outcomes, window)
+        for row in _scores(sites, by_site, outcomes, window)
     ]
     return rows, findings
 
@@ -109,22 +128,43 @@ def _as_in_the_papers(settings: Settings) -> Settings:
     )
 
 
-def _modelled(analysis: Analysis, window: Window) -> dict[str, _Prediction]:
-    simulation, predictions = analysis.simulation, {}
-    for site in analysis.sites:
-        result, law = analysis.forecast[site.site_id], analysis.workload.laws.get(site.site_id)
+def _modelled(
+    analysis: Analysis, site_ids: set[str], window: Window, life_years: list[float]
+) -> _Predictions:
+    """Simulate these sites, adding their mean lives to `life_years`. No expectation is solved."""
+    simulation, predictions = analysis.simulate(window.origin, analysis.streams), {}
+    for site in (one for one in analysis.sites if one.site_id in site_ids):
+        law = analysis.workload.laws.get(site.site_id)
+        model, spend, remaining = SiteModel.of(site, law, simulation), np.zeros(1), []
+        for bank, own in zip(site.banks, model.banks, strict=True):
+            counts = own.count_replacements(model.paths, own.wear_out_years).sum(axis=1)
+            spend = spend + counts * site.costs.of_bank(bank.filters / site.filters)
+            remaining.append(model.paths.calendar_years(own.wear_out_years))
         volume_ml = None
         if site.workload_source != "none":
             volume_ml = (
                 future_volumes_ml(simulation, site, law, window.years) if law else np.zeros(1)
             )
-        predictions[site.site_id] = _Prediction(
-            replacement_cost(site.costs, result, "simulated").sum(axis=1),
-            result.remaining_years,
-            volume_ml,
-            result.mean_life_years,
-        )
+        predictions[site.site_id] = _Prediction(spend, np.min(remaining, axis=0), volume_ml)
+        life_years += filter(None, [model.life_years])
     return predictions
+
+
+def _by_age(site: SiteHistory, window: Window, law: AgeLaw, analysis: Analysis) -> _Prediction:
+    """Simulate renewals under a law of age. Undated media has had any share of a median life."""
+    generator = analysis.streams.within("rivals", site.site_id).generator("lives")
+    count = analysis.settings.forecast.futures
+    spend, firsts = np.zeros(count), []
+    for bank in site.banks:
+        unknown = generator.uniform(0, law.median_years, count)
+        age_years = unknown if bank.age_years is None else bank.age_years
+        firsts.append(years := law.remaining_years(age_years, generator.exponential(size=count)))
+        for _ in range(_MOST_RENEWALS):
+            if not (due := years <= window.years).any():
+                break
+            spend += due * site.costs.of_bank(bank.filters / site.filters)
+            years = years + law.remaining_years(0.0, generator.exponential(size=count))
+    return _Prediction(spend, np.min(firsts, axis=0))
 
 
 def _fixed_interval(site: SiteHistory, window: Window, interval_years: float) -> _Prediction:
@@ -147,22 +187,26 @@ def _scores(
     outcomes: Outcomes,
     window: Window,
 ) -> Iterator[Row]:
-    total_spend, total_actual = np.zeros(1), 0.0
+    spends, total_actual = [], 0.0
     for site in sites:
-        predicted, events = predictions[site.site_id], outcomes.replacements(site.site_id, window)
-        spend = predicted.spend
+        predicted, results = predictions.get(site.site_id, _Prediction()), {}
+        events = outcomes.replacements(site.site_id, window)
         actual = sum(site.costs.of_bank(job.filters / site.filters) for job in events)
-        total_spend, total_actual = total_spend + spend, total_actual + actual
-        results = {"site_spend": score(spend, actual)}
+        if predicted.spend is not None:
+            spends.append(predicted.spend)
+            total_actual += actual
+            results["site_spend"] = score(predicted.spend, actual)
         # The life of media that was replaced early is right-censored, so it is not scored.
-        if not events or events[0].worn:
+        if predicted.remaining_years is not None and (not events or events[0].worn):
             actual_years = years_between(window.origin, events[0].day) if events else window.years
             censored_years = np.minimum(predicted.remaining_years, window.years)
             results["remaining_life"] = score(censored_years, actual_years)
-        volume_ml = outcomes.volume_ml(site.site_id, window)
-        if predicted.volume_ml is not None and volume_ml is not None:
-            results["volume"] = score(predicted.volume_ml, volume_ml)
+        if predicted.volume_ml is not None:
+            volume_ml = outcomes.volume_ml(site.site_id, window)
+            results |= (
+                {} if volume_ml is None else {"volume": score(predicted.volume_ml, volume_ml)}
+            )
         for quantity, result in results.items():
             yield {"quantity": quantity, "site_id": site.site_id, **result}
-    if sites:
-        yield {"quantity": "total_spend", **score(total_spend, total_actual)}
+    if spends:
+        yield {"quantity": "total_spend", **score(np.sum(spends, axis=0), total_actual)}

@@ -7,11 +7,12 @@ from itertools import pairwise
 import pandas as pd
 from dateutil.relativedelta import relativedelta
 
+from lsr_core.common.text import fold
 from lsr_core.errors import DataError
 from lsr_core.findings import CODES, Finding
 from lsr_core.history.assemble import filter_logs, meter_records
-from lsr_core.history.dates import years_between
 from lsr_core.history.replacements import SAME_EVENT, Job, plain_rows
+from lsr_core.project.settings.schema import LifeSettings
 from lsr_core.schemas.optional_inputs import COMMITMENTS, SUPPLIER_MIX
 from lsr_core.schemas.project_data import ProjectData
 
@@ -88,21 +89,6 @@ class Outcomes:
         """List the site's replacements within the window."""
         return [event for event in self._events[site_id] if window.origin < event.day <= window.end]
 
-    def lives_years(self, until: date) -> list[float]:
-        """List the calendar lives of the worn media that had been replaced by `until`."""
-        spans = []
-        for log in self._logs.values():
-            spans += [(one.start, one.end) for one in log.past if one.worn]
-            if log.installed_on and not log.installation_logged:
-                # The site register's date ends a life too, though the log has no row for it.
-                before = (day for day in log.whole_site_days if day < log.installed_on)
-                spans.append((max(before, default=None), log.installed_on))
-        return [
-            years_between(start, end)
-            for start, end in spans
-            if start and end and start + SAME_EVENT < end <= until
-        ]
-
     def volume_ml(self, site_id: str, window: Window) -> float | None:
         """Return the site's volume in the window, or `None` unless nearly all was measured."""
         volume = self._meters[site_id].volume(window.origin, window.end, 0.0)
@@ -134,6 +120,19 @@ def without_hindsight(data: ProjectData) -> tuple[ProjectData, list[Finding]]:
     optional = {name: rows for name, rows in data.optional.items() if name != COMMITMENTS.name}
     replacements = data.replacements[~undated]
     return replace(data, sites=sites, replacements=replacements, optional=optional), findings
+
+
+def already_built(
+    data: ProjectData, life: LifeSettings, scored: set[str]
+) -> tuple[ProjectData, LifeSettings]:
+    """Drop the unscored sites whose every record is still to come: they only slow the fit."""
+    sites, today = data.sites, pd.Timestamp(data.as_of)
+    logged = data.replacements.loc[data.replacements["replaced_on"] <= today, "site_id"]
+    seen = {*scored, *logged, *data.daily_workload["site_id"].unique()}
+    later = (sites["installed_on"].fillna(sites["opens_on"]) > today) & ~sites["site_id"].isin(seen)
+    gone = set(map(fold, sites.loc[later, "site_id"]))
+    trusted = tuple(name for name in life.trusted_sites if fold(name) not in gone)
+    return replace(data, sites=sites[~later]), life.model_copy(update={"trusted_sites": trusted})
 
 
 def _filters_then(data: ProjectData) -> pd.Series:

@@ -183,7 +183,9 @@ class _BankMaker:
         demand, years = self._workload.demand, bank.unmetered_years
         if demand is None or self._simulation.lives_in_years(self._site):
             return 0.0
-        relative = np.mean(demand.drift_sds**2) * years / 3 + demand.level_sd**2
+        trend_variance = sum(np.mean(level.sds[2] ** 2) for level in demand.levels)
+        relative = np.mean(demand.drift_sds**2) * years / 3 + trend_variance * years**2 / 6
+        relative += demand.level_sd**2
         return float(relative * (self._theta * years * self._site.annual_workload_ml) ** 2)
 
     def _inspected(self, bank: Bank, life: MediaLife, used_ml: float | None) -> MediaLife:

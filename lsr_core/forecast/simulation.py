@@ -16,8 +16,9 @@ from lsr_core.inference.life.models import GENERAL, LifeModel
 from lsr_core.inference.life.prior import THETA
 from lsr_core.inference.workload.fit import WorkloadLaw
 from lsr_core.model import WorkloadProcess
-from lsr_core.model.demand import PATHS, DemandPaths, random_walks
+from lsr_core.model.demand import DemandPaths
 from lsr_core.model.laws import LAWS, Law
+from lsr_core.model.level import PATHS, Level
 from lsr_core.model.life import law_number
 from lsr_core.model.workload import MAX_REGULARITY_PER_YEAR
 
@@ -44,7 +45,7 @@ class Simulation:
         self.life, self.calendar, self.count, self.months = life, calendar, count, months
         self._streams, self.plug_in = streams, plug_in
         network = streams.within("network")
-        self._common_walk = random_walks(months, network)
+        self._shared: dict[bytes, Floats] = {}
         self._draws: Integers = np.zeros(count, dtype=np.intp)
         self._thetas = np.full(count, _THETAS[life.settings.wear])
         if life.network is not None:
@@ -151,7 +152,8 @@ class Simulation:
         paths = DemandPaths.steady(self.months)
         if workload is not None and workload.demand is not None:
             start, streams = self.calendar.year_fraction, self.streams(site)
-            paths = workload.demand.paths(start, self.months, streams, self._common_walk, theta)
+            shared = self._shared_paths(workload.demand.shared)
+            paths = workload.demand.paths(start, self.months, streams, shared, theta)
         opens, closes = self.calendar.service_years(site.opens_on, site.closes_on)
         agreed = (
             self.calendar.years_until(b.committed_on) + 1e-6 for b in site.banks if b.committed_on
@@ -159,6 +161,15 @@ class Simulation:
         return replace(
             paths, service_years=(opens, max([opens, closes - _RUN_DOWN_YEARS, *agreed]))
         )
+
+    def _shared_paths(self, level: Level | None) -> Numbers:
+        """Simulate the network's level once, for all sites."""
+        if level is None:
+            return 0.0
+        if (key := level.sds.tobytes() + level.mean.tobytes()) not in self._shared:
+            streams = self._streams.within("network")
+            self._shared[key] = level.paths(self.months, streams)
+        return self._shared[key]
 
     def process(
         self, site: SiteHistory, workload: WorkloadLaw, count: int, thetas: Numbers = 1.0

@@ -97,7 +97,7 @@ class MeterRecord:
         volume_ml = np.bincount(index, self._total_ml[usable])[-_MOST_MONTHS:]
         return Months(
             middle_years=ahead / count / DAYS_PER_YEAR,
-            month=_month_of_year(months[-_MOST_MONTHS:]),
+            number=months[-_MOST_MONTHS:].astype(np.intp),
             duration_years=count / DAYS_PER_YEAR,
             volume_ml=volume_ml.astype(float),
         )

@@ -45,13 +45,18 @@ class Months:
 
     middle_years: Floats
     """Each month's midpoint, in years from the start of the forecast, so negative."""
-    month: Integers
-    """The month of the year, 0 for January."""
+    number: Integers
+    """Months since January 1970."""
     duration_years: Floats
     volume_ml: Floats
 
     def __len__(self) -> int:
         return len(self.volume_ml)
+
+    @property
+    def month(self) -> Integers:
+        """The month of the year, 0 for January."""
+        return self.number % 12
 
 
 class Place(NamedTuple):

@@ -1,4 +1,4 @@
-"""The demand model: season, drift and growth turn a date t into operational time Λ(t).
+"""The demand model: season and level turn a date t into operational time Λ(t).
 
 The workload by that date is U(Λ(t)).
 """
@@ -10,8 +10,10 @@ import numpy as np
 from lsr_core.common.arrays import Floats, Integers, Numbers
 from lsr_core.common.streams import Streams
 from lsr_core.model.batch import interpolate_rows
+from lsr_core.model.level import PATHS, Level
 
-PATHS = 500
+# Assumed: without being rebuilt, a works can treat no more than this many times what it does now.
+_MOST_RISE = 4.0
 _STRATA = 50
 
 
@@ -83,41 +85,49 @@ class DemandPaths:
 
 @dataclass(frozen=True)
 class DemandModel:
-    """The pace of demand: month-of-year factors times a level that walks at random, in logs."""
+    """The pace of demand: month-of-year factors, times the network's level and the site's own."""
 
     season: Floats
     """Twelve factors with mean 1, from January."""
-    level_sd: float
-    """Standard error of today's log level."""
-    drift_sds: Floats
-    """Ascending, equally likely values of the log level's standard deviation over one year."""
-    growth_per_year: float = 0.0
-    """The yearly rise of the log level."""
-    growth_sd: float = 0.0
-    shared: float = 0.0
-    """Correlation of the drift with that of any other site."""
+    own: Level
+    shared: Level | None = None
+    given_growth: float = 0.0
+    """A stated yearly rise of the log level, which does not fade."""
+
+    @property
+    def levels(self) -> list[Level]:
+        return [self.own] if self.shared is None else [self.own, self.shared]
+
+    @property
+    def growth_per_year(self) -> float:
+        """The yearly rise of the log level today."""
+        return self.given_growth + float(sum(one.mean[2] for one in self.levels))
+
+    @property
+    def level_sd(self) -> float:
+        """The standard error of today's log level."""
+        return float(sum(one.covariance[0, 0] for one in self.levels) ** 0.5)
+
+    @property
+    def drift_sds(self) -> Floats:
+        """Equally likely values of the lasting drift's standard deviation over one year."""
+        return np.sqrt(np.sum([one.sds[0] ** 2 for one in self.levels], axis=0))
 
     def paths(
-        self, year_fraction: float, months: int, site: Streams, common: Floats, theta: Numbers = 1.0
+        self,
+        year_fraction: float,
+        months: int,
+        site: Streams,
+        shared: Numbers,
+        theta: Numbers = 1.0,
     ) -> DemandPaths:
         """Simulate demand paths from a start `year_fraction` through the calendar year.
 
-        `common` is the walk that all sites share, from `random_walks`. Wear follows demand to the
-        power `theta`, from 0 to 1: one number, or a column with one for each path.
+        `shared` are the paths of the network's level, which all sites have in common. Wear follows
+        demand to the power `theta`, from 0 to 1: one number, or a column with one for each path.
         """
-        own = random_walks(months, site)
-        walk = np.sqrt(self.shared) * common + np.sqrt(1 - self.shared) * own
-        ranks = (site.uniforms("drift", PATHS) * len(self.drift_sds)).astype(int)
-        drift_sd = self.drift_sds[ranks, None]
-        years = (np.arange(months) + 0.5) / 12
-        growth = self.growth_per_year + self.growth_sd * site.normals("growth", PATHS)[:, None]
-        # Less half the variance, so that drift alone leaves the expected demand as it is.
-        log_level = (
-            self.level_sd * site.normals("level", PATHS)[:, None]
-            + drift_sd * walk
-            + (growth - drift_sd**2 / 2) * years
-            - self.level_sd**2 / 2
-        )
+        log_level = np.minimum(self.own.paths(months, site) + shared, np.log(_MOST_RISE))
+        log_level += self.given_growth * (np.arange(months) + 0.5) / 12
         in_season = np.diff(self._seasonal_years(year_fraction + np.arange(months + 1) / 12))
         elapsed = np.cumsum(
             np.exp(theta * log_level) * (theta * in_season + (1 - theta) / 12), axis=1
@@ -127,14 +137,3 @@ class DemandModel:
     def _seasonal_years(self, years: Floats) -> Floats:
         whole, part = np.divmod(years, 1)
         return whole + np.interp(12 * part, np.arange(13), np.cumsum([0, *self.season]) / 12)
-
-
-def random_walks(months: int, streams: Streams) -> Floats:
-    """Simulate Brownian motion at mid-months, in mirrored pairs: (paths, months).
-
-    Its variance is 1 a year.
-    """
-    steps = streams.generator("walk").standard_normal((months, PATHS // 2)) / np.sqrt(12)
-    steps[0] /= np.sqrt(2)
-    walks = np.cumsum(steps, axis=0).T
-    return np.concatenate([walks, -walks])

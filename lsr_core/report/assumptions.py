@@ -63,7 +63,11 @@ def assumptions(content: Content) -> list[Assumption]:
         cost("New media", "filter_cost", "For one filter."),
         cost("Fixed cost", "fixed_cost", "Added to each replacement."),
         Assumption("Discount rate", costs.discount_rate, "For present values only.", "share"),
-        Assumption("Demand growth", "Fitted", "Each works follows its own trend.")
+        Assumption(
+            "Demand growth",
+            "Fitted",
+            "Each works follows its own and the network's trend, which fade.",
+        )
         if growth == "fit"
         else Assumption("Demand growth", growth, "Each year.", "share"),
     ]

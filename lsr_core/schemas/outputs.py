@@ -235,8 +235,9 @@ _ORIGIN = Column("origin", "date", "The as-of date of the past forecast.")
 _METHOD = Column(
     "method",
     "text",
-    "The project's own settings, the papers' method, or replacing every N years.",
-    choices=("lsr", "papers", "fixed_interval"),
+    "The project's own settings, or a rival: the papers' method, replacing every N years, a "
+    "Weibull or Kaplan-Meier law of age, or last year's volume.",
+    choices=("lsr", "papers", "fixed_interval", "weibull_age", "kaplan_meier", "last_year"),
 )
 _QUANTITY = Column(
     "quantity",

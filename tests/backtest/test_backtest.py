@@ -8,6 +8,7 @@ from scipy import stats
 
 from lsr_core.backtest.methods import score_window
 from lsr_core.backtest.outcomes import Outcomes, Window, without_hindsight
+from lsr_core.backtest.rivals import Ages
 from lsr_core.backtest.scores import covered, crps
 from lsr_core.errors import DataError
 
@@ -138,4 +139,5 @@ def test_no_volume_is_scored_from_a_date_with_no_flows():
 
 def test_the_site_registers_date_ends_a_life_that_the_log_began():
     known = facts([TEN_YEARS | {"installed_on": "2018-01-01"}], renewals("2010-01-01", None))
-    assert Outcomes(known).lives_years(ORIGIN) == [pytest.approx(8, abs=0.01)]
+    ages = Ages.of(analysed(known).sites, ORIGIN)
+    assert ages.years[ages.worn].tolist() == [pytest.approx(8, abs=0.01)]

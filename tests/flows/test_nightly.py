@@ -101,15 +101,16 @@ def test_records_after_the_as_of_date_change_nothing(lsr, demo, tmp_path):
         pd.testing.assert_frame_equal(table(whole, name), table(cut, name), check_exact=True)
 
 
-def test_the_backtest_scores_three_methods(lsr, demo):
+def test_the_backtest_scores_every_method_and_gives_a_verdict(lsr, demo):
     folder, _ = demo
     done = lsr("backtest", folder, "--origins", 2)
     summary = pd.read_parquet(folder / "backtests" / "latest" / "backtest_summary.parquet")
     scores = summary.set_index(["quantity", "method"])
-    assert scores.loc["total_spend", "forecasts"].tolist() == [2, 2, 2]
+    assert scores.loc["total_spend", "forecasts"].tolist() == [2] * 5
     assert scores.loc[("volume", "lsr"), "coverage"] > 0.6
     assert scores.loc[("volume", "lsr"), "crps"] < scores.loc[("volume", "papers"), "crps"]
-    assert "fixed_interval" in done.stdout
+    assert ("volume", "last_year") in scores.index
+    assert "fixed_interval" in done.stdout and "On each works' spend, lsr" in done.stdout
 
 
 def test_the_papers_example_on_the_embedded_server_leaves_the_users_profile_alone(lsr, tmp_path):

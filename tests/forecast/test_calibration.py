@@ -17,27 +17,32 @@ def scores(*cases):
 
 
 def test_intervals_hold_four_in_five_remaining_lives_where_plugging_in_does_not():
-    held = scores(*(Case("papers", "inverse_gaussian", seed) for seed in (2, 4)))["lives_held"]
+    held = scores(*(Case("papers", "inverse_gaussian", seed, futures=1000) for seed in (2, 4)))[
+        "lives_held"
+    ]
     # Three standard errors, for 150 sites.
     assert 70 < held["lsr"] < 90
     assert held["plug_in"] < held["lsr"] - 5
 
 
 def test_filters_renewed_one_by_one_are_forecast_as_well_as_by_the_right_regression():
-    found = scores(Case("filter by filter", "weibull", 1, sites=40))
+    found = scores(Case("filter by filter", "weibull", 1, sites=40, futures=1000))
     assert 73 < found.loc["lsr", "lives_held"] < 87
     assert abs(found.loc["lsr", "spend_error"]) < 10
     assert found.loc["lsr", "misplaced"] < found.loc["regression", "misplaced"] + 3
 
 
 @pytest.mark.skipif("LSR_REAL_DATA" not in os.environ, reason="LSR_REAL_DATA is not set")
-def test_intervals_hold_real_volumes():
-    path = Path(os.environ["LSR_REAL_DATA"]) / "monthly_volumes_three_works.csv"
-    scores = volumes.volume_scores(path)
-    assert scores.loc["full", "windows"].tolist() == [39, 30]
-    assert scores.loc["full", "held"].between(0.7, 0.9).all()
-    assert scores.loc[("full", 36), "mean_error"] <= 0.07
-    assert scores.loc[("plug_in", 36), "held"] == pytest.approx(0.2)
+def test_real_volumes_are_forecast_better_than_by_last_years():
+    korea = Path(os.environ["LSR_REAL_DATA"]).parent / "records" / "monthly_volumes_korea.csv"
+    monthly = volumes.read_monthly(korea)
+    rows = [
+        row for at in (84, 168) for row in volumes.origin_scores(monthly, monthly.index[at], (3,))
+    ]
+    found = pd.DataFrame(rows).groupby("method")[["covered", "crps"]].mean()
+    assert 0.7 < found.loc["lsr", "covered"] < 0.93
+    assert found.loc["lsr", "crps"] < 0.95 * found.loc["last_year", "crps"]
+    assert found.loc["papers", "covered"] < 0.3
 
 
 def test_no_slip_moves_a_small_utilitys_budget_in_silence():

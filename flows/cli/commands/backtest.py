@@ -16,7 +16,7 @@ def backtest(
     interval_years: Annotated[
         float | None,
         typer.Option(
-            min=0.1, help='N in "replace every N years". Default: the median life seen by then.'
+            min=0.1, help='N in "replace every N years". Default: the median life by then.'
         ),
     ] = None,
 ) -> None:

@@ -1,185 +1,88 @@
-"""Fit a site's demand model: its monthly log rate is a season, plus a random walk, plus noise.
+"""Fit a network's demand: each site's season, and then the levels."""
 
-The walk is anchored at the start of the forecast, so the intercept is today's level. Given the
-two standard deviations all is Gaussian; they are integrated over a grid, under weak priors.
-"""
-
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
+from functools import partial
 
 import numpy as np
-from scipy import special, stats
 
-from lsr_core.common.arrays import Floats, Mask
+from lsr_core.common.arrays import Floats
+from lsr_core.common.threads import in_threads
+from lsr_core.findings import CODES, Finding
 from lsr_core.history.site import Months
-from lsr_core.inference.workload.regimes import Regime, find_regime
+from lsr_core.inference.results import Parameter
+from lsr_core.inference.workload.levels import Levels, fit_levels
+from lsr_core.inference.workload.seasons import Growth, SeasonFit, TypicalSeason, fit_season
 from lsr_core.model.demand import DemandModel
 
-ASSUMED_DRIFT_SD = 0.04
-"""Standard deviation of the log level over a year, where a network's meters cannot say."""
-SETTLED_MONTHS = 36
-
-_ASSUMED_NOISE_SD = 0.04
-_LOG_DRIFT_SD, _LOG_NOISE_SD = 1.0, 1.5
-_GROWTH_SD = 0.02
-_NOISE_SDS = np.geomspace(1e-3, 2, 200)
-_DRIFT_RATIOS = np.geomspace(0.02, 200, 48)
-_STEP_SD = 3.0
-# A works whose demand wandered more than this in a year would soon be another works.
-_MOST_DRIFT_SD = 0.2
-_LEVELS = (np.arange(50) + 0.5) / 50
-
-# Eleven harmonics span any twelve month factors; the slow ones are expected to be the larger.
-_ANGLES = 2 * np.pi * np.outer(np.arange(12), np.arange(1, 7)) / 12
-_HARMONICS = np.hstack([np.cos(_ANGLES), np.sin(_ANGLES[:, :5])])
-_HARMONICS = _HARMONICS * np.array([0.25, 0.1, 0.05, 0.03, 0.03, 0.03, 0.25, 0.1, 0.05, 0.03, 0.03])
-
-Growth = float | Literal["fit"]
+_SETTLED_MONTHS = 36
+_ERRATIC_DRIFT_SD = 0.15
 
 
 @dataclass(frozen=True)
-class TypicalDemand:
-    """What the network's longer records suggest for a site with a short one or none."""
+class Demands:
+    """The fits to the metered sites, and what they suggest for the rest."""
 
-    log_season: Floats
-    drift_sd: float
+    months: dict[str, Months]
+    seasons: dict[str, SeasonFit]
+    typical: TypicalSeason
+    levels: Levels
+    growth: Growth
 
-    @classmethod
-    def of(cls, demands: list[DemandModel]) -> "TypicalDemand":
-        """Take the median season and drift of these models, or assumed ones if there are none."""
-        if not demands:
-            return cls(np.zeros(12), ASSUMED_DRIFT_SD)
-        log_season = np.median([np.log(demand.season) for demand in demands], axis=0)
-        drift_sd = np.median([np.median(demand.drift_sds) for demand in demands])
-        return cls(log_season - log_season.mean(), float(drift_sd))
+    def model(self, site_id: str) -> DemandModel:
+        """Give any site its demand model. One with no meters has the network's."""
+        return DemandModel(
+            self.seasons.get(site_id, self.typical).season,
+            self.levels.own.get(site_id, self.levels.typical),
+            self.levels.shared,
+            0.0 if self.growth == "fit" else float(np.log1p(self.growth)),
+        )
 
-    def demand(self, growth: Growth) -> DemandModel:
-        """Make the demand model of a site with no meters."""
-        season = np.exp(self.log_season)
-        drift_sds = self.drift_sd * np.exp(0.5 * special.ndtri(_LEVELS))
-        trend = (0.0, _GROWTH_SD) if growth == "fit" else (float(np.log1p(growth)), 0.0)
-        return DemandModel(season / season.mean(), 0.0, drift_sds, *trend)
+    def operational_years(self, site_id: str) -> Floats:
+        """Return each month's operational time, where a pace of 1 is today's lasting level."""
+        fit = self.seasons[site_id]
+        working = fit.regime.ordinary
+        rate = self.months[site_id].volume_ml[working].sum() / fit.operational_years[working].sum()
+        return fit.operational_years * rate / np.exp(self.levels.log_rates[site_id])
 
+    def findings(self) -> Iterator[Finding]:
+        """Warn where a site's demand today is a judgement: it changed lately, or is erratic."""
+        for site_id, fit in self.seasons.items():
+            if fit.regime.recent_ratio is not None:
+                message = (
+                    f"Lately the site treats {fit.regime.recent_ratio:.0%} of its usual volume. "
+                    "The forecast takes this as passing until it has held for a year, or three "
+                    "months if it is a rise. If it is for good, give annual_workload with "
+                    "workload_scale until then."
+                )
+                yield CODES.change_assumed_temporary.found(message, site_id)
+            elif np.any(fit.regime.step_years > -2):
+                yield CODES.demand_stepped.found(site_id=site_id)
+            if np.median(self.model(site_id).drift_sds) > _ERRATIC_DRIFT_SD:
+                yield CODES.demand_erratic.found(site_id=site_id)
 
-@dataclass(frozen=True)
-class DemandFit:
-    """A site's demand model, and what it makes of the site's past months."""
-
-    demand: DemandModel
-    regime: Regime
-    operational_years: Floats
-    """Each month's operational time, at a pace of 1 today, judged from the other months."""
-    innovations: Floats
-    """Standardised errors of predicting each working month from those before it."""
-    log_levels: dict[int, float]
-    """The mean log rate, less season and growth, in each whole year counted back from today."""
-
-
-def fit_demand(months: Months, typical: TypicalDemand, growth: Growth) -> DemandFit:
-    """Fit a site's season, drift and growth to its months, which must include some flow."""
-    regime = find_regime(months)
-    working = regime.ordinary
-    years, month = months.middle_years[working], months.month[working]
-    duration = months.duration_years[working]
-    given_growth = 0.0 if growth == "fit" else float(np.log1p(growth))
-    offset = typical.log_season[months.month] + given_growth * months.middle_years
-    log_rate = np.log(months.volume_ml[working] / duration) - offset[working]
-    centre = log_rate[-12:].mean()
-    observed = log_rate - centre
-    trend = _GROWTH_SD * (growth == "fit")
-    steps = _STEP_SD * (years[:, None] < regime.step_years)
-    design = np.column_stack([np.full(len(years), 3.0), trend * years, _HARMONICS[month], steps])
-    walk = -np.maximum.outer(years, years) - np.diag(duration / 6)
-    noise = 1 / (12 * duration)
-
-    weights, coefficients, variances = _grid_posterior(observed, design, walk, noise, typical)
-    mean = np.einsum("qs,qsk->k", weights, coefficients)
-    level_variance, growth_variance = np.einsum(
-        "qs,qsk->k", weights, variances + (coefficients[..., :2] - mean[:2]) ** 2
-    )
-    drift_sds = np.outer(_DRIFT_RATIOS, _NOISE_SDS)
-    own_season = _HARMONICS @ mean[2 : 2 + _HARMONICS.shape[1]]
-    season = np.exp(typical.log_season + own_season) * _availability(months, working)
-    demand = DemandModel(
-        season=season / season.mean(),
-        level_sd=3.0 * float(np.sqrt(level_variance)),
-        drift_sds=np.quantile(
-            drift_sds.ravel(), _LEVELS, weights=weights.ravel(), method="inverted_cdf"
-        ),
-        growth_per_year=given_growth + trend * mean[1],
-        growth_sd=trend * float(np.sqrt(growth_variance)),
-    )
-
-    drift_sd = np.exp((weights * np.log(drift_sds)).sum())
-    noise_sd = np.exp(weights.sum(axis=0) @ np.log(_NOISE_SDS))
-    covariance = drift_sd**2 * walk + np.diag(noise_sd**2 * noise) + design @ design.T
-    precision = np.linalg.inv(covariance)
-    from_others = observed - precision @ observed / np.diag(precision)
-    level = np.interp(months.middle_years, years, from_others - own_season[month]) - 3.0 * mean[0]
-    pace = np.exp(level + given_growth * months.middle_years) * demand.season[months.month]
-    adjusted = observed - own_season[month] - trend * mean[1] * years
-    year = np.ceil(-years).astype(int)
-    return DemandFit(
-        demand,
-        regime,
-        months.duration_years * pace,
-        np.linalg.solve(np.linalg.cholesky(covariance), observed),
-        {k: float(adjusted[year == k].mean()) for k in set(year) if (year == k).sum() >= 9},
-    )
+    def parameters(self) -> Iterator[Parameter]:
+        """List the network's and each metered site's rows of `parameters.parquet`."""
+        if len(self.seasons) > 1:
+            yield Parameter("shared_drift", self.levels.correlation)
+        for site_id in self.seasons:
+            demand = self.model(site_id)
+            spreads = np.sqrt(np.sum([level.sds**2 for level in demand.levels], axis=0))
+            for name, sds in zip(("drift_sd", "passing_sd"), spreads, strict=False):
+                low, middle, high = np.quantile(sds, [0.1, 0.5, 0.9])
+                yield Parameter(name, middle, sds.std(), site_id, low, high)
+            if self.growth == "fit":
+                error = sum(level.covariance[2, 2] for level in demand.levels) ** 0.5
+                yield Parameter("growth", demand.growth_per_year, error, site_id)
+            for month, factor in enumerate(demand.season, 1):
+                yield Parameter(f"season_{month:02}", factor, None, site_id)
 
 
-def shared_drift(fits: list[DemandFit]) -> float:
-    """Estimate the correlation between two sites' changes of level from one year to the next."""
-    span = max((year for fit in fits for year in fit.log_levels), default=0)
-    levels = [[fit.log_levels.get(year, np.nan) for year in range(1, span + 1)] for fit in fits]
-    changes = np.diff(np.array(levels).reshape(len(fits), span), axis=1)
-    seen = ~np.isnan(changes)
-    # Signed ranks within a site, so that neither a restless site nor one big step dominates.
-    ranks = np.nan_to_num(stats.rankdata(np.abs(changes), axis=1, nan_policy="omit"))
-    half_normal = special.ndtri(0.5 + ranks / (2 * seen.sum(axis=1, keepdims=True) + 2))
-    scores = np.nan_to_num(np.sign(changes)) * half_normal
-    sites, squares = seen.sum(axis=0), (scores**2).sum(axis=0)
-    most = float(((sites - 1) * squares).sum())
-    together = float((scores.sum(axis=0) ** 2 - squares).sum())
-    return float(np.clip(together / most, 0, 1)) if most > 0 else 0.0
-
-
-def _availability(months: Months, working: Mask) -> Floats:
-    """Return a factor for each month of the year: near 0 if the works is always off then."""
-    seen = np.bincount(months.month, minlength=12)
-    worked = np.bincount(months.month[working], minlength=12)
-    return np.where((seen >= 2) & (worked == 0), 1e-3, 1.0)
-
-
-def _grid_posterior(
-    observed: Floats, design: Floats, walk: Floats, noise: Floats, typical: TypicalDemand
-) -> tuple[Floats, Floats, Floats]:
-    """Weigh each (drift ratio, noise sd); give the coefficients' means and first two variances.
-
-    The coefficients have standard normal priors. Two eigendecompositions make the grid cheap.
-    """
-    root = np.sqrt(noise)
-    spectrum, basis = np.linalg.eigh(walk / np.outer(root, root))
-    observed, design = basis.T @ (observed / root), basis.T @ (design / root[:, None])
-    scaling = 1 / (1 + np.outer(_DRIFT_RATIOS**2, np.maximum(spectrum, 0)))
-    strengths, axes = np.linalg.eigh((design.T * scaling[:, None, :]) @ design)
-    projections = np.einsum("qk,qkj->qj", (scaling * observed) @ design, axes)[:, None, :]
-
-    variance = _NOISE_SDS**2
-    totals = np.maximum(strengths, 0)[:, None, :] + variance[:, None]
-    unexplained = (scaling @ observed**2)[:, None] - (projections**2 / totals).sum(axis=-1)
-    log_determinant = (
-        (len(observed) - design.shape[1]) * np.log(variance)
-        - np.log(scaling).sum(axis=1)[:, None]
-        + np.log(totals).sum(axis=-1)
-    )
-    drift_score = np.log(np.outer(_DRIFT_RATIOS, _NOISE_SDS) / typical.drift_sd) / _LOG_DRIFT_SD
-    noise_score = np.log(_NOISE_SDS / _ASSUMED_NOISE_SD) / _LOG_NOISE_SD
-    deviance = log_determinant + unexplained / variance + drift_score**2 + noise_score**2
-    deviance[np.outer(_DRIFT_RATIOS, _NOISE_SDS) > _MOST_DRIFT_SD] = np.inf
-    across = axes.transpose(0, 2, 1)
-    return (
-        special.softmax(-deviance / 2),
-        (projections / totals) @ across,
-        (variance[:, None] / totals) @ across[..., :2] ** 2,
-    )
+def fit_demands(months: dict[str, Months], growth: Growth) -> Demands:
+    """Fit the long records' seasons first, as they are the prior for the short ones'."""
+    long = {key: record for key, record in months.items() if len(record) >= _SETTLED_MONTHS}
+    fit_alone = partial(fit_season, typical=TypicalSeason.of([]), growth=growth)
+    fits = dict(zip(long, in_threads(fit_alone, long.values()), strict=True))
+    typical = TypicalSeason.of(list(fits.values()))
+    fits = {key: fits.get(key) or fit_season(one, typical, growth) for key, one in months.items()}
+    return Demands(months, fits, typical, fit_levels(months, fits, growth), growth)

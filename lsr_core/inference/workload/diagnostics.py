@@ -27,7 +27,7 @@ def workload_checks(sites: list[SiteHistory], workload: WorkloadFit) -> Iterator
             continue
         raw = _autocorrelation(rates)
         yield Check("workload", "monthly_autocorrelation", raw, site_id=site.site_id)
-        demand = workload.demands.get(site.site_id)
+        demand = workload.seasons.get(site.site_id)
         yield Check(
             "workload",
             CODES.unexplained_autocorrelation.name,

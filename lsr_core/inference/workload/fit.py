@@ -1,35 +1,26 @@
 """Choose the workload process, and give every site one, with its demand model."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 
-from lsr_core.common.threads import in_threads
 from lsr_core.errors import DataError
 from lsr_core.findings import CODES, Finding
 from lsr_core.history.site import Months, SiteHistory
 from lsr_core.inference.results import Candidate, NotFitted, Parameter, lowest_aic
 from lsr_core.inference.workload import processes
-from lsr_core.inference.workload.demand import (
-    SETTLED_MONTHS,
-    DemandFit,
-    TypicalDemand,
-    fit_demand,
-    shared_drift,
-)
+from lsr_core.inference.workload.demand import fit_demands
 from lsr_core.inference.workload.processes import Increments, ProcessFit, SiteProcess
 from lsr_core.inference.workload.regimes import idle_years, is_closed, while_open
+from lsr_core.inference.workload.seasons import SeasonFit
 from lsr_core.model import GammaProcess, LinearProcess
 from lsr_core.model.demand import DemandModel
+from lsr_core.model.level import Level
 from lsr_core.project.settings.schema import WorkloadSettings, WorkloadValues
 
 # Assumed uncertainty of a rate that no meter backs, in logs.
 _REGISTER_RATE_SD = 0.1
 _LEAST_NETWORK_RATE_SD, _MOST_NETWORK_RATE_SD = 0.3, 0.6
-
-_ERRATIC_DRIFT_SD = 0.15
 
 
 @dataclass(frozen=True)
@@ -48,7 +39,7 @@ class WorkloadFit:
     """The laws by `site_id`. A site with no flow has none."""
     candidates: tuple[Candidate, ...] = ()
     selected: str | None = None
-    demands: dict[str, DemandFit] = field(default_factory=dict)
+    seasons: dict[str, SeasonFit] = field(default_factory=dict)
     increments: dict[str, Increments] = field(default_factory=dict)
     findings: tuple[Finding, ...] = ()
 
@@ -63,8 +54,8 @@ def fit_workload(
     sites = [site for site in sites if not site.closed]
     if any(site.workload_source == "none" for site in sites):
         # Workload then counts filter-years, which pass at a steady pace.
-        steady = {s.site_id: SiteProcess(LinearProcess(s.annual_workload_ml)) for s in sites}
-        return WorkloadFit({site_id: WorkloadLaw(one) for site_id, one in steady.items()})
+        paces = {s.site_id: SiteProcess(LinearProcess(s.annual_workload_ml)) for s in sites}
+        return WorkloadFit({site_id: WorkloadLaw(one) for site_id, one in paces.items()})
     findings = [finding for site in sites if (finding := _stoppage_finding(site))]
     flowing = [site for site in sites if _flows(site)]
     experts = [site for site in flowing if site.expert_scale_ml]
@@ -75,12 +66,11 @@ def fit_workload(
         if site.workload_source == "meters"
     }
 
-    demands, typical = ({}, None) if plug_in else _fit_demand_models(months, settings)
-    findings += [one for site_id, fit in demands.items() for one in _demand_findings(site_id, fit)]
-    shared = shared_drift(list(demands.values()))
+    demands = None if plug_in else fit_demands(months, settings.growth)
+    findings += demands.findings() if demands else []
     increments = {
         site_id: Increments.merging_no_flow(
-            demands[site_id].operational_years if demands else _grown_years(record, settings),
+            demands.operational_years(site_id) if demands else _grown_years(record, settings),
             record.volume_ml,
         )
         for site_id, record in months.items()
@@ -95,13 +85,14 @@ def fit_workload(
 
     laws = {site.site_id: _expert_law(site) for site in experts}
     for site in modelled:
-        demand = demands[site.site_id].demand if site.site_id in demands else None
-        if demand is None and typical is not None and settings.values is None:
-            demand = typical.demand(settings.growth)
-        elif demand is None and settings.growth not in (0, "fit"):
-            demand = DemandModel(np.ones(12), 0.0, np.zeros(1), float(np.log1p(settings.growth)))
+        demand = None
+        if demands and (site.site_id in months or settings.values is None):
+            demand = demands.model(site.site_id)
+        elif settings.growth not in (0, "fit"):
+            steady = Level(np.zeros((3, 1)))
+            demand = DemandModel(np.ones(12), steady, None, float(np.log1p(settings.growth)))
         process = fitted.get(site.site_id) or _unmetered(site, sites, fitted)
-        laws[site.site_id] = WorkloadLaw(process, demand and replace(demand, shared=shared))
+        laws[site.site_id] = WorkloadLaw(process, demand)
     unmetered = sum(site.site_id not in fitted for site in modelled)
     if unmetered and not fitted:
         message = (
@@ -118,14 +109,15 @@ def fit_workload(
         for site in modelled
         if months and site.workload_source in ("register", "log") and site.site_id not in fitted
     ]
-    extra = _demand_parameters(demands, shared, settings)
+    extra = tuple(demands.parameters()) if demands else ()
     candidates = tuple(
         replace(fit.candidate, parameters=fit.candidate.parameters + extra)
         if fit.candidate.model == selected
         else fit.candidate
         for fit in fits
     )
-    return WorkloadFit(laws, candidates, selected, demands, increments, tuple(findings))
+    seasons = demands.seasons if demands else {}
+    return WorkloadFit(laws, candidates, selected, seasons, increments, tuple(findings))
 
 
 def _flows(site: SiteHistory) -> bool:
@@ -144,35 +136,6 @@ def _stoppage_finding(site: SiteHistory) -> Finding | None:
         )
         return CODES.outage_assumed_temporary.found(message, site.site_id)
     return None
-
-
-def _demand_findings(site_id: str, fit: DemandFit) -> Iterator[Finding]:
-    """Warn where the site's demand today is a judgement: it has changed lately, or is erratic."""
-    if fit.regime.recent_ratio is not None:
-        message = (
-            f"Lately the site treats {fit.regime.recent_ratio:.0%} of its usual volume. The "
-            "forecast takes this as passing until it has held for a year, or three months if it "
-            "is a rise. If it is for good, give annual_workload with workload_scale until then."
-        )
-        yield CODES.change_assumed_temporary.found(message, site_id)
-    elif np.any(fit.regime.step_years > -2):
-        yield CODES.demand_stepped.found(site_id=site_id)
-    if np.median(fit.demand.drift_sds) > _ERRATIC_DRIFT_SD:
-        yield CODES.demand_erratic.found(site_id=site_id)
-
-
-def _fit_demand_models(
-    months: dict[str, Months], settings: WorkloadSettings
-) -> tuple[dict[str, DemandFit], TypicalDemand]:
-    """Fit each site's demand model, long records first: they are the prior for the short ones."""
-    long = {key: record for key, record in months.items() if len(record) >= SETTLED_MONTHS}
-    fit_alone = partial(fit_demand, typical=TypicalDemand.of([]), growth=settings.growth)
-    demands = dict(zip(long, in_threads(fit_alone, long.values()), strict=True))
-    typical = TypicalDemand.of([fit.demand for fit in demands.values()])
-    return {
-        key: demands.get(key) or fit_demand(record, typical, settings.growth)
-        for key, record in months.items()
-    }, typical
 
 
 def _grown_years(months: Months, settings: WorkloadSettings) -> np.ndarray:
@@ -247,22 +210,3 @@ def _unmetered(
         spread = np.log([one.annual_workload_ml / one.filters for one in known] or 1).std()
         rate_sd = float(np.clip(spread, _LEAST_NETWORK_RATE_SD, _MOST_NETWORK_RATE_SD))
     return SiteProcess(GammaProcess(site.annual_workload_ml, regularity), 2 + rate_sd**-2)
-
-
-def _demand_parameters(
-    demands: dict[str, DemandFit], shared: float, settings: WorkloadSettings
-) -> tuple[Parameter, ...]:
-    parameters = [Parameter("shared_drift", shared)] if len(demands) > 1 else []
-    for site_id, fit in demands.items():
-        demand = fit.demand
-        low, middle, high = np.quantile(demand.drift_sds, [0.1, 0.5, 0.9])
-        parameters.append(Parameter("drift_sd", middle, demand.drift_sds.std(), site_id, low, high))
-        if settings.growth == "fit":
-            parameters.append(
-                Parameter("growth", demand.growth_per_year, demand.growth_sd, site_id)
-            )
-        parameters += [
-            Parameter(f"season_{month:02}", factor, None, site_id)
-            for month, factor in enumerate(demand.season, 1)
-        ]
-    return tuple(parameters)

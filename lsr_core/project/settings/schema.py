@@ -160,7 +160,7 @@ class WorkloadSettings(Section):
     """The settings of the demand model: how much water each site will treat."""
 
     model: WorkloadModelName = "auto"
-    growth: float | Literal["fit"] = 0.0
+    growth: float | Literal["fit"] = "fit"
     values: WorkloadValues | None = None
 
     @field_validator("growth")

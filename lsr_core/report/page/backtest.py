@@ -2,21 +2,21 @@
 
 from dataclasses import dataclass, field
 from datetime import date
+from functools import partial
+
+import pandas as pd
 
 from lsr_core.bridge.baselines import problem
 from lsr_core.publishing.runs import Runs
 from lsr_core.report.formats import Money, figures, percent
+from lsr_core.report.page.charts import BLUE, INK, PALE_ORANGE, Chart, chart, layer, series
+from lsr_core.report.verdicts import METHOD_NAMES, verdicts
 
 _QUANTITIES = {
     "total_spend": "All works' replacement spend",
     "site_spend": "One works' replacement spend",
     "remaining_life": "Years until replacement",
     "volume": "Water treated",
-}
-_METHODS = {
-    "lsr": "This forecast",
-    "papers": "The papers' method",
-    "fixed_interval": "Fixed interval",
 }
 
 
@@ -27,6 +27,10 @@ class Backtest:
     as_of: date | None = None
     origins: list[date] = field(default_factory=list)
     rows: list[dict[str, str]] = field(default_factory=list)
+    verdicts: list[str] = field(default_factory=list)
+    chart: Chart | None = None
+    unit: str = ""
+    """That of the chart."""
     problem: str | None = None
 
     @classmethod
@@ -40,8 +44,9 @@ class Backtest:
             rows = [
                 {
                     "quantity": _QUANTITIES.get(row.quantity, row.quantity),
-                    "method": _METHODS.get(row.method, row.method),
+                    "method": METHOD_NAMES.get(row.method, row.method),
                     "forecasts": f"{row.forecasts:,}",
+                    "score": _amount(row.crps, row.quantity, money),
                     "coverage": percent(row.coverage),
                     "error": _amount(row.mean_error, row.quantity, money),
                     "bias": _amount(abs(row.bias), row.quantity, money)
@@ -49,11 +54,38 @@ class Backtest:
                 }
                 for row in run.table("backtest_summary").itertuples()
             ]
-            origins = sorted(set(run.table("backtest")["origin"]))
-            return cls(date.fromisoformat(run.manifest["as_of"]), origins, rows)
+            scores, as_of = run.table("backtest"), date.fromisoformat(run.manifest["as_of"])
+            totals = scores[(scores["quantity"] == "total_spend") & (scores["method"] == "lsr")]
+            money = Money.suiting(totals[["p90", "actual"]].max(axis=None), costs)
+            origins, plot = sorted(set(scores["origin"])), _against_outcomes(totals, money)
+            return cls(as_of, origins, rows, verdicts(scores), plot, money.unit)
         # A damaged backtest can raise anything, and tonight's budget does not depend on it.
         except Exception as error:
             return cls(problem=problem(error, runs))
+
+
+def _against_outcomes(totals: pd.DataFrame, money: Money) -> Chart:
+    names = [f"{row.origin:%Y}: {row.years} yr" for row in totals.itertuples()]
+    columns = ("expected", "p10", "p90", "actual")
+    data = {"from": names} | {name: series(totals[name] / money.divisor) for name in columns}
+    tips = [(name.capitalize(), f"@{name}{{0,0.00}}") for name in columns]
+    bar = partial(layer, "vbar", data, x="@from", width=0.5)
+    return chart(
+        bar("Forecast range, P10 to P90", tips, bottom="@p10", top="@p90", color=PALE_ORANGE),
+        bar("Expected", bottom="@expected", top="@expected", color=INK, line_width=2),
+        layer(
+            "scatter",
+            data,
+            "What happened",
+            x="@from",
+            y="@actual",
+            size=11,
+            color=BLUE,
+            marker="circle",
+        ),
+        height=260,
+        x_range=names,
+    )
 
 
 def _amount(value: float, quantity: str, money: Money) -> str:

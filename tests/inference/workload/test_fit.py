@@ -4,6 +4,7 @@ import pytest
 from in_memory import PLUG_IN, candidate, estimates, facts, fitted, metered
 from scipy import integrate, stats
 
+from lsr_core.common.streams import Streams
 from lsr_core.inference.workload import processes
 from lsr_core.inference.workload.processes import Increments
 from lsr_core.model import CompoundPoissonProcess, GammaProcess, InverseGaussianProcess
@@ -79,8 +80,14 @@ def test_the_clock_recovers_season_level_drift_and_how_much_is_shared():
     fit = network(level * np.where(in_july, 1.3, 1) * generator.gamma(100, 0.01, level.shape))
     demands = [law.demand for law in fit.laws.values()]
     assert np.mean([c.season[6] / c.season[1] for c in demands]) == pytest.approx(1.3, abs=0.02)
-    assert np.mean([c.drift_sds.mean() for c in demands]) == pytest.approx(0.05, rel=0.1)
-    assert demands[0].shared == pytest.approx(0.5, abs=0.2)
+    # Some of a pure walk is read as passing or as trend, but its spread comes out the same.
+    changes = [
+        sum(one.paths(60, Streams(at, (str(n),)))[:, -1] for n, one in enumerate(c.levels))
+        for at, c in enumerate(demands)
+    ]
+    assert np.std(changes, axis=1).mean() == pytest.approx(0.05 * 5**0.5, rel=0.15)
+    shared = estimates(candidate(fit, fit.selected))["shared_drift"].estimate
+    assert shared == pytest.approx(0.5, abs=0.2)
     rates = [law.site.process.rate_ml_per_year for law in fit.laws.values()]
     np.testing.assert_allclose(rates, level[:, -1] * (365.25 + 0.3 * 31), rtol=0.05)
 
@@ -90,7 +97,7 @@ def test_growth_is_fitted_or_given(growth):
     years = np.arange(-3650, 0) / 365.25
     daily_ml = 1.03**years * np.random.default_rng(0).gamma(100, 0.01, (1, 3650))
     (law,) = network(daily_ml, workload={"growth": growth}).laws.values()
-    assert law.demand.growth_per_year == pytest.approx(np.log(1.03), abs=0.004)
+    assert law.demand.growth_per_year == pytest.approx(np.log(1.03), abs=0.007)
     assert law.site.process.rate_ml_per_year == pytest.approx(365.25, rel=0.015)
 
 

@@ -1,0 +1,153 @@
+"""Fit a site's seasons: its monthly log rate is a season, plus a random walk, plus noise.
+
+The walk only smooths the past here; `levels` forecasts. It is anchored at the start of the
+forecast, so the intercept is today's level. Given the two standard deviations all is Gaussian;
+they are integrated over a grid, under weak priors.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+from lsr_core.common.arrays import Floats, Mask
+from lsr_core.history.site import Months
+from lsr_core.inference.workload.regimes import Regime, find_regime
+from lsr_core.model.level import MOST_DRIFT_SD
+
+ASSUMED_DRIFT_SD = 0.04
+"""Standard deviation of the log level over a year, where a network's meters cannot say."""
+
+_ASSUMED_NOISE_SD = 0.04
+_LOG_DRIFT_SD, _LOG_NOISE_SD = 1.0, 1.5
+_GROWTH_SD = 0.02
+_NOISE_SDS = np.geomspace(1e-3, 2, 120)
+_DRIFT_RATIOS = np.geomspace(0.02, 200, 48)
+_STEP_SD = 3.0
+
+# Eleven harmonics span any twelve month factors; the slow ones are expected to be the larger.
+_ANGLES = 2 * np.pi * np.outer(np.arange(12), np.arange(1, 7)) / 12
+_HARMONICS = np.hstack([np.cos(_ANGLES), np.sin(_ANGLES[:, :5])])
+_HARMONICS = _HARMONICS * np.array([0.25, 0.1, 0.05, 0.03, 0.03, 0.03, 0.25, 0.1, 0.05, 0.03, 0.03])
+
+Growth = float | Literal["fit"]
+
+
+@dataclass(frozen=True)
+class SeasonFit:
+    """A site's season, and what it makes of the site's past months."""
+
+    season: Floats
+    """Twelve factors with mean 1, from January."""
+    level_sd: float
+    """Standard error of today's log level."""
+    walk_sd: float
+    regime: Regime
+    operational_years: Floats
+    """Each month's operational time, at a pace of 1 today, judged from the other months."""
+    innovations: Floats
+    """Standardised errors of predicting each working month from those before it."""
+
+
+@dataclass(frozen=True)
+class TypicalSeason:
+    """What the network's longer records suggest for a site with a short one or none."""
+
+    log_season: Floats
+    walk_sd: float
+
+    @classmethod
+    def of(cls, fits: list[SeasonFit]) -> "TypicalSeason":
+        """Take the medians of these fits, or assumed values if there are none."""
+        if not fits:
+            return cls(np.zeros(12), ASSUMED_DRIFT_SD)
+        log_season = np.median([np.log(fit.season) for fit in fits], axis=0)
+        return cls(log_season - log_season.mean(), float(np.median([f.walk_sd for f in fits])))
+
+    @property
+    def season(self) -> Floats:
+        return np.exp(self.log_season) / np.exp(self.log_season).mean()
+
+
+def fit_season(months: Months, typical: TypicalSeason, growth: Growth) -> SeasonFit:
+    """Fit a site's season to its months, which must include some flow."""
+    regime = find_regime(months)
+    working = regime.ordinary
+    years, month = months.middle_years[working], months.month[working]
+    duration = months.duration_years[working]
+    given_growth = 0.0 if growth == "fit" else float(np.log1p(growth))
+    offset = typical.log_season[months.month] + given_growth * months.middle_years
+    log_rate = np.log(months.volume_ml[working] / duration) - offset[working]
+    centre = log_rate[-12:].mean()
+    observed = log_rate - centre
+    trend = _GROWTH_SD * (growth == "fit")
+    steps = _STEP_SD * (years[:, None] < regime.step_years)
+    design = np.column_stack([np.full(len(years), 3.0), trend * years, _HARMONICS[month], steps])
+    walk = -np.maximum.outer(years, years) - np.diag(duration / 6)
+    noise = 1 / (12 * duration)
+
+    weights, coefficients, variances = _grid_posterior(observed, design, walk, noise, typical)
+    mean = np.einsum("qs,qsk->k", weights, coefficients)
+    level_variance = (weights * (variances + (coefficients[..., 0] - mean[0]) ** 2)).sum()
+    drift_sds = np.outer(_DRIFT_RATIOS, _NOISE_SDS)
+    own_season = _HARMONICS @ mean[2 : 2 + _HARMONICS.shape[1]]
+    season = np.exp(typical.log_season + own_season) * _availability(months, working)
+    season /= season.mean()
+
+    drift_sd = np.exp((weights * np.log(drift_sds)).sum())
+    noise_sd = np.exp(weights.sum(axis=0) @ np.log(_NOISE_SDS))
+    covariance = drift_sd**2 * walk + np.diag(noise_sd**2 * noise) + design @ design.T
+    precision = np.linalg.inv(covariance)
+    from_others = observed - precision @ observed / np.diag(precision)
+    level = np.interp(months.middle_years, years, from_others - own_season[month]) - 3.0 * mean[0]
+    pace = np.exp(level + given_growth * months.middle_years) * season[months.month]
+    return SeasonFit(
+        season,
+        3.0 * float(np.sqrt(level_variance)),
+        float(drift_sd),
+        regime,
+        months.duration_years * pace,
+        np.linalg.solve(np.linalg.cholesky(covariance), observed),
+    )
+
+
+def _availability(months: Months, working: Mask) -> Floats:
+    """Return a factor for each month of the year: near 0 if the works is always off then."""
+    seen = np.bincount(months.month, minlength=12)
+    worked = np.bincount(months.month[working], minlength=12)
+    return np.where((seen >= 2) & (worked == 0), 1e-3, 1.0)
+
+
+def _grid_posterior(
+    observed: Floats, design: Floats, walk: Floats, noise: Floats, typical: TypicalSeason
+) -> tuple[Floats, Floats, Floats]:
+    """Weigh each (drift ratio, noise sd); give the coefficients' means, and the first's variance.
+
+    The coefficients have standard normal priors. Two eigendecompositions make the grid cheap.
+    """
+    root = np.sqrt(noise)
+    spectrum, basis = np.linalg.eigh(walk / np.outer(root, root))
+    observed, design = basis.T @ (observed / root), basis.T @ (design / root[:, None])
+    scaling = 1 / (1 + np.outer(_DRIFT_RATIOS**2, np.maximum(spectrum, 0)))
+    strengths, axes = np.linalg.eigh((design.T * scaling[:, None, :]) @ design)
+    projections = np.einsum("qk,qkj->qj", (scaling * observed) @ design, axes)[:, None, :]
+
+    variance = _NOISE_SDS**2
+    totals = np.maximum(strengths, 0)[:, None, :] + variance[:, None]
+    unexplained = (scaling @ observed**2)[:, None] - (projections**2 / totals).sum(axis=-1)
+    log_determinant = (
+        (len(observed) - design.shape[1]) * np.log(variance)
+        - np.log(scaling).sum(axis=1)[:, None]
+        + np.log(totals).sum(axis=-1)
+    )
+    drift_score = np.log(np.outer(_DRIFT_RATIOS, _NOISE_SDS) / typical.walk_sd) / _LOG_DRIFT_SD
+    noise_score = np.log(_NOISE_SDS / _ASSUMED_NOISE_SD) / _LOG_NOISE_SD
+    deviance = log_determinant + unexplained / variance + drift_score**2 + noise_score**2
+    deviance[np.outer(_DRIFT_RATIOS, _NOISE_SDS) > MOST_DRIFT_SD] = np.inf
+    across = axes.transpose(0, 2, 1)
+    return (
+        special.softmax(-deviance / 2),
+        (projections / totals) @ across,
+        ((variance[:, None] / totals) @ across[..., :1] ** 2)[..., 0],
+    )

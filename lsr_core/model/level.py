@@ -1,0 +1,69 @@
+"""The log level of demand: a lasting drift, a passing part and a damped trend."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.signal import lfilter
+
+from lsr_core.common.arrays import Floats
+from lsr_core.common.streams import Streams
+
+PATHS = 500
+# Assumed, and checked on real networks: the years in which each part fades by a factor of e.
+PASSING_YEARS, TREND_YEARS = 0.7, 12.0
+# A works whose demand wandered more than this in a year would soon be another works.
+MOST_DRIFT_SD = 0.2
+_RESTLESSNESS_SD = 0.5
+
+
+@dataclass(frozen=True)
+class Level:
+    """The law of a log level from today. The three parts are in the order drift, passing, trend."""
+
+    sds: Floats
+    """Equally likely values, ascending along each row, of the parts' standard deviations.
+
+    The drift's is over one year. The others' are in the long run, the trend's for each year.
+    """
+    mean: Floats = field(default_factory=lambda: np.zeros(3))
+    """Today's parts."""
+    covariance: Floats = field(default_factory=lambda: np.zeros((3, 3)))
+
+    @property
+    def yearly_variance(self) -> float:
+        """The typical variance of the change over one year."""
+        drift, passing, trend = np.median(self.sds, axis=1) ** 2
+        return float(drift - 2 * passing * np.expm1(-1 / PASSING_YEARS) + trend)
+
+    def paths(self, months: int, streams: Streams) -> Floats:
+        """Simulate the level at mid-months, in mirrored pairs: (paths, months).
+
+        The future may be calmer or rougher than the past, which makes the tails heavy. On average
+        the variance is as it was.
+        """
+        half, years = PATHS // 2, (np.arange(months) + 0.5) / 12
+        ranks = np.array([streams.uniforms(name, half) for name in ("drift", "passing", "trend")])
+        sds = np.take_along_axis(self.sds, (ranks * self.sds.shape[1]).astype(int), axis=1)
+        scores = streams.normals("restless", half) - _RESTLESSNESS_SD
+        sds = np.minimum(sds * np.exp(_RESTLESSNESS_SD * scores), MOST_DRIFT_SD)
+        variances, axes = np.linalg.eigh(self.covariance)
+        root = (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
+        today = root @ [streams.normals(f"today {part}", half) for part in range(3)]
+        shocks = streams.generator("walk").standard_normal((months, 3, half), np.float32) * sds
+        shocks[0] /= np.sqrt(2)
+        faded = np.array(
+            [
+                years * 0 + 1,
+                np.exp(-years / PASSING_YEARS),
+                -TREND_YEARS * np.expm1(-years / TREND_YEARS),
+            ]
+        ).T
+        steps = shocks[:, 0] / np.sqrt(12) + _fading(shocks[:, 2], TREND_YEARS) / 12
+        random = faded @ today + np.cumsum(steps, axis=0) + _fading(shocks[:, 1], PASSING_YEARS)
+        return faded @ self.mean + np.concatenate([random.T, -random.T])
+
+
+def _fading(shocks: Floats, years: float) -> Floats:
+    """Make an Ornstein-Uhlenbeck process from monthly shocks of its long-run standard deviation."""
+    kept = np.exp(-1 / (12 * years))
+    return lfilter([np.sqrt(1 - kept**2)], [1, -kept], shocks, axis=0)

@@ -1,0 +1,74 @@
+"""Say whether lsr beat its rivals in a backtest, and how sure that is."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from lsr_core.report.formats import percent
+
+METHOD_NAMES = {
+    "lsr": "This forecast",
+    "papers": "The papers' method",
+    "fixed_interval": "A fixed interval",
+    "weibull_age": "A Weibull on age",
+    "kaplan_meier": "Kaplan-Meier",
+    "last_year": "Last year's volume",
+}
+_SUBJECTS = {"site_spend": "each works' spend", "volume": "water treated"}
+_CLEAR, _LIKELY, _LEVEL_SHARE = 0.05, 0.2, 0.01
+
+
+def verdicts(scores: pd.DataFrame) -> list[str]:
+    """Compare lsr with the best rival on spend, and on volume. `scores` is the `backtest` table."""
+    sentences = []
+    for quantity, subject in _SUBJECTS.items():
+        rows = scores[scores["quantity"] == quantity]
+        crps = rows.pivot_table("crps", ["origin", "site_id"], "method")
+        # Each rival is compared on the forecasts that both made.
+        pairs = {
+            name: crps[["lsr", name]].dropna() for name in crps if name != "lsr" and "lsr" in crps
+        }
+        ratios = {
+            name: (pair["lsr"].mean() + 1e-12) / (pair[name].mean() + 1e-12)
+            for name, pair in pairs.items()
+            if len(pair)
+        }
+        if ratios:
+            best = max(ratios, key=ratios.__getitem__)
+            gaps = pairs[best]["lsr"] - pairs[best][best]
+            sentences.append(_sentence(subject, best, ratios[best], _p_value(gaps)))
+    return sentences
+
+
+def _p_value(gaps: pd.Series) -> float:
+    """Test the mean gap by site and by origin, and keep the weaker result.
+
+    A site's windows overlap, and one origin's sites share their weather.
+    """
+    p_values = []
+    for level in ("site_id", "origin"):
+        sums = gaps.groupby(level=level).sum()
+        if len(sums) < 2:
+            return 1.0
+        error = sums.sem()
+        p_values.append(2 * stats.t.sf(abs(sums.mean()) / error, len(sums) - 1) if error else 0.0)
+    return float(np.max(p_values))
+
+
+def _sentence(subject: str, rival: str, ratio: float, p_value: float) -> str:
+    name = METHOD_NAMES.get(rival, rival)
+    name = name if rival == "kaplan_meier" else name[0].lower() + name[1:]
+    if abs(ratio - 1) < _LEVEL_SHARE:
+        return f"On {subject}, lsr tied with the best simple rival, {name}."
+    sure = "that could well be chance"
+    if p_value < _LIKELY:
+        sure = "that is unlikely to be chance" if p_value < _CLEAR else "that may be chance"
+    if ratio < 1:
+        return (
+            f"On {subject}, lsr beat every rival. Its error score was {percent(1 - ratio)} lower "
+            f"than that of the best, {name}, and {sure}."
+        )
+    return (
+        f"On {subject}, lsr lost to {name}, whose error score was {percent(1 - 1 / ratio)} lower, "
+        f"and {sure}."
+    )
