@@ -50,9 +50,14 @@ class TurbidityRecord:
         return Level(usual, np.log(mean) - usual, *(float(unseen @ part**2) for part in parts))
 
     def monthly_logs(self) -> "pd.Series[float]":
-        """Return each sampled month's median log turbidity, by its first day."""
-        logs = pd.Series(np.log(np.maximum(self._ntu, _CLEAREST_NTU)))
-        return logs.groupby(self._days.astype("datetime64[M]")).median()
+        """Return each sampled month's median log turbidity over time, by its first day."""
+        months = self._days.astype("datetime64[M]")
+        order = np.lexsort([self._ntu, months])
+        sampled, firsts = np.unique(months, return_index=True)
+        elapsed = np.append(0, np.cumsum(self._weights[order]))
+        halves = (elapsed[firsts] + elapsed[np.append(firsts[1:], len(order))]) / 2
+        medians = self._ntu[order][np.searchsorted(elapsed, halves) - 1]
+        return pd.Series(np.log(np.maximum(medians, _CLEAREST_NTU)), sampled)
 
     def scaled(self, factor: float, since: date = date.min) -> "TurbidityRecord":
         """Multiply the readings from a day on."""

@@ -24,7 +24,7 @@ from lsr_core.inference.life.trend import Record, Trend
 from lsr_core.project.settings.schema import LifeSettings
 
 # These limits were chosen on simulated utilities, to doubt under 2% of clean sites.
-_RARELY_LONGER, _RARELY_SHORTER, _LEAST_RATIO = 0.0005, 0.002, 1.45
+_RARELY_LONGER, _RARELY_SHORTER, _LEAST_RATIO = 0.0005, 0.0007, 1.45
 # Few records give wide laws, so a ratio like that of a slipped digit needs less.
 _DIGIT_RATIO, _RARELY_A_DIGIT = 7.0, 0.02
 # The odds on a hidden replacement that earn a warning, at a set of five filters.

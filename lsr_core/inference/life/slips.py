@@ -13,7 +13,8 @@ from lsr_core.inference.life.trend import Trend
 # typed one, and a typed one than an estimate.
 _ODDS_OF_METERS = 3.0
 _DEGREES = 4
-_ODD_FILTER_RATIO, _ODD_FILTER_SDS, _POOLED_LIVES = 3.0, 4.5, 4
+_ODD_FILTER_RATIOS, _ODD_FILTER_SDS, _EARLY_FILTER_SDS = (3.0, 30.0), 4.5, 7.0
+_POOLED_LIVES = 4
 
 
 def finding_on(
@@ -66,7 +67,9 @@ def without_odd_filters(
     own_sd = 1.483 * np.median(np.abs(gaps))
     weights = [len(logs) - 2, _POOLED_LIVES]
     sd = np.sqrt(np.average([own_sd**2, pooled_sd**2], weights=weights))
-    odd = np.abs(gaps) > max(np.log(_ODD_FILTER_RATIO), _ODD_FILTER_SDS * sd)
+    # Early failures are real more often than very long lives.
+    limits = np.where(gaps > 0, _ODD_FILTER_SDS, _EARLY_FILTER_SDS) * sd
+    odd = np.abs(gaps) > np.clip(limits, *np.log(_ODD_FILTER_RATIOS))
     if not odd.any() or odd.all():
         return media, []
     kept = np.flatnonzero(~odd)

@@ -49,12 +49,17 @@ def yearly_ml(analysis, years=5):
 
 
 def test_dry_years_are_not_taken_for_lasting_drift():
-    shocks = np.random.default_rng(0).normal(0, 0.05 * np.sqrt(2 / 180), len(AGO))
-    weather = np.exp(signal.lfilter([1], [1, 1 / 180 - 1], shocks + (AGO < 0.5) * 0.001))
-    assert weather[-91:].mean() > 1.05
-    volumes = yearly_ml(network(np.tile(weather, (8, 1))))
-    assert np.median(volumes) / 365.25 - 1 < (weather[-91:].mean() - 1) * 0.6
-    assert np.log(volumes).std() < 0.08
+    today, forecast, spreads = [], [], []
+    for seed in range(6):
+        shocks = np.random.default_rng(seed).normal(0, 0.05 * np.sqrt(2 / 180), len(AGO))
+        weather = signal.lfilter([1], [1, 1 / 180 - 1], shocks)
+        logs = np.log(yearly_ml(network(np.tile(np.exp(weather), (4, 1)))) / 365.25)
+        today.append(weather[-91:].mean())
+        forecast.append(np.median(logs))
+        spreads.append(logs.std())
+    # A random walk would keep all of today's departure, and spread by 11% over five years.
+    assert np.dot(forecast, today) / np.dot(today, today) < 0.7
+    assert np.mean(spreads) < 0.06
 
 
 def test_a_networks_growth_reaches_a_site_with_no_meters_unless_growth_is_stated():
