@@ -48,7 +48,7 @@ def fit_and_forecast(folder: Path, as_of: date) -> dict:
 
 def life_and_forecast(folder: Path, as_of: date) -> dict:
     analysis = _loader(folder, as_of).analysis()
-    _ = analysis.sites
+    _ = analysis.histories
     started = time.perf_counter()
     _, _, forecast = analysis.life, analysis.workload, analysis.forecast
     return {

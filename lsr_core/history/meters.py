@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -54,7 +55,7 @@ class MeterRecord:
 
     def recent_annual_ml(self) -> float:
         """Return the annual volume, from the last three years of records."""
-        return float(self._typical_daily_ml(slice(-_TYPICAL_DAYS, None)).mean() * DAYS_PER_YEAR)
+        return float(self._at_the_ends[1].mean() * DAYS_PER_YEAR)
 
     def volume(self, start: date, end: date, fallback_annual_ml: float) -> Volume:
         """Total the volume from the start of one day to the start of another.
@@ -69,11 +70,8 @@ class MeterRecord:
         inside = (self._days >= np.datetime64(start)) & (self._days < np.datetime64(end))
         missing = np.ones(len(days))
         missing[np.searchsorted(days, self._days[inside])] -= self._covered[inside]
-        typical_ml = np.where(
-            days <= self._days[0],
-            self._typical_daily_ml(slice(_TYPICAL_DAYS))[_month_of_year(days)],
-            self._typical_daily_ml(slice(-_TYPICAL_DAYS, None))[_month_of_year(days)],
-        )
+        days, missing = days[missing > 0], missing[missing > 0]
+        typical_ml = self._at_the_ends[(days > self._days[0]).astype(int), _month_of_year(days)]
         if self.years < 1 and not self._total_ml.any():
             typical_ml[:] = fallback_annual_ml / DAYS_PER_YEAR
         beyond_ml = float(missing @ typical_ml)
@@ -101,6 +99,12 @@ class MeterRecord:
             duration_years=count / DAYS_PER_YEAR,
             volume_ml=volume_ml.astype(float),
         )
+
+    @cached_property
+    def _at_the_ends(self) -> Floats:
+        """The typical daily volume by month, in the record's first years and in its last."""
+        ends = slice(_TYPICAL_DAYS), slice(-_TYPICAL_DAYS, None)
+        return np.array([self._typical_daily_ml(end) for end in ends])
 
     def _typical_daily_ml(self, part: slice) -> Floats:
         """Average the daily volume by month of the year, or overall where days are too few."""

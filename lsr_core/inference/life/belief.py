@@ -152,9 +152,8 @@ def sample_belief(
         likelihood = partial(site_log_likelihoods, model, data)
         # Another law peaks in nearly the same place.
         near = (mode.point for other, *_, mode in targets if replace(other, law=model.law) == model)
-        mode = maximise(
-            partial(_log_posterior, likelihood, prior), next(near, starting_point(model, prior))
-        )
+        start = next(near, starting_point(model, prior))
+        mode = maximise(partial(_log_posterior, likelihood, prior), start, roughly=True)
         targets.append((model, likelihood, prior, mode))
         curvatures = np.maximum(np.linalg.eigvalsh(mode.information), prior.sds.max() ** -2)
         approximate.append(log_weight + mode.value - np.log(curvatures).sum() / 2)

@@ -1,6 +1,7 @@
 """The sites' life records, as the arrays that the likelihood works on."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -42,6 +43,8 @@ class Conditions:
     """Whether the site's load is only the network's median."""
     supplier: np.ndarray
     log_filters: Numbers = 0.0
+    designs: dict[Hashable, Floats] = field(default_factory=dict, init=False, compare=False)
+    """Each model's design matrix, kept because a fit asks for it thousands of times."""
 
     @classmethod
     def of(cls, services: list[Service]) -> "Conditions":

@@ -13,7 +13,7 @@ from scipy.special import gammaln, softmax
 from lsr_core.common.arrays import Floats, Integers
 from lsr_core.common.threads import in_threads
 from lsr_core.inference.life.data import LifeData, Records
-from lsr_core.inference.life.models import LifeModel
+from lsr_core.inference.life.models import GENERAL, LifeModel
 from lsr_core.model.batch import interpolate_rows
 from lsr_core.model.laws import LAWS
 
@@ -70,13 +70,18 @@ class SiteEffects:
 def site_log_likelihoods(model: LifeModel, data: LifeData, rows: Floats) -> Floats:
     """Return each site's marginal log-likelihood, constants included: (vectors, sites)."""
 
+    # The general model is only sampled, never maximised for its own sake, and needs fewer digits.
+    stride = 2 if model.name == GENERAL else 1
+
     def evaluate(part: Floats) -> Floats:
         # A search or a proposal can try absurd parameters; its caller discards what they give.
         with np.errstate(all="ignore"):
-            values = site_effects(model, data, part).log_total()
+            values = _integrate(model, data, data.worn, data.censored, part, stride).log_total()
             values += _within_sets(model, data.worn, part)
             if len(data.truncated):
-                entered = _integrate(model, data, data.nothing, data.truncated, part).log_total()
+                entered = _integrate(
+                    model, data, data.nothing, data.truncated, part, stride
+                ).log_total()
                 least = _LEAST_LOG_ENTRY * (1 + data.unseen_renewals[:, None])
                 values -= np.maximum(entered, np.minimum(2 * least - entered, 0))
         widest = model.effect_sd(part, data.conditions).max(axis=0)
@@ -133,7 +138,12 @@ def site_effects(model: LifeModel, data: LifeData, rows: Floats) -> SiteEffects:
 
 
 def _integrate(
-    model: LifeModel, data: LifeData, worn: Records, censored: Records, rows: Floats
+    model: LifeModel,
+    data: LifeData,
+    worn: Records,
+    censored: Records,
+    rows: Floats,
+    stride: int = 1,
 ) -> SiteEffects:
     """Lay each site's integrand L(z) φ(z) on a quadrature grid, for each parameter vector.
 
@@ -179,6 +189,8 @@ def _integrate(
         The exact lives and the right-censored records to put in L.
     rows : ndarray, shape (vectors, parameters)
         The parameter vectors.
+    stride : int
+        Use only every so many points of the grid. Then only the total can be read.
 
     Returns
     -------
@@ -236,7 +248,8 @@ def _integrate(
 
     # 5. Sinh quadrature: each term is L(z)·φ(z)·(dz/dt)·Δt.
     width = _STRETCH / np.sqrt(curvature)
-    scores = mode + width * np.sinh(_GRID)
-    log_cell = np.log(width * np.cosh(_GRID) * _GRID_STEP / np.sqrt(2 * np.pi))
+    grid = _GRID[::stride]
+    scores = mode + width * np.sinh(grid)
+    log_cell = np.log(width) + np.log(np.cosh(grid) * stride * _GRID_STEP / np.sqrt(2 * np.pi))
     log_mass = log_likelihood(scores) - scores**2 / 2 + log_cell
     return SiteEffects(effect_sd * mode, effect_sd * width, log_mass)

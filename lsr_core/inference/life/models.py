@@ -174,6 +174,11 @@ class LifeModel:
 
     def _media_effect(self, rows: Floats, conditions: Conditions) -> Floats:
         """Return what water and supplier add to log μ."""
+        if (design := conditions.designs.get(self)) is None:
+            design = conditions.designs[self] = self._media_design(conditions)
+        return design @ rows.T
+
+    def _media_design(self, conditions: Conditions) -> Floats:
         design = np.zeros((len(conditions.turbidity), self.size))
         if self.link:
             usual = conditions.site_turbidity
@@ -182,7 +187,7 @@ class LifeModel:
             design[:, self.names.index("elasticity")] = between + within
         for back, supplier in enumerate(reversed(self.suppliers[1:]), 1):
             design[:, -back] = conditions.supplier == supplier
-        return design @ rows.T
+        return design
 
     def log_mean_ml(self, rows: Floats, conditions: Conditions) -> Floats:
         """Return log μ, before any site effect."""

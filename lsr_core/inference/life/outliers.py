@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import gmean
 
-from lsr_core.common.arrays import Integers, Mask
+from lsr_core.common.arrays import Floats, Integers, Mask
 from lsr_core.common.streams import Streams
 from lsr_core.history.site import MediaSet, SiteHistory
 from lsr_core.inference.life.belief import sample_belief
@@ -35,6 +35,7 @@ GROSS_RATIO = 3.5
 _SUSPECT_RATIO, _LEFT_OUT_SDS, _GROSS_SDS = 1.15, 2.2, 3.5
 # Leaving out more would narrow the fit beyond what reweighting can restore.
 _MOST_LEFT_OUT = 4
+_MOST_SUSPECTS = 24
 _FEWEST_LIVES, _ALIKE_SHARE = 2, 0.6
 _DRAWS = 256
 
@@ -67,7 +68,11 @@ class Outliers:
         sizes = sizes * [not _vouched_for(*one) for one in self._records]
         if not len(suspects := np.flatnonzero(sizes > np.log(_SUSPECT_RATIO))):
             return
-        out = self._worst(sizes)
+        # Half way between a scatter that shrinks with the size of a set, and one that does not.
+        scores = sizes / self._trend.scale * (self._filters / gmean(self._filters)) ** 0.25
+        out = self._worst(sizes, scores)
+        least = np.sort(scores)[-max(_MOST_SUSPECTS, len(scores) // 20) :][0]
+        suspects = suspects[out[suspects] | (scores[suspects] >= least)]
         if (self._worn & ~out).sum() < _FEWEST_LIVES and settings.prior is None:
             return
         sets: dict[str, list[MediaSet]] = {site.site_id: [] for site in self._sites}
@@ -88,11 +93,9 @@ class Outliers:
             at, ratio = int(suspects[one]), float(standing.ratio[one])
             yield Outlier(at, ratio, bool(unbelievable[one]), self._reason_to_believe(at, ratio))
 
-    def _worst(self, sizes: np.ndarray) -> Mask:
+    def _worst(self, sizes: Floats, scores: Floats) -> Mask:
         """Mark the records to fit without: all gross ones, and a few more."""
         out = sizes > max(np.log(GROSS_RATIO), _GROSS_SDS * self._trend.scale)
-        # Half way between a scatter that shrinks with the size of a set, and one that does not.
-        scores = sizes / self._trend.scale * (self._filters / gmean(self._filters)) ** 0.25
         most = min(_MOST_LEFT_OUT, max(self._worn.sum() // 5, 1))
         worst = np.argsort(-scores * ~out, kind="stable")[:most]
         out[worst] |= (scores[worst] > _LEFT_OUT_SDS) & (sizes[worst] > np.log(_SUSPECT_RATIO))
