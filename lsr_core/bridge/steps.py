@@ -113,7 +113,15 @@ class Steps:
         for before, cause in (("time", "readings"), ("commitments", "site_details")):
             if not same(site[before], site[cause]):
                 return cause
-        return "time" if self._earlier.data.as_of != self._later.data.as_of else None
+        if self._earlier.data.as_of != self._later.data.as_of:
+            return "time"
+        # Other sites' readings move the level of demand that this one shares.
+        return "readings" if self._any_new_volumes else None
+
+    @cached_property
+    def _any_new_volumes(self) -> bool:
+        before, after = self._input_steps["time"], self._input_steps["readings"]
+        return any(not same(before[key].months, after[key].months) for key in before.keys() & after)
 
     def _simulation_of(self, state: State) -> Simulation:
         model = state.model

@@ -44,7 +44,7 @@ def test_the_general_curve_is_the_posteriors_median(wear):
 
 
 @pytest.mark.parametrize(
-    "life", [{"prior": {"years": [2, 9]}, "wear": "age"}, {"model": "power", "wear": "age"}]
+    "life", [{"prior": {"years": [3, 20]}, "wear": "age"}, {"model": "power", "wear": "age"}]
 )
 def test_with_no_one_curve_each_works_own_life_is_marked(life):
     _, content = reported(**life)

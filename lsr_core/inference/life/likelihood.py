@@ -73,6 +73,8 @@ def site_log_likelihoods(model: LifeModel, data: LifeData, rows: Floats) -> Floa
     # The general model is only sampled, never maximised for its own sake, and needs fewer digits.
     stride = 2 if model.name == GENERAL else 1
 
+    entries = np.bincount(data.truncated.site, minlength=len(data.sites))[:, None]
+
     def evaluate(part: Floats) -> Floats:
         # A search or a proposal can try absurd parameters; its caller discards what they give.
         with np.errstate(all="ignore"):
@@ -82,7 +84,7 @@ def site_log_likelihoods(model: LifeModel, data: LifeData, rows: Floats) -> Floa
                 entered = _integrate(
                     model, data, data.nothing, data.truncated, part, stride
                 ).log_total()
-                least = _LEAST_LOG_ENTRY * (1 + data.unseen_renewals[:, None])
+                least = _LEAST_LOG_ENTRY * (1 + entries)
                 values -= np.maximum(entered, np.minimum(2 * least - entered, 0))
         widest = model.effect_sd(part, data.conditions).max(axis=0)
         return np.where(widest > _WIDEST_EFFECT_SD, -np.inf, values).T

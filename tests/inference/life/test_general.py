@@ -34,7 +34,8 @@ def utility(life_years, *, sites=40, areas=False, silent_years=0, seed=0):
 
 
 def fit(known, **life):
-    return analysed(known, life={"records_began": BEGAN, **life})
+    ids = known.sites["site_id"].tolist()
+    return analysed(known, life={"records_began": BEGAN, "trusted_sites": ids, **life})
 
 
 def wear(analysis):
