@@ -53,8 +53,8 @@ def score_window(
     if not scored:
         return [], findings
     budget = BudgetSettings(year_starts=f"{window.origin:%m-%d}", years=window.years)
-    data, life = already_built(data, known.settings.life, scored)
-    settings = known.settings.model_copy(update={"budget": budget, "life": life})
+    data = already_built(data, scored)
+    settings = known.settings.model_copy(update={"budget": budget})
     ours = replace(known, data=data, settings=settings)
     life_years: list[float] = []
     try:

@@ -7,12 +7,10 @@ from itertools import pairwise
 import pandas as pd
 from dateutil.relativedelta import relativedelta
 
-from lsr_core.common.text import fold
 from lsr_core.errors import DataError
 from lsr_core.findings import CODES, Finding
 from lsr_core.history.assemble import filter_logs, meter_records
 from lsr_core.history.replacements import SAME_EVENT, Job, plain_rows
-from lsr_core.project.settings.schema import LifeSettings
 from lsr_core.schemas.optional_inputs import COMMITMENTS, SUPPLIER_MIX
 from lsr_core.schemas.project_data import ProjectData
 
@@ -122,17 +120,13 @@ def without_hindsight(data: ProjectData) -> tuple[ProjectData, list[Finding]]:
     return replace(data, sites=sites, replacements=replacements, optional=optional), findings
 
 
-def already_built(
-    data: ProjectData, life: LifeSettings, scored: set[str]
-) -> tuple[ProjectData, LifeSettings]:
+def already_built(data: ProjectData, scored: set[str]) -> ProjectData:
     """Drop the unscored sites whose every record is still to come: they only slow the fit."""
     sites, today = data.sites, pd.Timestamp(data.as_of)
     logged = data.replacements.loc[data.replacements["replaced_on"] <= today, "site_id"]
     seen = {*scored, *logged, *data.daily_workload["site_id"].unique()}
     later = (sites["installed_on"].fillna(sites["opens_on"]) > today) & ~sites["site_id"].isin(seen)
-    gone = set(map(fold, sites.loc[later, "site_id"]))
-    trusted = tuple(name for name in life.trusted_sites if fold(name) not in gone)
-    return replace(data, sites=sites[~later]), life.model_copy(update={"trusted_sites": trusted})
+    return replace(data, sites=sites[~later])
 
 
 def _filters_then(data: ProjectData) -> pd.Series:

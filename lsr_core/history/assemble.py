@@ -7,7 +7,6 @@ from datetime import date
 import pandas as pd
 
 from lsr_core.common.text import fold
-from lsr_core.errors import SettingsError
 from lsr_core.findings import CODES, Finding
 from lsr_core.history.banks import BankNotes
 from lsr_core.history.cross_checks import without_stray_dates
@@ -31,8 +30,9 @@ def site_histories(
     """Build a history for each site in the site register, in order of `site_id`."""
     sites = sorted(plain_rows(data.sites), key=lambda site: site["site_id"])
     ids = [site["site_id"] for site in sites]
-    trusted = _trusted(settings.life.trusted_sites, ids)
+    trusted, misnamed = _trusted(settings.life.trusted_sites, ids)
     data, findings = without_stray_dates(data, trusted)
+    findings += misnamed
     meters = meter_records(data)
     waters = raw_waters(sites, _by_site(data.daily_turbidity, ids), trusted)
     logs, supply = filter_logs(data), Supply(data, settings.costs)
@@ -93,13 +93,15 @@ def site_histories(
     return histories, [*findings, *_truncation_findings(histories, observation)]
 
 
-def _trusted(names: Iterable[str], site_ids: list[str]) -> set[str]:
+def _trusted(names: Iterable[str], site_ids: list[str]) -> tuple[set[str], list[Finding]]:
     known = {fold(site_id): site_id for site_id in site_ids}
-    if unknown := [name for name in names if fold(name) not in known]:
-        raise SettingsError(
-            f'life.trusted_sites names "{unknown[0]}", but there is no such site. Correct it.'
+    return {known[fold(name)] for name in names if fold(name) in known}, [
+        CODES.trusted_site_unknown.found(
+            f'life.trusted_sites names "{name}", but there is no such site. Correct it.'
         )
-    return {known[fold(name)] for name in names}
+        for name in names
+        if fold(name) not in known
+    ]
 
 
 def _truncation_findings(sites: list[SiteHistory], observation: Observation) -> Iterator[Finding]:

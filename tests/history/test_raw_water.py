@@ -5,8 +5,6 @@ import pandas as pd
 import pytest
 from in_memory import facts, histories
 
-from lsr_core.errors import SettingsError
-
 DAYS = pd.date_range("2010-01-01", "2026-03-31")
 SEASON = np.exp(0.3 * np.cos(2 * np.pi * DAYS.day_of_year.to_numpy() / 365))
 
@@ -25,7 +23,7 @@ def traced(series, every=7, stated=None, **life):
     )
     sites, findings = histories(facts(sites, log, turbidity=readings), life=life)
     sites.sort(key=lambda site: ids.index(site.site_id))
-    return sites, [one for one in findings if one.code.startswith("turbidity")]
+    return sites, [one for one in findings if one.code.startswith(("turbidity", "trusted"))]
 
 
 def noise(seed, sd=0.2):
@@ -81,8 +79,7 @@ def test_a_trusted_sites_readings_stand():
     (clear, stepped), findings = traced(series, trusted_sites=["s0", "S1"])
     assert findings == [] and clear.turbidity == pytest.approx(0.052, rel=0.05)
     assert stepped.sets[1].turbidity / stepped.sets[0].turbidity == pytest.approx(0.3, rel=0.05)
-    with pytest.raises(SettingsError, match='"S9"'):
-        traced(series, trusted_sites=["S9"])
+    assert '"S9"' in traced(series, trusted_sites=["S9"])[1][0].message
 
 
 def test_sparse_samples_of_a_river_are_nearer_the_truth_than_their_plain_means():

@@ -46,7 +46,8 @@ def _key(site: SiteHistory, media: MediaSet) -> Hashable:
 def screen_lives(sites: list[SiteHistory], settings: LifeSettings, streams: Streams) -> Screening:
     """Settle conflicts between sources, and then set aside the records that are beyond belief."""
     typed = [(site, media) for site in sites for media in site.sets]
-    if not any(media.worn or media.by_dates for _, media in typed):
+    fitted = not all(site.has_expert_life for site in sites)
+    if not fitted or not any(media.worn or media.by_dates for _, media in typed):
         return Screening()
     general = LifeSettings(wear=settings.wear, prior=settings.prior)
     model = build_model(GENERAL, LifeData(sites), general)

@@ -15,6 +15,7 @@ _ODDS_OF_METERS = 3.0
 _DEGREES = 4
 _ODD_FILTER_RATIOS, _ODD_FILTER_SDS, _EARLY_FILTER_SDS = (3.0, 30.0), 4.5, 7.0
 _POOLED_LIVES = 4
+IF_RIGHT = "If it is right, add the site to life.trusted_sites."
 
 
 def finding_on(
@@ -74,11 +75,10 @@ def without_odd_filters(
         return media, []
     kept = np.flatnonzero(~odd)
     lives_ml = tuple(media.filter_lives_ml[at] for at in kept)
-    share = sum(lives_ml) / media.workload_ml
-    # The filter that is left out treated as much water as its fellows.
-    years = media.service_years * share * media.filters / len(kept)
-    dated = media.by_dates or (media if not media.started_on else None)
-    load_ml = dated.load_ml if dated else media.load_ml * years / media.service_years
+    load_ml = (media.by_dates or media).load_ml
+    if media.started_on and not media.by_dates:
+        # The load came from the typed lives, and so held the slip too.
+        load_ml *= np.mean(lives_ml) / np.mean(media.filter_lives_ml)
     entered = (media.by_dates or media).truncation_ml / (media.by_dates or media).workload_ml
     mended = replace(
         media,
@@ -103,9 +103,6 @@ def _odd_filter_findings(
             f"{likely_cause(replace(media, started_on=None), ratios[at])}. {IF_RIGHT}"
         )
         yield finding_on(site, media.places[at], CODES.life_outlier, message)
-
-
-IF_RIGHT = "If it is right, add the site to life.trusted_sites."
 
 
 def times(ratio: float) -> str:

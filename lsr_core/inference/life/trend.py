@@ -47,7 +47,7 @@ class Trend:
         for slopes in _STARTS:
             level = np.median([*(logs - design[:, 1:] @ slopes)[worn], middle])
             fits.append(_reweighted(design, logs, worn, np.array([level, *slopes]), means, sds))
-        # A later start must do clearly better, as it can also win by fitting a few records well.
+        # The second start must do clearly better, as it can also win by fitting a few records well.
         best = min(range(len(fits)), key=lambda at: fits[at][1] * (1 + 0.2 * bool(at)))
         return cls(model, *fits[best], float(np.exp(middle)))
 
