@@ -98,7 +98,7 @@ def monthly_river_samples(data: ProjectData, generator: np.random.Generator) -> 
     (ids, own), daily = _one_or_all(data, generator), data.daily_turbidity.copy()
     storms = (generator.random(own.sum()) < 0.04) * generator.lognormal(-0.5, 1, own.sum()) / 0.04
     daily.loc[own, "turbidity"] *= (1 + storms) / 2
-    routine = daily.loc[own, "date"].dt.dayofweek.mode()[0]
+    routine = daily.loc[own, "date"].dt.day_of_week.mode()[0]
     monday = pd.Timestamp("2001-01-01")
     sampled = (daily["date"] - monday).dt.days % 28 == routine
     return replace(data, daily_turbidity=daily[sampled | ~own]), ids

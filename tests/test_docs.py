@@ -28,8 +28,10 @@ def worked(lsr, tmp_path_factory):
                 assert program == "lsr"
                 printed[arguments[0]] = lsr(*arguments).stdout
                 if arguments[0] == "init":
-                    with Path(arguments[1], "lsr.toml").open("a") as file:
-                        file.write("\n[forecast]\nfutures = 1000\n")
+                    # The examples do not depend on the model, and this one is far quicker.
+                    toml = Path(arguments[1], "lsr.toml")
+                    text = toml.read_text().replace('model = "auto"', 'model = "hierarchical"')
+                    toml.write_text(text + "\n[forecast]\nfutures = 1000\n")
     return folder / "works", printed
 
 

@@ -148,13 +148,13 @@ def print_backtest(run: PublishedRun) -> None:
     money = Money.suiting(spend, run.settings().costs)
     divisor, unit = money.divisor, money_unit(money)
     console.print(f"Backtest from {len(origins)} dates, {min(origins)} to {max(origins)}")
-    table = figures_table("Forecast", "Method", "Scored", "In P10-P90", "CRPS", "Error", "Bias")
+    table = figures_table("Method", "Scored", "In P10-P90", "CRPS", "Error", "Bias")
     for quantity, rows in summary.groupby("quantity", sort=False):
         scale = divisor if quantity.endswith("spend") else 1
-        for number, row in enumerate(rows.itertuples()):
+        table.add_row(quantity.replace("_", " ").capitalize(), style="bold")
+        for row in rows.itertuples():
             scores = (f"{value / scale:,.2f}" for value in (row.crps, row.mean_error, row.bias))
-            name = "" if number else quantity.replace("_", " ")
-            table.add_row(name, row.method, str(row.forecasts), f"{row.coverage:.0%}", *scores)
+            table.add_row(f"  {row.method}", str(row.forecasts), f"{row.coverage:.0%}", *scores)
         table.add_section()
     console.print(table)
     console.print(

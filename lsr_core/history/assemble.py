@@ -47,7 +47,16 @@ def site_histories(
         record, turbidity = water.record, water.mean
         until, own_rate = _last_day(site, data.as_of), source in ("meters", "register")
         tracer = MediaTracer(
-            site, log, meters[site_id], record, turbidity, annual_ml, observation, until, own_rate
+            site,
+            log,
+            meters[site_id],
+            record,
+            turbidity,
+            annual_ml,
+            observation,
+            until,
+            own_rate,
+            site_id in trusted,
         )
         banks, sets = tracer.trace()
         notes = BankNotes(site, banks, data.as_of)

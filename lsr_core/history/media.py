@@ -18,6 +18,7 @@ _SHORTEST_TURBIDITY_WINDOW = timedelta(days=5 * 365)
 _WORTH_NOTING_YEARS = 7 / 365
 _YEAR_ONLY_VARIANCE = 1 / 12
 _NOTABLE_LOAD_RATIO = 1.7
+_MOST_OPENING_RATIO = 4
 
 
 @dataclass
@@ -34,6 +35,7 @@ class MediaTracer:
     as_of: date
     own_rate: bool
     """Whether the site's rate is its own, and owes nothing to the log."""
+    trusted: bool
     findings: list[Finding] = field(default_factory=list)
 
     def trace(self) -> tuple[list[Bank], tuple[MediaSet, ...]]:
@@ -93,7 +95,15 @@ class MediaTracer:
     def _own_opening(self, service: Service) -> tuple[float, date] | None:
         """Return the opening figure, unless the filters were renewed apart from the rest."""
         apart = service.logged_start and service.start not in self._days
-        return None if apart else self._opening(service.start, service.end)
+        opening = None if apart else self._opening(service.start, service.end)
+        return None if opening and self._beyond_reach(*opening, service.start) else opening
+
+    def _beyond_reach(self, figure_ml: float, read_on: date, start: date | None) -> bool:
+        """Tell whether an opening figure is several times all that the site can have treated."""
+        if start is None or self.trusted or not self.own_rate:
+            return False
+        likely_ml = self.meters.volume(start, read_on, self.annual_workload_ml).total_ml
+        return 0 < _MOST_OPENING_RATIO * (likely_ml + self.annual_workload_ml / 4) < figure_ml
 
     def _is_measured(self, service: Service, volume: Volume) -> bool:
         brand_new = bool(self.meters) and service.start == self.as_of
@@ -285,14 +295,19 @@ class MediaTracer:
     def _compare_with_meters(self, figure_ml: float, read_on: date, start: date) -> None:
         """Warn if the site register's opening figure is far from what the meters suggest.
 
-        The figure is used either way: a person may know what the meters do not.
+        Unless it is beyond reach it is used: a person may know what the meters do not.
         """
         likely = self.meters.volume(start, read_on, self.annual_workload_ml)
         allowed_ml = 0.25 * (likely.total_ml + likely.estimated_ml + self.annual_workload_ml)
         if abs(figure_ml - likely.total_ml) > allowed_ml:
+            fate = (
+                "is not used, as"
+                if self._beyond_reach(figure_ml, read_on, start)
+                else "is used, but"
+            )
             self._note(
                 CODES.opening_figure_disagrees,
-                f"workload_to_date is {figure_ml:,.0f} Ml and is used, but from {start} to "
+                f"workload_to_date is {figure_ml:,.0f} Ml and {fate} from {start} to "
                 f"{read_on} the site treated about {likely.total_ml:,.0f} Ml. Check the figure, "
                 "its date, and that no replacement is missing.",
             )

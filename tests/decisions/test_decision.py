@@ -15,6 +15,7 @@ Unmetered,4,2024-01-01,,500,8000
 """
 SETTINGS = '[forecast]\nfutures = 1000\n[plan]\ncap = 99\npremium = 0.1\n[[scenario]]\nname = "x"\n'
 WARNINGS = {"media_overdue", "media_age_unknown", "network_workload", "workload_scatter_assumed"}
+WARNINGS |= {"budget_in_doubt"}
 EXPERT = {"site_id": "A", "filters": 4, "annual_workload": 400, "life_mean": 500, "life_shape": 8e3}
 
 

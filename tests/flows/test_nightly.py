@@ -15,6 +15,7 @@ from published import FORECASTS
 from lsr_core.schemas.outputs import REPORT_TABLES
 
 PAPER_COSTS = "[costs]\noperating_cost = 0.05\nfilter_cost = 1\nfixed_cost = 5\n"
+FEW_FUTURES = "\n[forecast]\nfutures = 1000\n"
 FIXED_TABLES = {
     "budget", "budget_total", "site_budget", "region_budget", "site_curves", "sites", "models",
     "parameters", "daily_workload", "daily_turbidity", "quality",
@@ -87,6 +88,9 @@ def test_records_after_the_as_of_date_change_nothing(lsr, demo, tmp_path):
     whole, cut = tmp_path / "whole", tmp_path / "cut"
     for folder in (whole, cut):
         shutil.copytree(demo[0], folder, ignore=shutil.ignore_patterns("store", "reports"))
+        # No decision is compared, so none is made.
+        settings = (folder / "lsr.toml").read_text().partition("[plan]")[0]
+        (folder / "lsr.toml").write_text(settings + FEW_FUTURES)
     for path in [*cut.glob("inputs/*/*"), cut / "inputs" / "replacements.csv"]:
         frame = pd.read_csv(path, dtype=str) if path.suffix == ".csv" else pd.read_parquet(path)
         stamps = pd.to_datetime(frame["timestamp" if "timestamp" in frame else "replaced_on"])
@@ -119,6 +123,7 @@ def test_the_papers_example_on_the_embedded_server_leaves_the_users_profile_alon
     profile = 'active = "mine"\n[profiles.mine]\nPREFECT_API_URL = "not a server"\n'
     (home / ".prefect" / "profiles.toml").write_text(profile)
     lsr("init", project, "--example", "paper")
+    (project / "lsr.toml").write_text((project / "lsr.toml").read_text() + FEW_FUTURES)
     done = lsr("run", project, PREFECT_API_URL="", HOME=str(home))
     assert_complete(project, 15)
     assert "ages are assumed" in " ".join(done.stdout.split())

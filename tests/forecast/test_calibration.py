@@ -47,4 +47,6 @@ def test_real_volumes_are_forecast_better_than_by_last_years():
 
 def test_no_slip_moves_a_small_utilitys_budget_in_silence():
     rows = pd.DataFrame(slips.trials(*slips.cases("papers", [12], [1])))
-    assert len(rows) == 9 and list(slips.missed_targets(rows)) == []
+    clean = rows["slip"] == slips.CLEAN
+    assert rows.loc[clean, "warned"].item() <= 1 / 12
+    assert len(rows) == 9 and list(slips.missed_targets(rows[~clean])) == []

@@ -181,6 +181,9 @@ def test_an_opening_figure_is_held_against_the_log_and_the_meters():
     read = {"installed_on": "2021-01-01", "workload_date": "2025-01-01"}
     assert "opening_figure_disagrees" in trace(read | {"workload_to_date": 300})[1]
     assert "opening_figure_disagrees" not in trace(read | {"workload_to_date": 2800})[1]
+    site, codes = trace(read | {"workload_to_date": 28_000})
+    assert "opening_figure_disagrees" in codes
+    assert site.banks[0].workload_ml == 2 * days_since("2021-01-01")
 
 
 def test_a_few_readings_are_flagged_and_a_few_idle_days_do_not_close_a_works():

@@ -149,12 +149,18 @@ def test_the_page_says_how_much_rests_on_estimates_and_how_the_backtest_went(run
     score |= {"forecasts": 40, "coverage": 0.775, "mean_error": 280_000, "bias": -5_900}
     score |= dict.fromkeys(("years", "expected", "p10", "p50", "p90", "actual", "covered"), 1)
     frame = pd.DataFrame([score | {"mean_actual": 1.0}])
-    publish(tmp_path, {"backtest": frame, "backtest_summary": frame}, runs[0].manifest)
+    rival = frame.assign(method="kaplan_meier", crps=2.0)
+    scores = pd.concat(
+        [frame.assign(quantity="total_spend"), pd.concat([frame, rival]).assign(site_id="A")]
+    )
+    publish(tmp_path, {"backtest": scores, "backtest_summary": frame}, runs[0].manifest)
     content = content_of(runs[0])
     (tmp_path / "page.html").write_bytes(render_page(content, Backtest.latest(Runs(str(tmp_path)))))
     page = visit(tmp_path / "page.html")
     cells = page.locator("#backtest td").all_inner_texts()
-    assert cells == ["40", "78%", "£280,000", "£5,900 low"]
+    assert cells == ["40", "£1.00", "78%", "£280,000", "£5,900 low"]
+    assert "50% lower than that of the best, Kaplan-Meier" in page.inner_text("#verdict")
+    expect(page.locator("#backtest .legend")).to_contain_text("What happened")
     # Only the third works' media is no older than its meters.
     estimated = content.sites["replacement_cost"].drop("../x").sum()
     share = estimated / content.total["replacement_cost"]
