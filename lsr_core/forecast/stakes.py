@@ -1,6 +1,5 @@
 """Put the money at stake on each finding, and say when much of the budget is in doubt."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -70,13 +69,12 @@ class Stakes:
         amount = min(sum(by_site.values()), max(self.total, *by_site.values(), 0))
         if amount <= _NOTABLE_SHARE * self.total:
             return
-        kinds = Counter(one.code.replace("_", " ") for one in doubts)
-        named = [site_id for site_id in by_site if site_id]
+        where = f", at {_listed([site_id for site_id in by_site if site_id])}"
         message = (
             f"Doubtful records or failed checks touch {amount / max(self.total, amount):.0%} of "
-            f"the replacement spend: {_listed(list(kinds))}"
-            + (f", at {_listed(named)}" if None not in by_site else "")
-            + ". Check them before relying on this budget."
+            "the replacement spend"
+            + (", as the model itself fails a check" if None in by_site else where)
+            + ". Look into that before relying on this budget."
         )
         yield CODES.budget_in_doubt.found(message, spend_at_stake=amount)
 

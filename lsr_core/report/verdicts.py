@@ -14,12 +14,16 @@ METHOD_NAMES = {
     "kaplan_meier": "Kaplan-Meier",
     "last_year": "Last year's volume",
 }
-_SUBJECTS = {"site_spend": "each works' spend", "volume": "water treated"}
+_SUBJECTS = {
+    "site_spend": "each works' spend",
+    "remaining_life": "years until replacement",
+    "volume": "water treated",
+}
 _CLEAR, _LIKELY, _LEVEL_SHARE = 0.05, 0.2, 0.01
 
 
 def verdicts(scores: pd.DataFrame) -> list[str]:
-    """Compare lsr with the best rival on spend, and on volume. `scores` is the `backtest` table."""
+    """Compare lsr with the best rival on each quantity. `scores` is the `backtest` table."""
     sentences = []
     for quantity, subject in _SUBJECTS.items():
         rows = scores[scores["quantity"] == quantity]
