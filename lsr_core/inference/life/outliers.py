@@ -29,7 +29,7 @@ _RARELY_LONGER, _RARELY_SHORTER, _LEAST_RATIO = 0.0005, 0.0007, 1.45
 _DIGIT_RATIO, _RARELY_A_DIGIT = 7.0, 0.02
 # The odds on a hidden replacement that earn a warning, at a set of five filters.
 _ODDS_WORN, _ODDS_RUNNING, _LEAST_ODDS, _ODDS_TO_SET_ASIDE = 6.0, 9.0, 2.5, 15.0
-_TYPICAL_FILTERS, _SMALL_NETWORK_FILTERS, _LEAST_NETWORK_WEIGHT = 5, 100, 0.25
+_TYPICAL_FILTERS, _SMALL_NETWORK_FILTERS, _LEAST_NETWORK_WEIGHT = 5, 100, 0.1
 _NEARLY_ALL, _LEAST_HIDING_RATIO = 0.8, 1.25
 GROSS_RATIO = 3.5
 _SUSPECT_RATIO, _LEFT_OUT_SDS, _GROSS_SDS = 1.15, 2.2, 3.5
@@ -61,6 +61,8 @@ class Outliers:
         self._running = np.array([media.running for _, media in records])
         self._filters = np.array([media.filters for _, media in records])
         self._site = np.unique([site.site_id for site, _ in records], return_inverse=True)[1]
+        share = _SMALL_NETWORK_FILTERS / sum(site.filters for site in sites)
+        self._leverage = np.clip(share**1.5, _LEAST_NETWORK_WEIGHT, 1)
 
     def found(self, settings: LifeSettings, streams: Streams) -> Iterator[Outlier]:
         """Yield each doubted record."""
@@ -88,7 +90,10 @@ class Outliers:
             standing = held_out.given(~out[suspects], out[suspects] & ~doubted)
             rare, hiding = self._too_rare(suspects, standing), self._hiding(suspects, standing)
             doubted, before = doubted & (rare | hiding), doubted.sum()
-        unbelievable = rare | (standing.two_lives > _ODDS_TO_SET_ASIDE)
+        # In a large network one slip bends the fit little, and trimming real tails would narrow it.
+        unbelievable = standing.two_lives > _ODDS_TO_SET_ASIDE / self._leverage**2
+        gross = np.abs(np.log(standing.ratio)) > np.log(GROSS_RATIO)
+        unbelievable |= rare & (gross | (standing.chance < _RARELY_LONGER * self._leverage**2))
         for one in np.flatnonzero(doubted):
             at, ratio = int(suspects[one]), float(standing.ratio[one])
             yield Outlier(at, ratio, bool(unbelievable[one]), self._reason_to_believe(at, ratio))
@@ -115,12 +120,11 @@ class Outliers:
 
         Lower odds will do where more hangs on the record: at a large set, or in a small network.
         """
-        network = _SMALL_NETWORK_FILTERS / sum(site.filters for site in self._sites)
         weights = np.minimum(self._filters[which] / _TYPICAL_FILTERS, 2) ** 2
         # So too where a site is almost alone in having no row in the log.
         logged = np.bincount(self._site, ~self._running) > 0
         unlogged = ~logged[self._site[which]] & (logged.mean() > _NEARLY_ALL)
-        weights = weights * np.where(unlogged, 4, 1) * np.clip(network, _LEAST_NETWORK_WEIGHT, 1)
+        weights = weights * np.where(unlogged, 4, 1) * self._leverage
         odds = np.where(self._running[which], _ODDS_RUNNING, _ODDS_WORN) / weights
         return (standing.two_lives > np.maximum(odds, _LEAST_ODDS)) & (
             standing.ratio > _LEAST_HIDING_RATIO
