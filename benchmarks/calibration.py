@@ -1,6 +1,6 @@
 """Is the budget right, and do P10-P90 intervals hold 80% of what happens? Simulate, and count.
 
-python benchmarks/calibration.py [--utilities 18] [--processes 2] [--worlds NAME ...]
+python benchmarks/calibration.py [--utilities 24] [--processes 2] [--worlds NAME ...]
 
 It exits with 1 if a target is missed.
 """
@@ -121,7 +121,7 @@ def missed_targets(rows: pd.DataFrame) -> Iterator[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--utilities", type=int, default=18, help="in each world, with each law")
+    parser.add_argument("--utilities", type=int, default=24, help="in each world, with each law")
     parser.add_argument("--worlds", nargs="+", choices=WORLDS, default=list(WORLDS))
     parser.add_argument("--processes", type=int, default=os.cpu_count())
     parser.add_argument("--first-seed", type=int, default=0)

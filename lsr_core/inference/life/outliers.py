@@ -28,7 +28,7 @@ _RARELY_LONGER, _RARELY_SHORTER, _LEAST_RATIO = 0.0005, 0.0007, 1.45
 # Few records give wide laws, so a ratio like that of a slipped digit needs less.
 _DIGIT_RATIO, _RARELY_A_DIGIT = 7.0, 0.02
 # The odds on a hidden replacement that earn a warning, at a set of five filters.
-_ODDS_WORN, _ODDS_RUNNING, _LEAST_ODDS, _ODDS_TO_SET_ASIDE = 6.0, 9.0, 2.5, 15.0
+_ODDS_WORN, _ODDS_RUNNING, _LEAST_ODDS, _ODDS_TO_SET_ASIDE = 5.0, 9.0, 2.5, 15.0
 _TYPICAL_FILTERS, _SMALL_NETWORK_FILTERS, _LEAST_NETWORK_WEIGHT = 5, 100, 0.1
 _NEARLY_ALL, _LEAST_HIDING_RATIO = 0.8, 1.25
 GROSS_RATIO = 3.5

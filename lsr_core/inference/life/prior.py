@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtri, voigt_profile
 
 from lsr_core.common.arrays import Floats
 from lsr_core.inference.life.data import LifeData
@@ -27,6 +27,9 @@ _SET_CV = 0.2
 _TAU_SCALE = 0.3
 # With no link, the site effect has to carry all that turbidity does.
 _UNLINKED_TAU_SCALE = 0.6
+# Few works have two lives on record, so the prior decides much of how scatter is split between
+# sites and sets. Too much for the sites lets one life speak for the next, and narrows the ranges.
+_TAU_PEAK = 0.1
 
 
 @dataclass(frozen=True)
@@ -35,10 +38,16 @@ class Prior:
 
     means: Floats
     sds: Floats
+    peaked: int | None = None
+    """The term, if any, whose normal law is multiplied by a Cauchy's, to favour small values."""
 
     def log_density(self, rows: Floats) -> Floats:
         """Return the log density, up to a constant that depends only on the number of terms."""
-        return -(0.5 * ((rows - self.means) / self.sds) ** 2 + np.log(self.sds)).sum(axis=1)
+        normal = -(0.5 * ((rows - self.means) / self.sds) ** 2 + np.log(self.sds)).sum(axis=1)
+        if self.peaked is None:
+            return normal
+        mass = np.pi * _TAU_PEAK * voigt_profile(0, self.sds[self.peaked], _TAU_PEAK)
+        return normal - np.log1p((rows[:, self.peaked] / _TAU_PEAK) ** 2) - np.log(mass)
 
 
 def life_prior(model: LifeModel, data: LifeData, expert: LifePrior | None) -> Prior:
@@ -47,10 +56,12 @@ def life_prior(model: LifeModel, data: LifeData, expert: LifePrior | None) -> Pr
     terms |= {"log_mean": (0.0, _LOG_MEAN_SD), "supplier": (0.0, SUPPLIER_SD)}
     if model.name == GENERAL:
         terms["log_cv"] = np.log(_SET_CV), terms["log_cv"][1]
+        terms["tau"] = 0.0, _UNLINKED_TAU_SCALE
     informed = expert is not None and any(site.annual_workload_ml > 0 for site in data.sites)
     if expert is not None and informed:
         terms |= _expert_terms(model, data, expert)
-    prior = Prior(*np.array([terms[name.partition(":")[0]] for name in model.names]).T)
+    means, sds = np.array([terms[name.partition(":")[0]] for name in model.names]).T
+    prior = Prior(means, sds, model.effect_index if model.name == GENERAL else None)
     records = data.worn if len(data.worn) else data.censored
     if not informed and len(records):
         at_zero = model.log_mean_ml(prior.means[None], records.conditions)[:, 0]
@@ -91,5 +102,5 @@ def starting_point(model: LifeModel, prior: Prior) -> Floats:
     """Start a search at the prior's centre, but off the saddle at a site effect of zero."""
     point = prior.means.copy()
     if model.site_effect:
-        point[model.effect_index] = prior.sds[model.effect_index] / 2
+        point[model.effect_index] = min(prior.sds[model.effect_index], _TAU_SCALE) / 2
     return point
