@@ -10,6 +10,7 @@ import os
 import sys
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from itertools import product
 from multiprocessing import get_context
 
@@ -17,13 +18,24 @@ import numpy as np
 import pandas as pd
 from regression import regression_spends
 from slips import named
-from worlds import COSTS, WORLDS, YEARS, Case, job_cost, simulate, true_spend
+from worlds import (
+    COSTS,
+    PRICE_RANGES,
+    WORLDS,
+    YEARS,
+    Case,
+    job_cost,
+    simulate,
+    true_spend,
+    true_totals,
+)
 
 from lsr_core.analysis import Analysis
 from lsr_core.backtest.scores import covered
 from lsr_core.demo import records
 from lsr_core.demo.utility import YEAR_DAYS, Timeline, Works
-from lsr_core.forecast.spend import replacement_cost
+from lsr_core.forecast.pricing import replacement_cost
+from lsr_core.history.prices import PriceFactor
 from lsr_core.project.settings import Settings
 
 LAWS = ("inverse_gaussian", "weibull")
@@ -32,6 +44,10 @@ METHODS = {
     # The default of 0.1.0.
     "hierarchical": {"life": {"model": "hierarchical"}},
     "plug_in": {"life": {"model": "power"}, "forecast": {"uncertainty": "plug_in"}},
+}
+_PRICE_FACTORS = {
+    "shared_factor": PriceFactor.between(*PRICE_RANGES["shared"]),
+    "job_factor": PriceFactor.between(*PRICE_RANGES["each"]),
 }
 
 
@@ -65,15 +81,15 @@ def _against_what_happens(
     analysis: Analysis, works: list[Works], timeline: Timeline
 ) -> tuple[np.ndarray, dict]:
     """Return each site's expected spend, and how often the intervals held."""
-    expected, simulated, actual, early, late = [], 0.0, 0.0, [], []
+    expected, simulated, priced, jobs, early, late = [], 0.0, 0.0, [], [], []
     for one, site in zip(works, analysis.sites, strict=True):
         result = analysis.forecast[site.site_id]
-        expected.append(replacement_cost(site.costs, result, "by_step").sum())
-        simulated += replacement_cost(site.costs, result, "simulated").sum(axis=1)
+        expected.append(replacement_cost(site, result, "by_step").sum())
+        simulated += analysis.prices.of_site(site, result).sum(axis=1)
+        at_risk = replace(site, costs=replace(site.costs, **_PRICE_FACTORS))
+        priced += analysis.prices.of_site(at_risk, result).sum(axis=1)
         ahead = [(media, (media.replaced_day - timeline.today) / YEAR_DAYS) for media in one.sets]
-        actual += sum(
-            job_cost(len(media.filter_ids)) for media, years in ahead if 0 < years <= YEARS
-        )
+        jobs += [job_cost(len(media.filter_ids)) for media, years in ahead if 0 < years <= YEARS]
         holder = {name: at for at, bank in enumerate(site.banks) for name in bank.filter_ids}
         for media in records.in_service(one, timeline.today):
             bank = result.banks[holder.get(media.filter_ids[0], 0)]
@@ -83,7 +99,10 @@ def _against_what_happens(
             late.append(years > high)
     doubted = named([*analysis.histories[1], *analysis.screening.findings])
     counts = {"lives": len(early), "early": sum(early), "late": sum(late), "doubted": len(doubted)}
-    return np.array(expected), {**counts, "total_held": covered(simulated, actual)}
+    paid = true_totals(jobs, np.random.default_rng([analysis.settings.seed, 2]))
+    counts["total_held"] = covered(simulated, sum(jobs))
+    counts["priced_held"] = np.mean([covered(priced, total) for total in paid])
+    return np.array(expected), counts
 
 
 def summary(rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:
@@ -94,6 +113,7 @@ def summary(rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:
         "lives_held": 1 - (sums["early"] + sums["late"]) / sums["lives"],
         "lives_early": sums["early"] / sums["lives"],
         "totals_held": groups["total_held"].mean(),
+        "priced_held": groups["priced_held"].mean(),
         "spend_error": sums["error"] / sums["true"],
         "its_std_error": groups["error"].sem() / groups["true"].mean(),
         "sites_doubted": sums["doubted"] / sums["sites"],
@@ -115,8 +135,9 @@ def missed_targets(rows: pd.DataFrame) -> Iterator[str]:
             <= table.loc[rival, "misplaced"] + allowed,
         }
         yield from (f"{', '.join(world)}: {target}" for target, met in targets.items() if not met)
-    if not 74 <= summary(rows, []).loc["lsr", "totals_held"] <= 86:
-        yield "all worlds: 74-86% of totals held"
+    for name, words in (("totals_held", "totals"), ("priced_held", "totals with price risk")):
+        if not 74 <= summary(rows, []).loc["lsr", name] <= 86:
+            yield f"all worlds: 74-86% of {words} held"
 
 
 def main() -> None:

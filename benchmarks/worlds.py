@@ -22,6 +22,7 @@ from lsr_core.schemas.project_data import ProjectData
 AS_OF = date(2026, 4, 1)
 YEARS = 5
 COSTS = {"operating_cost": 0.05, "filter_cost": 1, "fixed_cost": 5}
+PRICE_RANGES = {"shared": (0.8, 1.25), "each": (0.85, 1.2)}
 WORLDS = {
     "papers": Truth(),
     "by workload": REAL_RATES,
@@ -84,6 +85,16 @@ def simulate(case: Case) -> tuple[list[Works], Timeline, ProjectData]:
 
 def job_cost(filters: int) -> float:
     return COSTS["filter_cost"] * filters + COSTS["fixed_cost"]
+
+
+def true_totals(jobs: list[float], generator: np.random.Generator) -> np.ndarray:
+    """Pay for jobs of these list prices in each of 50 markets, drawn from `PRICE_RANGES`."""
+
+    def factors(name: str, count: int) -> np.ndarray:
+        low, high = np.log(PRICE_RANGES[name])
+        return generator.lognormal((low + high) / 2, (high - low) / 2.5631, (50, count))
+
+    return (factors("shared", 1) * factors("each", len(jobs))) @ np.array(jobs)
 
 
 def expected_count(first_years: np.ndarray, later_years: np.ndarray) -> float:

@@ -12,10 +12,13 @@ from lsr_core.forecast.budget import Budget, budget_of
 from lsr_core.forecast.calendar import Calendar
 from lsr_core.forecast.network import forecast_network
 from lsr_core.forecast.plausibility import implausible_lives, lives_beyond_prior
-from lsr_core.forecast.simulation import Simulation
-from lsr_core.forecast.site import SiteForecast
+from lsr_core.forecast.pricing import Prices
+from lsr_core.forecast.simulation import Outlook, Simulation
+from lsr_core.forecast.site import FEW_FUTURES, SiteForecast
 from lsr_core.forecast.stakes import Stakes
 from lsr_core.history import site_histories
+from lsr_core.history.dates import financial_year
+from lsr_core.history.prices import PriceIndex
 from lsr_core.history.site import SiteHistory
 from lsr_core.inference.checks import Check
 from lsr_core.inference.life.diagnostics import life_checks, life_findings
@@ -25,6 +28,7 @@ from lsr_core.inference.life.screening import Screening, screen_lives
 from lsr_core.inference.workload.diagnostics import workload_checks
 from lsr_core.inference.workload.fit import WorkloadFit, fit_workload
 from lsr_core.project.settings import Settings
+from lsr_core.schemas.outputs import OUTLOOK_YEARS
 from lsr_core.schemas.project_data import ProjectData
 
 CURVE_MONTHS = 25 * 12
@@ -96,7 +100,9 @@ class Analysis:
                 *life_checks(sites, life, self.data.as_of, streams),
             ], scores
 
-    def simulate(self, start: date, streams: Streams, months: int = 0) -> Simulation:
+    def simulate(
+        self, start: date, streams: Streams, months: int = 0, outlook: Outlook | None = None
+    ) -> Simulation:
         """Draw futures from this fit, for `months` and at least to the end of the budget."""
         budget = self.settings.budget
         return Simulation(
@@ -106,11 +112,37 @@ class Analysis:
             count=self.settings.forecast.futures,
             months=max(months, 12 * (budget.years + 1)),
             plug_in=self._plug_in,
+            outlook=outlook,
         )
 
     @cached_property
     def simulation(self) -> Simulation:
-        return self.simulate(self.data.as_of, self.streams, CURVE_MONTHS)
+        outlook = self._outlook() if self.curve_months == CURVE_MONTHS else None
+        return self.simulate(self.data.as_of, self.streams, CURVE_MONTHS, outlook)
+
+    def _outlook(self) -> Outlook:
+        """Lay out the outlook. If a fixed period outlasts the budget, it has every future."""
+        budget, as_of = self.settings.budget, self.data.as_of
+        calendar = Calendar.starting(as_of, budget.year_starts, OUTLOOK_YEARS)
+        first_whole = calendar.years[~calendar.partial][0]
+        if (budget.first_year or 0) <= first_whole or self._period_too_far:
+            return Outlook(calendar, FEW_FUTURES)
+        longer = calendar.reaching((budget.first_year or 0) + budget.years - 1)
+        return Outlook(longer, self.settings.forecast.futures)
+
+    @property
+    def _period_too_far(self) -> bool:
+        budget = self.settings.budget
+        last_year = financial_year(self.data.as_of, budget.year_starts) + OUTLOOK_YEARS - 1
+        return (budget.first_year or 0) > last_year
+
+    @cached_property
+    def prices(self) -> Prices:
+        return Prices(self.settings.forecast.futures, self.streams.within("prices"))
+
+    @property
+    def index(self) -> PriceIndex:
+        return PriceIndex.of(self.settings, self.data.as_of)
 
     @cached_property
     def forecast(self) -> dict[str, SiteForecast]:
@@ -122,8 +154,7 @@ class Analysis:
     @cached_property
     @one_blas_thread
     def budget(self) -> Budget:
-        rate = self.settings.costs.discount_rate
-        return budget_of(self.sites, self.forecast, self.simulation.calendar, rate)
+        return budget_of(self.sites, self.forecast, self.simulation, self.prices, self.index)
 
     @cached_property
     def stakes(self) -> Stakes:
@@ -141,6 +172,8 @@ class Analysis:
             *self.data.findings,
             *self.histories[1],
             *self.screening.findings,
+            *self.index.findings(self.simulation.calendar.edges[-2]),
+            *[CODES.period_too_far.found()] * self._period_too_far,
             *self.life.findings,
             *self.workload.findings,
             *life_findings(self.sites, self.life),

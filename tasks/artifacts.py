@@ -7,7 +7,8 @@ import pandas as pd
 from prefect.artifacts import create_markdown_artifact
 
 from lsr_core.publishing.runs import PublishedRun
-from lsr_core.report.formats import BUDGET_HEADINGS
+from lsr_core.report.formats import BUDGET_HEADINGS, Money
+from lsr_core.report.period import FixedPeriod
 from lsr_core.report.wear import Wear
 from lsr_core.results.assemble import Tables
 from lsr_tasks.faults import only_a_warning
@@ -47,11 +48,13 @@ def _budget(run: Run, tables: Tables, report: PublishedRun) -> str:
     spend = whole_years.groupby("site_id")["replacement_cost"].sum().nlargest(_MOST_SITES)
     sites = [[site, f"{amount:,.{digits}f}"] for site, amount in spend.items()]
     prices = f" at {settings.costs.price_year} prices" if settings.costs.price_year else ""
+    period = FixedPeriod.of(tables, run.as_of)
     parts = [
         f"# Budget as of {run.as_of}",
         "**Simulated data: no works or cost here is real.**" if settings.simulated else "",
         _escaped(settings.note),
         _escaped(f"In {settings.costs.currency}{prices}. Percentiles do not add up."),
+        f"**{_escaped(period.verdict(Money.suiting(0, settings.costs)))}**" if period else "",
         _table(["Year from", *BUDGET_HEADINGS.values()], years, "---:"),
         _escaped(str(Wear.of(tables["quality"], tables["input_sites"]))),
         "## The sites with most to spend on replacements",

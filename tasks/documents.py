@@ -10,7 +10,7 @@ from lsr_core.report.page.render import render_page
 from lsr_core.report.workbook import render_workbook
 from lsr_core.results.assemble import Tables
 from lsr_core.results.sites import life_records
-from lsr_core.schemas.changes import CHANGE_TABLES
+from lsr_core.schemas.registry import DECLARATIONS
 from lsr_core.validation.results import check_tables
 from lsr_tasks.faults import RETRY_IO
 from lsr_tasks.progress import stage
@@ -19,15 +19,13 @@ from lsr_tasks.run import Run, uncached_task
 
 @uncached_task("present", **RETRY_IO)
 def present(run: Run, analysis: Analysis, tables: Tables) -> tuple[Tables, dict[str, bytes]]:
-    """Add the bridges to the tables, and render the page and the workbook."""
+    """Add the bridges and any fixed period to the tables, and render the page and the workbook."""
     with stage("compare", run.stage_seconds) as progress:
         tonight = End(analysis, tables["site_budget"], tables["budget_total"])
-        tables = {
-            **tables,
-            **change_tables(Runs.reports(run.project), tonight, progress),
-            "lives": life_records(analysis),
-        }
-        check_tables(CHANGE_TABLES, tables)
+        added = change_tables(Runs.reports(run.project), tonight, progress)
+        added["lives"] = life_records(analysis)
+        check_tables([DECLARATIONS[name] for name in added], added)
+        tables = {**tables, **added}
     with stage("write documents", run.stage_seconds):
         content = Content(tables, analysis.settings, run.as_of)
         page = render_page(content, Backtest.latest(Runs.backtests(run.project)))

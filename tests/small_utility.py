@@ -7,6 +7,8 @@ import in_memory
 import numpy as np
 import pandas as pd
 
+from lsr_core.bridge.baselines import change_tables
+from lsr_core.bridge.ends import End
 from lsr_core.project.folder import Project
 from lsr_core.publishing.manifest import build_manifest
 from lsr_core.publishing.publish import publish
@@ -43,13 +45,19 @@ def inputs(as_of=AS_OF):
     }
 
 
-def published(folder, known, **sections):
+def published(folder, known, documents=True, **sections):
     """Publish a report into the project in `folder`, as the nightly flow's last tasks do."""
     sections = BASE | sections
     project = Project(folder, in_memory.settings(**sections))
-    costs = "".join(f"{key} = {json.dumps(one)}\n" for key, one in sections["costs"].items())
+    plain = {key: one for key, one in sections["costs"].items() if not isinstance(one, dict)}
+    costs = "".join(f"{key} = {json.dumps(one)}\n" for key, one in plain.items())
     (folder / "lsr.toml").write_text(f"[costs]\n{costs}")
     analysis = in_memory.analysed(known, **sections)
-    tables, documents = present.fn(Run(project, known.as_of), analysis, report_tables(analysis))
+    tables, files = report_tables(analysis), {}
+    if documents:
+        tables, files = present.fn(Run(project, known.as_of), analysis, tables)
+    else:
+        tonight = End(analysis, tables["site_budget"], tables["budget_total"])
+        tables |= change_tables(Runs.reports(project), tonight)
     manifest = build_manifest(known, project.settings, {})
-    return PublishedRun(publish(Runs.reports(project).location, tables, manifest, documents))
+    return PublishedRun(publish(Runs.reports(project).location, tables, manifest, files))

@@ -6,13 +6,15 @@ import pandas as pd
 from rich.console import Console
 
 from lsr_core.decisions.pairs import RULE_NAMES, age_spans
+from lsr_core.decisions.peak import peak_limit
 from lsr_core.findings import CODES
 from lsr_core.publishing.runs import PublishedRun
 from lsr_core.report.banks import bank_name
-from lsr_core.report.formats import Money, counted
+from lsr_core.report.formats import Money, counted, percent
+from lsr_core.report.plan import backlog_effects, plan_effects
 from lsr_flows.cli.terminal import (
+    FiguresTable,
     console_for,
-    figures_table,
     money_unit,
     print_findings,
     shown_location,
@@ -34,7 +36,7 @@ def print_decision(kind: str, run: PublishedRun) -> None:
 
 
 def _show(console: Console, headings: list[str], rows: Iterable[Iterable[object]]) -> None:
-    table = figures_table(*headings)
+    table = FiguresTable(*headings)
     for row in rows:
         table.add_row(*map(str, row))
     console.print(table)
@@ -48,6 +50,10 @@ def _money(run: PublishedRun, largest: float) -> tuple[Callable[[float], str], s
         return "" if pd.isna(amount) else f"{round(amount / money.divisor, 2) + 0.0:,.2f}"
 
     return cell, money_unit(money)
+
+
+def _in_words(run: PublishedRun) -> Money:
+    return Money.suiting(0, run.settings().costs)
 
 
 def _design(console: Console, run: PublishedRun) -> None:
@@ -72,6 +78,7 @@ def _design(console: Console, run: PublishedRun) -> None:
         f"The best designs save {money(best['saving_per_year'].sum())} a year in the long run, "
         "before any cost of building or removing filters."
     )
+    console.print(peak_limit(designs))
 
 
 def _scenario(console: Console, run: PublishedRun) -> None:
@@ -93,8 +100,11 @@ def _plan(console: Console, run: PublishedRun) -> None:
     years = run.table("plan_years")
     summary = run.table("plan_summary").iloc[0]
     money, unit = _money(run, years["expected_spend"].max())
-    console.print(f"Expected replacement spend, premiums included, in {unit}")
     several = plan["site_id"].duplicated(keep=False)
+    tables = {"plan_years": years, "plan_summary": run.table("plan_summary")}
+    effects = plan_effects(tables, _in_words(run), "bank" if several.any() else "site")
+    console.print(" ".join(effects), style="bold")
+    console.print(f"Expected replacement spend, premiums included, in {unit}")
     jobs = [
         f"{row.site_id} ({bank_name(row)})" if part else row.site_id
         for row, part in zip(plan.itertuples(), several, strict=True)
@@ -108,21 +118,40 @@ def _plan(console: Console, run: PublishedRun) -> None:
         )
         for row in years.itertuples()
     )
-    _show(console, ["Year from", "Cap", "No plan", "Plan", "Chance over cap"], rows)
+    whole = years.loc[~years["partial"], ["cap", "spend_without_plan", "expected_spend"]]
+    total = (counted(len(whole), "year"), *map(money, whole.sum()))
+    _show(console, ["Year from", "Cap", "No plan", "Plan", "Chance over cap"], [*rows, total])
     for (day, action), sites in dated.groupby(["replace_on", "action"])["job"]:
         verb = "Committed for" if action == "committed" else "Bring forward to"
         console.print(f"{verb} {day:%Y-%m-%d}: {', '.join(sites)}")
-    extra = summary["extra_cost"]
-    if not summary["brought_forward"]:
-        console.print("Every year is within the cap already, so nothing is brought forward.")
-        return
-    moved = counted(summary["brought_forward"], "bank" if several.any() else "site")
-    console.print(
-        f"The plan brings {moved} forward and "
-        f"{'costs' if extra >= 0 else 'saves'} {money(abs(extra))} against running to wear-out, "
-        f"discounted. No plan within the cap is better by more than "
-        f"{money(summary['optimality_gap'])}."
+    if summary["brought_forward"]:
+        gap = money(summary["optimality_gap"])
+        console.print(f"No plan within the cap is better by more than {gap}.")
+
+
+def _backlog(console: Console, run: PublishedRun) -> None:
+    tables = {name: run.table(name) for name in ("backlog", "backlog_summary")}
+    years, sites = tables["backlog"], run.table("backlog_sites")
+    money, unit = _money(run, years["spend_without_cap"].max())
+    console.print(" ".join(backlog_effects(tables, _in_words(run))), style="bold")
+    console.print(f"Expected replacement spend and backlog at each year's end, in {unit}")
+    rows = (
+        (
+            f"{row.period_start:%Y-%m-%d}",
+            *map(money, (row.cap, row.spend_without_cap, row.expected_spend, row.backlog_cost)),
+            percent(row.chance_of_backlog),
+            "" if pd.isna(row.worn_volume) else f"{row.worn_volume:,.0f}",
+        )
+        for row in years.itertuples()
     )
+    headings = ["Year from", "Cap", "No cap", "Spent", "Backlog", "Chance of one", "Ml, worn media"]
+    _show(console, headings, rows)
+    waiting = sites[sites["chance_of_waiting"] > 0].nlargest(_MOST_ROWS, "chance_of_waiting")
+    if len(waiting):
+        chances = (
+            f"{row.site_id} {percent(row.chance_of_waiting)}" for row in waiting.itertuples()
+        )
+        console.print(f"Likeliest to wait: {', '.join(chances)}.")
 
 
 def _assist(console: Console, run: PublishedRun) -> None:
@@ -176,6 +205,7 @@ _PRINTERS = {
     "design": _design,
     "scenario": _scenario,
     "plan": _plan,
+    "backlog": _backlog,
     "assist": _assist,
     "loadshare": _loadshare,
 }

@@ -1,23 +1,28 @@
 """Print a published run in the terminal."""
 
 import difflib
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping
+from datetime import date
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from rich.console import Console
 
 from lsr_core.errors import SettingsError
+from lsr_core.project.settings.costs import CostSettings
 from lsr_core.publishing.runs import PublishedRun
 from lsr_core.report.banks import BANK_HEADINGS, bank_rows
-from lsr_core.report.causes import BASELINE_NAMES, RoundedBridge, movers
+from lsr_core.report.causes import BASELINE_NAMES, CAUSE_WORDS, RoundedBridge, movers
 from lsr_core.report.content import Content
 from lsr_core.report.evidence import site_evidence
 from lsr_core.report.formats import BUDGET_HEADINGS, MINUS, Money, counted
+from lsr_core.report.period import PERIOD_HEADINGS, FixedPeriod
+from lsr_core.report.spread import shares_of_spread, what_p80_covers
 from lsr_core.report.verdicts import verdicts
 from lsr_core.report.wear import Wear
 from lsr_flows.cli.terminal import (
+    FiguresTable,
     console_for,
-    figures_table,
     money_unit,
     print_findings,
     shown_location,
@@ -34,10 +39,14 @@ def print_budget(run: PublishedRun) -> None:
     money = Money.suiting(budget["expected_cost"].max(), run.settings().costs)
     heading = f"Budget for {counted(len(sites), 'site')} as of {manifest['as_of']}"
     console.print(f"{heading}, in {money_unit(money)}")
+    fixed = {name: run.table(name) for name in ("period", "period_total") if run.has(name)}
+    if period := FixedPeriod.of(fixed, date.fromisoformat(manifest["as_of"])):
+        _print_fixed_period(console, period, run.table("period_changes"), money)
     _print_periods(console, budget, total.iloc[0], money)
+    _print_ranges(console, total.iloc[0], run.settings().costs, money)
     console.print(str(Wear.of(quality, run.table("input_sites"))))
     if run.has("change_baselines"):
-        _print_changes(console, run, money)
+        _print_changes(console, run, money, period)
     print_findings(console, quality)
     if "report.html" in manifest["files"]:
         console.print("Open report.html or budget.xlsx in the report's folder.")
@@ -68,7 +77,7 @@ def print_site(run: PublishedRun, name: str) -> None:
     for heading, words in site_evidence(site, content):
         console.print(f"{heading}: {words}")
     if banks := bank_rows(site_id, content, money):
-        table = figures_table(*BANK_HEADINGS)
+        table = FiguresTable(*BANK_HEADINGS)
         for bank in banks:
             table.add_row(*bank)
         console.print(table)
@@ -81,7 +90,7 @@ def print_bridge(bridge: "Bridge", start: PublishedRun, end: PublishedRun) -> No
     changes, console = bridge.by_cause(), console_for(end, start)
     money = Money.suiting(end.table("budget")["expected_cost"].max(), end.settings().costs)
     rounded = RoundedBridge.of(changes, money)
-    table = figures_table("Expected cost", rounded.unit)
+    table = FiguresTable("Expected cost", rounded.unit)
 
     def add_total(run: PublishedRun, amount: str) -> None:
         total = run.table("budget_total").iloc[0]
@@ -113,8 +122,40 @@ def _site_id(sites: pd.DataFrame, name: str) -> str:
     raise SettingsError(f"This run has no site called {name}. {remedy}")
 
 
+def _print_fixed_period(
+    console: Console, period: FixedPeriod, changes: pd.DataFrame, money: Money
+) -> None:
+    console.print(period.verdict(money), style="bold")
+    table = FiguresTable("Fixed period", *PERIOD_HEADINGS.values())
+
+    def cells(row: Mapping[str, Any]) -> Iterator[str]:
+        for name in PERIOD_HEADINGS:
+            shown = money.signed if name == "variance" else money.cell
+            yield "" if pd.isna(row[name]) else shown(row[name]).replace(MINUS, "-")
+
+    for row in period.years.to_dict("records"):
+        table.add_row(row["name"], *cells(row))
+    table.add_section()
+    table.add_row("Total", *cells(period.total), style="bold")
+    console.print(table)
+    for row in changes[changes["change"] != 0].itertuples():
+        console.print(f"  {CAUSE_WORDS[row.cause][0]}: {money.movement(row.change)}")
+    for words in period.notes(money):
+        console.print(words)
+    console.print("\nThe years ahead, which roll on:")
+
+
+def _print_ranges(console: Console, total: pd.Series, costs: CostSettings, money: Money) -> None:
+    words = [f"They cover {what_p80_covers(costs)}.", shares_of_spread(total)]
+    if not pd.isna(total["replacement_p80"]):
+        words.append(f"P80 of replacing alone is {money.words(total['replacement_p80'])}.")
+    if costs.has_cash_terms:
+        words.append(f"In cash terms the expected total is {money.words(total['cash_cost'])}.")
+    console.print(" ".join(filter(None, words)))
+
+
 def _print_periods(console: Console, budget: pd.DataFrame, total: pd.Series, money: Money) -> None:
-    table = figures_table("Year from", *BUDGET_HEADINGS.values())
+    table = FiguresTable("Year from", *BUDGET_HEADINGS.values())
     for row in budget.to_dict("records"):
         label = f"{row['period_start']:%Y-%m-%d}{'*' if row['partial'] else ''}"
         table.add_row(label, *(money.cell(row[name]) for name in BUDGET_HEADINGS))
@@ -127,10 +168,17 @@ def _print_periods(console: Console, budget: pd.DataFrame, total: pd.Series, mon
     console.print("P80 is enough in 80% of simulated futures. Percentiles do not add up.")
 
 
-def _print_changes(console: Console, run: PublishedRun, money: Money) -> None:
+def _print_changes(
+    console: Console, run: PublishedRun, money: Money, period: FixedPeriod | None
+) -> None:
     net = run.table("changes").groupby("baseline")["change"].sum()
-    for row in run.table("change_baselines").itertuples():
+    baselines = run.table("change_baselines")
+    approved_id = next(iter(baselines.loc[baselines["baseline"] == "approved", "run_id"]), None)
+    for row in baselines.itertuples():
         name = BASELINE_NAMES[row.baseline]
+        if period and period.is_approved and row.run_id == approved_id:
+            # The rolling total leaves out what is spent, and would seem to contradict the variance.
+            continue
         if pd.isna(row.problem):
             moved = money.movement(net[row.baseline])
             words = f"Since {name} ({row.as_of:%Y-%m-%d}), the expected total is {moved}."
@@ -148,7 +196,7 @@ def print_backtest(run: PublishedRun) -> None:
     money = Money.suiting(spend, run.settings().costs)
     divisor, unit = money.divisor, money_unit(money)
     console.print(f"Backtest from {len(origins)} dates, {min(origins)} to {max(origins)}")
-    table = figures_table("Method", "Scored", "In P10-P90", "CRPS", "Error", "Bias")
+    table = FiguresTable("Method", "Scored", "In P10-P90", "CRPS", "Error", "Bias")
     for quantity, rows in summary.groupby("quantity", sort=False):
         scale = divisor if quantity.endswith("spend") else 1
         table.add_row(quantity.replace("_", " ").capitalize(), style="bold")

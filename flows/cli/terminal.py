@@ -1,11 +1,14 @@
 """The console, tables and lists of findings that all terminal output shares."""
 
+from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from rich import box
-from rich.console import Console
+from rich.cells import cell_len
+from rich.console import Console, ConsoleOptions, JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
@@ -14,6 +17,9 @@ from lsr_core.findings import CODES
 from lsr_core.publishing.runs import PublishedRun
 from lsr_core.report.doubts import headline_doubts
 from lsr_core.report.formats import Money
+
+# The length of the longest date in words, and of a figure with its range.
+_UNBROKEN = 17
 
 
 class _PlainConsole(Console):
@@ -42,13 +48,57 @@ def money_unit(money: Money) -> str:
     return money.unit + (f" at {money.prices}" if money.price_year else "")
 
 
-def figures_table(first: str, *others: str) -> Table:
-    """Make a table with a column of labels, then right-aligned columns of figures."""
-    table = Table(box=box.HORIZONTALS, pad_edge=False, collapse_padding=True)
-    table.add_column(first, overflow="fold")
-    for heading in others:
-        table.add_column(heading, justify="right", overflow="fold")
-    return table
+class FiguresTable:
+    """A table with a column of labels, then right-aligned columns of figures.
+
+    It never breaks a word, a figure or a date. If it is too wide, its later columns go below.
+    """
+
+    def __init__(self, *headings: str) -> None:
+        self._headings = list(map(printable, headings))
+        self._rows: list[tuple[list[str], str | None] | None] = []
+
+    def add_row(self, *cells: str, style: str | None = None) -> None:
+        self._rows.append(
+            ([*map(printable, cells), *[""] * (len(self._headings) - len(cells))], style)
+        )
+
+    def add_section(self) -> None:
+        self._rows.append(None)
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[Table]:
+        # Each column takes two spaces more, and the table two besides.
+        room, columns = options.max_width - 2, range(len(self._headings))
+        least = [min(self._least_width(at), room // 2 - 2) for at in columns]
+        groups: list[list[int]] = [[0]]
+        for at in columns[1:]:
+            if sum(least[one] + 2 for one in (*groups[-1], at)) > room:
+                groups.append([0])
+            groups[-1].append(at)
+        for group in groups:
+            yield self._table(group, least, room - sum(least[at] + 2 for at in group))
+
+    def _cells(self, at: int) -> list[str]:
+        return [row[0][at] for row in self._rows if row]
+
+    def _least_width(self, at: int) -> int:
+        whole = [[cell] if len(cell) <= _UNBROKEN else cell.split() for cell in self._cells(at)]
+        return max(map(cell_len, chain(self._headings[at].split(), *whole)), default=1)
+
+    def _table(self, columns: list[int], least: list[int], spare: int) -> Table:
+        table = Table(box=box.HORIZONTALS, pad_edge=False, collapse_padding=True)
+        for at in columns:
+            wanted = max(map(cell_len, [self._headings[at], *self._cells(at)]))
+            width = max(min(wanted, least[at] + spare), 1)
+            spare -= width - least[at]
+            side: JustifyMethod = "right" if at else "left"
+            table.add_column(self._headings[at], justify=side, width=width, overflow="fold")
+        for row in self._rows:
+            if row:
+                table.add_row(*(row[0][at] for at in columns), style=row[1])
+            else:
+                table.add_section()
+        return table
 
 
 def shown_location(run: PublishedRun) -> str:

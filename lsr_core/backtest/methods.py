@@ -22,11 +22,13 @@ from lsr_core.history.dates import years_between
 from lsr_core.history.site import SiteHistory
 from lsr_core.inference.life.screening import Screening
 from lsr_core.project.settings import Settings
-from lsr_core.project.settings.schema import BudgetSettings
+from lsr_core.project.settings.costs import BudgetSettings
 from lsr_core.schemas.outputs import BACKTEST
 
 Row = dict[str, Any]
 _MOST_RENEWALS = 1000
+# More would change a mean score by far less than its own luck.
+_MOST_FUTURES = 2000
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,9 @@ def score_window(
         return [], findings
     budget = BudgetSettings(year_starts=f"{window.origin:%m-%d}", years=window.years)
     data = already_built(data, scored)
-    settings = known.settings.model_copy(update={"budget": budget})
+    futures = min(known.settings.forecast.futures, _MOST_FUTURES)
+    forecast = known.settings.forecast.model_copy(update={"futures": futures})
+    settings = known.settings.model_copy(update={"budget": budget, "forecast": forecast})
     ours = replace(known, data=data, settings=settings)
     life_years: list[float] = []
     try:
@@ -138,7 +142,7 @@ def _modelled(
         model, spend, remaining = SiteModel.of(site, law, simulation), np.zeros(1), []
         for bank, own in zip(site.banks, model.banks, strict=True):
             counts = own.count_replacements(model.paths, own.wear_out_years).sum(axis=1)
-            spend = spend + counts * site.costs.of_bank(bank.filters / site.filters)
+            spend = spend + counts * site.list_cost(bank.filters)
             remaining.append(model.paths.calendar_years(own.wear_out_years))
         volume_ml = None
         if site.workload_source != "none":
@@ -162,7 +166,7 @@ def _by_age(site: SiteHistory, window: Window, law: AgeLaw, analysis: Analysis) 
         for _ in range(_MOST_RENEWALS):
             if not (due := years <= window.years).any():
                 break
-            spend += due * site.costs.of_bank(bank.filters / site.filters)
+            spend += due * site.list_cost(bank.filters)
             years = years + law.remaining_years(0.0, generator.exponential(size=count))
     return _Prediction(spend, np.min(firsts, axis=0))
 
@@ -177,7 +181,7 @@ def _fixed_interval(site: SiteHistory, window: Window, interval_years: float) ->
         age_years = interval_years / 2 if bank.age_years is None else bank.age_years
         firsts_years.append(first_years := max(interval_years - age_years, 0))
         count = max(np.floor((window.years - first_years) / interval_years) + 1, 0)
-        spend += count * site.costs.of_bank(bank.filters / site.filters)
+        spend += count * site.list_cost(bank.filters)
     return _Prediction(np.array([spend]), np.array([min(firsts_years)]))
 
 
@@ -191,7 +195,7 @@ def _scores(
     for site in sites:
         predicted, results = predictions.get(site.site_id, _Prediction()), {}
         events = outcomes.replacements(site.site_id, window)
-        actual = sum(site.costs.of_bank(job.filters / site.filters) for job in events)
+        actual = sum(site.list_cost(job.filters) for job in events)
         if predicted.spend is not None:
             spends.append(predicted.spend)
             total_actual += actual

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from datetime import date
-from itertools import pairwise
 
 import pandas as pd
 from dateutil.relativedelta import relativedelta
@@ -10,7 +9,7 @@ from dateutil.relativedelta import relativedelta
 from lsr_core.errors import DataError
 from lsr_core.findings import CODES, Finding
 from lsr_core.history.assemble import filter_logs, meter_records
-from lsr_core.history.replacements import SAME_EVENT, Job, plain_rows
+from lsr_core.history.replacements import Job, plain_rows
 from lsr_core.schemas.optional_inputs import COMMITMENTS, SUPPLIER_MIX
 from lsr_core.schemas.project_data import ProjectData
 
@@ -42,16 +41,8 @@ class Outcomes:
             for site in plain_rows(data.sites)
         }
         self._first_days = [record.first_day for record in self._meters.values() if record]
-        self._events: dict[str, list[Job]] = {}
-        for site_id, log in self._logs.items():
-            # Whole-site events this close together are one replacement, logged twice.
-            whole = set(log.whole_site_days)
-            self._events[site_id] = log.jobs[:1] + [
-                new
-                for old, new in pairwise(log.jobs)
-                if new.day - old.day > SAME_EVENT or not {old.day, new.day} <= whole
-            ]
-            self._first_days += [one.end for one in log.past if one.end]
+        self._events = {site_id: log.distinct_jobs() for site_id, log in self._logs.items()}
+        self._first_days += [one.end for log in self._logs.values() for one in log.past if one.end]
 
     def windows(self, years: int, most: int) -> list[Window]:
         """List windows from up to `most` past anniversaries of today, oldest first.

@@ -11,10 +11,12 @@ from lsr_core.bridge.ends import End
 from lsr_core.bridge.equality import same
 from lsr_core.bridge.inputs import known
 from lsr_core.bridge.steps import State, Steps
+from lsr_core.common.arrays import Floats
 from lsr_core.common.progress import Progress, no_progress
 from lsr_core.common.threads import in_threads, one_blas_thread
 from lsr_core.errors import DataError
 from lsr_core.project.settings import Settings
+from lsr_core.results.period import Period
 from lsr_core.schemas.changes import CAUSES
 
 # A run solves over 25 years and a bridge over the budget's, which agree to well within this.
@@ -22,7 +24,8 @@ _SOLVER_REPLACEMENTS = 1e-3
 _SPOT_CHECKS = 3
 _REVERSED_CAUSES = {"sites_added": "sites_removed", "sites_removed": "sites_added"}
 
-_Row = tuple[str, str, float]
+_Row = tuple[str, str, Floats]
+"""A cause, a site, and the change over the whole years and over what is left of any period."""
 
 
 class Incomparable(DataError):
@@ -36,67 +39,99 @@ class Bridge:
     start_cost: float
     by_site: pd.DataFrame
     """The non-zero changes, as `cause`, `site_id` and `change`."""
+    in_period: pd.Series
+    """Each cause's change in the forecast of what is left of a fixed period."""
 
     def by_cause(self) -> pd.DataFrame:
         """Tabulate every cause in order, with `cost_before`, `change` and `cost_after`."""
         change = self.by_site.groupby("cause")["change"].sum().reindex(CAUSES, fill_value=0.0)
-        after = self.start_cost + change.cumsum()
-        before = after.shift(fill_value=self.start_cost)
-        steps = pd.DataFrame({"cost_before": before, "change": change, "cost_after": after})
-        return steps.rename_axis("cause").reset_index()
+        return waterfall(self.start_cost, change)
 
 
-def check_comparable(first: Settings, second: Settings) -> None:
-    """Raise `Incomparable` unless the two share a currency and financial years."""
+def waterfall(start_cost: float, change: pd.Series) -> pd.DataFrame:
+    """Tabulate changes by cause, each with the cost before it and after it."""
+    after = start_cost + change.cumsum()
+    before = after.shift(fill_value=start_cost)
+    steps = pd.DataFrame({"cost_before": before, "change": change, "cost_after": after})
+    return steps.rename_axis("cause").reset_index()
+
+
+def check_same_basis(first: Settings, second: Settings) -> None:
+    """Raise `Incomparable` unless the two share a currency, and a day on which years start."""
     if first.costs.currency != second.costs.currency:
         raise Incomparable(
             f"One is in {first.costs.currency} and the other in {second.costs.currency}."
         )
+    if first.budget.year_starts != second.budget.year_starts:
+        raise _other_years(first, second)
+
+
+def check_comparable(first: Settings, second: Settings) -> None:
+    """Raise `Incomparable` unless the two share a currency and financial years."""
+    check_same_basis(first, second)
+    if first.budget.years != second.budget.years:
+        raise _other_years(first, second)
+
+
+def _other_years(first: Settings, second: Settings) -> Incomparable:
     one, other = (
         f"{budget.years} financial year{'s' * (budget.years > 1)} from {budget.year_starts}"
         for budget in (first.budget, second.budget)
     )
-    if one != other:
-        raise Incomparable(f"One covers {one} (month-day), and the other {other}.")
+    return Incomparable(f"One covers {one} (month-day), and the other {other}.")
 
 
 @one_blas_thread
-def build_bridge(start: End, end: End, progress: Progress = no_progress) -> Bridge:
+def build_bridge(
+    start: End, end: End, progress: Progress = no_progress, period: Period | None = None
+) -> Bridge:
     """Attribute the change in expected cost from `start` to `end` to causes and sites.
 
-    Raises `Incomparable` for another currency or horizon, or totals that do not add up.
+    With a `period`, both ends must have `left_in_period`. Raises `Incomparable` for another
+    currency or horizon, or totals that do not add up.
     """
     check_comparable(start.analysis.settings, end.analysis.settings)
     if start.analysis.data.as_of > end.analysis.data.as_of:
         # Readings cannot be unlearnt, so the bridge is built forwards and read backwards.
-        forwards = _site_changes(end, start, progress)
+        forwards = _site_changes(end, start, progress, period)
         rows = [
             (_REVERSED_CAUSES.get(cause, cause), site, -change) for cause, site, change in forwards
         ]
     else:
-        rows = list(_site_changes(start, end, progress))
-    by_site = pd.DataFrame([row for row in rows if row[2]], columns=["cause", "site_id", "change"])
-    bridge = Bridge(start.total_cost, by_site.astype({"change": float}))
+        rows = list(_site_changes(start, end, progress, period))
+    steps = pd.DataFrame(
+        [(cause, site_id, *changes) for cause, site_id, changes in rows],
+        columns=["cause", "site_id", "change", "left"],
+    ).astype({"change": float, "left": float})
+    bridge = Bridge(
+        start.total_cost,
+        steps[steps["change"] != 0].drop(columns="left").reset_index(drop=True),
+        steps.groupby("cause")["left"].sum().reindex(CAUSES, fill_value=0.0),
+    )
     reached = start.total_cost + bridge.by_site["change"].sum()
     if not math.isclose(reached, end.total_cost, rel_tol=1e-9, abs_tol=1e-9 * start.total_cost):
         raise Incomparable("In one of them the sites do not add up to the total: it was altered.")
     return bridge
 
 
-def _site_changes(earlier: End, later: End, progress: Progress) -> Iterator[_Row]:
-    """Yield the cause, site and change of every step from `earlier` to `later`."""
-    before, after = earlier.site_totals["expected_cost"], later.site_totals["expected_cost"]
-    added, removed = after.index.difference(before.index), before.index.difference(after.index)
-    yield from (("sites_added", site_id, after[site_id]) for site_id in added)
-    yield from (("sites_removed", site_id, -before[site_id]) for site_id in removed)
-    if before.equals(after) and _same_inputs(earlier, later):
+def _site_changes(
+    earlier: End, later: End, progress: Progress, period: Period | None
+) -> Iterator[_Row]:
+    """Yield the cause, site and changes of every step from `earlier` to `later`."""
+    before, after = (
+        dict(zip(totals.index, totals[["expected_cost", "left"]].to_numpy(), strict=True))
+        for totals in (earlier.site_totals, later.site_totals)
+    )
+    yield from (("sites_added", key, after[key]) for key in after if key not in before)
+    yield from (("sites_removed", key, -before[key]) for key in before if key not in after)
+    if same(before, after) and _same_inputs(earlier, later):
         return
-    shared = earlier.site_totals["replacement_cost"][before.index.intersection(after.index)]
-    steps = Steps(earlier.analysis, later.analysis)
+    shared = earlier.site_totals["replacement_cost"][[key for key in before if key in after]]
+    steps = Steps(earlier.analysis, later.analysis, period)
     # The published ends are taken on trust only if this software gives the same figures.
     trusted = earlier.by_this_software and later.by_this_software
     for site_id in shared.nlargest(_SPOT_CHECKS).index:
-        trusted &= _recomputed(steps, steps.first(site_id), before[site_id]) == before[site_id]
+        trusted &= _recomputed(steps, steps.first(site_id), before[site_id]) is before[site_id]
     by_site = {site_id: steps.changes(site_id) for site_id in shared.index}
 
     def attribute(site_id: str) -> list[_Row]:
@@ -123,8 +158,8 @@ def _same_inputs(earlier: End, later: End) -> bool:
     return one.settings == other.settings and same(known(one.data), known(other.data))
 
 
-def _recomputed(steps: Steps, state: State, published: float) -> float:
+def _recomputed(steps: Steps, state: State, published: Floats) -> Floats:
     """Recompute a cost, keeping the published one if they agree to the solver's tolerance."""
     (cost,) = steps.costs([state])
     tolerance = _SOLVER_REPLACEMENTS * state.site.costs.per_replacement + 1e-9 * published
-    return published if abs(cost - published) <= tolerance else cost
+    return published if (abs(cost - published) <= tolerance).all() else cost

@@ -19,6 +19,8 @@ class End:
     site_budget: pd.DataFrame
     budget_total: pd.DataFrame
     by_this_software: bool = True
+    left_in_period: pd.Series | None = None
+    """Each site's forecast cost over what is left of a fixed period, if that is bridged too."""
 
     @classmethod
     def of_run(cls, run: PublishedRun) -> "End":
@@ -37,6 +39,7 @@ class End:
 
     @cached_property
     def site_totals(self) -> pd.DataFrame:
-        """Each site's `expected_cost` and `replacement_cost` over the whole years."""
+        """Each site's `expected_cost` and `replacement_cost` over the whole years, and `left`."""
         whole = self.site_budget[~self.site_budget["partial"]]
-        return whole.groupby("site_id")[["expected_cost", "replacement_cost"]].sum()
+        totals = whole.groupby("site_id")[["expected_cost", "replacement_cost"]].sum()
+        return totals.assign(left=0.0 if self.left_in_period is None else self.left_in_period)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from lsr_core.schemas.optional_inputs import COMMITMENTS, INSPECTIONS, SUPPLIER_MIX, SUPPLIERS
@@ -18,18 +19,17 @@ _BY_SITE = (SUPPLIER_MIX, INSPECTIONS, COMMITMENTS)
 def known(data: ProjectData) -> ProjectData:
     """Reduce project data to what bears on the forecast.
 
-    Labels, row order, and media dates and workloads from after the as-of date are dropped.
+    Labels, row order, past costs, and dates and workloads from after the as-of date are dropped.
     """
     as_of = pd.Timestamp(data.as_of)
-    sites = data.sites.drop(columns=_SOURCE_LOCATION, errors="ignore").assign(
-        name=None, region=None
-    )
+    sites = data.sites.drop(columns=_SOURCE_LOCATION, errors="ignore")
+    sites = sites.assign(name=None, region=None, criticality=None)
     sites = sites.sort_values("site_id", ignore_index=True)
     not_installed = sites["installed_on"] > as_of
     sites.loc[not_installed | (sites["workload_date"] > as_of), _OPENING] = None
     sites.loc[not_installed, "installed_on"] = None
     sites = _with_year_only(sites)
-    log = data.replacements.drop(columns=_SOURCE_LOCATION, errors="ignore")
+    log = data.replacements.drop(columns=_SOURCE_LOCATION, errors="ignore").assign(cost=np.nan)
     log = _with_year_only(log[~(log["replaced_on"] > as_of)])
     log = log.sort_values("site_id", kind="stable", ignore_index=True)
     optional = {
@@ -55,7 +55,7 @@ def input_steps(earlier: ProjectData, later: ProjectData) -> Iterator[tuple[str,
     Both arguments must have been through `known`. The list of sites and their prices stay the
     earlier run's throughout.
     """
-    later = _with_sites_of(earlier, later)
+    later = _at_prices_of(earlier, _with_sites_of(earlier, later))
     data = replace(earlier, as_of=later.as_of)
     yield "time", data
 
@@ -79,18 +79,23 @@ def input_steps(earlier: ProjectData, later: ProjectData) -> Iterator[tuple[str,
         data = replace(data, optional={**data.optional, table.name: later.table(table)})
         yield table.name, data
 
-    yield "site_details", _at_prices_of(earlier, later)
+    yield "site_details", later
 
 
 def _at_prices_of(earlier: ProjectData, later: ProjectData) -> ProjectData:
-    """Return the later inputs with the earlier prices of sites and suppliers."""
+    """Return the later inputs with the earlier prices of sites, suppliers and contracts."""
     prices = [name for name in _PRICES if name in SUPPLIERS.names]
     lives = later.table(SUPPLIERS).drop(columns=prices)
     suppliers = lives.merge(earlier.table(SUPPLIERS)[["supplier", *prices]], how="outer")
+    contracts = earlier.table(COMMITMENTS)[["site_id", "filter_id", "cost"]]
+    agreed = later.table(COMMITMENTS).drop(columns="cost").merge(contracts, how="left")
+    priced = {
+        t.name: t.conform(rows) for t, rows in ((SUPPLIERS, suppliers), (COMMITMENTS, agreed))
+    }
     return replace(
         later,
         sites=later.sites.assign(**earlier.sites[_PRICES]),
-        optional={**later.optional, SUPPLIERS.name: SUPPLIERS.conform(suppliers)},
+        optional={**later.optional, **priced},
     )
 
 

@@ -6,14 +6,18 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
+import numpy as np
+
 from lsr_core.analysis import Analysis
 from lsr_core.bridge.equality import same
 from lsr_core.bridge.inputs import input_steps, known
-from lsr_core.forecast.simulation import Simulation
+from lsr_core.common.arrays import Floats
+from lsr_core.forecast.simulation import Outlook, Simulation
 from lsr_core.forecast.site import SiteForecast, SiteModel
-from lsr_core.forecast.spend import Spend
+from lsr_core.forecast.spend import expected_costs
 from lsr_core.history.site import Bank, Costs, SiteHistory
 from lsr_core.inference.workload.fit import WorkloadLaw, fit_workload
+from lsr_core.results.period import Period
 
 MODEL_SETTINGS = ("seed", "life", "workload", "forecast")
 """The sections of the settings, other than costs, that move an expected cost."""
@@ -41,8 +45,8 @@ class State:
 class Steps:
     """The sequence of states from `earlier` to `later`, for the sites that both have."""
 
-    def __init__(self, earlier: Analysis, later: Analysis) -> None:
-        self._earlier, self._later = earlier, later
+    def __init__(self, earlier: Analysis, later: Analysis, period: Period | None = None) -> None:
+        self._earlier, self._later, self._period = earlier, later, period
         kept = {name: getattr(earlier.settings, name) for name in MODEL_SETTINGS}
         settings = later.settings.model_copy(update=kept)
         self._refitted = later if settings == later.settings else Analysis(later.data, settings)
@@ -63,17 +67,23 @@ class Steps:
             state = step
         return changes
 
-    def costs(self, states: Iterable[State]) -> Iterator[float]:
-        """Yield each state's expected cost over the whole years, on a run's own random draws."""
+    def costs(self, states: Iterable[State]) -> Iterator[Floats]:
+        """Yield each state's expected cost, on a run's own random draws.
+
+        It is given twice: over the budget's whole years, and over what is left of any period.
+        """
         last: tuple[State, SiteForecast] | None = None
         for state in states:
             simulation, site = self._simulation_of(state), state.site
             unpriced = replace(state, site=replace(site, costs=_NO_COSTS))
+            budget, years = simulation.calendar, self._period.years if self._period else ()
+            calendar = budget.reaching(max(years, default=0))
             if last is None or not same(last[0], unpriced):
-                model = SiteModel.of(site, state.law, simulation)
-                last = unpriced, model.forecast(model.paths, simulate=False)
-            spend = Spend.of_site(site.costs, last[1], simulation.calendar, discount_rate=0.0)
-            yield float(spend.expected_cost[~simulation.calendar.partial].sum())
+                model = SiteModel.of(site, state.law, simulation, calendar.edge_years[-1])
+                last = unpriced, model.forecast(model.paths, over=Outlook(calendar, 0))
+            costs = np.sum(expected_costs(site, last[1], calendar), axis=0)
+            counted = budget.years[~budget.partial], years
+            yield np.array([costs[np.isin(calendar.years, some)].sum() for some in counted])
 
     def _candidates(self, state: State) -> Iterator[tuple[str, State]]:
         """Yield every cause in order with the state after it, whether or not that has changed."""
@@ -89,7 +99,7 @@ class Steps:
             state = replace(state, site=sites[site_id])
             yield cause, state
         site = self._refitted_sites[site_id]
-        state = replace(state, site=replace(state.site, costs=site.costs))
+        state = replace(state, site=replace(state.site, costs=site.costs, banks=site.banks))
         yield "costs", state
         if self._evidence_changed:
             model = state.model if site.expert_life_ml else "refitted"
@@ -136,7 +146,8 @@ class Steps:
                     model, self._earlier
                 )
                 start = (analysis if model == "earlier" else self._later).data.as_of
-                self._simulations[model] = analysis.simulate(start, analysis.streams)
+                months = 12 * (self._period.edges[-1].year - start.year + 1) if self._period else 0
+                self._simulations[model] = analysis.simulate(start, analysis.streams, months)
         return self._simulations[model]
 
     @cached_property
@@ -200,6 +211,8 @@ def _as_traced(site: SiteHistory) -> tuple[Bank, ...]:
             estimated_ml=None,
             inspection=None,
             committed_on=None,
+            held=False,
+            contract_cost=None,
         )
         for bank in site.banks
     }

@@ -10,6 +10,7 @@ import pandas as pd
 from lsr_core.analysis import Analysis
 from lsr_core.decisions.decision import Decision, known_sites, on_forecast
 from lsr_core.decisions.mixes import Design, Designs, best_designs, prices
+from lsr_core.decisions.peak import fewest_for_peak
 from lsr_core.findings import CODES, Finding
 from lsr_core.forecast.draws import future_service
 from lsr_core.forecast.simulation import Simulation
@@ -24,7 +25,8 @@ _RANKED = 5
 def design_sites(context: Analysis, bounds: DesignSettings, only: Collection[str] = ()) -> Decision:
     """Find each site's number of filters, and mix of suppliers, with the lowest long-run cost.
 
-    This is `lsr design`. A site with no flow is left out, with a finding.
+    This is `lsr design`. A site with no flow is left out, with a finding. Unless bounds
+    are given, no design has fewer filters than the metered peak needs with one out of service.
 
     Parameters
     ----------
@@ -64,6 +66,7 @@ def design_sites(context: Analysis, bounds: DesignSettings, only: Collection[str
     own_bounds = dict(zip(bounded, bounds.sites.values(), strict=True))
     chosen = known_sites(context, only, "--site")
     ranked, curve, mixes, findings = [], [], [], []
+    for_peak = fewest_for_peak(context.data, context.sites)
     for site in context.sites:
         if chosen and site.site_id not in chosen:
             continue
@@ -74,9 +77,16 @@ def design_sites(context: Analysis, bounds: DesignSettings, only: Collection[str
         findings += [_no_life(one) for one in site.suppliers if one not in lives]
         if _compared_as_stated(site):
             findings.append(CODES.supplier_life_as_stated.found())
-        near = max(site.filters - bounds.within, 1), site.filters + bounds.within
+        fewest = for_peak.get(site.site_id, 1)
+        near = max(site.filters - bounds.within, fewest), site.filters + bounds.within
         sizes = own_bounds.get(site.site_id) or bounds.filters or near
         today, found = _designs(site, lives, overshoot_years, sizes, context.simulation)
+        if (best := sum(found.ranked[0].filters)) < fewest:
+            message = (
+                f"The best design has {best} filters, but the metered peak needs {fewest} with one "
+                "out of service. Raise the fewest in the bounds that were given."
+            )
+            findings.append(CODES.design_below_peak.found(message, site.site_id))
         names = [supplier.name or OWN_MEDIA for supplier in lives]
         for rank, design in enumerate([today, *found.ranked]):
             ranked.append({"rank": rank, **_row(site, design, today, names)})
@@ -87,6 +97,8 @@ def design_sites(context: Analysis, bounds: DesignSettings, only: Collection[str
             ]
         curve += [_row(site, design, today, names) for design in found.curve]
     frames = {"design": ranked, "design_curve": curve, "design_mix": mixes}
+    for row in (*ranked, *curve):
+        row["fewest_for_peak"] = for_peak.get(str(row["site_id"]))
     tables = {name: pd.DataFrame(rows) for name, rows in frames.items()}
     return Decision(tables, tuple(dict.fromkeys(findings)))
 

@@ -6,6 +6,7 @@ import pandas as pd
 
 from lsr_core.analysis import Analysis
 from lsr_core.common.threads import one_blas_thread
+from lsr_core.decisions.backlog import backlog_under
 from lsr_core.decisions.decision import Decision
 from lsr_core.decisions.design import design_sites
 from lsr_core.decisions.failure_log import fit_failure_log
@@ -32,6 +33,7 @@ def decide(context: Analysis) -> Decision:
         wanted["scenario"] = lambda: compare_scenarios(context, settings.scenario)
     if plan := settings.plan:
         wanted["plan"] = lambda: plan_replacements(context, plan)
+        wanted["backlog"] = lambda: backlog_under(context, plan.cap)
     if settings.assist:
         wanted["assist"] = lambda: advise_pairs(settings.assist, data.as_of, None)
     if len(data.table(FAILURES)):

@@ -1,6 +1,5 @@
 """Price a bank's options: run its media to wear-out, or replace it on a date if it lasts."""
 
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,6 +8,8 @@ import numpy as np
 from scipy.interpolate import PPoly
 
 from lsr_core.common.arrays import Floats
+from lsr_core.forecast.pricing import Prices
+from lsr_core.forecast.simulation import Outlook
 from lsr_core.forecast.site import SiteModel
 from lsr_core.forecast.tabulate import finer_knots
 from lsr_core.model.demand import DemandPaths
@@ -44,7 +45,8 @@ def price_options(
 
     A date of `None` is running to wear-out, as all later sets do, at the premium.
     """
-    bank, price, edges = model.banks[at], _price(model, at), model.calendar.edge_years
+    bank, known, edges = model.banks[at], model.site.banks[at], model.calendar.edge_years
+    price = model.site.job_cost(known.filters)
     force = np.log1p(max(discount_rate, _LEAST_DISCOUNT_RATE))
     if model.life_years is None:
         until: Callable[[float | None], float] = partial(_idle_cost, force)
@@ -56,6 +58,9 @@ def price_options(
     for years in dates_years:
         chance = 0.0 if years is None else bank.lasts_until(model.paths, years)
         spend = price * _units_spent(model, at, edges, years, premium)
+        if known.contract_cost is not None:
+            first = np.diff(bank.expected(model.paths, edges, years)[0])
+            spend = np.maximum(spend + (known.contract_cost - price) * first, 0)
         options.append(Option(years, price * until(years), spend, chance))
     return options
 
@@ -66,23 +71,20 @@ def closing_years(paths: DemandPaths) -> float | None:
     return years if years < _FURTHEST_CLOSING_YEARS else None
 
 
-def simulate_spend(model: SiteModel, dates_years: list[float | None], premium: float) -> Floats:
+def simulate_spend(
+    model: SiteModel, dates_years: list[float | None], premium: float, prices: Prices
+) -> Floats:
     """Simulate the site's replacement spend, (futures, periods), given each bank's planned date."""
-    spends, jobs = [], defaultdict(list)
-    for at, (bank, years) in enumerate(zip(model.banks, dates_years, strict=True)):
-        first_years = bank.first_years(model.paths, years)
-        period = np.diff(model.calendar.edge_years > (np.inf if years is None else years))
-        as_planned = np.outer(first_years < bank.wear_out_years, period)
-        counts = bank.count_replacements(model.paths, first_years)
-        spends.append(_price(model, at) * ((1.0 + premium) * counts - premium * as_planned))
-        if model.site.banks[at].committed_on:
-            jobs[years].append(as_planned)
-    saved = sum(np.maximum(np.sum(banks, axis=0) - 1, 0) for banks in jobs.values())
-    return np.sum(spends, axis=0) - model.site.costs.fixed * saved
-
-
-def _price(model: SiteModel, at: int) -> float:
-    return model.site.costs.of_bank(model.site.banks[at].filters / model.site.filters)
+    site, paths, spends = model.site, model.paths, []
+    for known, bank, years in zip(site.banks, model.banks, dates_years, strict=True):
+        as_planned = np.outer(bank.goes_as_planned(paths, years), model.calendar.holds(years))
+        counts = bank.count_replacements(paths, bank.first_years(paths, years))
+        worn_out = premium * site.job_cost(known.filters) * (counts - as_planned.astype(float))
+        spends.append(prices.of_counts(site, known, counts) + worn_out)
+    everywhere = Outlook(model.calendar, len(spends[0]))
+    for day, shared in model.shared_jobs(paths, np.zeros(1), everywhere):
+        spends.append(-prices.saved(site, day, shared.simulated))
+    return np.sum(spends, axis=0)
 
 
 def _units_spent(
@@ -92,9 +94,8 @@ def _units_spent(
     bank = model.banks[at]
     units = (1 + premium) * np.diff(bank.expected(model.paths, edges, planned_years)[1])
     if planned_years is not None:
-        units -= (
-            premium * bank.lasts_until(model.paths, planned_years) * np.diff(edges > planned_years)
-        )
+        chance = bank.chance_as_planned(model.paths, planned_years)
+        units -= premium * chance * np.diff(edges > planned_years)
     return np.maximum(units, 0)
 
 

@@ -14,12 +14,13 @@ from lsr_core.decisions.decision import Decision, on_forecast
 from lsr_core.decisions.levelling import Schedule, level, smallest_cap_factor
 from lsr_core.decisions.options import Option, closing_years, price_options, simulate_spend
 from lsr_core.findings import CODES, Finding
+from lsr_core.forecast.simulation import Outlook
 from lsr_core.forecast.site import SiteModel, committed_years
 from lsr_core.history.site import Bank, SiteHistory
 from lsr_core.project.settings.decisions import PlanSettings
 
 # A date is offered only if the media has at least this chance of lasting until it.
-_LEAST_CHANCE = 0.01
+_LEAST_CHANCE = 0.5
 
 
 @on_forecast("plan")
@@ -133,9 +134,9 @@ def _options(context: Analysis, site: SiteHistory, premium: float) -> list[list[
         first, *rest = price_options(model, at, dates_years, premium=premium, discount_rate=rate)
         banks.append([first, *(one for one in rest if one.chance_as_planned >= _LEAST_CHANCE)])
     # Banks that share an agreed date pay the fixed cost once.
-    for shared in model.shared_jobs(model.paths, np.zeros(1), simulate=False):
+    for _, shared in model.shared_jobs(model.paths, np.zeros(1), Outlook(calendar, 0)):
         committed = next(banks[at] for at, years in enumerate(agreed) if years is not None)
-        saving = site.costs.fixed * shared.by_step.sum(axis=1)
+        saving = site.costs.mean_factor * site.costs.fixed * shared.by_step.sum(axis=1)
         committed[0] = replace(committed[0], spend=committed[0].spend - saving)
     return banks
 
@@ -178,7 +179,8 @@ def _simulated(
         site, banks = context.sites[row], slice(*firsts[row : row + 2])
         model = SiteModel.of(site, context.workload.laws.get(site.site_id), simulation)
         plans = [own[0] for own in options[banks]], chosen[banks]
-        return [simulate_spend(model, [o.planned_years for o in plan], premium) for plan in plans]
+        dates = ([option.planned_years for option in plan] for plan in plans)
+        return [simulate_spend(model, years, premium, context.prices) for years in dates]
 
     count = len(context.sites)
     for done, spends in enumerate(in_threads(simulate, range(count)), 1):
@@ -202,7 +204,9 @@ def _row(
         "filters": bank.filters,
         "action": action,
         "replace_on": day,
-        "planned_cost": site.costs.of_bank(bank.filters / site.filters),
+        "planned_cost": site.list_cost(bank.filters)
+        if bank.contract_cost is None
+        else bank.contract_cost,
         "chance_as_planned": option.chance_as_planned if day else None,
         "extra_cost": option.cost - options[0].cost,
     }

@@ -18,9 +18,10 @@ from lsr_core.errors import SettingsError
 from lsr_core.findings import CODES, Finding
 from lsr_core.forecast.budget import budget_rows, total_row
 from lsr_core.forecast.draws import draw_site
+from lsr_core.forecast.pricing import replacement_cost
 from lsr_core.forecast.site import SiteForecast, SiteModel
-from lsr_core.forecast.spend import Spend, open_years, replacement_cost
-from lsr_core.history.site import Costs, SiteHistory
+from lsr_core.forecast.spend import Spend, open_years
+from lsr_core.history.site import SiteHistory
 from lsr_core.project.settings.decisions import BASELINE, Scenario
 from lsr_core.schemas.outputs import NO_REGION
 
@@ -239,13 +240,16 @@ def _priced(
     """Price a site's forecast with the scenario's prices, pre-treatment and inflation."""
     calendar, rate = context.simulation.calendar, context.settings.costs.discount_rate
     today = site.costs
-    media_rise = (scenario.filter_price - 1) * (today.per_replacement - today.fixed)
-    costs = Costs(
-        today.operating_per_year * scenario.operating_price,
-        today.per_replacement + media_rise + (scenario.fixed_price - 1) * today.fixed,
-        scenario.fixed_price * today.fixed,
+    rise = (scenario.filter_price - 1) * (today.per_replacement - today.fixed)
+    rise += (scenario.fixed_price - 1) * today.fixed
+    costs = replace(
+        today,
+        operating_per_year=today.operating_per_year * scenario.operating_price,
+        per_replacement=today.per_replacement + rise,
+        fixed=scenario.fixed_price * today.fixed,
     )
-    spend = Spend.of_site(costs, forecast, calendar, rate)
+    repriced = replace(site, costs=costs)
+    spend = Spend.of_site(repriced, forecast, calendar, context.prices, context.index)
     starts = calendar.edge_years[:-1]
     middles = (starts + calendar.edge_years[1:]) / 2
     if bought := scenario.pretreatment:
@@ -265,17 +269,22 @@ def _priced(
         running = in_service * (bought.yearly_cost + bought.cost_per_ml * volume_ml)
         capital = bought.capital_cost * np.diff(in_service.cumsum() > 0, prepend=False)
         present = running * (1 + rate) ** -middles + capital * (1 + rate) ** -starts
+        cash = (running + capital) * context.index.in_years(calendar.years)
         spend = replace(
             spend,
             operating_cost=spend.operating_cost + running + capital,
             present_value=spend.present_value + present,
+            cash_cost=spend.cash_cost + cash,
         )
-    # Inflation gives cash amounts. What they are worth today stays as it is.
+    if not scenario.inflation:
+        return spend
+    # Its own inflation gives cash amounts. What they are worth today stays as it is.
     index = (1 + scenario.inflation) ** middles
     return replace(
         spend,
         operating_cost=spend.operating_cost * index,
         replacement_cost=spend.replacement_cost * index,
+        cash_cost=spend.expected_cost * index,
         simulated_replacement_cost=spend.simulated_replacement_cost * index,
     )
 
@@ -284,7 +293,7 @@ def _sweep(context: Analysis, site: SiteHistory) -> pd.DataFrame:
     """Sweep C_O from 0.01 to 0.25, in units where C_r is 1: Sun et al. (2019), section 6.4."""
     shares, years = map(np.ravel, np.meshgrid(_SWEEP_SHARES, _SWEEP_YEARS, indexing="ij"))
     forecast = context.forecast[site.site_id]
-    replacements = replacement_cost(site.costs, forecast, "curve")[12 * years.astype(int)]
+    replacements = replacement_cost(site, forecast, "curve")[12 * years.astype(int)]
     media_cost = site.costs.per_replacement - site.costs.fixed
     return pd.DataFrame(
         {

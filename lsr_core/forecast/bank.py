@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import PPoly
 
-from lsr_core.common.arrays import Floats
+from lsr_core.common.arrays import Floats, Mask
 from lsr_core.common.streams import Streams
 from lsr_core.common.threads import cached
 from lsr_core.forecast import tabulate
+from lsr_core.forecast.calendar import Calendar
 from lsr_core.forecast.draws import BankDraws
 from lsr_core.forecast.nodes import Nodes
 from lsr_core.forecast.planned import PlannedRenewals
@@ -32,8 +33,11 @@ class Solution:
 class IdleBank:
     """A bank whose media never wears out, so that only a planned replacement can happen."""
 
-    def __init__(self, simulation: Simulation) -> None:
-        self._simulation = simulation
+    life_used: float | None = None
+    """The share of its mean life that today's media has had, if that is known."""
+
+    def __init__(self, simulation: Simulation, held: bool = False) -> None:
+        self._simulation, self._held = simulation, held
 
     @cached
     def wear_out_years(self) -> Floats:
@@ -51,27 +55,44 @@ class IdleBank:
         """Return the chance that today's media has not worn out by then."""
         return 1 - float(self.expected(paths, np.array([0, years]))[0][-1])
 
+    def chance_as_planned(self, paths: DemandPaths, planned_years: float | None) -> float:
+        """Return the chance that today's media is replaced on its planned date."""
+        if planned_years is None:
+            return 0.0
+        return 1.0 if self._held else self.lasts_until(paths, planned_years)
+
     def first_years(self, paths: DemandPaths, planned_years: float | None) -> Floats:
         """Return each future's operational time of first replacement: worn out, or as planned."""
         if planned_years is None:
             return self.wear_out_years
         planned = paths.at(np.array([planned_years]))[paths.of_futures(self._simulation.count), 0]
-        return np.minimum(self.wear_out_years, planned)
+        return planned if self._held else np.minimum(self.wear_out_years, planned)
 
-    def count_replacements(self, paths: DemandPaths, first_years: Floats) -> np.ndarray:
+    def goes_as_planned(self, paths: DemandPaths, planned_years: float | None) -> Mask:
+        """Mark the futures in which today's media is replaced on its planned date."""
+        return self._held | (self.first_years(paths, planned_years) < self.wear_out_years)
+
+    def count_replacements(
+        self, paths: DemandPaths, first_years: Floats, calendar: Calendar | None = None
+    ) -> np.ndarray:
         """Count replacements, given the operational time of the first: (futures, periods)."""
-        period_ends = self._simulation.calendar.edge_years[1:]
+        period_ends = (calendar or self._simulation.calendar).edge_years[1:]
         ends = paths.at(period_ends)[paths.of_futures(len(first_years))]
         counts = np.zeros(ends.shape, dtype=np.int32)
         years, later_set = first_years.copy(), 0
         while len(due := np.flatnonzero(years < ends[:, -1])):
             counts[due, (years[due, None] >= ends[due]).sum(axis=1)] += 1
-            years[due] += self._later_life_years(later_set, due)
+            years[due] += self.later_life_years(later_set, due)
             later_set += 1
         return counts.astype(np.min_scalar_type(counts.max()))
 
-    def _later_life_years(self, later_set: int, wanted: np.ndarray) -> Floats:
-        return self.wear_out_years[wanted]
+    def later_life_years(self, later_set: int, wanted: np.ndarray) -> Floats:
+        """Draw the life of a later set of media in the `wanted` futures, in operational time."""
+        return np.full(len(wanted), np.inf)
+
+    def with_other_luck(self, futures: int) -> "IdleBank":
+        """Keep the laws of the first so many futures, and draw the lives afresh."""
+        return IdleBank(self._simulation.first(futures), self._held)
 
 
 class WearingBank(IdleBank):
@@ -84,8 +105,14 @@ class WearingBank(IdleBank):
         process: WorkloadProcess,
         streams: Streams,
         solve: Callable[[], Solution],
+        held: bool = False,
     ) -> None:
-        super().__init__(simulation)
+        super().__init__(simulation, held)
+        used_ml = drawn.used_ml
+        if used_ml is None and drawn.age_years is not None:
+            used_ml = drawn.age_years * float(np.median(process.rate_ml_per_year))
+        if used_ml is not None:
+            self.life_used = used_ml / float(np.median(drawn.current.mean_ml))
         self._drawn, self._process, self._streams, self._solve = drawn, process, streams, solve
         self._later_generator = streams.generator("later")
         self._later_lives: list[Floats] = []
@@ -101,11 +128,15 @@ class WearingBank(IdleBank):
         weights, grid = solved.nodes.weights, solved.renewals.later.x
         # These sums are not extrapolated, so they take a finer grid.
         steps = (len(grid) - 1) * (8 if len(weights) == 1 else 2)
-        return PlannedRenewals(solved.new, solved.first, weights, grid[-1], steps)
+        # Held media is as if it never wore out.
+        first = PPoly(solved.first.c * (not self._held), solved.first.x)
+        return PlannedRenewals(solved.new, first, weights, grid[-1], steps)
 
     def expected(
         self, paths: DemandPaths, years: Floats, planned_years: float | None = None
     ) -> tuple[Floats, Floats]:
+        if self._held and planned_years is not None and planned_years >= years[-1]:
+            return super().expected(paths, years)
         if planned_years is None or planned_years >= years[-1]:
             times, renewals = paths.strata_at(years), self.solution.renewals
             gone = renewals.failure_probability(times)[..., 0]
@@ -125,18 +156,21 @@ class WearingBank(IdleBank):
         streams, count = self._streams.within("first"), self._simulation.count
         if self._drawn.used_ml is None:
             uniforms = streams.uniforms("life", count)
-            return tabulate.quantiles(self.solution.first, self.solution.nodes.of_future, uniforms)
+            cells = self.solution.nodes.of_future[:count]
+            return tabulate.quantiles(self.solution.first, cells, uniforms)
         left_ml = self._drawn.current.remaining_ml(
             streams.normals("life", count), self._drawn.used_ml
         )
         scores = np.array([streams.normals(f"passage {row}", count) for row in range(2)])
         return self._process.passage_years(left_ml, scores)
 
-    def _later_life_years(self, later_set: int, wanted: np.ndarray) -> Floats:
-        """Draw the life of a later set of media in the `wanted` futures, in operational time.
+    def with_other_luck(self, futures: int) -> "WearingBank":
+        kept, streams = np.arange(futures), self._streams.within("other luck")
+        laws = self._drawn.take(kept), self._process.take(kept)
+        return WearingBank(self._simulation.first(futures), *laws, streams, self._solve, self._held)
 
-        Scores are drawn for every future, so that one future's fate never shifts another's.
-        """
+    def later_life_years(self, later_set: int, wanted: np.ndarray) -> Floats:
+        # Scores are drawn for every future, so that one future's fate never shifts another's.
         if later_set == len(self._later_lives):
             count = self._simulation.count
             self._later_scores.append(self._later_generator.standard_normal((3, count)))

@@ -1,4 +1,4 @@
-"""Add up the sites' spend as the four budget tables, and check the arithmetic behind them."""
+"""Add up the sites' spend as the budget tables, and check the arithmetic behind them."""
 
 from collections.abc import Mapping
 from datetime import timedelta
@@ -7,36 +7,50 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from lsr_core.common.arrays import Floats
 from lsr_core.findings import CODES
 from lsr_core.forecast.calendar import Calendar
+from lsr_core.forecast.pricing import Prices
+from lsr_core.forecast.simulation import Simulation
 from lsr_core.forecast.site import SiteForecast
 from lsr_core.forecast.spend import Spend
+from lsr_core.history.prices import PriceIndex
 from lsr_core.history.site import SiteHistory
 from lsr_core.inference.checks import Check
-from lsr_core.schemas.outputs import NO_REGION, PERCENTS
+from lsr_core.schemas.outputs import NO_REGION, OUTLOOK_YEARS, PERCENTS
 
 # The quadrature over the posterior has a small error of its own, which more futures do not shrink.
 _QUADRATURE_SHARE = 0.002
 
 
 class Budget(NamedTuple):
-    """The budget tables by name, and the checks on their arithmetic."""
+    """The budget tables by name, the checks on their arithmetic, and the spend behind them."""
 
     tables: dict[str, pd.DataFrame]
     checks: list[Check]
+    utility: Spend
+    outlook: Spend | None
 
 
 def budget_of(
-    sites: list[SiteHistory], forecast: Mapping[str, SiteForecast], calendar: Calendar, rate: float
+    sites: list[SiteHistory],
+    forecast: Mapping[str, SiteForecast],
+    simulation: Simulation,
+    prices: Prices,
+    index: PriceIndex,
 ) -> Budget:
-    """Price the forecast by site, region and utility, discounting present values at `rate`."""
-    site_rows = []
+    """Price the forecast by site, region and utility."""
+    calendar, site_rows, outlook = simulation.calendar, [], None
     regions: dict[str, Spend] = {}
     for site in sites:
-        spend = Spend.of_site(site.costs, forecast[site.site_id], calendar, rate)
+        own = forecast[site.site_id]
+        spend = Spend.of_site(site, own, calendar, prices, index)
         site_rows.append(budget_rows(spend, calendar).assign(site_id=site.site_id))
         region = site.region or NO_REGION
         regions[region] = regions[region] + spend if region in regions else spend
+        if simulation.outlook and own.outlook:
+            spend = Spend.of_site(site, own.outlook, simulation.outlook.calendar, prices, index)
+            outlook = outlook + spend if outlook else spend
     first, *rest = regions.values()
     utility = sum(rest, first)
     total = utility.together(~calendar.partial)
@@ -45,12 +59,18 @@ def budget_of(
     ]
     tables = {
         "budget": budget_rows(utility, calendar),
-        "budget_total": total_row(utility, calendar),
+        "budget_total": total_row(utility, calendar).assign(**total.shares_of_spread()),
         "site_budget": pd.concat(site_rows),
         "region_budget": pd.concat(region_rows),
     }
+    if simulation.outlook and outlook:
+        # The budget's own years have all the futures.
+        later = budget_rows(outlook, simulation.outlook.calendar)[len(calendar.partial) :]
+        years = pd.concat([tables["budget"], later])
+        tables["outlook"] = years[~years["partial"]].head(OUTLOOK_YEARS)
     largest_cost = max(site.costs.per_replacement for site in sites)
-    return Budget(tables, [_agreement(utility, total, largest_cost), _solver_error(forecast)])
+    checks = [_agreement(utility, total, largest_cost), _solver_error(forecast)]
+    return Budget(tables, checks, utility, outlook)
 
 
 def total_row(spend: Spend, calendar: Calendar) -> pd.DataFrame:
@@ -62,7 +82,6 @@ def total_row(spend: Spend, calendar: Calendar) -> pd.DataFrame:
 
 def budget_rows(spend: Spend, calendar: Calendar) -> pd.DataFrame:
     """Tabulate the spend, with a row for each period."""
-    percentiles = spend.percentiles(list(PERCENTS))
     return pd.DataFrame(
         {
             "period_start": calendar.edges[:-1],
@@ -73,12 +92,21 @@ def budget_rows(spend: Spend, calendar: Calendar) -> pd.DataFrame:
             "expected_cost": spend.expected_cost,
             "expected_replacements": spend.expected_replacements,
             "expected_filters_replaced": spend.expected_filters_replaced,
+            "planned_replacements": spend.planned_replacements,
             "present_value": spend.present_value,
-            **{f"p{percent}": row for percent, row in zip(PERCENTS, percentiles, strict=True)},
+            "cash_cost": spend.cash_cost,
+            **percentile_columns(spend),
             "simulated_mean": spend.simulated_cost.mean(axis=0),
             "simulation_error": spend.simulation_error,
         }
     )
+
+
+def percentile_columns(spend: Spend) -> dict[str, Floats]:
+    """Name the percentiles of the whole cost, and of replacement alone."""
+    rows = dict(zip(PERCENTS, spend.replacement_percentiles(list(PERCENTS)), strict=True))
+    whole = {f"p{percent}": spend.operating_cost + row for percent, row in rows.items()}
+    return whole | {f"replacement_p{percent}": row for percent, row in rows.items()}
 
 
 def _agreement(utility: Spend, total: Spend, largest_cost: float) -> Check:

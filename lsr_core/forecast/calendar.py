@@ -5,7 +5,8 @@ from datetime import date
 
 import numpy as np
 
-from lsr_core.common.arrays import Floats, Mask
+from lsr_core.common.arrays import Floats, Integers, Mask
+from lsr_core.history.dates import financial_year, first_day
 
 
 @dataclass(frozen=True)
@@ -27,14 +28,24 @@ class Calendar:
         >>> [str(edge) for edge in calendar.edges]
         ['2026-10-01', '2027-04-01', '2028-04-01', '2029-04-01']
         """
-        month, day = map(int, year_starts.split("-"))
-        first = as_of.year + (date(as_of.year, month, day) < as_of)
-        starts = [date(year, month, day) for year in range(first, first + years + 1)]
-        left = (starts[0] - as_of) / (starts[0] - date(first - 1, month, day))
+        current = financial_year(as_of, year_starts)
+        first = current + (first_day(current, year_starts) < as_of)
+        starts = [first_day(year, year_starts) for year in range(first, first + years + 1)]
+        left = (starts[0] - as_of) / (starts[0] - first_day(first - 1, year_starts))
         whole_years = left + np.arange(years + 1.0)
         if not left:
             return cls(tuple(starts), whole_years, np.zeros(years, dtype=bool))
         return cls((as_of, *starts), np.append(0, whole_years), np.arange(years + 1) == 0)
+
+    @property
+    def years(self) -> Integers:
+        """The year in which each period's financial year starts."""
+        return np.array([edge.year - 1 for edge in self.edges[1:]])
+
+    def reaching(self, last_year: int) -> "Calendar":
+        """Lengthen the calendar, if need be, to the financial year that starts in `last_year`."""
+        years = int((~self.partial).sum() + max(last_year - self.years[-1], 0))
+        return self.starting(self.edges[0], f"{self.edges[-1]:%m-%d}", years)
 
     @property
     def year_fraction(self) -> float:
@@ -49,6 +60,10 @@ class Calendar:
         days = [edge.toordinal() for edge in self.edges]
         beyond_years = max(day.toordinal() - days[-1], 0) / 365.25
         return float(np.interp(day.toordinal(), days, self.edge_years)) + beyond_years
+
+    def holds(self, years: float | None) -> Mask:
+        """Mark the period that holds a time, if any does."""
+        return np.diff(self.edge_years > (np.inf if years is None else years))
 
     def service_years(self, opens_on: date | None, closes_on: date | None) -> tuple[float, float]:
         """Place a works' opening and closing on the time axis. One in the past is at 0."""

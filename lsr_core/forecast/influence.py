@@ -140,7 +140,7 @@ class _Banks:
                 else bank.workload_ml / bank.filters / load_ml
             )
             settled = bool(bank.inspection or bank.committed_on)
-            cost = site.costs.of_bank(bank.filters / site.filters)
+            cost = site.job_cost(bank.filters)
             years = np.clip(window, opens, closes) - opens
             rows.append((cost, site.load_ml / load_ml, served, *years, settled))
         self._columns = np.array(rows, dtype=float).reshape(-1, 6).T[..., None, None]

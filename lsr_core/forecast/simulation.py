@@ -1,6 +1,8 @@
 """Draw the parameters of every simulated future: the network's once, then each site's own."""
 
+from copy import copy
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special
@@ -29,6 +31,13 @@ _NO_SCATTER = 1e12
 _RUN_DOWN_YEARS = 184 / 365
 
 
+class Outlook(NamedTuple):
+    """The years beyond the budget's that are forecast too, and in how many of the futures."""
+
+    calendar: Calendar
+    futures: int
+
+
 class Simulation:
     """A simulation of `count` futures: the draws that all sites share, and each site's own."""
 
@@ -41,7 +50,9 @@ class Simulation:
         count: int,
         months: int,
         plug_in: bool,
+        outlook: Outlook | None = None,
     ) -> None:
+        self.outlook = outlook
         self.life, self.calendar, self.count, self.months = life, calendar, count, months
         self._streams, self.plug_in = streams, plug_in
         network = streams.within("network")
@@ -51,6 +62,16 @@ class Simulation:
         if life.network is not None:
             self._draws = life.network.for_futures(count, network)
             self._thetas = np.clip(life.network.at_draws(LifeModel.theta), 0, 1)[self._draws]
+
+    def first(self, futures: int) -> "Simulation":
+        """Return the simulation with only its first so many futures."""
+        fewer = copy(self)
+        fewer.count, fewer._draws, fewer._thetas = (
+            futures,
+            self._draws[:futures],
+            self._thetas[:futures],
+        )
+        return fewer
 
     def streams(self, site: SiteHistory) -> Streams:
         """Return the site's own random streams."""

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import partial
 
 import numpy as np
@@ -16,13 +17,16 @@ from lsr_core.forecast.bank import IdleBank, Solution, WearingBank
 from lsr_core.forecast.draws import SiteDraws, draw_site
 from lsr_core.forecast.nodes import Nodes, posterior_nodes
 from lsr_core.forecast.renewal import solve
-from lsr_core.forecast.simulation import Simulation
+from lsr_core.forecast.simulation import Outlook, Simulation
 from lsr_core.history.site import Bank, SiteHistory
 from lsr_core.inference.workload.fit import WorkloadLaw
 from lsr_core.model.demand import DemandPaths
 
 DISCOUNT_STEPS = 24
 """The number of steps in each budget period, for discounting."""
+
+FEW_FUTURES = 1000
+"""Enough futures for the outlook's ranges, and for the share of the spread that is luck."""
 
 _AVERAGED_TOLERANCE = 2e-4
 _MOST_REPLACEMENTS_PER_YEAR = 100
@@ -48,6 +52,13 @@ class BankForecast:
     replacements: Events
     remaining_years: Floats
     """The time to its next replacement in each future: infinite if there is never one."""
+    first: Events
+    """The next replacement alone, which is not simulated apart."""
+    planned: Floats
+    """The chance in each period that it is replaced on its committed date."""
+    life_used: float | None = None
+    luck: Floats | None = None
+    """The covariance of its counts in the periods, were its laws and demand known."""
 
 
 @dataclass(frozen=True)
@@ -55,13 +66,15 @@ class SiteForecast:
     """One site's expected replacements, and those in each future of the simulation."""
 
     banks: tuple[BankForecast, ...]
-    shared_jobs: tuple[Events, ...]
+    shared_jobs: dict[date, Events]
     """Banks replaced in another's job, on a date agreed for both. They save the fixed cost."""
     failure_probability: Floats
     """The chance that some bank has been replaced, by each month of the curves."""
     service_years: tuple[float, float]
     mean_life_years: float | None = None
     solver_error: float = 0.0
+    outlook: "SiteForecast | None" = None
+    """The same over the simulation's outlook."""
 
     @property
     def expected_replacements(self) -> Floats:
@@ -80,15 +93,22 @@ class SiteForecast:
             return replace(events, simulated=np.zeros_like(events.simulated[:1]))
 
         banks = (replace(bank, replacements=bare(bank.replacements)) for bank in self.banks)
-        return replace(self, banks=(*banks,), shared_jobs=(*map(bare, self.shared_jobs),))
+        shared = {day: bare(events) for day, events in self.shared_jobs.items()}
+        return replace(self, banks=(*banks,), shared_jobs=shared)
 
 
 def forecast_site(
     site: SiteHistory, workload: WorkloadLaw | None, simulation: Simulation, curve_months: int
 ) -> SiteForecast:
     """Forecast one site, with curves over `curve_months`. With no `workload`, it is idle."""
-    model = SiteModel.of(site, workload, simulation, curve_months / 12)
-    return model.forecast(model.paths, curve_months)
+    outlook = simulation.outlook
+    years = max(curve_months / 12, outlook.calendar.edge_years[-1] if outlook else 0)
+    model = SiteModel.of(site, workload, simulation, years)
+    forecast = model.forecast(model.paths, curve_months, with_luck=bool(outlook))
+    if outlook is None:
+        return forecast
+    beyond = model.forecast(model.paths, over=outlook, with_luck=outlook.futures > FEW_FUTURES)
+    return replace(forecast, outlook=beyond)
 
 
 def committed_years(bank: Bank, simulation: Simulation) -> float | None:
@@ -112,7 +132,7 @@ class SiteModel:
         self._horizon, self._drawn = max(horizon_years, 1.0), drawn
         self._solved: dict[int, Solution] = {}
         self.life_years: float | None = None
-        self.banks = [IdleBank(simulation) for _ in site.banks]
+        self.banks = [IdleBank(simulation, bank.held) for bank in site.banks]
         if drawn is None:
             return
         rate, streams = drawn.process.rate_ml_per_year, simulation.streams(site)
@@ -125,8 +145,8 @@ class SiteModel:
             )
         for at, bank in enumerate(site.banks):
             own = streams.within("bank", bank.bank_id) if len(site.banks) > 1 else streams
-            solution = partial(self._solution, at)
-            self.banks[at] = WearingBank(simulation, drawn.banks[at], drawn.process, own, solution)
+            laws, solution = (drawn.banks[at], drawn.process), partial(self._solution, at)
+            self.banks[at] = WearingBank(simulation, *laws, own, solution, bank.held)
 
     @classmethod
     def of(
@@ -177,49 +197,84 @@ class SiteModel:
         return self._solved[bank]
 
     def forecast(
-        self, paths: DemandPaths, curve_months: int = 0, simulate: bool = True
+        self,
+        paths: DemandPaths,
+        curve_months: int = 0,
+        simulate: bool = True,
+        *,
+        over: Outlook | None = None,
+        with_luck: bool = False,
     ) -> SiteForecast:
-        """Forecast on these demand paths, with the site's commitments."""
-        simulation, months = self._simulation, np.arange(curve_months + 1) / 12
-        steps = simulation.calendar.steps(DISCOUNT_STEPS)
-        banks, none = [], np.zeros((1, len(simulation.calendar.partial)), np.uint8)
-        for bank, model in zip(self.site.banks, self.banks, strict=True):
-            planned = committed_years(bank, simulation)
-            gone, curve = model.expected(paths, months, planned)
-            by_step = np.diff(model.expected(paths, steps, planned)[1]).reshape(-1, DISCOUNT_STEPS)
-            counts, remaining = none, np.empty(0)
-            if simulate:
-                first_years = model.first_years(paths, planned)
-                counts = model.count_replacements(paths, first_years)
-                remaining = paths.calendar_years(first_years)
-            banks.append(BankForecast(bank.filters, Events(curve, by_step, counts), remaining))
+        """Forecast on these demand paths, with the site's commitments.
+
+        By default that is over the budget's periods, in every future.
+        """
+        calendar, count = over or (self.calendar, self._simulation.count)
+        months, futures = np.arange(curve_months + 1) / 12, count * simulate
+        banks = [
+            self._bank_forecast(at, paths, months, Outlook(calendar, futures), with_luck)
+            for at in range(len(self.banks))
+        ]
         forecast = SiteForecast(
             tuple(banks),
-            tuple(self.shared_jobs(paths, months, simulate)),
-            gone,
-            self.calendar.service_years(self.site.opens_on, self.site.closes_on),
+            dict(self.shared_jobs(paths, months, Outlook(calendar, futures))),
+            banks[0].first.curve,
+            calendar.service_years(self.site.opens_on, self.site.closes_on),
             self.life_years,
             max((one.renewals.error for one in self._solved.values()), default=0.0),
         )
-        if len(banks) == 1 or not simulate:
+        if len(banks) == 1 or not simulate or not curve_months:
             return forecast
         # The first of several banks to go is read off the futures.
-        gone = np.searchsorted(np.sort(forecast.remaining_years), months) / simulation.count
+        gone = np.searchsorted(np.sort(forecast.remaining_years), months) / count
         return replace(
             forecast, failure_probability=np.minimum(gone, forecast.expected_replacements)
         )
 
-    def shared_jobs(self, paths: DemandPaths, months: Floats, simulate: bool) -> Iterator[Events]:
-        """Count, for each agreed date, the banks beyond the first that last until it."""
-        calendar, by_date = self.calendar, defaultdict(list)
+    def _bank_forecast(
+        self, at: int, paths: DemandPaths, months: Floats, over: Outlook, with_luck: bool
+    ) -> BankForecast:
+        bank, model, (calendar, futures) = self.site.banks[at], self.banks[at], over
+        planned = committed_years(bank, self._simulation)
+        gone, curve = model.expected(paths, months, planned)
+        first_by_step, by_step = (
+            np.diff(so_far).reshape(-1, DISCOUNT_STEPS)
+            for so_far in model.expected(paths, calendar.steps(DISCOUNT_STEPS), planned)
+        )
+        counts = none = np.zeros((1, len(calendar.partial)), np.uint8)
+        remaining, luck = np.empty(0), None
+        if futures:
+            first_years = model.first_years(paths, planned)[:futures]
+            counts = model.count_replacements(paths, first_years, calendar)
+            remaining = paths.calendar_years(first_years)
+        if with_luck:
+            twin = model.with_other_luck(FEW_FUTURES)
+            again = twin.count_replacements(paths, twin.first_years(paths, planned), calendar)
+            gaps = counts[:FEW_FUTURES].astype(float) - again
+            luck = gaps.T @ gaps / (2 * FEW_FUTURES)
+        return BankForecast(
+            bank.filters,
+            Events(curve, by_step, counts),
+            remaining,
+            Events(gone, first_by_step, none),
+            np.where(calendar.holds(planned), model.chance_as_planned(paths, planned), 0.0),
+            model.life_used,
+            luck,
+        )
+
+    def shared_jobs(
+        self, paths: DemandPaths, months: Floats, over: Outlook
+    ) -> Iterator[tuple[date, Events]]:
+        """Count, for each agreed date, the banks beyond the first that go on it at list price."""
+        (calendar, futures), by_date = over, defaultdict(list)
         for bank, model in zip(self.site.banks, self.banks, strict=True):
-            by_date[committed_years(bank, self._simulation)].append(model)
-        for years, models in by_date.items():
-            if years is not None and len(models) > 1:
-                lasting = np.sum(
-                    [one.first_years(paths, years) < one.wear_out_years for one in models], axis=0
-                )
+            if bank.committed_on and bank.contract_cost is None:
+                by_date[bank.committed_on].append(model)
+        for day, models in by_date.items():
+            if len(models) > 1:
+                years = self.calendar.years_until(day)
+                lasting = np.sum([one.goes_as_planned(paths, years) for one in models], axis=0)
                 extra = np.maximum(lasting - 1, 0)
                 step = np.diff(calendar.steps(DISCOUNT_STEPS) > years).reshape(-1, DISCOUNT_STEPS)
-                simulated = np.outer(extra if simulate else 0, step.any(axis=1))
-                yield Events(extra.mean() * (months > years), extra.mean() * step, simulated)
+                simulated = np.outer(extra[:futures] if futures else 0, step.any(axis=1))
+                yield day, Events(extra.mean() * (months > years), extra.mean() * step, simulated)

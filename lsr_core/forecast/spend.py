@@ -1,30 +1,29 @@
-"""Replacements as money, for one site or any sum of sites."""
+"""Costs and counts by period, for one site or any sum of sites."""
 
-from dataclasses import dataclass, fields
-from typing import Literal
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from lsr_core.common.arrays import Floats, Mask
 from lsr_core.forecast.calendar import Calendar
+from lsr_core.forecast.pricing import Prices, replacement_cost
 from lsr_core.forecast.site import DISCOUNT_STEPS, SiteForecast
-from lsr_core.history.site import Costs
-
-
-def replacement_cost(
-    costs: Costs, forecast: SiteForecast, view: Literal["curve", "by_step", "simulated"]
-) -> Floats:
-    """Price one view of a site's replacements: n·C_r + C_s for each, with C_s once for a job."""
-    filters = sum(bank.filters for bank in forecast.banks)
-    priced = [(costs.of_bank(bank.filters / filters), bank.replacements) for bank in forecast.banks]
-    priced += [(-costs.fixed, shared) for shared in forecast.shared_jobs]
-    total = sum(price * getattr(events, view).astype(float) for price, events in priced)
-    return np.maximum(total, 0)
+from lsr_core.history.prices import PriceIndex
+from lsr_core.history.site import SiteHistory
 
 
 def open_years(forecast: SiteForecast, years: Floats) -> Floats:
     """Return how long the works has been in service, from today to each time."""
     return np.clip(years, *forecast.service_years) - forecast.service_years[0]
+
+
+def expected_costs(
+    site: SiteHistory, forecast: SiteForecast, calendar: Calendar
+) -> tuple[Floats, Floats]:
+    """Return the operating cost and the expected replacement cost in each period."""
+    running = np.diff(open_years(forecast, calendar.edge_years)).round(12)
+    replacing = replacement_cost(site, forecast, "by_step").sum(axis=1)
+    return site.costs.operating_per_year * running, replacing
 
 
 @dataclass(frozen=True)
@@ -38,31 +37,50 @@ class Spend:
     replacement_cost: Floats
     expected_replacements: Floats
     expected_filters_replaced: Floats
+    planned_replacements: Floats
     present_value: Floats
+    cash_cost: Floats
     simulated_replacement_cost: Floats
     """The cost of replacements in each future: (futures, periods)."""
+    at_mean_prices: Floats
+    """The same, were every price its mean."""
+    luck: Floats
+    """The covariance of that between periods, were the laws and demand known; NaN if not found."""
 
     @classmethod
     def of_site(
-        cls, costs: Costs, forecast: SiteForecast, calendar: Calendar, discount_rate: float
+        cls,
+        site: SiteHistory,
+        forecast: SiteForecast,
+        calendar: Calendar,
+        prices: Prices,
+        index: PriceIndex,
     ) -> "Spend":
         """Price one site's forecast.
 
         The present value is at the start of the forecast, with money spent as it falls due.
         """
-        steps = calendar.steps(DISCOUNT_STEPS)
-        shape = len(calendar.partial), DISCOUNT_STEPS
-        discount = (1 + discount_rate) ** -((steps[:-1] + steps[1:]) / 2).reshape(shape)
-        running = np.diff(open_years(forecast, steps)).reshape(shape)
-        by_step = replacement_cost(costs, forecast, "by_step")
+        steps, periods = calendar.steps(DISCOUNT_STEPS), len(calendar.partial)
+        discount = (1 + index.costs.discount_rate) ** -((steps[:-1] + steps[1:]) / 2)
+        by_step = site.costs.operating_per_year * np.diff(open_years(forecast, steps))
+        by_step += replacement_cost(site, forecast, "by_step").ravel()
+        operating, replacing = expected_costs(site, forecast, calendar)
         counts = np.array([bank.replacements.by_step.sum(axis=1) for bank in forecast.banks])
+        luck = np.zeros((periods, periods))
+        for bank in forecast.banks:
+            luck += np.nan if bank.luck is None else site.job_cost(bank.filters) ** 2 * bank.luck
+        simulated = prices.of_site(site, forecast)
         return cls(
-            costs.operating_per_year * running.sum(axis=1).round(12),
-            by_step.sum(axis=1),
+            operating,
+            replacing,
             counts.sum(axis=0),
             np.array([bank.filters for bank in forecast.banks]) @ counts,
-            (discount * (costs.operating_per_year * running + by_step)).sum(axis=1),
-            replacement_cost(costs, forecast, "simulated"),
+            np.minimum([bank.planned for bank in forecast.banks], counts).sum(axis=0),
+            (discount * by_step).reshape(periods, -1).sum(axis=1),
+            (operating + replacing) * index.in_years(calendar.years),
+            simulated,
+            Prices(len(simulated)).of_site(site, forecast),
+            luck,
         )
 
     def __add__(self, other: "Spend") -> "Spend":
@@ -71,7 +89,8 @@ class Spend:
     def together(self, periods: Mask) -> "Spend":
         """Merge these periods into one."""
         parts = (getattr(self, field.name)[..., periods] for field in fields(self))
-        return Spend(*(part.sum(axis=-1, keepdims=True) for part in parts))
+        merged = Spend(*(part.sum(axis=-1, keepdims=True) for part in parts))
+        return replace(merged, luck=merged.luck[periods].sum(axis=0, keepdims=True))
 
     @property
     def expected_cost(self) -> Floats:
@@ -81,12 +100,23 @@ class Spend:
     def simulated_cost(self) -> Floats:
         return self.operating_cost + self.simulated_replacement_cost
 
-    def percentiles(self, percents: list[float]) -> Floats:
-        """Take percentiles of cost. Each is some future's cost: replacements come whole."""
-        return np.percentile(self.simulated_cost, percents, axis=0, method="inverted_cdf")
+    def replacement_percentiles(self, percents: list[float]) -> Floats:
+        """Take percentiles of replacement cost. Each is some future's: replacements come whole."""
+        return np.percentile(self.simulated_replacement_cost, percents, 0, method="inverted_cdf")
 
     @property
     def simulation_error(self) -> Floats:
         """The standard error of the simulated mean."""
         futures = len(self.simulated_replacement_cost)
         return self.simulated_replacement_cost.std(axis=0) / np.sqrt(futures)
+
+    def shares_of_spread(self) -> dict[str, Floats]:
+        """Share each period's variance among timing, the model and price; NaN if there is none."""
+        unpriced = self.at_mean_prices.var(axis=0)
+        # What prices add is uncorrelated with the rest.
+        price = (self.simulated_replacement_cost - self.at_mean_prices).var(axis=0)
+        timing = np.minimum(np.diag(self.luck), unpriced)
+        whole = unpriced + price
+        whole = np.where(whole > (1e-9 * self.replacement_cost) ** 2, whole, np.nan)
+        parts = {"timing_share": timing, "model_share": unpriced - timing, "price_share": price}
+        return {name: np.clip(part / whole, 0, 1) for name, part in parts.items()}

@@ -7,8 +7,9 @@ import numpy as np
 
 from lsr_core.findings import CODES, Finding
 from lsr_core.forecast.calendar import Calendar
+from lsr_core.forecast.pricing import replacement_cost
 from lsr_core.forecast.site import SiteForecast
-from lsr_core.forecast.spend import open_years, replacement_cost
+from lsr_core.forecast.spend import open_years
 from lsr_core.history.site import SiteHistory
 from lsr_core.inference.life.fit import LifeFit
 
@@ -39,9 +40,9 @@ class Stakes:
         expected, at_stake = {}, {}
         for site in sites:
             own, key = forecast[site.site_id], site.site_id
-            by_step = replacement_cost(site.costs, own, "by_step")
+            by_step = replacement_cost(site, own, "by_step")
             expected[key] = float(by_step[~calendar.partial].sum())
-            jobs = sum(site.costs.of_bank(bank.filters / site.filters) for bank in site.banks)
+            jobs = sum(site.job_cost(bank.filters) for bank in site.banks)
             at_stake[key] = max(expected[key], jobs * long_run_replacements(own, calendar))
         return cls(sites, expected, at_stake)
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from datetime import date
 
 import pandas as pd
@@ -13,10 +14,12 @@ from lsr_core.history.cross_checks import without_stray_dates
 from lsr_core.history.media import MediaTracer
 from lsr_core.history.meters import MeterRecord
 from lsr_core.history.plausibility import thin_records, without_doubled_dates
+from lsr_core.history.prices import PriceIndex
 from lsr_core.history.rates import annual_rates
 from lsr_core.history.raw_water import raw_waters
 from lsr_core.history.replacements import FilterLog, Row, plain_rows
 from lsr_core.history.site import SiteHistory
+from lsr_core.history.spending import cost_findings, paid_jobs
 from lsr_core.history.supply import Supply
 from lsr_core.history.truncation import Observation
 from lsr_core.project.settings import Settings
@@ -41,7 +44,7 @@ def site_histories(
         logs.values(), meters.values(), settings.life.records_began, data.as_of
     )
     inspections, commitments = (_rows_by_site(data.table(t)) for t in (INSPECTIONS, COMMITMENTS))
-    histories = []
+    histories, index = [], PriceIndex.of(settings, data.as_of)
     for site_id, site in zip(ids, sites, strict=True):
         (annual_ml, source), log, water = rates[site_id], logs[site_id], waters[site_id]
         record, turbidity = water.record, water.mean
@@ -61,7 +64,7 @@ def site_histories(
         banks, sets = tracer.trace()
         notes = BankNotes(site, banks, data.as_of)
         notes.inspect(inspections[site_id])
-        notes.commit(commitments[site_id])
+        notes.commit(commitments[site_id], index)
         suppliers, low_years = supply.suppliers(site), site["life_years_low"]
         history, on_supply = supply.applied_to(
             SiteHistory(
@@ -92,13 +95,13 @@ def site_histories(
                 trusted=site_id in trusted,
             )
         )
-        histories.append(history)
+        histories.append(replace(history, jobs=paid_jobs(history, log, index)))
         if source == "network" and not history.closed:
             findings.append(_no_workload(site, annual_ml))
         findings += [*log.findings, *dict.fromkeys(tracer.findings), *notes.findings, *on_supply]
         findings += [*water.findings, *thin_records(history, meters[site_id].years)]
     histories, slips = without_doubled_dates(histories)
-    findings += slips
+    findings += [*slips, *cost_findings(histories, data.replacements, index, data.as_of)]
     return histories, [*findings, *_truncation_findings(histories, observation)]
 
 

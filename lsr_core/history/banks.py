@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from lsr_core.common.text import fold
 from lsr_core.findings import CODES, Code, Finding
 from lsr_core.history.dates import years_between
+from lsr_core.history.prices import PriceIndex
 from lsr_core.history.replacements import Row, finding_at
 from lsr_core.history.site import WHOLE_SITE, Bank, Inspection
 
@@ -66,7 +67,7 @@ class BankNotes:
             )
             self._banks[at] = replace(bank, inspection=found)
 
-    def commit(self, rows: list[Row]) -> None:
+    def commit(self, rows: list[Row], index: PriceIndex) -> None:
         """Date the agreed replacements. A filter that has its own date leaves its bank."""
         # The whole site's date comes last, and is for the filters that have no other.
         for row in sorted(
@@ -103,25 +104,27 @@ class BankNotes:
                 )
                 self._note(CODES.commitment_missed, message, row)
             elif row["filter_id"]:
-                self._commit_filter(at, row["filter_id"], day)
+                self._commit_filter(at, row, index)
             else:
-                for one in (i for i in due if self._banks[i].committed_on is None):
-                    self._banks[one] = replace(self._banks[one], committed_on=day)
+                due = [i for i in due if self._banks[i].committed_on is None]
+                filters = sum(self._banks[i].filters for i in due)
+                for one in due:
+                    self._banks[one] = _committed(self._banks[one], row, index, filters)
 
-    def _commit_filter(self, at: int, name: str, day: date) -> None:
-        """Move one filter to a bank of those of its age that share its date."""
-        bank = self._banks[at]
+    def _commit_filter(self, at: int, row: Row, index: PriceIndex) -> None:
+        """Move one filter to a bank of those of its age that share its date and terms."""
+        bank, name = self._banks[at], row["filter_id"]
         others = tuple(one for one in bank.filter_ids if fold(one) != fold(name))
         self._banks[at] = _resized(bank, bank.filters - 1, others)
-        same = (bank.installed_on, day)
-        fellows = [i for i, b in enumerate(self._banks) if (b.installed_on, b.committed_on) == same]
-        if fellows:
+        alone = _committed(_resized(bank, 1, (name,)), row, index, 1)
+        if fellows := [i for i, one in enumerate(self._banks) if _terms(one) == _terms(alone)]:
             joined = self._banks[fellows[0]]
-            self._banks[fellows[0]] = _resized(
-                joined, joined.filters + 1, (*joined.filter_ids, name)
-            )
+            joined = _resized(joined, joined.filters + 1, (*joined.filter_ids, name))
+            if joined.contract_cost is not None and alone.contract_cost is not None:
+                joined = replace(joined, contract_cost=joined.contract_cost + alone.contract_cost)
+            self._banks[fellows[0]] = joined
         else:
-            self._banks.insert(at, replace(_resized(bank, 1, (name,)), committed_on=day))
+            self._banks.insert(at, alone)
         self._banks = [one for one in self._banks if one.filters]
 
     def _holding(self, row: Row) -> int | None:
@@ -141,6 +144,17 @@ class BankNotes:
 
     def _note(self, code: Code, message: str, row: Row) -> None:
         self.findings.append(finding_at(row, code, message))
+
+
+def _committed(bank: Bank, row: Row, index: PriceIndex, filters: int) -> Bank:
+    """Give a bank a commitment's terms, and its part of a price for so many filters."""
+    day, cost = row["replace_on"], row["cost"]
+    share = None if cost is None else cost / index.on(day) * bank.filters / filters
+    return replace(bank, committed_on=day, held=bool(row["hold"]), contract_cost=share)
+
+
+def _terms(bank: Bank) -> tuple[date | None, date | None, bool, bool]:
+    return bank.installed_on, bank.committed_on, bank.held, bank.contract_cost is None
 
 
 def _resized(bank: Bank, filters: int, filter_ids: tuple[str, ...]) -> Bank:

@@ -16,3 +16,17 @@ def years_between(start: date, end: date) -> float:
     whole = relativedelta(end, start).years
     last, following = (start + relativedelta(years=years) for years in (whole, whole + 1))
     return whole + (end - last) / (following - last)
+
+
+def financial_year(day: date, year_starts: str) -> int:
+    """Return the year in which a day's financial year starts, given its MM-DD.
+
+    >>> financial_year(date(2026, 3, 31), "04-01"), financial_year(date(2026, 4, 1), "04-01")
+    (2025, 2026)
+    """
+    return day.year - (f"{day:%m-%d}" < year_starts)
+
+
+def first_day(year: int, year_starts: str) -> date:
+    """Return the first day of the financial year that starts in `year`."""
+    return date(year, *map(int, year_starts.split("-")))

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from itertools import groupby, pairwise, takewhile
 from typing import Any
@@ -54,6 +54,7 @@ class Job:
     day: date
     filters: int
     worn: bool
+    rows: tuple[Row, ...] = field(default=(), compare=False)
 
 
 @dataclass
@@ -119,6 +120,16 @@ class FilterLog:
             self._service(filters) for _, filters in groupby(self._oldest(), lambda f: f.start)
         ]
 
+    def distinct_jobs(self) -> list[Job]:
+        """List the jobs, with whole-site ones that are days apart as one, logged twice."""
+        whole, jobs = set(self.whole_site_days), self.jobs[:1]
+        for old, new in pairwise(self.jobs):
+            if new.day - old.day > SAME_EVENT or not {old.day, new.day} <= whole:
+                jobs.append(new)
+            else:
+                jobs[-1] = replace(jobs[-1], rows=jobs[-1].rows + new.rows)
+        return jobs
+
     def _count_before(self, rows: list[Row]) -> int:
         """Count the filters that the works had until the first of these replacements."""
         same_day = (row for row in rows if row["replaced_on"] == rows[0]["replaced_on"])
@@ -135,6 +146,7 @@ class FilterLog:
     def _install(self, count: int) -> None:
         """Renew every filter on the site register's date, as a row of the log would."""
         blank = dict.fromkeys(("filter_id", "workload", "reason", "supplier", "site_filters"))
+        blank["cost"] = None
         row = {**self._site, **blank, "replaced_on": self.installed_on, "in_register": True}
         before = len(self.past)
         self._replace([row], count)
@@ -242,7 +254,7 @@ class FilterLog:
         for one in renewed:
             one.start, one.year_only, one.logged = day, vague, True
             one.dated_at = place_of(own_rows.get(id(one), job[-1]))
-        self.jobs.append(Job(day, len(renewed), _worn(job)))
+        self.jobs.append(Job(day, len(renewed), _worn(job), (*job,)))
         self._note_job(job, len(renewed))
         if len(renewed) == len(self._filters):
             self.whole_site_days.append(day)

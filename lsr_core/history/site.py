@@ -5,6 +5,7 @@ from datetime import date
 from typing import Literal, NamedTuple
 
 from lsr_core.common.arrays import Floats, Integers
+from lsr_core.history.prices import AS_LISTED, PriceFactor
 
 Basis = Literal["workload", "age", "unknown"]
 WorkloadSource = Literal["meters", "register", "log", "network", "none"]
@@ -20,9 +21,16 @@ class Costs:
     per_replacement: float
     fixed: float = 0.0
     """The C_s in `per_replacement`."""
+    shared_factor: PriceFactor = AS_LISTED
+    job_factor: PriceFactor = AS_LISTED
+
+    @property
+    def mean_factor(self) -> float:
+        """What a replacement with no contract is expected to cost, over its list price."""
+        return self.shared_factor.mean * self.job_factor.mean
 
     def of_bank(self, share: float) -> float:
-        """Return n·C_r + C_s, the cost of replacing a bank with this share of the filters."""
+        """Return n·C_r + C_s, the list price of a bank with this share of the filters."""
         return self.per_replacement - (1 - share) * (self.per_replacement - self.fixed)
 
 
@@ -147,9 +155,32 @@ class Bank:
     """The length of the record that `turbidity` is the mean of."""
     inspection: Inspection | None = None
     committed_on: date | None = None
+    held: bool = False
+    """Whether it waits for `committed_on`, even if worn out."""
+    contract_cost: float | None = None
+    """The agreed price of its next replacement, in real terms."""
     bank_id: str = WHOLE_SITE
     place: Place = field(default=NOWHERE, compare=False)
     """The row that dates its media."""
+
+
+@dataclass(frozen=True)
+class PaidJob:
+    """A past replacement, and what it cost in real terms."""
+
+    day: date
+    filters: int
+    list_cost: float
+    logged_cost: float
+    blank_share: float
+    """The share of its filters for which the log has no cost."""
+    place: Place = NOWHERE
+    in_log: bool = True
+    """False if only the site register dates it."""
+
+    @property
+    def cost(self) -> float:
+        return self.logged_cost + self.blank_share * self.list_cost
 
 
 @dataclass(frozen=True)
@@ -190,6 +221,25 @@ class SiteHistory:
     """The plain mean of its readings, or the site register's figure."""
     trusted: bool = False
     """Whether the user has vouched for its records, so that none is set aside."""
+    jobs: tuple[PaidJob, ...] = field(default=(), compare=False)
+    """What has been spent. No forecast reads it."""
+
+    def list_cost(self, filters: int) -> float:
+        """Return the list price of replacing so many of its filters in one job."""
+        return self.costs.of_bank(filters / self.filters)
+
+    def contracts(self) -> dict[date, tuple[int, float]]:
+        """List the priced commitments by date, each with its filters and its price."""
+        found: dict[date, tuple[int, float]] = {}
+        for bank in self.banks:
+            if bank.committed_on and bank.contract_cost is not None:
+                filters, cost = found.get(bank.committed_on, (0, 0.0))
+                found[bank.committed_on] = filters + bank.filters, cost + bank.contract_cost
+        return dict(sorted(found.items()))
+
+    def job_cost(self, filters: int) -> float:
+        """Return the expected cost of such a job, if it has no contract."""
+        return self.costs.mean_factor * self.list_cost(filters)
 
     @property
     def load_ml(self) -> float:

@@ -5,9 +5,10 @@ from dataclasses import replace
 from difflib import get_close_matches
 
 from lsr_core.findings import CODES, Finding
+from lsr_core.history.prices import PriceFactor
 from lsr_core.history.replacements import Row, plain_rows
 from lsr_core.history.site import Costs, SiteHistory, Supplier
-from lsr_core.project.settings.schema import CostSettings
+from lsr_core.project.settings.costs import CostSettings
 from lsr_core.schemas.optional_inputs import SUPPLIER_MIX, SUPPLIERS
 from lsr_core.schemas.project_data import ProjectData
 
@@ -36,6 +37,8 @@ class Supply:
             sum(one.filters * one.operating_cost for one in suppliers),
             sum(one.filters * one.filter_cost for one in suppliers) + fixed,
             fixed,
+            PriceFactor.between(*self._defaults.uncertainty.shared),
+            PriceFactor.between(*self._defaults.uncertainty.each),
         )
 
     def applied_to(self, site: SiteHistory) -> tuple[SiteHistory, list[Finding]]:

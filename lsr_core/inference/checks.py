@@ -29,5 +29,5 @@ class Check:
         wanted = " and ".join(
             f"{words} {bound:.3g}" for words, bound in bounds if bound is not None
         )
-        message = f"{self.check} is {self.value:.3g}, and should be {wanted}. {code.advice}"
+        message = f"{code.advice} The check gives {self.value:.3g}, and should give {wanted}."
         return code.found(message, self.site_id)

@@ -1,7 +1,8 @@
 """Find what in a run needs a person's attention, and word the alerts."""
 
+import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Literal
 
@@ -53,16 +54,21 @@ def total_moved(
 ) -> Alert | None:
     """Make an alert if the total has moved by more than the fraction `limit`.
 
-    That is a jump since the last run, or its first being that far from the approved budget.
+    That is a jump since the last run, or its first being that far from the approved budget. The
+    total is the fixed period's outturn, if there is one.
     """
     if previous is None:
         return None
     now, before = _Total.of(run), _Total.of(previous)
-    lines = [now.against(before, "the last run")] if now.beyond(before, limit) else []
-    if approved and approved != previous:
-        agreed = _Total.of(approved)
-        if now.years == agreed.years and now.beyond(agreed, limit) > before.beyond(agreed, limit):
-            lines.append(now.against(agreed, "the approved budget"))
+    agreed, lines = _Total.approved_in(run, approved), []
+    if agreed is None and now.years != before.years:
+        # A period that has only just been set cannot be held against the years before it.
+        now, before = _Total.of(run, fixed=False), _Total.of(previous, fixed=False)
+    comparable = agreed is None or (now.years == before.years and previous != approved)
+    if comparable and now.beyond(before, limit):
+        lines.append(now.against(before, "the last run"))
+    if agreed and now.beyond(agreed, limit) > (comparable and before.beyond(agreed, limit)):
+        lines.append(now.against(agreed, "the approved budget"))
     if not lines:
         return None
     was, wear = (Wear.found(one.table("quality")) for one in (previous, run))
@@ -80,11 +86,24 @@ class _Total:
     years: str
 
     @classmethod
-    def of(cls, run: PublishedRun) -> "_Total":
-        (row,) = run.table("budget_total").itertuples()
+    def of(cls, run: PublishedRun, fixed: bool = True) -> "_Total":
+        """Read the fixed period's outturn, if wanted and there; or else the whole years' cost."""
+        fixed = fixed and run.has("period_total")
+        (row,) = run.table("period_total" if fixed else "budget_total").itertuples()
         years = f"{row.period_start:%Y-%m-%d} to {row.period_end:%Y-%m-%d}"
         currency = run.manifest["settings"]["costs"]["currency"]
-        return cls(run.run_id, float(row.expected_cost), currency, years)
+        return cls(run.run_id, row.outturn_cost if fixed else row.expected_cost, currency, years)
+
+    @classmethod
+    def approved_in(cls, run: PublishedRun, approved: PublishedRun | None) -> "_Total | None":
+        """Read the approved cost of a run's years, if the approved budget has them all."""
+        if approved is None:
+            return None
+        if not run.has("period_total"):
+            agreed = cls.of(approved)
+            return agreed if agreed.years == cls.of(run).years else None
+        cost = run.table("period_total")["approved_cost"].item()
+        return None if math.isnan(cost) else replace(cls.of(run), run_id=approved.run_id, cost=cost)
 
     def beyond(self, other: "_Total", limit: float) -> bool:
         return abs(self.cost - other.cost) > limit * other.cost

@@ -7,6 +7,7 @@ from typing import Literal
 
 import pandas as pd
 
+from lsr_core.project.settings.costs import CostSettings
 from lsr_core.report.content import Content
 from lsr_core.report.formats import counted, percent, works
 
@@ -57,7 +58,7 @@ def assumptions(content: Content) -> list[Assumption]:
     rows = [
         Assumption("Wear", _sentence_case(content.wear.verdict), content.wear.reason),
         Assumption("Forecast from", content.as_of, "Later records are not used."),
-        Assumption("Currency", costs.currency, "Costs are in real terms, with no inflation."),
+        Assumption("Currency", costs.currency, "Costs are in real terms, unless marked as cash."),
         Assumption("Price year", price_year, "The year whose prices the costs are in."),
         cost("Operating cost", "operating_cost", "One filter for one year."),
         cost("New media", "filter_cost", "For one filter."),
@@ -96,8 +97,27 @@ def assumptions(content: Content) -> list[Assumption]:
         *rows,
         Assumption("Uncertainty", *ranges),
         Assumption("Simulated futures", settings.forecast.futures, f"From seed {settings.seed}."),
-        Assumption("Prices", "Known", "The ranges cover when media wears out, not its price."),
+        *_of_prices(costs),
     ]
+
+
+def _of_prices(costs: CostSettings) -> Iterator[Assumption]:
+    """Give the price risk, and what turns real terms into cash."""
+    if not costs.has_price_risk:
+        yield Assumption("Prices", "Known", "The ranges cover when media wears out, not its price.")
+    for name, (low, high), words in (
+        ("Price risk, shared", costs.uncertainty.shared, "on every job together"),
+        ("Price risk, each job", costs.uncertainty.each, "on each job alone"),
+    ):
+        if (low, high) != (1, 1):
+            meaning = f"Assumed, with 8 chances in 10: a factor {words}, unless it has a contract."
+            yield Assumption(name, f"{low:g} to {high:g}", meaning)
+    if costs.index:
+        years = f"{min(costs.index)} to {max(costs.index)}"
+        yield Assumption("Price index", years, "Turns real terms into cash, and costs paid back.")
+    if costs.inflation is not None:
+        words = "Assumed each year" + ", beyond the index." * bool(costs.index)
+        yield Assumption("Inflation", costs.inflation, words.rstrip(".") + ".", "share")
 
 
 def _of_banks(content: Content) -> Iterator[Assumption]:
@@ -112,7 +132,7 @@ def _of_banks(content: Content) -> Iterator[Assumption]:
         words = "An inspector's estimate of the years left is weighed with the model's."
         yield Assumption("Inspected banks", inspected, words)
     if jobs := len(banks[["site_id", "committed_on"]].dropna().drop_duplicates()):
-        words = "Made on their agreed dates, unless the media wears out first."
+        words = "Made on their agreed dates; sooner if the media wears out, unless they are held."
         yield Assumption("Committed replacements", jobs, words)
     for name, column, words in (
         ("Works to open", "opens_on", "Each costs nothing until then, and starts with new media."),

@@ -8,7 +8,10 @@ from lsr_core.history.site import WHOLE_SITE
 from lsr_core.report.content import Content
 from lsr_core.report.formats import DASH, Money, day
 
-BANK_HEADINGS = ("Bank", "Filters", "Media from", "Years left", "Inspected", "Agreed", "Job cost")
+BANK_HEADINGS = (
+    *("Bank", "Filters", "Media from", "Years left"),
+    *("Inspected", "Agreed", "Job cost", "Life used"),
+)
 
 
 def bank_name(bank: Any) -> str:
@@ -36,7 +39,8 @@ def bank_rows(site_id: str, content: Content, money: Money) -> list[list[str]]:
             _years_left(bank),
             _inspection(bank, content),
             "" if pd.isna(bank.committed_on) else day(bank.committed_on),
-            money.words(bank.job_cost),
+            money.words(bank.job_cost if pd.isna(bank.contract_cost) else bank.contract_cost),
+            "" if pd.isna(bank.life_used) else f"{bank.life_used:.0%}",
         ]
         for bank in banks
     ]

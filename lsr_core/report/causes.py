@@ -19,13 +19,21 @@ CAUSE_WORDS = {
     "inspections": ("Inspections", "What inspectors found of the years that media has left."),
     "commitments": ("Commitments changed", "Replacement dates were agreed, moved or dropped."),
     "site_details": ("Works details changed", "Such as filters, supplier or an expert's values."),
-    "costs": ("Changed costs", "The prices of running filters and replacing media."),
+    "costs": ("Changed costs", "The prices of running filters and replacing media, and contracts."),
     "refit": ("Refitted parameters", "What all works' records now say of how long media lasts."),
     "settings": ("Model settings changed", "Such as the model, demand growth or the seed."),
     "sites_added": ("Works added", "At their cost in this budget."),
     "sites_removed": ("Works removed", "At their cost in the other budget."),
+    "timing": (
+        "Work moved in time",
+        "Jobs came earlier or later than expected, into the period or out of it.",
+    ),
+    "paid": ("Cost of work done", "What was paid, against what the budget allowed for those jobs."),
+    "prices": ("Prices of work to come", "List prices, contracts, price risk and operating cost."),
+    "forecast": ("Forecast changed", "New readings, inspections, works' details and refitting."),
+    "sites": ("Works added or removed", "At their whole cost in the period."),
 }
-_RARE = ("software", "inspections", "commitments", "site_details", "settings")
+_RARE = ("software", "inspections", "commitments", "site_details", "settings", "sites")
 _MOVERS = 5
 
 

@@ -3,16 +3,19 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from lsr_core.findings import CODES, Code
+from lsr_core.forecast.calendar import Calendar
 from lsr_core.history.site import WHOLE_SITE
 from lsr_core.project.settings import Settings
-from lsr_core.report.formats import DASH, Money, day, year_name
+from lsr_core.report.formats import DASH, Money, day, span_of, year_name
+from lsr_core.report.period import FixedPeriod
 from lsr_core.report.wear import Wear
 from lsr_core.schemas.outputs import BANKS
 
@@ -55,8 +58,11 @@ class Content:
     @property
     def span(self) -> str:
         """The first and last whole years, such as "2027/28 to 2031/32"."""
-        names = self.year_names
-        return names[0] if len(names) == 1 else f"{names[0]} to {names[-1]}"
+        return span_of(self.year_names)
+
+    @cached_property
+    def period(self) -> FixedPeriod | None:
+        return FixedPeriod.of(self.tables, self.as_of)
 
     @property
     def horizon(self) -> str:
@@ -156,24 +162,28 @@ class Content:
         return not pd.isna(site.closes_on) and site.closes_on.date() <= self.as_of
 
     def replacement_dates(self, site: Any) -> tuple[str, str]:
-        """Give the median year of a site's next replacement, and its P10 to P90 years, as text.
+        """Name the median financial year of a next replacement, and its P10 to P90 years.
 
-        `site` is a row of `sites`. With several banks, it is the first of them to go.
+        `site` is a row of `sites`, where it is the first bank to go, or of `banks`. There is no
+        range if those years are one.
         """
         if pd.isna(site.remaining_years_p50):
-            if pd.isna(site.closes_on):
+            works = self.sites.loc[site.site_id]
+            if pd.isna(works.closes_on):
                 return "Never: no flow", ""
-            return "Closed" if self.is_closed(site) else "Closes first", ""
-        furthest = 50
+            return "Closed" if self.is_closed(works) else "Closes first", ""
+        furthest, starts = 50, self.settings.budget.year_starts
+        calendar = Calendar.starting(self.as_of, starts, furthest + 1)
 
-        def year(years: float) -> int:
-            return (self.as_of + pd.Timedelta(days=365.25 * min(years, furthest))).year
+        def year(years: float) -> str:
+            # A job on a year's first day must not fall before it by rounding.
+            at = np.searchsorted(calendar.edge_years, min(years, furthest) + 1e-6)
+            return year_name(calendar.edges[at] - timedelta(days=1))
 
         low, middle = year(site.remaining_years_p10), year(site.remaining_years_p50)
         if site.remaining_years_p50 > furthest:
             return f"After {middle}", ""
         if pd.isna(site.remaining_years_p90):
-            return str(middle), f"{low}{DASH}never"
-        high = year(site.remaining_years_p90)
-        years = f"{low}{DASH}{high}" if low < high else str(low)
-        return str(middle), years + "+" * bool(site.remaining_years_p90 > furthest)
+            return middle, f"{low}{DASH}never"
+        high = year(site.remaining_years_p90) + "+" * bool(site.remaining_years_p90 > furthest)
+        return middle, f"{low}{DASH}{high}" * (low != high)

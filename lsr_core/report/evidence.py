@@ -7,7 +7,7 @@ import pandas as pd
 
 from lsr_core.findings import CODES
 from lsr_core.report.content import Content
-from lsr_core.report.formats import counted, day, figures, percent
+from lsr_core.report.formats import Money, counted, day, figures, percent
 
 EVIDENCE_GRADES = {
     "Metered": "At least 95% of the media's workload was measured, or read from the register.",
@@ -60,7 +60,9 @@ def site_evidence(site: Any, content: Content) -> list[tuple[str, str]]:
     rows = [
         ("Service", _service(site, content)),
         ("Next due", _due(site, banks, content)),
+        ("Price", _price(banks, content)),
         ("Media", _media(site, banks, content)),
+        ("Life used", _life_used(banks)),
         ("Flow", _flow(site, content)),
         ("Raw water", f"{figures(site.turbidity, 2)} NTU on average." if known else "Not known."),
         ("Life", life),
@@ -80,7 +82,7 @@ def _service(site: Any, content: Content) -> str:
 def _due(site: Any, banks: list[Any], content: Content) -> str:
     likely, years = content.replacement_dates(site)
     due = f"Around {likely}, with 8 chances in 10 of {years}." if years else f"{likely}."
-    if years == likely:
+    if not years and likely[0].isdigit():
         due = f"In {likely}, with at least 8 chances in 10."
     if pd.isna(site.remaining_years_p50):
         if not pd.isna(site.remaining_years_p10):
@@ -91,8 +93,30 @@ def _due(site: Any, banks: list[Any], content: Content) -> str:
     for when in sorted({bank.committed_on for bank in agreed}):
         filters = sum(bank.filters for bank in agreed if bank.committed_on == when)
         part = f" of {counted(filters, 'filter')}" * bool(filters < site.filters)
-        due += f" A replacement{part} is committed for {day(when)}, unless it wears out first."
+        held = all(bank.held is True for bank in agreed if bank.committed_on == when)
+        terms = "and not before, even if it wears out" if held else "unless it wears out first"
+        due += f" A replacement{part} is committed for {day(when)}, {terms}."
     return due
+
+
+def _price(banks: list[Any], content: Content) -> str:
+    costs = content.settings.costs
+    words, prices = Money(costs.currency, costs.price_year).words, [b.job_cost for b in banks]
+    if any(map(pd.isna, prices)):
+        return ""
+    price = f"{words(prices[0])} for a replacement, at list price."
+    if len(banks) > 1:
+        price = f"{words(sum(prices))} at list price, for its {len(banks)} banks one at a time."
+    contracts = [bank.contract_cost for bank in banks if not pd.isna(bank.contract_cost)]
+    return price + f" {words(sum(contracts))} is agreed by contract." * bool(contracts)
+
+
+def _life_used(banks: list[Any]) -> str:
+    used = sorted(bank.life_used for bank in banks if not pd.isna(bank.life_used))
+    shares = dict.fromkeys(f"{share:.0%}" for share in used[:1] + used[-1:])
+    return f"About {' to '.join(shares)} of its mean life{', by bank' * (len(shares) > 1)}." * bool(
+        used
+    )
 
 
 def _media(site: Any, banks: list[Any], content: Content) -> str:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from datetime import date
 
-from lsr_core.project.settings.schema import CostSettings
+from lsr_core.project.settings.costs import CostSettings
 from lsr_core.project.settings.units import CURRENCY_SIGNS
 
 BUDGET_HEADINGS = {
@@ -48,6 +48,15 @@ class Money:
     def cell(self, amount: float, decimals: int = 2) -> str:
         """Format an amount in the shared unit, for a table."""
         return f"{amount / self.divisor:,.{decimals}f}"
+
+    def signed(self, change: float) -> str:
+        """Format a change in the shared unit, with its sign.
+
+        >>> [Money("GBP", None).signed(change) for change in (1.5, -1e-9)]
+        ['+1.50', '0.00']
+        """
+        shown = round(change / self.divisor, 2)
+        return ("+" if shown > 0 else MINUS if shown < 0 else "") + self.cell(abs(change))
 
     def words(self, amount: float) -> str:
         """Format an amount for a sentence: to three figures, or four for hundreds of millions.
@@ -108,6 +117,20 @@ def year_name(end: date) -> str:
     ('2027/28', '2028')
     """
     return str(end.year) if (end.month, end.day) == (12, 31) else f"{end.year - 1}/{end:%y}"
+
+
+def span_of(names: list[str]) -> str:
+    """Name a run of years, such as "2027/28 to 2031/32"."""
+    return names[0] if len(names) == 1 else f"{names[0]} to {names[-1]}"
+
+
+def in_words(code: str) -> str:
+    """Turn a code into words.
+
+    >>> in_words("bring_forward")
+    'Bring forward'
+    """
+    return code.replace("_", " ").capitalize()
 
 
 def counted(count: int, one: str, several: str | None = None) -> str:

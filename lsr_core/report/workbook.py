@@ -1,10 +1,8 @@
 """Write `budget.xlsx`: the report's tables as numbers and dates that a spreadsheet can work on."""
 
 import io
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from datetime import date, datetime, time
-from functools import cache
+from collections.abc import Callable, Iterator
+from datetime import datetime, time
 from typing import Any
 
 import pandas as pd
@@ -16,21 +14,12 @@ from lsr_core.report.causes import BASELINE_NAMES, CAUSE_WORDS
 from lsr_core.report.content import Content
 from lsr_core.report.doubts import headline_doubts
 from lsr_core.report.evidence import evidence_grades
-from lsr_core.report.formats import day
-
-_NUMBER_FORMATS = {
-    "count": "#,##0",
-    "decimal": "#,##0.00",
-    "share": "0.0#%",
-    "date": "d mmm yyyy",
-    "plain": "General",
-}
-_WIDTHS = {"money": 15, "date": 13}
-_WIDEST = 80
-_LINE_POINTS = 15
-
-Columns = dict[str, tuple[str, str]]
-"""A map from each heading to its frame column and kind: `money`, `text` or a number format."""
+from lsr_core.report.formats import in_words, year_name
+from lsr_core.report.period import PERIOD_HEADINGS
+from lsr_core.report.plan import backlog_effects, plan_effects
+from lsr_core.report.sheets import Columns, Sheet, SheetWriter
+from lsr_core.report.spread import shares_of_spread, what_p80_covers
+from lsr_core.schemas.outputs import PERCENTS
 
 _PERIOD: Columns = {
     "Period": ("period", "text"),
@@ -42,14 +31,20 @@ _COSTS: Columns = {
     "Replacing": ("replacement_cost", "money"),
     "Expected cost": ("expected_cost", "money"),
 }
+_RANGES: Columns = {f"P{n}": (f"p{n}", "money") for n in PERCENTS}
+_CAPITAL: Columns = {f"Replacing, P{n}": (f"replacement_p{n}", "money") for n in PERCENTS}
 _BUDGET: Columns = {
     **_PERIOD,
     **_COSTS,
-    **{f"P{percent}": (f"p{percent}", "money") for percent in (10, 50, 80, 90)},
+    **_RANGES,
     "Expected replacements": ("expected_replacements", "decimal"),
     "Expected filters replaced": ("expected_filters_replaced", "decimal"),
     "Present value": ("present_value", "money"),
     "In the total": ("counted", "text"),
+    "Expected cost in cash": ("cash_cost", "money"),
+    **_CAPITAL,
+    "Planned replacements": ("planned_replacements", "decimal"),
+    "Worn-out replacements": ("worn", "decimal"),
 }
 _SITE: Columns = {
     "Site": ("site_id", "text"),
@@ -59,21 +54,16 @@ _SITE: Columns = {
 _BANK: Columns = {"Bank": ("bank_id", "text"), "Filters": ("filters", "count")}
 _YEARS_LEFT: Columns = {
     f"Years left, P{n}": (f"remaining_years_p{n}", "decimal") for n in (10, 50, 90)
+} | {"Next due": ("due", "text"), "8 chances in 10": ("due_range", "text")}
+_STEP: Columns = {
+    "Cause": ("words", "text"),
+    "Before": ("cost_before", "money"),
+    "Change": ("change", "money"),
+    "After": ("cost_after", "money"),
 }
+_ACTIONS = {"wear_out": "Run until worn out"}
 _BLANK_YEARS = "Years left are blank where the works closes first, or has no flow."
 _PERCENTILES = "P80 is enough in 80% of simulated futures. Percentiles do not add up."
-
-
-@dataclass(frozen=True)
-class Sheet:
-    """One table under its title. A `kind` column in the frame overrides `plain`, row by row."""
-
-    name: str
-    frame: pd.DataFrame
-    columns: Columns
-    notes: Sequence[str] = ()
-    ends_with_total: bool = False
-    warnings: Sequence[str] = ()
 
 
 def _periods(content: Content, table: str) -> pd.DataFrame:
@@ -81,15 +71,86 @@ def _periods(content: Content, table: str) -> pd.DataFrame:
     frame = content.tables[table]
     names = dict(zip(content.tables["budget"]["period_start"], content.period_names, strict=True))
     counted = frame["partial"].map({True: "No", False: "Yes"})
-    return frame.assign(period=frame["period_start"].map(names), counted=counted)
+    return _with_worn(frame.assign(period=frame["period_start"].map(names), counted=counted))
+
+
+def _with_worn(frame: pd.DataFrame) -> pd.DataFrame:
+    if "planned_replacements" not in frame:
+        return frame
+    return frame.assign(worn=frame["expected_replacements"] - frame["planned_replacements"])
+
+
+def _about_ranges(content: Content, total: dict[str, Any]) -> str:
+    covers = f"They cover {what_p80_covers(content.settings.costs)}."
+    return f"{_PERCENTILES} {covers} {shares_of_spread(total)}".strip()
+
+
+def _due(content: Content, rows: pd.DataFrame) -> pd.DataFrame:
+    """Add to sites or banks the financial year in which each is next due, and its range."""
+    years = [content.replacement_dates(row) for row in rows.itertuples()]
+    return rows.assign(due=[one[0] for one in years], due_range=[one[1] or None for one in years])
+
+
+def _period_sheets(content: Content) -> Iterator[Sheet]:
+    if (period := content.period) is None:
+        return
+    total = content.tables["period_total"].assign(name=f"Total, {period.span}")
+    columns = {
+        **_PERIOD,
+        "Period": ("name", "text"),
+        **{words: (name, "money") for name, words in PERIOD_HEADINGS.items() if name != "p80"},
+        **_RANGES,
+        "Outturn in cash": ("cash_cost", "money"),
+        "Spent on replacing": ("actual_replacement_cost", "money"),
+        "Of that, at list price": ("list_priced_cost", "money"),
+        "Replacing to come": ("forecast_replacement_cost", "money"),
+        **_CAPITAL,
+    }
+    yield Sheet(
+        "Period",
+        pd.concat([period.years, total]),
+        columns,
+        [*period.notes(content.money), _about_ranges(content, period.total)],
+        True,
+        [period.verdict(content.money), *headline_doubts(content.tables["quality"])],
+        bars=["Spent", "To come"],
+        lines=["P80", "Approved"],
+    )
+
+
+def _spending_sheets(content: Content) -> Iterator[Sheet]:
+    if len(changes := content.tables.get("period_changes", pd.DataFrame())):
+        words = changes["cause"].map(lambda cause: CAUSE_WORDS[cause][0])
+        note = "From the approved budget to the fixed period's outturn."
+        yield Sheet("Variance", changes.assign(words=words), _STEP, [note])
+    if len(jobs := content.tables.get("period_jobs", pd.DataFrame())):
+        columns = {
+            **_SITE,
+            "Date": ("replaced_on", "date"),
+            "Filters": ("filters", "count"),
+            "Cost": ("cost", "money"),
+            "List price": ("list_cost", "money"),
+            "Share at list price": ("list_priced_share", "share"),
+        }
+        note = "Jobs in the fixed period. One with no cost in the log counts at list price."
+        yield Sheet("Jobs done", _named(content, jobs), columns, [note])
+
+
+def _named(content: Content, frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.join(content.sites[["name", "region"]], on="site_id")
 
 
 def _budget_sheets(content: Content) -> Iterator[Sheet]:
-    total = content.tables["budget_total"].assign(period=f"Total, {content.span}")
+    total = _with_worn(content.tables["budget_total"].assign(period=f"Total, {content.span}"))
     summary = pd.concat([_periods(content, "budget"), total])
     wear = f"Wear: {content.wear.verdict}. See Assumptions."
     doubts = headline_doubts(content.tables["quality"])
-    yield Sheet("Summary", summary, _BUDGET, [_PERCENTILES, wear], True, doubts)
+    notes, bars = [_about_ranges(content, content.total), wear], ["Operating", "Replacing"]
+    yield Sheet("Summary", summary, _BUDGET, notes, True, doubts, bars, ["P80"])
+    if (outlook := content.tables.get("outlook")) is not None:
+        outlook = outlook.assign(period=outlook["period_end"].map(year_name))
+        columns = _PERIOD | _COSTS | _RANGES | {"Expected cost in cash": ("cash_cost", "money")}
+        yield Sheet("Outlook", outlook, columns, [_PERCENTILES], bars=bars, lines=["P90", "P10"])
 
     sites = content.sites
     years = content.by_period("site_budget", "site_id", "expected_cost")[content.year_names]
@@ -99,6 +160,7 @@ def _budget_sheets(content: Content) -> Iterator[Sheet]:
         "Banks": ("banks", "count"),
         **_COSTS,
         **{name: (name, "money") for name in years},
+        "List price of replacing all": ("job_cost", "money"),
         "Media installed": ("installed_on", "date"),
         **_YEARS_LEFT,
         "Opens": ("opens_on", "date"),
@@ -111,13 +173,17 @@ def _budget_sheets(content: Content) -> Iterator[Sheet]:
         notes.append(
             "With several banks, the media is the oldest, and years left are to the first to go."
         )
-    frame = sites.join(years).assign(
-        grade=evidence_grades(content), banks=content.banks["site_id"].value_counts()
+    frame = _due(content, sites).join(years)
+    frame = frame.assign(
+        grade=evidence_grades(content),
+        banks=content.banks["site_id"].value_counts(),
+        job_cost=content.banks.groupby("site_id")["job_cost"].sum(min_count=1),
+        status=frame["status"].map(in_words).replace("Ok", "OK"),
     )
     yield Sheet("Sites", frame, columns, notes)
     if "banks" in content.tables:
         yield _bank_sheet(content)
-    by_year = _periods(content, "site_budget").join(sites[["name", "region"]], on="site_id")
+    by_year = _named(content, _periods(content, "site_budget"))
     yield Sheet("Sites by year", by_year, _SITE | _BUDGET, [_PERCENTILES])
     regions = _periods(content, "region_budget")
     yield Sheet("Regions by year", regions, {"Region": _SITE["Region"], **_BUDGET}, [_PERCENTILES])
@@ -132,6 +198,8 @@ def _bank_sheet(content: Content) -> Sheet:
         "Inspected": ("inspected_on", "date"),
         "Agreed date": ("committed_on", "date"),
         "Job cost": ("job_cost", "money"),
+        "Contract price": ("contract_cost", "money"),
+        "Life used": ("life_used", "share"),
         "Expected replacements": ("expected_replacements", "decimal"),
     }
     notes = [
@@ -139,8 +207,7 @@ def _bank_sheet(content: Content) -> Sheet:
         f"Replacements are for {content.span}. Banks agreed for one date share the fixed cost.",
         _BLANK_YEARS,
     ]
-    banks = content.banks.join(content.sites[["name", "region"]], on="site_id")
-    return Sheet("Banks", banks, columns, notes)
+    return Sheet("Banks", _named(content, _due(content, content.banks)), columns, notes)
 
 
 def _change_sheets(content: Content) -> Iterator[Sheet]:
@@ -150,14 +217,7 @@ def _change_sheets(content: Content) -> Iterator[Sheet]:
     changes = content.tables["changes"].merge(baselines, on="baseline")
     changes["since"] = changes["baseline"].map(BASELINE_NAMES)
     changes["words"] = [CAUSE_WORDS[cause][0] for cause in changes["cause"]]
-    columns = {
-        "Since": ("since", "text"),
-        "As of": ("as_of", "date"),
-        "Cause": ("words", "text"),
-        "Before": ("cost_before", "money"),
-        "Change": ("change", "money"),
-        "After": ("cost_after", "money"),
-    }
+    columns = {"Since": ("since", "text"), "As of": ("as_of", "date"), **_STEP}
     failed = baselines.dropna(subset="problem").itertuples()
     notes = [f"No comparison with {BASELINE_NAMES[row.baseline]}. {row.problem}" for row in failed]
     yield Sheet("Changes", changes, columns, notes)
@@ -177,7 +237,7 @@ def _evidence_sheets(content: Content) -> Iterator[Sheet]:
     }
     columns = {
         "Severity": ("severity", "text"),
-        "Code": ("code", "text"),
+        "Kind": ("kind_in_words", "text"),
         "Site": ("site_id", "text"),
         "Message": ("message", "text"),
         "File": ("file", "text"),
@@ -187,9 +247,15 @@ def _evidence_sheets(content: Content) -> Iterator[Sheet]:
         "To": ("end", "date"),
         "Volume (Ml)": ("volume_ml", "decimal"),
         "Spend at stake": ("spend_at_stake", "money"),
+        "Code": ("code", "text"),
     }
     note = "error: data was set aside. warning: repaired or assumed. info: nothing to do."
-    yield Sheet("Findings", findings.assign(**local), columns, [note])
+    yield Sheet(
+        "Findings",
+        findings.assign(**local, kind_in_words=findings["code"].map(in_words)),
+        columns,
+        [note],
+    )
     if "influence" in content.tables:
         columns = {
             **_SITE,
@@ -200,7 +266,7 @@ def _evidence_sheets(content: Content) -> Iterator[Sheet]:
             "From its life": ("life_change", "money"),
             "From its date": ("date_change", "money"),
         }
-        records = content.tables["influence"].join(content.sites[["name", "region"]], on="site_id")
+        records = _named(content, content.tables["influence"])
         note = "How the expected total would change without each record. Check the first few."
         yield Sheet("Influence", records, columns, [note])
 
@@ -208,7 +274,7 @@ def _evidence_sheets(content: Content) -> Iterator[Sheet]:
 def _decision_sheets(content: Content) -> Iterator[Sheet]:
     if "plan" in content.tables:
         plan = content.tables.get("plan_banks", content.tables["plan"])
-        plan = plan.join(content.sites[["name", "region"]], on="site_id")
+        plan = _named(content, plan.assign(action=plan["action"].replace(_ACTIONS).map(in_words)))
         columns = {
             **(_BANK if "bank_id" in plan else {}),
             "Action": ("action", "text"),
@@ -219,6 +285,9 @@ def _decision_sheets(content: Content) -> Iterator[Sheet]:
         }
         note = "The budget assumes only the committed replacements."
         yield Sheet("Plan", plan.sort_values(["replace_on", "site_id"]), _SITE | columns, [note])
+        yield _plan_by_year(content)
+    if "backlog" in content.tables:
+        yield from _backlog_sheets(content)
     if "scenario_budget" in content.tables:
         columns = {
             "Scenario": ("scenario", "text"),
@@ -230,8 +299,59 @@ def _decision_sheets(content: Content) -> Iterator[Sheet]:
         yield Sheet("Scenarios", frame, columns, [_PERCENTILES], warnings=doubts)
 
 
+def _plan_by_year(content: Content) -> Sheet:
+    years = _periods(content, "plan_years").assign(
+        budget=content.tables["budget"]["replacement_cost"]
+    )
+    years, added = (
+        years[~years["partial"]],
+        ["budget", "spend_without_plan", "expected_spend", "cap"],
+    )
+    total = years[added].sum().to_frame().T.assign(period=f"Total, {content.span}")
+    columns = {
+        **_PERIOD,
+        "In the budget": ("budget", "money"),
+        "With the premium on wear-out": ("spend_without_plan", "money"),
+        "With the plan": ("expected_spend", "money"),
+        "Cap": ("cap", "money"),
+        "P80": ("p80", "money"),
+        "Chance over the cap": ("chance_over_cap", "share"),
+        "The same with no plan": ("chance_over_cap_without_plan", "share"),
+    }
+    notes = list(plan_effects(content.tables, content.money, "bank"))
+    frame = pd.concat([years, total])
+    return Sheet("Plan by year", frame, columns, notes, True, bars=["With the plan"], lines=["Cap"])
+
+
+def _backlog_sheets(content: Content) -> Iterator[Sheet]:
+    worn = {"Ml through worn media": ("worn_volume", "count")}
+    columns = {
+        **_PERIOD,
+        "Cap": ("cap", "money"),
+        "Spent": ("expected_spend", "money"),
+        "Spent with no cap": ("spend_without_cap", "money"),
+        "Backlog at its end": ("backlog_cost", "money"),
+        "P80 of that": ("backlog_p80", "money"),
+        "Banks waiting": ("backlog_banks", "decimal"),
+        "Chance of a backlog": ("chance_of_backlog", "share"),
+        **worn,
+    }
+    notes = list(backlog_effects(content.tables, content.money))
+    yield Sheet("Backlog", _periods(content, "backlog"), columns, notes)
+    sites = content.tables["backlog_sites"].sort_values("chance_of_waiting", ascending=False)
+    columns = {
+        **_SITE,
+        "Criticality": ("criticality", "plain"),
+        "Chance of waiting": ("chance_of_waiting", "share"),
+        **worn,
+    }
+    yield Sheet("Backlog by site", _named(content, sites), columns)
+
+
 SHEETS: tuple[Callable[[Content], Iterator[Sheet]], ...] = (
+    _period_sheets,
     _budget_sheets,
+    _spending_sheets,
     _change_sheets,
     _decision_sheets,
     _evidence_sheets,
@@ -244,71 +364,8 @@ def render_workbook(content: Content) -> bytes:
         # The as-of date in place of the present time, so that the same inputs give the same bytes.
         created = datetime.combine(content.as_of, time())
         book.set_properties({"title": "Filter budget", "created": created})
-        writer = _Writer(book, content)
+        writer = SheetWriter(book, content)
         for sheets in SHEETS:
             for sheet in sheets(content):
                 writer.add(sheet)
     return file.getvalue()
-
-
-def _alignment(kind: str) -> dict[str, Any]:
-    """Align a kind of cell. Text is indented, so as not to run on from the number before it."""
-    return {"align": "left", "indent": 1} if kind == "text" else {"align": "right"}
-
-
-class _Writer:
-    def __init__(self, book: Any, content: Content) -> None:
-        self._book, self._content = book, content
-        self._style = cache(lambda **properties: book.add_format(properties))
-        money = "#,##0" if content.money.thousands else "#,##0.00"
-        self._formats = {**_NUMBER_FORMATS, "money": money, "text": "@"}
-
-    def add(self, sheet: Sheet) -> None:
-        page, content = self._book.add_worksheet(sheet.name), self._content
-        page.write_string(
-            0, 0, f"Filter budget: {sheet.name}", self._style(bold=True, font_size=14)
-        )
-        money = content.money
-        basis = f"As of {day(content.as_of)}. Money is in {money.currency}, at {money.prices}."
-        bold = [*content.labels, *sheet.warnings]
-        lines = [*bold, basis, *sheet.notes]
-        for row, line in enumerate(lines, 1):
-            page.write_string(row, 0, line, self._style(bold=line in bold))
-        header = len(lines) + 2
-        for place, (heading, (name, kind)) in enumerate(sheet.columns.items()):
-            look = {"bg_color": "#12344D", "font_color": "white", "bold": True, "text_wrap": True}
-            page.write_string(header, place, heading, self._style(**look, **_alignment(kind)))
-            self._column(page, sheet, header + 1, place, name, kind)
-        page.set_row(header, 32)
-        page.freeze_panes(header + 1, 1)
-        if not sheet.ends_with_total:
-            page.autofilter(header, 0, header + len(sheet.frame), len(sheet.columns) - 1)
-        if content.settings.simulated:
-            page.set_header("&CSIMULATED DATA")
-        page.set_landscape()
-        page.fit_to_pages(1, 0)
-        page.repeat_rows(header)
-
-    def _column(self, page: Any, sheet: Sheet, top: int, place: int, name: str, kind: str) -> None:
-        values = sheet.frame[name].tolist()
-        longest = max((len(value) for value in values if isinstance(value, str)), default=0)
-        page.set_column(place, place, min(max(_WIDTHS.get(kind, 14), longest + 4), _WIDEST))
-        own_kinds = kind == "plain" and "kind" in sheet.frame
-        kinds = sheet.frame["kind"].tolist() if own_kinds else [kind] * len(values)
-        look: dict[str, Any] = {**_alignment(kind), "text_wrap": longest > _WIDEST}
-        for row, (value, its_kind) in enumerate(zip(values, kinds, strict=True), top):
-            if pd.isna(value):
-                continue
-            if sheet.ends_with_total and row == top + len(values) - 1:
-                look |= {"bold": True, "top": 1}
-            number_format = self._formats["date" if isinstance(value, date) else its_kind]
-            style = self._style(num_format=number_format, **look)
-            # Never `write`, which would take a user's text for a formula or a link.
-            if isinstance(value, str):
-                page.write_string(row, place, value, style)
-                if len(value) > _WIDEST:
-                    page.set_row(row, _LINE_POINTS * (len(value) // _WIDEST + 1))
-            elif isinstance(value, date):
-                page.write_datetime(row, place, value, style)
-            else:
-                page.write_number(row, place, value, style)

@@ -46,7 +46,7 @@ def _date_rows(analysis: Analysis) -> Iterator[Row]:
                     "site_id": site.site_id,
                     **bank.place._asdict(),
                     "date": bank.installed_on,
-                    "date_change": change * site.costs.of_bank(bank.filters / site.filters),
+                    "date_change": change * site.job_cost(bank.filters),
                 }
 
 

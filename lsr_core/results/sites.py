@@ -10,7 +10,8 @@ import pandas as pd
 from lsr_core.analysis import Analysis
 from lsr_core.common.arrays import Floats
 from lsr_core.findings import in_status
-from lsr_core.forecast.spend import open_years, replacement_cost
+from lsr_core.forecast.pricing import replacement_cost
+from lsr_core.forecast.spend import open_years
 from lsr_core.history.dates import years_between
 from lsr_core.history.site import Basis
 from lsr_core.schemas.changes import LIVES
@@ -65,7 +66,10 @@ def bank_summary(analysis: Analysis) -> pd.DataFrame:
             "basis": bank.basis,
             "inspected_on": bank.inspection and bank.inspection.inspected_on,
             "committed_on": bank.committed_on,
-            "job_cost": site.costs.of_bank(bank.filters / site.filters),
+            "job_cost": site.list_cost(bank.filters),
+            "contract_cost": bank.contract_cost,
+            "held": bank.held,
+            "life_used": result.life_used,
             "expected_replacements": result.replacements.by_step[whole_years].sum(),
         }
         for site in analysis.sites
@@ -96,7 +100,7 @@ def site_curves(analysis: Analysis) -> pd.DataFrame:
             "failure_probability": result.failure_probability,
             "expected_replacements": result.expected_replacements,
             "expected_cost": site.costs.operating_per_year * open_years(result, years)
-            + replacement_cost(site.costs, result, "curve"),
+            + replacement_cost(site, result, "curve"),
         }
         frames.append(pd.DataFrame(columns))
     return pd.concat(frames)

@@ -1,4 +1,4 @@
-"""The tables of the five decisions. A report has those whose inputs are present."""
+"""The tables of the decisions. A report has those whose inputs are present."""
 
 from dataclasses import replace
 
@@ -23,6 +23,13 @@ _DESIGN = (
     amount("life_years", "Mean time between replacements.", "year"),
     amount("cost_per_year", "Long-run operating and replacement cost.", "currency/year"),
     _signed("saving_per_year", "Against today's design.", "currency/year"),
+    Column(
+        "fewest_for_peak",
+        "integer",
+        "The filters that the metered peak needs, with one out of service; null with no meters.",
+        required=False,
+        minimum=1,
+    ),
 )
 _DESIGN_TABLES = (
     Table("design", "site and rank", (SITE_ID, _RANK, *_DESIGN), key=("site_id", "rank")),
@@ -126,6 +133,49 @@ _PLAN_TABLES = (
             Column("brought_forward", "integer", "How many banks.", minimum=0),
             _signed("extra_cost", "Discounted, for all time, against no plan; below 0 saves."),
             money("optimality_gap", "No plan within the cap is cheaper by more than this."),
+        ),
+        may_be_empty=False,
+    ),
+)
+
+_WORN_VOLUME = _maybe(
+    "worn_volume", "Expected to pass through media that is waiting; null with no flows.", "Ml"
+)
+_BACKLOG_TABLES = (
+    Table(
+        "backlog",
+        "period",
+        (
+            *BUDGET.columns[:3],
+            _maybe("cap", "On the whole financial year's replacement spend.", "currency"),
+            money("expected_spend", "On replacements, under the cap."),
+            money("spend_without_cap", "The budget's own, in the same futures."),
+            money("backlog_cost", "Of the jobs that are waiting at the period's end, expected."),
+            money("backlog_p80", "P80 of that."),
+            amount("backlog_banks", "How many banks are waiting then, expected."),
+            share("chance_of_backlog", "That any is."),
+            _WORN_VOLUME,
+        ),
+        may_be_empty=False,
+    ),
+    Table(
+        "backlog_sites",
+        "site",
+        (
+            SITE_ID,
+            amount("criticality", "From the site register, or 1."),
+            share("chance_of_waiting", "That any of its banks has to wait."),
+            _WORN_VOLUME,
+        ),
+        key=("site_id",),
+        may_be_empty=False,
+    ),
+    Table(
+        "backlog_summary",
+        "backlog",
+        (
+            share("chance_of_waiting", "That any bank ever has to wait."),
+            money("clear_cap", "The least yearly cap under which none does in 80% of futures."),
         ),
         may_be_empty=False,
     ),
@@ -236,5 +286,10 @@ _LOADSHARE_TABLES = (
 )
 
 DECISION_TABLES = (
-    _DESIGN_TABLES + _SCENARIO_TABLES + _PLAN_TABLES + _ASSIST_TABLES + _LOADSHARE_TABLES
+    *_DESIGN_TABLES,
+    *_SCENARIO_TABLES,
+    *_PLAN_TABLES,
+    *_BACKLOG_TABLES,
+    *_ASSIST_TABLES,
+    *_LOADSHARE_TABLES,
 )

@@ -32,6 +32,7 @@ SITES = Table(
         optional("life_years_high", "number", "An expert's P90 of it.", "year", above=0),
         optional("opens_on", "date", "The first day in service, with new media."),
         optional("closes_on", "date", "The first day out of service, for good."),
+        amount("criticality", "Who gets money first: the highest. Blank is 1.", required=False),
     ),
     key=("site_id",),
     may_be_empty=False,
@@ -54,6 +55,7 @@ REPLACEMENTS = Table(
             minimum=1,
             maximum=1000,
         ),
+        amount("cost", "What was paid, in money of the day.", "currency", required=False),
     ),
 )
 

@@ -44,6 +44,8 @@ COMMITMENTS = Table(
         SITE_ID,
         Column("replace_on", "date", "Unless the media wears out before then."),
         optional("filter_id", "text", "Blank means every filter that has no row of its own."),
+        amount("cost", "The contract's price, in money of the day.", "currency", required=False),
+        optional("hold", "boolean", "True: not before that date, even if worn out."),
     ),
 )
 

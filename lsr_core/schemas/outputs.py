@@ -8,6 +8,20 @@ from lsr_core.schemas.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD, QUALITY
 PERCENTS = (10, 50, 80, 90)
 REMAINING_PERCENTS = (10, 50, 90)
 NO_REGION = "(no region)"
+OUTLOOK_YEARS = 25
+
+REPLACEMENT_PERCENTILES = tuple(
+    amount(f"replacement_p{n}", f"P{n} of replacement spend alone.", "currency", required=False)
+    for n in PERCENTS
+)
+SHARES_OF_SPREAD = tuple(
+    share(f"{name}_share", f"Of the variance of the cost: {words}.", required=False)
+    for name, words in (
+        ("timing", "the luck of when each bank wears out"),
+        ("model", "doubt about mean lives and demand"),
+        ("price", "`costs.uncertainty`"),
+    )
+)
 
 
 def _budget(name: str, one_row_per: str, *owner: Column) -> Table:
@@ -32,6 +46,13 @@ def _budget(name: str, one_row_per: str, *owner: Column) -> Table:
                 "Expected number of filters given new media.",
                 required=False,
             ),
+            *REPLACEMENT_PERCENTILES,
+            amount(
+                "planned_replacements",
+                "Those of `expected_replacements` that are on a committed date; the rest are worn.",
+                required=False,
+            ),
+            amount("cash_cost", "`expected_cost` in money of the day.", "currency", required=False),
         ),
         key=(*(column.name for column in owner), "period_start"),
         ascending=tuple(f"p{percent}" for percent in PERCENTS),
@@ -42,7 +63,11 @@ def _budget(name: str, one_row_per: str, *owner: Column) -> Table:
 _REGION = Column("region", "text", f"From the site register; `{NO_REGION}` where it is blank.")
 
 BUDGET = _budget("budget", "period")
-BUDGET_TOTAL = _budget("budget_total", "report: the whole years together")
+BUDGET_TOTAL = replace(
+    _budget("budget_total", "report: the whole years together"),
+    columns=BUDGET.columns + SHARES_OF_SPREAD,
+)
+OUTLOOK = _budget("outlook", f"whole financial year, for {OUTLOOK_YEARS} years")
 SITE_BUDGET = _budget("site_budget", "site and period", SITE_ID)
 REGION_BUDGET = _budget("region_budget", "region and period", _REGION)
 
@@ -139,8 +164,11 @@ BANKS = Table(
         _BASIS,
         optional("inspected_on", "date", "The latest inspection of its media."),
         optional("committed_on", "date", "The date agreed for its replacement."),
-        money("job_cost", "One replacement of it."),
+        money("job_cost", "The list price of one replacement of it."),
         amount("expected_replacements", "In the budget's whole years."),
+        amount("contract_cost", "Agreed for the next, in real terms.", "currency", required=False),
+        optional("held", "boolean", "Whether it waits for `committed_on`, even if worn out."),
+        amount("life_used", "Its wear so far, over its mean life.", required=False),
     ),
     key=("site_id", "bank_id"),
     ascending=SITE_SUMMARY.ascending,
@@ -219,6 +247,7 @@ REPORT_TABLES = (
     BUDGET_TOTAL,
     SITE_BUDGET,
     REGION_BUDGET,
+    OUTLOOK,
     SITE_CURVES,
     SITE_SUMMARY,
     BANKS,

@@ -12,6 +12,7 @@ from lsr_core.schemas.influence import INFLUENCE
 from lsr_core.schemas.inputs import QUALITY, REPLACEMENTS, SITES
 from lsr_core.schemas.optional_inputs import OPTIONAL_INPUTS
 from lsr_core.schemas.outputs import BACKTEST_TABLES, REPORT_TABLES
+from lsr_core.schemas.period import PERIOD_TABLES
 
 _PLACE = (
     Column("file", "text", "The input that the row came from.", required=False),
@@ -35,6 +36,7 @@ RECORDED_TABLES = (
 
 GROUPS = {
     "A report": (*REPORT_TABLES, INFLUENCE, *CHANGE_TABLES),
+    "A fixed period": PERIOD_TABLES,
     "Decisions": DECISION_TABLES,
     "The inputs that a report records": RECORDED_TABLES,
     "A backtest": BACKTEST_TABLES,

@@ -123,7 +123,13 @@ def _valid_replacements(data: ProjectData, findings: list[Finding]) -> pd.DataFr
     causes: dict[int, list[str]] = {}
     for failure in input_failures(REPLACEMENTS, rows, data):
         for position in failure.rows:
-            causes.setdefault(position, []).append(_broken_rule(rows.iloc[position], failure))
+            broken_rule = _broken_rule(rows.iloc[position], failure)
+            if failure.column == "cost":
+                message = f"{broken_rule}. The job counts at its list price."
+                findings.append(_at_row(rows.iloc[position], CODES.cost_unusable.found(message)))
+                rows.loc[position, "cost"] = None
+            else:
+                causes.setdefault(position, []).append(broken_rule)
     for position, broken in sorted(causes.items()):
         message = f"{'; '.join(broken)}. The row is set aside until it is mended."
         findings.append(_at_row(rows.iloc[position], CODES.bad_row.found(message)))
@@ -140,7 +146,9 @@ def _without_repeats(rows: pd.DataFrame, findings: list[Finding]) -> pd.DataFram
         # The fullest row stays; of equally full ones, the last, as it may be a correction.
         kept = group[REPLACEMENTS.names].notna().sum(axis=1)[::-1].idxmax()
         said = f"records the same replacement as row {rows.at[kept, 'row']}"
-        if (group[["workload", "reason", "supplier", "site_filters"]].nunique() <= 1).all():
+        facts = group[["workload", "reason", "supplier", "site_filters", "cost"]]
+        if (facts.nunique() <= 1).all():
+            rows.loc[kept, "cost"] = facts["cost"].max()
             finding = CODES.duplicate_row.found(f"{said}, so it counts once.")
         else:
             message = f"{said} but disagrees with it, so it is set aside. Remove the wrong one."

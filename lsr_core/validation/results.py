@@ -17,7 +17,9 @@ _ADDITIVE = [
     "expected_cost",
     "expected_replacements",
     "expected_filters_replaced",
+    "planned_replacements",
     "present_value",
+    "cash_cost",
 ]
 
 # Rules that span tables are put as one more table, so that the same suites check them.

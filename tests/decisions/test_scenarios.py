@@ -27,8 +27,9 @@ def test_a_scenario_that_changes_nothing_differs_by_exactly_zero():
     check_report(tables, paper.sites["site_id"])
     for name, published in (("scenario_budget", "budget"), ("scenario_total", "budget_total")):
         assert (tables[name][DIFFERENCES] == 0).all(axis=None)
-        same = tables[name].query("scenario == 'same'").reset_index()[tables[published].columns]
-        pd.testing.assert_frame_equal(same, tables[published], rtol=1e-12)
+        columns = tables["budget"].columns
+        same = tables[name].query("scenario == 'same'").reset_index()[columns]
+        pd.testing.assert_frame_equal(same, tables[published][columns], rtol=1e-12)
     assert tables["tornado"]["factor"].iloc[0] == "raw-water turbidity"
 
 

@@ -55,8 +55,16 @@ def test_the_demo_publishes_a_complete_report_and_says_where(demo):
     folder, done = demo
     assert_complete(folder, 27)
     assert "SIMULATED" in done.stdout
-    for decision in ("design", "scenario_total", "plan", "assist", "loadshare"):
+    for decision in ("design", "scenario_total", "plan", "backlog", "assist", "loadshare"):
         assert len(table(folder, decision))
+    period = table(folder, "period_total").iloc[0]
+    assert period["actual_replacements"] > 0 and period["approved_cost"] > 0
+    page = (folder / "reports" / "latest" / "report.html").read_text()
+    assert not [words for words in ("No backtest", "No budget has", "first run") if words in page]
+    assert (
+        table(folder, "plan_banks").query("action == 'bring_forward'").chance_as_planned.min()
+        >= 0.5
+    )
     assert f"{table(folder, 'budget_total')['expected_cost'].item() / 1e6:.2f}" in done.stdout
     assert done.stdout.strip().endswith(str(folder / "reports" / "latest"))
     assert "forecast: done" in done.stderr
@@ -105,8 +113,10 @@ def test_records_after_the_as_of_date_change_nothing(lsr, demo, tmp_path):
         pd.testing.assert_frame_equal(table(whole, name), table(cut, name), check_exact=True)
 
 
-def test_the_backtest_scores_every_method_and_gives_a_verdict(lsr, demo):
-    folder, _ = demo
+def test_the_backtest_scores_every_method_and_gives_a_verdict(lsr, demo, tmp_path):
+    folder = shutil.copytree(demo[0], tmp_path / "copy", symlinks=True)
+    with (folder / "lsr.toml").open("a") as settings:
+        settings.write(FEW_FUTURES)
     done = lsr("backtest", folder, "--origins", 2)
     summary = pd.read_parquet(folder / "backtests" / "latest" / "backtest_summary.parquet")
     scores = summary.set_index(["quantity", "method"])

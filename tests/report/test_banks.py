@@ -55,7 +55,7 @@ def test_a_works_panel_lists_its_banks_or_its_inspection(run, visit):
         listed[name] = [row.locator("th, td").all_inner_texts() for row in rows]
         assert not {"nan", "NaN", "NaT", "<NA>"} & set(page.inner_text("body").split())
         page.keyboard.press("Escape")
-    assert [(*row[:3], *row[5:]) for row in listed["Split"]] == [
+    assert [(*row[:3], *row[5:7]) for row in listed["Split"]] == [
         ("Other filters", "2", "1 January 2012", "", "£760,000"),
         ("=1+1", "1", "1 June 2021", "1 June 2028", "£580,000"),
         (SCRIPT, "1", "1 June 2024", "1 June 2029", "£580,000"),

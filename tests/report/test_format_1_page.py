@@ -17,7 +17,8 @@ def test_an_old_run_is_rendered_again_with_the_same_figures(visit, tmp_path):
     run = REPORTS.get("latest")
     (tmp_path / "page.html").write_bytes(render_page(content_of(run)))
     old, new = visit(page_of(run)), visit(tmp_path / "page.html")
-    for part in ("#cost table", "#ranking", "#plan table"):
+    plan = "#plan table:not(.reconciled) tr:not(.total) td"
+    for part in ("#cost table", "#ranking tbody :is(th, td:not(.due))", plan):
         assert new.locator(part).all_inner_texts() == old.locator(part).all_inner_texts()
     expect(new.locator("#wear")).to_contain_text("by water treated")
     assert render_workbook(content_of(run))

@@ -41,9 +41,32 @@ def test_the_page_shows_the_parquet_totals(runs, visit):
     for row, values in zip(rows, [*budget[columns].to_numpy(), total[columns]], strict=True):
         assert row.locator("td").all_inner_texts()[:7] == [f"{one / 1e6:.2f}" for one in values]
     peak = budget[~budget["partial"]].nlargest(1, "expected_cost")["period_start"].item().year
-    expect(page.locator(".cards")).to_contain_text(f"{peak}/{peak % 100 + 1}")
+    expect(page.locator("#cost .cards")).to_contain_text(f"{peak}/{peak % 100 + 1}")
     for words in ("Simulated data", "GBP at 2026 prices", "<b>Draft</b>"):
         expect(page.locator("header")).to_contain_text(words)
+
+
+def test_a_fixed_period_leads_and_without_one_the_rest_of_this_year_is_shown(runs, visit):
+    first, later = (visit(page_of(run)) for run in runs)
+    rest = runs[0].table("budget").iloc[0]
+    assert first.inner_text("#rest") == content_of(runs[0]).money.words(rest["expected_cost"])
+    assert "timing only" in first.inner_text(".cards")
+    total = runs[1].table("period_total").iloc[0]
+    assert later.locator("section").first.get_attribute("id") == "period"
+    for card, column in (("outturn", "outturn_cost"), ("approved", "approved_cost")):
+        assert later.inner_text(f"#{card}") == f"£{total[column] / 1e6:.2f}m"
+    assert total["variance"] > 0 and "Over budget" in later.inner_text("#period .cards")
+    start, *steps, end = later.locator("#why td:nth-child(2)").all_inner_texts()
+    assert number(start) + sum(map(number, steps)) == pytest.approx(number(end), abs=1e-9)
+    expect(later.locator("#analyst table").first).to_be_hidden()
+
+
+@pytest.mark.parametrize(("day", "due"), [("2028-04-01", "2028/29"), ("2028-03-31", "2027/28")])
+def test_committed_work_is_due_in_one_financial_year(tmp_path, day, due):
+    agreed = [{"site_id": "A", "replace_on": day, "hold": True}]
+    known = in_memory.facts([{"site_id": "A", "filters": 2, **EXPERT}], commitments=agreed)
+    content = content_of(published(tmp_path, known, documents=False))
+    assert content.replacement_dates(next(content.sites.itertuples())) == (due, "")
 
 
 def test_the_table_sorts_and_searches_and_opens_each_works(runs, visit):
@@ -69,13 +92,18 @@ def test_the_table_sorts_and_searches_and_opens_each_works(runs, visit):
         # Three curves and the workload: these works have no turbidity readings.
         assert len(dialog.query_selector_all(".bk-Figure")) == 4
         assert ("committed for 1 June 2028" in dialog.inner_text()) == (name == "Loch Àird")
+        assert "at list price" in dialog.inner_text() and "of its mean life" in dialog.inner_text()
         expect(page.locator("#site-banks")).to_be_hidden()
         page.keyboard.press("Escape")
 
 
 def test_a_name_stays_text_in_a_charts_tooltip(runs, visit):
     page = visit(page_of(runs[1]))
+    page.click("#analyst > summary")
     page.locator("#trust .chart").scroll_into_view_if_needed()
+    page.wait_for_function(
+        "Bokeh.index.roots.every((view) => !view.frame || view.frame.bbox.width > 99)"
+    )
     layers = lives_chart(content_of(runs[1]))["chart"]["layers"]
     (worn,) = (layer["data"] for layer in layers if layer["key"] == "Worn out")
     at = worn["works"].index(SCRIPT)
@@ -102,10 +130,14 @@ def test_the_bridge_adds_up_in_the_parquet_and_as_it_is_shown(runs, visit):
 def test_it_fits_a_phone_and_prints_with_its_charts(runs, visit):
     page = visit(page_of(runs[1]), width=390)
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    for cell in page.locator("#ranking tbody tr").first.locator(".due, [class^=shade]").all():
+        box = cell.bounding_box()
+        assert box["width"] > 20 and box["x"] + box["width"] <= 390
     page.pdf()
     page.emulate_media(media="print")
-    expect(page.locator("#cost .paper")).to_be_visible()
-    expect(page.locator("#cost .paper")).to_contain_text("2026/27")
+    for section in ("#period", "#cost"):
+        expect(page.locator(f"{section} .paper").first).to_be_visible()
+        expect(page.locator(f"{section} .paper").first).to_contain_text("2026/27")
 
 
 def test_750_works_can_be_searched_and_opened(runs, visit, tmp_path):
@@ -157,7 +189,7 @@ def test_the_page_says_how_much_rests_on_estimates_and_how_the_backtest_went(run
     content = content_of(runs[0])
     (tmp_path / "page.html").write_bytes(render_page(content, Backtest.latest(Runs(str(tmp_path)))))
     page = visit(tmp_path / "page.html")
-    cells = page.locator("#backtest td").all_inner_texts()
+    cells = page.locator("#backtest td").all_text_contents()
     assert cells == ["40", "£1.00", "78%", "£280,000", "£5,900 low"]
     assert "50% lower than that of the best, Kaplan-Meier" in page.inner_text("#verdict")
     expect(page.locator("#backtest .legend")).to_contain_text("What happened")
@@ -180,9 +212,8 @@ def test_data_set_aside_and_a_failed_check_are_not_buried(runs, visit, tmp_path)
     page = visit(path)
     expect(page.locator("header")).to_contain_text("set aside. See the 25 findings")
     count = sum(bool(CODES[name].passes) for name in set(worse["diagnostics"]["check"]) & {*CODES})
-    expect(page.locator("#trust .lead").first).to_contain_text(
-        f"fails {count} of its {count} checks"
-    )
+    expect(page.locator("#trusted")).to_contain_text("Not yet")
+    assert f"fails {count} of its {count} checks" in page.inner_text("#trust")
     messages = page.locator("details li:visible").all_inner_texts()
     assert (messages[0], messages[-1]) == (f"<u>0.csv: {SCRIPT}", "And 5 more, in budget.xlsx.")
 

@@ -27,6 +27,13 @@ def test_the_workbook_holds_numbers_dates_and_only_text(runs):
     )
     assert {row["Site"].value for row in counted} == set(NAMES.values())
     assert len(rows("Findings")) == len(runs[1].table("quality"))
+    period = runs[1].table("period_total").iloc[0]
+    assert book.sheetnames[0] == "Period" and book["Period"]._charts and book["Summary"]._charts
+    assert rows("Period")[-1]["Variance"].value == pytest.approx(period["variance"])
+    (site,) = (row for row in rows("Sites") if row["Site"].value == "Loch Àird")
+    assert site["List price of replacing all"].value == 8 * 200_000 + 400_000
+    assert site["Next due"].value == "2028/29" and "_" not in site["Status"].value
+    assert len(rows("Outlook")) == 25
     for sheet in book:
         assert sheet["A2"].value.startswith("Simulated data")
         assert not [

@@ -79,6 +79,24 @@ def plan(
     deciding.publish(decision)
 
 
+def backlog(
+    folder: Folder,
+    cap: Annotated[
+        float | None, typer.Option(help="On each year's replacement spend. Default: plan.cap.")
+    ] = None,
+    as_of: AsOf = None,
+) -> None:
+    """Show what a cap would do: the worn media that waits for money, year by year."""
+    from lsr_core.decisions.backlog import backlog_under
+    from lsr_flows.cli.deciding import Deciding
+
+    if cap is not None and not cap >= 0:
+        raise SettingsError(f"--cap must be an amount of 0 or more (it is {cap:g}).")
+    deciding = Deciding("backlog", folder, as_of)
+    planned = deciding.settings.plan.cap if deciding.settings.plan else None
+    deciding.publish(backlog_under(deciding.analysis, planned if cap is None else cap))
+
+
 def assist(
     folder: Folder,
     pair: Annotated[list[str] | None, typer.Option(help="Only this pair; may be repeated.")] = None,
@@ -122,4 +140,4 @@ def loadshare(folder: Folder, as_of: AsOf = None) -> None:
     deciding.publish(decision)
 
 
-COMMANDS = (design, scenario, plan, assist, loadshare)
+COMMANDS = (design, scenario, plan, backlog, assist, loadshare)

@@ -40,7 +40,7 @@ def demo(
     seed: Annotated[int, typer.Option(min=0, help="Another seed gives another utility.")] = 0,
     no_run: Annotated[bool, typer.Option("--no-run", help="Only write the project.")] = False,
 ) -> None:
-    """Write a simulated utility, and run it."""
+    """Write a simulated utility, approve last year's budget, backtest it and run it."""
     import numpy as np
 
     from lsr_core.demo.project import write_demo
@@ -52,6 +52,9 @@ def demo(
     if no_run:
         print(f"Wrote {sites} simulated works in {folder}. Next, `lsr run` it.")
     else:
+        from lsr_flows.cli.demo_history import publish_history
+
+        publish_history(folder, today)
         run(folder)
 
 

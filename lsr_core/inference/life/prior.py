@@ -102,5 +102,5 @@ def starting_point(model: LifeModel, prior: Prior) -> Floats:
     """Start a search at the prior's centre, but off the saddle at a site effect of zero."""
     point = prior.means.copy()
     if model.site_effect:
-        point[model.effect_index] = min(prior.sds[model.effect_index], _TAU_SCALE) / 2
+        point[model.effect_index] = np.minimum(prior.sds[model.effect_index], _TAU_SCALE) / 2
     return point

@@ -42,8 +42,12 @@ from lsr_core.schemas.optional_inputs import FAILURES
 
 _LEFT_BLANK = re.compile(r"|[-\u2013\u2014?]+|n/?a|none|null|nan|unknown|tbc", re.I)
 _EVERY_FILTER = re.compile(r"all( filters)?|whole( site| works)?|[-\u2013\u2014]+|n/a", re.I)
+_YES_OR_NO = dict.fromkeys(("true", "yes", "y", "t", "1", "1.0", "x", "hold"), True)
+_YES_OR_NO |= dict.fromkeys(("false", "no", "n", "f", "0", "0.0"), False)
 _FIGURE = re.compile(r"(?<!m)(?<!ft)\d")
 _PER_YEAR = re.compile(r"\s*(/|per)\s*(y|yr|year|a|annum)$", re.I)
+# A fault in what a job cost must not lose the replacement itself.
+_LOGGED_COST = "cost", CODES.bad_row
 _MEDIA_DATES = ("replaced_on", "installed_on", "opens_on")
 _FACTORS = {
     "m²": dict.fromkeys(("m2", "sqm"), 1.0) | dict.fromkeys(("ft2", "sqft", "sf"), 0.3048**2),
@@ -140,10 +144,13 @@ class Sheet:
                     site = record.get("site_id")
                     place = f"{path}, row {record['row']}" + (f" (site {site})" if site else "")
                     message = f'{place}: {name} must be {wanted} (it is "{text[:60]}").'
-                    if code is CODES.bad_row:
+                    own = CODES.cost_unusable if (name, code) == _LOGGED_COST else code
+                    if own is CODES.bad_row:
                         message += " The row is set aside until it is mended."
                         rejected.add(row)
-                    self.findings.append(code.found(message, site, path, 1, int(record["row"])))
+                    elif own is CODES.cost_unusable:
+                        message += " The job counts at its list price."
+                    self.findings.append(own.found(message, site, path, 1, int(record["row"])))
         for row, record in enumerate(records):
             dated = next(filter(record.get, _MEDIA_DATES), None)
             start = self._years[self.places[dated]][row] if dated else None
@@ -173,6 +180,8 @@ class Sheet:
             return [], ""
         if column.kind == "date":
             return self._dates(column, at), "a date, such as 2024-01-31"
+        if column.kind == "boolean":
+            return [_YES_OR_NO.get(fold(texts[at])) for texts in self.texts], "yes or no"
         money = column.unit == "currency"
         numbers = read_numbers(self.cells, at, self.source.decimal, money=money)
         self._notes += about_number(self.cells, at, numbers, np.zeros(0, np.int64))

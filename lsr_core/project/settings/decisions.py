@@ -30,7 +30,8 @@ YearlyRate = Annotated[float, Field(ge=-0.2, le=0.2)]
 class DesignSettings(Section):
     """The `[design]` settings: bounds on each site's number of filters.
 
-    A site takes its own bounds, or else `filters`, or else today's number ± `within`.
+    A site takes its own bounds, or else `filters`, or else today's number ± `within`, down to
+    no fewer than its metered peak needs.
 
     Parameters
     ----------

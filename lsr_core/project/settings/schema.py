@@ -1,11 +1,11 @@
 """The sections of `lsr.toml`, with their defaults and bounds."""
 
-import re
 from datetime import date
 from typing import Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from lsr_core.project.settings.costs import BudgetSettings, CostSettings
 from lsr_core.project.settings.decisions import AssistPairs, DesignSettings, PlanSettings, Scenarios
 from lsr_core.project.settings.operations import OperationSettings
 from lsr_core.project.settings.section import Section, TimezoneName
@@ -36,47 +36,6 @@ _LIFE_PARAMETERS = {
     "random_effects": {"nu", "sigma", "shape"},
     "hierarchical": {"a", "b", "shape", "tau"},
 }
-
-
-class CostSettings(Section):
-    """Costs in real terms."""
-
-    currency: str = Field(default="GBP", min_length=1)
-    price_year: int | None = Field(default=None, ge=1900, le=2200)
-    operating_cost: float = Field(ge=0)
-    filter_cost: float = Field(ge=0)
-    fixed_cost: float = Field(ge=0)
-    discount_rate: float = 0.035
-
-    @field_validator("currency")
-    @classmethod
-    def _in_capitals(cls, code: str) -> str:
-        return code.upper() if re.fullmatch("[A-Za-z]{3}", code) else code
-
-    @field_validator("discount_rate")
-    @classmethod
-    def _is_a_fraction(cls, rate: float) -> float:
-        if not 0 <= rate < 1:
-            raise ValueError("must be a fraction from 0 to below 1: write 3.5% as 0.035")
-        return rate
-
-
-class BudgetSettings(Section):
-    """The financial years to budget for."""
-
-    year_starts: str = "04-01"
-    years: int = Field(default=5, ge=1, le=50)
-
-    @field_validator("year_starts")
-    @classmethod
-    def _is_a_day_of_every_year(cls, text: str) -> str:
-        advice = 'must be a month and day that every year has, such as "04-01" for 1 April'
-        if not re.fullmatch(r"\d{1,2}-\d{1,2}", text):
-            raise ValueError(advice)
-        try:
-            return date(2001, *map(int, text.split("-"))).strftime("%m-%d")
-        except ValueError:
-            raise ValueError(advice) from None
 
 
 class LifePrior(Section):

@@ -3,8 +3,12 @@
 from functools import partial
 from typing import Any
 
+import pandas as pd
+
 from lsr_core.report.content import Content
+from lsr_core.report.formats import year_name
 from lsr_core.report.page.charts import BLUE, GREY, INK, PALE_ORANGE, Chart, chart, layer, series
+from lsr_core.report.spread import shares_of_spread
 
 
 def context(content: Content) -> dict[str, Any]:
@@ -20,6 +24,32 @@ def context(content: Content) -> dict[str, Any]:
         "peak": None if level else years[costs.index(max(costs))],
         "chart": _by_year(content),
         "regions": _regions(content),
+        "cash": content.settings.costs.has_cash_terms,
+        "has_capital": not pd.isna(content.total["replacement_p80"]),
+        "spread": shares_of_spread(content.total),
+        "outlook": _outlook(content) if "outlook" in content.tables else None,
+    }
+
+
+def _outlook(content: Content) -> dict[str, Any]:
+    years = content.tables["outlook"]
+    years = years.assign(name=years["period_end"].map(year_name))
+    columns = ("expected_cost", "p10", "p90")
+    data: dict[str, Any] = {name: series(years[name] / content.money.divisor) for name in columns}
+    data["year"] = years["name"].tolist()
+    tips = [("Year", "@year"), ("Expected", "@expected_cost{0,0.00}")]
+    bar = partial(layer, "vbar", data, x="@year")
+    return {
+        "mean": years["expected_cost"].mean(),
+        "peak": years.loc[years["expected_cost"].idxmax()].to_dict(),
+        "chart": chart(
+            bar(
+                "Likely range, P10 to P90", bottom="@p10", top="@p90", width=0.8, color=PALE_ORANGE
+            ),
+            bar("Expected", tips, bottom=0, top="@expected_cost", width=0.4, color=BLUE),
+            height=240,
+            x_range=data["year"],
+        ),
     }
 
 

@@ -11,14 +11,16 @@ import numpy as np
 import pandas as pd
 
 from lsr_core.decisions.pairs import RULE_NAMES, age_spans
+from lsr_core.decisions.peak import peak_limit
 from lsr_core.findings import CODES
 from lsr_core.history.replacements import plain_rows
 from lsr_core.report.banks import bank_name
 from lsr_core.report.content import Content
 from lsr_core.report.formats import Money
 from lsr_core.report.page.charts import BLUE, GREY, INK, ORANGE, Chart, chart, layer, series
+from lsr_core.report.plan import backlog_effects, plan_effects
 
-_MOST_DESIGNS = 10
+_MOST_WORKS = 10
 _RUNNERS_UP = 2
 
 Context = dict[str, Any] | None
@@ -31,6 +33,7 @@ def plan(content: Content) -> Context:
     years = years[~years["partial"]]
     dated = content.tables.get("plan_banks", content.tables["plan"]).dropna(subset="replace_on")
     dated = dated.assign(label=dated["site_id"].map(content.sites["label"]))
+    what = "bank" if content.has_banks else "replacement"
     if content.has_banks:
         dated["bank"] = list(map(bank_name, dated.itertuples()))
     data: dict[str, Any] = {
@@ -41,7 +44,9 @@ def plan(content: Content) -> Context:
     bar = partial(layer, "vbar", data, x="@year", bottom=0)
     return {
         "summary": content.tables["plan_summary"].iloc[0],
+        "effects": list(plan_effects(content.tables, content.money, what)),
         "years": years.to_dict("records"),
+        "total": years[["cap", "spend_without_plan", "expected_spend"]].sum(),
         "dated": dated.sort_values(["replace_on", "site_id"]).to_dict("records"),
         "chart": chart(
             bar("No plan", top="@spend_without_plan", width=0.6, color=GREY),
@@ -50,6 +55,22 @@ def plan(content: Content) -> Context:
             height=240,
             x_range=content.year_names,
         ),
+    }
+
+
+def backlog(content: Content) -> Context:
+    if "backlog" not in content.tables:
+        return None
+    sites = content.tables["backlog_sites"]
+    sites = sites[sites["chance_of_waiting"] > 0].nlargest(_MOST_WORKS, "chance_of_waiting")
+    return {
+        "effects": list(backlog_effects(content.tables, content.money)),
+        "notices": [
+            f"{content.sites.at[row.site_id, 'label']}: {row.message}"
+            for row in content.findings(CODES.job_above_cap).head(_MOST_WORKS).itertuples()
+        ],
+        "years": plain_rows(content.tables["backlog"].assign(name=content.period_names)),
+        "sites": plain_rows(sites.assign(label=sites["site_id"].map(content.sites["label"]))),
     }
 
 
@@ -89,7 +110,7 @@ def design(content: Content) -> Context:
     best = designs[designs["rank"] == 1].sort_values("saving_per_year", ascending=False)
     saving = best[best["saving_per_year"] > 1e-9 * best["cost_per_year"]]
     rows = []
-    for row in saving.head(_MOST_DESIGNS).itertuples():
+    for row in saving.head(_MOST_WORKS).itertuples():
         today, _, *others = designs.loc[designs["site_id"] == row.site_id, "mix"]
         label = content.sites.at[row.site_id, "label"]
         rows.append({"label": label, "today": today, "best": row, "others": others[:_RUNNERS_UP]})
@@ -102,6 +123,7 @@ def design(content: Content) -> Context:
     return {
         "rows": rows,
         "caveats": content.findings(CODES.supplier_life_as_stated)["message"].tolist(),
+        "peak": peak_limit(designs),
         "improved": len(saving),
         "designed": len(best),
         "saving": saving["saving_per_year"].sum(),

@@ -15,8 +15,9 @@ import lsr_core
 from lsr_core.report import formats
 from lsr_core.report.content import Content
 from lsr_core.report.doubts import headline_doubts
-from lsr_core.report.page import changes, cost, decisions, trust, works
+from lsr_core.report.page import changes, cost, decisions, period, trust, works
 from lsr_core.report.page.backtest import Backtest
+from lsr_core.report.spread import what_p80_covers
 
 
 @dataclass(frozen=True)
@@ -32,11 +33,13 @@ class Section:
 
 
 SECTIONS = (
+    Section("period", "Period", period.context),
     Section("cost", "Cost", cost.context),
     Section("works", "Works", works.context),
     Section("changes", "Changes", changes.context),
     Section("trust", "Trust", trust.context),
     Section("plan", "Plan", decisions.plan),
+    Section("backlog", "Backlog", decisions.backlog),
     Section("scenarios", "Scenarios", decisions.scenarios),
     Section("design", "Design", decisions.design),
     Section("assist", "Assist", decisions.assist),
@@ -55,8 +58,10 @@ def render_page(content: Content, backtest: Backtest | None = None) -> bytes:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     money = content.money
     environment.globals |= {"content": content, "money": money, "backtest": backtest}
+    environment.globals["p80_covers"] = what_p80_covers(content.settings.costs)
     environment.filters |= {
         "cell": money.cell,
+        "signed": money.signed,
         "money": money.words,
         "day": formats.day,
         "percent": formats.percent,

@@ -1,5 +1,6 @@
 """The page's section on how far to trust the forecast: evidence, findings, models and checks."""
 
+from bisect import bisect
 from typing import Any
 
 import pandas as pd
@@ -9,11 +10,12 @@ from lsr_core.report.assumptions import MODEL_WORDS, Assumption, assumptions
 from lsr_core.report.content import Content
 from lsr_core.report.doubts import to_check
 from lsr_core.report.evidence import EVIDENCE_GRADES, evidence_grades
-from lsr_core.report.formats import counted, day, figures, percent, works
+from lsr_core.report.formats import counted, day, figures, in_words, percent, works
 from lsr_core.report.page.lives import lives_chart
 
 _MOST_MESSAGES = 20
 _STALE_DAYS = 45
+_AIC_BEHIND, _FITS = (2, 10), ("As good", "Worse", "Clearly worse")
 _SEVERITIES = {"error": "Set aside", "warning": "Warning", "info": "Note"}
 
 
@@ -22,12 +24,14 @@ def context(content: Content) -> dict[str, Any]:
     groups = _grades(content)
     checks = _checks(content.tables["diagnostics"])
     return {
+        "verdict": _verdict(content, checks),
+        "lasts": _lasts(content),
         "grades": groups,
         "unmetered": {
             key: sum(group[key] for group in groups if group["name"] != "Metered")
             for key in ("works", "spend", "share")
         },
-        "caveats": _caveats(content),
+        "caveats": [*_caveats(content), *content.findings(CODES.price_bias)["message"]],
         "to_check": to_check(content),
         "coverage": _coverage(content),
         "findings": _findings(content),
@@ -37,6 +41,28 @@ def context(content: Content) -> dict[str, Any]:
         "failed_checks": sum(check["failed"] > 0 for check in checks),
         "assumptions": [(one, _shown(one, content)) for one in assumptions(content)],
     }
+
+
+def _verdict(content: Content, checks: list[dict[str, Any]]) -> str:
+    """Answer the section's question in a sentence."""
+    quality = content.tables["quality"]
+    if len(content.findings(CODES.budget_in_doubt)) or (quality["severity"] == "error").any():
+        return "Not yet: some records or checks need looking into first."
+    if len(content.findings(CODES.budget_rests_on_expert)) or _caveats(content):
+        return "Only as far as its assumptions: records alone do not settle this budget."
+    if any(check["failed"] for check in checks) or len(content.findings(CODES.price_bias)):
+        return "Mostly: a few things below are worth checking."
+    return "Yes, within its ranges: the checks find nothing that puts this budget in doubt."
+
+
+def _lasts(content: Content) -> str:
+    """Say how many years new media lasts, across the works."""
+    years = content.sites["mean_life_years"].dropna()
+    if years.empty:
+        return ""
+    low, middle, high = (figures(one, 2) for one in (years.min(), years.median(), years.max()))
+    spread = f" at a typical works, and from {low} to {high} across them" * (low != high)
+    return f"New media lasts about {middle} years{spread}."
 
 
 def _caveats(content: Content) -> list[str]:
@@ -111,7 +137,7 @@ def _findings(content: Content) -> list[dict[str, Any]]:
             {
                 "severity": severity,
                 "word": _SEVERITIES[severity],
-                "title": code.replace("_", " ").capitalize(),
+                "title": in_words(code),
                 "count": len(rows),
                 "works": rows["site_id"].nunique(),
                 "messages": [
@@ -130,7 +156,7 @@ def _models(models: pd.DataFrame) -> dict[str, list[dict[str, Any]]]:
         if row.status != "fitted" or pd.isna(row.behind):
             score = "Expert's values" if row.status == "expert" else "Not fitted"
         else:
-            score = f"{row.behind:,.{int(row.behind < 10)}f}" if row.behind else "Best"
+            score = _FITS[bisect(_AIC_BEHIND, row.behind)] if row.behind else "Best"
         tables.setdefault(row.component, []).append(
             {
                 "words": MODEL_WORDS.get(row.model, row.model),

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from utility import COSTS
 
@@ -85,3 +87,21 @@ def test_a_url_typed_into_the_settings_is_not_repeated(tmp_path, line):
     with pytest.raises(SettingsError) as raised:
         read(tmp_path, COSTS + SOURCE + line % "postgresql://me:hunter2@/db")
     assert "hunter2" not in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("uncertainty = { shared = [-20, 25] }", "costs.uncertainty.shared must be two factors"),
+        ("uncertainty = { each = [1.2, 0.85] }", "the lower first"),
+        ("uncertainty = { shard = [0.8, 1.2] }", "Did you mean shared?"),
+        ("inflation = 2", "write 2% as 0.02"),
+        ('index = { "2024/25" = 131.5 }', "the year in which a financial year starts"),
+        ("index = { 2023 = 9.1, 2024 = 3.2 }", "not rates of change"),
+    ],
+)
+def test_impossible_money_settings_say_how_to_write_them(tmp_path, line, words):
+    path = tmp_path / "lsr.toml"
+    path.write_text(f"[costs]\noperating_cost = 1\nfilter_cost = 1\nfixed_cost = 1\n{line}\n")
+    with pytest.raises(SettingsError, match=re.escape(words)):
+        read_settings(path)

@@ -85,5 +85,6 @@
     const outside = clientX < left || clientX > right || clientY < top || clientY > bottom;
     if (target === dialog && outside) dialog.close();
   });
+  document.querySelector('a[href="#findings"]')?.addEventListener("click", () => (byId("findings").open = true));
   sortBy(table.querySelector(".spend"));
 })();

@@ -1,0 +1,116 @@
+"""Settings for money and its years: `[costs]` and `[budget]`."""
+
+import re
+from datetime import date
+from itertools import pairwise
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Field, field_validator
+
+from lsr_core.project.settings.section import Section
+
+_MOST_FACTOR = 5
+_MOST_YEARLY_RATIO = 2
+
+
+def _is_a_range_of_factors(factors: tuple[float, float]) -> tuple[float, float]:
+    if not 1 / _MOST_FACTOR <= factors[0] <= factors[1] <= _MOST_FACTOR:
+        raise ValueError(
+            f"must be two factors from {1 / _MOST_FACTOR} to {_MOST_FACTOR}, the lower first: "
+            "write 20% less to 25% more as [0.8, 1.25]"
+        )
+    return factors
+
+
+Factors = Annotated[tuple[float, float], AfterValidator(_is_a_range_of_factors)]
+
+
+class PriceUncertainty(Section):
+    """The P10 and P90 of two factors on replacement prices: one for all jobs, and each job's."""
+
+    shared: Factors = (1.0, 1.0)
+    each: Factors = (1.0, 1.0)
+
+
+class CostSettings(Section):
+    """Costs in real terms."""
+
+    currency: str = Field(default="GBP", min_length=1)
+    price_year: int | None = Field(default=None, ge=1900, le=2200)
+    operating_cost: float = Field(ge=0)
+    filter_cost: float = Field(ge=0)
+    fixed_cost: float = Field(ge=0)
+    discount_rate: float = 0.035
+    uncertainty: PriceUncertainty = PriceUncertainty()
+    inflation: float | None = None
+    index: dict[int, float] = Field(default_factory=dict)
+
+    @property
+    def has_price_risk(self) -> bool:
+        return any(low < high for _, (low, high) in self.uncertainty)
+
+    @property
+    def has_cash_terms(self) -> bool:
+        return bool(self.index or self.inflation)
+
+    @field_validator("currency")
+    @classmethod
+    def _in_capitals(cls, code: str) -> str:
+        return code.upper() if re.fullmatch("[A-Za-z]{3}", code) else code
+
+    @field_validator("discount_rate")
+    @classmethod
+    def _is_a_fraction(cls, rate: float) -> float:
+        if not 0 <= rate < 1:
+            raise ValueError("must be a fraction from 0 to below 1: write 3.5% as 0.035")
+        return rate
+
+    @field_validator("inflation")
+    @classmethod
+    def _is_a_modest_fraction(cls, rate: float | None) -> float | None:
+        if rate is not None and not -0.2 <= rate < 1:
+            raise ValueError("must be a fraction a year, from -0.2 to below 1: write 2% as 0.02")
+        return rate
+
+    @field_validator("index", mode="before")
+    @classmethod
+    def _is_by_year(cls, index: Any) -> Any:
+        for year in index if isinstance(index, dict) else ():
+            if not re.fullmatch(r"(19|2[01])\d\d", str(year)):
+                raise ValueError(
+                    f"has {year}, but must go by the year in which a financial year starts, "
+                    "such as { 2024 = 131.5, 2025 = 136.2 }"
+                )
+        return index
+
+    @field_validator("index")
+    @classmethod
+    def _is_of_levels(cls, index: dict[int, float]) -> dict[int, float]:
+        if min(index.values(), default=1) <= 0:
+            raise ValueError("must be levels above 0, such as 131.5, and not rates of change")
+        for (before, low), (year, high) in pairwise(sorted(index.items())):
+            if max(high / low, low / high) ** (1 / (year - before)) >= _MOST_YEARLY_RATIO:
+                raise ValueError(
+                    f"goes from {low:g} in {before} to {high:g} in {year}. It must be levels on "
+                    "one base, and not rates of change"
+                )
+        return index
+
+
+class BudgetSettings(Section):
+    """The financial years to budget for."""
+
+    year_starts: str = "04-01"
+    years: int = Field(default=5, ge=1, le=50)
+    first_year: int | None = Field(default=None, ge=1900, le=2200)
+
+    @field_validator("year_starts")
+    @classmethod
+    def _is_a_day_of_every_year(cls, text: str) -> str:
+        advice = 'must be a month and day that every year has, such as "04-01" for 1 April'
+        if not re.fullmatch(r"\d{1,2}-\d{1,2}", text):
+            raise ValueError(advice)
+        try:
+            return date(2001, *map(int, text.split("-"))).strftime("%m-%d")
+        except ValueError:
+            raise ValueError(advice) from None

@@ -1,0 +1,89 @@
+"""Put a fixed period's outturn into words."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import pandas as pd
+
+from lsr_core.report.formats import Money, counted, day, percent, span_of, year_name
+
+PERIOD_HEADINGS = {
+    "actual_cost": "Spent",
+    "forecast_cost": "To come",
+    "outturn_cost": "Outturn",
+    "p80": "P80",
+    "approved_cost": "Approved",
+    "variance": "Variance",
+}
+
+
+@dataclass(frozen=True)
+class FixedPeriod:
+    """A run's `period` table, with each year's `name`, and its total."""
+
+    years: pd.DataFrame
+    total: dict[str, Any]
+    as_of: date
+
+    @classmethod
+    def of(cls, tables: Mapping[str, pd.DataFrame], as_of: date) -> "FixedPeriod | None":
+        """Read a run's period, if it has one."""
+        if "period" not in tables:
+            return None
+        years = tables["period"].assign(name=tables["period"]["period_end"].map(year_name))
+        return cls(years, tables["period_total"].iloc[0].to_dict(), as_of)
+
+    @property
+    def span(self) -> str:
+        return span_of(self.years["name"].tolist())
+
+    @property
+    def is_approved(self) -> bool:
+        return not pd.isna(self.total["approved_cost"])
+
+    @property
+    def has_ended(self) -> bool:
+        return bool(self.total["period_end"].date() < self.as_of)
+
+    @property
+    def side(self) -> str:
+        """The side of the approved budget that the outturn is on: "over", "under" or neither."""
+        variance = self.total["variance"]
+        if not abs(variance) > 1e-9 * self.total["approved_cost"]:
+            return ""
+        return "over" if variance > 0 else "under"
+
+    def verdict(self, money: Money) -> str:
+        """Say in a sentence or two how the period stands."""
+        total = self.total
+        verb = "cost" if self.has_ended else "is expected to cost"
+        words = f"{self.span} {verb} {money.words(total['outturn_cost'])}"
+        if not self.is_approved:
+            return f"{words}."
+        gap = f"{money.words(abs(total['variance']))} {self.side}" if self.side else "the same as"
+        words += f": {gap} the approved {money.words(total['approved_cost'])}."
+        if not self.has_ended:
+            words += f" The chance of ending over it is {percent(total['chance_over_approved'])}."
+        return words
+
+    def notes(self, money: Money) -> list[str]:
+        """List what qualifies the verdict."""
+        total, notes = self.total, []
+        if self.has_ended:
+            notes.append(
+                f"The period ended on {day(total['period_end'])}. Pin a new budget, or move "
+                "budget.first_year, to start the next."
+            )
+        if total["list_priced_cost"]:
+            notes.append(
+                f"Of the {money.words(total['actual_replacement_cost'])} spent on "
+                f"{counted(total['actual_replacements'], 'job')}, "
+                f"{money.words(total['list_priced_cost'])} is at list price, for want of a cost."
+            )
+        if not pd.isna(total["note"]):
+            notes.append(total["note"])
+        elif not self.is_approved:
+            notes.append("No budget has been approved yet. `lsr pin` approves one.")
+        return notes

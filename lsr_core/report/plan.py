@@ -1,0 +1,61 @@
+"""Put a plan and a backlog into words."""
+
+from collections.abc import Iterator, Mapping
+
+import pandas as pd
+
+from lsr_core.report.formats import Money, counted, figures, percent, span_of, year_name
+
+Tables = Mapping[str, pd.DataFrame]
+
+
+def _span(years: pd.DataFrame) -> str:
+    return span_of(years["period_end"].map(year_name).tolist())
+
+
+def plan_effects(tables: Tables, money: Money, what: str) -> Iterator[str]:
+    """Say what the plan does: within the budget's years first, and then over all time.
+
+    `what` is the noun for a thing that it brings forward.
+    """
+    summary, every = tables["plan_summary"].iloc[0], tables["plan_years"]
+    if not summary["brought_forward"]:
+        yield "Every year is within the cap already, and no early replacement would pay."
+        return
+    years = every[~every["partial"]]
+    before, after = years[["spend_without_plan", "expected_spend"]].sum()
+    yield (
+        f"The plan brings {counted(summary['brought_forward'], what)} forward. Over "
+        f"{_span(years)}, expected replacement spend is {money.movement(after - before)}, from "
+        f"{money.words(before)} to {money.words(after)}, and each year's is within the cap."
+    )
+    if "period" in tables:
+        within = every[every["period_end"].isin(tables["period"]["period_end"])]
+        if len(within) and not within.equals(years):
+            change = (within["expected_spend"] - within["spend_without_plan"]).sum()
+            yield f"In the fixed period's {_span(within)}, it is {money.movement(change)}."
+    riskier = int((years["chance_over_cap"] > years["chance_over_cap_without_plan"] + 0.005).sum())
+    if riskier:
+        yield f"The chance of passing the cap rises in {riskier} of {counted(len(years), 'year')}."
+    extra = summary["extra_cost"]
+    yield (
+        f"Over all time, discounted, it {'costs' if extra >= 0 else 'saves'} "
+        f"{money.words(abs(extra))} against running the media to wear-out."
+    )
+
+
+def backlog_effects(tables: Tables, money: Money) -> Iterator[str]:
+    """Say what the cap leaves waiting, and what cap would not."""
+    years, summary = tables["backlog"], tables["backlog_summary"].iloc[0]
+    last, chance = years.iloc[-1], summary["chance_of_waiting"]
+    if not chance:
+        yield f"With {'no' if pd.isna(last['cap']) else 'this'} cap, no worn media waits for money."
+    else:
+        yield (
+            f"The chance that worn media has to wait for money is {percent(chance)}. By the end of "
+            f"{year_name(last['period_end'])} the backlog is expected to be "
+            f"{money.words(last['backlog_cost'])}."
+        )
+    if volume_ml := years["worn_volume"].sum():
+        yield f"About {figures(volume_ml, 2)} Ml would pass through worn media meanwhile."
+    yield f"A cap of {money.words(summary['clear_cap'])} a year keeps it clear 8 times in 10."
