@@ -12,50 +12,43 @@ from lsr_core.demo.utility import YEAR_DAYS, Timeline
 
 PUMPS = {"units": 3, "theta": 0.08, "r1": 1.8, "r2": 3.5}
 _PUMP_YEARS = 20
-_HIGHEST_FILTRATION_M_PER_H = 7.0
 
 
 def write_decisions(
-    folder: Path, sites: pd.DataFrame, timeline: Timeline, generator: np.random.Generator
+    folder: Path,
+    sites: pd.DataFrame,
+    timeline: Timeline,
+    index: dict[int, float],
+    generator: np.random.Generator,
 ) -> None:
     """Fill in the settings, and write a commitment and a failure log.
 
     `sites` has the columns of `truth/sites.csv`, with `filters`, the `job_cost` of one replacement
-    and a mean `yearly_spend`.
+    and a mean `yearly_spend`. The last year of `index` is the price year.
     """
     as_of = timeline.as_of
     # At a small utility, one large job outweighs an average year.
     yearly, largest = sites["yearly_spend"].sum(), sites["job_cost"].max()
-    cap = max(1.7 * yearly, yearly + 1.2 * largest)
+    cap = max(1.45 * yearly, yearly + 1.2 * largest)
     # One works cannot show what turbidity does to life, so its scenarios must say.
     link = "\nelasticity = -0.3" if len(sites) == 1 else ""
     settings = folder / "lsr.toml"
     filled = Template(settings.read_text(encoding="utf-8")).substitute(
         cap=f"{float(f'{cap:.2g}'):_.0f}",
         link=link,
-        price_year=as_of.year,
+        price_year=max(index),
         records_began=timeline.day(timeline.records_begin),
         most_turbid=json.dumps(sorted(sites.nlargest(3, "turbidity")["site_id"])),
         main_pump_installed=as_of - timedelta(days=9 * 365),
-        design_bounds=_design_bounds(sites),
+        index="{ " + ", ".join(f"{year} = {level}" for year, level in index.items()) + " }",
     )
     settings.write_text(filled, encoding="utf-8")
     agreed = sites[sites["remaining_years"].between(1.5, 4) & (sites["banks"] == 1)]
-    agreed = agreed.head(1)[["site_id"]]
-    agreed = agreed.assign(replace_on=as_of + timedelta(days=500))
+    agreed = agreed.head(1).assign(replace_on=as_of + timedelta(days=500))
+    agreed = agreed[["site_id", "replace_on"]].assign(cost=(1.1 * agreed["job_cost"]).round(-3))
     agreed.to_csv(folder / "inputs" / "commitments.csv", index=False)
     log = [row for site in sites["site_id"][:30] for row in _failures(site, as_of, generator)]
     pd.DataFrame(log).to_csv(folder / "inputs" / "failures.csv", index=False)
-
-
-def _design_bounds(sites: pd.DataFrame) -> str:
-    """Let each works gain two filters, or lose up to two that its flow does not need."""
-    lines = []
-    for site in sites.itertuples():
-        needed = int(np.ceil(site.filters * site.filtration_m_per_h / _HIGHEST_FILTRATION_M_PER_H))
-        fewest = min(max(needed, site.filters - 2, 2), site.filters)
-        lines.append(f"{site.site_id} = [{fewest}, {site.filters + 2}]")
-    return "\n".join(lines)
 
 
 def _failures(site_id: str, as_of: date, generator: np.random.Generator) -> list[dict[str, object]]:

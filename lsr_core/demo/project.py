@@ -15,6 +15,7 @@ from scipy.special import ndtri
 from lsr_core.common.progress import Progress, no_progress
 from lsr_core.demo import records
 from lsr_core.demo.decisions import PUMPS, write_decisions
+from lsr_core.demo.spending import add_costs, price_index
 from lsr_core.demo.templates import copy_template
 from lsr_core.demo.utility import REAL_RATES, YEAR_DAYS, MediaSet, Timeline, Works, simulate_works
 
@@ -72,7 +73,8 @@ def write_demo(
     register, replacements, outlines = [], [], []
     inspections: list[Row] = []
     true_sites, true_banks, true_future = [], [], []
-    year_forms = list(_YEAR_ONLY_FORMS)
+    year_forms, index = list(_YEAR_ONLY_FORMS), price_index(as_of)
+    prices = np.random.default_rng(generator.integers(2**32))
     for number, works in enumerate(_simulate(sites, timeline, generator), 1):
         row = records.register_row(works, timeline) | _prices(works)
         metered = _metered(works, timeline)
@@ -90,7 +92,9 @@ def write_demo(
         if number == _NO_HISTORY_SITE:
             row["installed_on"], fault = None, "no record of its media"
         else:
-            replacements += records.replacement_rows(works, timeline, per_filter=False)
+            log = records.replacement_rows(works, timeline, per_filter=False)
+            add_costs(log, row, index, prices)
+            replacements += log
         if year_forms and row["installed_on"] and not fault:
             row["installed_on"] = year_forms.pop().format(row["installed_on"].year)
         if len(inspections) < number / _SITES_PER_INSPECTION and number != _NO_HISTORY_SITE:
@@ -110,11 +114,11 @@ def write_demo(
         progress(number, sites)
 
     pd.DataFrame(register).to_csv(inputs / "sites.csv", index=False)
-    columns = ["site_id", "replaced_on", "reason", "filter_id", "workload"]
+    columns = ["site_id", "replaced_on", "reason", "filter_id", "workload", "cost"]
     pd.DataFrame(replacements, columns=columns).to_csv(inputs / "replacements.csv", index=False)
     if inspections:
         pd.DataFrame(inspections).to_csv(inputs / "inspections.csv", index=False)
-    write_decisions(folder, pd.DataFrame(outlines), timeline, generator)
+    write_decisions(folder, pd.DataFrame(outlines), timeline, index, generator)
     (folder / "truth").mkdir()
     truths = {"sites": true_sites, "banks": true_banks, "future_replacements": true_future}
     for name, rows in truths.items():
@@ -131,9 +135,10 @@ def _simulate(sites: int, timeline: Timeline, generator: np.random.Generator) ->
 
 
 def _prices(works: Works) -> Row:
-    """Price a filter by its area, and a job by how many filters it takes out of supply."""
+    """Price a filter by its area, and a job by its filters. Large works are the more critical."""
     assert works.filter_area_m2 is not None
     return {
+        "criticality": 1 + (works.filters > 5) + (works.filters > 12),
         "operating_cost": round(1_500 + 60 * works.filter_area_m2, -2),
         "filter_cost": round(_MEDIA_COST_PER_M2[works.supplier] * works.filter_area_m2, -3),
         "fixed_cost": round(50_000 * len(works.banks[0][0].filter_ids) ** 0.6, -3),
