@@ -14,7 +14,9 @@ from lsr_core.findings import CODES, Finding
 from lsr_core.ingest.cleaning.batches import clean_sites
 from lsr_core.ingest.cleaning.daily import CleanedSite, Horizon, Site
 from lsr_core.ingest.cleaning.memory import keep_freed_arrays
+from lsr_core.ingest.cleaning.scales import Size
 from lsr_core.ingest.parsers.formats.dates import DAY_S
+from lsr_core.ingest.parsers.rows import code_key
 from lsr_core.ingest.sources.databases import ReadBlock
 from lsr_core.ingest.sources.input_tables import (
     open_future_sites,
@@ -22,6 +24,7 @@ from lsr_core.ingest.sources.input_tables import (
     read_optional,
     read_replacements,
     read_sites,
+    site_labels,
 )
 from lsr_core.ingest.sources.intake import Intake
 from lsr_core.ingest.sources.lineage import Lineage, gather, too_much_quarantined
@@ -58,7 +61,8 @@ def _ingest(
     keep_freed_arrays()
     register = read_sites(project)
     spellings = {fold(site): site for site in register.frame["site_id"].dropna()}
-    replacements = read_replacements(project, spellings)
+    labels = site_labels(register.frame)
+    replacements = read_replacements(project, register.frame)
     sites, horizon = _sites(project, register.frame), _horizon(project, as_of)
     optional = read_optional(project, register.frame)
     tables = [register, replacements, *optional.values()]
@@ -73,7 +77,7 @@ def _ingest(
         steps = len(intake.feeds) + len(sites)
         for done, _ in enumerate(workers.side_by_side(intake.take, intake.feeds), 1):
             progress(done, steps)
-        lineage = gather(intake.finish(), store, spellings)
+        lineage = gather(intake.finish(), store, labels)
         results = clean_sites(sites, lineage, store, horizon, workers)
         daily: dict[str, CleanedSite] = {}
         for site, cleaned in zip(sites, results, strict=True):
@@ -91,7 +95,7 @@ def _ingest(
         *intake.findings,
         *lineage.findings,
         *too_much_quarantined(lineage, len(sites), share),
-        *_unused_roles(project, spellings, lineage),
+        *_unread_meters(project, labels, lineage),
         *(finding for cleaned in daily.values() for finding in cleaned.findings),
         *_later_rows(sum(cleaned.later_rows for cleaned in daily.values()), as_of),
     ]
@@ -126,23 +130,30 @@ def _sites(project: Project, register: pd.DataFrame) -> list[Site]:
     return [
         Site(
             row.site_id,
-            None if pd.isna(row.filters) else int(row.filters),
-            row.annual_workload / 365.25 if row.annual_workload > 0 else None,
+            Size(
+                None if pd.isna(row.filters) else int(row.filters),
+                row.annual_workload / 365.25 if row.annual_workload > 0 else None,
+            ),
             roles.get(fold(row.site_id), {}),
         )
         for row in rows.itertuples()
     ]
 
 
-def _unused_roles(
-    project: Project, spellings: dict[str, str], lineage: Lineage
-) -> Iterator[Finding]:
-    for site, meters in project.settings.ingest.meter_roles.items():
-        known = {name for _, name in lineage.pieces.get(spellings.get(fold(site), ""), {})}
-        for meter in meters:
-            if fold(meter) not in known:
-                message = f'meter_roles names meter "{meter}" at {site}, which has no readings.'
-                yield CODES.unknown_meter.found(message, spellings.get(fold(site)))
+def _unread_meters(project: Project, labels: dict[str, str], lineage: Lineage) -> Iterator[Finding]:
+    """Yield a finding for each instrument that the settings name, and no file has."""
+    settings = project.settings
+    named = [("meter_roles", s, m) for s, own in settings.ingest.meter_roles.items() for m in own]
+    named += [
+        ("tags", site, tag) for source in settings.source for tag, site in source.tags.items()
+    ]
+    for setting, site, meter in named:
+        site_id = labels.get(fold(site))
+        if code_key(meter) not in {
+            code_key(name) for _, name in lineage.pieces.get(site_id or "", {})
+        }:
+            message = f'{setting} names "{meter}" at {site}, which has no readings.'
+            yield CODES.unknown_meter.found(message, site_id)
 
 
 def _later_rows(count: int, as_of: date) -> list[Finding]:

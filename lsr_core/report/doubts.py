@@ -8,7 +8,11 @@ from lsr_core.findings import CODES
 from lsr_core.report.content import Content
 from lsr_core.report.formats import day
 
-HEADLINES = CODES.budget_in_doubt.name, CODES.budget_rests_on_expert.name
+HEADLINES = (
+    CODES.replacement_lost.name,
+    CODES.budget_in_doubt.name,
+    CODES.budget_rests_on_expert.name,
+)
 _MOST_DOUBTED, _MOST_INFLUENTIAL = 5, 5
 
 

@@ -60,6 +60,8 @@ REPLACEMENTS = Table(
 )
 
 _TIMESTAMP = Column("timestamp", "timestamp", "Without an offset, in the project's time zone.")
+_QUALITY = optional("quality", "text", "A flag such as `Good` or `Bad`. Bad values are missing.")
+_TAG = optional("tag", "text", "In a long table, the instrument: see a source's `tags`.")
 
 METERS = Table(
     "meters",
@@ -72,6 +74,8 @@ METERS = Table(
         optional("flow", "number", "The rate from this stamp to the next.", "Ml/d"),
         optional("meter_id", "text", "Tells a site's meters apart; they add up."),
         optional("unit", "text", "The unit of the row's value, if not the default."),
+        _QUALITY,
+        _TAG,
     ),
 )
 
@@ -84,6 +88,8 @@ TURBIDITY = Table(
         amount("turbidity", "Of the raw water.", "NTU"),
         optional("qualifier", "text", "`<` or `>` where the value is a limit of detection."),
         optional("probe_id", "text", "Tells a site's probes apart; they are averaged."),
+        _QUALITY,
+        _TAG,
     ),
 )
 

@@ -8,6 +8,7 @@ import pandas as pd
 from lsr_core.common.text import fold, printable
 from lsr_core.errors import DataError
 from lsr_core.findings import CODES, Finding
+from lsr_core.findings.lost import lost_replacements
 from lsr_core.schemas.declaration import Table
 from lsr_core.schemas.inputs import (
     DAILY_TURBIDITY,
@@ -41,7 +42,11 @@ def validate_inputs(data: ProjectData) -> ProjectData:
     files were quarantined.
     """
     findings = [*data.findings, *_input_table_findings(data)]
+    read = len(findings)
     replacements = _valid_replacements(data, findings)
+    unread = [one for one in findings if one.code == CODES.replacement_lost.name]
+    broken = [one for one in findings[read:] if one.code == CODES.bad_row.name]
+    findings = [one for one in findings if one not in unread] + lost_replacements(unread + broken)
     workload = _valid_days(DAILY_WORKLOAD, data.daily_workload, findings)
     turbidity = _valid_days(DAILY_TURBIDITY, data.daily_turbidity, findings)
     if any(map(_stops_run, findings)):

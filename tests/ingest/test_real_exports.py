@@ -1,14 +1,13 @@
 """Other people's exports, as they saved them. LSR_REAL_DATA names their folder."""
 
 import os
-import tomllib
 from pathlib import Path
 
 import pandas as pd
 import pytest
 from utility import Utility, measured
 
-from lsr_core.ingest.parsers.inspection import describe
+from lsr_core.ingest.inspection import describe
 
 FOLDER = os.environ.get("LSR_REAL_DATA", "")
 pytestmark = pytest.mark.skipif(not FOLDER, reason="LSR_REAL_DATA does not name the real exports")
@@ -81,9 +80,22 @@ qualifier = "resultQualifier.notation"
     assert days["turbidity"].mean() == pytest.approx(2.6933, abs=1e-4)
 
 
-def test_inspect_finds_the_table_and_the_times_in_every_export():
-    for file in sorted(Path(FOLDER).iterdir()):
-        text = describe(file)
-        (source,) = tomllib.loads(text[text.index("[[source]]") :])["source"]
-        assert "timestamp" in source["columns"], file.name
-        assert (source["table"] == "turbidity") == file.name.startswith(("usgs", "ea_")), file.name
+@pytest.mark.parametrize(
+    ("name", "unit", "site", "right"),
+    [
+        ("ecan_K37-3109_totaliser.csv", "m3", "SITE", 42.037),
+        ("ecan_L35-0916_flow_rate.csv", "l/s", "SITE", 2211.9),
+        ("bwdf_inflow_hourly_semicolon.csv", "", "SITE5", 3615.76),
+        ("fort_collins_daily_mgd.csv", "us_mgd", "SITE", 193_243.1),
+        ("energycontrol_register_decimal_comma.csv", "m3", "SITE", 0.14194),
+        ("monthly_volumes_three_works.csv", "", "fort_collins", 193_243.1),
+        ("usgs_tolt_turbidity.rdb", "", "12147600", 1.2045),
+        ("ea_water_quality_extract.csv", "", "NE-49600449", 2.55),
+    ],
+)
+def test_the_draft_reads_every_export(tmp_path, name, unit, site, right):
+    text = describe(Path(FOLDER) / name)
+    draft = text[text.index("[[source]]") :].replace('unit = "?"', f'unit = "{unit}"')
+    facts = Utility(tmp_path, [site], draft).facts("2026-06-01")
+    found = measured(facts) or facts.daily_turbidity["turbidity"].mean()
+    assert found == pytest.approx(right, rel=5e-4)

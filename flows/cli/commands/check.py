@@ -18,11 +18,14 @@ if TYPE_CHECKING:
     from lsr_core.project.folder import Project
     from lsr_core.schemas.project_data import ProjectData
 
+_PAGE = "check.html"
 _SHOWN_OF_A_KIND = {"error": 200, "warning": 5, "info": 2}
 
 Out = Annotated[
     Path | None,
-    typer.Option(metavar="FOLDER", help="Write the two daily tables and quality.parquet here."),
+    typer.Option(
+        metavar="FOLDER", help="Write check.html, the daily tables and quality.parquet here."
+    ),
 ]
 
 
@@ -43,15 +46,18 @@ def check(folder: Folder, as_of: AsOf = None, out: Out = None) -> None:
     except InputsRefused as refusal:
         _list([finding for finding in refusal.findings if finding.severity != "error"])
         if out is not None:
-            _write(out, refusal.findings, None)
+            _write(out, refusal.findings, None, project)
         raise
     data = analysis.data
-    _list(data.findings)
+    _list([one for one in data.findings if one.code != CODES.replacement_lost.name])
     typer.echo(_summary(data))
     later = _list_later(replace(analysis, curve_months=1))
     if out is not None:
-        _write(out, [*data.findings, *(one for one in later if CODES[one.code].doubt)], data)
+        _write(
+            out, [*data.findings, *(one for one in later if CODES[one.code].doubt)], data, project
+        )
         typer.echo(f"The daily tables, the files' findings and any doubts are in {out}")
+        typer.echo(f"To see what was read, open {out / _PAGE}")
 
 
 def _check_destination(out: Path, project: "Project") -> None:
@@ -94,7 +100,8 @@ def _list_later(analysis: "Analysis") -> Sequence["Finding"]:
             for one in notable
         ]
         _list(named, "a run's report lists all")
-    for words in filter(None, [verdict, *(f.message for f in findings if f.code in HEADLINES)]):
+    headlines = [f.message for f in (*analysis.data.findings, *findings) if f.code in HEADLINES]
+    for words in filter(None, [verdict, *headlines]):
         typer.echo(f"\n{printable(words)}")
     return findings
 
@@ -122,11 +129,14 @@ def _summary(data: "ProjectData") -> str:
     )
 
 
-def _write(out: Path, findings: Sequence["Finding"], data: "ProjectData | None") -> None:
-    """Write the findings and the daily tables to `out`.
+def _write(
+    out: Path, findings: Sequence["Finding"], data: "ProjectData | None", project: "Project"
+) -> None:
+    """Write the findings, the daily tables and their page to `out`.
 
     Without data, remove any earlier daily tables: they would pass for this check's.
     """
+    from lsr_core.report.page.readings import render_readings
     from lsr_core.schemas.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD, QUALITY
     from lsr_core.schemas.parquet import quality_frame, write_table
 
@@ -139,6 +149,10 @@ def _write(out: Path, findings: Sequence["Finding"], data: "ProjectData | None")
                 write_table(table, getattr(data, table.name), out, metadata)
             else:
                 (out / f"{table.name}.parquet").unlink(missing_ok=True)
+        if data:
+            (out / _PAGE).write_bytes(render_readings(data, findings, project.settings.simulated))
+        else:
+            (out / _PAGE).unlink(missing_ok=True)
     except OSError as error:
         raise LsrError(
             f"{out} cannot be written ({error.strerror}). Choose another --out."

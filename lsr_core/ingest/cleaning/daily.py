@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -12,19 +12,20 @@ from lsr_core.ingest.cleaning.days import Days, by_day
 from lsr_core.ingest.cleaning.merge import Contribution, Series, locate, merge
 from lsr_core.ingest.cleaning.notes import Notes
 from lsr_core.ingest.cleaning.rates import rate_intervals
+from lsr_core.ingest.cleaning.scales import Size, note_steps
 from lsr_core.ingest.cleaning.site import best_of, site_days
+from lsr_core.ingest.cleaning.steps import interval_ends, interval_starts
 from lsr_core.ingest.cleaning.totaliser import totaliser_intervals
-from lsr_core.ingest.cleaning.turbidity import daily_turbidity
+from lsr_core.ingest.cleaning.turbidity import daily_turbidity, site_turbidity
 from lsr_core.ingest.parsers.formats.dates import DAY_S
 from lsr_core.ingest.sources.lineage import Instrument, Piece
 from lsr_core.ingest.store.catalogue import Batch, Part, Rows
 from lsr_core.ingest.time_zones import day_edges
-from lsr_core.project.settings.sources import MEASURES
-from lsr_core.project.settings.units import FACTORS
+from lsr_core.project.settings.sources import MEASURES, Source
+from lsr_core.project.settings.units import FACTORS, UNSTATED
 
 Load = Callable[[Sequence[tuple[Batch, Part]]], list[Rows]]
 """A function that gives the stored rows of each part."""
-_MOST_ML_A_FILTER_A_DAY = 250
 _RECENT_ROWS = 12
 
 
@@ -45,8 +46,7 @@ class Site:
     """A site as the site register and the settings describe it."""
 
     site_id: str
-    filters: int | None
-    expected_ml_a_day: float | None
+    size: Size
     roles: dict[str, str]
 
 
@@ -66,7 +66,7 @@ def clean_site(
     """Cut the site's readings at the horizon, then clean them."""
     cleaned = CleanedSite()
     meters: dict[str, dict[str, Days]] = defaultdict(dict)
-    probes, newest = [], defaultdict(list)
+    probes, newest = {}, defaultdict(list)
     for (measure, name), pieces in sorted(instruments.items()):
         spelt = pieces[-1].part.series.meter
         label = "turbidity" if measure == "turbidity" else f"meter {spelt}" if name else ""
@@ -79,20 +79,17 @@ def clean_site(
         if (real := _newest_seconds(series)).size:
             newest["turbidity" if measure == "turbidity" else "meter"].append(real)
         if measure == "turbidity":
-            probes.append(daily_turbidity(series, notes))
+            probes[spelt] = daily_turbidity(series, files, notes)
         elif days := _meter_days(series, measure, files, site, horizon, notes):
             meters[name][measure] = days
     notes = Notes(site.site_id, horizon.zone, findings=cleaned.findings)
     if meters:
         merged = {n: best_of([own[m] for m in MEASURES if m in own]) for n, own in meters.items()}
         cleaned.workload = site_days(merged, site.roles, notes)
-        _check_size(cleaned.workload, site, notes)
+        _check_size(cleaned.workload, site.size, notes)
+        note_steps(cleaned.workload, notes)
     if probes:
-        numbers, which = np.unique(
-            np.concatenate([days for days, _ in probes]), return_inverse=True
-        )
-        means = np.concatenate([means for _, means in probes])
-        cleaned.turbidity = numbers, np.bincount(which, means) / np.maximum(np.bincount(which), 1)
+        cleaned.turbidity = site_turbidity(probes, notes)
     for kind, recent in newest.items():
         _check_fresh(kind, max(recent, key=lambda seconds: seconds[-1]), horizon, notes)
     return cleaned
@@ -102,11 +99,9 @@ def _known_rows(
     pieces: list[Piece], load: Load, horizon: Horizon, notes: Notes, cleaned: CleanedSite
 ) -> list[Contribution]:
     """Load an instrument's rows up to the cut-off, counting later ones and noting future ones."""
-    # A totaliser's reading at midnight closes the day before; any other opens the next.
-    last_s = horizon.cutoff_s - (pieces[0].part.series.measure != "reading")
-    needed = []
+    measure, needed = pieces[0].part.series.measure, []
     for piece in pieces:
-        if piece.part.first_s <= last_s or piece.part.last_s > horizon.future_s:
+        if piece.part.first_s <= horizon.cutoff_s or piece.part.last_s > horizon.future_s:
             needed.append(piece)
         else:
             cleaned.later_rows += piece.part.size
@@ -114,16 +109,43 @@ def _known_rows(
     for piece, rows in zip(needed, load([(p.batch, p.part) for p in needed]), strict=True):
         for start, end in piece.rewritten:
             rows = rows.pick((rows.seconds < start) | (rows.seconds > end))
+        if ends := _stamps_ends(piece.source, measure):
+            rows = rows._replace(seconds=interval_ends(rows.seconds, horizon.zone))
+        # An end stamp or a totaliser's reading at midnight closes the day before.
+        last_s = horizon.cutoff_s - (measure != "reading" and not ends)
         known, true = np.searchsorted(rows.seconds, [last_s, horizon.future_s], "right")
         cleaned.later_rows += int(true - known)
-        factor = FACTORS[piece.part.series.unit]
+        unit, source = piece.part.series.unit, piece.source
+        stated = unit != UNSTATED or source.states("scale")
+        file = Contribution(piece.path, rows, FACTORS[unit] * source.scale, stated, source)
         if true < len(rows.seconds) and not piece.rewritten:
-            notes.locate = partial(locate, [Contribution(piece.path, rows, factor)])
+            notes.locate = partial(locate, [file])
             words = "a reading dated in the future is ignored ({n}). Check clock and date_order."
             future = rows.pick(slice(true, None))
             notes.rows(CODES.future_readings, words, future.seconds[np.isfinite(future.values)])
         if known:
-            files.append(Contribution(piece.path, rows.pick(slice(known)), factor))
+            files.append(replace(file, rows=rows.pick(slice(known))))
+    return _stamped_at_starts(files, measure, notes)
+
+
+def _stamps_ends(source: Source, measure: str) -> bool:
+    return source.stamps == "end" and measure in ("volume", "flow")
+
+
+def _stamped_at_starts(files: list[Contribution], measure: str, notes: Notes) -> list[Contribution]:
+    """Move end stamps to their intervals' starts, which a source's other files may show."""
+    files = list(files)
+    for source in {
+        id(f.source): f.source for f in files if _stamps_ends(f.source, measure)
+    }.values():
+        own = [at for at, file in enumerate(files) if file.source is source]
+        ends, first = np.unique(np.concatenate([files[at].rows.seconds for at in own]), True)
+        values = np.concatenate([files[at].rows.values for at in own])[first]
+        starts = interval_starts(ends, values, measure, notes)
+        for at in own:
+            rows = files[at].rows
+            moved = rows._replace(seconds=starts[np.searchsorted(ends, rows.seconds)])
+            files[at] = replace(files[at], rows=moved)
     return files
 
 
@@ -143,13 +165,10 @@ def _meter_days(
     horizon: Horizon,
     notes: Notes,
 ) -> Days | None:
-    units = {file.factor for file in files}
     if measure == "reading":
-        intervals = totaliser_intervals(series, units, site.expected_ml_a_day, notes)
+        intervals = totaliser_intervals(series, files, site.size, notes)
     else:
-        intervals = rate_intervals(
-            series, measure, units, horizon.cutoff_s, site.expected_ml_a_day, notes
-        )
+        intervals = rate_intervals(series, measure, files, horizon.cutoff_s, site.size, notes)
     return by_day(intervals, notes) if intervals else None
 
 
@@ -162,7 +181,7 @@ def _check_fresh(kind: str, recent: np.ndarray, horizon: Horizon, notes: Notes) 
         notes.add(CODES.stale_feed, words, recent[-1], horizon.cutoff_s)
 
 
-def _check_size(days: Days, site: Site, notes: Notes) -> None:
+def _check_size(days: Days, size: Size, notes: Notes) -> None:
     """Note a workload of implausible size.
 
     A wrong unit or measure leaves no trace in the readings, only in their size.
@@ -171,9 +190,9 @@ def _check_size(days: Days, site: Site, notes: Notes) -> None:
     mean, flowing = volumes.sum() / days.covered.sum(), volumes[volumes > 0]
     if not len(flowing):
         return
-    expected, whole = site.expected_ml_a_day, volumes[(volumes > 0) & (days.covered > 0.999)]
-    if site.filters and mean > _MOST_ML_A_FILTER_A_DAY * site.filters:
-        cause = f"the meters give {mean:,.0f} Ml a day, more than {site.filters} filters can pass"
+    expected, whole = size.expected_ml_a_day, volumes[(volumes > 0) & (days.covered > 0.999)]
+    if mean > 2.5 * size.most_ml_a_day:
+        cause = f"the meters give {mean:,.0f} Ml a day, more than {size.filters} filters can pass"
     elif expected and not 0.1 < mean / expected < 10:
         cause = f"the meters give {mean:,.4g} Ml a day, but annual_workload gives {expected:,.4g}"
     elif len(whole) >= 14 and whole.max() > 100 * np.percentile(whole, 50):

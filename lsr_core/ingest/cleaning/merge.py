@@ -10,6 +10,7 @@ from lsr_core.ingest.cleaning.notes import Notes
 from lsr_core.ingest.parsers.formats.dates import DAY_S
 from lsr_core.ingest.parsers.formats.numbers import Mark
 from lsr_core.ingest.store.catalogue import PROVISIONAL, Rows
+from lsr_core.project.settings.sources import Source
 
 _YEAR_S = 365 * DAY_S
 
@@ -21,6 +22,8 @@ class Contribution:
     path: str
     rows: Rows
     factor: float
+    unit_stated: bool
+    source: Source
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,12 @@ def locate(files: Sequence[Contribution], seconds: int) -> tuple[str | None, int
             if times[at] == seconds:
                 return file.path, int(file.rows.numbers[at])
     return files[-1].path if len({file.path for file in files}) == 1 else None, None
+
+
+def held_rows(files: Sequence[Contribution], seconds: np.ndarray) -> np.ndarray:
+    """Flag the times within the files that log on change, at which a value holds until the next."""
+    spans = [file.rows.seconds[[0, -1]] for file in files if file.source.logged == "on_change"]
+    return (seconds >= np.min(spans, initial=2**62)) & (seconds <= np.max(spans, initial=-(2**62)))
 
 
 def merge(files: Sequence[Contribution], measure: str, notes: Notes) -> Series:
@@ -144,16 +153,27 @@ def _deduplicated(
             "If one corrects the other, withdraw the wrong one."
         )
         notes.rows(CODES.probes_averaged, words, series.seconds[rivals])
+        pairs = series.values[within], series.values[winner][within]
+        unlike = (
+            np.mean(np.maximum(*pairs) > 5 * np.minimum(*pairs)) > 0.5 if within.any() else False
+        )
         words = "values for one time are averaged ({n})."
-        notes.rows(CODES.probes_averaged, words, series.seconds[within], info=True)
+        words += " They differ as raw and treated water do: keep the raw, with where." * bool(
+            unlike
+        )
+        notes.rows(CODES.probes_averaged, words, series.seconds[within], info=not unlike)
         within |= rivals
     merged = series.pick(winners)
     words = "a reading that is repeated counts once ({n})."
     notes.rows(CODES.repeated_rows, words, series.seconds[losing & ~differs])
     if (corrected := np.flatnonzero(differs & ~within)).size:
         at, column = corrected[0], "probe_id" if measure == "turbidity" else "meter_id"
+        path = files[origins[at]].path
         words = (
-            f"a later file corrects {files[origins[at]].path} ({{n}}). "
+            f"two sources read {path} as one instrument, and the later is used ({{n}}). "
+            "If they are different instruments, set meter in each."
+            if path == files[origins[winner[at]]].path
+            else f"a later file corrects {path} ({{n}}). "
             f"If they are different instruments, give each a {column}."
         )
         notes.rows(CODES.corrected_rows, words, series.seconds[corrected])

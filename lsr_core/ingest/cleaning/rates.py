@@ -1,129 +1,99 @@
 """Turn flow rates and interval volumes into stretches of measured volume."""
 
-from datetime import timedelta
-
 import numpy as np
 
 from lsr_core.findings import CODES, Code
-from lsr_core.ingest.cleaning.merge import Series
+from lsr_core.ingest.cleaning.merge import Contribution, Series, held_rows
 from lsr_core.ingest.cleaning.notes import Notes
+from lsr_core.ingest.cleaning.scales import Size, settle, unit_scales
 from lsr_core.ingest.cleaning.signals import (
+    SPIKE,
     Intervals,
     high_rate,
-    note_scales,
     runs,
     stuck_runs,
-    unit_scales,
+    without_codes,
 )
+from lsr_core.ingest.cleaning.steps import held_for, next_step, note_end_stamps, note_on_change
 from lsr_core.ingest.parsers.formats.dates import DAY_S
-from lsr_core.ingest.time_zones import moment, to_local, to_utc
 
-_BRIDGED_S = 3600
-"""The least time for which a flow rate holds, if no other row follows."""
-_NEIGHBOURS = 5
-_SPIKE = 10
 _ZERO_ERROR = 0.05
-_FULL_SCALE = (9_999, 9_999.9, 9_999.99, 32_767, 65_535, 99_999, 999_999, 9_999_999)
+_MOST_MOVED = 0.1
+"""The share of a meter's volume that a repair may move with no evidence but the values."""
+_LONGEST_HOLD_S = 31 * DAY_S
 
 
 def rate_intervals(
     series: Series,
     measure: str,
-    units: set[float],
+    files: list[Contribution],
     cutoff_s: int,
-    expected_ml_a_day: float | None,
+    size: Size,
     notes: Notes,
 ) -> Intervals | None:
     """Return the volume from each stamp to the next, or for the usual step if rows are missing."""
-    seconds, values = series.seconds, _without_full_scale(series, units, notes)
+    seconds = series.seconds
+    values = without_codes(series, {file.factor for file in files}, notes, stormy=False)
     if not np.isfinite(values).any():
         return None
-    steps = np.r_[np.diff(seconds), _last_step(seconds, notes)]
-    lengths = _held_for(steps, values, measure)
+    lengths = _lengths(seconds, values, measure, files, notes)
     rates = values.copy() if measure == "flow" else values * DAY_S / lengths
-    scales = unit_scales(seconds, rates, expected_ml_a_day)
+    scales = unit_scales(seconds, lengths, rates, size, notes)
     if scales is not None:
         rates *= scales
-    _repair(seconds, lengths, rates, values, notes)
+    _repair(seconds, lengths, rates, values, size, notes)
     end_s = min(int(seconds[-1] + lengths[-1]), cutoff_s)
     lengths[-1] = end_s - seconds[-1]
     if (lost := np.isnan(rates)).any():
         lengths[lost], rates[lost] = 0, 0
     intervals = Intervals(seconds, lengths, rates * lengths / DAY_S, end_s)
     if scales is not None:
-        note_scales(intervals, scales, notes)
+        settle(intervals, scales, any(file.unit_stated for file in files), notes)
     return intervals
 
 
-def _without_full_scale(series: Series, units: set[float], notes: Notes) -> np.ndarray:
-    """Blank the full-scale codes, such as 9999, unless the meter's true values come near them."""
-    values = series.values
-    large = np.flatnonzero(values >= _FULL_SCALE[0] * min(units))
-    coded = large[np.isin(values[large], np.outer(_FULL_SCALE, list(units)))]
-    if not len(coded):
-        return values
-    high = high_rate(np.delete(values, coded))
-    coded = coded[values[coded] > _SPIKE * high] if high else coded[:0]
-    words = "a code for no value, such as 9999, counts as missing ({n})."
-    notes.rows(CODES.missing_values, words, series.seconds[coded])
-    values = values.copy()
-    values[coded] = np.nan
-    return values
-
-
-def _last_step(seconds: np.ndarray, notes: Notes) -> int:
-    """Return the usual step, on the calendar if it is days or months."""
-    seconds = seconds[-12:]
-    if len(seconds) > 3 and np.ptp(latest := np.diff(seconds[-3:])) <= 0.12 * latest[-1]:
-        seconds = seconds[-3:]  # the logger may just have been set to a new step
-    recent = to_local(seconds, notes.zone)
-    if len(recent) == 1:
-        words = "one row does not show how long it lasts, so a day is assumed ({n})."
-        notes.rows(CODES.too_few_readings, words, seconds)
-    steps = np.sort(np.diff(recent if len(recent) > 1 else [0, DAY_S]))
-    step = int(steps[(len(steps) - 1) // 2])
-    if step < DAY_S:
-        steps = np.sort(np.diff(seconds))
-        return int(steps[(len(steps) - 1) // 2])
-    last = moment(recent[-1])
-    if step >= 28 * DAY_S and len({moment(local).day for local in recent}) == 1 and last.day <= 28:
-        months = last.month - 1 + round(step / (30.44 * DAY_S))
-        following = last.replace(year=last.year + months // 12, month=months % 12 + 1)
-        step = (following - last) // timedelta(seconds=1)
-    return int(to_utc(recent[-1:] + step, notes.zone)[0][0] - seconds[-1])
-
-
-def _held_for(steps: np.ndarray, values: np.ndarray, measure: str) -> np.ndarray:
-    """Return how long each row lasts: until the next, unless rows are missing between them."""
-    floor = _BRIDGED_S if measure == "flow" else 0
-    long = np.flatnonzero(steps > max(1.5 * steps.min(), floor))
-    if not len(long):
-        return steps
-    # The usual step is judged nearby and on each side, as loggers get set to new steps.
-    reach = np.arange(1, _NEIGHBOURS + 1)
-    places = np.stack([long[:, None] - reach, long[:, None] + reach])
-    outside = (places < 0) | (places >= len(steps))
-    places = np.clip(np.where(outside, places[::-1], places), 0, len(steps) - 1)
-    places = np.where(places == long[:, None], np.abs(long[:, None] - 1), places)
-    around = steps[places]  # side, row, neighbour
-    medians = np.sort(around, axis=2)[:, :, _NEIGHBOURS // 2]
-    usual = medians.max(axis=0)
-    regular = (np.abs(around - medians[:, :, None]) <= 0.12 * medians[:, :, None]).mean(axis=(0, 2))
-    is_gap = steps[long] > np.where(regular > 0.5, 1.5, 5) * usual
-    if measure == "volume":
-        # A row may hold all the water up to the next one, as Friday's does for a weekend.
-        rates = np.nan_to_num(values[places] / around)
-        one_step = np.median(rates, axis=(0, 2)) * usual
-        is_gap &= ~(values[long] > one_step * np.sqrt(steps[long] / usual)) | (one_step == 0)
-    lengths = steps.copy()
-    lengths[long[is_gap]] = usual[is_gap]
+def _lengths(
+    seconds: np.ndarray, values: np.ndarray, measure: str, files: list[Contribution], notes: Notes
+) -> np.ndarray:
+    """Return how long each row lasts, and note the signs of a setting that the source lacks."""
+    steps = np.r_[np.diff(seconds), next_step(seconds, notes)]
+    lengths = held_for(steps, values, measure)
+    if not any(file.source.states("stamps") for file in files):
+        note_end_stamps(seconds, notes)
+    if measure == "flow" and not any(file.source.states("logged") for file in files):
+        note_on_change(seconds, steps, lengths, values, notes)
+    elif measure == "flow" and (held := held_rows(files, seconds)).any():
+        lengths = np.where(held, steps, lengths)
+        long = np.flatnonzero(held & (steps > _LONGEST_HOLD_S) & (values > 0))
+        words = "one flow holds for over a month, and its {ml} counts. Check that the feed was up."
+        volumes = values[long] * steps[long] / DAY_S
+        notes.each(CODES.stuck_value, words, seconds[long], seconds[long] + steps[long], volumes)
     return lengths
 
 
 def _repair(
-    seconds: np.ndarray, lengths: np.ndarray, rates: np.ndarray, values: np.ndarray, notes: Notes
+    seconds: np.ndarray,
+    lengths: np.ndarray,
+    rates: np.ndarray,
+    values: np.ndarray,
+    size: Size,
+    notes: Notes,
 ) -> None:
     """Make zero errors zero, and rates that cannot be believed NaN, in place."""
+
+    def moves_much(start: int, end: int, instead: float) -> bool:
+        change = np.dot(rates[start:end] - instead, lengths[start:end])
+        possible = rates[start:end].max() <= size.most_ml_a_day
+        return bool(possible and abs(change) > _MOST_MOVED * np.nansum(rates * lengths))
+
+    def ask(cause: str, start: int, end: int) -> None:
+        words = (
+            f"{cause}, but its {{ml}} stands, as too much hangs on it to guess. If it is false, "
+            "correct it, flag it, or list the value under missing in its [[source]]."
+        )
+        volume = np.dot(rates[start:end], lengths[start:end]) / DAY_S
+        end_s = seconds[end - 1] + lengths[end - 1]
+        notes.add(CODES.scale_in_doubt, words, seconds[start], end_s, int(end - start), volume)
 
     def set_aside(code: Code, words: str, starts: np.ndarray, ends: np.ndarray) -> None:
         spans = [slice(start, end) for start, end in zip(starts, ends, strict=True)]
@@ -141,16 +111,24 @@ def _repair(
             span = seconds[slight[0]], seconds[slight[-1]]
             notes.add(CODES.negative_flow, words, *span, len(slight), volume, info=True)
             rates[slight] = 0
-        words = "a negative volume of {ml} is set aside, as a gap. Check the meter."
+        words = (
+            "a negative volume of {ml} is set aside, as a gap. Check the meter; "
+            "if it is a code, list it under missing."
+        )
         set_aside(CODES.negative_flow, words, *runs(rates < 0))
-    if high and (wild := rates > _SPIKE * high).any():
+    if high and (wild := rates > SPIKE * high).any():
         starts, ends = runs(wild)
         # What lasts, or comes often, is how the works runs; unless no works could do it.
         spikes = (ends - starts <= 3) & (wild.sum() <= max(2, len(rates) / 50))
         bursts = [rates[start:end] for start, end in zip(starts, ends, strict=True)]
-        spikes |= np.array([burst.min() > 3000 * high for burst in bursts])
+        most = max(3000 * high, min(size.most_ml_a_day, 1e6 * high))
+        spikes |= np.array([burst.min() > most for burst in bursts])
         # A works on standby runs in short bursts, far above its meter's zero error.
         spikes &= sum(np.ptp(burst) > 0 for burst in bursts) < max(5, len(bursts) / 2)
+        for at in np.flatnonzero(spikes) if not size.is_running(high) else ():
+            if moves_much(starts[at], ends[at], high):
+                ask("the flow is over ten times the usual", starts[at], ends[at])
+                spikes[at] = False
         words = "a spike of {ml}, over ten times the usual high rate, is set aside, as a gap."
         set_aside(CODES.spike, words, starts[spikes], ends[spikes])
     stuck = np.array(stuck_runs(seconds, values, DAY_S, 8), np.int64).reshape(-1, 2)
@@ -158,5 +136,10 @@ def _repair(
         # A steady value far below those that vary is the zero error of a shutdown.
         running = high_rate(rates[1:][np.diff(values) != 0])
         stuck = stuck[rates[stuck[:, 0]] > _ZERO_ERROR * running]
+        usual = float(np.nanmean(rates[1:][np.diff(values) != 0]))
+        weighty = np.array([moves_much(start, end, usual) for start, end in stuck], bool)
+        for start, end in stuck[weighty]:
+            ask("the value does not change at all", start, end)
+        stuck = stuck[~weighty]
     words = "the value does not change at all, so its {ml} is set aside, as a gap. Check the meter."
     set_aside(CODES.stuck_value, words, stuck[:, 0], stuck[:, 1])

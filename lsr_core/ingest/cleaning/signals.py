@@ -1,17 +1,23 @@
-"""Faults that show in any instrument's rates: stuck values, and a unit that changes."""
+"""Faults that show in any instrument's rates: stuck values, and codes for no value."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from lsr_core.findings import CODES
+from lsr_core.ingest.cleaning.merge import Series
 from lsr_core.ingest.cleaning.notes import Notes
-from lsr_core.ingest.parsers.formats.dates import DAY_S
 
 _SAMPLE = 4000
-_WINDOW = 200
-_MOST_UNIT_CHANGES = 6
+SPIKE = 10
+"""The multiple of the high rate above which a value is not believed."""
+# The tops of loggers' ranges and of binary words, with the point in any usual place.
+_CODES = [
+    *(int(figure * count) for figure in "789" for count in range(3, 9)),
+    *(999.9, 999.99, 9999.9, 9999.99, 99_999.9, 6999, 7999),
+    *(word / 10**places for word in (32_767, 65_535) for places in range(3)),
+]
+_LOWEST_CODE = min(_CODES)
 
 
 @dataclass
@@ -71,67 +77,27 @@ def stuck_runs(
     ]
 
 
-def unit_scales(
-    seconds: np.ndarray, rates: np.ndarray, expected: float | None
-) -> np.ndarray | None:
-    """Find what each rate must be multiplied by, if the unit moved by 1000 part-way.
+def without_codes(series: Series, factors: set[float], notes: Notes, *, stormy: bool) -> np.ndarray:
+    """Blank the values that look like a logger's codes, such as 7999, and are far above the rest.
 
-    The right unit is that nearest the `expected` rate; else the first, unless it was brief.
+    `factors` turned the file's own figures into these. A `stormy` signal has true peaks far above
+    its usual level, so there a code must also stand clear of the highest of them.
     """
-    positive = _positive(rates)
-    if len(positive) < 4 or positive.max() < 200 * positive.min():
-        return None
-    ratios = positive[1:] / positive[:-1]
-    leaps = (np.flatnonzero((ratios > 50) | (ratios < 1 / 50)) + 1).tolist()
-    # A spike leaps and leaps back; a unit stays.
-    bounds = [0, *leaps, len(positive)]
-    stretches = [(a, b) for a, b in pairwise(bounds) if b - a >= 2]
-    if len(stretches) > 200:
-        return None
-    changes, powers = [0], [0]
-    for (a, b), (c, d) in pairwise(stretches):
-        step = _thousands_between(
-            positive[max(a, b - _WINDOW) : b], positive[c : min(d, c + _WINDOW)]
-        )
-        if step:
-            changes.append(c)
-            powers.append(powers[-1] + step)
-    # A pump that starts and stops over a faint zero error leaps by 1000 too, but often.
-    if not 1 < len(changes) <= _MOST_UNIT_CHANGES + 1:
-        return None
-    edges = np.r_[0, np.flatnonzero(rates > 0)[changes[1:]], len(rates)]
-    durations = np.diff(seconds[np.minimum(edges, len(rates) - 1)])
-    right = powers[0]
-    if expected:
-        first = float(np.median(positive[: changes[1]]))
-        right = min(powers, key=lambda power: abs(np.log(first * 1000.0**power / expected)))
-    elif durations[0] < 31 * DAY_S and durations.max() > 10 * durations[0]:
-        right = powers[durations.argmax()]
-    return np.repeat(1000.0 ** (right - np.array(powers)), np.diff(edges))
-
-
-def _thousands_between(before: np.ndarray, after: np.ndarray) -> int:
-    """Count the factors of 1000 by which the same signal carries on; 0 if it is another signal."""
-    logs = np.log10(before), np.log10(after)
-    shift = float(np.median(logs[1]) - np.median(logs[0]))
-    power = round(shift / 3)
-    spreads = [np.subtract(*np.percentile(side, [75, 25])) for side in logs]
-    alike = max(spreads) <= 5 * min(spreads) + 0.02 or min(map(len, logs)) < 12
-    return power if alike and abs(shift - 3 * power) < np.log10(2) else 0
-
-
-def note_scales(intervals: Intervals, scales: np.ndarray, notes: Notes) -> None:
-    """Report each rescaled stretch, with the volume that it now has."""
-    for start, end in zip(*runs(scales != 1), strict=True):
-        scale = scales[start]
-        factor = f"{max(scale, 1 / scale):,.0f}"
-        words = (
-            f"the values are {factor} times too {'large' if scale < 1 else 'small'} beside the "
-            "rest, as when a unit changes, and were rescaled to {ml}. If the rest is what is "
-            "wrong, give each stretch its own unit, in a [[source]] or a unit column."
-        )
-        end_s = intervals.starts[end - 1] + intervals.lengths[end - 1]
-        volume = intervals.volumes_ml[start:end].sum()
-        notes.add(
-            CODES.unit_change, words, intervals.starts[start], end_s, int(end - start), volume
-        )
+    values = series.values
+    large = np.flatnonzero(values >= _LOWEST_CODE * min(factors))
+    if not len(large):
+        return values
+    coded = large[np.isin(values[large], np.outer(_CODES, list(factors)))]
+    if not len(coded) or not (high := high_rate(rest := np.delete(values, coded))):
+        return values
+    coded = coded[values[coded] > max(SPIKE * high, stormy * 1.5 * np.nanmax(rest))]
+    if not len(coded):
+        return values
+    words = (
+        f"{values[coded[0]] / max(factors):g} is taken for a code for no value, and counts as "
+        "missing ({n}). List the file's codes under missing in its [[source]]."
+    )
+    notes.rows(CODES.missing_values, words, series.seconds[coded])
+    values = values.copy()
+    values[coded] = np.nan
+    return values

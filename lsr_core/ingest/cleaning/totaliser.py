@@ -1,20 +1,12 @@
 """Turn a totaliser's readings into volumes, past rollovers, restarts, new meters and bad polls."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from lsr_core.findings import CODES
-from lsr_core.ingest.cleaning.merge import Series
+from lsr_core.ingest.cleaning.merge import Contribution, Series
 from lsr_core.ingest.cleaning.notes import Notes
-from lsr_core.ingest.cleaning.signals import (
-    Intervals,
-    high_rate,
-    note_scales,
-    runs,
-    sample,
-    unit_scales,
-)
+from lsr_core.ingest.cleaning.scales import Size, dial_scales, settle, unit_scales
+from lsr_core.ingest.cleaning.signals import Intervals, high_rate, runs, sample
 from lsr_core.ingest.parsers.formats.dates import DAY_S
 
 _BRISK = 3
@@ -28,8 +20,8 @@ _WORD_SIZES = (2.0**15, 2.0**16, 2.0**24, 2.0**31, 2.0**32)
 class _Totaliser:
     """Readings, with a judgement of the step from each to the next."""
 
-    def __init__(self, seconds: np.ndarray, values: np.ndarray) -> None:
-        self.seconds, self.values = seconds, values
+    def __init__(self, seconds: np.ndarray, values: np.ndarray, size: Size) -> None:
+        self.seconds, self.values, self.size = seconds, values, size
         self.lengths = np.diff(seconds)
         self.rises = np.diff(values)
         # A totaliser ticks in whole units, so two close polls can show a huge rate.
@@ -69,6 +61,15 @@ class _Totaliser:
     def _is_leap(self, k: int) -> bool:
         if self.rates[k] <= _IMPOSSIBLE * self.high:
             return False
+        possible = self.rates[k] * DAY_S <= self.size.most_ml_a_day
+        weighty = self.rises[k] > 5 * self.high * (self.seconds[-1] - self.seconds[0])
+        if (
+            possible
+            and weighty
+            and len(self.rates) > 20
+            and not self.size.is_running(self.high * DAY_S)
+        ):
+            return False  # all that is usual may be the creep of a works on standby
         adjacent = np.r_[self.rates[max(k - 1, 0) : k], self.rates[k + 1 : k + 2]]
         if (np.abs(adjacent / self.rates[k] - 1) < 0.5).any():
             return False  # a meter is changed once; water keeps coming
@@ -76,13 +77,6 @@ class _Totaliser:
             if len(side) >= 3 and self.rates[k] <= _IMPOSSIBLE * np.median(side):
                 return False
         return bool(self.rises[k] > _BRISK * self.allowance(self.still_since(k), k + 1))
-
-    def shrinks(self, k: int) -> bool:
-        """Tell whether the reading and its rises become about 1000 times smaller at step `k`."""
-        if not 300 * self.values[k + 1] < self.values[k] < 1100 * self.values[k + 1]:
-            return False
-        before, after = self.rises[max(k - 20, 0) : k], self.rises[k + 1 : k + 21]
-        return len(before) > 0 < len(after) and bool(100 * after.max() < before.max())
 
     def restarts(self) -> np.ndarray:
         """Find the falls at which a counter went back to zero, as some do each day or month."""
@@ -106,30 +100,36 @@ class _Totaliser:
 
 
 def totaliser_intervals(
-    series: Series, units_ml: set[float], expected_ml_a_day: float | None, notes: Notes
+    series: Series, files: list[Contribution], size: Size, notes: Notes
 ) -> Intervals | None:
-    """Return the volume between each reading and the next. `units_ml` are the dial's own units."""
+    """Return the volume between each reading and the next."""
+    units_ml, stated = {file.factor for file in files}, any(file.unit_stated for file in files)
     if np.isnan(series.values).any():
         series = series.pick(np.isfinite(series.values))
     if len(series.seconds) < 2:
         words = "a register needs two readings to give a volume ({n})."
         notes.rows(CODES.too_few_readings, words, series.seconds)
         return None
-    totaliser = _Totaliser(series.seconds, series.values)
+    dial = dial_scales(series.seconds, series.values, size)
+    totaliser = _Totaliser(
+        series.seconds, series.values if dial is None else series.values * dial, size
+    )
     if len(totaliser.falls) or len(totaliser.leaps):
         good = _good_readings(totaliser, units_ml, notes)
         if good.sum() < 2:
             return None
         if not good.all():
-            totaliser = _Totaliser(series.seconds[good], series.values[good])
+            totaliser = _Totaliser(series.seconds[good], totaliser.values[good], size)
+            dial = None if dial is None else dial[good]
     volumes, lengths, breaks = _steps(totaliser, units_ml, notes)
     seconds = totaliser.seconds
     intervals = Intervals(seconds[:-1], lengths, volumes, int(seconds[-1]))
-    expected = expected_ml_a_day / DAY_S if expected_ml_a_day else None
-    scales = unit_scales(seconds[:-1], volumes / totaliser.lengths, expected)
-    if scales is not None:
-        breaks = _rescale(totaliser, intervals, scales, breaks)
-        note_scales(intervals, scales, notes)
+    if dial is not None:
+        settle(intervals, dial[1:], stated, notes)
+    rates = volumes / totaliser.lengths * DAY_S
+    if (scales := unit_scales(seconds[:-1], totaliser.lengths, rates, size, notes)) is not None:
+        volumes *= scales
+        settle(intervals, scales, stated, notes)
     for k in breaks[:50]:
         words = (
             f"the register goes from {totaliser.values[k]:,.9g} to {totaliser.values[k + 1]:,.9g} "
@@ -201,7 +201,7 @@ def _recovery(
 def _rollover(totaliser: _Totaliser, first: int, last: int, units_ml: set[float]) -> float | None:
     """Return the volume between two readings if the dial passed its top, else None."""
     before, after = totaliser.values[first], totaliser.values[last]
-    if before <= 0 or not 0 <= after < before / 2 or totaliser.shrinks(first):
+    if before <= 0 or not 0 <= after < before / 2:
         return None
     for unit in sorted(units_ml):
         digits = np.floor(np.log10(before / unit) + 1e-12) + 1
@@ -218,7 +218,7 @@ def _steps(
 ) -> tuple[np.ndarray, np.ndarray, list[int]]:
     """Return each step's volume and measured length, and the steps that measure nothing."""
     if not len(totaliser.falls) and not len(totaliser.leaps):
-        return totaliser.rises.copy(), totaliser.lengths, []
+        return totaliser.rises.copy(), totaliser.lengths.copy(), []
     volumes, lengths, seconds = totaliser.rises.copy(), totaliser.lengths.copy(), totaliser.seconds
     restarts = totaliser.restarts()
     wraps = {k: _rollover(totaliser, k, k + 1, units_ml) for k in totaliser.falls.tolist()}
@@ -256,29 +256,6 @@ def _steps(
             if dead.stop - dead.start > 1:
                 volumes[dead], lengths[dead] = 0, 0
     return volumes, lengths, breaks
-
-
-def _rescale(
-    totaliser: _Totaliser, intervals: Intervals, scales: np.ndarray, breaks: list[int]
-) -> list[int]:
-    """Put every step in one unit, and give back the breaks that a change of unit leaves."""
-    intervals.volumes_ml *= scales
-    high = high_rate(intervals.volumes_ml / totaliser.lengths)
-    changes = np.flatnonzero(np.diff(scales)) + 1
-    edges = np.r_[0, changes]
-    remaining = set(breaks)
-    for start, change in pairwise(edges.tolist()):
-        still = change - 1
-        while still > start and not intervals.volumes_ml[still]:
-            still -= 1
-        # The step across the change was taken for a break, or else for the first of the new unit.
-        for k in [*(k for k in breaks if still < k < change), change]:
-            volume = totaliser.values[k + 1] * scales[change] - totaliser.values[k] * scales[start]
-            if -1e-9 <= volume <= _BRISK * high * totaliser.lengths[k]:
-                intervals.volumes_ml[k], intervals.lengths[k] = max(volume, 0), totaliser.lengths[k]
-                remaining.discard(k)
-                break
-    return sorted(remaining)
 
 
 def _spread_catch_ups(totaliser: _Totaliser, intervals: Intervals, notes: Notes) -> None:

@@ -3,22 +3,56 @@
 import numpy as np
 
 from lsr_core.findings import CODES
-from lsr_core.ingest.cleaning.merge import Series
+from lsr_core.ingest.cleaning.merge import Contribution, Series, held_rows
 from lsr_core.ingest.cleaning.notes import Notes
-from lsr_core.ingest.cleaning.signals import stuck_runs
+from lsr_core.ingest.cleaning.signals import stuck_runs, without_codes
 from lsr_core.ingest.parsers.formats.dates import DAY_S
 from lsr_core.ingest.parsers.formats.numbers import Mark
+from lsr_core.ingest.parsers.readings import TREATED
 from lsr_core.ingest.time_zones import day_edges, day_number
 
 _HIGHEST_NTU = 9_998
 _ZERO_ERROR_NTU = 0.5
+_TREATED_NTU = 0.5
 _LONGEST_HOLD = 4
 """The most time that a sample stands for, as a multiple of the step that led up to it."""
 
 
-def daily_turbidity(series: Series, notes: Notes) -> tuple[np.ndarray, np.ndarray]:
-    """Return the days with samples, counted from 1970, and the mean of each in NTU."""
-    seconds, values = _repaired(series, notes)
+Daily = tuple[np.ndarray, np.ndarray]
+"""The days with samples, counted from 1970, and the mean of each in NTU."""
+
+
+def site_turbidity(probes: dict[str, Daily], notes: Notes) -> Daily:
+    """Average a site's probes by day, leaving out any that reads treated water beside raw."""
+    levels = {name: float(np.median(ntu)) for name, (_, ntu) in probes.items() if len(ntu)}
+    raw, kept = max(levels.values(), default=0), dict(probes)
+    for name, level in levels.items():
+        if 2 * level >= raw:
+            continue
+        edges = day_edges(int(probes[name][0][0]), int(probes[name][0][-1]), notes.zone)
+        words = f'probe "{name}" usually reads {level:.2g} NTU where another reads {raw:.2g}, '
+        if TREATED.search(name) or (level < _TREATED_NTU and 5 * level < raw):
+            del kept[name]
+            words += "so it is taken for treated water and is not used. Leave it out of the export."
+            notes.add(CODES.treated_probe, words, edges[0], edges[-1])
+        elif 3 * level < raw:
+            words += (
+                "and they are averaged. If it is not raw water, leave it out with where or tags."
+            )
+            notes.add(CODES.probes_averaged, words, edges[0], edges[-1])
+    days, means = map(np.concatenate, zip(*kept.values(), strict=True))
+    numbers, which = np.unique(days, return_inverse=True)
+    return numbers, np.bincount(which, means) / np.maximum(np.bincount(which), 1)
+
+
+def daily_turbidity(series: Series, files: list[Contribution], notes: Notes) -> Daily:
+    """Return one probe's daily means."""
+    values = _repaired(series, {file.factor for file in files}, notes)
+    seconds, on_change = series.seconds, any(f.source.logged == "on_change" for f in files)
+    if on_change and len(seconds):
+        seconds, values = _held_over_midnights(seconds, values, files, notes.zone)
+    if (lost := np.isnan(values)).any():
+        seconds, values = seconds[~lost], values[~lost]
     if not len(seconds):
         return np.zeros(0, np.int64), np.zeros(0)
     first = day_number(int(seconds[0]), notes.zone)
@@ -30,9 +64,18 @@ def daily_turbidity(series: Series, notes: Notes) -> tuple[np.ndarray, np.ndarra
     ahead = np.empty(len(seconds))
     np.subtract(seconds[1:], seconds[:-1], out=ahead[:-1])
     ahead[closes] = np.diff(edges)[sampled] - (seconds[closes] - seconds[opens])
-    weights = _weights_s(ahead, opens, closes)
+    weights = ahead if on_change else _weights_s(ahead, opens, closes)
     totals = np.add.reduceat(weights * values, opens)
     return first + sampled, totals / np.add.reduceat(weights, opens)
+
+
+def _held_over_midnights(
+    seconds: np.ndarray, values: np.ndarray, files: list[Contribution], zone: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """Repeat at each midnight the value that a probe which logs on change still holds."""
+    edges = day_edges(day_number(int(seconds[0]), zone), day_number(int(seconds[-1]), zone), zone)
+    times = np.union1d(seconds, edges[1:-1][held_rows(files, edges[1:-1])])
+    return times, values[np.searchsorted(seconds, times, "right") - 1]
 
 
 def _weights_s(ahead: np.ndarray, opens: np.ndarray, closes: np.ndarray) -> np.ndarray:
@@ -54,16 +97,35 @@ def _weights_s(ahead: np.ndarray, opens: np.ndarray, closes: np.ndarray) -> np.n
     return weights
 
 
-def _repaired(series: Series, notes: Notes) -> tuple[np.ndarray, np.ndarray]:
+def _repaired(series: Series, factors: set[float], notes: Notes) -> np.ndarray:
+    """Return the values, with NaN for those that cannot be believed."""
     seconds, values = series.seconds, _in_range(series, notes)
+    # A stated limit, such as >999, is no code.
+    unmarked = np.where(series.marks, np.nan, values) if series.marks.any() else values
+    exact = Series(seconds, unmarked, series.marks)
+    if (checked := without_codes(exact, factors, notes, stormy=True)) is not exact.values:
+        values = np.where(series.marks, values, checked)
+    _note_plateau(seconds, checked, notes)
     for start, stop in stuck_runs(seconds, values, 2 * DAY_S, 30):
         if not series.marks[start]:
             words = "the value does not change at all, so it is set aside ({n}). Check the probe."
             notes.rows(CODES.stuck_value, words, seconds[start:stop])
             values = values.copy() if values is series.values else values
             values[start:stop] = np.nan
-    lost = np.isnan(values)
-    return (seconds[~lost], values[~lost]) if lost.any() else (seconds, values)
+    return values
+
+
+def _note_plateau(seconds: np.ndarray, values: np.ndarray, notes: Notes) -> None:
+    """Note a highest value that recurs, stands far from the rest, and moves the mean."""
+    top = np.fmax.reduce(values, initial=0)
+    peaks = np.flatnonzero(values > top / 5)
+    recurs = 1 < len(peaks) < len(values) / 2 and (values[peaks] == top).all()
+    if recurs and top >= 100 and top * len(peaks) > 0.1 * np.nansum(values):
+        words = (
+            f"{top:g} NTU recurs, far above all else, and counts ({{n}}). If it is a code or a "
+            "fouled probe, list it under missing in its [[source]]."
+        )
+        notes.rows(CODES.above_range, words, seconds[peaks])
 
 
 def _in_range(series: Series, notes: Notes) -> np.ndarray:

@@ -1,12 +1,25 @@
 """Find our columns among a file's, and the unit of each."""
 
-import re
 from dataclasses import dataclass
 
 from lsr_core.findings import CODES, Finding
-from lsr_core.ingest.parsers.formats.cells import Cells, Request, Unreadable, distinct, split_unit
+from lsr_core.ingest.parsers.formats.cells import (
+    Cells,
+    Request,
+    Unreadable,
+    bare_key,
+    distinct,
+    split_unit,
+)
 from lsr_core.project.settings.sources import Source
-from lsr_core.project.settings.units import UNITS_OF, contradicts, is_unit, unit_named
+from lsr_core.project.settings.units import (
+    UNSTATED,
+    USUAL_UNITS,
+    contradicts,
+    meanings,
+    unit_named,
+    units_in,
+)
 from lsr_core.schemas.inputs import INPUTS, REPLACEMENTS
 
 
@@ -39,9 +52,12 @@ def request_for(source: Source, max_bytes: int) -> Request:
 
 def position(cells: Cells, source: Source, name: str) -> int | None:
     """Find one of our columns in a file. One that the source maps must be there."""
+    mapped = name in source.columns or (name == "tag" and bool(source.tags))
+    if name == "tag" and not mapped:
+        return None  # a table of tags may hold pressures and levels too
     theirs = source.columns.get(name, (name,))[0]
     at = cells.find(theirs)
-    if at is None and name in source.columns:
+    if at is None and mapped:
         raise cells.lacking([theirs])
     return at
 
@@ -77,44 +93,57 @@ def value_columns(cells: Cells, source: Source) -> list[ValueColumn]:
 
 
 def stated_unit(cells: Cells, at: int) -> str:
-    """Return what the header, or a row under it, gives as a column's unit; empty if nothing."""
-    name, bracketed = split_unit(cells.names[at])
-    if is_unit(bracketed):
-        return bracketed
-    for text in cells.columns[at][:3].to_pylist():
-        if isinstance(text, str) and is_unit(text):
-            return text.strip()
-    words = re.split(r"[_ ]+", name)
-    for count in (3, 2, 1):
-        # A lone last letter is more likely a label, as in "Filter L", than litres.
-        ending = " ".join(words[-count:])
-        if len(words) > count and len(ending) > 1 and is_unit(ending):
-            return ending
-    return bracketed
+    """Return what the header gives as a column's unit, known or not; empty if nothing."""
+    labels = cells.labels_of(at)[::-1]
+    brackets = [split_unit(label)[1] for label in labels]
+    for label, bracketed in zip(labels, brackets, strict=True):
+        found = [text for text in (label, bracketed) if meanings(text)] or units_in(label)[0]
+        # Beside M1 or M2, M3 is a meter.
+        siblings = {label.lower().replace("3", k, 1) for k in "124"} - {label.lower()}
+        if siblings & {name.lower() for name in cells.names}:
+            found = [t for t in found if t.lower() not in ("m3", "ft3") or t == bracketed]
+        if found:
+            return found[0] if len(set(map(meanings, found))) == 1 else " or ".join(found)
+    return next(filter(None, brackets), "")
 
 
 def column_unit(cells: Cells, column: ValueColumn, source: Source, findings: list[Finding]) -> str:
-    """Decide the unit of a column's values: the source's, else the file's own, else our default."""
+    """Decide the unit of a column's values: the source's, else the file's own, else `UNSTATED`."""
     if column.measure == "turbidity":
         return "NTU"
-    stated, name = stated_unit(cells, column.at), cells.names[column.at]
+    stated, title = stated_unit(cells, column.at), cells.title(column.at)
+    multiplier = next(filter(None, (units_in(one)[1] for one in cells.labels_of(column.at))), "")
+    if multiplier and not source.states("scale"):
+        words = f'has "{multiplier}" in "{title}"'
+        if not source.unit:
+            raise Unreadable(f"{words}. Set unit, and scale if need be, in its [[source]]")
+        message = f"{words}, which is not applied. Set scale in its [[source]], if only to 1."
+        findings.append(CODES.unit_conflict.found(message))
     if source.unit:
-        if contradicts(stated, source.unit):
+        if contradicts(stated, source.unit) and not source.states("scale"):
             message = (
-                f'gives "{name}" in {stated}, but its [[source]] says {source.unit}, which was '
+                f'gives "{title}" in {stated}, but its [[source]] says {source.unit}, which was '
                 "used. Correct whichever is wrong."
             )
             findings.append(CODES.unit_conflict.found(message))
         return source.unit
     if not stated:
-        default = next(iter(UNITS_OF[column.measure]))
+        default = USUAL_UNITS[column.measure][0]
         _refuse_unread_units(cells, source, default)
-        return default
+        if column.measure not in map(bare_key, cells.labels_of(column.at)):
+            message = (
+                f'gives no unit that lsr knows for "{title}", so {default} is assumed. '
+                "Set unit in its [[source]]."
+            )
+            findings.append(CODES.unit_assumed.found(message, column.site or source.site))
+        elif any(contradicts(one, default) for one in units_in(cells.preamble[-200:])[0]):
+            message = f"names another unit above its header, but {default} is assumed. Set unit."
+            findings.append(CODES.unit_assumed.found(message, column.site or source.site))
+        return UNSTATED
     try:
         return unit_named(stated, column.measure)
     except ValueError as error:
-        place = " in its [[source]]" * ("set unit" in str(error))
-        raise Unreadable(f'gives a unit for "{name}", but {error}{place}') from None
+        raise Unreadable(f'gives a unit for "{title}", but {error} in its [[source]]') from None
 
 
 def _refuse_unread_units(cells: Cells, source: Source, default: str) -> None:
@@ -122,7 +151,7 @@ def _refuse_unread_units(cells: Cells, source: Source, default: str) -> None:
     middle = len(cells.rows) // 2
     for at in unread(cells, source):
         # A lone letter is more likely a flag than litres.
-        if len(text := str(cells.columns[at][middle]).strip()) > 1 and is_unit(text):
+        if len(text := str(cells.columns[at][middle]).strip()) > 1 and meanings(text):
             texts, _ = distinct(cells.columns[at])
             if other := next((one for one in texts if contradicts(one, default)), None):
                 raise Unreadable(
@@ -135,4 +164,5 @@ def _refuse_unread_units(cells: Cells, source: Source, default: str) -> None:
 def unread(cells: Cells, source: Source) -> list[int]:
     """Return the named columns that are none of ours."""
     ours = {position(cells, source, name) for name in INPUTS[source.table].names}
+    ours |= {*stamp_positions(cells, source), *map(cells.find, source.sites)}
     return [at for at, name in enumerate(cells.names) if name and at not in ours]

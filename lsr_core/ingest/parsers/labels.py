@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 import numpy as np
+import pyarrow as pa
 
 from lsr_core.common.text import tidy
 from lsr_core.findings import CODES, Finding
@@ -17,7 +18,11 @@ Labels = tuple[list[str], np.ndarray | None]
 """Different texts, and which each row holds; no positions if all rows hold the first."""
 
 _MOST_INSTRUMENTS = 50_000
-_LABEL = re.compile(r"(site|works|(flow)?meter|probe|sensor|instrument|tag)(id|no|number|name)?")
+LABEL = re.compile(
+    r"(site|works|(flow)?meter|probe|sensor|instrument|tag|item|signal|channel|series|station"
+    r"|(sampl(e|ing))?(point|location|type)|stream|stage|parameter|determinand)(id|no|number|name)?"
+)
+"""The keys of the names of columns that tell instruments apart."""
 _TIME_OF_DAY = re.compile(r"(start|end|read(ing)?)?(time|hour|hr)(ofday|ending|beginning)?")
 
 
@@ -28,6 +33,8 @@ def labels_in(cells: Cells, at: int | None, default: str | None) -> Labels:
     texts, codes = distinct(cells.columns[at])
     # A whole number that has been through a spreadsheet may come back as 12.0.
     texts = [re.sub(r"^(\d+)\.0$", r"\1", tidy(text)) for text in texts]
+    if pa.types.is_floating(cells.columns[at].type):
+        texts = [f"{float(text):.0f}" if "e+" in text else text for text in texts]
     same = {text: code for code, text in enumerate(texts)}
     if len(same) == 1:
         return texts[:1], None
@@ -69,12 +76,12 @@ def unread_labels(
 
     Two meters read as one would be averaged, when they should be added.
     """
-    for name, codes in _varying(cells, source, _LABEL):
+    for name, codes in _varying(cells, source, LABEL):
         if any(np.ptp(codes[rows]) for _, rows in groups(labels, usable)):
             message = (
                 f'has the column "{name}", which is not used, so rows that it tells apart are '
                 "read as one instrument's. If they are not, rename it to site_id, meter_id or "
-                "probe_id."
+                "probe_id, or choose among them with tags or where in its [[source]]."
             )
             yield CODES.unused_column.found(message)
 

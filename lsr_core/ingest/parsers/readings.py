@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from lsr_core.common.text import tidy
 from lsr_core.findings import CODES, Finding
 from lsr_core.ingest.parsers.columns import (
     ValueColumn,
@@ -19,7 +19,8 @@ from lsr_core.ingest.parsers.columns import (
     stamp_positions,
     value_columns,
 )
-from lsr_core.ingest.parsers.formats.cells import Cells, Request, Unreadable, distinct
+from lsr_core.ingest.parsers.formats.calendars import numbers_days, unfolded, with_whole_dates
+from lsr_core.ingest.parsers.formats.cells import Cells, Lacking, Request, Unreadable, is_text
 from lsr_core.ingest.parsers.formats.containers import read_tables
 from lsr_core.ingest.parsers.formats.numbers import Mark, Numbers, read_numbers
 from lsr_core.ingest.parsers.formats.stamps import NO_TIME, Stamps, read_stamps
@@ -30,18 +31,21 @@ from lsr_core.ingest.parsers.labels import (
     refuse_unread_times,
     unread_labels,
 )
-from lsr_core.ingest.parsers.rows import about_form, about_number, about_rows, selected
+from lsr_core.ingest.parsers.quality import apply_flags, apply_qualifiers, blank_codes, unread_flags
+from lsr_core.ingest.parsers.rows import about_form, about_number, about_rows, code_key, selected
 from lsr_core.ingest.parsers.timed_rows import TimedRows
 from lsr_core.ingest.store.catalogue import PROVISIONAL, Rows, SeriesKey
 from lsr_core.ingest.store.segments import MOST_ROWS
 from lsr_core.ingest.time_zones import to_utc, within_repeated_hour
 from lsr_core.project.settings.sources import Source
-from lsr_core.project.settings.units import contradicts, unit_named
+from lsr_core.project.settings.units import UNSTATED, USUAL_UNITS, contradicts, unit_named
 
-_QUALIFIERS = {
-    Mark.BELOW: re.compile(r"[<\u2264].*|lt|less than|below.*|bdl|nd", re.I),
-    Mark.ABOVE: re.compile(r"[>\u2265].*|gt|greater than|above.*", re.I),
-}
+TREATED = re.compile(
+    r"(?<![a-z])(?<!pre[- _])(filtered|filtrate|treated|final|finished|settled|clarified|cfe|ife"
+    r"|filter(ed)?[ _]?(\d+|out|outlet|effluent))(?![a-z])",
+    re.I,
+)
+"""The words that name water which is no longer raw."""
 
 
 @dataclass
@@ -65,11 +69,25 @@ def parse_readings(data: bytes, source: Source, site_hint: str | None, max_bytes
 def _parse(data: bytes, request: Request, source: Source, site_hint: str | None) -> Parsed:
     parsed = Parsed()
     pieces: dict[SeriesKey, list[Rows]] = defaultdict(list)
+    tables, lacking = [], []
     for cells in read_tables(data, request):
-        table = _Table(cells, source, site_hint)
+        try:
+            tables.append(_Table(cells, source, site_hint))
+        except Lacking as error:
+            lacking.append((cells, error))
+    for cells, lack in lacking:
+        # One deployment of a sonde may lack a sensor; a whole sheet or file is meant to be read.
+        if not any(_same_origin(cells, table.cells) for table in tables):
+            raise lack
+        message = f"has another header at {cells.form['header']}, whose table is passed over: "
+        message += f"it {str(lack).partition('. Rename')[0]}."
+        parsed.findings += about_form(
+            cells, [CODES.rows_skipped.found(message, rows=len(cells.rows))]
+        )
+    for table in tables:
         for key, rows in table.series():
             pieces[key].append(rows)
-        parsed.findings += about_form(cells, table.findings)
+        parsed.findings += about_form(table.cells, table.findings)
     for key, found in pieces.items():
         rows = found[0] if len(found) == 1 else Rows(*map(np.concatenate, zip(*found, strict=True)))
         if len(rows.seconds) > MOST_ROWS:
@@ -83,22 +101,42 @@ def _parse(data: bytes, request: Request, source: Source, site_hint: str | None)
     return parsed
 
 
+def _same_origin(one: Cells, other: Cells) -> bool:
+    return all(one.form.get(key) == other.form.get(key) for key in ("member", "sheet"))
+
+
+def _dated(cells: Cells, source: Source) -> Cells:
+    """Give each row its whole date, in a table that is laid out like a calendar."""
+    if not any(
+        cells.find(source.columns.get(one, (one,))[0]) is not None for one in source.measures
+    ):
+        measure = "volume" if "volume" in source.measures else source.measures[0]
+        value, stamp = (source.columns.get(one, (one,))[0] for one in (measure, "timestamp"))
+        cells = (not source.sites and unfolded(cells, value, stamp)) or cells
+    require_mapped(cells, source)
+    stamp_at = stamp_positions(cells, source)
+    if 0 < len(stamp_at) < 3 and numbers_days(cells, stamp_at[0]):
+        return with_whole_dates(cells, stamp_at[0])
+    return cells
+
+
 class _Table:
     """One table of a file, being read."""
 
     def __init__(self, cells: Cells, source: Source, site_hint: str | None) -> None:
-        require_mapped(cells, source)
+        cells = _dated(cells, source)
         self.findings: list[Finding] = []
-        self.cells, self.source = selected(cells, source), source
         self.stamp_at = stamp_positions(cells, source)
         self.columns = value_columns(cells, source)
-        self.site_at = None if source.site or source.sites else position(cells, source, "site_id")
+        self.site_at = None if source.names_sites else position(cells, source, "site_id")
         self.site = source.site or site_hint
+        self.cells, self.source = cells, source
         self._check_columns()
+        self.cells = selected(cells, source)
 
     def _check_columns(self) -> None:
         source = self.source
-        by_name = self.site_at is None and not source.sites and not source.site
+        by_name = self.site_at is None and not source.names_sites
         absent = ["site_id"] if by_name and not self.site else []
         absent += [] if self.stamp_at else ["timestamp"]
         absent += [] if self.columns else list(source.sites) or [" or ".join(source.measures)]
@@ -110,6 +148,12 @@ class _Table:
         for name in source.sites.keys() - {column.meter for column in self.columns}:
             message = f'has no column "{name}". Check the export, or sites in its [[source]].'
             self.findings.append(CODES.missing_column.found(message, source.sites[name]))
+        for column in self.columns if source.table == "turbidity" else ():
+            if TREATED.search(title := self.cells.title(column.at)):
+                message = f'has "{title}" read as raw water. If it is not, map the raw column.'
+                self.findings.append(
+                    CODES.turbidity_not_raw.found(message, column.site or source.site)
+                )
         self.findings.sort(key=lambda finding: finding.message)
 
     def series(self) -> Iterator[tuple[SeriesKey, Rows]]:
@@ -119,13 +163,17 @@ class _Table:
         numbers = [self._numbers(column) for column in self.columns]
         timed = TimedRows(self.cells, self.source, self.stamp_at, self.columns, self.findings)
         usable = timed.usable(stamps, numbers)
-        sites = labels_in(self.cells, self.site_at, self.site)
         meters = self._meters()
+        sites = self._sites(meters)
+        self.findings += unread_flags(self.cells, self.source, [one.at for one in self.columns])
         self.findings += unread_labels(self.cells, self.source, [sites, meters], usable)
         refuse_unread_times(self.cells, self.source, [sites, meters], stamps, usable)
         shares = self._shares(numbers, sites, meters)
         for column, values, wanted in zip(self.columns, numbers, shares, strict=True):
             keep = usable if wanted is None else usable & wanted
+            if column.measure == "volume" and column.at in self.cells.merged_rows:
+                # A volume that is merged over several rows is their total.
+                keep = keep & ~np.isin(self.cells.rows, self.cells.merged_rows[column.at])
             bad = np.flatnonzero(keep & (values.marks == Mark.UNREADABLE))
             self.findings += about_number(self.cells, column.at, values, bad)
             labels = [sites, meters]
@@ -138,22 +186,28 @@ class _Table:
 
     def _meters(self) -> Labels:
         names = ["meter_id"] if self.source.table == "meters" else ["probe_id", "meter_id"]
-        places = [position(self.cells, self.source, name) for name in names]
+        places = [position(self.cells, self.source, name) for name in ("tag", *names)]
         at = next((one for one in places if one is not None), None)
         return labels_in(self.cells, at, self.source.meter)
 
+    def _sites(self, meters: Labels) -> Labels:
+        if not self.source.tags:
+            return labels_in(self.cells, self.site_at, self.site)
+        sites = {code_key(tag): site for tag, site in self.source.tags.items()}
+        return [sites.get(code_key(tag), "") for tag in meters[0]], meters[1]
+
     def _numbers(self, column: ValueColumn) -> Numbers:
-        numbers = read_numbers(self.cells, column.at, self.source.decimal)
-        values, marks = numbers.values, numbers.marks
-        odd = np.flatnonzero((values <= -99) | (values >= 1e15))
-        sentinels = [k for k in odd if _is_sentinel(values[k])]
-        values[sentinels], marks[sentinels] = np.nan, Mark.MISSING
-        at = position(self.cells, self.source, "qualifier")
-        if at is not None and column.measure == "turbidity":
-            texts, codes = distinct(self.cells.columns[at])
-            for mark, pattern in _QUALIFIERS.items():
-                says = np.array([bool(pattern.fullmatch(tidy(text))) for text in texts])[codes]
-                marks[says & (marks == Mark.NONE)] = mark
+        cells, source, decimal = self.cells, self.source, self.source.decimal
+        texts = cells.columns[column.at]
+        if source.query and is_text(texts) and not pc.any(pc.match_substring(texts, ",")).as_py():
+            decimal = "."  # a word among a database's numbers makes text of them all
+        numbers = read_numbers(cells, column.at, decimal)
+        marks = numbers.marks
+        blank_codes(cells, source, column.at, numbers)
+        site = column.site or (self.site if self.site_at is None else None)
+        self.findings += apply_flags(cells, source, column.at, numbers, site)
+        if column.measure == "turbidity":
+            self.findings += apply_qualifiers(cells, source, numbers)
         if self.cells.unterminated and column.at == len(self.cells.names) - 1:
             marks[-1] += PROVISIONAL * (marks[-1] == Mark.NONE)
         return numbers
@@ -185,6 +239,12 @@ class _Table:
                 names.append("")
                 if not self.source.unit or contradicts(text, self.source.unit):
                     faults[code] = error
+        if other := [n for n in names if self.source.unit and contradicts(n, self.source.unit)]:
+            message = (
+                f'has "{other[0]}" in its unit column, which was used, but its [[source]] says '
+                f"{self.source.unit}. Correct whichever is wrong."
+            )
+            self.findings.append(CODES.unit_conflict.found(message))
         for code, fault in faults.items():
             wrong = keep & (codes == code)
             keep = keep & ~wrong
@@ -196,6 +256,8 @@ class _Table:
                 self.findings.append(about_rows(CODES.bad_unit, rows, cause, remedy))
         if not all(names):
             default = column_unit(self.cells, column, self.source, self.findings)
+            if default == UNSTATED and any(names):
+                default = USUAL_UNITS[column.measure][0]
             self._note_blank_units(names, codes, keep & np.isfinite(values.values), default)
             names = [name or default for name in names]
         same = np.array([names.index(name) for name in names], np.int32)
@@ -236,12 +298,3 @@ class _Table:
     def _note_clock(self, rows: np.ndarray, cause: str, remedy: str) -> None:
         if all(one.code != CODES.clock_mismatch.name for one in self.findings):
             self.findings.append(about_rows(CODES.clock_mismatch, rows, cause, remedy))
-
-
-def _is_sentinel(value: float) -> bool:
-    """Tell whether a value is a code for no value.
-
-    These are -9999 and its kin, the floor of a 16-bit word, and a size that no meter reaches.
-    """
-    nines = re.fullmatch(r"-99+(\.(0|9+))?", str(value))
-    return bool(nines) or value in (-32767, -32768) or abs(value) >= 1e15

@@ -17,20 +17,23 @@ _QUOTE_THEM = "Put quotes around any value that holds the separator, as 1,5 does
 
 
 def selected(cells: Cells, source: Source) -> Cells:
-    """Keep the rows that the source's `where` asks for."""
+    """Keep the rows that the source's `where` and `tags` ask for."""
     if len(cells.overlong_rows) > max(len(cells.rows), 1):
         row = cells.overlong_rows[0]
         raise Unreadable(f"{_TOO_MANY_CELLS} at row {row} and most others. {_QUOTE_THEM}")
-    if not source.where or not len(cells.rows):
+    where = dict(source.where)
+    if source.tags:
+        where.setdefault(source.columns.get("tag", ("tag",))[0], tuple(source.tags))
+    if not where or not len(cells.rows):
         return cells
     keep = np.ones(len(cells.rows), bool)
-    for name, values in source.where.items():
+    for name, values in where.items():
         at = cells.find(name)
         if at is None:
             raise cells.lacking([name])
-        wanted = set(map(_code, values))
+        wanted = set(map(code_key, values))
         texts, codes = distinct(cells.columns[at])
-        keep &= np.array([_code(text) in wanted for text in texts])[codes]
+        keep &= np.array([code_key(text) in wanted for text in texts])[codes]
     return replace(
         cells,
         columns=[column.filter(keep) for column in cells.columns],
@@ -39,23 +42,28 @@ def selected(cells: Cells, source: Source) -> Cells:
     )
 
 
-def _code(text: str) -> str:
+def code_key(text: str) -> str:
     """Normalise a code for comparison.
 
     A spreadsheet turns the code 0117 into 117, or 117.0.
     """
     text = fold(text)
     whole = text.removesuffix(".0")
-    return whole.lstrip("0") or "0" if whole.isdigit() else text
+    return whole.lstrip("0") or "0" if whole.isdecimal() else text
 
 
 def about_rows(
-    code: Code, rows: Sequence[int] | np.ndarray, cause: str, remedy: str = "", info: bool = False
+    code: Code,
+    rows: Sequence[int] | np.ndarray,
+    cause: str,
+    remedy: str = "",
+    info: bool = False,
+    site: str | None = None,
 ) -> Finding:
     """Make one finding about some rows, naming the first and counting the rest."""
     more = f" and {len(rows) - 1:,} more" if len(rows) > 1 else ""
     message = f"at row {rows[0]}{more} {cause}. {remedy}".strip()
-    return code.found(message, rows=len(rows), first_row=int(rows[0]), info=info)
+    return code.found(message, site, rows=len(rows), first_row=int(rows[0]), info=info)
 
 
 def skipped_rows(rows: Sequence[int] | np.ndarray) -> Finding:

@@ -1,7 +1,7 @@
 """Give types to the cells of an input table."""
 
 import re
-from contextlib import suppress
+import unicodedata
 from dataclasses import replace
 from datetime import date
 from difflib import get_close_matches
@@ -12,11 +12,11 @@ import pandas as pd
 
 from lsr_core.common.text import fold
 from lsr_core.findings import CODES, Finding
+from lsr_core.ingest.parsers.body import body
 from lsr_core.ingest.parsers.columns import position, require_mapped, stated_unit
 from lsr_core.ingest.parsers.formats.cells import (
     Cells,
     Unreadable,
-    is_summary,
     name_key,
     split_unit,
 )
@@ -30,12 +30,19 @@ from lsr_core.ingest.parsers.rows import (
     about_rows,
     in_file,
     selected,
-    skipped_rows,
 )
 from lsr_core.ingest.time_zones import to_local
 from lsr_core.project.settings import Settings
 from lsr_core.project.settings.sources import Source
-from lsr_core.project.settings.units import CURRENCY_SIGNS, VOLUME_UNITS, unit_named
+from lsr_core.project.settings.units import (
+    CURRENCY_SIGNS,
+    FACTORS,
+    FLOW_UNITS,
+    meanings,
+    money_scale,
+    unit_named,
+    units_in,
+)
 from lsr_core.schemas.declaration import Column, Table
 from lsr_core.schemas.inputs import REPLACEMENTS
 from lsr_core.schemas.optional_inputs import FAILURES
@@ -44,14 +51,28 @@ _LEFT_BLANK = re.compile(r"|[-\u2013\u2014?]+|n/?a|none|null|nan|unknown|tbc", r
 _EVERY_FILTER = re.compile(r"all( filters)?|whole( site| works)?|[-\u2013\u2014]+|n/a", re.I)
 _YES_OR_NO = dict.fromkeys(("true", "yes", "y", "t", "1", "1.0", "x", "hold"), True)
 _YES_OR_NO |= dict.fromkeys(("false", "no", "n", "f", "0", "0.0"), False)
-_FIGURE = re.compile(r"(?<!m)(?<!ft)\d")
-_PER_YEAR = re.compile(r"\s*(/|per)\s*(y|yr|year|a|annum)$", re.I)
+_REASONS = {
+    "worn": re.compile(
+        r"(media |filters? )?(worn([- ]?out)?|wear([- ]?out| and tear)?|end[- ]of[- ](\w+ )?life"
+        r"|eol|life[- ]expired|expired|exhausted|spent|failed|failure|(poor )?condition|age|old)"
+    ),
+    "planned": re.compile(
+        r"(planned|scheduled|programmed|prevent(at)?ive|proactive|early|upgrade|refurb\w*)"
+        r"( (replacement|renewal|maintenance|works?|upgrade|refurbishment))?"
+    ),
+}
+# Day 0 or 1 of a spreadsheet, and the first and last days of a database.
+_NO_DATE = re.compile(
+    r"(1899-12-3[01]|1900-01-0[01]|0?[01][/.]0?[01][/.]1900|3[01][/.]12[/.](1899|9999)"
+    r"|12/3[01]/(1899|9999)"
+    r"|9999-12-31|1753-01-01|0001-01-01|0000-00-00)([ T]0?0:00(:00)?)?|00:00:00"
+)
 # A fault in what a job cost must not lose the replacement itself.
 _LOGGED_COST = "cost", CODES.bad_row
 _MEDIA_DATES = ("replaced_on", "installed_on", "opens_on")
 _FACTORS = {
-    "m²": dict.fromkeys(("m2", "sqm"), 1.0) | dict.fromkeys(("ft2", "sqft", "sf"), 0.3048**2),
-    "year": dict.fromkeys(("y", "yr", "yrs", "year", "years"), 1.0) | {"months": 1 / 12},
+    "m²": {r"m\^?2|sq\.? ?m": 1.0, r"ft\^?2|sq\.? ?f(ee)?t|sf": 0.3048**2},
+    "year": {"months?": 1 / 12, "y|yrs?|years?": 1.0},
 }
 
 PAST_DATES = [
@@ -75,8 +96,6 @@ class Sheet:
         self.table, self.source, self.currency = table, source, settings.costs.currency
         self._today = today
         self.findings: list[Finding] = []
-        self._notes: list[Finding] = []
-        self._unit_row = [""] * len(cells.names)
         places = {name: position(cells, source, name) for name in table.names}
         self.places = {name: at for name, at in places.items() if at is not None}
         absent = [one.name for one in table.columns if one.required and places[one.name] is None]
@@ -84,9 +103,10 @@ class Sheet:
             absent.append("workload or replaced_on")
         if absent:
             raise cells.lacking(absent)
-        self.whole = selected(cells, source)
-        self.cells = self._body(self.whole)
+        site_at, count_at = self.places[table.names[0]], self.places.get("filters")
+        self.cells, self._notes = body(selected(cells, source), site_at, count_at)
         self.texts = [self.cells.texts(row) for row in range(len(self.cells.rows))]
+        self._blank_stand_in_dates()
         # A failure log's gaps are short, and a year's doubt would swamp them.
         self._years = {
             at: year_starts(
@@ -97,38 +117,18 @@ class Sheet:
             if table.column(name).kind == "date"
         }
 
-    def _body(self, cells: Cells) -> Cells:
-        """Drop the table's blank, unit, comment and total rows."""
-        site_at = self.places[self.table.names[0]]
-        keep: list[int] = []
-        skipped: list[int] = []
-        footers: list[int] = []
-        # From the foot up: only what has no data below it can be a footer.
-        for row in reversed(range(len(cells.rows))):
-            texts = cells.texts(row)
-            filled = [text for text in texts if text]
-            if not filled:
-                continue
-            lone = len(filled) == 1
-            comment = re.match(r"#(\s|$)|```", filled[0]) or (lone and filled[0].startswith("#"))
-            label = texts[site_at] or filled[0]
-            total = is_summary(label) and (not keep or "total" in label.lower())
-            units = row < 2 and texts[site_at] in ("", "-") and not _FIGURE.search("".join(filled))
-            if units and not comment and not total:
-                self._unit_row = ["" if _LEFT_BLANK.fullmatch(text) else text for text in texts]
-            if comment or total or units or texts == cells.names:
-                skipped.append(cells.rows[row])
-            elif lone and not keep and len(filled[0].split()) > 2:
-                adjoins = texts[site_at] and row and sum(map(bool, cells.texts(row - 1))) > 1
-                (footers if adjoins else skipped).append(cells.rows[row])
-            else:
-                keep.append(row)
-        if skipped:
-            self._notes.append(skipped_rows(skipped[::-1]))
-        if footers:
-            cause, remedy = "has words alone, taken as a footer", "If it is a site, fill it in."
-            self._notes.append(about_rows(CODES.rows_skipped, footers, cause, remedy))
-        return _some_rows(cells, keep[::-1])
+    def _blank_stand_in_dates(self) -> None:
+        for name, at in self.places.items():
+            dated = self.table.column(name).kind == "date"
+            rows = [
+                k for k, texts in enumerate(self.texts) if dated and _NO_DATE.fullmatch(texts[at])
+            ]
+            if rows:
+                cause = f"has {self.texts[rows[0]][at]} for {name}, which stands for no date"
+                remedy = "It counts as blank; give the date, or its year."
+                self._notes.append(about_rows(CODES.no_date, self.cells.rows[rows], cause, remedy))
+            for row in rows:
+                self.texts[row][at] = ""
 
     def records(self, path: str) -> list[dict[str, Any]]:
         """Return the typed rows, each with its `file` and `row`, and add to `findings`."""
@@ -171,6 +171,8 @@ class Sheet:
             texts = [texts[at] for texts in self.texts]
             if column.choices:
                 texts = ["" if _LEFT_BLANK.fullmatch(t) else fold(t).rstrip(".") for t in texts]
+            if column.name == "reason":
+                texts = [next((r for r, p in _REASONS.items() if p.fullmatch(t)), t) for t in texts]
             if column.name.endswith("_id"):
                 texts = [re.sub(r"^(\d+)\.0$", r"\1", text) for text in texts]
             if column.name == "filter_id":
@@ -191,11 +193,16 @@ class Sheet:
             good &= (numbers.values == np.floor(numbers.values)) & (np.abs(numbers.values) < 2**53)
             whole = [int(v) if ok else None for v, ok in zip(numbers.values, good, strict=True)]
             return whole, "a whole number"
-        values = numbers.values * self._scale(column, at)
+        values = numbers.values * np.where(
+            np.isnan(numbers.scales), self._scale(column, at), numbers.scales
+        )
+        if column.name == "cost":
+            # A cost that is merged over several filters' rows is their total.
+            values[np.isin(self.cells.rows, self.cells.merged_rows.get(at, []))] = 0
         return [v if ok else None for v, ok in zip(values, good, strict=True)], "a plain number"
 
     def _other_currency(self, at: int) -> list[Finding]:
-        written = "".join(row[at] for row in (self.cells.names, self._unit_row, *self.texts))
+        written = "".join(row[at] for row in self.texts) + self.cells.title(at)
         ours = CURRENCY_SIGNS.get(self.currency)
         others = [sign for sign in re.findall("[£$€¥]", written) if ours and sign != ours]
         message = (
@@ -210,6 +217,7 @@ class Sheet:
         dates = [
             pd.Timestamp(middle_of_year(start, latest)) if start else next(exact) for start in years
         ]
+        dates = [day if texts[at] else None for day, texts in zip(dates, self.texts, strict=True)]
         if vague := [row for row, start in enumerate(years) if start]:
             cause = f'gives only a year for {column.name} ("{self.texts[vague[0]][at]}")'
             remedy = (
@@ -221,7 +229,7 @@ class Sheet:
     def _stamps(self, at: int, order: str | None) -> Stamps:
         """Read a column's cells that are more than a year."""
         rows = [row for row, start in enumerate(self._years[at]) if not start]
-        return read_stamps(_some_rows(self.cells, rows), [at], order)
+        return read_stamps(self.cells.some_rows(rows), [at], order)
 
     def _exact_dates(self, at: int) -> list[Any]:
         if all(self._years[at]):
@@ -250,20 +258,36 @@ class Sheet:
 
     def _scale(self, column: Column, at: int) -> float:
         """Return the factor that turns the unit that the header gives into ours."""
-        name = self.cells.names[at]
-        stated = _PER_YEAR.sub("", stated_unit(self.whole, at) or self._unit_row[at])
-        if column.unit.startswith("Ml") and stated:
-            with suppress(ValueError):
-                return VOLUME_UNITS[unit_named(stated, "volume")]
-        elif column.unit in _FACTORS and stated:
-            with suppress(KeyError):
-                return _FACTORS[column.unit][
-                    re.sub(r"[\s.^]", "", stated.lower().replace("²", "2"))
-                ]
-        elif column.unit != "currency" or fold(stated) in ("", fold(self.currency), *"£$€¥"):
+        title, stated = self.cells.title(at), stated_unit(self.cells, at)
+        words = unicodedata.normalize("NFKC", title).replace("_", " ")
+        if column.unit == "currency":
+            scale = money_scale(title)
+            if scale > 1 or not stated or re.search(f"[£$€¥]|{self.currency}", stated, re.I):
+                return scale
+        elif column.unit.startswith("Ml"):
+            if units_in(title)[1] or (stated and len(meanings(stated)) != 1):
+                stated = f"{stated} {units_in(title)[1]}".strip()
+            elif not stated:
+                if name_key(column.name) not in map(name_key, self.cells.labels_of(at)):
+                    message = (
+                        f'gives no unit for "{title}", so {column.unit} is assumed. Add it there.'
+                    )
+                    self._notes.append(CODES.unit_assumed.found(message))
+                return 1.0
+            elif (unit := unit_named(stated)) in FLOW_UNITS and column.unit == "Ml/year":
+                return FACTORS[unit] * 365.25
+            elif unit not in FLOW_UNITS:
+                return FACTORS[unit]
+        elif column.unit in _FACTORS:
+            for spelt, factor in _FACTORS[column.unit].items():
+                if re.search(rf"(?<!\w)({spelt})(?!\w)", stated or words, re.I):
+                    return factor
+            if not stated:
+                return 1.0
+        else:
             return 1.0
         ours = {"currency": self.currency, "year": "years"}.get(column.unit, column.unit)
-        raise Unreadable(f'has "{name}" in "{stated}". Give it in {ours}, and say so or nothing')
+        raise Unreadable(f'has "{title}" in "{stated}". Give it in {ours}, and say so or nothing')
 
     def _unused_columns(self) -> list[Finding]:
         absent = {name_key(name): name for name in self.table.names if name not in self.places}
@@ -279,8 +303,3 @@ class Sheet:
                 message += f" Did you mean {absent[near[0]]}?"
             findings.append(CODES.unused_column.found(message, info=not near))
         return findings
-
-
-def _some_rows(cells: Cells, rows: list[int]) -> Cells:
-    picks = np.array(rows, np.int64)
-    return replace(cells, columns=[c.take(picks) for c in cells.columns], rows=cells.rows[picks])

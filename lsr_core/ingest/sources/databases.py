@@ -3,16 +3,19 @@
 import hashlib
 import os
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import datetime
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
+from uuid import UUID
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from lsr_core.errors import SettingsError
-from lsr_core.ingest.parsers.formats.cells import Unreadable
+from lsr_core.ingest.parsers.formats.cells import Unreadable, number_text
 from lsr_core.ingest.parsers.formats.containers import too_large
 from lsr_core.project.settings.sources import Source
 
@@ -48,9 +51,30 @@ def fetch(
     if unset := sorted(named - set(values)):
         raise SettingsError(f"A query uses :{unset[0]}, which is not among its parameters.")
     statement = statement.bindparams(*(sa.bindparam(name, values[name]) for name in named))
-    default = 30 if url.get_backend_name() == "postgresql" else None
-    timeout = url.query.get("connect_timeout", default)
-    options = {} if timeout is None else {"connect_timeout": timeout}
+    options: dict[str, Any] = {}
+    if postgres := url.get_backend_name() == "postgresql":
+        # A SQL_ASCII database names no encoding, and would give bytes.
+        options = {"connect_timeout": 30, "client_encoding": "utf8"}
+    options |= {
+        name: url.query[name]
+        for name in ("connect_timeout", "client_encoding")
+        if name in url.query
+    }
+    try:
+        return _run(statement, url, options, max_bytes)
+    except Unreadable as error:
+        if (
+            not postgres
+            or "client_encoding" in url.query
+            or "invalid byte sequence" not in str(error)
+        ):
+            raise
+    return _run(statement, url, options | {"client_encoding": "win1252"}, max_bytes)
+
+
+def _run(statement: Any, url: Any, options: dict[str, Any], max_bytes: int) -> bytes:
+    import sqlalchemy as sa
+
     try:
         engine = sa.create_engine(url, poolclass=sa.NullPool, connect_args=options)
     except (ImportError, sa.exc.ArgumentError):
@@ -61,6 +85,8 @@ def fetch(
     try:
         # Nothing is ever committed, and PostgreSQL is told to refuse writes.
         with engine.connect() as connection:
+            if engine.driver == "psycopg":
+                _allow_infinite_times(connection.connection.driver_connection)
             connection.execution_options(stream_results=True, postgresql_readonly=True)
             result = connection.execute(statement)
             return _as_parquet(list(result.keys()), result.partitions(_FETCH_ROWS), max_bytes)
@@ -68,6 +94,19 @@ def fetch(
         cause = _scrubbed(str(getattr(error, "orig", None) or type(error).__name__), url)
     # Raised out here, so that no traceback carries the driver's own words.
     raise Unreadable(f"could not be queried ({cause}). Check the database and the query")
+
+
+def _allow_infinite_times(connection: Any) -> None:
+    """Have psycopg give no value for the time `infinity`, which Python cannot hold."""
+    from psycopg.types import datetime as loaders
+
+    class Finite:
+        def load(self, data: Any) -> Any:
+            return None if bytes(data).endswith(b"infinity") else super().load(data)  # type: ignore[misc]
+
+    for name in ("Date", "Timestamp", "Timestamptz"):
+        loader = type(f"Finite{name}", (Finite, getattr(loaders, f"{name}Loader")), {})
+        connection.adapters.register_loader(name.lower(), loader)
 
 
 def _url(source: Source, root: Path, blocks: dict[str, str]) -> Any:
@@ -120,17 +159,32 @@ def _as_parquet(names: list[str], partitions: Any, max_bytes: int) -> bytes:
 
 
 def _array(values: Sequence[Any]) -> pa.Array:
-    try:
-        array = pa.array(values)
-    except (pa.ArrowException, OverflowError):
-        # SQLite lets one column hold both numbers and words such as "Bad".
-        return pa.array([None if value is None else str(value) for value in values], pa.string())
-    if pa.types.is_timestamp(array.type) and array.type.tz:
-        return array.cast(pa.timestamp("us", "UTC"))
-    return array.cast(pa.float64()) if pa.types.is_decimal(array.type) else array
+    first = next((value for value in values if value is not None), None)
+    if isinstance(first, Decimal):
+        # A float would lose the last figures of a long id.
+        long = any(
+            value is not None and value.is_finite() and abs(value) >= 1e15 for value in values
+        )
+        values = [None if v is None else f"{v:f}" if long else float(v) for v in values]
+    if not isinstance(first, dict | list | UUID):
+        with suppress(pa.ArrowException, OverflowError):
+            array = pa.array(values)
+            aware = pa.types.is_timestamp(array.type) and array.type.tz
+            return array.cast(pa.timestamp("us", "UTC")) if aware else array
+    # SQLite lets one column hold both numbers and words such as "Bad".
+    return _as_text(values)
+
+
+def _as_text(values: Sequence[Any]) -> pa.Array:
+    texts = (
+        number_text(v) if isinstance(v, float) else None if v is None else str(v) for v in values
+    )
+    return pa.array(texts, pa.string())
 
 
 def _one_type(chunks: list[pa.Array]) -> pa.ChunkedArray:
     kinds = {chunk.type for chunk in chunks} - {pa.null()}
-    kind = kinds.pop() if len(kinds) == 1 else pa.string()
+    if len(kinds) != 1:
+        return pa.chunked_array([_as_text(chunk.to_pylist()) for chunk in chunks], pa.string())
+    kind = kinds.pop()
     return pa.chunked_array([chunk.cast(kind) for chunk in chunks], kind)

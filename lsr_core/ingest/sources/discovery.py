@@ -4,11 +4,14 @@ import os
 import re
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from pathlib import Path, PurePosixPath
 
 from lsr_core.common.filesystems import StoredObject, is_url, list_objects
 from lsr_core.common.text import fold
+from lsr_core.ingest.parsers.formats.cells import name_key
 from lsr_core.ingest.parsers.formats.containers import is_litter
+from lsr_core.ingest.parsers.labels import LABEL
 from lsr_core.project.folder import Project
 from lsr_core.project.settings.sources import MEASURES, Source, Spelling
 
@@ -105,7 +108,7 @@ def reading_sources(project: Project) -> tuple[list[Source], list[Source]]:
 
 def _with_meter(source: Source, stated: list[Source]) -> Source:
     """Name the instrument where the settings show that a site has more than one."""
-    if source.meter or source.sites:
+    if source.meter or source.sites or source.tags:
         return source
     column = " ".join(source.columns.get(source.measures[0], ()))
     if source.table == "turbidity":
@@ -119,6 +122,13 @@ def _with_meter(source: Source, stated: list[Source]) -> Source:
         if (other.path, other.query, other.site, other.measures)
         == (source.path, source.query, source.site, source.measures)
     ]
+    tags = {
+        name: values for name, values in source.where.items() if LABEL.fullmatch(name_key(name))
+    }
+    if any(
+        other.where.get(name, values) != values for other in alike for name, values in tags.items()
+    ):
+        return source.model_copy(update={"meter": " ".join(chain(*tags.values()))})
     value_columns = {other.columns.get(source.measures[0]) for other in alike}
     if len(value_columns) > 1 and len(source.measures) != len(MEASURES):
         return source.model_copy(update={"meter": column})

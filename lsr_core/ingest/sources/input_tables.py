@@ -3,6 +3,7 @@
 import hashlib
 import re
 from bisect import bisect
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from datetime import date
@@ -14,12 +15,14 @@ from lsr_core.common.filesystems import is_url, read_bytes, size_bytes
 from lsr_core.common.text import fold
 from lsr_core.errors import DataError
 from lsr_core.findings import CODES, Finding
+from lsr_core.findings.lost import lost_replacements
 from lsr_core.ingest.parsers.columns import request_for
 from lsr_core.ingest.parsers.formats.cells import Unreadable
 from lsr_core.ingest.parsers.formats.containers import read_tables, too_large
 from lsr_core.ingest.parsers.rows import in_file
 from lsr_core.ingest.parsers.sheet import PAST_DATES, Sheet
 from lsr_core.ingest.sources.discovery import READING_TABLES, Pattern, with_defaults
+from lsr_core.ingest.sources.filter_lists import one_row_a_filter
 from lsr_core.project.folder import Project
 from lsr_core.project.settings.sources import Source
 from lsr_core.schemas.declaration import Table
@@ -27,6 +30,7 @@ from lsr_core.schemas.inputs import INPUTS, REPLACEMENTS, SITES
 from lsr_core.schemas.optional_inputs import OPTIONAL_INPUTS
 
 _TABLE_FILE = r"(\.(csv|tsv|tab|txt|xlsx|xlsm|xlsb|xls|ods|parquet|gz|zip))+"
+_KIND_OF_WORKS = re.compile(r" (wt[wp]|(water )?(treatment )?(works|plant))$")
 
 
 @dataclass
@@ -56,11 +60,21 @@ def read_sites(project: Project) -> InputTable:
     return loaded
 
 
-def read_replacements(project: Project, sites: dict[str, str]) -> InputTable:
-    """Read the replacements of known sites.
+def site_labels(sites: pd.DataFrame) -> dict[str, str]:
+    """Map each folded id to the site register's spelling, and each name that only one works has."""
+    sites = sites.dropna(subset="site_id")
+    named = sites.dropna(subset="name")
+    owners: dict[str, set[str]] = defaultdict(set)
+    for site, name in zip(named["site_id"], map(fold, named["name"]), strict=True):
+        for label in (name, _KIND_OF_WORKS.sub("", name)):
+            owners[label].add(site)
+    names = {label: own.pop() for label, own in owners.items() if label and len(own) == 1}
+    return names | {fold(site): site for site in sites["site_id"]}
 
-    `sites` maps each folded id to the site register's spelling.
-    """
+
+def read_replacements(project: Project, register: pd.DataFrame) -> InputTable:
+    """Read the replacements of known sites, and count the rows that are lost."""
+    sites = site_labels(register)
     loaded = _read(project, REPLACEMENTS)
     frame = loaded.frame
     known = frame["site_id"].map(lambda label: sites.get(fold(label)), na_action="ignore")
@@ -69,7 +83,18 @@ def read_replacements(project: Project, sites: dict[str, str]) -> InputTable:
         finding = unknown_site(str(label), sites, len(rows), int(rows["row"].iloc[0]))
         loaded.findings.append(in_file(finding, str(path)))
     loaded.frame = REPLACEMENTS.conform(frame.assign(site_id=known)[~unknown])
+    _split_filter_lists(loaded, register)
+    lost = [
+        one for one in loaded.findings if one.code in (CODES.bad_row.name, CODES.unknown_site.name)
+    ]
+    loaded.findings += lost_replacements(lost)
     return loaded
+
+
+def _split_filter_lists(loaded: InputTable, register: pd.DataFrame) -> None:
+    if "filter_id" in loaded.frame:
+        loaded.frame, findings = one_row_a_filter(loaded.frame, register)
+        loaded.findings += findings
 
 
 def read_optional(project: Project, sites: pd.DataFrame) -> dict[str, InputTable]:
@@ -79,9 +104,12 @@ def read_optional(project: Project, sites: pd.DataFrame) -> dict[str, InputTable
     for name in ("site_id", "supplier", "set_id", "group"):
         labels = [label for frame in frames if name in frame for label in frame[name].dropna()]
         spellings = {fold(label): label for label in reversed(labels)}
+        spellings |= site_labels(sites) if name == "site_id" else {}
         respelt = {label: spellings[fold(label)] for label in labels}
         for frame in (loaded.frame for loaded in tables.values() if name in loaded.frame):
             frame[name] = frame[name].map(respelt).astype("str")
+    for loaded in tables.values():
+        _split_filter_lists(loaded, sites)
     return tables
 
 

@@ -23,7 +23,7 @@ from lsr_core.ingest.time_zones import moment
 from lsr_core.project.folder import Project
 from lsr_core.project.settings.sources import Source
 
-_READER_VERSION = 1
+_READER_VERSION = 2
 """The version of the parsers, which is part of each batch's key.
 
 Raise it when a change to them could change what a file gives: all are then read again.
@@ -96,7 +96,7 @@ class Intake:
                     message = f"No file matches {source.path}. Check the path in its [[source]]."
                     self.findings.append(CODES.no_files.found(message, source.site))
                 for path in paths - taken:
-                    named = source.path and not (source.site or source.sites)
+                    named = source.path and not source.names_sites
                     hint = site_in_name(path, sites) if named else None
                     feeds.setdefault(path, []).append(Feed(path, source, path in present, hint))
         withdrawn = {path for path in {*feeds, *past} if self._is_withdrawn(path)}
@@ -233,7 +233,7 @@ class Intake:
 
     def _key(self, feed: Feed, delivery: Delivery) -> str:
         if id(feed.source) not in self._fingerprints:
-            stated = feed.source.model_dump_json(exclude=_NOT_ABOUT_CONTENT, exclude_defaults=True)
+            stated = feed.source.model_dump_json(exclude=_NOT_ABOUT_CONTENT, exclude_unset=True)
             self._fingerprints[id(feed.source)] = stated
         recipe = (
             _READER_VERSION,

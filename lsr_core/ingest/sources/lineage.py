@@ -12,6 +12,7 @@ from lsr_core.ingest.sources.intake import Feed
 from lsr_core.ingest.store import Store
 from lsr_core.ingest.store.catalogue import Batch, Delivery, Part
 from lsr_core.ingest.time_zones import moment
+from lsr_core.project.settings.sources import Source
 
 Span = tuple[float, float]
 Instrument = tuple[str, str]
@@ -27,6 +28,7 @@ class Piece:
     rank: int
     batch: Batch
     part: Part
+    source: Source
     rewritten: tuple[Span, ...] = ()
     """Stretches for which a later version of the same file speaks instead."""
 
@@ -73,7 +75,8 @@ class _PathVersions:
         self.openings: set[int] = set()
         self.newest_span: Span | None = None
         self.noted_rolling = False
-        self.known_sites = {feed.source.site, feed.site_hint, *feed.source.sites.values()}
+        self.known_sites = {feed.source.site, feed.site_hint}
+        self.known_sites |= {*feed.source.sites.values(), *feed.source.tags.values()}
 
     def add(self) -> None:
         feed, faults = self.feed, [self.feed.failure] if self.feed.failure else []
@@ -157,7 +160,7 @@ class _PathVersions:
         ]
         if any(start <= part.first_s and part.last_s <= end for start, end in spans):
             return None
-        return Piece(self.feed.path, delivery.rank, batch, part, tuple(spans))
+        return Piece(self.feed.path, delivery.rank, batch, part, self.feed.source, tuple(spans))
 
     def _note_leftovers(self, delivery: Delivery, kept: list[Part]) -> None:
         """Report the rows that count although a later version of their file lacks them.

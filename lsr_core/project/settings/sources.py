@@ -15,7 +15,10 @@ DateOrder = Literal["dmy", "mdy"]
 DecimalMark = Literal[".", ","]
 MeterRole = Literal["inlet", "part", "retired"]
 
-_READINGS_ONLY = ("query", "site", "sites", "meter", "measure", "unit", "timezone")
+_READINGS_ONLY = (
+    *("query", "site", "sites", "tags", "meter", "measure", "unit", "scale", "timezone"),
+    *("good", "missing", "stamps", "logged"),
+)
 
 
 def _as_text(value: Any) -> Any:
@@ -24,6 +27,10 @@ def _as_text(value: Any) -> Any:
 
 def _as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
+
+
+def _as_flag(value: Any) -> Any:
+    return str(value) if isinstance(value, int | float) else value
 
 
 def _known_encoding(name: str) -> str:
@@ -40,6 +47,7 @@ def _forward_slashes(path: str) -> str:
 
 Text = Annotated[str, BeforeValidator(_as_text), Field(min_length=1)]
 Texts = Annotated[tuple[Text, ...], BeforeValidator(_as_list), Field(min_length=1)]
+_Flags = Annotated[tuple[Annotated[str, BeforeValidator(_as_flag)], ...], BeforeValidator(_as_list)]
 _Name = Annotated[
     Text, matching(r"[\w-]+", "must be the name under which the URL is kept, never the URL itself")
 ]
@@ -81,9 +89,15 @@ class Source(Spelling):
     where: dict[str, Texts] = Field(default_factory=dict)
     site: Text | None = None
     sites: dict[str, Text] = Field(default_factory=dict)
+    tags: dict[str, Text] = Field(default_factory=dict)
     meter: Text | None = None
     measure: Literal["reading", "volume", "flow"] | None = None
     unit: Annotated[str, AfterValidator(unit_named)] | None = None
+    scale: float = Field(default=1, gt=0, allow_inf_nan=False)
+    good: _Flags = ()
+    missing: _Flags = ()
+    stamps: Literal["start", "end"] = "start"
+    logged: Literal["regularly", "on_change"] = "regularly"
     timezone: TimezoneName | None = None
 
     @model_validator(mode="after")
@@ -103,6 +117,15 @@ class Source(Spelling):
             return named or MEASURES
         return ("flow",) if self.unit in FLOW_UNITS else ("reading", "volume")
 
+    @property
+    def names_sites(self) -> bool:
+        """Whether the settings give each reading its site, so that the file need not."""
+        return bool(self.site or self.sites or self.tags)
+
+    def states(self, setting: str) -> bool:
+        """Tell whether the user gave a setting, if only its default."""
+        return setting in self.model_fields_set
+
     def _origin_faults(self) -> list[str]:
         faults = []
         if (self.path is None) == (self.query is None):
@@ -115,7 +138,12 @@ class Source(Spelling):
         if "since" in self.parameters:
             faults.append("cannot set the parameter since, which lsr supplies")
         if self.table not in ("meters", "turbidity"):
-            extra = [name for name in _READINGS_ONLY if getattr(self, name)]
+            extra = [
+                name
+                for name in _READINGS_ONLY
+                if getattr(self, name)
+                != Source.model_fields[name].get_default(call_default_factory=True)
+            ]
             if extra:
                 faults.append(f"cannot take {', '.join(extra)} for the {self.table} table")
         return faults
@@ -133,9 +161,10 @@ class Source(Spelling):
                 faults.append(f"has columns.{name}, which {self.table} lacks ({advice})")
             elif len(theirs) > 1 and name != "timestamp":
                 faults.append(f"lists several columns for {name}; only timestamp can be split")
-        if sum(map(bool, (self.site, self.sites, "site_id" in self.columns))) > 1:
-            faults.append("takes only one of site, sites and columns.site_id")
-        if self.meter and (self.sites or {"meter_id", "probe_id"} & set(self.columns)):
+        if sum(map(bool, (self.site, self.sites, self.tags, "site_id" in self.columns))) > 1:
+            faults.append("takes only one of site, sites, tags and columns.site_id")
+        labels = {"meter_id", "probe_id", "tag"} & set(self.columns)
+        if self.meter and (self.sites or self.tags or labels):
             faults.append("cannot take meter, as its columns already name the meters")
         if self.sites and {*MEASURES, "turbidity"} & set(self.columns):
             faults.append("takes its values from the columns in sites, so columns cannot name one")
@@ -149,6 +178,8 @@ class Source(Spelling):
             return ['needs measure = "reading", "volume" or "flow" to say what the columns hold']
         if len(named) > 1:
             return [f"names {' and '.join(sorted(map(str, named)))}; a source holds one of them"]
+        if self.logged == "on_change" and (self.measures == ("volume",) or self.stamps == "end"):
+            return ['has logged = "on_change", which suits neither volumes nor stamps = "end"']
         if self.unit and self.table in ("meters", "turbidity"):
             try:
                 unit_named(self.unit, self.measures[0])

@@ -47,7 +47,8 @@ SECTIONS = (
 )
 
 
-def render_page(content: Content, backtest: Backtest | None = None) -> bytes:
+def page_environment(*scripts: str) -> jinja2.Environment:
+    """Make the templates' environment, with the style, the charts' scripts and these others."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__ or ""),
         autoescape=True,
@@ -56,33 +57,38 @@ def render_page(content: Content, backtest: Backtest | None = None) -> bytes:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    money = content.money
-    environment.globals |= {"content": content, "money": money, "backtest": backtest}
-    environment.globals["p80_covers"] = what_p80_covers(content.settings.costs)
     environment.filters |= {
-        "cell": money.cell,
-        "signed": money.signed,
-        "money": money.words,
         "day": formats.day,
         "percent": formats.percent,
         "figures": formats.figures,
         "counted": formats.counted,
         "works": formats.works,
     }
+    bokeh = map(_bokeh_script, ("bokeh", "bokeh-api"))
+    environment.globals |= {
+        "version": lsr_core.__version__,
+        "style": _static("page.css"),
+        "scripts": [*bokeh, *map(_static, ("charts.js", *scripts))],
+    }
+    return environment
+
+
+def render_page(content: Content, backtest: Backtest | None = None) -> bytes:
+    environment = page_environment("works.js")
+    money = content.money
+    environment.globals |= {"content": content, "money": money, "backtest": backtest}
+    environment.globals["p80_covers"] = what_p80_covers(content.settings.costs)
+    environment.filters |= {"cell": money.cell, "signed": money.signed, "money": money.words}
     sections = [
         (section, Markup(environment.get_template(f"{section.name}.html.jinja").render(context)))
         for section in SECTIONS
         if (context := section.context(content)) is not None
     ]
     findings = content.tables["quality"]
-    bokeh = map(_bokeh_script, ("bokeh", "bokeh-api"))
     page = environment.get_template("page.html.jinja").render(
         sections=sections,
         doubts=headline_doubts(findings),
         set_aside=int((findings["severity"] == "error").sum()),
-        version=lsr_core.__version__,
-        style=_static("page.css"),
-        scripts=[*bokeh, _static("charts.js"), _static("works.js")],
     )
     return page.encode()
 

@@ -64,9 +64,9 @@ def test_a_unit_that_contradicts_the_file_is_reported(tmp_path, stated):
 @pytest.mark.parametrize(
     ("text", "mapping", "cause"),
     [
-        (table("flow", [9, 9]).replace("flow", "flow\n,,gpm"), "", '"gpm" is not a unit that'),
-        (table("Q l/min", [9, 9]), 'columns = { flow = "Q l/min" }', '"l/min" is not a unit that'),
-        (table("volume", [9, 9], unit="1000 m3"), 'unit = "m3"', '"1000 m3" is not a unit that'),
+        (table("flow", [9, 9]).replace("flow", "flow\n,,gpm"), "", '"gpm" is ambiguous'),
+        (table("Q l/s x10", [9, 9]), 'columns = { flow = "Q l/s x10" }', '"x10"'),
+        (table("volume", [9, 9], unit="m3/h"), 'unit = "m3"', '"m3/h" is not a unit of volume'),
         (table("flow", [9, 9], unit="MGD"), 'unit = "l/s"', '"MGD" is ambiguous'),
         (table("flow", [9, 9], UoM="l/s"), "", '"l/s" in the column "UoM"'),
     ],
@@ -76,7 +76,7 @@ def test_a_unit_that_the_file_gives_is_never_passed_over(tmp_path, text, mapping
 
 
 def test_labels_that_look_like_units_change_nothing(tmp_path):
-    facts = source(tmp_path, table("volume", [5, 5], meter_id="M3", flag="L", Units="ML"), "")
+    facts = source(tmp_path, table("volume", [5, 5], meter_id="M3", line="L", Units="ML"), "")
     assert (measured(facts), codes(facts)) == (10, set())
 
 
@@ -123,10 +123,11 @@ def test_a_bad_row_is_set_aside_by_file_and_row(tmp_path, row, code):
     assert measured(facts) == 15
 
 
-@pytest.mark.parametrize("header", ["site_id,timestamp,level,flow", "site_id,timestamp,flow (l/s)"])
-def test_a_second_header_with_other_columns_is_refused(tmp_path, header):
-    text = f"site_id,timestamp,flow,level\nS01,2024-01-01,9,1\n{header}\nS01,2024-01-02,1,9\n"
-    assert "header at row 3" in finding(source(tmp_path, text, ""), "unreadable_file").message
+@pytest.mark.parametrize(("header", "second_ml"), [("level,flow", 9), ("flow (l/s),level", 0.0864)])
+def test_a_second_header_is_read_by_its_own_columns(tmp_path, header, second_ml):
+    text = "site_id,timestamp,flow,level\nS01,2024-01-01,9,1\n"
+    text += f"site_id,timestamp,{header}\nS01,2024-01-02,1,9\n"
+    assert measured(source(tmp_path, text, "")) == pytest.approx(9 + second_ml)
 
 
 @pytest.mark.parametrize(

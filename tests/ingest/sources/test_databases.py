@@ -129,3 +129,40 @@ def test_a_missing_sqlite_file_is_not_created(tmp_path, monkeypatch):
     monkeypatch.setenv("HISTORIAN_URL", "sqlite:///absent.db")
     assert "too_much_quarantined" in codes(Utility(tmp_path, settings=SOURCE).facts())
     assert not (tmp_path / "absent.db").exists()
+
+
+def queried(root, query, sites=("S01",), more=""):
+    source = f"[[source]]\ntable = 'meters'\nurl_env = 'HISTORIAN_URL'\nquery = \"{query}\"\n"
+    return Utility(root, sites, more + source).facts()
+
+
+def test_a_word_among_sqlite_s_numbers_does_not_change_their_decimal_mark(tmp_path, monkeypatch):
+    monkeypatch.setenv("HISTORIAN_URL", "sqlite://")
+    rows = "(values (1, 1.234), (2, 'Bad'), (3, 2.345))"
+    query = f"select 'S01' site_id, '2024-01-0' || column1 timestamp, column2 volume from {rows}"
+    assert measured(queried(tmp_path, query, more='[ingest]\ndecimal = ","\n')) == 3.579
+
+
+@pytest.mark.parametrize(
+    ("site", "kind"),
+    [("0f8fad5b-d9cb-469f-a165-70867728950e", "uuid"), ("123456789012345678901", "numeric"),
+     ("123456789012", "numeric")],
+)  # fmt: skip
+def test_postgres_s_own_types_in_a_database_with_no_encoding(tmp_path, monkeypatch, site, kind):
+    url = sa.make_url(postgres_url())
+    name = f"ascii_{len(site)}"
+    monkeypatch.setenv("HISTORIAN_URL", url.set(database=name).render_as_string(False))
+    query = (
+        f"select cast('{site}' as {kind}) site_id, cast(t as timestamp) as timestamp, "
+        "cast(v as numeric) volume, cast('{}' as jsonb) more, convert_from(decode('e9', 'hex'), "
+        "'sql_ascii') note from (values ('2024-01-01', '5'), ('2024-01-02', 'Infinity'), "
+        "('2024-01-03', '6'), ('infinity', null)) r(t, v)"
+    )
+    engine = sa.create_engine(url, isolation_level="AUTOCOMMIT", poolclass=sa.NullPool)
+    with engine.connect() as admin:
+        admin.execute(sa.text(f"create database {name} encoding 'SQL_ASCII' template template0"))
+        try:
+            facts = queried(tmp_path, query, [site])
+        finally:
+            admin.execute(sa.text(f"drop database {name}"))
+    assert measured(facts, site) == 11, facts.findings

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import lru_cache
 
@@ -19,7 +19,8 @@ MAX_SHEET_CELLS = 50_000_000
 HEADER_WITHIN_ROWS = 500
 
 _BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
-_FIGURES = re.compile(r"[-+]?\d[-+\d.,:/ TZ]*")
+FIGURES = re.compile(r"[-+]?\d[-+\d.,:/ TZ]*")
+_LETTERS = re.compile(r"#([A-Z]{1,3})")
 _SUMMARY = re.compile(
     r"(grand |sub ?)?(totals?|sum|count|min(imum)?|max(imum)?|avg|average|mean|median)\W*", re.I
 )
@@ -34,6 +35,10 @@ class Unreadable(Exception):
 
 class Incomplete(Unreadable):
     """The error for a file that stops short, as one does while it is being written."""
+
+
+class Lacking(Unreadable):
+    """The error for a table without a column that is needed."""
 
 
 class Empty(Unreadable):
@@ -62,8 +67,15 @@ class Cells:
     """Each row's number, as an editor shows it."""
     form: dict[str, str] = field(default_factory=dict)
     """The decisions made about the file, in words."""
+    labels: list[tuple[str, ...]] = field(default_factory=list)
+    """Each column's labels from the top down, where the header has several rows."""
+    header_rows: list[list[str]] = field(default_factory=list)
+    first_column: int = 0
+    """The position in its sheet of the first column."""
+    merged_rows: dict[int, list[int]] = field(default_factory=dict)
+    """By column, the numbers of the rows that repeat a merged cell from above."""
     preamble: str = ""
-    """The lines above the header of a text file."""
+    """The lines above the header."""
     separator: str | None = None
     from_workbook: bool = False
     assumed_encoding: str | None = None
@@ -75,27 +87,60 @@ class Cells:
     """Whether that line also has fewer cells than the line before it."""
 
     def find(self, name: str) -> int | None:
-        """Find the column of this name, give or take case, spacing and a unit in brackets."""
-        for spell in (str.strip, name_key, _bare_key):
+        """Find the column of this name, give or take case, spacing and a unit in brackets.
+
+        `#C` is the column that a spreadsheet calls C.
+        """
+        if (at := lettered(name)) is not None and name not in self.names:
+            return at - self.first_column if 0 <= at - self.first_column < len(self.names) else None
+        for spell in (str.strip, name_key, bare_key):
             wanted = name.strip() if spell is str.strip else name_key(name)
-            found = [at for at, theirs in enumerate(self.names) if spell(theirs) == wanted]
+            found = [at for at, theirs in enumerate(self.names) if spell(theirs) == wanted != ""]
             if len(found) > 1:
-                raise Unreadable(f'has {len(found)} columns called "{name}". Rename the others')
+                titles = [self.title(at) for at in found]
+                apart = titles if len(set(titles)) == len(titles) else map(self.letter, found)
+                choices = " or ".join(f'"{one}"' for one in list(apart)[:6])
+                raise Unreadable(
+                    f'has {len(found)} columns called "{name}". Rename the others, or map '
+                    f"{choices} in its [[source]]"
+                )
             if found:
                 return found[0]
         return None
 
-    def lacking(self, names: Sequence[str]) -> Unreadable:
+    def labels_of(self, at: int) -> tuple[str, ...]:
+        return self.labels[at] if self.labels else (self.names[at],)
+
+    def title(self, at: int) -> str:
+        """Return all that the header says of a column, or its letter if that is nothing."""
+        return " ".join(self.labels_of(at)) or self.letter(at)
+
+    def letter(self, at: int) -> str:
+        """Return the name by which a source maps a column by its position."""
+        number, letters = at + self.first_column + 1, ""
+        while number:
+            number, last = divmod(number - 1, 26)
+            letters = chr(ord("A") + last) + letters
+        return f"#{letters}"
+
+    def some_rows(self, which: Sequence[int] | np.ndarray) -> "Cells":
+        picks = np.asarray(which, np.int64)
+        return replace(self, columns=[c.take(picks) for c in self.columns], rows=self.rows[picks])
+
+    def lacking(self, names: Sequence[str]) -> "Lacking":
         """Make the error for columns that are needed and absent."""
-        present = [name for name in self.names if name]
+        present = [self.title(at) for at, name in enumerate(self.names) if name]
         keys = {name_key(name): name for name in present}
         parts = []
         for name in names:
             near = get_close_matches(name_key(name), list(keys), n=1, cutoff=0.7)
             parts.append(name + (f' (is it "{keys[near[0]]}"?)' if near else ""))
         listed = ", ".join(name[:40] for name in present[:12]) + ", ..." * (len(present) > 12)
-        return Unreadable(
-            f"is missing the column {' and the column '.join(parts)}; its header has {listed}. "
+        header = (
+            f"its header has {listed}" if present else 'it has no header, so use names like "#A"'
+        )
+        return Lacking(
+            f"is missing the column {' and the column '.join(parts)}; {header}. "
             "Rename the column, or map it in a [[source]]: `lsr inspect` prints one to start from"
         )
 
@@ -119,8 +164,32 @@ def split_unit(name: str) -> tuple[str, str]:
 
 
 @lru_cache(maxsize=2**16)
-def _bare_key(name: str) -> str:
+def bare_key(name: str) -> str:
+    """Return a name's key without what it has in brackets at its end."""
     return name_key(split_unit(name)[0])
+
+
+def lettered(name: str) -> int | None:
+    """Return the position that a name such as `#S` stands for, or `None` for any other name.
+
+    >>> lettered("#A"), lettered("#ab"), lettered("Flow")
+    (0, 27, None)
+    """
+    if not (found := _LETTERS.fullmatch(name.strip().upper())):
+        return None
+    return sum((ord(letter) - 64) * 26**at for at, letter in enumerate(found[1][::-1])) - 1
+
+
+def number_text(value: float) -> str:
+    """Write a true number so that it cannot be taken for text with a thousands mark.
+
+    >>> number_text(12.0), number_text(1.234)
+    ('12', '1.2340')
+    """
+    if not np.isfinite(value) or abs(value) >= 1e15:
+        return repr(value)
+    text = np.format_float_positional(value, trim="-") if "e" in repr(value) else repr(value)
+    return text + "0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text) else text.removesuffix(".0")
 
 
 def is_summary(text: str) -> bool:
@@ -145,28 +214,7 @@ def distinct(column: pa.Array) -> tuple[list[str], np.ndarray]:
 
 def has_figures(row: Sequence[str]) -> bool:
     """Tell whether any cell is a number, a date or a time, as a header's seldom are."""
-    return any(map(_FIGURES.fullmatch, row))
-
-
-def find_header(rows: Sequence[Sequence[str]], names: Sequence[str]) -> tuple[int, int]:
-    """Find the header's position among the first rows, and how many of the names it holds.
-
-    Failing any of the names, it is the first of the fullest rows that hold no figures.
-    """
-    wanted, numbered = set(map(name_key, names)), has_figures(names)
-    best, best_rank = 0, (-1, False, False, 0)
-    for position, row in enumerate(rows):
-        filled = [cell.strip() for cell in row if cell.strip()]
-        if not filled:
-            continue
-        words = [cell for cell in filled if not _FIGURES.fullmatch(cell)]
-        labels = [cell for cell in (filled if numbered else words) if len(cell) < 300]
-        score = len(wanted & {*map(name_key, labels), *map(_bare_key, labels)})
-        header_like = len(filled) > 1 and (len(words) == len(filled) or score > 0)
-        rank = (score, not filled[0].startswith("#"), header_like, len(filled))
-        if rank > best_rank:
-            best, best_rank = position, rank
-    return best, max(best_rank[0], 0)
+    return any(map(FIGURES.fullmatch, row))
 
 
 def check_width(columns: int) -> None:

@@ -27,6 +27,7 @@ from lsr_core.ingest.parsers.formats.cells import (
     Unreadable,
     check_width,
     is_text,
+    lettered,
 )
 from lsr_core.ingest.parsers.formats.delimited import check_lines, read_delimited
 from lsr_core.ingest.parsers.formats.workbook import read_workbook
@@ -84,7 +85,7 @@ def read_tables(data: bytes, request: Request, depth: int = 0) -> list[Cells]:
         return read_tables(unpacked, request, depth + 1)
     if re.match(rb"\s*(<[?!a-zA-Z]|\{|\[\s*\{|%PDF)", data[:200]):
         raise Unreadable("is HTML, XML, JSON or PDF, not a table. Export CSV, Excel or Parquet")
-    return [read_delimited(data, request)]
+    return read_delimited(data, request)
 
 
 @contextmanager
@@ -162,8 +163,7 @@ def _check_extent(chunks: Iterator[bytes]) -> None:
         if found := _FILLED_CELL.findall(chunk):
             rows = max(rows, int(found[-1][1]))
             for letters in {letters for letters, _ in found}:
-                number = sum((code - 64) * 26**at for at, code in enumerate(letters[::-1]))
-                columns = max(columns, number)
+                columns = max(columns, (lettered(f"#{letters.decode()}") or 0) + 1)
         if rows * columns > MAX_SHEET_CELLS:
             raise Unreadable(
                 f"has a sheet of {rows:,} rows by {columns:,} columns; the limit is "

@@ -64,7 +64,9 @@ def _year(digits: str) -> int:
     return year if len(digits) != 2 else year + (2000 if year < 60 else 1900)
 
 
-def _month(word: str) -> int:
+def month_number(word: str) -> int:
+    """Return the number of the month that a word names or begins, or 0."""
+    word = _plain(word).rstrip(".")
     months = {
         number
         for number, names in enumerate(_MONTH_NAMES, 1)
@@ -121,7 +123,7 @@ def _unambiguous(text: str) -> int | None:
     elif words == [*figures[:1], *names]:
         return None  # 15-Jan is how a spreadsheet shows a day without its year
     day = int(figures[0][:3]) if len(figures) == 2 else 1
-    return _seconds(_year(figures[-1][:5]), _month(names[0]), day)
+    return _seconds(_year(figures[-1][:5]), month_number(names[0]), day)
 
 
 def read_time(text: str) -> tuple[int, int | None] | None:

@@ -11,7 +11,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
-from lsr_core.common.text import tidy
 from lsr_core.ingest.parsers.formats.cells import (
     HEADER_WITHIN_ROWS,
     MAX_LINE_BYTES,
@@ -21,41 +20,93 @@ from lsr_core.ingest.parsers.formats.cells import (
     Request,
     Unreadable,
     check_width,
-    find_header,
     has_figures,
 )
+from lsr_core.ingest.parsers.formats.header import (
+    Header,
+    is_another,
+    key_label,
+    main_row,
+    read_header,
+)
+from lsr_core.ingest.parsers.formats.zrxp import is_zrxp, read_zrxp
 from lsr_core.project.settings.encodings import decode
 
 _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "spaces"}
 _HEAD_BYTES = 4 * MAX_LINE_BYTES
 _SHORT_HEAD_BYTES = 2**16
 _MAX_RAGGED_ROWS = 1_000_000
+_MOST_REPEATED_HEADERS = 5000
 
 
-def read_delimited(data: bytes, request: Request) -> Cells:
-    """Read the table in a text file of any usual encoding, separator and line end."""
+def read_delimited(data: bytes, request: Request) -> list[Cells]:
+    """Read the tables in a text file of any usual encoding, separator and line end.
+
+    There is one, unless another header follows the first.
+    """
     check_lines(data)
     data, assumed = _as_utf8(data, request.encoding)
     if not re.search(rb"\S", data):
         raise Empty("is empty")
-    separator, header_at, names = _layout(data, request.names)
+    tables, first_row = [read_zrxp(data)] if is_zrxp(data) else [], 1
+    while not tables or first_row > 1:
+        separator, header = _layout(data, request)
+        start = 0
+        for _ in range(header.stop):
+            start = data.find(b"\n", start) + 1 or len(data)
+        end = _table_end(data, start, separator, header, request)
+        tables.append(_table(data[:end], start, separator, header, first_row))
+        if end is None:
+            break
+        data, first_row = data[end:], first_row + data.count(b"\n", 0, end)
+    for cells in tables:
+        cells.form["encoding"] = assumed or request.encoding or "Unicode"
+        cells.assumed_encoding = assumed
+    return tables
+
+
+def _table_end(
+    data: bytes, start: int, separator: str, header: Header, request: Request
+) -> int | None:
+    """Find where the lines that introduce another table begin, if there is one."""
+    label, at = key_label(header, request).encode(), start
+    for _ in range(_MOST_REPEATED_HEADERS if label else 0):
+        if (found := data.find(label, at)) < 0:
+            break
+        end, at = data.rfind(b"\n", 0, found) + 1, data.find(b"\n", found) + 1 or len(data)
+        if end > start and is_another(_cells(data[end:at], separator), header, request):
+            # Its titles begin after the last line that is as wide as this table, and has figures.
+            titled = end
+            while titled > start and end - titled < _SHORT_HEAD_BYTES:
+                previous = data.rfind(b"\n", 0, titled - 1) + 1
+                row = _cells(data[previous:titled], separator)
+                if len(row) >= len(header.names) and has_figures(row):
+                    return titled
+                titled = previous
+            return end
+    return None
+
+
+def _cells(line: bytes, separator: str) -> list[str]:
+    return _split(line.decode(errors="ignore").rstrip("\r\n"), separator)
+
+
+def _table(data: bytes, start: int, separator: str, header: Header, first_row: int) -> Cells:
+    names = header.names
     form = {
         "format": "delimited text",
-        "encoding": assumed or request.encoding or "Unicode",
         "separator": _SEPARATORS[separator],
-        "header": f"row {header_at + 1}",
+        "header": header.place(first_row),
     }
-    start = 0
-    for _ in range(header_at + 1):
-        start = data.find(b"\n", start) + 1 or len(data)
-    preamble = data[:start].decode(errors="ignore").rstrip().rpartition("\n")[0]
+    preamble = "\n".join(data[:start].decode(errors="ignore").split("\n")[: header.start])
     if separator == " ":
         data, start, separator = _tabbed(data[start:], len(names)), 0, "\t"
-    cells = _parse(data, start, separator, names, first_row=header_at + 2)
-    cells.form, cells.preamble, cells.assumed_encoding = form, preamble, assumed
+    cells = _parse(data, start, separator, names, first_row + header.stop)
+    cells.form, cells.preamble = form, preamble
+    cells.labels, cells.header_rows = header.labels, header.rows
     if not data.endswith(b"\n") and len(cells.rows):
         *_, before, last = [b"", *data[-2 * MAX_LINE_BYTES :].rsplit(b"\n", 2)]
-        widths = [len(_split(line.decode(errors="ignore"), separator)) for line in (last, before)]
+        widths = [len(_cells(line, separator)) for line in (last, before)]
         cells.unterminated, cells.ends_short = True, widths[0] < min(widths[1], len(names))
     return cells
 
@@ -116,27 +167,28 @@ def _lines(data: bytes, start: int, count: int, most_bytes: int) -> list[bytes]:
     return lines[:count]
 
 
-def _layout(data: bytes, wanted: tuple[str, ...]) -> tuple[str, int, list[str]]:
-    """Find the separator, the header's last line, and its names."""
+def _layout(data: bytes, request: Request) -> tuple[str, Header]:
+    """Find the separator and the header."""
     # Most files open with their header, which spares a search.
     for count in (6, HEADER_WITHIN_ROWS):
         head = _lines(data, 0, count, _HEAD_BYTES)
         lines = [line.decode(errors="ignore").rstrip("\r") for line in head]
         for mark in "\t;|,":
             check_width(max(line.count(mark) for line in lines[:5]) + 1)
-        ranked = [_candidate(lines, mark, wanted) for mark in _SEPARATORS]
-        (score, *_), separator, at, names = max(ranked, key=lambda candidate: candidate[0])
+        ranked = [_candidate(lines, mark, request.names) for mark in _SEPARATORS]
+        (score, *_), separator, at, rows = max(ranked, key=lambda candidate: candidate[0])
+        names = rows[at]
         if at == 0 and score >= 2 and not has_figures(names) and not names[0].startswith("#"):
             break
     check_width(len(names))
-    return separator, at, [tidy(name) for name in names]
+    return separator, read_header(rows, at, request)
 
 
 def _candidate(
     lines: list[str], separator: str, wanted: tuple[str, ...]
-) -> tuple[tuple[int, bool, float], str, int, list[str]]:
+) -> tuple[tuple[int, bool, float], str, int, list[list[str]]]:
     if separator != "," and not any(separator in line for line in lines):
-        return (-1, False, 0), separator, 0, []
+        return (-1, False, 0), separator, 0, [[]]
     rows = [_split(line, separator) for line in lines]
     # A header whose cells were wrapped in a spreadsheet runs over several lines.
     unbalanced = [at for at, line in enumerate(lines[:30]) if line.count('"') % 2]
@@ -145,13 +197,15 @@ def _candidate(
         joined = _split(" ".join(lines[first : last + 1]), separator)
         if not has_figures(joined):
             rows[first : last + 1] = [[]] * (last - first) + [joined]
-    at, score = find_header(rows, wanted)
-    body = [len(row) for row in rows[at:] if any(row)]
+    at, score = main_row(rows, wanted)
+    # Rows under a later header need not fit this one.
+    later = (k for k in range(at + 3, len(rows)) if rows[k][:1] == rows[at][:1] != [""])
+    body = [len(row) for row in rows[at : next(later, None)] if any(row)]
     fitting = sum(width == len(rows[at]) for width in body) / max(len(body), 1)
     is_table = len(rows[at]) > 1 and (separator != " " or fitting > 0.9)
     # Any sentence holds words between spaces, so those must match more than one name.
     score -= separator == " " and score > 0
-    return (score, is_table, round(fitting, 1)), separator, at, rows[at]
+    return (score, is_table, round(fitting, 1)), separator, at, rows
 
 
 def _tabbed(body: bytes, width: int) -> bytes:
@@ -173,7 +227,7 @@ def _parse(data: bytes, start: int, separator: str, names: list[str], first_row:
         mark = separator.encode()
         data, start = re.sub(re.escape(mark) + b' +"', mark + b'"', data[start:]), 0
     sample = _lines(data, start, 30, 2 * MAX_LINE_BYTES)
-    widths = [len(_split(line.decode(errors="ignore"), separator)) for line in sample]
+    widths = [len(_cells(line, separator)) for line in sample]
     width = Counter(width for width in widths if width > 1).most_common(1) or [(len(names), 0)]
     check_width(width[0][0])
     body = pa.py_buffer(data)[start:]

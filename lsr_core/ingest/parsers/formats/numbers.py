@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from lsr_core.common.text import tidy
 from lsr_core.ingest.parsers.formats.cells import Cells, Unreadable, distinct, is_text
+from lsr_core.project.settings.units import money_scale
 
 
 class Mark(IntEnum):
@@ -22,6 +23,7 @@ class Mark(IntEnum):
     UNREADABLE = 3
     BELOW = 4
     ABOVE = 5
+    FLAGGED = 6
 
 
 @dataclass
@@ -33,6 +35,8 @@ class Numbers:
     decimal: str = "."
     assumed_from: str | None = None
     """A cell such as 1.234 whose mark was decided on slight evidence."""
+    scales: np.ndarray | float = np.nan
+    """What each amount's own suffix multiplies it by; NaN where it has none."""
 
 
 _NO_VALUE = re.compile(
@@ -51,6 +55,8 @@ _CELL = re.compile(
 )
 _SPACED = re.compile(r"\d{1,3}([ '\u2019]\d{3})+([.,]\d*)?")
 _DIGITS = re.compile(r"-?\d[\d.,]*\d")
+_CURRENCY = re.compile(r"\s*([£$€¥]|GBP|EUR|USD)\s*", re.I)
+_SUFFIXED = re.compile(r"(.*\d) ?(k|m|mn|bn|thousand|million)", re.I)
 _SAMPLE = 200
 
 
@@ -62,7 +68,24 @@ def read_numbers(cells: Cells, at: int, decimal: str | None, *, money: bool = Fa
         if pa.types.is_temporal(kind) or pa.types.is_boolean(kind):
             raise Unreadable(f'has {kind} values, not numbers, in "{cells.names[at]}"')
         return _cast(column.cast(pa.float64(), safe=False), ".")
-    return _fast_path(cells, column, decimal) or _cell_by_cell(cells, at, decimal, money)
+    if money:
+        return _amounts(cells, at, decimal)
+    return _fast_path(cells, column, decimal) or _cell_by_cell(cells, at, decimal)
+
+
+def _amounts(cells: Cells, at: int, decimal: str | None) -> Numbers:
+    """Read amounts of money, which may have a currency's sign and end in k or m."""
+    texts = [_CURRENCY.sub("", tidy(text)) for text in cells.columns[at].to_pylist()]
+    suffixes = [_SUFFIXED.fullmatch(text) for text in texts]
+    # In 1.250m, the point is no thousands mark.
+    bare = [
+        re.sub(r"^(\d+\.\d{3})$", r"\g<1>0", found[1]) if found else text
+        for found, text in zip(suffixes, texts, strict=True)
+    ]
+    columns = [*cells.columns[:at], pa.array(bare, pa.string()), *cells.columns[at + 1 :]]
+    numbers = read_numbers(replace(cells, columns=columns), at, decimal)
+    numbers.scales = np.array([money_scale(found[2]) if found else np.nan for found in suffixes])
+    return numbers
 
 
 def _cast(column: pa.Array, decimal: str) -> Numbers:
@@ -102,15 +125,13 @@ def _shown_mark(digits: str) -> str | None:
     return None if point == comma else "." if point else ","
 
 
-def _split(text: str, money: bool) -> tuple[Mark, float, str]:
+def _split(text: str) -> tuple[Mark, float, str]:
     """Split a cell into its mark, its sign and its digits."""
     text = unicodedata.normalize("NFKC", tidy(text)).replace("\u2212", "-")
     if not text:
         return Mark.BLANK, 1, ""
     if _NO_VALUE.fullmatch(text):
         return Mark.MISSING, 1, ""
-    if money:
-        text = re.sub(r"\s*[£$€¥]\s*", "", text)
     found = _CELL.fullmatch(re.sub(r"^\((.*)\)$", r"-\1", text))
     if not found:
         return Mark.UNREADABLE, 1, ""
@@ -133,11 +154,11 @@ def _value(digits: str, decimal: str) -> float:
     return value if np.isfinite(value) else np.nan
 
 
-def _cell_by_cell(cells: Cells, at: int, decimal: str | None, money: bool) -> Numbers:
+def _cell_by_cell(cells: Cells, at: int, decimal: str | None) -> Numbers:
     column = cells.columns[at]
     plain = pc.match_substring_regex(column, _PLAIN)
     texts, codes = distinct(column.filter(pc.invert(plain)))
-    parts = [_split(text, money) for text in texts]
+    parts = [_split(text) for text in texts]
     shown = {_shown_mark(digits) for *_, digits in parts} - {None}
     simple = column.filter(plain)
     simple_values = simple.cast(pa.float64()).to_numpy()
@@ -145,6 +166,11 @@ def _cell_by_cell(cells: Cells, at: int, decimal: str | None, money: bool) -> Nu
         shown.add(".")
     either = [digits for *_, digits in parts if _EITHER.fullmatch(digits)]
     assumed = None
+    if decimal == "," and shown == {"."} and (dotted := [one for one in either if "." in one]):
+        raise Unreadable(
+            f'has {dotted[0]} in "{cells.names[at]}" among numbers with a decimal point, but '
+            'decimal is ",". Set decimal = "." in its own [[source]], or write them all one way'
+        )
     if decimal is None and either and len(shown) != 1:
         decimal, assumed = _settle(cells, at, either, simple_values, mixed=bool(shown))
     # A cell that can be read in only one way is read so, unless a setting says otherwise.

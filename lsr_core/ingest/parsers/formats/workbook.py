@@ -1,7 +1,6 @@
 """Read spreadsheet workbooks as cells of text."""
 
 import io
-import re
 from datetime import datetime, time, timedelta
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook
 
-from lsr_core.common.text import fold, tidy
+from lsr_core.common.text import fold
 from lsr_core.ingest.parsers.formats.cells import (
     HEADER_WITHIN_ROWS,
     Cells,
@@ -17,7 +16,15 @@ from lsr_core.ingest.parsers.formats.cells import (
     Request,
     Unreadable,
     check_width,
-    find_header,
+    number_text,
+)
+from lsr_core.ingest.parsers.formats.header import (
+    is_another,
+    key_label,
+    main_row,
+    matches,
+    read_header,
+    wanted_keys,
 )
 
 EVERY_SHEET = "*"
@@ -28,7 +35,7 @@ def read_workbook(data: bytes, request: Request) -> list[Cells]:
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = {
-            name: _read_sheet(book, name, request.names)
+            name: _read_sheet(book, name, request)
             for name in _names(book.sheet_names, request.sheet)
         }
     except CalamineError as error:
@@ -38,22 +45,26 @@ def read_workbook(data: bytes, request: Request) -> list[Cells]:
     tables = {name: found for name, found in sheets.items() if found}
     if not tables:
         raise Empty("is empty")
-    best = max(score for score, _ in tables.values())
+    wanted = wanted_keys(request.names)
+    scores = {name: max(matches(one.names, wanted) for one in own) for name, own in tables.items()}
+    best = max(scores.values())
     if best == 0:
-        return [max((cells for _, cells in tables.values()), key=lambda cells: len(cells.rows))]
+        fullest = max(tables.values(), key=lambda own: sum(len(one.rows) for one in own))
+        alike = [own for own in tables.values() if own[0].names == fullest[0].names]
+        return [one for own in alike for one in own] if request.sheet == EVERY_SHEET else fullest
     # A sheet that lacks only optional columns, or misspells one, may hold data as the best does.
     chosen = [
         name
-        for name, (score, cells) in tables.items()
-        if score >= min(best, max(best - 1, 2))
-        or all(find_header([cells.names], names)[1] for names in request.required)
+        for name, own in tables.items()
+        if scores[name] >= min(best, max(best - 1, 2))
+        or all(matches(own[0].names, wanted_keys(names)) for names in request.required)
     ]
     if len(chosen) > 1 and request.sheet != EVERY_SHEET:
         raise Unreadable(
             f"has the same columns on the sheets {', '.join(chosen)}. In its [[source]], "
             f'set sheet to one of them, or to "{EVERY_SHEET}" for them all'
         )
-    return [tables[name][1] for name in chosen]
+    return [cells for name in chosen for cells in tables[name]]
 
 
 def _names(present: list[str], wanted: str | None) -> list[str]:
@@ -65,31 +76,57 @@ def _names(present: list[str], wanted: str | None) -> list[str]:
     return names
 
 
-def _read_sheet(
-    book: CalamineWorkbook, name: str, wanted: tuple[str, ...]
-) -> tuple[int, Cells] | None:
+def _read_sheet(book: CalamineWorkbook, name: str, request: Request) -> list[Cells]:
+    """Read a sheet's tables: one, unless another header follows the first."""
     sheet = book.get_sheet_by_name(name)
     if sheet.start is None:
-        return None
+        return []
     check_width(sheet.width)
+    top, left = sheet.start
     rows = [[_text(value) for value in row] for row in sheet.to_python()]
-    at, score = find_header(rows[:HEADER_WITHIN_ROWS], wanted)
-    header_row = sheet.start[0] + at + 1
-    body = rows[at + 1 :]
-    return score, Cells(
-        names=[tidy(label) for label in rows[at]],
-        columns=[pa.array([row[k] for row in body], pa.string()) for k in range(len(rows[at]))],
-        rows=header_row + 1 + np.arange(len(body)),
-        form={"format": "workbook", "sheet": name, "header": f"row {header_row}"},
-        from_workbook=True,
-    )
+    merged = _fill_merged(rows, sheet.merged_cell_ranges or [], top, left)
+    tables: list[Cells] = []
+    first_row, at = top + 1, main_row(rows[:HEADER_WITHIN_ROWS], request.names)[0]
+    while True:
+        header = read_header(rows[: at + HEADER_WITHIN_ROWS], at, request)
+        label = key_label(header, request)
+        later = (k for k in range(header.stop, len(rows)) if label and label in rows[k])
+        following = next((k for k in later if is_another(rows[k], header, request)), None)
+        body = rows[header.stop : following]
+        cells = Cells(
+            names=header.names,
+            columns=[pa.array([row[k] for row in body], pa.string()) for k in range(len(rows[0]))],
+            rows=first_row + header.stop + np.arange(len(body)),
+            form={"format": "workbook", "sheet": name, "header": header.place(first_row)},
+            labels=header.labels,
+            header_rows=header.rows,
+            first_column=left,
+            merged_rows=merged,
+            preamble="\n".join(" ".join(filter(None, row)) for row in rows[: header.start]),
+            from_workbook=True,
+        )
+        tables.append(cells)
+        if following is None:
+            return tables
+        rows, first_row, at = rows[following:], first_row + following, 0
+
+
+def _fill_merged(
+    rows: list[list[str]], ranges: list[Any], top: int, left: int
+) -> dict[int, list[int]]:
+    """Copy each merged cell down the rows that it spans, and return their numbers by column."""
+    filled: dict[int, list[int]] = {}
+    for (first, column), (last, _) in ranges:
+        if first >= top and 0 <= column - left < len(rows[0]):
+            for row in range(first + 1, min(last + 1, top + len(rows))):
+                rows[row - top][column - left] = rows[first - top][column - left]
+                filled.setdefault(column - left, []).append(row + 1)
+    return filled
 
 
 def _text(value: Any) -> str:
     if isinstance(value, float):
-        text = str(int(value)) if value.is_integer() and abs(value) < 1e15 else repr(value)
-        # A true number must not look like text with a thousands mark.
-        return text + "0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text) else text
+        return number_text(value)
     if isinstance(value, datetime):
         # Times are kept as fractions of a day, so 08:00 can come back as 07:59:59.999.
         return str((value + timedelta(seconds=0.5)).replace(microsecond=0))

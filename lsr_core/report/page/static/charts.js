@@ -110,7 +110,18 @@ const charts = (() => {
   }
 
   addEventListener("beforeprint", copyForPaper);
-  const onPage = [...document.querySelectorAll("[data-chart]:not(dialog *)")];
+  // A page of many charts draws the later ones as they come into view.
+  const nearing = new IntersectionObserver(
+    (entries) => {
+      for (const { target } of entries.filter((entry) => entry.isIntersecting)) {
+        nearing.unobserve(target);
+        draw(target);
+      }
+    },
+    { rootMargin: "600px" },
+  );
+  for (const element of document.querySelectorAll(".later [data-chart]")) nearing.observe(element);
+  const onPage = [...document.querySelectorAll("[data-chart]:not(dialog *, .later *)")];
   Promise.all(onPage.map((element) => draw(element))).then(() => {
     document.body.dataset.drawn = "";
   });

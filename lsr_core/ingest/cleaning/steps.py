@@ -1,0 +1,123 @@
+"""Work out how long each row of flow or volume lasts, however its logger stamps it."""
+
+import numpy as np
+from dateutil.relativedelta import relativedelta
+
+from lsr_core.findings import CODES
+from lsr_core.ingest.cleaning.notes import Notes
+from lsr_core.ingest.cleaning.signals import high_rate
+from lsr_core.ingest.parsers.formats.dates import DAY_S
+from lsr_core.ingest.time_zones import moment, to_local, to_utc
+
+_BRIDGED_S = 3600
+"""The least time for which a flow rate holds, if no other row follows."""
+_NEIGHBOURS = 5
+
+
+def next_step(seconds: np.ndarray, notes: Notes) -> int:
+    """Return the usual step onwards from the last of these times, which may run backwards.
+
+    It is on the calendar if it is days or months.
+    """
+    seconds = seconds[-12:]
+    if len(seconds) > 3 and np.ptp(latest := np.diff(seconds[-3:])) <= 0.12 * abs(latest[-1]):
+        seconds = seconds[-3:]  # the logger may just have been set to a new step
+    recent = to_local(seconds, notes.zone)
+    if len(recent) == 1:
+        words = "one row does not show how long it lasts, so a day is assumed ({n})."
+        notes.rows(CODES.too_few_readings, words, seconds)
+        return int(to_utc(recent + DAY_S, notes.zone)[0][0] - seconds[-1])
+
+    def usual(times: np.ndarray) -> int:
+        return int(np.sort(np.abs(np.diff(times)))[(len(times) - 2) // 2])
+
+    if (step := usual(recent)) < DAY_S:
+        return usual(seconds)
+    way, last = np.sign(seconds[-1] - seconds[0]), moment(recent[-1])
+    following = recent[-1:] + way * step
+    if step >= 28 * DAY_S and len({moment(local).day for local in recent}) == 1 and last.day <= 28:
+        months = relativedelta(months=int(way) * round(step / (30.44 * DAY_S)))
+        following[0] = (last + months).timestamp()
+    return abs(int(to_utc(following, notes.zone)[0][0] - seconds[-1]))
+
+
+def held_for(steps: np.ndarray, values: np.ndarray, measure: str) -> np.ndarray:
+    """Return how long each row lasts: until the next, unless rows are missing between them."""
+    floor = _BRIDGED_S if measure == "flow" else 0
+    long = np.flatnonzero(steps > max(1.5 * steps.min(), floor))
+    if not len(long):
+        return steps
+    # The usual step is judged nearby and on each side, as loggers get set to new steps.
+    reach = np.arange(1, _NEIGHBOURS + 1)
+    places = np.stack([long[:, None] - reach, long[:, None] + reach])
+    outside = (places < 0) | (places >= len(steps))
+    places = np.clip(np.where(outside, places[::-1], places), 0, len(steps) - 1)
+    places = np.where(places == long[:, None], np.abs(long[:, None] - 1), places)
+    around = steps[places]  # side, row, neighbour
+    medians = np.sort(around, axis=2)[:, :, _NEIGHBOURS // 2]
+    usual = medians.max(axis=0)
+    regular = (np.abs(around - medians[:, :, None]) <= 0.12 * medians[:, :, None]).mean(axis=(0, 2))
+    is_gap = steps[long] > np.where(regular > 0.5, 1.5, 5) * usual
+    if measure == "volume":
+        # A row may hold all the water up to the next one, as Friday's does for a weekend.
+        rates = np.nan_to_num(values[places] / around)
+        one_step = np.median(rates, axis=(0, 2)) * usual
+        is_gap &= ~(values[long] > one_step * np.sqrt(steps[long] / usual)) | (one_step == 0)
+    lengths = steps.copy()
+    lengths[long[is_gap]] = usual[is_gap]
+    return lengths
+
+
+def _on_month_ends(local: np.ndarray) -> bool:
+    following = (local // DAY_S + 1).astype("datetime64[D]")
+    return bool((following == following.astype("datetime64[M]")).all())
+
+
+def interval_ends(seconds: np.ndarray, zone: str) -> np.ndarray:
+    """Move stamps of 23:59, and dates of a week's or month's last day, on to midnight."""
+    if not len(seconds):
+        return seconds
+    local = to_local(seconds, zone)
+    clock, days = local % DAY_S, np.unique(local // DAY_S).astype("datetime64[D]")
+    month_starts = (days == days.astype("datetime64[M]")).all()
+    longer = len(days) > 1 and np.median(np.diff(days).astype(int)) > 3 and not month_starts
+    if not clock.any() and (longer or _on_month_ends(local)):
+        return to_utc(local + DAY_S, zone)[0]
+    return seconds + np.where(clock >= DAY_S - 60, DAY_S - clock, 0) * (np.ptp(clock) < 60)
+
+
+def interval_starts(ends: np.ndarray, values: np.ndarray, measure: str, notes: Notes) -> np.ndarray:
+    """Return the start of the interval that closes at each of these rising, different times."""
+    backwards = ends[::-1]
+    steps = np.r_[-np.diff(backwards), next_step(backwards, notes) if len(ends) > 1 else DAY_S]
+    return ends - held_for(steps, values[::-1], measure)[::-1]
+
+
+def note_end_stamps(seconds: np.ndarray, notes: Notes) -> None:
+    """Note stamps that seem to close their intervals: on each month's last day, or at 23:59."""
+    local = to_local(seconds[:100], notes.zone)
+    monthly = len(local) > 1 and np.diff(local).min() > 27 * DAY_S and _on_month_ends(local)
+    if monthly or (len(local) > 1 and (local % DAY_S >= DAY_S - 60).all()):
+        words = (
+            f"every row is stamped at the end of a {'month' if monthly else 'day'}, but is read as "
+            'the start of its interval ({n}). Set stamps = "end" in its [[source]], or "start".'
+        )
+        notes.rows(CODES.stamps_at_end, words, seconds)
+
+
+def note_on_change(
+    seconds: np.ndarray, steps: np.ndarray, lengths: np.ndarray, values: np.ndarray, notes: Notes
+) -> None:
+    """Note gaps that seem to be a flow that did not change, as they follow its stops."""
+    gaps = np.flatnonzero(lengths < steps)
+    if len(gaps) < 2:
+        return
+    stopped = values <= 0.02 * high_rate(values)
+    after_stops = stopped[gaps].mean() > 0.6 > stopped.mean() * 1.2
+    uneven = len(steps) > 20 and np.mean(np.abs(steps / np.median(steps) - 1) < 0.12) < 0.3
+    if after_stops or (uneven and np.diff(values).all()):
+        words = (
+            "the gaps look like times when the flow did not change, but are estimated ({n}). Set "
+            'logged = "on_change" in its [[source]], or "regularly".'
+        )
+        notes.rows(CODES.logged_on_change, words, seconds[gaps])

@@ -1,0 +1,164 @@
+"""Work out what kind of thing each column of an unfamiliar table holds."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lsr_core.common.text import tidy
+from lsr_core.ingest.parsers.columns import stated_unit
+from lsr_core.ingest.parsers.formats.calendars import numbers_days, unfolded, with_whole_dates
+from lsr_core.ingest.parsers.formats.cells import Cells, Unreadable, distinct, name_key
+from lsr_core.ingest.parsers.formats.dates import read_time
+from lsr_core.ingest.parsers.formats.numbers import Mark, read_numbers
+from lsr_core.ingest.parsers.formats.stamps import NO_TIME, read_stamps
+from lsr_core.ingest.time_zones import shown
+
+TURBIDITY = r"turb(?!in)|trubung|ntu(?!r)|fnu"
+"""What a key of turbidity holds. Neither a turbine meter nor a venturi measures it."""
+_PARTS_OF_A_DATE = ("year", "month", "day", "hour", "minute")
+_MOST_PROFILED = 500
+
+
+@dataclass
+class Column:
+    """One column, as its cells show it to be."""
+
+    at: int
+    title: str
+    kind: str
+    """One of empty, time, date, number and text."""
+    summary: str
+    needs: str = ""
+    """A setting without which it cannot be read."""
+    rises: bool = False
+    unit: str = ""
+    legend: str = ""
+    """The words that the lines above the header give to a column that is named by a code."""
+    seconds: np.ndarray | None = None
+
+    @property
+    def words(self) -> str:
+        return self.legend or self.title
+
+    @property
+    def key(self) -> str:
+        return name_key(self.words)
+
+
+@dataclass
+class Profiled:
+    """A table, with whole dates if it is laid out like a calendar, and its columns."""
+
+    cells: Cells
+    columns: list[Column]
+    stamps: list[Column]
+    """The columns that together give each row's time."""
+
+    def of_kind(self, kind: str) -> list[Column]:
+        return [one for one in self.columns if one.kind == kind and not self.is_stamp(one)]
+
+    def is_stamp(self, column: Column) -> bool:
+        return any(column is one for one in self.stamps)
+
+    @property
+    def merit(self) -> tuple[bool, bool, int]:
+        """Rank a file's tables by how likely each is to be the one that is wanted."""
+        numbers = self.of_kind("number")
+        wanted = any(one.unit or re.search(TURBIDITY, one.key) for one in numbers)
+        return bool(self.stamps and numbers), wanted, len(self.cells.rows)
+
+    def reference(self, column: Column) -> str:
+        """Return the name by which a source finds this column and no other."""
+        name = self.cells.names[column.at]
+        with suppress(Unreadable):
+            if name and self.cells.find(name) == column.at:
+                return name
+        return self.cells.letter(column.at)
+
+
+def profiled(cells: Cells) -> Profiled:
+    """Profile each column of a table, and find its times."""
+    cells = unfolded(cells, "value", "timestamp") or cells
+    keys = [*map(name_key, cells.names)]
+    parts = [keys.index(part) for part in _PARTS_OF_A_DATE if part in keys]
+    in_parts = "year" in keys and "month" in keys
+    for at in range(min(len(keys), 2)) if not in_parts else ():
+        if re.match(r"day|dat|tag$|jour|$", keys[at]) and numbers_days(cells, at):
+            with suppress(Unreadable):
+                cells = with_whole_dates(cells, at)
+            break
+    every = [_profile(cells, at) for at in range(min(len(keys), _MOST_PROFILED))]
+    columns = [one for one in every if cells.names[one.at] or one.kind != "empty"]
+    stamps = [
+        one for kind in ("date", "time") for one in [c for c in columns if c.kind == kind][:1]
+    ]
+    if not stamps or stamps[0].kind != "date":
+        stamps = [every[at] for at in parts if at < len(every)] if in_parts else []
+    return Profiled(cells, columns, stamps)
+
+
+def _profile(cells: Cells, at: int) -> Column:
+    name = cells.title(at)
+    texts, codes = distinct(cells.columns[at])
+    filled = np.array([bool(tidy(text)) for text in texts], bool)[codes]
+    if not filled.any():
+        return Column(at, name, "empty", "")
+    sample = [tidy(texts[code]) for code in codes[filled][:200]]
+    if np.mean([bool(re.match(r"\d\d?:\d\d", t) and read_time(t)) for t in sample]) > 0.5:
+        return Column(at, name, "time", f"such as {sample[len(sample) // 2]}")
+    numeric = np.mean([bool(re.fullmatch(r"[-+<>]?[\d ]*[.,]?\d*", t)) for t in sample]) > 0.5
+    may_be_dates = not numeric or re.search("date|time|stamp|datum|^day|^#A$", name, re.I)
+    if may_be_dates and (dates := _dates(cells, at, int(filled.sum()))):
+        return dates
+    if numbers := _numbers(cells, at):
+        return numbers
+    examples = ", ".join(text[:30] for text in [*filter(None, map(tidy, texts[:4]))][:3])
+    return Column(at, name, "text", f"{len(texts):,} different: {examples}")
+
+
+def _dates(cells: Cells, at: int, filled: int) -> Column | None:
+    try:
+        stamps = read_stamps(cells, [at], None)
+    except Unreadable:
+        return Column(
+            at, cells.title(at), "date", "day and month order is not settled", "date_order"
+        )
+    seconds = stamps.seconds[stamps.seconds != NO_TIME]
+    if len(seconds) <= filled / 2:
+        return None
+    summary = f"{shown(seconds.min(), 'UTC')} to {shown(seconds.max(), 'UTC')}"
+    summary += {"dmy": ", day first", "mdy": ", month first"}.get(stamps.order or "", "")
+    summary += ", with offsets" if stamps.offsets is not None else ""
+    return Column(at, cells.title(at), "date", summary, seconds=seconds)
+
+
+def _numbers(cells: Cells, at: int) -> Column | None:
+    column = Column(at, cells.title(at), "number", "", unit=stated_unit(cells, at))
+    column.legend = _legend(cells.preamble, column.title)
+    try:
+        numbers = read_numbers(cells, at, None)
+    except Unreadable as error:
+        unsettled = replace(column, summary="decimal mark is not settled", needs="decimal")
+        return unsettled if "ambiguous" in str(error) else None
+    values = numbers.values[np.isfinite(numbers.values)]
+    if len(values) <= np.count_nonzero(numbers.marks == Mark.UNREADABLE):
+        return None
+    moves = np.diff(values)[np.diff(values) != 0]
+    column.rises = len(moves) > 2 and np.mean(moves > 0) > 0.9
+    column.summary = f"{values.min():.10g} to {values.max():.10g}"
+    column.summary += ", decimal comma" * (numbers.decimal == ",") + ", rising" * bool(column.rises)
+    if missing := np.count_nonzero(np.isin(numbers.marks, (Mark.MISSING, Mark.UNREADABLE))):
+        column.summary += f", {missing:,} without a value"
+    column.summary += f": {column.legend}" * bool(column.legend)
+    return column
+
+
+def _legend(preamble: str, name: str) -> str:
+    """Return the rest of the line that holds every part of a name such as 256630_63680_00008."""
+    parts = set(name.split("_"))
+    for line in preamble.splitlines() if all(map(str.isdigit, parts)) else []:
+        if parts <= set(words := line.lstrip("#").split()):
+            return " ".join(word for word in words if word not in parts)
+    return ""

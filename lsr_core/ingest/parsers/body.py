@@ -1,0 +1,83 @@
+"""Find the rows of an input table that are records, among its titles, totals and footers."""
+
+import re
+from collections.abc import Iterator
+from itertools import accumulate
+
+from lsr_core.findings import CODES, Finding
+from lsr_core.ingest.parsers.formats.cells import Cells, is_summary
+from lsr_core.ingest.parsers.rows import about_rows, skipped_rows
+
+_TOTAL = re.compile(
+    r".+[\W_](sub[- ]?)?totals?\W*|(grand |sub[- ]?)?totals?( ?[-:(]| for| of| all).*|overall"
+    r"|(all|whole) (works|sites|plants|regions|areas|company|utility)",
+    re.I,
+)
+_MAY_BE_TOTAL = re.compile(r"(?<![a-z])((sub)?totals?|sum)(?![a-z])", re.I)
+
+
+def body(cells: Cells, site_at: int, count_at: int | None) -> tuple[Cells, list[Finding]]:
+    """Drop a table's blank, comment and total rows, and say so.
+
+    `count_at` is a column of whole numbers that a total would add up.
+    """
+    rows = [cells.texts(row) for row in range(len(cells.rows))]
+    keep: list[int] = []
+    skipped: list[int] = []
+    footers: list[int] = []
+    # From the foot up: only what has no data below it can be a footer.
+    for row, texts in reversed([*enumerate(rows)]):
+        filled = [text for text in texts if text]
+        if not filled:
+            continue
+        lone = len(filled) == 1
+        comment = re.match(r"#(\s|$)|```", filled[0]) or (lone and filled[0].startswith("#"))
+        label = texts[site_at] or filled[0]
+        total = is_summary(label) and (not keep or "total" in label.lower())
+        if comment or total or texts in cells.header_rows:
+            skipped.append(row)
+        elif lone and not keep and len(filled[0].split()) > 2:
+            adjoins = texts[site_at] and row and sum(map(bool, rows[row - 1])) > 1
+            (footers if adjoins else skipped).append(row)
+        else:
+            keep.append(row)
+    keep.reverse()
+    findings = []
+    for row, adds_up in [*_subtotals(rows, keep, site_at, count_at)]:
+        keep.remove(row)
+        if adds_up:
+            skipped.append(row)
+        else:
+            label = rows[row][site_at] or " ".join(filter(None, rows[row]))
+            cause = f'has "{label[:40]}", which is taken for a total and passed over'
+            remedy = "If it is a site, give it another id."
+            findings.append(about_rows(CODES.rows_skipped, [cells.rows[row]], cause, remedy))
+    if skipped:
+        findings.append(skipped_rows(cells.rows[sorted(skipped)]))
+    if footers:
+        cause, remedy = "has words alone, taken as a footer", "If it is a site, fill it in."
+        findings.append(about_rows(CODES.rows_skipped, cells.rows[footers], cause, remedy))
+    return cells.some_rows(keep), findings
+
+
+def _subtotals(
+    rows: list[list[str]], keep: list[int], site_at: int, count_at: int | None
+) -> Iterator[tuple[int, bool]]:
+    """Yield the rows that are labelled as totals, each with whether it adds up its neighbours."""
+
+    def count(row: int) -> int:
+        text = "" if count_at is None else rows[row][count_at].removesuffix(".0")
+        return int(text) if text.isdecimal() else 0
+
+    labels = {row: [rows[row][site_at]] if rows[row][site_at] else rows[row] for row in keep}
+    sure = {row for row in keep if any(map(_TOTAL.fullmatch, labels[row]))}
+    likely = sure | {row for row in keep if any(map(_MAY_BE_TOTAL.search, labels[row]))}
+    for row in sorted(likely):
+        above = [count(one) for one in reversed(keep) if one < row and one not in sure]
+        below = [count(one) for one in keep if one > row and one not in sure]
+        # One neighbour of the same size shows nothing, unless the label is sure.
+        first = 1 if row in sure else 2
+        sums = {total for side in (above, below) for total in [*accumulate(side)][first - 1 :]}
+        adds_up = count(row) > 0 and count(row) in sums
+        if row in sure or adds_up:
+            yield row, adds_up or count_at is None

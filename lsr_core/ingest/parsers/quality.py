@@ -1,0 +1,176 @@
+"""Read quality flags, and a file's own codes for no value."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from lsr_core.common.text import tidy
+from lsr_core.findings import CODES, Finding
+from lsr_core.ingest.parsers.columns import position, unread
+from lsr_core.ingest.parsers.formats.cells import Cells, bare_key, distinct, name_key
+from lsr_core.ingest.parsers.formats.numbers import Mark, Numbers
+from lsr_core.ingest.parsers.rows import about_rows, code_key
+from lsr_core.project.settings.sources import Source
+
+# OPC and PI spell these out; USGS and WISKI also use the letters.
+_BAD = re.compile(
+    r"bad.*|uncertain.*|suspect|questionable|invalid|rejected|poor|unusable|missing|no data|error"
+    r"|.*fail(ed|ure)?|.*fault|i/o timeout|offline|scan off|intf shut|out of serv.*|not connect.*"
+    r"|calibrati.*|maintenance|eqp|ice|mnt|dis|ssn|bkw|fld|rat|tst|\*\*\*|[bsm]"
+)
+_GOOD = re.compile(
+    r"good.*|ok|okay|valid(ated)?|normal|pass(ed)?|approved|provisional|(un)?checked|unverified"
+    r"|verified|estimated|substituted|actual|measured|fair|[apguer<>]|"
+)
+_FLAG_WORDS = r"quality|qual|status|flags?|qc|qa|qaqc|validity|questionable|grade|approval"
+_FLAG_NAME = re.compile(rf"(?<![a-z])({_FLAG_WORDS})(?![a-z])", re.I)
+_COMPANION = re.compile(rf"({_FLAG_WORDS})(code|flag)?|cd")
+_QUALIFIERS = {
+    Mark.BELOW: re.compile(r"[<\u2264][^>]*|lt|less than|below.*|bdl|nd", re.I),
+    Mark.ABOVE: re.compile(r"[>\u2265].*|gt|greater than|above.*", re.I),
+}
+_OPC_GOOD, _OPC_UA_UNCERTAIN = 0xC0, 0x4000_0000
+_MOST_FLAGS = 40
+
+
+def verdicts(flags: list[str]) -> list[bool | None]:
+    """Tell whether each flag passes its value, or `None` where no usual vocabulary says.
+
+    Whole numbers mean different things in each system, so only OPC's are known, by their set.
+
+    >>> verdicts(["Good", "A:e", "Eqp", "1"]), verdicts(["192", "0", "64"])
+    ([True, True, False, None], [True, False, False])
+    """
+    keys = [code_key(flag) for flag in flags]
+    numbers = [int(key) for key in keys if key.isdecimal()]
+    classic = any(number & 0xFF == _OPC_GOOD and number < 2**20 for number in numbers)
+    unified = any(number >= _OPC_UA_UNCERTAIN for number in numbers)
+
+    def verdict(key: str) -> bool | None:
+        if key.isdecimal() and unified:
+            return int(key) < _OPC_UA_UNCERTAIN
+        if key.isdecimal() and classic:
+            return int(key) & _OPC_GOOD == _OPC_GOOD
+        for parts in ([key], re.split(r"[:,; ]+", key)):
+            if any(map(_BAD.fullmatch, parts)):
+                return False
+            if all(map(_GOOD.fullmatch, parts)):
+                return True
+        return None
+
+    return [*map(verdict, keys)]
+
+
+def flag_position(cells: Cells, source: Source, value_at: int) -> int | None:
+    """Find the flags of a column of values: those mapped, else named after it, else `quality`."""
+    if "quality" not in source.columns:
+        stems = {name_key(cells.title(value_at)), bare_key(cells.names[value_at])}
+        stems |= {name_key(cells.labels_of(value_at)[0])} if cells.labels_of(value_at) else set()
+        for at in range(value_at + 1, min(value_at + 3, len(cells.names))):
+            key = name_key(cells.title(at))
+            if any(s and key.startswith(s) and _COMPANION.fullmatch(key[len(s) :]) for s in stems):
+                return at
+        if sum(name_key(name) == "quality" for name in cells.names) > 1:
+            return (
+                value_at + 1
+                if "quality" in map(name_key, cells.names[value_at + 1 :][:1])
+                else None
+            )
+    return position(cells, source, "quality")
+
+
+def apply_flags(
+    cells: Cells, source: Source, value_at: int, numbers: Numbers, site: str | None
+) -> list[Finding]:
+    """Blank the values whose flags fail them, in place, and report on those and unknown flags."""
+    if (at := flag_position(cells, source, value_at)) is None:
+        if source.good:
+            raise cells.lacking(["quality"])
+        return []
+    flags, codes = distinct(cells.columns[at])
+    good = set(map(code_key, source.good))
+    passes = [code_key(flag) in good for flag in flags] if good else verdicts(flags)
+    valued, title, findings = np.isfinite(numbers.values), cells.title(at), []
+
+    def flagged(verdict: bool | None) -> tuple[np.ndarray, str]:
+        rows = np.flatnonzero(np.array([one is verdict for one in passes])[codes] & valued)
+        shown = ", ".join(f'"{tidy(flags[code])[:20]}"' for code in np.unique(codes[rows])[:5])
+        return rows, f'has {shown} in "{title}"'
+
+    failed, cause = flagged(False)
+    if len(failed):
+        numbers.values[failed], numbers.marks[failed] = np.nan, Mark.FLAGGED
+        remedy = "Those values count as missing. If any should count, list its flag under good."
+        findings.append(
+            about_rows(CODES.flagged_values, cells.rows[failed], cause, remedy, site=site)
+        )
+    unknown, cause = flagged(None)
+    if len(unknown):
+        cause += ", which lsr does not know as good or bad"
+        remedy = "The values count. List the flags that should count under good in its [[source]]."
+        findings.append(
+            about_rows(CODES.flag_unread, cells.rows[unknown], cause, remedy, site=site)
+        )
+    return findings
+
+
+def apply_qualifiers(cells: Cells, source: Source, numbers: Numbers) -> list[Finding]:
+    """Mark the turbidities that are limits of detection, in place, and report other qualifiers."""
+    if (at := position(cells, source, "qualifier")) is None:
+        return []
+    texts, codes = distinct(cells.columns[at])
+    known = np.array([tidy(text) in ("", "=") for text in texts])
+    for mark, pattern in _QUALIFIERS.items():
+        says = np.array([bool(pattern.fullmatch(tidy(text))) for text in texts])
+        numbers.marks[says[codes] & (numbers.marks == Mark.NONE)] = mark
+        known |= says
+    if not len(other := np.flatnonzero(~known[codes] & np.isfinite(numbers.values))):
+        return []
+    cause = f'has "{texts[codes[other[0]]][:20]}" in "{cells.names[at]}", which is neither < nor >'
+    remedy = "The values count as they are. If it is a flag, map it as quality and set good."
+    return [about_rows(CODES.flag_unread, cells.rows[other], cause, remedy)]
+
+
+def blank_codes(cells: Cells, source: Source, at: int, numbers: Numbers) -> None:
+    """Blank the codes for no value, in place: the source's own, and those that any file may use."""
+    values = numbers.values
+    odd = np.flatnonzero((values <= -99) | (values >= 1e15))
+    coded = odd[np.isin(values[odd], [*filter(_is_sentinel, np.unique(values[odd]))])]
+    if source.missing:
+        texts, codes = distinct(cells.columns[at])
+        keys = set(map(code_key, source.missing))
+        own = [float(key) for key in keys if re.fullmatch(r"-?\d+(\.\d+)?(e[-+]?\d+)?", key)]
+        spelt = np.array([code_key(text) in keys for text in texts])[codes]
+        coded = np.r_[coded, np.flatnonzero(spelt | np.isin(values, own))]
+    values[coded], numbers.marks[coded] = np.nan, Mark.MISSING
+
+
+def _is_sentinel(value: float) -> bool:
+    """Tell whether a value is -9999 or its kin, a 16-bit word's floor, or beyond any meter."""
+    nines = re.fullmatch(r"-99+(\.(0|9+))?", str(value))
+    return bool(nines) or value in (-32767, -32768) or abs(value) >= 1e15
+
+
+def looks_like_flags(cells: Cells, at: int) -> bool:
+    """Tell whether a column is named like flags and has few values, or holds words such as Bad."""
+    named = _FLAG_NAME.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cells.title(at)))
+    flags, _ = distinct(cells.columns[at] if named else cells.columns[at][:2000])
+    if len(flags) > _MOST_FLAGS or not any(map(tidy, flags)):
+        return False
+    return bool(named) or any(code_key(flag) in ("good", "bad", "suspect") for flag in flags)
+
+
+def unread_flags(cells: Cells, source: Source, value_ats: list[int]) -> Iterator[Finding]:
+    """Yield a finding for each unread column that looks like the values' flags."""
+    others = set(unread(cells, source)) - set(map(cells.find, source.where))
+    # Flags that are named after another column are that column's.
+    owned = {flag_position(cells, source, at) for at in (*value_ats, *others)}
+    for at in sorted(others - owned):
+        if looks_like_flags(cells, at):
+            message = (
+                f'has the column "{cells.title(at)}", which looks like a quality flag but is not '
+                "read, so every value counts. Map it as quality in its [[source]]."
+            )
+            harmless = all(verdicts(distinct(cells.columns[at])[0]))
+            yield CODES.flag_unread.found(message, source.site, info=harmless)
