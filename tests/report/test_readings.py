@@ -40,6 +40,6 @@ def test_each_site_s_flow_and_turbidity_are_drawn_with_their_marks(tmp_path, vis
         "Media replaced",
         "Day's mean",
     ]
-    assert page.locator("#site-1 .chart > *").count() == 2
+    assert page.locator("#site-1 .chart:has(> *)").count() == 2
     page.locator("#site-12").scroll_into_view_if_needed()
     page.wait_for_selector("#site-12 .chart > *")

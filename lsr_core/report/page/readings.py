@@ -129,7 +129,12 @@ def _marked(
             layer("scatter", data, "Repair or doubt", [("Finding", "@code")], x="@x", y=0, **look)
         )
     if days := [_ms(day) for day in replaced if first <= day <= last]:
-        upright = {"length": 0, "angle": np.pi / 2, "line_color": INK, "line_dash": "dashed"}
+        upright: dict[str, Any] = {
+            "length": 0,
+            "angle": np.pi / 2,
+            "line_color": INK,
+            "line_dash": "dashed",
+        }
         layers.append(layer("ray", {"x": days}, "Media replaced", x="@x", y=0, **upright))
     top = 1.06 * float(values.max()) or 1
     return chart(*layers, height=190, x_axis_type="datetime", y_range=[-0.04 * top, top])
