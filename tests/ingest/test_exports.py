@@ -148,7 +148,9 @@ def test_a_turbidity_logged_on_change_holds_until_the_next(tmp_path):
     ("header", "measure", "right_ml"),
     [
         ("Flow (m3/h) avg", "flow", 24), ("Raw_Flow_m3h_PV", "flow", 24), ("L/min", "flow", 1.44),
-        ("tcmd", "flow", 1000), ("US GPM", "flow", 5.45099), ("m3/min", "flow", 1440),
+        ("tcmd", "flow", 1000), ("FLOWM3H", "flow", 24),
+        ("million US gallons per day", "flow", 3785.412),
+        ("US GPM", "flow", 5.45099), ("m3/min", "flow", 1440),
         ("acre_feet", "volume", 1233.482), ("Litres", "volume", 1e-3),
         ("Output ('000 m3)", "volume", 1000), ("US kgal", "volume", 3.785412),
     ],
@@ -161,7 +163,12 @@ def test_a_unit_is_found_anywhere_in_a_header(tmp_path, header, measure, right_m
 
 @pytest.mark.parametrize(
     ("header", "code"),
-    [("Flow MGD Avg", "unreadable_file"), ("FlowGPM", "unreadable_file"), ("Q1", "unit_assumed")],
+    [
+        ("Flow MGD Avg", "unreadable_file"),
+        ("FlowGPM", "unreadable_file"),
+        ("Q1", "unit_assumed"),
+        ("Flow K l/s", "unreadable_file"),
+    ],
 )
 def test_no_unit_is_guessed_in_silence(tmp_path, header, code):
     facts = read(tmp_path, f"date,{header}\n" + rows(DAYS, 9), f'columns = {{ flow = "{header}" }}')
@@ -332,3 +339,30 @@ def test_a_decimal_comma_does_not_multiply_a_column_of_points(tmp_path):
             '[ingest]\ndecimal = ","',
             sites="site_id,filters,turbidity\nA,1,1.234\nB,1,2.5\n",
         )
+
+
+def test_a_region_that_adds_up_its_sites_is_kept_with_a_warning(tmp_path):
+    data = typed(tmp_path, sites="site_id,filters\nA,4\nB,6\nNorth region,10\n")
+    assert (len(data.sites), finding(data, "possible_double_count").first_row) == (3, 4)
+
+
+def test_a_day_s_file_at_a_month_s_end_is_not_a_month_s(tmp_path):
+    settings = '[[source]]\ntable = "meters"\npath = "out"\nstamps = "end"'
+    utility = Utility(tmp_path, settings=settings)
+    for volume, day in enumerate(("2024-01-30", "2024-01-31", "2024-02-01"), 1):
+        utility.write(f"out/{day}.csv", table("volume", [volume], day))
+    days = utility.facts().daily_workload
+    assert dict(zip(days["date"].dt.day, days["measured_ml"], strict=True)) == {29: 1, 30: 2, 31: 3}
+
+
+def test_each_column_of_a_wide_table_has_its_own_flags(tmp_path):
+    text = "Time,A Ml/d,Status,B Ml/d,Status\n" + rows(DAYS[:2], 1, "Good", 2, "Good")
+    text += rows(DAYS[2:3], 0, "Bad", 2, "Good") + rows(DAYS[3:], 1, "Good", 2, "Good")
+    facts, _ = drafted(tmp_path, text, None)
+    assert (measured(facts), estimated(facts)) == (29, 1)
+
+
+def test_a_draft_takes_only_the_flows_from_a_table_of_every_tag(tmp_path):
+    text = "".join(f"AT1,{t},4,NTU\nPT1,{t},3,bar\nFT1,{t},24,Ml/d\n" for t in HOURS)
+    facts, _ = drafted(tmp_path, "Tag,Time,Value,Units\n" + text, None)
+    assert (measured(facts), codes(facts)) == (48, set())

@@ -105,47 +105,52 @@ def _known_rows(
             needed.append(piece)
         else:
             cleaned.later_rows += piece.part.size
-    files = []
-    for piece, rows in zip(needed, load([(p.batch, p.part) for p in needed]), strict=True):
-        for start, end in piece.rewritten:
-            rows = rows.pick((rows.seconds < start) | (rows.seconds > end))
-        if ends := _stamps_ends(piece.source, measure):
-            rows = rows._replace(seconds=interval_ends(rows.seconds, horizon.zone))
+    loaded = zip(needed, load([(p.batch, p.part) for p in needed]), strict=True)
+    files = [_contribution(piece, rows) for piece, rows in loaded]
+    files = _restamped(files, measure, lambda stamps, _: interval_ends(stamps, horizon.zone))
+    kept = []
+    for piece, file in zip(needed, files, strict=True):
         # An end stamp or a totaliser's reading at midnight closes the day before.
-        last_s = horizon.cutoff_s - (measure != "reading" and not ends)
+        closes = measure == "reading" or _stamps_ends(file.source, measure)
+        rows, last_s = file.rows, horizon.cutoff_s - (not closes)
         known, true = np.searchsorted(rows.seconds, [last_s, horizon.future_s], "right")
         cleaned.later_rows += int(true - known)
-        unit, source = piece.part.series.unit, piece.source
-        stated = unit != UNSTATED or source.states("scale")
-        file = Contribution(piece.path, rows, FACTORS[unit] * source.scale, stated, source)
         if true < len(rows.seconds) and not piece.rewritten:
             notes.locate = partial(locate, [file])
             words = "a reading dated in the future is ignored ({n}). Check clock and date_order."
             future = rows.pick(slice(true, None))
             notes.rows(CODES.future_readings, words, future.seconds[np.isfinite(future.values)])
         if known:
-            files.append(replace(file, rows=rows.pick(slice(known))))
-    return _stamped_at_starts(files, measure, notes)
+            kept.append(replace(file, rows=rows.pick(slice(known))))
+    return _restamped(kept, measure, partial(interval_starts, measure=measure, notes=notes))
+
+
+def _contribution(piece: Piece, rows: Rows) -> Contribution:
+    for start, end in piece.rewritten:
+        rows = rows.pick((rows.seconds < start) | (rows.seconds > end))
+    unit, source = piece.part.series.unit, piece.source
+    stated = unit != UNSTATED or source.states("scale")
+    return Contribution(piece.path, rows, FACTORS[unit] * source.scale, stated, source)
 
 
 def _stamps_ends(source: Source, measure: str) -> bool:
     return source.stamps == "end" and measure in ("volume", "flow")
 
 
-def _stamped_at_starts(files: list[Contribution], measure: str, notes: Notes) -> list[Contribution]:
-    """Move end stamps to their intervals' starts, which a source's other files may show."""
+def _restamped(
+    files: list[Contribution], measure: str, move: Callable[[np.ndarray, np.ndarray], np.ndarray]
+) -> list[Contribution]:
+    """Move each source's end stamps, given with their values. One file may not show its step."""
     files = list(files)
-    for source in {
-        id(f.source): f.source for f in files if _stamps_ends(f.source, measure)
-    }.values():
+    sources = {id(file.source): file.source for file in files if _stamps_ends(file.source, measure)}
+    for source in sources.values():
         own = [at for at, file in enumerate(files) if file.source is source]
-        ends, first = np.unique(np.concatenate([files[at].rows.seconds for at in own]), True)
-        values = np.concatenate([files[at].rows.values for at in own])[first]
-        starts = interval_starts(ends, values, measure, notes)
+        stamps, first = np.unique(np.concatenate([files[at].rows.seconds for at in own]), True)
+        moved = move(stamps, np.concatenate([files[at].rows.values for at in own])[first])
         for at in own:
             rows = files[at].rows
-            moved = rows._replace(seconds=starts[np.searchsorted(ends, rows.seconds)])
-            files[at] = replace(files[at], rows=moved)
+            rows = rows._replace(seconds=moved[np.searchsorted(stamps, rows.seconds)])
+            files[at] = replace(files[at], rows=rows)
     return files
 
 

@@ -68,7 +68,8 @@ def unit_scales(
         return None
     days = lengths / DAY_S
     scales = _too_large(rates, days, size)
-    return scales if scales is not None else _too_small(seconds, days, rates, size, notes)
+    _note_small(seconds, days, rates if scales is None else rates * scales, notes)
+    return scales
 
 
 def _too_large(rates: np.ndarray, days: np.ndarray, size: Size) -> np.ndarray | None:
@@ -89,43 +90,29 @@ def _too_large(rates: np.ndarray, days: np.ndarray, size: Size) -> np.ndarray | 
     return np.where(over, np.nan, 1) if size.is_running(usual) and 20 * usual < level else None
 
 
-def _too_small(
-    seconds: np.ndarray, days: np.ndarray, rates: np.ndarray, size: Size, notes: Notes
-) -> np.ndarray | None:
+def _note_small(seconds: np.ndarray, days: np.ndarray, rates: np.ndarray, notes: Notes) -> None:
+    """Note lasting rates of a thousandth of the rest. Nothing can show that they are not true."""
     flowing = np.flatnonzero(rates > 0)
     flows, volumes = rates[flowing], rates[flowing] * days[flowing]
+    if not volumes.any():
+        return
     # The level that carries the water, however briefly the works runs.
     level = np.dot(flows, volumes) / volumes.sum()
-    low = flows < level / 200
-    starts, ends = runs(low)
-    lasting = ends - starts >= 2
-    # A pump that starts and stops over a zero error does so often.
-    if not 0 < lasting.sum() <= 12 or (~low).sum() < 2:
-        return None
-    factor = 1000.0 ** round(np.log10(level / np.median(flows[low])) / 3)
-    whole = volumes[~low].sum() + factor * volumes[low].sum()
-    if (
-        not _near(factor * np.median(flows[low]), level)
-        or volumes.sum() > (1 - _NOTICEABLE_SHARE) * whole
-    ):
-        return None
-    spreads = [np.subtract(*np.percentile(np.log(flows[side]), [75, 25])) for side in (low, ~low)]
-    # A zero error that is flat, or far noisier than the flow, is no signal in another unit.
-    if spreads[0] > 5 * spreads[1] + 0.05 or (np.ptp(flows[low]) == 0 < spreads[1]):
-        return None
-    same_signal = 0 < max(spreads) < 2 * min(spreads)
-    if same_signal and size.expects(whole / days.sum()) and 5 * volumes.sum() < whole:
-        return np.where((rates > 0) & (rates < level / 200), factor, 1)
-    first, last = flowing[starts[lasting][0]], flowing[ends[lasting][-1] - 1]
-    words = (
-        f"the values fall to about 1/{factor:,.0f} of the rest. They stand, as the {{ml}} that a "
-        f"meter shows in a shutdown. {_ASK}"
-    )
-    end_s = seconds[last] + days[last] * DAY_S
-    notes.add(
-        CODES.scale_in_doubt, words, seconds[first], end_s, int(low.sum()), volumes[low].sum()
-    )
-    return None
+    for factor in (1e3, 1e6):
+        low = np.asarray(_near(flows * factor, level))
+        starts, ends = runs(low)
+        lasting = ends - starts >= 2
+        # A pump that starts and stops over a zero error does so often, and that error may be flat.
+        if not 0 < lasting.sum() <= 12 or np.ptp(flows[low]) == 0 < np.ptp(flows[~low]):
+            continue
+        if factor * volumes[low].sum() > _NOTICEABLE_SHARE * volumes.sum():
+            first, last = flowing[starts[lasting][0]], flowing[ends[lasting][-1] - 1]
+            words = (
+                f"the values fall to about 1/{factor:,.0f} of the rest. They stand, as the {{ml}} "
+                f"that a meter shows in a shutdown. {_ASK}"
+            )
+            span = seconds[first], seconds[last] + days[last] * DAY_S
+            notes.add(CODES.scale_in_doubt, words, *span, int(low.sum()), volumes[low].sum())
 
 
 def dial_scales(seconds: np.ndarray, values: np.ndarray, size: Size) -> np.ndarray | None:

@@ -179,7 +179,18 @@ class _Readings:
     def _units(self) -> set[str]:
         """Return every unit that the header or a column of units could mean."""
         texts = _texts(self.table, self.unit_column) if self.unit_column else [self.value.unit]
-        return {name for text in texts for name in meanings(text)}
+        units = {name for text in texts for name in meanings(text)}
+        # A historian's table may hold every kind of tag, and one source reads one kind.
+        return units & set(FLOW_UNITS) or units - {"NTU"} or units
+
+    def _tags(self, label: Column) -> list[str]:
+        """List the tags, or those in the chosen kind of unit if the table has a column of units."""
+        cells, units = self.table.cells, self._units()
+        if self.unit_column and units:
+            texts, codes = distinct(cells.columns[self.unit_column.at])
+            fits = np.array([bool(units & set(meanings(text))) for text in texts])[codes]
+            cells = cells.some_rows(np.flatnonzero(fits))
+        return [*filter(None, dict.fromkeys(labels_in(cells, label.at, None)[0]))]
 
     def _measure(self) -> str:
         value, units = self.value, self._units()
@@ -224,7 +235,7 @@ class _Readings:
                     label
                 )
         elif label:
-            mapped["tag"], tags = table.reference(label), _texts(table, label)
+            mapped["tag"], tags = table.reference(label), self._tags(label)
             more = f"; {len(tags) - _MOST_TAGS:,} more are left out" * (len(tags) > _MOST_TAGS)
             sites = {tag: f"SITE{k}" for k, tag in enumerate(tags[:_MOST_TAGS], 1)}
             draft.set("tags", sites, f"give each tag its site_id, or remove it{more}")
@@ -250,7 +261,8 @@ class _Readings:
             draft.set("scale", UNKNOWN, f'what "{multiplier}" multiplies the values by')
         if self.unit_column:
             self.mapped["unit"] = self.table.reference(self.unit_column)
-            stated = _texts(self.table, self.unit_column)[0]
+            texts = _texts(self.table, self.unit_column)
+            stated = next((text for text in texts if self._units() & set(meanings(text))), texts[0])
             if len(meanings(stated)) == 1:
                 return
         try:
@@ -263,4 +275,8 @@ class _Readings:
                 either = meanings(stated) if len(meanings(stated)) > 1 else ()
                 draft.units = either or USUAL_UNITS[measure][:1]
                 choices = " or ".join(either) or f"one such as {', '.join(USUAL_UNITS[measure])}"
+                other = {"volume": "flow", "flow": "volume"}.get(measure) if not either else None
+                choices += f"; if they are {other}s, write {other} for {measure} above" * bool(
+                    other
+                )
                 draft.set("unit", UNKNOWN, choices)

@@ -19,7 +19,7 @@ _THEIRS = {
     "filter_area": r"area(m2|ft2|sq)|filterarea",
     "operating_cost": r"opex|(operating|running)cost",
     "fixed_cost": r"(fixed|mobilisation)cost",
-    "filter_cost": r"(media|filter)(cost|price)",
+    "filter_cost": r"(media|filter)(cost|price)|(cost|price)perfilter",
     "annual_workload": r"annual|output|throughput|production",
     "workload": r"throughput|treated",
     "cost": r"cost|spend|paid",

@@ -13,7 +13,8 @@ _TOTAL = re.compile(
     r"|(all|whole) (works|sites|plants|regions|areas|company|utility)",
     re.I,
 )
-_MAY_BE_TOTAL = re.compile(r"(?<![a-z])((sub)?totals?|sum)(?![a-z])", re.I)
+_LIKELY_TOTAL = re.compile(r"(?<![a-z])((sub)?totals?|sum)(?![a-z])", re.I)
+_GROUP = re.compile(r"\b(all|region|area|division|district|zone|combined|company)\b", re.I)
 
 
 def body(cells: Cells, site_at: int, count_at: int | None) -> tuple[Cells, list[Finding]]:
@@ -43,15 +44,24 @@ def body(cells: Cells, site_at: int, count_at: int | None) -> tuple[Cells, list[
             keep.append(row)
     keep.reverse()
     findings = []
-    for row, adds_up in [*_subtotals(rows, keep, site_at, count_at)]:
-        keep.remove(row)
-        if adds_up:
+    for row, is_total, adds_up in [*_subtotals(rows, keep, site_at, count_at)]:
+        label = (rows[row][site_at] or " ".join(filter(None, rows[row])))[:40]
+        if is_total:
+            keep.remove(row)
+        if is_total and adds_up:
             skipped.append(row)
-        else:
-            label = rows[row][site_at] or " ".join(filter(None, rows[row]))
-            cause = f'has "{label[:40]}", which is taken for a total and passed over'
+        elif is_total:
+            cause = f'has "{label}", which is taken for a total and passed over'
             remedy = "If it is a site, give it another id."
             findings.append(about_rows(CODES.rows_skipped, [cells.rows[row]], cause, remedy))
+        else:
+            cause = f'has "{label}", whose filters are the sum of its neighbours\', read as a site'
+            remedy = "If it is a total, remove it."
+            findings.append(
+                about_rows(
+                    CODES.possible_double_count, [cells.rows[row]], cause, remedy, site=label
+                )
+            )
     if skipped:
         findings.append(skipped_rows(cells.rows[sorted(skipped)]))
     if footers:
@@ -62,8 +72,8 @@ def body(cells: Cells, site_at: int, count_at: int | None) -> tuple[Cells, list[
 
 def _subtotals(
     rows: list[list[str]], keep: list[int], site_at: int, count_at: int | None
-) -> Iterator[tuple[int, bool]]:
-    """Yield the rows that are labelled as totals, each with whether it adds up its neighbours."""
+) -> Iterator[tuple[int, bool, bool]]:
+    """Yield the rows that may be totals: whether each is one, and adds up its neighbours."""
 
     def count(row: int) -> int:
         text = "" if count_at is None else rows[row][count_at].removesuffix(".0")
@@ -71,8 +81,8 @@ def _subtotals(
 
     labels = {row: [rows[row][site_at]] if rows[row][site_at] else rows[row] for row in keep}
     sure = {row for row in keep if any(map(_TOTAL.fullmatch, labels[row]))}
-    likely = sure | {row for row in keep if any(map(_MAY_BE_TOTAL.search, labels[row]))}
-    for row in sorted(likely):
+    likely = sure | {row for row in keep if any(map(_LIKELY_TOTAL.search, labels[row]))}
+    for row in sorted(likely | {row for row in keep if _GROUP.search(rows[row][site_at])}):
         above = [count(one) for one in reversed(keep) if one < row and one not in sure]
         below = [count(one) for one in keep if one > row and one not in sure]
         # One neighbour of the same size shows nothing, unless the label is sure.
@@ -80,4 +90,4 @@ def _subtotals(
         sums = {total for side in (above, below) for total in [*accumulate(side)][first - 1 :]}
         adds_up = count(row) > 0 and count(row) in sums
         if row in sure or adds_up:
-            yield row, adds_up or count_at is None
+            yield row, row in likely, adds_up or count_at is None

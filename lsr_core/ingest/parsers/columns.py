@@ -104,7 +104,13 @@ def stated_unit(cells: Cells, at: int) -> str:
             found = [t for t in found if t.lower() not in ("m3", "ft3") or t == bracketed]
         if found:
             return found[0] if len(set(map(meanings, found))) == 1 else " or ".join(found)
-    return next(filter(None, brackets), "")
+    # What a title above the name has in brackets may be anything.
+    own = (
+        b
+        for label, b in zip(labels, brackets, strict=True)
+        if label in (labels[0], cells.names[at])
+    )
+    return next(filter(None, own), "")
 
 
 def column_unit(cells: Cells, column: ValueColumn, source: Source, findings: list[Finding]) -> str:
@@ -163,6 +169,7 @@ def _refuse_unread_units(cells: Cells, source: Source, default: str) -> None:
 
 def unread(cells: Cells, source: Source) -> list[int]:
     """Return the named columns that are none of ours."""
-    ours = {position(cells, source, name) for name in INPUTS[source.table].names}
+    names = [name for name in INPUTS[source.table].names if name != "quality"]
+    ours = {position(cells, source, name) for name in names}
     ours |= {*stamp_positions(cells, source), *map(cells.find, source.sites)}
     return [at for at, name in enumerate(cells.names) if name and at not in ours]

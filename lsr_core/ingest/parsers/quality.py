@@ -71,12 +71,12 @@ def flag_position(cells: Cells, source: Source, value_at: int) -> int | None:
             key = name_key(cells.title(at))
             if any(s and key.startswith(s) and _COMPANION.fullmatch(key[len(s) :]) for s in stems):
                 return at
-        if sum(name_key(name) == "quality" for name in cells.names) > 1:
-            return (
-                value_at + 1
-                if "quality" in map(name_key, cells.names[value_at + 1 :][:1])
-                else None
-            )
+        # In a wide table, each value may be followed by a column of the same name.
+        keys = [*map(name_key, cells.names), ""]
+        if _COMPANION.fullmatch(keys[value_at + 1]) and keys.count(keys[value_at + 1]) > 1:
+            return value_at + 1
+        if keys.count("quality") > 1:
+            return None
     return position(cells, source, "quality")
 
 

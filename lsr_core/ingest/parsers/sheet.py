@@ -259,6 +259,10 @@ class Sheet:
     def _scale(self, column: Column, at: int) -> float:
         """Return the factor that turns the unit that the header gives into ours."""
         title, stated = self.cells.title(at), stated_unit(self.cells, at)
+        under = (self.cells.labels_of(at) or ("",))[-1]
+        if not stated and under not in self.cells.names[at] and not _LEFT_BLANK.fullmatch(under):
+            stated = under
+        stated = unicodedata.normalize("NFKC", stated)
         words = unicodedata.normalize("NFKC", title).replace("_", " ")
         if column.unit == "currency":
             scale = money_scale(title)

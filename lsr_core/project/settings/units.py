@@ -70,7 +70,7 @@ _REWRITES = (
     (r"(?<![mk])g(?=/)", "gal"),
     (r"^(us|imp)?(.+?)(us|imp)(?=gal)", r"\3\2"),
     (rf"^(\w+?)({_THOUSANDS}|{_MILLIONS})$", r"\2\1"),
-    (rf"^({_THOUSANDS}m3|tcm|{_MILLIONS}l)", "ml"),
+    (rf"^({_THOUSANDS}m3|tcm|{_MILLIONS}l(?=/|d?$))", "ml"),
     (rf"^({_MILLIONS}m3|mcm|mm3)", "gl"),
     (rf"^{_THOUSANDS}l", "m3"),
     (rf"{_THOUSANDS}gal", "kgal"),
@@ -95,6 +95,7 @@ _MULTIPLIER = re.compile(
     re.I,
 )
 _WORDS = re.compile(r"[A-Z]?[a-z]+3?|[A-Z]+3?(?![a-z])|[A-Z]3?|\d+(?:,000)?|[^\W\d_]+")
+_GLUED = re.compile(r"(flow|volume|total|rate|output)(?=[a-z])", re.I)
 _MONEY_SCALES = {
     1e3: r"k|'?000'?s?|x ?1,?000|1,?000s?|thousands?",
     1e6: r"m|mn|mm|mio|millions?",
@@ -167,13 +168,15 @@ def units_in(label: str) -> tuple[list[str], str]:
     >>> units_in("Raw_Flow_m3h_PV"), units_in("FlowGPM"), units_in("Total (m3) x10")
     ((['m3h'], ''), (['GPM'], ''), (['m3'], 'x10'))
     """
-    label = unicodedata.normalize("NFKC", label)[:200]
+    label = _GLUED.sub(r"\1 ", unicodedata.normalize("NFKC", label)[:200])
     words, found, at = list(_WORDS.finditer(label)), [], 0
     while at < len(words):
         for last in reversed(words[at : at + 5]):
             text = label[words[at].start() : last.end()]
             # A lone letter is more likely a label, as in "Filter L"; FT3 is a flow transmitter.
-            initials = re.fullmatch(r"(?i:[a-z]|l[sdh]|gls?|af|mls)|[cC]um|CUM|FT3", text)
+            initials = re.fullmatch(
+                r"(?i:[a-z]|l[sdh]|gls?|af|mls|k[ _][lm].*)|[cC]um|CUM|FT3", text
+            )
             if not initials and not text[-1].isspace() and meanings(text):
                 found.append(text)
                 at = words.index(last)
@@ -181,7 +184,7 @@ def units_in(label: str) -> tuple[list[str], str]:
         at += 1
     rest = label
     for text in found:
-        rest = rest.replace(text, " ")
+        rest = re.sub(rf"(?i)\bk[ _](?={re.escape(text)})", "thousand ", rest).replace(text, " ")
     multiplier = _MULTIPLIER.search(rest.replace("_", " "))
     return found, multiplier[0] if multiplier else ""
 

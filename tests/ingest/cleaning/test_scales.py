@@ -43,12 +43,16 @@ def record(rng):
 @pytest.mark.parametrize("seed", range(3))
 def test_no_volume_is_far_out_or_out_in_silence(tmp_path, seed):
     rng, sites = np.random.default_rng(seed), [f"S{k}" for k in range(100)]
-    utility, truths = Utility(tmp_path, sites), {}
+    utility, truths, register = Utility(tmp_path), {}, "site_id,filters,annual_workload\n"
     for site in sites:
         true, shown, measure, step = record(rng)
         unit = {"unit": "Ml/d" if measure == "flow" else "Ml"} if rng.random() < 0.4 else {}
         utility.meters(table(measure, shown, step=step, site=site, **unit), f"{site}.csv")
         truths[site] = true.sum(), bool(unit)
+        # A register may give what a works on standby would treat if it ran.
+        running_ml = 300 * true.max() * (1 if step == "1D" else 4)
+        register += f"{site},{rng.integers(2, 13)},{rng.choice(['', running_ml])}\n"
+    utility.write("inputs/sites.csv", register)
     facts = utility.facts()
     totals = (
         facts.daily_workload.groupby("site_id")[["measured_ml", "estimated_ml"]].sum().sum(axis=1)

@@ -50,7 +50,7 @@ where = { Status = "open" }"""
         ("site_id,filters,installed_on\nA,1,01/02/2013\n", "date_order"),
         ('site_id,filters,fixed_cost\nA,1,"5,000"\n', "decimal"),
         ("site_id,filters,fixed_cost (kr)\nA,1,5\n", "Give it in GBP"),
-        ("site_id,filters,fixed_cost\n,,(lakh)\nA,1,5\n", 'in "lakh". Give it in GBP'),
+        ("site_id,filters,fixed_cost\n,,lakh\nA,1,5\n", 'in "lakh". Give it in GBP'),
     ],
 )
 def test_a_register_that_cannot_be_read_names_the_cause(tmp_path, text, cause):

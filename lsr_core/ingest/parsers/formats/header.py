@@ -87,9 +87,10 @@ def _is_title(filled: list[str]) -> bool:
 def _has_rows(rows: Rows, at: int, position: int, score: int) -> bool:
     """Tell whether the rows before `position` are data that fit the header at `at`.
 
-    With under two of the names, that may be a list of settings, so more is asked of its rows.
+    One with under two of the names, and no time, may head a list of settings: it needs more rows.
     """
-    count, looked_at = (1, None) if score > 1 else (3, 1)
+    sure = score > 1 or any(re.match(r"(?i)\W*(date|time)", cell) for cell in rows[at])
+    count, looked_at = (1, None) if sure else (3, 1)
     if position - at <= count or has_figures(rows[at]):
         return False
     latest = rows[position - count : position]
