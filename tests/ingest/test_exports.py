@@ -365,4 +365,4 @@ def test_each_column_of_a_wide_table_has_its_own_flags(tmp_path):
 def test_a_draft_takes_only_the_flows_from_a_table_of_every_tag(tmp_path):
     text = "".join(f"AT1,{t},4,NTU\nPT1,{t},3,bar\nFT1,{t},24,Ml/d\n" for t in HOURS)
     facts, _ = drafted(tmp_path, "Tag,Time,Value,Units\n" + text, None)
-    assert (measured(facts), codes(facts)) == (48, set())
+    assert (measured(facts), codes(facts)) == (48, {"rows_skipped"})

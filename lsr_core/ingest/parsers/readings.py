@@ -133,6 +133,10 @@ class _Table:
         self.cells, self.source = cells, source
         self._check_columns()
         self.cells = selected(cells, source)
+        if source.tags and not source.where and len(self.cells.rows) < len(cells.rows):
+            others = np.setdiff1d(cells.rows, self.cells.rows, assume_unique=True)
+            cause = "has a tag that its source does not list, which is passed over"
+            self.findings.append(about_rows(CODES.rows_skipped, others, cause, info=True))
 
     def _check_columns(self) -> None:
         source = self.source
