@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -25,12 +26,15 @@ class Loader:
     runtime: Runtime
     read_block: ReadBlock | None = None
     """Gives the URL in a Prefect block. A flow supplies it; other callers need not."""
+    review: Callable[[Project, ProjectData], ProjectData] | None = None
+    """Checks what was ingested against something that this stage cannot see: the last report."""
 
     @cached_property
     def ingested(self) -> ProjectData:
         runtime, read_block = self.runtime, self.read_block or self._ask_prefect
         with runtime.stage("ingest"), runtime.workers() as workers:
-            return ingest_project(self.project, self.as_of, runtime.progress, read_block, workers)
+            data = ingest_project(self.project, self.as_of, runtime.progress, read_block, workers)
+            return self.review(self.project, data) if self.review else data
 
     @cached_property
     def data(self) -> ProjectData:

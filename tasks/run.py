@@ -14,6 +14,7 @@ from lsr_core.analysis import Analysis
 from lsr_core.common.runtime import Runtime
 from lsr_core.loader import Loader
 from lsr_core.project.folder import Project
+from lsr_core.publishing.continuity import against_last_report
 from lsr_tasks.blocks import read_block
 from lsr_tasks.progress import log_to_stderr, stage
 
@@ -41,7 +42,7 @@ class Run:
     def loader(self) -> Loader:
         show = partial(stage, seconds=self.stage_seconds)
         runtime = Runtime(self.project.settings.dask.scheduler, show, needs_cluster=True)
-        return Loader(self.project, self.as_of, runtime, read_block)
+        return Loader(self.project, self.as_of, runtime, read_block, against_last_report)
 
     @cached_property
     def analysis(self) -> Analysis:

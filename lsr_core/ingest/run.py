@@ -28,6 +28,7 @@ from lsr_core.ingest.sources.input_tables import (
 )
 from lsr_core.ingest.sources.intake import Intake
 from lsr_core.ingest.sources.lineage import Lineage, gather, too_much_quarantined
+from lsr_core.ingest.sources.queries import Queries
 from lsr_core.ingest.store import open_store
 from lsr_core.ingest.time_zones import day_start
 from lsr_core.project.folder import Project
@@ -73,7 +74,8 @@ def _ingest(
     with open_store(project.store) as store:
         for sha256, data in typed.values():
             store.keep_original(sha256, data)
-        intake = Intake(project, store, spellings, block_urls, workers)
+        queries = Queries(project, store, block_urls, as_of)
+        intake = Intake(project, store, spellings, queries, workers)
         steps = len(intake.feeds) + len(sites)
         for done, _ in enumerate(workers.side_by_side(intake.take, intake.feeds), 1):
             progress(done, steps)
@@ -93,6 +95,7 @@ def _ingest(
         *(finding for one in tables for finding in one.findings),
         *overlooked(project, tables, as_of),
         *intake.findings,
+        *sorted(queries.findings, key=lambda finding: finding.message),
         *lineage.findings,
         *too_much_quarantined(lineage, len(sites), share),
         *_unread_meters(project, labels, lineage),

@@ -35,6 +35,7 @@ def check(folder: Folder, as_of: AsOf = None, out: Out = None) -> None:
     from lsr_core.findings import CODES
     from lsr_core.loader import Loader
     from lsr_core.project.folder import Project
+    from lsr_core.publishing.continuity import against_last_report
     from lsr_core.validation.inputs import InputsRefused
 
     project = Project.open(folder)
@@ -42,7 +43,8 @@ def check(folder: Folder, as_of: AsOf = None, out: Out = None) -> None:
         _check_destination(out, project)
     day = as_of.date() if as_of else project.today()
     try:
-        analysis = Loader(project, day, Runtime(project.settings.dask.scheduler)).analysis()
+        runtime = Runtime(project.settings.dask.scheduler)
+        analysis = Loader(project, day, runtime, review=against_last_report).analysis()
     except InputsRefused as refusal:
         _list([finding for finding in refusal.findings if finding.severity != "error"])
         if out is not None:

@@ -2,10 +2,15 @@
 
 import hashlib
 import os
+import re
+import threading
+import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from contextlib import suppress
 from datetime import datetime
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -23,6 +28,18 @@ ReadBlock = Callable[[str], str]
 DATABASE = "database:"
 BEGINNING = datetime(1900, 1, 1)
 _FETCH_ROWS = 50_000
+_LOCK_WAIT_S, _QUERY_LIMIT_S = 60, 1200
+_RETRY_AFTER_S = (2, 10)
+_MAY_PASS = re.compile(
+    r"connection (refused|reset|timeout)|could not (connect|translate)|can't connect"
+    r"|lost connection|server closed|gone away|terminating connection|starting up|shutting down"
+    r"|in recovery|too many c|time(d )?out|is locked|deadlock|unreachable|no route|resolve host",
+    re.I,
+)
+
+
+class Unreachable(Unreadable):
+    """The error for a database that is down, locked or silent, and so may answer later."""
 
 
 def database_label(source: Source) -> str:
@@ -40,7 +57,8 @@ def fetch(
 ) -> bytes:
     """Run the source's query, and return its result as Parquet.
 
-    Raises Unreadable, with no credentials in it, if the database fails.
+    Raises Unreadable, with no credentials in it, if the database fails; or Unreachable, if it still
+    does not answer after a few tries.
     """
     import sqlalchemy as sa
 
@@ -51,6 +69,30 @@ def fetch(
     if unset := sorted(named - set(values)):
         raise SettingsError(f"A query uses :{unset[0]}, which is not among its parameters.")
     statement = statement.bindparams(*(sa.bindparam(name, values[name]) for name in named))
+    for wait_s in (*_RETRY_AFTER_S, None):
+        # A driver on a silent socket cannot be interrupted, so its thread is left behind.
+        result: Future[bytes] = Future()
+        work = partial(_fetch_once, statement, url, max_bytes)
+        threading.Thread(target=_fill, args=(result, work), daemon=True).start()
+        try:
+            return result.result(_QUERY_LIMIT_S)
+        except TimeoutError:
+            break
+        except Unreachable:
+            if wait_s is None:
+                raise
+            time.sleep(wait_s)
+    raise Unreachable(f"gave no answer in {_QUERY_LIMIT_S / 60:.0f} minutes. Check the database")
+
+
+def _fill(result: Future[bytes], work: Callable[[], bytes]) -> None:
+    try:
+        result.set_result(work())
+    except BaseException as error:
+        result.set_exception(error)
+
+
+def _fetch_once(statement: Any, url: Any, max_bytes: int) -> bytes:
     options: dict[str, Any] = {}
     if postgres := url.get_backend_name() == "postgresql":
         # A SQL_ASCII database names no encoding, and would give bytes.
@@ -87,13 +129,20 @@ def _run(statement: Any, url: Any, options: dict[str, Any], max_bytes: int) -> b
         with engine.connect() as connection:
             if engine.driver == "psycopg":
                 _allow_infinite_times(connection.connection.driver_connection)
-            connection.execution_options(stream_results=True, postgresql_readonly=True)
-            result = connection.execute(statement)
+            connection.execution_options(postgresql_readonly=True)
+            if engine.dialect.name == "postgresql":
+                # The server must give up too, or abandoned queries would pile up there.
+                for limit, seconds in (("lock", _LOCK_WAIT_S), ("statement", _QUERY_LIMIT_S)):
+                    connection.exec_driver_sql(f"set local {limit}_timeout = {int(1000 * seconds)}")
+            result = connection.execution_options(stream_results=True).execute(statement)
             return _as_parquet(list(result.keys()), result.partitions(_FETCH_ROWS), max_bytes)
     except sa.exc.SQLAlchemyError as error:
-        cause = _scrubbed(str(getattr(error, "orig", None) or type(error).__name__), url)
+        said = str(getattr(error, "orig", None) or type(error).__name__)
+        cause = _scrubbed(said, url)
+        may_pass = isinstance(error, sa.exc.OperationalError) and _MAY_PASS.search(said)
     # Raised out here, so that no traceback carries the driver's own words.
-    raise Unreadable(f"could not be queried ({cause}). Check the database and the query")
+    fault = Unreachable if may_pass else Unreadable
+    raise fault(f"could not be queried ({cause}). Check the database and the query")
 
 
 def _allow_infinite_times(connection: Any) -> None:

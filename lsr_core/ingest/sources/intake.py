@@ -3,8 +3,6 @@
 import hashlib
 import os
 import time
-from dataclasses import dataclass, field
-from datetime import datetime, timedelta
 from functools import partial
 from itertools import pairwise
 from stat import S_ISREG
@@ -15,13 +13,16 @@ from lsr_core.findings import CODES, Finding
 from lsr_core.ingest.parsers.formats.cells import Empty, Incomplete, Unreadable
 from lsr_core.ingest.parsers.formats.containers import too_large
 from lsr_core.ingest.parsers.readings import parse_readings
-from lsr_core.ingest.sources.databases import BEGINNING, database_label, fetch
+from lsr_core.ingest.sources.databases import (
+    Unreachable,
+    database_label,
+)
 from lsr_core.ingest.sources.discovery import Pattern, reading_sources, site_in_name
+from lsr_core.ingest.sources.feeds import Feed
+from lsr_core.ingest.sources.queries import Queries, follow_renamed_urls
 from lsr_core.ingest.store import Store
 from lsr_core.ingest.store.catalogue import Batch, Delivery
-from lsr_core.ingest.time_zones import moment
 from lsr_core.project.folder import Project
-from lsr_core.project.settings.sources import Source
 
 _READER_VERSION = 2
 """The version of the parsers, which is part of each batch's key.
@@ -34,20 +35,6 @@ _SHORTEST_HASH = 8
 _WORTH_SENDING_BYTES = 2**20
 
 
-@dataclass
-class Feed:
-    """One path as one source reads it, with every delivery that has stood there, oldest first."""
-
-    path: str
-    source: Source
-    present: bool
-    site_hint: str | None
-    versions: list[tuple[Delivery, str]] = field(default_factory=list)
-    """The deliveries, each with the key of its batch."""
-    failure: Finding | None = None
-    """The reason that nothing could be fetched from the path this time."""
-
-
 class Intake:
     """One night's intake. `take` handles one path, and may run for several at once."""
 
@@ -56,11 +43,11 @@ class Intake:
         project: Project,
         store: Store,
         sites: dict[str, str],
-        block_urls: dict[str, str],
+        queries: Queries,
         workers: Workers,
     ) -> None:
         self._project, self._store, self._workers = project, store, workers
-        self._urls = block_urls
+        self._queries = queries
         self._max_bytes = project.settings.ingest.max_file_mb * 2**20
         self._withdrawn = [Pattern(entry) for entry in project.settings.ingest.withdrawn]
         self._used_withdrawals: set[Pattern] = set()
@@ -77,6 +64,7 @@ class Intake:
         feeds: dict[str, list[Feed]] = {}
         past = self._store.catalogue.deliveries
         stated, standard = reading_sources(self._project)
+        follow_renamed_urls(past, {database_label(one) for one in stated if one.query})
         for is_stated, sources in ((True, stated), (False, standard)):
             taken = set(feeds)
             for source in sources:
@@ -124,9 +112,12 @@ class Intake:
                 # The watermark comes from the rows that are kept, as these settings read them.
                 self._parse_all(feeds, None)
                 self._store.flush()
-                data = self._query(feeds)
+                data = self._queries.rows(feeds)
+                self._deliver(path, data, time.time_ns())
             elif feeds[0].present:
                 data = self._object(path) if is_url(path) else self._file(path)
+        except Unreachable as error:
+            feeds[0].failure = self._queries.outage(path, error)
         except Unreadable as error:
             feeds[0].failure = _refusal(error)
         self._parse_all(feeds, data)
@@ -180,24 +171,6 @@ class Intake:
         catalogue = self._store.catalogue
         untouched = catalogue.unchanged.get(path) == signature
         return untouched and self._store.has_original(catalogue.deliveries[path][-1].sha256)
-
-    def _query(self, feeds: list[Feed]) -> bytes:
-        since = min(map(self._watermark, feeds))
-        source = feeds[0].source
-        data = fetch(source, since, self._project.root, self._urls, self._max_bytes)
-        self._deliver(feeds[0].path, data, time.time_ns())
-        return data
-
-    def _watermark(self, feed: Feed) -> datetime:
-        """Return the newest row's day, less the look-back. Future-dated rows do not count."""
-        now_s, batches = time.time(), self._store.catalogue.batches
-        held = [batches[key] for _, key in feed.versions if key in batches]
-        newest = [part.last_s for batch in held for part in batch.parts if part.last_s <= now_s]
-        if not newest:
-            return BEGINNING
-        # One more day covers the difference between UTC and the database's own clock.
-        since = moment(max(newest)) - timedelta(days=feed.source.lookback_days + 1)
-        return datetime(since.year, since.month, since.day)
 
     def _deliver(self, path: str, data: bytes, modified_ns: int) -> None:
         sha256 = hashlib.sha256(data).hexdigest()

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field, replace
 from lsr_core.common.text import fold
 from lsr_core.findings import CODES, Finding
 from lsr_core.ingest.parsers.rows import in_file
+from lsr_core.ingest.sources.databases import DATABASE
+from lsr_core.ingest.sources.feeds import Feed
 from lsr_core.ingest.sources.input_tables import unknown_site
-from lsr_core.ingest.sources.intake import Feed
 from lsr_core.ingest.store import Store
 from lsr_core.ingest.store.catalogue import Batch, Delivery, Part
 from lsr_core.ingest.time_zones import moment
@@ -222,7 +223,8 @@ def _span(part: Part) -> Span:
 def too_much_quarantined(lineage: Lineage, site_count: int, share: float) -> list[Finding]:
     """Return the fatal finding, if unreadable files affect more than this share of the sites."""
     affected: set[str] = set()
-    unknown, harmless = 0, len(lineage.quarantined) == 1 and share > 0
+    only_files = not any(path.startswith(DATABASE) for path in lineage.quarantined)
+    unknown, harmless = 0, len(lineage.quarantined) == 1 and share > 0 and only_files
     read: dict[str, set[str]] = defaultdict(set)
     for site, instruments in lineage.pieces.items():
         for measure, _ in instruments:
@@ -242,6 +244,7 @@ def too_much_quarantined(lineage: Lineage, site_count: int, share: float) -> lis
         return []
     message = (
         f"Files that cannot be read affect {count} of the {site_count} sites, more than the "
-        f"{share:.0%} that max_quarantined_share allows. Mend them, or list them under withdrawn."
+        f"{share:.0%} that max_quarantined_share allows. Mend them"
     )
+    message += ", or list them under withdrawn." if only_files else "."
     return [CODES.too_much_quarantined.found(message)]

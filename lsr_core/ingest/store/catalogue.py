@@ -1,6 +1,7 @@
 """The catalogue of what the store holds, which is its only file that ever changes."""
 
 from dataclasses import dataclass, field
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
@@ -78,6 +79,14 @@ class Delivery:
 
 
 @dataclass
+class Queried:
+    """The latest as-of days on which a query answered, and was compared with all that is held."""
+
+    answered_on: date
+    reconciled_on: date | None = None
+
+
+@dataclass
 class Catalogue:
     """The index of the store, saved as `catalogue.json`."""
 
@@ -88,3 +97,5 @@ class Catalogue:
     """The batches, by a hash of the content and of the settings that it was read with."""
     unchanged: dict[str, str] = field(default_factory=dict)
     """The size, times and inode that spare hashing a file again, by path."""
+    queries: dict[str, Queried] = field(default_factory=dict)
+    """The state of each query, by its label."""

@@ -195,4 +195,5 @@ class IngestSettings(Spelling):
     max_quarantined_share: float = Field(default=1 / 3, ge=0, le=1)
     max_file_mb: int = Field(default=1024, ge=1)
     stale_after_days: int = Field(default=7, ge=1)
+    start_afresh: date | None = None
     meter_roles: dict[str, dict[str, MeterRole]] = Field(default_factory=dict)

@@ -1,13 +1,19 @@
 """Queries, on SQLite and on the PostgreSQL that .ci/postgres.sh starts."""
 
 import os
+import socket
 from datetime import datetime, timedelta
+from types import SimpleNamespace
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import sqlalchemy as sa
 from utility import Utility, codes, finding, measured
 
 from lsr_core.errors import SettingsError
+from lsr_core.ingest.sources import databases
+from lsr_core.ingest.store import open_store
 from lsr_core.project.folder import Project
 
 SOURCE = """[[source]]
@@ -32,8 +38,8 @@ def day(number):
     return datetime(2024, 1, 1) + timedelta(days=number)
 
 
-def insert(*days, area="north'; drop table lsr_log; --"):
-    return LOG.insert().values([{"tag": "s01", "area": area, "at": day(n), "ml": 10} for n in days])
+def insert(*days, area="north'; drop table lsr_log; --", tag="s01"):
+    return LOG.insert().values([{"tag": tag, "area": area, "at": day(n), "ml": 10} for n in days])
 
 
 def postgres_url():
@@ -75,6 +81,81 @@ def test_a_row_in_the_future_does_not_stop_the_feed(tmp_path, execute):
     utility.facts()
     execute(insert(18, 20))
     assert measured(utility.facts()) == 210
+    assert rows_last_kept(utility) == 7
+
+
+def rows_last_kept(utility):
+    with open_store(utility.root / "store") as store:
+        (held,) = store.catalogue.deliveries.values()
+        return pq.read_table(
+            pa.BufferReader(store.original(held[-1].sha256, held[-1].size))
+        ).num_rows
+
+
+def test_a_works_that_is_added_or_back_filled_gets_all_its_rows(tmp_path, execute):
+    utility = Utility(tmp_path, ("S01", "S02"), SOURCE)
+    utility.facts()
+    execute(insert(*range(20), tag="s02"))
+    assert measured(utility.facts(), "S02") == 200
+    execute(insert(*range(20, 40)))
+    utility.facts()
+    execute(insert(*range(20, 40), tag="s02"))
+    assert measured(utility.facts(), "S02") == 400
+
+
+def test_old_corrections_are_found_within_a_week_and_nothing_else_is_kept_again(tmp_path, execute):
+    utility = Utility(tmp_path, settings=SOURCE)
+    utility.facts("2024-02-01")
+    utility.facts("2024-02-08")
+    assert rows_last_kept(utility) == 4
+    execute(LOG.update().where(LOG.c.at == day(9)).values(ml=12))
+    assert measured(utility.facts("2024-02-14")) == 190
+    assert measured(utility.facts("2024-02-15")) == 192
+    assert rows_last_kept(utility) == 11
+
+
+def test_a_renamed_url_keeps_its_history(tmp_path, execute, monkeypatch):
+    utility = Utility(tmp_path, settings=SOURCE)
+    utility.facts()
+    execute(LOG.delete().where(LOG.c.at < day(10)))
+    monkeypatch.setenv("PLANT_URL", os.environ["HISTORIAN_URL"])
+    utility.configure(SOURCE.replace("HISTORIAN", "PLANT"))
+    facts = utility.facts()
+    assert (measured(facts), "source_removed" in codes(facts)) == (190, False)
+
+
+@pytest.mark.parametrize("fault", ["down", "silent", "locked"])
+def test_rows_already_held_stand_in_until_they_are_stale(tmp_path, execute, monkeypatch, fault):
+    utility, url = Utility(tmp_path, settings=SOURCE), os.environ["HISTORIAN_URL"]
+    utility.facts("2024-02-01")
+    monkeypatch.setattr(databases, "_RETRY_AFTER_S", (0,))
+    monkeypatch.setattr(databases, "_LOCK_WAIT_S", 0.05)
+    monkeypatch.setattr(databases, "_QUERY_LIMIT_S", 0.5)
+    engine = sa.create_engine(url, poolclass=sa.NullPool)
+    with socket.socket() as server, engine.connect() as other:
+        server.bind(("127.0.0.1", 0))
+        if fault == "locked":
+            other.exec_driver_sql("begin exclusive" if "sqlite" in url else "lock table lsr_log")
+        else:
+            address = f"127.0.0.1:{server.getsockname()[1]}"
+            monkeypatch.setenv("HISTORIAN_URL", f"postgresql+psycopg://u:p@{address}/d")
+        if fault == "silent":
+            server.listen()
+        fresh, stale = utility.facts("2024-02-08"), utility.facts("2024-02-09")
+    assert (measured(fresh), codes(fresh)) == (190, {"gap", "source_unreachable"})
+    assert "withdrawn" not in finding(stale, "too_much_quarantined").message
+
+
+def test_a_lock_that_is_let_go_is_waited_out(tmp_path, monkeypatch):
+    monkeypatch.setenv("HISTORIAN_URL", f"sqlite:///file:{tmp_path}/a.db?uri=true&timeout=0")
+    url = f"sqlite:///{tmp_path}/a.db?check_same_thread=false"
+    with sa.create_engine(url, poolclass=sa.NullPool).connect() as other:
+        LOG.create(other)
+        other.execute(insert(0, 1))
+        other.commit()
+        other.exec_driver_sql("begin exclusive")
+        monkeypatch.setattr(databases, "time", SimpleNamespace(sleep=lambda _: other.rollback()))
+        assert measured(Utility(tmp_path, settings=SOURCE).facts()) == 20
 
 
 def test_a_failed_query_keeps_the_history(tmp_path, execute):

@@ -1,0 +1,40 @@
+"""History that goes missing between one report and the next."""
+
+import shutil
+from dataclasses import replace
+
+import pytest
+from operated import AS_OF, Works, volumes
+from utility import codes, finding
+
+from lsr_core.errors import LsrError
+from lsr_core.publishing.continuity import against_last_report
+
+
+@pytest.fixture
+def works(tmp_path):
+    works = Works(tmp_path)
+    works.meters(volumes("S01", 31, "2023-12-01"), "old.csv")
+    works.published()
+    return works
+
+
+def reviewed(works):
+    return replace(works.loader(AS_OF), review=against_last_report).ingested
+
+
+def test_a_lost_store_stops_the_run_only_if_history_went_with_it(works):
+    shutil.rmtree(works.root / "store")
+    assert "history_shrunk" not in codes(reviewed(works))
+    shutil.rmtree(works.root / "store")
+    (works.root / "inputs/meters/old.csv").unlink()
+    for _ in range(2):
+        with pytest.raises(LsrError, match=r"old\.csv.*S01 had 91 days.*has 60.*start_afresh"):
+            reviewed(works)
+    works.configure(f"[ingest]\nstart_afresh = {AS_OF}")
+    assert finding(reviewed(works), "history_shrunk").site_id == "S01"
+
+
+def test_a_history_that_shrinks_in_a_sound_store_is_a_warning(works):
+    works.configure('[ingest]\nwithdrawn = ["inputs/meters/old.csv"]')
+    assert "now has 60" in finding(reviewed(works), "history_shrunk").message
