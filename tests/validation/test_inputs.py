@@ -106,11 +106,11 @@ def test_every_filter_dated_over_some_months_is_one_replacement(tmp_path):
     assert {one.code for one in log.findings} == {"filter_rows_merged"}
 
 
-def test_a_row_for_several_filters_is_not_taken_for_one(tmp_path):
-    names = ["F1+F2", '"1, 2"', "3 and 4", "1-4", "A+"]
+def test_a_row_for_more_filters_than_the_site_has_is_not_taken_for_one(tmp_path):
+    names = ['"1, 2, 3, 4, 5"', "F1+F2", "A+"]
     facts = replacements(tmp_path, "".join(f"S01,{name},2020-01-01,,\n" for name in names))
-    assert facts.replacements["filter_id"].tolist() == ["1-4", "A+"]
-    assert "row 2 (site S01): filter_id must name one filter" in facts.findings[0].message
+    assert facts.replacements["filter_id"].tolist() == ["F1", "F2", "A+"]
+    assert any("row 2 (site S01): filter_id must name one" in f.message for f in facts.findings)
 
 
 def test_each_rule_on_lives_and_service_names_its_row(tmp_path):

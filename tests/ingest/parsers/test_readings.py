@@ -17,6 +17,7 @@ def source(root, text, mapping, sites=("S01", "S02"), name="meters"):
 def test_a_column_for_each_site_read_at_different_steps(tmp_path):
     rows = "".join(f"2024-01-01 {h:02}:00,1,{'' if h % 4 else 8},2\n" for h in range(24))
     mapping = """measure = "volume"
+unit = "Ml"
 columns = { timestamp = "Time" }
 sites = { "FT1.PV" = "S01", "FT2.PV" = "S02", "FT3.PV" = "s01", "FT4.PV" = "S02" }"""
     facts = source(tmp_path, "Time,FT1.PV,FT2.PV,FT3.PV\n" + rows, mapping)

@@ -120,8 +120,8 @@ const charts = (() => {
     },
     { rootMargin: "600px" },
   );
-  for (const element of document.querySelectorAll(".later [data-chart]")) nearing.observe(element);
-  const onPage = [...document.querySelectorAll("[data-chart]:not(dialog *, .later *)")];
+  for (const element of document.querySelectorAll(".deferred [data-chart]")) nearing.observe(element);
+  const onPage = [...document.querySelectorAll("[data-chart]:not(dialog *, .deferred *)")];
   Promise.all(onPage.map((element) => draw(element))).then(() => {
     document.body.dataset.drawn = "";
   });
