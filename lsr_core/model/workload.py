@@ -396,7 +396,11 @@ class CompoundPoissonProcess(WorkloadProcess):
         return 2 * volume_ml / self.scale_ml
 
     def exceeds(self, level_ml: Numbers, years: Numbers) -> Floats:
-        return special.chndtr(2 * self._arrivals(years), 2, 2 * self._jumps(level_ml))
+        reached, needed = 2 * self._arrivals(years), 2 * self._jumps(level_ml)
+        # SciPy gives NaN for vast arguments. The root of such a chi-squared is all but normal.
+        normal = special.ndtr(np.sqrt(reached) - np.sqrt(needed + 1))
+        vast = needed > 1e8
+        return np.where(vast, normal, special.chndtr(reached, 2, np.where(vast, 0, needed)))
 
     def log_density(self, volume_ml: Numbers, years: Numbers) -> Floats:
         arrivals, jumps = np.sqrt(self._arrivals(years)), np.sqrt(self._jumps(volume_ml))

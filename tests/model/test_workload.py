@@ -85,3 +85,11 @@ def test_calendar_time_inverts_the_clock():
     drifting = paths(DemandModel(np.linspace(0.5, 1.5, 12), level(0.05, 0.02)))
     reached = drifting.at(np.array([3.3]))[:, 0]
     np.testing.assert_allclose(drifting.calendar_years(np.tile(reached, 2)), 3.3)
+
+
+def test_a_compound_poisson_process_passes_vast_levels_as_it_does_large_ones():
+    process = CompoundPoissonProcess(rate_ml_per_year=1, regularity_per_year=0.25)
+    # Each level is passed one standard deviation early, either side of the change of method.
+    levels_ml = np.array([0.99e8, 1.01e8, 1e12])
+    chances = process.exceeds(levels_ml, (np.sqrt(levels_ml) + 1) ** 2)
+    assert chances == pytest.approx(0.84134, abs=2e-5)
