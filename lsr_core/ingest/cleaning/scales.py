@@ -121,7 +121,8 @@ def dial_scales(seconds: np.ndarray, values: np.ndarray, size: Size) -> np.ndarr
     The evidence is that its total and its rises both move by 1,000 at once. The right unit is the
     one that suits the works' size; else the first, unless it was brief.
     """
-    if not values.max() > 300 * values.min(initial=np.inf, where=values > 0):
+    far_above = 300 * values
+    if not ((values[1:] > far_above[:-1]).any() or (values[:-1] > far_above[1:]).any()):
         return None
     shown = np.flatnonzero(values > 0)
     dial, rates = values[shown], np.diff(values[shown]) / np.diff(seconds[shown]) * DAY_S

@@ -37,7 +37,7 @@ def _is_day(text: str) -> bool:
 
 def numbers_days(cells: Cells, at: int) -> bool:
     """Tell whether a column holds days of the month, and no more of the date."""
-    texts = _texts(cells.some_rows(range(min(len(cells.rows), 40))), at)
+    texts = _texts(replace(cells, columns=[cells.columns[at][:40]]), 0)
     return _mostly([*map(_is_day, texts)], texts)
 
 

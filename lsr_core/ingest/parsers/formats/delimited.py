@@ -70,7 +70,9 @@ def _table_end(
 ) -> int | None:
     """Find where the lines that introduce another table begin, if there is one."""
     label, at = key_label(header, request).encode(), start
-    for _ in range(_MOST_REPEATED_HEADERS if label else 0):
+    # Rows of figures lack most letters, and one byte is far quicker to look for than a word.
+    possible = label and all(data.find(byte, start) >= 0 for byte in label)
+    for _ in range(_MOST_REPEATED_HEADERS if possible else 0):
         if (found := data.find(label, at)) < 0:
             break
         end, at = data.rfind(b"\n", 0, found) + 1, data.find(b"\n", found) + 1 or len(data)
