@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: demo test lint dictionary faults bench calibration slips real
+.PHONY: demo test lint dictionary faults bench calibration slips real soak
 
 demo: $(READY)
 	@if [ -f demo/lsr.toml ]; then $(BIN)/lsr run demo; else $(BIN)/lsr demo demo; fi
@@ -39,6 +39,9 @@ slips: $(READY)
 
 real: $(READY)
 	$(BIN)/python benchmarks/real_records.py
+
+soak: $(READY)
+	$(BIN)/python benchmarks/soak.py
 
 # Without bytecode, Prefect's first start takes twice as long.
 $(READY): pyproject.toml constraints.txt

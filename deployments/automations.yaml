@@ -1,13 +1,16 @@
 # Tell someone of a nightly run that never started, or never ended. See docs/operations.md.
 automations:
   - name: lsr has not published
-    description: No nightly run has completed in the 26 hours since the last one did.
+    description: A deployment has completed no nightly run in the 26 hours since its last.
     trigger:
       type: event
       posture: Proactive
       match_related:
-        prefect.resource.role: flow
-        prefect.resource.name: lsr-nightly
+        - prefect.resource.role: flow
+          prefect.resource.name: lsr-nightly
+        - prefect.resource.role: deployment
+      # Each project has a deployment, and so a clock, of its own.
+      for_each: ["related:deployment:prefect.resource.id"]
       after: [prefect.flow-run.Completed]
       expect: [prefect.flow-run.Completed]
       threshold: 1
@@ -16,4 +19,6 @@ automations:
       - type: send-notification
         block_document_id: BLOCK_ID
         subject: lsr has not published
-        body: No nightly run has completed for 26 hours. Check the worker, or lsr serve.
+        body: >-
+          No nightly run has completed for 26 hours. Check the worker, or lsr serve, of
+          {{ labels["related:deployment:prefect"].resource.id }}.

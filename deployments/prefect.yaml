@@ -1,8 +1,9 @@
-# For an existing Prefect server, with a process work pool called lsr. See docs/operations.md.
-# LSR_PROJECT is the project's absolute path on the worker.
+# For an existing Prefect server, with a work pool called lsr. See docs/operations.md.
+# LSR_PROJECT is the project's absolute path on the worker; or, for workers that keep no disk, its
+# URL on S3. kubernetes.yaml has such a worker.
 name: lsr
 
-# lsr is installed on the worker, so there is no code to fetch.
+# lsr is installed on the worker, or in the pool's image, so there is no code to fetch.
 pull: []
 
 # No concurrency_limit is set: lsr locks its own files, and a slot on the server can outlive a

@@ -1,5 +1,6 @@
 """The Prefect flows and the `lsr` command."""
 
-from lsr_tasks.environment import switch_off_telemetry
+from lsr_tasks.environment import reach_loopback_directly, switch_off_telemetry
 
 switch_off_telemetry()
+reach_loopback_directly()

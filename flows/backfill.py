@@ -16,7 +16,7 @@ def backfill(project_dir: str, dates: list[date]) -> list[str]:
     Parameters
     ----------
     project_dir : str
-        The project's folder, which holds `lsr.toml`.
+        The project's folder or URL, which holds `lsr.toml`.
     dates : list of date
         The as-of dates, in any order. A repeated date is published once.
 

@@ -11,6 +11,7 @@ from lsr_tasks.alerts import alert_on_failure
 from lsr_tasks.backtest import load_origin, score_origins, tabulate_scores
 from lsr_tasks.publishing import publish_run, remove_old_runs
 from lsr_tasks.run import Run, quote
+from lsr_tasks.supervision import supervised
 
 
 @flow(name="lsr-backtest", on_failure=[alert_on_failure], on_crashed=[alert_on_failure])
@@ -28,7 +29,7 @@ def backtest(
     Parameters
     ----------
     project_dir : str
-        The project's folder, which holds `lsr.toml`.
+        The project's folder or URL, which holds `lsr.toml`.
     as_of : date, optional
         The day up to which outcomes are known. By default, today in the project's time zone.
     origins : int, default 8
@@ -54,13 +55,17 @@ def backtest(
     >>> folder = backtest("works", origins=2, interval_years=10)  # doctest: +SKIP
     """
     run = Run.start(project_dir, as_of)
-    stages.ingest(quote(run))
-    stages.validate(quote(run))
-    outcomes = Outcomes(run.loader.data)
-    windows = outcomes.windows(run.project.settings.budget.years, origins)
-    pasts = {window: load_origin(quote(run), window) for window in windows}
-    rows, findings = score_origins(quote(run), quote(outcomes), quote(pasts), interval_years)
-    tables, backtests = tabulate_scores(quote(rows), quote(findings)), Runs.backtests(run.project)
-    published = publish_run(quote(run), backtests, quote(tables), {})
+    with supervised(run.project):
+        stages.ingest(quote(run))
+        stages.validate(quote(run))
+        outcomes = Outcomes(run.loader.data)
+        windows = outcomes.windows(run.project.settings.budget.years, origins)
+        pasts = {window: load_origin(quote(run), window) for window in windows}
+        rows, findings = score_origins(quote(run), quote(outcomes), quote(pasts), interval_years)
+        tables, backtests = (
+            tabulate_scores(quote(rows), quote(findings)),
+            Runs.backtests(run.project),
+        )
+        published = publish_run(quote(run), backtests, quote(tables), {})
     remove_old_runs(quote(run), backtests)
     return published.location

@@ -9,8 +9,9 @@ from lsr_tasks import stages
 from lsr_tasks.alerts import alert_on_failure, alert_on_report
 from lsr_tasks.artifacts import summarise
 from lsr_tasks.documents import present
-from lsr_tasks.publishing import last_report, publish_run, remove_old_runs
+from lsr_tasks.publishing import add_to_dataset, last_report, publish_run, remove_old_runs
 from lsr_tasks.run import Run, quote
+from lsr_tasks.supervision import supervised
 
 
 @flow(name="lsr-nightly", on_failure=[alert_on_failure], on_crashed=[alert_on_failure])
@@ -23,7 +24,7 @@ def nightly(project_dir: str, as_of: date | None = None) -> str:
     Parameters
     ----------
     project_dir : str
-        The project's folder, which holds `lsr.toml`.
+        The project's folder or URL, which holds `lsr.toml`.
     as_of : date, optional
         The day at whose start the forecast begins. By default, today in the project's time zone.
 
@@ -47,16 +48,18 @@ def nightly(project_dir: str, as_of: date | None = None) -> str:
     """
     started = Run.start(project_dir, as_of)
     run, reports = quote(started), Runs.reports(started.project)
-    stages.ingest(run)
-    stages.validate(run)
-    stages.fit(run)
-    stages.diagnose(run)
-    stages.forecast(run)
-    tables = stages.tabulate(run, quote(stages.weigh_decisions(run)))
-    previous = last_report(run)
-    tables, documents = present(run, quote(started.analysis), quote(tables))
-    report = publish_run(run, reports, quote(tables), quote(documents))
+    with supervised(started.project), started.loader.documented():
+        stages.ingest(run)
+        stages.validate(run)
+        stages.fit(run)
+        stages.diagnose(run)
+        stages.forecast(run)
+        tables = stages.tabulate(run, quote(stages.weigh_decisions(run)))
+        previous = last_report(run)
+        tables, documents = present(run, quote(started.analysis), quote(tables))
+        report = publish_run(run, reports, quote(tables), quote(documents))
     summarise(run, quote(tables), quote(report))
     alert_on_report(run, quote(report), quote(previous))
+    add_to_dataset(run)
     remove_old_runs(run, reports)
     return report.location

@@ -1,20 +1,26 @@
 """Load a project: ingest its inputs, then validate them."""
 
+import logging
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 
 from lsr_core.analysis import Analysis
 from lsr_core.common.runtime import Runtime
-from lsr_core.errors import LsrError, SettingsError
+from lsr_core.errors import DataError, LsrError, SettingsError
 from lsr_core.ingest import ingest_project
 from lsr_core.ingest.sources.databases import ReadBlock
 from lsr_core.project.folder import Project
 from lsr_core.schemas.project_data import ProjectData
+from lsr_core.validation.data_docs import write_data_docs
 from lsr_core.validation.inputs import validate_inputs
+from lsr_core.validation.own_suites import OwnSuites
+
+log = logging.getLogger("lsr")
 
 
 @dataclass(frozen=True)
@@ -41,7 +47,32 @@ class Loader:
         """The validated data. Raises `InputsRefused` if it cannot give a trustworthy report."""
         ingested = self.ingested
         with self.runtime.stage("validate inputs"):
-            return validate_inputs(ingested)
+            return validate_inputs(ingested, self.suites.check_inputs)
+
+    @cached_property
+    def suites(self) -> OwnSuites:
+        return OwnSuites(self.project)
+
+    @contextmanager
+    def documented(self) -> Iterator[None]:
+        """Build Data Docs afterwards if the settings ask, even if the data was refused."""
+        try:
+            yield
+        except DataError:
+            self._document()
+            raise
+        self._document()
+
+    def _document(self) -> None:
+        if self.project.settings.quality.data_docs and "ingested" in vars(self):
+            place = self.project.output("data_docs")
+            try:
+                with self.runtime.stage("build Data Docs"):
+                    write_data_docs(place, self.ingested, self.suites)
+                log.info("Data Docs: %s/index.html", place)
+            except Exception as error:  # they only show results, which stand without them
+                cause = getattr(error, "strerror", None) or type(error).__name__
+                log.warning("Warning: Data Docs could not be written to %s (%s).", place, cause)
 
     def analysis(self, *, compare_models: bool = False) -> Analysis:
         return Analysis(self.data, self.project.settings, self.runtime, compare_models)

@@ -15,6 +15,7 @@ from lsr_core.results.assemble import Tables
 from lsr_core.schemas.outputs import BACKTEST_TABLES
 from lsr_core.schemas.parquet import quality_frame
 from lsr_core.schemas.project_data import ProjectData
+from lsr_core.validation.inputs import validate_inputs
 from lsr_core.validation.results import check_tables
 from lsr_tasks.faults import RETRY_IO
 from lsr_tasks.progress import stage
@@ -30,7 +31,8 @@ def load_origin(run: Run, window: Window) -> ProjectData:
     """
     with stage(f"load as of {window.origin}", run.stage_seconds):
         runtime = Runtime(run.project.settings.dask.scheduler, needs_cluster=True)
-        return replace(run.loader, as_of=window.origin, runtime=runtime).data
+        # The user's own expectations are of today's data, not of what was known then.
+        return validate_inputs(replace(run.loader, as_of=window.origin, runtime=runtime).ingested)
 
 
 @uncached_task("forecast from the past", **RETRY_IO)

@@ -3,6 +3,7 @@
 from lsr_core.analysis import Analysis
 from lsr_core.bridge.baselines import change_tables
 from lsr_core.bridge.ends import End
+from lsr_core.publishing.dataset import past_totals
 from lsr_core.publishing.runs import Runs
 from lsr_core.report.content import Content
 from lsr_core.report.page.backtest import Backtest
@@ -10,9 +11,10 @@ from lsr_core.report.page.render import render_page
 from lsr_core.report.workbook import render_workbook
 from lsr_core.results.assemble import Tables
 from lsr_core.results.sites import life_records
+from lsr_core.schemas.parquet import with_findings
 from lsr_core.schemas.registry import DECLARATIONS
 from lsr_core.validation.results import check_tables
-from lsr_tasks.faults import RETRY_IO
+from lsr_tasks.faults import RETRY_IO, only_a_warning
 from lsr_tasks.progress import stage
 from lsr_tasks.run import Run, uncached_task
 
@@ -26,7 +28,12 @@ def present(run: Run, analysis: Analysis, tables: Tables) -> tuple[Tables, dict[
         added["lives"] = life_records(analysis)
         check_tables([DECLARATIONS[name] for name in added], added)
         tables = {**tables, **added}
+    if findings := run.loader.suites.check_report(tables):
+        tables["quality"] = with_findings(tables["quality"], findings)
     with stage("write documents", run.stage_seconds):
         content = Content(tables, analysis.settings, run.as_of)
-        page = render_page(content, Backtest.latest(Runs.backtests(run.project)))
+        totals = None
+        with only_a_warning("The page cannot show the total's history"):
+            totals = past_totals(run.project)
+        page = render_page(content, Backtest.latest(Runs.backtests(run.project)), totals)
         return tables, {"report.html": page, "budget.xlsx": render_workbook(content)}

@@ -14,11 +14,33 @@ _NO_TELEMETRY = {
     "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
     "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
 }
+_PROXIES = ("http_proxy", "https_proxy", "all_proxy")
+_STOP_MARKER = "LSR_STOP_MARKER"
 
 
 def switch_off_telemetry() -> None:
     for name, value in _NO_TELEMETRY.items():
         os.environ.setdefault(name, value)
+
+
+def reach_loopback_directly() -> None:
+    """Keep a proxy away from this machine's own servers, which it could not reach."""
+    stated = os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or ""
+    if any(name.lower() in _PROXIES for name in os.environ) and stated != "*":
+        hosts = dict.fromkeys(filter(None, [*stated.split(","), "127.0.0.1", "localhost"]))
+        os.environ["no_proxy"] = os.environ["NO_PROXY"] = ",".join(hosts)
+
+
+def stop_marker(home: Path) -> Path:
+    """Name the file by which `lsr serve` shows its runs that it has been told to stop."""
+    marker = home / f"stopping-{os.getpid()}"
+    marker.unlink(missing_ok=True)
+    os.environ[_STOP_MARKER] = str(marker)
+    return marker
+
+
+def is_stopping() -> bool:
+    return _STOP_MARKER in os.environ and Path(os.environ[_STOP_MARKER]).exists()
 
 
 def use_own_prefect_home(project_root: Path) -> Path:

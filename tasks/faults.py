@@ -16,7 +16,7 @@ def _is_transient(task: Any, task_run: Any, state: State) -> bool:
     error = state.data
     transient = isinstance(error, Exception) and may_pass(error)
     if transient:
-        log.warning("%s: met a fault that may pass: %s", task.name, _safe_message(error))
+        log.warning("%s: met a fault that may pass: %s", task.name, safe_message(error))
     return transient
 
 
@@ -37,12 +37,12 @@ def only_a_warning(what: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        log.warning("Warning: %s. %s", what, _safe_message(error))
+        log.warning("Warning: %s. %s", what, safe_message(error))
         with suppress(MissingContextError):
-            get_run_logger().warning("%s. %s", what, _safe_message(error))
+            get_run_logger().warning("%s. %s", what, safe_message(error))
 
 
-def _safe_message(error: Any) -> str:
+def safe_message(error: Any) -> str:
     """Describe an error without other libraries' messages, which may quote a secret URL."""
     if isinstance(error, LsrError):
         return str(error)

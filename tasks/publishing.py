@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 
 from prefect import get_run_logger
 
+from lsr_core.publishing.dataset import update_dataset
 from lsr_core.publishing.manifest import build_manifest
 from lsr_core.publishing.publish import publish
 from lsr_core.publishing.retention import remove_old
@@ -30,10 +31,16 @@ def publish_run(run: Run, runs: Runs, tables: Tables, documents: dict[str, bytes
     return PublishedRun(folder)
 
 
+@uncached_task("add to the dataset")
+def add_to_dataset(run: Run) -> None:
+    """Bring the dataset of budgets up to date. After a fault, the next run does so."""
+    with only_a_warning("The dataset could not be brought up to date"):
+        update_dataset(run.project)
+
+
 @uncached_task("remove old runs")
 def remove_old_runs(run: Run, runs: Runs) -> None:
-    """Apply `publish.keep_days`, if it is set. A fault only logs a warning."""
-    if keep_days := run.project.settings.publish.keep_days:
-        with only_a_warning("Old runs could not be removed"):
-            for run_id in remove_old(runs, keep_days, datetime.now(UTC)):
-                get_run_logger().info("removed %s", run_id)
+    """Apply the retention in `[publish]`. A fault only logs a warning."""
+    with only_a_warning("Old runs could not be removed"):
+        for run_id in remove_old(runs, run.project.settings.publish, datetime.now(UTC)):
+            get_run_logger().info("removed %s", run_id)

@@ -8,7 +8,11 @@ import os
 import shutil
 import signal
 import sys
+import threading
+from contextlib import nullcontext
+from datetime import timedelta
 from pathlib import Path
+from types import SimpleNamespace
 
 _NEW_USER_AND_MOUNTS = 0x10000000 | 0x00020000
 NO_NAMESPACES = 77
@@ -92,3 +96,57 @@ def on_a_small_disk(root, free_bytes, afterwards):
     (root / "ballast").write_bytes(bytes(disk.free - free_bytes))
     left_out = shutil.ignore_patterns("ballast")
     atexit.register(shutil.copytree, root, afterwards, symlinks=True, ignore=left_out)
+
+
+def on_s3_write(act):
+    """Call `act` just before each request that changes a store on S3."""
+    from s3fs import S3FileSystem
+
+    async def call(self, method, *arguments, real=S3FileSystem._call_s3, **options):
+        if method.startswith(("put", "delete")) and "store/" in options.get("Key", ""):
+            act(f"{method} {options['Key'].rpartition('store/')[2]}")
+        return await real(self, method, *arguments, **options)
+
+    S3FileSystem._call_s3 = call
+
+
+def kill_at_s3_write(number):
+    count = itertools.count()
+    on_s3_write(lambda _: next(count) == number and os.kill(os.getpid(), signal.SIGKILL))
+
+
+def meet_at_s3_commit(barrier):
+    """Hold each of two runs until both are about to commit."""
+    waiting = {"put_object catalogue.json"}
+
+    def act(step):
+        if step in waiting:
+            waiting.remove(step)
+            barrier.wait(300)
+
+    on_s3_write(act)
+
+
+def hang_while_cleaning(reached=None, deaf=False):
+    """Block in the threads that work while the store is held, as a dead file share would."""
+    from lsr_core.ingest.cleaning import batches
+    from lsr_tasks import supervision
+
+    def hang(*_):
+        if reached:
+            reached.set()
+        threading.Event().wait()
+
+    batches.clean_site = hang
+    if deaf:  # as on Windows, where Prefect cannot interrupt
+        supervision.timeout, supervision._GRACE_S = lambda *_: nullcontext(), 0
+
+
+def let_time_pass(until):
+    """Have a run with the default deadline take any that began before this time for overdue."""
+    from lsr_tasks import supervision
+
+    def now(zone):
+        return until + timedelta(minutes=120) + supervision._WINDING_UP
+
+    supervision.datetime = SimpleNamespace(now=now)

@@ -20,8 +20,13 @@ from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
 
+import fsspec
 import httpx
 import pandas as pd
+from pyftpdlib.authorizers import DummyAuthorizer
+from pyftpdlib.handlers import FTPHandler
+from pyftpdlib.ioloop import IOLoop
+from pyftpdlib.servers import FTPServer
 from s3fs import S3FileSystem
 from utility import Utility, table
 
@@ -80,12 +85,12 @@ def table_hashes(run):
 class Command:
     """`lsr`, in a process forked from one that has already imported the slow libraries."""
 
-    def __init__(self, server, *arguments, prepare=None, **environment):
+    def __init__(self, server, *arguments, prepare=None, cwd=None, **environment):
         _warm_up(server)
         self._output = tempfile.NamedTemporaryFile("r")  # noqa: SIM115
         words = [str(one) for one in arguments]
         self.process = FORKS.Process(
-            target=_main, args=(words, self._output.name, environment, prepare), daemon=True
+            target=_main, args=(words, self._output.name, environment, prepare, cwd), daemon=True
         )
         self.process.start()
 
@@ -115,13 +120,14 @@ def _warm_up(server):
 _home = functools.cache(tempfile.TemporaryDirectory)
 
 
-def _main(words, output, environment, prepare):
+def _main(words, output, environment, prepare, cwd):
     from lsr_flows.cli import main
 
     file = os.open(output, os.O_WRONLY | os.O_APPEND)
     os.dup2(file, 1)
     os.dup2(file, 2)
     os.environ.update(environment)
+    os.chdir(cwd or ".")
     sys.argv = ["lsr", *words]
     atexit._clear()
     if prepare:
@@ -260,3 +266,26 @@ def new_bucket():
     name = f"lsr-{uuid.uuid4().hex}"
     S3FileSystem().mkdir(name)
     return f"s3://{name}"
+
+
+@contextmanager
+def ftp_server(folder, monkeypatch):
+    """An FTP server of a folder, on loopback; yields its URL, with the password set elsewhere."""
+    users = DummyAuthorizer()
+    users.add_user("works", "s3cret", str(folder), perm="elradfmw")
+    handler = type("Handler", (FTPHandler,), {"authorizer": users, "auth_failed_timeout": 0})
+    server, done = FTPServer(("127.0.0.1", 0), handler, IOLoop()), threading.Event()
+
+    def serve():
+        while not done.is_set():
+            server.serve_forever(0.02, blocking=False)
+        server.close_all()
+
+    # fsspec reads FSSPEC_FTP_PASSWORD into this when it is imported.
+    monkeypatch.setitem(fsspec.config.conf, "ftp", {"password": "s3cret"})
+    (thread := threading.Thread(target=serve)).start()
+    try:
+        yield f"ftp://works@127.0.0.1:{server.address[1]}"
+    finally:
+        done.set()
+        thread.join()

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cached_property, partial
-from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
@@ -41,7 +40,7 @@ def from_options(section: type[_Section], **values: Any) -> _Section:
 class Deciding:
     """One run of a decision command, from opening the project to printing the result."""
 
-    def __init__(self, kind: str, folder: Path, as_of: datetime | None) -> None:
+    def __init__(self, kind: str, folder: str, as_of: datetime | None) -> None:
         self._kind, self._project = kind, Project.open(folder)
         self._as_of = as_of.date() if as_of else self._project.today()
         self._seconds: dict[str, float] = {}
@@ -70,8 +69,7 @@ class Deciding:
         manifest = build_manifest(data, self.settings, self._seconds)
         runs = Runs.decisions(self._project, self._kind)
         print_decision(self._kind, PublishedRun(publish(runs.location, tables, manifest)))
-        if keep_days := self.settings.publish.keep_days:
-            try:
-                remove_old(runs, keep_days, datetime.now(UTC))
-            except (LsrError, OSError) as error:
-                log.warning("Warning: Old runs could not be removed. %s", error)
+        try:
+            remove_old(runs, self.settings.publish, datetime.now(UTC))
+        except (LsrError, OSError) as error:
+            log.warning("Warning: Old runs could not be removed. %s", error)

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from datetime import date
-from pathlib import Path
 
 from lsr_core.demo.spending import approval_day
 from lsr_core.errors import DataError
@@ -13,7 +12,7 @@ _ORIGINS = 3
 _NO_DECISIONS = {"design": None, "scenario": (), "plan": None, "assist": ()}
 
 
-def publish_history(folder: Path, today: date) -> None:
+def publish_history(folder: str, today: date) -> None:
     """Publish and approve a budget from over a year ago, and a short backtest."""
     with prefect_for(folder) as project:
         from lsr_core.publishing.manifest import build_manifest
@@ -36,7 +35,7 @@ def publish_history(folder: Path, today: date) -> None:
         manifest = build_manifest(past.loader.data, settings, past.stage_seconds)
         pin(reports, PublishedRun(publish(reports.location, tables, manifest, documents)).run_id)
         try:
-            backtest(str(project.root), today, _ORIGINS)
+            backtest(project.location, today, _ORIGINS)
         except DataError as reason:
             log.warning("Warning: This utility is too small to backtest. %s", reason)
         log.info("Making today's budget")

@@ -4,9 +4,11 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
 from urllib.parse import urlsplit
+from urllib.request import getproxies, proxy_bypass
 
 import httpx
 
@@ -19,14 +21,25 @@ from lsr_tasks.progress import log_to_stderr, stage
 
 
 @contextmanager
-def prefect_for(folder: Path) -> Iterator[Project]:
+def prefect_for(folder: str) -> Iterator[Project]:
     """Open the project and reach a Prefect server, for the flows run within.
 
     The settings are checked first, because that is quick and reaching a server is not.
     """
     project = Project.open(folder)
-    with server_faults(connect(project.root)):
+    with server_faults(connect_for(project)):
         yield project
+
+
+def connect_for(project: Project, ui_port: int | None = None) -> OwnServer | None:
+    """Reach a server for a project's runs, and report any that died with the last one."""
+    began = datetime.now(UTC)
+    server = connect(project.root, ui_port)
+    if server and server.process:
+        from lsr_tasks.supervision import close_dead_runs
+
+        close_dead_runs(project, began)
+    return server
 
 
 @cache
@@ -43,11 +56,9 @@ def connect(root: Path, ui_port: int | None = None) -> OwnServer | None:
             server.wait_until_ready(os.environ["PREFECT_API_URL"])
         try:
             with get_client(sync_client=True) as client:
-                fault = client.api_healthcheck()
-        except (RuntimeError, ValueError) as error:
-            fault = error
-        if fault is not None:
-            raise _no_answer(server, fault)
+                client.read_flows(limit=1)  # its health check would pass without credentials
+        except (httpx.HTTPError, RuntimeError, ValueError) as error:
+            raise _no_answer(server, error) from None
     return server
 
 
@@ -63,13 +74,26 @@ def server_faults(server: OwnServer | None) -> Iterator[None]:
 
 
 def _no_answer(server: OwnServer | None, fault: Exception) -> LsrError:
-    what = f"does not answer ({type(fault).__name__})"
+    cause = fault.__cause__ if isinstance(fault.__cause__, httpx.HTTPStatusError) else fault
+    status = cause.response.status_code if isinstance(cause, httpx.HTTPStatusError) else None
+    what = (
+        f"answers with status {status}" if status else f"does not answer ({type(fault).__name__})"
+    )
     if server:
         return server.fault(what)
-    url = os.environ["PREFECT_API_URL"]
+    url = urlsplit(os.environ["PREFECT_API_URL"])
+    named = f"The Prefect server at {url.netloc.rpartition('@')[2] or url.geturl()}"
+    proxied = getproxies().keys() & {url.scheme, "all"} and not proxy_bypass(url.hostname or "")
+    proxy = " A proxy is set: if it should not be used, add the host to NO_PROXY." * bool(proxied)
+    if status in (401, 403):
+        return LsrError(
+            f"{named} refuses the credentials, or was given none (status {status}). Set "
+            "PREFECT_API_KEY for Prefect Cloud, or PREFECT_API_AUTH_STRING for your own server, "
+            f"in the environment: lsr does not read Prefect's profiles.{proxy}"
+        )
     return LsrError(
-        f"The Prefect server at {urlsplit(url).netloc.rpartition('@')[2] or url} {what}. "
-        "Start it, correct PREFECT_API_URL, or unset that to use the project's own server."
+        f"{named} {what}. Start it, correct PREFECT_API_URL, or unset that to use the project's "
+        f"own server.{proxy}"
     )
 
 

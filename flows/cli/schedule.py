@@ -1,5 +1,6 @@
 """Run the nightly flow on its schedule, until told to stop."""
 
+import asyncio
 import hashlib
 import os
 import re
@@ -7,28 +8,33 @@ import signal
 import sys
 import tempfile
 import threading
+from contextlib import suppress
 from datetime import datetime
 from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
 from cronsim import CronSim
 
 from lsr_core.errors import SettingsError
-from lsr_core.project.folder import Project
-from lsr_flows.cli.launch import connect, server_faults
+from lsr_core.project.folder import Project, name_of
+from lsr_flows.cli.launch import connect_for, server_faults
 from lsr_flows.cli.server import OwnServer
+from lsr_tasks.environment import stop_marker
 from lsr_tasks.progress import log
+
+if TYPE_CHECKING:
+    from prefect.schedules import Schedule
 
 
 def serve_nightly(project: Project, port: int) -> None:
     """Serve the nightly flow until stopped. `port` is for the UI of the project's own server."""
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    server = connect(project.root, port)
+    server = connect_for(project, port)
     from prefect.schedules import Cron
-    from prefect.types.entrypoint import EntrypointType
 
-    from lsr_flows.nightly import nightly
-    from lsr_tasks.alerts import check_channels
+    from lsr_tasks.channels import check_channels
 
     settings = project.settings
     cron, zone = settings.schedule.cron, ZoneInfo(settings.timezone)
@@ -51,20 +57,41 @@ def serve_nightly(project: Project, port: int) -> None:
             log.warning("Warning: the clocks change at %s. Schedule another hour.", clash)
         due = next(CronSim(cron, datetime.now(zone)))
         log.info("The next run is at %s. Ctrl-C stops.", f"{due:%Y-%m-%d %H:%M} {zone}")
-        nightly.serve(
-            _deployment_name(project),
-            schedule=schedule,
-            parameters={"project_dir": str(project.root)},
-            entrypoint_type=EntrypointType.MODULE_PATH,
-            # Counted in this process: a slot held on the server would outlive a killed run.
-            limit=1,
-            # Runs that nobody starts then show as late, which an automation can report.
-            pause_on_shutdown=False,
-            print_starting_message=False,
-        )
+        _run_until_stopped(project, schedule)
     if server and server.process and server.process.poll() is not None:
         raise server.fault("has stopped")
     log.info("Stopped.")
+
+
+def _run_until_stopped(project: Project, schedule: "Schedule") -> None:
+    from prefect.runner import Runner
+    from prefect.types.entrypoint import EntrypointType
+
+    from lsr_flows.nightly import nightly
+
+    name, marker = _deployment_name(project), stop_marker(Path(os.environ["PREFECT_HOME"]))
+
+    class MarkingRunner(Runner):
+        def handle_sigterm(self, *arguments: object, **options: object) -> None:
+            with suppress(OSError):
+                marker.touch()
+            super().handle_sigterm()
+
+    # The limit is counted in this process: a slot held on the server would outlive a killed run.
+    # Unpaused, the runs that nobody starts show as late, which an automation can report.
+    runner = MarkingRunner(name=name, limit=1, pause_on_shutdown=False)
+    runner.add_flow(
+        nightly,
+        name=name,
+        schedule=schedule,
+        parameters={"project_dir": project.location},
+        entrypoint_type=EntrypointType.MODULE_PATH,
+    )
+    signal.signal(signal.SIGINT, runner.handle_sigterm)
+    try:
+        asyncio.run(runner.start())
+    finally:
+        marker.unlink(missing_ok=True)
 
 
 def clock_change(cron: str, zone: ZoneInfo, after: datetime) -> datetime | None:
@@ -82,8 +109,8 @@ def _deployment_name(project: Project) -> str:
 
     Two projects on one server must not take each other's schedule.
     """
-    words = re.sub(r"\W+", "-", project.root.name).strip("-")
-    return f"{words}-{hashlib.sha256(os.fsencode(project.root)).hexdigest()[:6]}"
+    words = re.sub(r"\W+", "-", name_of(project.location)).strip("-")
+    return f"{words}-{hashlib.sha256(os.fsencode(project.location)).hexdigest()[:6]}"
 
 
 def _stop_with(server: OwnServer) -> None:
@@ -91,4 +118,4 @@ def _stop_with(server: OwnServer) -> None:
     if server.process:
         server.process.wait()
         if threading.main_thread().is_alive():
-            os.kill(os.getpid(), signal.SIGTERM)
+            signal.raise_signal(signal.SIGTERM)

@@ -1,13 +1,18 @@
-"""Spread array work over this machine's cores. numpy and scipy release the GIL as they compute."""
+"""Spread array work over this machine's cores, and put a time limit on a call.
 
+The threads are daemons, which a pool's are not: one that hangs must not keep its process alive.
+"""
+
+import contextvars
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ContextDecorator
+from concurrent.futures import Future
+from contextlib import ContextDecorator, suppress
+from functools import partial
 from typing import Any, Generic, TypeVar
 
-import scipy.linalg  # noqa: F401  (only a BLAS that is loaded can be limited)
 from threadpoolctl import threadpool_limits
 
 _Item = TypeVar("_Item")
@@ -26,11 +31,50 @@ def in_threads(
     if len(items) < 2 or threading.current_thread().name.startswith(_PREFIX):
         yield from map(work, items)
         return
-    pool = ThreadPoolExecutor(threads, _PREFIX)
+    results: deque[Future[_Result]] = deque(Future() for _ in items)
+    waiting = deque(zip(results, items, strict=True))
+
+    def take_turns() -> None:
+        with suppress(IndexError):
+            while True:
+                result, item = waiting.popleft()
+                _fill(result, partial(work, item))
+
+    pool = [
+        threading.Thread(target=take_turns, name=_PREFIX, daemon=True)
+        for _ in range(min(threads, len(items)))
+    ]
+    for thread in pool:
+        thread.start()
     try:
-        yield from pool.map(work, items)
+        while results:
+            yield results.popleft().result()
+    except Exception:
+        # A retry must not meet work that is still going on. A run that is told to stop cannot wait.
+        waiting.clear()
+        for thread in pool:
+            thread.join()
+        raise
     finally:
-        pool.shutdown(cancel_futures=True)
+        waiting.clear()
+
+
+def within(limit_s: float, work: Callable[[], _Result]) -> _Result:
+    """Do work, or raise TimeoutError if it takes longer than the limit.
+
+    A call on a silent socket cannot be interrupted, so its thread is left behind.
+    """
+    result: Future[_Result] = Future()
+    in_context = partial(contextvars.copy_context().run, work)
+    threading.Thread(target=_fill, args=(result, in_context), daemon=True).start()
+    return result.result(limit_s)
+
+
+def _fill(result: Future[_Result], work: Callable[[], _Result]) -> None:
+    try:
+        result.set_result(work())
+    except BaseException as error:
+        result.set_exception(error)
 
 
 class _OneBlasThread(ContextDecorator):
@@ -45,6 +89,8 @@ class _OneBlasThread(ContextDecorator):
         self._lock, self._users = threading.Lock(), 0
 
     def __enter__(self) -> None:
+        import scipy.linalg  # noqa: F401  (only a BLAS that is loaded can be limited)
+
         with self._lock:
             if not self._users:
                 self._limits = threadpool_limits(1, user_api="blas")

@@ -1,7 +1,9 @@
 """The ingest stage, from end to end."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import date, timedelta
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -29,12 +31,14 @@ from lsr_core.ingest.sources.input_tables import (
 from lsr_core.ingest.sources.intake import Intake
 from lsr_core.ingest.sources.lineage import Lineage, gather, too_much_quarantined
 from lsr_core.ingest.sources.queries import Queries
-from lsr_core.ingest.store import open_store
+from lsr_core.ingest.store import Overtaken, open_store
 from lsr_core.ingest.time_zones import day_start
 from lsr_core.project.folder import Project
 from lsr_core.schemas.declaration import Table
 from lsr_core.schemas.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD
 from lsr_core.schemas.project_data import ProjectData
+
+_MOST_TIMES_OVERTAKEN = 8
 
 
 def ingest_project(
@@ -47,8 +51,12 @@ def ingest_project(
     """
     if not 1900 <= as_of.year < 2200:
         raise SettingsError(f"The as-of date must be from 1900 to 2199, not {as_of}.")
+    ingest = partial(_ingest, project, as_of, progress, read_block, workers)
     try:
-        return _ingest(project, as_of, progress, read_block, workers)
+        for _ in range(_MOST_TIMES_OVERTAKEN):
+            with suppress(Overtaken):
+                return ingest()
+        return ingest()
     except OSError as error:
         raise LsrError(
             f"{error.filename or project.store} cannot be read or written "

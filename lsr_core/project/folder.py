@@ -1,53 +1,79 @@
-"""A project: a folder with `lsr.toml`, its inputs, its store and its reports."""
+"""A project: a folder or a URL with `lsr.toml`, its inputs, its store and its reports."""
 
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+from lsr_core.common.filesystems import is_file, is_url
 from lsr_core.errors import SettingsError
 from lsr_core.project.settings import Settings, read_settings
+from lsr_core.project.settings.operations import plain_url
 
 SETTINGS_FILE = "lsr.toml"
+_OUTPUTS = ("reports", "backtests", "decisions", "dataset", "data_docs")
+
+
+def located(folder: str | Path) -> str:
+    """Spell out where a project is: its absolute path, or its URL."""
+    if not is_url(str(folder)):
+        return str(Path(folder).expanduser().resolve())
+    try:
+        return plain_url(str(folder))
+    except ValueError as error:
+        raise SettingsError(f"A project's URL {error}.") from None
+
+
+def name_of(location: str) -> str:
+    """Return the name by which people know a project: that of its folder."""
+    return Path(location).name
 
 
 @dataclass(frozen=True)
 class Project:
-    """A project's folder and its settings."""
+    """Where a project is, and its settings."""
 
-    root: Path
+    location: str
     settings: Settings
 
     @classmethod
     def open(cls, folder: str | Path) -> "Project":
-        """Read and check the settings of the project in `folder`."""
-        root = Path(folder).expanduser().resolve()
-        if not (root / SETTINGS_FILE).is_file():
+        """Read and check the settings of the project in a folder, or at a URL."""
+        location = located(folder)
+        if not is_file(file := f"{location}/{SETTINGS_FILE}"):
             raise SettingsError(
-                f"{root} has no {SETTINGS_FILE}. Give a project's folder, "
+                f"{location} has no {SETTINGS_FILE}. Give a project's folder, "
                 "or start one with `lsr init` or `lsr demo`."
             )
-        return cls(root, read_settings(root / SETTINGS_FILE))
+        return cls(location, read_settings(file))
 
     @property
-    def inputs(self) -> Path:
-        return self.root / "inputs"
+    def root(self) -> Path:
+        """The folder for what must be on a disk. For a project at a URL, it is the current one."""
+        return Path.cwd() if is_url(self.location) else Path(self.location)
+
+    def locate(self, path: str) -> str:
+        """Return the whole path or URL of something that is named from the project's folder."""
+        if is_url(path):
+            return path
+        if is_url(self.location) and not Path(path).is_absolute():
+            return f"{self.location}/{path}".removesuffix("/.").rstrip("/")
+        return str(self.root / path)
 
     @property
-    def store(self) -> Path:
-        return self.root / "store"
+    def store(self) -> str:
+        return self.settings.store.url or self.locate("store")
+
+    def output(self, folder: str) -> str:
+        """Return the place of a folder that runs publish to, such as `reports`."""
+        url = self.settings.publish.url
+        return f"{url}/{folder}" if url else self.locate(folder)
 
     @property
-    def reports(self) -> Path:
-        return self.root / "reports"
-
-    @property
-    def backtests(self) -> Path:
-        return self.root / "backtests"
-
-    @property
-    def decisions(self) -> Path:
-        return self.root / "decisions"
+    def own_places(self) -> set[str]:
+        """The places that lsr writes to, or would by default. They never hold inputs."""
+        defaults = map(self.locate, ("store", *_OUTPUTS))
+        return {self.store, *map(self.output, _OUTPUTS), *defaults}
 
     def today(self) -> date:
         """Return today's date in the project's time zone."""

@@ -14,11 +14,24 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from lsr_core.common.filesystems import is_file, is_url, list_objects, object_store, read_bytes
+from lsr_core.common.files import sync_folder, write_synced
+from lsr_core.common.filesystems import (
+    delete,
+    delete_empty_folder,
+    is_file,
+    is_url,
+    list_objects,
+    may_pass,
+    on_store,
+    read_bytes,
+    write_bytes,
+)
 from lsr_core.errors import LsrError
 
 MANIFEST = "manifest.json"
 LATEST, APPROVED = "latest", "approved"
+SHARED_FILES = ("daily_workload.parquet", "daily_turbidity.parquet")
+"""The large files that a run shares with the last, if they have not changed."""
 
 _PINS = ".pins"
 _RUN_ID = re.compile(r"\d{4}-\d\d-\d\d_\d{8}T\d{6}\.\d{6}Z")
@@ -51,7 +64,8 @@ def start_in(run_id: str) -> datetime:
 class Folder:
     """The backend for a local folder.
 
-    A run is written under a hidden name and renamed. `latest` and `approved` are links.
+    A run is written under a hidden name and renamed. `latest` and `approved` are links, or
+    copies where links cannot be made.
     """
 
     def __init__(self, location: str) -> None:
@@ -62,11 +76,8 @@ class Folder:
         """Keep other writers out. The system frees the lock if the process dies."""
         self._root.mkdir(parents=True, exist_ok=True)
         for link in (self._root / LATEST, self._root / APPROVED):
-            if link.exists() and not link.is_symlink():
-                raise LsrError(
-                    f"{link} should be a link to a run, but is a copy, so it cannot be changed "
-                    "in one step. Move it away, and copy projects with their links kept."
-                )
+            if link.exists() and not link.is_symlink() and not (link / MANIFEST).exists():
+                raise LsrError(f"{link} should stand for a run, but is not one. Move it away.")
         try:
             held = FileLock(self._root / ".lock").acquire(timeout=_LOCK_WAIT_S)
         except Timeout:
@@ -76,6 +87,10 @@ class Folder:
             for path in self._root.glob(".*"):
                 if is_run_id(path.name[1:]):
                     shutil.rmtree(path, ignore_errors=True)
+            for pointer in (LATEST, APPROVED):
+                if self._aside(pointer).exists() and not (self._root / pointer).exists():
+                    self._aside(pointer).rename(self._root / pointer)
+                _discard(self._aside(pointer))
             yield
 
     def run_ids(self) -> list[str]:
@@ -85,14 +100,15 @@ class Folder:
         draft = self._root / f".{run_id}"
         try:
             draft.mkdir()
+            last = self._root / (self.target(LATEST) or LATEST)
             for name, content in files.items():
-                (draft / name).write_bytes(content)
-            for path in (*draft.iterdir(), draft):
-                _flush(path)
+                if not (name in SHARED_FILES and _linked(last / name, content, draft / name)):
+                    write_synced(draft / name, content)
+            sync_folder(draft)
             draft.rename(self._root / run_id)
         finally:
             shutil.rmtree(draft, ignore_errors=True)
-        _flush(self._root)
+        sync_folder(self._root)
 
     def remove(self, run_id: str) -> None:
         shutil.rmtree((self._root / run_id).rename(self._root / f".{run_id}"))
@@ -100,18 +116,33 @@ class Folder:
     def target(self, pointer: str) -> str | None:
         """Return the id of the run that `latest` or `approved` points to, if any."""
         link = self._root / pointer
-        return link.readlink().name if link.is_symlink() else _named_in(f"{link}/{MANIFEST}")
+        if link.is_symlink():
+            return link.readlink().name
+        return _named_in(f"{link}/{MANIFEST}") or _named_in(f"{self._aside(pointer)}/{MANIFEST}")
 
     def point(self, pointer: str, run_id: str | None) -> None:
         """Point `latest` or `approved` at a run, or remove the pointer if given `None`."""
-        if run_id is None:
-            (self._root / pointer).unlink(missing_ok=True)
-        else:
-            draft = self._root / ".link"
-            draft.unlink(missing_ok=True)
-            draft.symlink_to(run_id, target_is_directory=True)
-            draft.replace(self._root / pointer)
-        _flush(self._root)
+        link, draft, aside = self._root / pointer, self._root / ".link", self._aside(pointer)
+        _discard(draft)
+        if run_id is not None:
+            try:
+                draft.symlink_to(run_id, target_is_directory=True)
+            except (OSError, NotImplementedError):
+                draft.mkdir()
+                for file in (self._root / run_id).iterdir():
+                    write_synced(draft / file.name, file.read_bytes())
+        # Only a link can replace a link in one step, and on Windows not even that.
+        if not (draft.is_symlink() and _replaced(draft, link)):
+            with suppress(FileNotFoundError):
+                link.rename(aside)
+            if run_id is not None:
+                draft.rename(link)
+            _discard(aside)
+        sync_folder(self._root)
+
+    def _aside(self, pointer: str) -> Path:
+        """Return where a pointer stands while its successor takes its name."""
+        return self._root / f".{pointer}.old"
 
     def pins(self) -> set[str]:
         with suppress(FileNotFoundError):
@@ -125,7 +156,7 @@ class Folder:
             pin.touch()
         else:
             pin.unlink(missing_ok=True)
-        _flush(pin.parent)
+        sync_folder(pin.parent)
 
 
 class Bucket:
@@ -163,6 +194,7 @@ class Bucket:
     def remove(self, run_id: str) -> None:
         for name in sorted(self._names(f"{self._url}/{run_id}"), key=lambda name: name != MANIFEST):
             self._delete(f"{run_id}/{name}")
+        delete_empty_folder(f"{self._url}/{run_id}")
 
     def target(self, pointer: str) -> str | None:
         return _named_in(self._manifest(pointer))
@@ -188,17 +220,16 @@ class Bucket:
         return f"{self._url}/{folder}/{MANIFEST}"
 
     def _names(self, url: str) -> set[str]:
-        with suppress(FileNotFoundError), object_store(url) as (system, path):
-            return {one.rstrip("/").rpartition("/")[2] for one in system.ls(path, detail=False)}
+        with suppress(FileNotFoundError):
+            found = on_store(url, lambda system, path: system.ls(path, detail=False))
+            return {one.rstrip("/").rpartition("/")[2] for one in found}
         return set()
 
     def _put(self, name: str, content: bytes) -> None:
-        with object_store(f"{self._url}/{name}") as (system, path):
-            system.pipe_file(path, content)
+        write_bytes(f"{self._url}/{name}", content)
 
     def _delete(self, name: str) -> None:
-        with suppress(FileNotFoundError), object_store(f"{self._url}/{name}") as (system, path):
-            system.rm_file(path)
+        delete(f"{self._url}/{name}")
 
 
 Backend = Folder | Bucket
@@ -216,9 +247,28 @@ def _named_in(manifest: str) -> str | None:
         return None
 
 
-def _flush(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
+def _linked(earlier: Path, content: bytes, path: Path) -> bool:
+    """Give an earlier file a second name, if it has this content and the file system allows it."""
+    with suppress(OSError, NotImplementedError):
+        if earlier.stat().st_size == len(content) and earlier.read_bytes() == content:
+            os.link(earlier, path)
+            return True
+    return False
+
+
+def _replaced(draft: Path, link: Path) -> bool:
     try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+        draft.replace(link)
+    except OSError as error:
+        if may_pass(error):
+            raise
+        return False
+    return True
+
+
+def _discard(path: Path) -> None:
+    """Remove a link, or a folder and all within it."""
+    if path.is_symlink():
+        path.unlink()
+    elif path.exists():
+        shutil.rmtree(path)

@@ -14,6 +14,7 @@ from lsr_core.errors import LsrError
 from lsr_core.publishing.backends import (
     LATEST,
     MANIFEST,
+    SHARED_FILES,
     as_of_in,
     backend_at,
     new_run_id,
@@ -38,10 +39,8 @@ def publish(
     """
     runs, backend, now = Runs(str(parent)), backend_at(str(parent)), datetime.now(UTC)
     run_id = new_run_id(date.fromisoformat(manifest["as_of"]), started or now)
-    files = {
-        f"{name}.parquet": table_bytes(DECLARATIONS[name], frame, table_metadata(manifest))
-        for name, frame in tables.items()
-    } | dict(documents or {})
+    files = {f"{name}.parquet": _encoded(name, frame, manifest) for name, frame in tables.items()}
+    files |= documents or {}
     hashes = {name: hashlib.sha256(content).hexdigest() for name, content in sorted(files.items())}
     stamped = {**manifest, "run_id": run_id, "created_at": now.isoformat(), "files": hashes}
     files[MANIFEST] = (json.dumps(stamped, indent=2, ensure_ascii=False) + "\n").encode()
@@ -56,6 +55,14 @@ def publish(
             "Earlier reports are unharmed; mend this and run again."
         ) from error
     return f"{parent}/{run_id}"
+
+
+def _encoded(name: str, frame: pd.DataFrame, manifest: Mapping[str, Any]) -> bytes:
+    metadata = table_metadata(manifest)
+    if f"{name}.parquet" in SHARED_FILES and len(frame):
+        # Dated by its readings, so that it is the same file for as long as none arrive.
+        metadata["as_of"] = f"{frame['date'].max() + pd.Timedelta(days=1):%Y-%m-%d}"
+    return table_bytes(DECLARATIONS[name], frame, metadata)
 
 
 def _settle_latest(runs: Runs, zone: ZoneInfo) -> None:

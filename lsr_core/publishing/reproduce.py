@@ -8,6 +8,7 @@ import pandas as pd
 from lsr_core.analysis import Analysis
 from lsr_core.common.runtime import Runtime
 from lsr_core.errors import LsrError
+from lsr_core.findings import CODES
 from lsr_core.publishing.manifest import package_versions
 from lsr_core.publishing.runs import PublishedRun
 from lsr_core.results.assemble import report_tables
@@ -43,6 +44,9 @@ def reproduce(run: PublishedRun, runtime: Runtime) -> Reproduction:
     exact, differences = True, []
     for name, frame in again.items():
         published = run.table(name)
+        if name == "quality":  # the user's suites are not in the run's folder
+            published = published[published["code"] != CODES.result_unexpected.name]
+            published = published.reset_index(drop=True)
         exact &= published.equals(frame)
         differences += [f"{name}: {words}" for words in _differences(name, published, frame)]
     then = run.manifest["package_versions"]

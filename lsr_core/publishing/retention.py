@@ -1,9 +1,11 @@
 """Pin the runs that are to be kept, and remove old ones."""
 
 from datetime import datetime, timedelta
+from itertools import groupby
 
 from lsr_core.errors import LsrError, SettingsError
-from lsr_core.publishing.backends import APPROVED, LATEST, backend_at, start_in
+from lsr_core.project.settings.operations import PublishSettings
+from lsr_core.publishing.backends import APPROVED, LATEST, as_of_in, backend_at, start_in
 from lsr_core.publishing.runs import PublishedRun, Runs
 
 
@@ -38,10 +40,17 @@ def pinned(runs: Runs) -> set[str]:
     return backend.pins() | set(filter(None, [backend.target(APPROVED)]))
 
 
-def remove_old(runs: Runs, keep_days: int, now: datetime) -> list[str]:
-    """Remove the runs made more than `keep_days` ago, but for the latest and the pinned."""
+def remove_old(runs: Runs, wanted: PublishSettings, now: datetime) -> list[str]:
+    """Remove or thin the old runs, as the settings ask, but for the latest and the pinned."""
+    if not (wanted.keep_days or wanted.thin_after_days):
+        return []
     backend, removed = backend_at(runs.location), []
-    old = [one for one in backend.run_ids() if now - start_in(one) > timedelta(days=keep_days)]
+    run_ids = backend.run_ids()
+
+    def older_than(days: int | None) -> list[str]:
+        return [one for one in run_ids if days and now - start_in(one) > timedelta(days=days)]
+
+    old = older_than(wanted.keep_days) + _surplus(runs, older_than(wanted.thin_after_days))
     if old:
         with backend.changing():
             for run_id in sorted(set(old) & set(backend.run_ids()) - pinned(runs)):
@@ -50,3 +59,14 @@ def remove_old(runs: Runs, keep_days: int, now: datetime) -> list[str]:
                     backend.remove(run_id)
                     removed.append(run_id)
     return removed
+
+
+def _surplus(runs: Runs, run_ids: list[str]) -> list[str]:
+    """Choose all but one run of each month: the last that was made as of its first date."""
+    surplus = []
+    for _, group in groupby(run_ids, key=lambda one: one[:7]):
+        month = sorted(group, key=lambda one: (as_of_in(one), -start_in(one).timestamp()))
+        if len(month) > 1:
+            kept = next(filter(runs.find, month), None)
+            surplus += [one for one in month if one != kept]
+    return surplus

@@ -5,7 +5,6 @@ import io
 import json
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -110,20 +109,15 @@ class Runs:
 
     @classmethod
     def reports(cls, project: Project) -> "Runs":
-        return cls._of(project, project.reports)
+        return cls(project.output("reports"))
 
     @classmethod
     def backtests(cls, project: Project) -> "Runs":
-        return cls._of(project, project.backtests)
+        return cls(project.output("backtests"))
 
     @classmethod
     def decisions(cls, project: Project, command: str) -> "Runs":
-        return cls._of(project, project.decisions / command)
-
-    @classmethod
-    def _of(cls, project: Project, folder: Path) -> "Runs":
-        url = project.settings.publish.url
-        return cls(f"{url}/{folder.relative_to(project.root).as_posix()}" if url else str(folder))
+        return cls(project.output(f"decisions/{command}"))
 
     def all(self) -> list[PublishedRun]:
         """List the runs by as-of date, and then by when they were started."""

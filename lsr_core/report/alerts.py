@@ -19,7 +19,7 @@ _MARKUP = {"<": "\u2039", ">": "\u203a", "](": "] (", "{{": "{ {", "@": "\uff20"
 
 @dataclass(frozen=True)
 class Alert:
-    kind: Literal["run_failed", "stale_feeds", "total_moved"]
+    kind: Literal["run_failed", "stale_feeds", "total_moved", "test"]
     subject: str
     body: str
     site_ids: tuple[str, ...] = ()

@@ -34,8 +34,14 @@ def write_table(table: Table, frame: pd.DataFrame, out: Path, metadata: Mapping[
 
 def quality_frame(findings: Iterable[Finding]) -> pd.DataFrame:
     """Build the `quality` table from findings, the most severe first."""
-    severities = QUALITY.column("severity").choices
-    ordered = sorted(
-        findings, key=lambda one: (severities.index(one.severity), one.code, one.site_id or "")
-    )
-    return QUALITY.conform(pd.DataFrame([asdict(one) for one in ordered], dtype=object))
+    return with_findings(QUALITY.empty(), findings)
+
+
+def with_findings(quality: pd.DataFrame, findings: Iterable[Finding]) -> pd.DataFrame:
+    """Add findings to a `quality` table, keeping the most severe first."""
+    added = QUALITY.conform(pd.DataFrame([asdict(one) for one in findings], dtype=object))
+    joined = pd.concat([quality, added], ignore_index=True)
+    ranks = joined["severity"].map(QUALITY.column("severity").choices.index)
+    keys = joined[["code", "site_id"]].fillna("").assign(rank=ranks)
+    order = keys.sort_values(["rank", "code", "site_id"], kind="stable").index
+    return joined.loc[order].reset_index(drop=True)

@@ -1,6 +1,6 @@
 """Validate project data: quarantine bad rows, and stop on what no report can survive."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import pandas as pd
@@ -35,13 +35,19 @@ class InputsRefused(DataError):
         self.findings = findings
 
 
-def validate_inputs(data: ProjectData) -> ProjectData:
+def validate_inputs(
+    data: ProjectData, own_checks: Callable[[ProjectData], list[Finding]] | None = None
+) -> ProjectData:
     """Return the project data without its bad rows, each of which becomes a finding.
 
     Raises DataError, listing every fault, if the site register is broken or too many sites'
-    files were quarantined.
+    files were quarantined, or if `own_checks` finds what stops a run.
     """
-    findings = [*data.findings, *_input_table_findings(data)]
+    findings = [
+        *data.findings,
+        *_input_table_findings(data),
+        *(own_checks(data) if own_checks else ()),
+    ]
     read = len(findings)
     replacements = _valid_replacements(data, findings)
     unread = [one for one in findings if one.code == CODES.replacement_lost.name]

@@ -4,6 +4,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
@@ -16,7 +17,7 @@ from lsr_core.schemas.declaration import Column, Table
 from lsr_core.validation.extreme_rows import extreme_rows
 
 # Validations that overlap in one process return wrong counts, without any error.
-_ONE_AT_A_TIME = threading.Lock()
+_ONE_AT_A_TIME = threading.RLock()
 
 _Check = tuple[str, str, Any]
 """A column, its rule in plain words, and the expectation that tests it."""
@@ -34,26 +35,38 @@ class Failure:
     rows: tuple[int, ...] = ()
 
 
+@contextmanager
+def alone() -> Iterator[None]:
+    """Keep other threads out of Great Expectations, and its warnings from the user."""
+    with _ONE_AT_A_TIME, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
+
+
+def declared_suite(table: Table, frame: pd.DataFrame) -> list[Any]:
+    """Return the expectations that a table's declaration makes of a frame."""
+    return [expectation for *_, expectation in _checks(table, frame)]
+
+
 def failures(table: Table, frame: pd.DataFrame) -> list[Failure]:
     """List every rule of the declaration that the frame breaks, in the order of its columns."""
     absent = [name for name in table.names if name not in frame]
     found = [Failure(name, "must be among the columns") for name in absent]
     if frame.empty and table.may_be_empty:
         return found
-    plain = _plain(table, frame)
-    with _ONE_AT_A_TIME, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        if len(plain) and _all_hold(table, extreme_rows(table, plain)):
+    rows = plain(table, frame)
+    with alone():
+        if len(rows) and _all_hold(table, extreme_rows(table, rows)):
             return found
-        checks = list(_checks(table, plain))
-        results = _validate(table.name, [expectation for *_, expectation in checks], plain)
+        checks = list(_checks(table, rows))
+        results = run_suite(table.name, [expectation for *_, expectation in checks], rows)
     for (column, rule, _), result in zip(checks, results, strict=True):
         if result.success:
             continue
         if not result.result:
             raise LsrError(f"The check that {table.name}.{column} {rule} could not be run.")
-        rows = result.result.get("unexpected_index_list") or ()
-        found.append(Failure(column, rule, tuple(sorted(map(int, rows)))))
+        positions = result.result.get("unexpected_index_list") or ()
+        found.append(Failure(column, rule, tuple(sorted(map(int, positions)))))
     return found
 
 
@@ -81,10 +94,10 @@ def _all_hold(table: Table, frame: pd.DataFrame) -> bool:
             )
     others = tuple(column for column in table.columns if column not in numbers)
     expectations += [one for *_, one in _checks(replace(table, columns=others), filled)]
-    return all(result.success for result in _validate(table.name, expectations, filled))
+    return all(result.success for result in run_suite(table.name, expectations, filled))
 
 
-def _plain(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
+def plain(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
     """Return the declared columns, indexed by position, with numbers that GX can compare."""
     present = [column for column in table.columns if column.name in frame]
     numbers = {column.name: "float64" for column in present if column.kind in ("integer", "number")}
@@ -141,15 +154,30 @@ def _value_checks(column: Column) -> Iterator[_Check]:
         yield column.name, f"must be one of {', '.join(column.choices)}", in_set
 
 
-def _validate(name: str, expectations: list[Any], frame: pd.DataFrame) -> list[Any]:
+def new_context(**config: Any) -> Any:
+    """Make a context that keeps nothing, and shows no progress bars."""
+    import great_expectations as gx
+    from great_expectations.data_context.types import base
+
+    defaults = base.InMemoryStoreBackendDefaults(init_temp_docs_sites=False)
+    quiet = base.ProgressBarsConfig(globally=False)
+    settings = base.DataContextConfig(
+        store_backend_defaults=defaults, progress_bars=quiet, **config
+    )
+    return gx.get_context(settings, mode="ephemeral")
+
+
+def whole_table(context: Any, name: str) -> Any:
+    """Define the batch that is all of a frame."""
+    asset = context.data_sources.add_pandas(name).add_dataframe_asset(name)
+    return asset.add_batch_definition_whole_dataframe(name)
+
+
+def run_suite(name: str, expectations: list[Any], frame: pd.DataFrame) -> list[Any]:
     """Run the expectations, and return their results in the order given."""
     import great_expectations as gx
-    from great_expectations.data_context.types.base import ProgressBarsConfig
 
-    context = gx.get_context(mode="ephemeral")
-    context.variables.progress_bars = ProgressBarsConfig(globally=False)
-    asset = context.data_sources.add_pandas(name).add_dataframe_asset(name)
-    batch = asset.add_batch_definition_whole_dataframe(name).get_batch({"dataframe": frame})
+    batch = whole_table(new_context(), name).get_batch({"dataframe": frame})
     for position, expectation in enumerate(expectations):
         expectation.meta = {"position": position}
     suite = gx.ExpectationSuite(name=name, expectations=expectations)

@@ -25,7 +25,7 @@ def states(server, project):
 
 
 def test_serve_starts_a_server_fires_its_schedule_publishes_and_stops(prefect_server, tmp_path):
-    works = Works(tmp_path / "Loch Àird", settings='[schedule]\ncron = "* * * * *"')
+    works = Works(tmp_path / "Loch Àird", settings=ALERTS + '[schedule]\ncron = "* * * * *"')
     port, log = free_port(), tmp_path / "log"
     server = f"http://127.0.0.1:{port}/api"
     quickly = {
@@ -34,7 +34,10 @@ def test_serve_starts_a_server_fires_its_schedule_publishes_and_stops(prefect_se
     }
     (tmp_path / "runner_storage").touch()  # unusable, as when another user's Prefect has made it
     words = ("lsr_flows", "serve", works.root, "--port", port)
-    with running(log, *words, TMPDIR=str(tmp_path), **quickly) as serve:
+    with (
+        webhook() as hook,
+        running(log, *words, TMPDIR=str(tmp_path), HOOK=hook.url, **quickly) as serve,
+    ):
         eventually(lambda: "The next run is at" in log.read_text() or serve.poll() is not None)
         page = httpx.get(f"http://127.0.0.1:{port}", follow_redirects=True)
         assert "<html" in page.raise_for_status().text
@@ -46,11 +49,16 @@ def test_serve_starts_a_server_fires_its_schedule_publishes_and_stops(prefect_se
         assert (fired["state_type"], fired["auto_scheduled"]) == ("COMPLETED", True)
         assert len(works.reports.latest().table("sites")) == 2
 
+        # Stopped just as a run is starting, which Prefect takes for a crash.
+        earlier = psutil.Process(serve.pid).children()
+        ask(server, f"deployments/{fired['deployment_id']}/create_flow_run")
+        eventually(lambda: set(psutil.Process(serve.pid).children()) - set(earlier))
         children = psutil.Process(serve.pid).children(recursive=True)
         serve.send_signal(signal.SIGTERM)
         assert serve.wait(120) == 0
     eventually(lambda: not any(map(alive, children)))
     assert "Traceback" not in log.read_text()
+    assert "run_failed" not in [message["kind"] for message in hook.messages]
 
 
 def test_serve_refuses_a_schedule_that_prefect_cannot_follow(prefect_server, tmp_path):

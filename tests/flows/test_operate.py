@@ -24,6 +24,7 @@ ALERTS = '[alerts]\nurl_env = "HOOK"\n'
 STAGES = {
     "ingest", "validate inputs", "fit", "diagnose", "forecast", "validate report",
     "find the last report", "present", "publish", "summarise", "alert", "remove old runs",
+    "add to the dataset",
 }  # fmt: skip
 
 

@@ -1,6 +1,10 @@
 """Publishing, pins and retention, alike in a folder and on an S3 server."""
 
+import errno
 import json
+import os
+import shutil
+import stat
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -8,11 +12,12 @@ from pathlib import Path
 import fsspec
 import pandas as pd
 import pytest
-from operated import Works, new_bucket, s3_server
+from operated import Works, ftp_server, new_bucket, s3_server, volumes
 from s3fs import S3FileSystem
 
 from lsr_core.common.filesystems import is_file, is_url, may_pass, read_bytes
 from lsr_core.errors import LsrError, SettingsError
+from lsr_core.project.settings.operations import PublishSettings
 from lsr_core.publishing.backends import Bucket
 from lsr_core.publishing.publish import publish
 from lsr_core.publishing.retention import pin, pinned, remove_old, unpin
@@ -48,10 +53,29 @@ def bucket(s3):
     return Runs(f"{new_bucket()}/Loch Àird [x]/reports")
 
 
-@pytest.fixture(params=["folder", "bucket"])
+@pytest.fixture
+def share(monkeypatch):
+    """Simulated: a file system that has no links, and syncs only files open for writing."""
+
+    def refuse(*_, **__):
+        raise OSError(errno.EOPNOTSUPP, "Operation not supported")
+
+    def fsync(descriptor, real=os.fsync):
+        if stat.S_ISDIR(os.fstat(descriptor).st_mode):
+            refuse()
+        os.write(descriptor, b"")
+        real(descriptor)
+
+    for name, call in (("symlink", refuse), ("link", refuse), ("fsync", fsync)):
+        monkeypatch.setattr(os, name, call)
+
+
+@pytest.fixture(params=["folder", "share", "bucket"])
 def runs(request, tmp_path):
     if request.param == "bucket":
         return request.getfixturevalue("bucket")
+    if request.param == "share":
+        request.getfixturevalue("share")
     return Runs(str(tmp_path / "Loch Àird [x]" / "reports"))
 
 
@@ -103,13 +127,13 @@ def test_retention_spares_the_latest_and_every_pinned_run(runs, add):
     pin(runs, first.run_id)
     pin(runs, second.run_id)
     assert shown(runs, "approved") == runs.approved().run_id == second.run_id
-    assert remove_old(runs, 30, NOW) == [plain.run_id]
+    assert remove_old(runs, PublishSettings(keep_days=30), NOW) == [plain.run_id]
     assert runs.all() == [backfill, first, second, newest]
     assert not is_file(f"{plain.location}/budget.parquet")
 
     unpin(runs, "approved")
     assert (runs.approved(), pinned(runs)) == (None, {first.run_id})
-    assert remove_old(runs, 30, NOW) == [second.run_id]
+    assert remove_old(runs, PublishSettings(keep_days=30), NOW) == [second.run_id]
     with pytest.raises(SettingsError, match="is not pinned"):
         unpin(runs, "latest")
 
@@ -184,3 +208,60 @@ def test_a_missing_bucket_is_named_and_not_retried(s3, add):
     with pytest.raises(LsrError, match=r"s3://absent/reports cannot be .*No such bucket") as fault:
         add(Runs("s3://absent/reports"))
     assert not may_pass(fault.value)
+
+
+def test_thinning_keeps_the_first_of_each_month_however_late_it_is_done(runs, add):
+    made = [add(runs, days, days) for days in (*range(130, 0, -13), 0)]
+    pin(runs, made[1].run_id)
+    for days_ago in (60, 30, 0):
+        remove_old(runs, PublishSettings(thin_after_days=30), NOW - timedelta(days=days_ago))
+    firsts = {run.run_id[:7]: run for run in reversed(made)}.values()
+    assert runs.all() == [run for run in made if run in (*firsts, made[1], *made[-3:])]
+    assert len(runs.all()) < len(made)
+
+
+def test_without_links_latest_holds_the_tables_and_survives_a_stop_mid_swap(share, add, tmp_path):
+    runs, first = Runs(str(tmp_path)), add(Runs(str(tmp_path)), 1)
+    pin(runs, "latest")
+    for pointer in ("latest", "approved"):
+        (tmp_path / pointer).rename(tmp_path / f".{pointer}.old")
+    assert runs.latest() == runs.approved() == first
+    second = add(runs)
+    assert (tmp_path / "latest/budget.parquet").read_bytes() == second.file("budget.parquet")
+    assert shown(runs, "approved") == first.run_id
+    assert not list(tmp_path.glob(".*.old"))
+
+
+def test_a_copy_of_latest_becomes_a_link_again(add, tmp_path):
+    add(Runs(str(tmp_path / "a")), 1)
+    runs = Runs(str(shutil.copytree(tmp_path / "a", tmp_path / "b")))
+    assert add(runs).location == str((tmp_path / "b/latest").resolve())
+
+
+def test_unchanged_daily_tables_are_kept_once(tmp_path):
+    works = Works(tmp_path)
+    runs = [works.published("2024-03-02"), works.published("2024-03-03")]
+    works.meters(volumes("S01", 62), "0.csv")
+    runs.append(works.published("2024-03-04"))
+    one, two, three = (Path(run.location, "daily_workload.parquet") for run in runs)
+    assert one.samefile(two) and not two.samefile(three)
+    shutil.rmtree(runs[0].location)
+    assert works.reports.damage() == []
+
+
+def test_the_page_is_given_its_content_type(bucket, add):
+    for folder in (add(bucket).location, f"{bucket.location}/latest"):
+        details = S3FileSystem().info(f"{folder}/report.html", refresh=True)
+        assert details["ContentType"] == "text/html; charset=utf-8"
+
+
+def test_runs_are_published_and_removed_on_an_ftp_server(add, tmp_path, monkeypatch):
+    with ftp_server(tmp_path, monkeypatch) as url:
+        runs = Runs(f"{url}/filters/reports")
+        old, new = add(runs, 40, 40), add(runs)
+        assert remove_old(runs, PublishSettings(keep_days=30), NOW) == [old.run_id]
+        assert (runs.all(), runs.latest(), runs.damage()) == ([new], new, [])
+    assert {path.name for path in (tmp_path / "filters/reports").iterdir()} == {
+        new.run_id,
+        "latest",
+    }

@@ -28,5 +28,5 @@ def backtest(
         from lsr_flows.backtest import backtest as flow
         from lsr_flows.cli.summary import print_backtest
 
-        result = flow(str(project.root), as_of.date() if as_of else None, origins, interval_years)
+        result = flow(project.location, as_of.date() if as_of else None, origins, interval_years)
     print_backtest(PublishedRun(result))

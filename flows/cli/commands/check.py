@@ -29,7 +29,14 @@ Out = Annotated[
 ]
 
 
-def check(folder: Folder, as_of: AsOf = None, out: Out = None) -> None:
+def check(
+    folder: Folder,
+    as_of: AsOf = None,
+    out: Out = None,
+    test_alert: Annotated[
+        bool, typer.Option("--test-alert", help="Only send a test to each channel in \\[alerts].")
+    ] = False,
+) -> None:
     """Read and validate the inputs, and list every fault. No report is changed."""
     from lsr_core.common.runtime import Runtime
     from lsr_core.findings import CODES
@@ -39,12 +46,17 @@ def check(folder: Folder, as_of: AsOf = None, out: Out = None) -> None:
     from lsr_core.validation.inputs import InputsRefused
 
     project = Project.open(folder)
+    if test_alert:
+        _send_test_alert(project)
+        return
     if out is not None:
         _check_destination(out, project)
     day = as_of.date() if as_of else project.today()
     try:
         runtime = Runtime(project.settings.dask.scheduler)
-        analysis = Loader(project, day, runtime, review=against_last_report).analysis()
+        loader = Loader(project, day, runtime, review=against_last_report)
+        with loader.documented():
+            analysis = loader.analysis()
     except InputsRefused as refusal:
         _list([finding for finding in refusal.findings if finding.severity != "error"])
         if out is not None:
@@ -62,9 +74,33 @@ def check(folder: Folder, as_of: AsOf = None, out: Out = None) -> None:
         typer.echo(f"To see what was read, open {out / _PAGE}")
 
 
+def _send_test_alert(project: "Project") -> None:
+    from lsr_core.project.folder import name_of
+    from lsr_core.report.alerts import Alert
+    from lsr_flows.cli.launch import connect
+
+    settings = project.settings.alerts
+    if not (settings.url_env or settings.block):
+        raise SettingsError("There is nowhere to send an alert. Set url_env or block in [alerts].")
+    if settings.block:
+        connect(project.root)
+    from lsr_tasks.channels import deliveries
+    from lsr_tasks.faults import safe_message
+
+    alert, faults = Alert("test", "a test alert", "Alerts will arrive here. Nothing is wrong."), []
+    for channel, deliver in deliveries(alert, settings, name_of(project.location)).items():
+        try:
+            deliver()
+            typer.echo(f"A test alert was accepted by {channel}. See that it has arrived.")
+        except Exception as error:  # each kind of block has errors of its own
+            faults.append(f"The test alert was not sent to {channel}. {safe_message(error)}")
+    if faults:
+        raise LsrError("\n".join(faults))
+
+
 def _check_destination(out: Path, project: "Project") -> None:
-    for kept in (project.inputs, project.store, project.reports):
-        if out.resolve().is_relative_to(kept.resolve()):
+    for kept in (project.locate("inputs"), project.store, project.locate("reports")):
+        if out.resolve().is_relative_to(Path(kept).resolve()):
             raise SettingsError(f"--out must not be within {kept}. Choose another folder.")
 
 

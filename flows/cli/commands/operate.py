@@ -102,6 +102,7 @@ def reproduce(folder: Folder, run: RunName = "latest") -> None:
 
 def verify(folder: Folder) -> None:
     """Read the store and every run, and name each file that is damaged."""
+    from lsr_core.common.filesystems import files_below
     from lsr_core.ingest.store import open_store
     from lsr_core.project.folder import Project
     from lsr_core.publishing.runs import Runs
@@ -111,7 +112,7 @@ def verify(folder: Folder) -> None:
     kept = Runs.reports(project), Runs.backtests(project), *decisions
     published = [run for one in kept for run in one.all()]
     faults = [fault for one in kept for fault in one.damage()]
-    if project.store.exists():
+    if files_below(project.store):
         try:
             with open_store(project.store) as store:
                 faults += store.damage()

@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The project's folder.")]
+Folder = Annotated[str, typer.Argument(metavar="DIR", help="The project's folder, or its URL.")]
+NewFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The project's folder.")]
 AsOf = Annotated[
     datetime | None,
     typer.Option(

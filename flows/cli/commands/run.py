@@ -12,7 +12,7 @@ def run(folder: Folder, as_of: AsOf = None) -> None:
         from lsr_flows.cli.summary import print_budget
         from lsr_flows.nightly import nightly
 
-        report = PublishedRun(nightly(str(project.root), as_of.date() if as_of else None))
+        report = PublishedRun(nightly(project.location, as_of.date() if as_of else None))
     print_budget(report)
     latest = Runs.reports(project).latest()
     if latest and latest != report:

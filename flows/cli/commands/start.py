@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import typer
 
-from lsr_flows.cli.commands.options import Folder
+from lsr_flows.cli.commands.options import NewFolder
 from lsr_flows.cli.commands.run import run
 
 
@@ -16,7 +16,7 @@ class Example(StrEnum):
 
 
 def init(
-    folder: Folder,
+    folder: NewFolder,
     example: Annotated[
         Example | None, typer.Option(help="paper: the 15 real works of Sun et al. (2019).")
     ] = None,
@@ -35,7 +35,7 @@ def init(
 
 
 def demo(
-    folder: Folder,
+    folder: NewFolder,
     sites: Annotated[int, typer.Option(min=1, max=100_000, help="How many works.")] = 75,
     seed: Annotated[int, typer.Option(min=0, help="Another seed gives another utility.")] = 0,
     no_run: Annotated[bool, typer.Option("--no-run", help="Only write the project.")] = False,
@@ -54,8 +54,8 @@ def demo(
     else:
         from lsr_flows.cli.demo_history import publish_history
 
-        publish_history(folder, today)
-        run(folder)
+        publish_history(str(folder), today)
+        run(str(folder))
 
 
 def _today_in_the_examples() -> date:

@@ -38,8 +38,8 @@ def compare(
     start: Annotated[str, typer.Argument(metavar="RUN", help=f"To start from. {_RUN_HELP}")],
     end: Annotated[str, typer.Argument(metavar="RUN", help="To end at.")],
     project: Annotated[
-        Path, typer.Option(metavar="DIR", help="The project in which runs are named.")
-    ] = Path(),
+        str, typer.Option(metavar="DIR", help="The project in which runs are named.")
+    ] = ".",
 ) -> None:
     """Explain the difference between two runs' expected costs, one cause at a time."""
     from lsr_core.bridge.attribute import Incomparable, build_bridge
@@ -57,7 +57,7 @@ def compare(
     print_bridge(bridge, first, second)
 
 
-def _find(name: str, project: Path) -> "PublishedRun":
+def _find(name: str, project: str) -> "PublishedRun":
     from lsr_core.project.folder import SETTINGS_FILE, Project
     from lsr_core.publishing.backends import MANIFEST
     from lsr_core.publishing.runs import PublishedRun, Runs
@@ -67,7 +67,7 @@ def _find(name: str, project: Path) -> "PublishedRun":
         if not run.has("budget_total"):
             raise SettingsError(f"{name} holds no budget. Give a folder under reports/.")
         return run
-    if project == Path() and not Path(SETTINGS_FILE).is_file():
+    if project == "." and not Path(SETTINGS_FILE).is_file():
         raise SettingsError(
             f"{name} is not a run's folder. Give one, such as DIR/reports/latest, or say which "
             "project the run is in with --project DIR."

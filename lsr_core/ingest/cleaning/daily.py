@@ -19,6 +19,7 @@ from lsr_core.ingest.cleaning.totaliser import totaliser_intervals
 from lsr_core.ingest.cleaning.turbidity import daily_turbidity, site_turbidity
 from lsr_core.ingest.parsers.formats.dates import DAY_S
 from lsr_core.ingest.sources.lineage import Instrument, Piece
+from lsr_core.ingest.sources.versions import outside
 from lsr_core.ingest.store.catalogue import Batch, Part, Rows
 from lsr_core.ingest.time_zones import day_edges
 from lsr_core.project.settings.sources import MEASURES, Source
@@ -126,8 +127,7 @@ def _known_rows(
 
 
 def _contribution(piece: Piece, rows: Rows) -> Contribution:
-    for start, end in piece.rewritten:
-        rows = rows.pick((rows.seconds < start) | (rows.seconds > end))
+    rows = outside(rows, piece.rewritten)
     unit, source = piece.part.series.unit, piece.source
     stated = unit != UNSTATED or source.states("scale")
     return Contribution(piece.path, rows, FACTORS[unit] * source.scale, stated, source)

@@ -3,10 +3,8 @@
 import hashlib
 import os
 import re
-import threading
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
 from contextlib import suppress
 from datetime import datetime
 from decimal import Decimal
@@ -19,6 +17,7 @@ from uuid import UUID
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from lsr_core.common.threads import within
 from lsr_core.errors import SettingsError
 from lsr_core.ingest.parsers.formats.cells import Unreadable, number_text
 from lsr_core.ingest.parsers.formats.containers import too_large
@@ -70,12 +69,8 @@ def fetch(
         raise SettingsError(f"A query uses :{unset[0]}, which is not among its parameters.")
     statement = statement.bindparams(*(sa.bindparam(name, values[name]) for name in named))
     for wait_s in (*_RETRY_AFTER_S, None):
-        # A driver on a silent socket cannot be interrupted, so its thread is left behind.
-        result: Future[bytes] = Future()
-        work = partial(_fetch_once, statement, url, max_bytes)
-        threading.Thread(target=_fill, args=(result, work), daemon=True).start()
         try:
-            return result.result(_QUERY_LIMIT_S)
+            return within(_QUERY_LIMIT_S, partial(_fetch_once, statement, url, max_bytes))
         except TimeoutError:
             break
         except Unreachable:
@@ -83,13 +78,6 @@ def fetch(
                 raise
             time.sleep(wait_s)
     raise Unreachable(f"gave no answer in {_QUERY_LIMIT_S / 60:.0f} minutes. Check the database")
-
-
-def _fill(result: Future[bytes], work: Callable[[], bytes]) -> None:
-    try:
-        result.set_result(work())
-    except BaseException as error:
-        result.set_exception(error)
 
 
 def _fetch_once(statement: Any, url: Any, max_bytes: int) -> bytes:

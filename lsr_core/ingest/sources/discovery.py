@@ -4,7 +4,7 @@ import os
 import re
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
+from itertools import chain, takewhile
 from pathlib import Path, PurePosixPath
 
 from lsr_core.common.filesystems import StoredObject, is_url, list_objects
@@ -41,33 +41,43 @@ class Pattern:
     def matches(self, path: str) -> bool:
         return self._regex.fullmatch(path) is not None
 
+    @cached_property
+    def _base(self) -> PurePosixPath:
+        """The part of the path before any wildcard."""
+        return PurePosixPath(*takewhile(lambda part: not re.search(r"[*?]", part), self._parts))
+
+    def is_remote(self, project: Project) -> bool:
+        return is_url(project.locate(self.text if is_url(self.text) else self._base.as_posix()))
+
     def objects(self, project: Project) -> dict[str, StoredObject]:
-        """List the objects that a URL covers, by their URLs."""
-        base = re.sub(r"/[^/]*[*?].*", "", self.text, flags=re.S)
-        published = project.settings.publish.url
-        outputs = project.reports, project.backtests, project.decisions
-        ours = tuple(f"{published}/{one.name}/" for one in outputs)
+        """List the objects that a remote pattern covers, named as the pattern names them."""
+        if is_url(self.text):
+            base, prefix = re.sub(r"/[^/]*[*?].*", "", self.text, flags=re.S), ""
+        else:
+            base, prefix = project.locate(self._base.as_posix()), f"{project.location}/"
+        deep = len(self._parts) != len(self._base.parts) + 1 or "**" in self.text
+        ours = tuple(f"{place}/" for place in project.own_places)
         return {
-            url: listed
-            for url, listed in list_objects(base).items()
-            if self.matches(url) and not (is_litter(url[len(base) :]) or url.startswith(ours))
+            url.removeprefix(prefix): listed
+            for url, listed in list_objects(base, deep).items()
+            if self.matches(url.removeprefix(prefix))
+            and not (is_litter(url[len(base) :]) or url.startswith(ours))
         }
 
     def files(self, project: Project) -> list[str]:
         """List the files that the pattern covers, as paths within the project."""
-        if is_url(self.text):
+        if self.is_remote(project):
             return sorted(self.objects(project))
-        wild = [at for at, part in enumerate(self._parts) if re.search(r"[*?]", part)]
-        base = PurePosixPath(*self._parts[: wild[0]] if wild else self._parts)
+        base, wild_parts = self._base, len(self._parts) - len(self._base.parts)
         if (top := project.root / base).is_file():
             return [base.as_posix()]
-        ours = {project.store, project.reports, project.backtests, project.decisions}
-        deepest = len(self._parts) - wild[0] - 1 if wild and "**" not in self.text else None
+        ours = project.own_places
+        deepest = wild_parts - 1 if wild_parts and "**" not in self.text else None
         found: list[str] = []
         visited = set()
         for folder, folders, names in os.walk(top, onerror=_walk_error, followlinks=True):
             inner, real = Path(folder).relative_to(top), Path(folder).resolve()
-            skip = real in visited or real in ours
+            skip = real in visited or str(real) in ours
             visited.add(real)
             last = skip or len(inner.parts) == deepest
             folders[:] = [] if last else sorted(name for name in folders if not is_litter(name))

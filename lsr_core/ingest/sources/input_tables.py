@@ -11,7 +11,7 @@ from difflib import get_close_matches
 
 import pandas as pd
 
-from lsr_core.common.filesystems import is_url, read_bytes, size_bytes
+from lsr_core.common.filesystems import read_bytes, size_bytes
 from lsr_core.common.text import fold
 from lsr_core.errors import DataError
 from lsr_core.findings import CODES, Finding
@@ -48,7 +48,7 @@ def read_sites(project: Project) -> InputTable:
     loaded = _read(project, SITES)
     if not loaded.originals:
         raise DataError(
-            f"{project.inputs / 'sites.csv'} is missing. It lists each works, "
+            f"{project.locate('inputs/sites.csv')} is missing. It lists each works, "
             "with the columns site_id and filters."
         )
     frame = loaded.frame
@@ -200,7 +200,7 @@ def _read(project: Project, table: Table) -> InputTable:
     for path, stated in _files(project, table):
         source = with_defaults(stated, project)
         try:
-            location = path if is_url(path) else str(project.root / path)
+            location = project.locate(path)
             if size_bytes(location) > max_bytes:
                 raise too_large(max_bytes)
             data = read_bytes(location)

@@ -4,22 +4,20 @@ import hashlib
 import os
 import time
 from functools import partial
-from itertools import pairwise
 from stat import S_ISREG
 
-from lsr_core.common.filesystems import StoredObject, is_url, may_pass, modified_ns, read_bytes
+from lsr_core.common.filesystems import StoredObject, may_pass, modified_ns, read_bytes
 from lsr_core.common.workers import Workers
 from lsr_core.findings import CODES, Finding
 from lsr_core.ingest.parsers.formats.cells import Empty, Incomplete, Unreadable
 from lsr_core.ingest.parsers.formats.containers import too_large
 from lsr_core.ingest.parsers.readings import parse_readings
-from lsr_core.ingest.sources.databases import (
-    Unreachable,
-    database_label,
-)
+from lsr_core.ingest.sources.absorbing import Absorber, vouched_for
+from lsr_core.ingest.sources.databases import Unreachable, database_label
 from lsr_core.ingest.sources.discovery import Pattern, reading_sources, site_in_name
 from lsr_core.ingest.sources.feeds import Feed
 from lsr_core.ingest.sources.queries import Queries, follow_renamed_urls
+from lsr_core.ingest.sources.versions import Span
 from lsr_core.ingest.store import Store
 from lsr_core.ingest.store.catalogue import Batch, Delivery
 from lsr_core.project.folder import Project
@@ -72,7 +70,7 @@ class Intake:
                     present = paths = {database_label(source)}
                 else:
                     pattern = Pattern(source.path)
-                    if is_url(source.path):
+                    if pattern.is_remote(self._project):
                         self._objects |= (objects := pattern.objects(self._project))
                         present = set(objects)
                     else:
@@ -104,6 +102,9 @@ class Intake:
         self._used_withdrawals |= used
         return bool(used)
 
+    def _is_version_withdrawn(self, delivery: Delivery) -> bool:
+        return self._is_withdrawn(sha256=delivery.sha256)
+
     def take(self, path: str) -> None:
         """Keep what stands at the path if it is new, and parse any delivery that needs it."""
         feeds, data = self.feeds[path], None
@@ -115,7 +116,7 @@ class Intake:
                 data = self._queries.rows(feeds)
                 self._deliver(path, data, time.time_ns())
             elif feeds[0].present:
-                data = self._object(path) if is_url(path) else self._file(path)
+                data = self._object(path) if path in self._objects else self._file(path)
         except Unreachable as error:
             feeds[0].failure = self._queries.outage(path, error)
         except Unreadable as error:
@@ -148,23 +149,23 @@ class Intake:
             catalogue.unchanged.pop(path, None)
         return data
 
-    def _object(self, url: str) -> bytes | None:
+    def _object(self, path: str) -> bytes | None:
         """Keep and return an object's content, unless its listing shows that it is untouched.
 
         An object store that cannot be reached stops the run, which is then tried again.
         """
-        listed = self._objects[url]
+        listed, url = self._objects[path], self._project.locate(path)
         if listed.size > self._max_bytes:
             raise too_large(self._max_bytes)
-        if self._is_kept(url, listed.signature):
+        if self._is_kept(path, listed.signature):
             return None
         try:
             data, changed_ns = read_bytes(url), modified_ns(url)
         except (FileNotFoundError, PermissionError) as error:
             raise Unreadable(f"cannot be opened ({error.strerror}). Check it") from None
-        self._deliver(url, data, changed_ns)
+        self._deliver(path, data, changed_ns)
         # If it changed after it was listed, the next listing differs and it is fetched again.
-        self._store.catalogue.unchanged[url] = listed.signature
+        self._store.catalogue.unchanged[path] = listed.signature
         return data
 
     def _is_kept(self, path: str, signature: str) -> bool:
@@ -185,11 +186,18 @@ class Intake:
 
     def _parse_all(self, feeds: list[Feed], latest: bytes | None) -> None:
         deliveries = self._store.catalogue.deliveries.get(feeds[0].path, [])
+        vouched: dict[str, list[Span]] = {}
         for feed in feeds:
-            feed.versions = []
-        for delivery in deliveries:
-            if delivery.absorbed or self._is_withdrawn(sha256=delivery.sha256):
+            feed.versions, feed.vouched = [], vouched
+        for at, delivery in enumerate(deliveries):
+            if delivery.absorbed:
                 continue
+            if self._is_version_withdrawn(delivery):
+                spans = vouched_for(deliveries, at, self._is_version_withdrawn)
+                # A damaged original is withdrawn so that it is not read.
+                if not (spans and self._store.is_intact(delivery.sha256, delivery.size)):
+                    continue
+                vouched.setdefault(delivery.sha256, []).extend(spans)
             data = latest if delivery is deliveries[-1] else None
             for feed in feeds:
                 key = self._key(feed, delivery)
@@ -237,8 +245,12 @@ class Intake:
             hashes = [one.sha256 for one in store.catalogue.deliveries.get(path, [])]
             withdrawn = [sha256 for sha256 in hashes if self._is_withdrawn(sha256=sha256)]
             self.findings += [_withdrawn(path, sha256) for sha256 in withdrawn]
-            if not withdrawn:
-                _absorb(group, store)
+        absorber = Absorber(store, self.feeds)
+        for path, group in self.feeds.items():
+            if len(group[0].versions) > 1 and any(
+                key in self._claimed for _, key in group[0].versions
+            ):
+                absorber.absorb(path, self._is_version_withdrawn)
         store.keep_batches({key for feed in feeds for _, key in feed.versions})
         store.commit()
         for entry in self._withdrawn:
@@ -287,14 +299,3 @@ def _note_spans(feeds: list[Feed], store: Store) -> None:
         if parts:
             span = min(part.first_s for part in parts), max(part.last_s for part in parts)
             versions[0][0].span_s = span
-
-
-def _absorb(feeds: list[Feed], store: Store) -> None:
-    """Keep a file that grows each night twice, not once for every night."""
-    batches = store.catalogue.batches
-    unreadable = {id(one) for feed in feeds for one, key in feed.versions if batches[key].fault}
-    for earlier, later in pairwise(store.catalogue.deliveries.get(feeds[0].path, [])[:-1]):
-        if later.extends and not later.absorbed and id(later) not in unreadable:
-            earlier.absorbed = True
-    for feed in feeds:
-        feed.versions = [version for version in feed.versions if not version[0].absorbed]

@@ -1,6 +1,5 @@
 """Decide which stored rows still count, and what to say about the files that they came from."""
 
-import math
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
@@ -10,12 +9,12 @@ from lsr_core.ingest.parsers.rows import in_file
 from lsr_core.ingest.sources.databases import DATABASE
 from lsr_core.ingest.sources.feeds import Feed
 from lsr_core.ingest.sources.input_tables import unknown_site
+from lsr_core.ingest.sources.versions import Span, gaps_between, name_of, rewritten
 from lsr_core.ingest.store import Store
 from lsr_core.ingest.store.catalogue import Batch, Delivery, Part
 from lsr_core.ingest.time_zones import moment
 from lsr_core.project.settings.sources import Source
 
-Span = tuple[float, float]
 Instrument = tuple[str, str]
 """A measure, and the folded name of a meter or probe."""
 _MOST_COMPARED = 32
@@ -83,6 +82,9 @@ class _PathVersions:
         feed, faults = self.feed, [self.feed.failure] if self.feed.failure else []
         for delivery, key in reversed(feed.versions):
             batch = self.store.catalogue.batches[key]
+            if delivery.sha256 in feed.vouched:
+                self._add_parts(delivery, batch, note_unknown=False)
+                continue
             current = feed.present and delivery is feed.versions[-1][0] and not feed.failure
             if current:
                 self.lineage.hashes.add((feed.path, delivery.sha256))
@@ -94,7 +96,7 @@ class _PathVersions:
                 # It was readable once, so a change of settings is costing old readings.
                 said = f"(as kept in the store, version {delivery.sha256[:12]})"
                 faults += [replace(one, message=f"{said} {one.message}") for one in batch.findings]
-        if feed.source.query and not faults and self.newest_span is None:
+        if feed.source.query and not (faults or self.newest_span or feed.vouched):
             message = "has given no readings. Check the query and its parameters."
             faults.append(CODES.empty_file.found(message))
         labels = {self.sites.get(fold(label)) for label in self.known_sites if label}
@@ -115,23 +117,11 @@ class _PathVersions:
         feed, newest = self.feed, self.newest_span is None
         if newest:
             self.lineage.findings += [in_file(one, feed.path) for one in batch.findings]
-        kept = []
-        for part in batch.parts:
-            site = self.sites.get(fold(part.series.site))
-            self.known_sites.add(site)
-            if site is None:
-                if newest:
-                    self._note_unknown(batch, part)
-            elif piece := self._piece(delivery, batch, part):
-                instrument = part.series.measure, fold(part.series.meter)
-                self.lineage.pieces.setdefault(site, {}).setdefault(instrument, []).append(piece)
-                kept.append(part)
-        if kept:
-            self.lineage.hashes.add((feed.path, delivery.sha256))
+        kept = self._add_parts(delivery, batch, note_unknown=newest)
         if not newest and not feed.source.query:
             self._note_leftovers(delivery, kept)
         for part in batch.parts:
-            newer = self.newer[_name(part)]
+            newer = self.newer[name_of(part)]
             newer.append(part)
             if len(newer) > _MOST_COMPARED:
                 # Small and far ahead, it can hardly overlap what is still to come.
@@ -140,28 +130,37 @@ class _PathVersions:
         if newest and batch.parts:
             self.newest_span = delivery.span_s
 
+    def _add_parts(self, delivery: Delivery, batch: Batch, note_unknown: bool) -> list[Part]:
+        """Add the parts that still count, and return them."""
+        kept = []
+        for part in batch.parts:
+            site = self.sites.get(fold(part.series.site))
+            self.known_sites.add(site)
+            if site is None:
+                if note_unknown:
+                    self._note_unknown(batch, part)
+            elif piece := self._piece(delivery, batch, part):
+                instrument = part.series.measure, fold(part.series.meter)
+                self.lineage.pieces.setdefault(site, {}).setdefault(instrument, []).append(piece)
+                kept.append(part)
+        if kept:
+            self.lineage.hashes.add((self.feed.path, delivery.sha256))
+        return kept
+
     def _note_unknown(self, batch: Batch, part: Part) -> None:
         first_row = int(self.store.load([(batch, part)])[0].numbers.min())
         finding = unknown_site(part.series.site, self.sites, part.size, first_row)
         self.lineage.findings.append(in_file(finding, self.feed.path))
 
     def _piece(self, delivery: Delivery, batch: Batch, part: Part) -> Piece | None:
-        newer = self.newer.get(_name(part), [])
+        newer = self.newer.get(name_of(part), [])
         if not newer and part.opening in self.openings:
             return None  # the same rows stand in a later version, under a corrected name
-        if any(_is_edit(later, part) for later in newer):
+        if (spans := rewritten(part, newer)) is None:
             return None
-        spans = [
-            _span(later)
-            for later in newer
-            if later.first_s <= part.last_s + _step(later)
-            and part.first_s <= later.last_s + _step(later)
-            # A few scattered corrections do not speak for all the rows between them.
-            and (_step(later) <= 2 * _step(part) or part.size == 1)
-        ]
-        if any(start <= part.first_s and part.last_s <= end for start, end in spans):
-            return None
-        return Piece(self.feed.path, delivery.rank, batch, part, self.feed.source, tuple(spans))
+        if vouched := self.feed.vouched.get(delivery.sha256):
+            spans += gaps_between(vouched)
+        return Piece(self.feed.path, delivery.rank, batch, part, self.feed.source, spans)
 
     def _note_leftovers(self, delivery: Delivery, kept: list[Part]) -> None:
         """Report the rows that count although a later version of their file lacks them.
@@ -170,7 +169,7 @@ class _PathVersions:
         """
         odd = []
         for part in kept:
-            newer = self.newer.get(_name(part))
+            newer = self.newer.get(name_of(part))
             if newer:
                 rolled = any(later.first_s > part.first_s for later in newer)
                 left = not rolled and part.last_s > max(later.last_s for later in newer)
@@ -193,31 +192,6 @@ class _PathVersions:
             )
             end = moment(max(part.last_s for part in odd))
             self.lineage.findings.append(CODES.history_kept.found(message, file=path, end=end))
-
-
-def _name(part: Part) -> tuple[str, str, str]:
-    return fold(part.series.site), fold(part.series.meter), part.series.measure
-
-
-def _is_edit(later: Part, part: Part) -> bool:
-    """Tell whether a later part replaces this one: as many rows, to or from the same time.
-
-    Whatever the later one lacks was then corrected.
-    """
-    same_end = later.last_s == part.last_s
-    if later.size < part.size or (later.provisional and same_end):
-        return False
-    return later.first_s == part.first_s or same_end
-
-
-def _step(part: Part) -> float:
-    return (part.last_s - part.first_s) / max(part.size - 1, 1)
-
-
-def _span(part: Part) -> Span:
-    """Return the times that a part speaks for: its own, and half a step for a corrected clock."""
-    margin = min(math.floor(_step(part) / 2), 7200) if part.size > 2 else 0
-    return part.first_s - margin, part.last_s + (-1 if part.provisional else margin)
 
 
 def too_much_quarantined(lineage: Lineage, site_count: int, share: float) -> list[Finding]:

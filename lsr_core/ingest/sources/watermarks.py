@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from lsr_core.ingest.sources.databases import BEGINNING
+from lsr_core.ingest.sources.versions import last_at_each_time
 from lsr_core.ingest.store import Store
 from lsr_core.ingest.store.catalogue import Batch, Rows, SeriesKey
 from lsr_core.ingest.time_zones import moment
@@ -44,17 +45,11 @@ def first_difference(
         held[part.series].append(rows)
     firsts = []
     for key, rows in fetched.items():
-        seconds, values = _last_at_each_time([rows])
+        seconds, values, *_ = last_at_each_time([rows])
         same = np.zeros(len(seconds), bool)
         if key in held:
-            times, kept = _last_at_each_time(held[key])
+            times, kept, *_ = last_at_each_time(held[key])
             at = np.minimum(np.searchsorted(times, seconds), len(times) - 1)
             same = (times[at] == seconds) & np.isclose(kept[at], values, 1e-12, 0, equal_nan=True)
         firsts += seconds[~same][:1].tolist()
     return min(firsts, default=None)
-
-
-def _last_at_each_time(pieces: list[Rows]) -> tuple[np.ndarray, np.ndarray]:
-    seconds = np.concatenate([rows.seconds for rows in pieces])[::-1]
-    times, last = np.unique(seconds, return_index=True)
-    return times, np.concatenate([rows.values for rows in pieces])[::-1][last]

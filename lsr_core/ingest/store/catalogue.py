@@ -73,9 +73,11 @@ class Delivery:
     extends: bool = False
     """Whether it starts with all the bytes of the delivery before it."""
     absorbed: bool = False
-    """Whether its bytes are kept only as the start of a later delivery."""
+    """Whether its bytes are gone, as the deliveries either side of it say all that it does."""
     span_s: tuple[int, int] | None = None
     """The times that it held when it was last readable."""
+    agrees_until_s: int | None = None
+    """If absorbed: the last time up to which its successor had the same rows. By default, all."""
 
 
 @dataclass

@@ -4,13 +4,13 @@ import zlib
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from lsr_core.ingest.store.catalogue import FORMAT_VERSION, PROVISIONAL, Part, Rows, SeriesKey
-from lsr_core.ingest.store.files import replacing
 
 _SCHEMA = pa.schema(
     pa.field(name, kind, nullable=False)
@@ -26,7 +26,7 @@ MOST_ROWS = 2**26
 """The most rows of one instrument: pyarrow splits a longer row group."""
 
 
-def write_segment(path: Path, batches: Sequence[dict[SeriesKey, Rows]]) -> list[list[Part]]:
+def write_segment(file: BinaryIO, batches: Sequence[dict[SeriesKey, Rows]]) -> list[list[Part]]:
     """Write several batches as one segment, and say where each one's rows went."""
     members: dict[SeriesKey, list[int]] = defaultdict(list)
     for number, batch in enumerate(batches):
@@ -35,7 +35,6 @@ def write_segment(path: Path, batches: Sequence[dict[SeriesKey, Rows]]) -> list[
     schema = _SCHEMA.with_metadata({"format_version": str(FORMAT_VERSION)})
     parts: list[list[Part]] = [[] for _ in batches]
     with (
-        replacing(path) as file,
         pq.ParquetWriter(
             file,
             schema,

@@ -1,4 +1,4 @@
-"""The store's folder, opened under a lock and changed by one atomic commit.
+"""The store, which is changed by one atomic commit.
 
 `originals/` is the record: the bytes of each delivery, by hash. `readings/` holds segments parsed
 from them, which can always be made again. New files count only once `catalogue.json` names them.
@@ -10,23 +10,21 @@ import threading
 import uuid
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from filelock import FileLock, Timeout
 from pydantic import TypeAdapter
 
 from lsr_core.common.filesystems import may_pass
 from lsr_core.errors import LsrError
 from lsr_core.ingest.store.catalogue import FORMAT_VERSION, Batch, Catalogue, Part, Rows, SeriesKey
-from lsr_core.ingest.store.files import UNFINISHED, replacing, sync_folder
 from lsr_core.ingest.store.segments import is_as_described, read_group, write_segment
+from lsr_core.ingest.store.shelves import CATALOGUE, ORIGINALS, READINGS, Shelf, shelf_at
 
 _CATALOGUE = TypeAdapter(Catalogue)
-_LOCK_WAIT_S = 3600
 _FULL_SEGMENT_ROWS = 250_000
 _MOST_SMALL_SEGMENTS = 16
 _COMPACTION_ROWS = 8_000_000
@@ -37,18 +35,10 @@ class StoreDamaged(LsrError):
 
 
 @contextmanager
-def open_store(folder: Path) -> Iterator["Store"]:
-    """Hold the store, waiting for any other run. The system frees the lock if the process dies."""
-    folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / "lock")
-    try:
-        lock.acquire(timeout=_LOCK_WAIT_S)
-    except Timeout:
-        raise LsrError(f"Another run has held {folder} for an hour. Stop it, or wait.") from None
-    try:
-        yield Store(folder)
-    finally:
-        lock.release()
+def open_store(location: str | Path) -> Iterator["Store"]:
+    """Open the store in a folder or on S3. There, any use of it may raise `Overtaken`."""
+    with shelf_at(str(location)) as shelf:
+        yield Store(shelf)
 
 
 class Store:
@@ -57,19 +47,19 @@ class Store:
     Use through `open_store`. Any method but `commit` may be called from several threads.
     """
 
-    def __init__(self, folder: Path) -> None:
-        self._catalogue_path = folder / "catalogue.json"
-        self._originals, self._readings = folder / "originals", folder / "readings"
-        self._saved = self._catalogue_path.read_bytes() if self._catalogue_path.exists() else None
-        self.catalogue = Catalogue() if self._saved is None else self._parsed(self._saved)
-        if self._saved is None:
-            if self._originals.exists():
+    def __init__(self, shelf: Shelf) -> None:
+        self._shelf = shelf
+        self.catalogue = Catalogue() if shelf.catalogue is None else self._parsed(shelf.catalogue)
+        if shelf.catalogue is None:
+            if shelf.was_used():
                 raise self._lost_catalogue("missing")
             # Written first, so that a store without one is known to have lost it.
             self._save()
-        self._originals.mkdir(exist_ok=True)
-        self._readings.mkdir(exist_ok=True)
-        segments = {None, *(path.name for path in self._readings.iterdir())}
+        packs = {one.pack for one in self.catalogue.batches.values()}
+        segments = {pack for pack in packs if pack is None or shelf.has(f"{READINGS}/{pack}")}
+        if segments != packs:
+            shelf.check_current()
+        self._thinned: set[str | None] = set()
         self.keep_batches(
             key for key, one in self.catalogue.batches.items() if one.pack in segments
         )
@@ -86,7 +76,7 @@ class Store:
             catalogue, version = None, _stated_version(saved)
         if version > FORMAT_VERSION:
             raise LsrError(
-                f"{self._catalogue_path.parent} is a store of format {version}, written by a newer "
+                f"{self._shelf.location} is a store of format {version}, written by a newer "
                 f"lsr; this one reads format {FORMAT_VERSION}. Upgrade lsr."
             )
         if catalogue is None or _with_checksum(b"{" + saved.partition(b",")[2]) != saved:
@@ -95,37 +85,39 @@ class Store:
 
     def _lost_catalogue(self, how: str) -> StoreDamaged:
         return StoreDamaged(
-            f"{self._catalogue_path} is {how}. Restore the store from a backup; or move the "
-            "whole folder aside, to start again from the files that are still among the inputs."
+            f"{self._shelf.location}/{CATALOGUE} is {how}. Restore the store from a backup; or "
+            "move the whole folder aside, to start again from the files still among the inputs."
         )
 
-    def _original_path(self, sha256: str) -> Path:
-        return self._originals / f"{sha256}.zst"
-
     def has_original(self, sha256: str) -> bool:
-        return self._original_path(sha256).exists()
+        return self._shelf.has(_original(sha256))
 
     def keep_original(self, sha256: str, data: bytes) -> None:
         """Save a delivery's bytes under their hash, unless they are there already."""
         if not self.has_original(sha256):
-            with replacing(self._original_path(sha256)) as file:
+            with self._shelf.writing(_original(sha256)) as file:
                 file.write(pa.Codec("zstd", compression_level=-1).compress(data))
 
     def original(self, sha256: str, size: int) -> bytes:
         """Read a delivery's bytes. Raises StoreDamaged unless they match their hash."""
-        path = self._original_path(sha256)
         # Read outside the `try`: a file that is out of reach must not be taken for a lost one.
-        packed = path.read_bytes() if path.exists() else b""
+        packed = self._shelf.read(_original(sha256)) or b""
         try:
             data = pa.Codec("zstd").decompress(packed, size, asbytes=True)
         except (OSError, pa.ArrowException):
             data = None
         if data is None or hashlib.sha256(data).hexdigest() != sha256:
             raise StoreDamaged(
-                f"{path} is missing or damaged. Restore it from a backup, or do without it by "
-                f'adding "{sha256[:12]}" to withdrawn under [ingest].'
+                f"{self._shelf.location}/{_original(sha256)} is missing or damaged. Restore it "
+                f'from a backup, or do without it by adding "{sha256[:12]}" to withdrawn under '
+                "[ingest]."
             )
         return bytes(data)
+
+    def is_intact(self, sha256: str, size: int) -> bool:
+        with suppress(StoreDamaged):
+            return self.original(sha256, size) is not None
+        return False
 
     def add(self, key: str, batch: Batch, series: dict[SeriesKey, Rows]) -> None:
         """Add a batch. Its parts are filled in by the next `flush` at the latest."""
@@ -149,7 +141,8 @@ class Store:
 
     def _write(self, batches: list[tuple[Batch, dict[SeriesKey, Rows]]]) -> None:
         name = f"{uuid.uuid4().hex}.parquet"
-        placed = write_segment(self._readings / name, [series for _, series in batches])
+        with self._shelf.writing(f"{READINGS}/{name}") as file:
+            placed = write_segment(file, [series for _, series in batches])
         for (batch, _), parts in zip(batches, placed, strict=True):
             batch.pack, batch.parts = name, parts
 
@@ -166,7 +159,7 @@ class Store:
         return found
 
     def _group(self, segment: str, group: int) -> Rows:
-        path = self._readings / segment
+        path = self._shelf.on_disk(f"{READINGS}/{segment}")
         try:
             if segment not in self._footers:
                 self._footers[segment] = pq.read_metadata(path)
@@ -178,7 +171,7 @@ class Store:
 
     def _damaged_segment(self, segment: str) -> StoreDamaged:
         return StoreDamaged(
-            f"{self._readings / segment} is damaged. "
+            f"{self._shelf.location}/{READINGS}/{segment} is damaged. "
             "Delete it: the next run makes it again from the originals."
         )
 
@@ -201,27 +194,26 @@ class Store:
 
     def keep_batches(self, keys: Iterable[str]) -> None:
         """Forget all other batches; they can be parsed again from the originals."""
-        self.catalogue.batches = {key: self.catalogue.batches[key] for key in sorted(keys)}
+        held = self.catalogue.batches
+        self.catalogue.batches = {key: held[key] for key in sorted(keys)}
+        self._thinned |= {held[key].pack for key in held.keys() - self.catalogue.batches.keys()}
 
     def commit(self) -> None:
         """Make every change count, in one step, then delete what nothing names."""
         self.flush()
         self._compact()
-        self._save()
-        self._sweep()
+        if self._save():
+            self._sweep()
 
-    def _save(self) -> None:
+    def _save(self) -> bool:
+        """Commit the catalogue if it has changed, and say whether it had."""
         text = _with_checksum(_CATALOGUE.dump_json(self.catalogue))
-        if text != self._saved:
-            sync_folder(self._originals)
-            sync_folder(self._readings)
-            with replacing(self._catalogue_path) as file:
-                file.write(text)
-            sync_folder(self._catalogue_path.parent)
-            self._saved = text
+        if changed := text != self._shelf.catalogue:
+            self._shelf.commit(text)
+        return changed
 
     def _compact(self) -> None:
-        """Merge the small segments that single nights leave, so that reading stays quick."""
+        """Merge the small segments that single nights leave, and those that are mostly unused."""
         members: dict[str, list[Batch]] = defaultdict(list)
         sizes: Counter[str] = Counter()
         for batch in self.catalogue.batches.values():
@@ -230,24 +222,35 @@ class Store:
                 sizes[batch.pack] += sum(part.size for part in batch.parts)
         small = [name for name, size in sizes.most_common()[::-1] if size < _FULL_SEGMENT_ROWS]
         if len(small) <= _MOST_SMALL_SEGMENTS:
-            return
+            small = [
+                name
+                for name in small
+                if name in self._thinned and self._is_hollow(name, sizes[name])
+            ]
         merged = []
         for segment in small[: _COMPACTION_ROWS // _FULL_SEGMENT_ROWS]:
             rows = iter(self.load([(one, part) for one in members[segment] for part in one.parts]))
             merged += [(one, {p.series: next(rows) for p in one.parts}) for one in members[segment]]
-        self._write(merged)
+        if merged:
+            self._write(merged)
+
+    def _is_hollow(self, segment: str, used_rows: int) -> bool:
+        self._group(segment, 0)
+        return bool(self._footers[segment].num_rows > 1.25 * used_rows)
 
     def _sweep(self) -> None:
-        segments = {batch.pack for batch in self.catalogue.batches.values()}
+        segments = {f"{READINGS}/{batch.pack}" for batch in self.catalogue.batches.values()}
         deliveries = [one for held in self.catalogue.deliveries.values() for one in held]
         absorbed = {one.sha256 for one in deliveries if one.absorbed}
         absorbed -= {one.sha256 for one in deliveries if not one.absorbed}
-        for path in (
-            *(path for path in self._readings.glob("*.parquet") if path.name not in segments),
-            *map(self._original_path, absorbed),
-            *self._catalogue_path.parent.rglob(f"*{UNFINISHED}"),
-        ):
-            path.unlink(missing_ok=True)
+        originals = set(map(_original, absorbed))
+        for name in self._shelf.disposable() - segments:
+            if name in originals or (name.startswith(f"{READINGS}/") and name.endswith(".parquet")):
+                self._shelf.delete(name)
+
+
+def _original(sha256: str) -> str:
+    return f"{ORIGINALS}/{sha256}.zst"
 
 
 def _with_checksum(text: bytes) -> bytes:

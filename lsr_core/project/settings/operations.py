@@ -13,6 +13,8 @@ _A_BLOCK = 'must be a block\'s type and name, such as "slack-webhook/filters"'
 _A_VARIABLE = "must name the environment variable that holds the webhook's URL"
 _ADDRESS = r"((tcp|tls)://)?[\w.:\[\]-]+:\d+"
 _AN_ADDRESS = "must be the scheduler's address, in the form tcp://host:8786"
+_NAME_BEFORE_HOST = r"^((?:abfss?|az|wasbs?|s?ftp|ssh|smb)://)[^/:@]+@"
+"""Azure's container, or a user's name. Neither is a secret."""
 
 
 def plain_url(url: str) -> str:
@@ -20,17 +22,32 @@ def plain_url(url: str) -> str:
 
     Settings are copied into every manifest.
     """
-    if re.search(r"://[^/]*@|://[^/]*:[^/]*/.*@|\?.*=|::", url):
+    unnamed = re.sub(_NAME_BEFORE_HOST, r"\1", url)
+    if re.search(r"://[^/]*@|://[^/]*:(?!\d+/)[^/]*/.*@|\?.*=|::", unnamed):
         raise ValueError("must not hold a password or options; put those in the environment")
     if not re.fullmatch(r"[a-z][a-z0-9]+://[^/*?\s]+(/.*)?", url) or url.startswith("http"):
         raise ValueError('must be the URL of an object store, such as "s3://bucket/folder"')
     return url.rstrip("/")
 
 
+def path_or_url(path: str) -> str:
+    return plain_url(path) if "://" in path else path.replace("\\", "/").removeprefix("./")
+
+
+def _on_s3(url: str) -> str:
+    if not url.startswith(("s3://", "s3a://")):
+        raise ValueError(
+            'must be on S3, as "s3://bucket/store": lsr needs its conditional writes. '
+            "Elsewhere, keep the store on a disk or a file share"
+        )
+    return url
+
+
 class ScheduleSettings(Section):
-    """The schedule of `lsr serve`, in the project's time zone."""
+    """The schedule of `lsr serve`, in the project's time zone, and the time that a run may take."""
 
     cron: str = "30 4 * * *"
+    timeout_minutes: float = Field(default=120, gt=0, le=10_080)
 
     @field_validator("cron")
     @classmethod
@@ -50,6 +67,20 @@ class PublishSettings(Section):
 
     url: Annotated[str, AfterValidator(plain_url)] | None = None
     keep_days: int | None = Field(default=None, ge=1, le=36_500)
+    thin_after_days: int | None = Field(default=None, ge=1, le=36_500)
+
+
+class StoreSettings(Section):
+    """The place of the store."""
+
+    url: Annotated[str, AfterValidator(plain_url), AfterValidator(_on_s3)] | None = None
+
+
+class QualitySettings(Section):
+    """The user's own Great Expectations suites, and whether to build Data Docs."""
+
+    suites: Annotated[str, Field(min_length=1), AfterValidator(path_or_url)] | None = None
+    data_docs: bool = False
 
 
 class AlertSettings(Section):
@@ -78,5 +109,7 @@ class OperationSettings(Section):
 
     schedule: ScheduleSettings = ScheduleSettings()
     publish: PublishSettings = PublishSettings()
+    store: StoreSettings = StoreSettings()
+    quality: QualitySettings = QualitySettings()
     alerts: AlertSettings = AlertSettings()
     dask: DaskSettings = DaskSettings()

@@ -7,13 +7,16 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from lsr_core.common.filesystems import read_bytes
 from lsr_core.errors import SettingsError
 from lsr_core.project.settings.encodings import WESTERN, decode
 from lsr_core.project.settings.faults import explain, misplaced_booleans
 from lsr_core.project.settings.schema import Settings
 
 _WINDOWS_PATH = re.compile(r'"([^"\n\']*\\[^"\n\']*)"')
-_PATH_SETTING = re.compile(r"^[ \t]*(?:path[ \t]*=.*|withdrawn[ \t]*=[ \t]*\[[^\]]*\])", re.M)
+_PATH_SETTING = re.compile(
+    r"^[ \t]*(?:(?:path|suites)[ \t]*=.*|withdrawn[ \t]*=[ \t]*\[[^\]]*\])", re.M
+)
 _TYPOGRAPHY = str.maketrans(
     {"\u201c": '"', "\u201d": '"', "\u201e": '"', "\u2018": "'", "\u2019": "'"}
     | {"\u00a0": " ", "\u202f": " ", "\u3000": " ", "\u2212": "-", "\u200b": "", "\ufeff": ""}
@@ -33,10 +36,10 @@ _ADVICE = (
 )
 
 
-def read_settings(path: Path) -> Settings:
+def read_settings(path: str | Path) -> Settings:
     """Read and check a settings file. A SettingsError lists every fault."""
     try:
-        text, assumed = decode(path.read_bytes())
+        text, assumed = decode(read_bytes(str(path)))
     except OSError as error:
         raise SettingsError(f"{path} cannot be read: {error.strerror}.") from None
     except ValueError as error:
@@ -55,7 +58,7 @@ def read_settings(path: Path) -> Settings:
     return settings
 
 
-def _parse(text: str, path: Path) -> dict[str, Any]:
+def _parse(text: str, path: str | Path) -> dict[str, Any]:
     text = re.sub(r"\r\n?", "\n", text)
     text = re.sub(r"^```\w*[ \t]*$", "", text, flags=re.M)
     lines = text.split("\n")
@@ -85,7 +88,7 @@ def _literal_paths(text: str) -> str:
     return _PATH_SETTING.sub(lambda setting: _WINDOWS_PATH.sub(slashes, setting[0]), text)
 
 
-def _syntax_fault(path: Path, number: int, line: str, error: Exception) -> str:
+def _syntax_fault(path: str | Path, number: int, line: str, error: Exception) -> str:
     cause = re.sub(r" \(at .*\)$", "", str(error))
     if re.match("Cannot (overwrite|declare)", cause) and "[source]" not in line:
         advice = "This setting or section is given twice; keep one."

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from lsr_core.project.settings.operations import plain_url
+from lsr_core.project.settings.operations import path_or_url
 from lsr_core.project.settings.section import Section, TimezoneName, matching
 from lsr_core.project.settings.units import FLOW_UNITS, unit_named
 
@@ -41,17 +41,13 @@ def _known_encoding(name: str) -> str:
     return name
 
 
-def _forward_slashes(path: str) -> str:
-    return plain_url(path) if "://" in path else path.replace("\\", "/").removeprefix("./")
-
-
 Text = Annotated[str, BeforeValidator(_as_text), Field(min_length=1)]
 Texts = Annotated[tuple[Text, ...], BeforeValidator(_as_list), Field(min_length=1)]
 _Flags = Annotated[tuple[Annotated[str, BeforeValidator(_as_flag)], ...], BeforeValidator(_as_list)]
 _Name = Annotated[
     Text, matching(r"[\w-]+", "must be the name under which the URL is kept, never the URL itself")
 ]
-PathText = Annotated[str, Field(min_length=1), AfterValidator(_forward_slashes)]
+PathText = Annotated[str, Field(min_length=1), AfterValidator(path_or_url)]
 
 
 class Spelling(Section):

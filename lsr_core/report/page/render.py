@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import pandas as pd
 from markupsafe import Markup
 
 import lsr_core
@@ -17,6 +18,7 @@ from lsr_core.report.content import Content
 from lsr_core.report.doubts import headline_doubts
 from lsr_core.report.page import changes, cost, decisions, period, trust, works
 from lsr_core.report.page.backtest import Backtest
+from lsr_core.report.page.history import history_chart
 from lsr_core.report.spread import what_p80_covers
 
 
@@ -73,10 +75,15 @@ def page_environment(*scripts: str) -> jinja2.Environment:
     return environment
 
 
-def render_page(content: Content, backtest: Backtest | None = None) -> bytes:
+def render_page(
+    content: Content, backtest: Backtest | None = None, past_totals: pd.DataFrame | None = None
+) -> bytes:
     environment = page_environment("works.js")
     money = content.money
     environment.globals |= {"content": content, "money": money, "backtest": backtest}
+    environment.globals["history"] = (
+        None if past_totals is None else history_chart(content, past_totals)
+    )
     environment.globals["p80_covers"] = what_p80_covers(content.settings.costs)
     environment.filters |= {"cell": money.cell, "signed": money.signed, "money": money.words}
     sections = [

@@ -127,7 +127,7 @@ def test_a_growing_file_is_not_kept_once_for_each_night(tmp_path):
     for days in range(2, 12):
         utility.meters(table("volume", [10] * days))
         assert measured(utility.facts()) == 10 * days
-    assert len(list(tmp_path.glob("store/originals/*"))) == 3  # with the site register
+    assert len(list(tmp_path.glob("store/originals/*"))) == 2  # with the site register
 
 
 def test_an_unchanged_project_writes_nothing(utility):

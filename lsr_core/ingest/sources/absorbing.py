@@ -1,0 +1,204 @@
+"""Let go of each version of a file that says nothing which the versions around it do not.
+
+A file that is exported whole each night is then kept once, and a rolling one once for each length
+of its window, in any format and in any order of rows.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise, takewhile
+
+import numpy as np
+
+from lsr_core.findings import CODES
+from lsr_core.ingest.parsers.formats.dates import DAY_S
+from lsr_core.ingest.sources.feeds import Feed
+from lsr_core.ingest.sources.versions import (
+    Name,
+    Span,
+    last_at_each_time,
+    name_of,
+    outside,
+    rewritten,
+)
+from lsr_core.ingest.store import Store
+from lsr_core.ingest.store.catalogue import PROVISIONAL, Batch, Delivery, Part, Rows, SeriesKey
+
+_CORRECTED_KEPT = 2
+"""How many versions are kept only so that withdrawing their correction can restore them."""
+_NEVER_READABLE = (CODES.incomplete_file.name, CODES.empty_file.name)
+
+_Key = tuple[int, SeriesKey]
+"""A source's place among those that read a path, and an instrument."""
+
+
+@dataclass(eq=False)
+class _Version:
+    """One delivery, with the batch that each source of its path made of it."""
+
+    delivery: Delivery
+    batches: list[Batch]
+
+    @cached_property
+    def parts(self) -> dict[_Key, tuple[Batch, Part]]:
+        return {
+            (number, part.series): (batch, part)
+            for number, batch in enumerate(self.batches)
+            for part in batch.parts
+        }
+
+    @property
+    def span_s(self) -> tuple[int, int]:
+        return self.delivery.span_s or (0, 0)
+
+    @property
+    def is_readable(self) -> bool:
+        return bool(self.parts) and not any(batch.fault for batch in self.batches)
+
+
+class Absorber:
+    """The absorber of one night's superseded deliveries. `feeds` holds every path's."""
+
+    def __init__(self, store: Store, feeds: dict[str, list[Feed]]) -> None:
+        self._store, self._feeds = store, feeds
+
+    def absorb(self, path: str, is_withdrawn: Callable[[Delivery], bool]) -> None:
+        """Mark a path's needless deliveries, of those that came after any that is withdrawn."""
+        versions: list[_Version] = []
+        held = {id(one.delivery): one for one in self._versions(path)}
+        for delivery in self._store.catalogue.deliveries[path]:
+            if is_withdrawn(delivery):
+                versions = []
+            elif id(delivery) in held:
+                versions.append(held[id(delivery)])
+        self._absorb_unreadable(versions)
+        readable = [one for one in versions if one.is_readable]
+        later, corrected = readable[-1:], 0
+        for at in reversed(range(len(readable) - 1)):
+            version, earlier = readable[at], readable[at - 1] if at else None
+            if self._is_needless(path, earlier, version, later[-1]):
+                agreed_s, end_s = self._agreed_until(version, later[-1]), version.span_s[1]
+                # Many exports revise their last day each night. That is no correction of history.
+                is_corrected = agreed_s < end_s - DAY_S
+                corrected += is_corrected
+                spared = is_corrected and corrected <= _CORRECTED_KEPT
+                if not spared and not (agreed_s < end_s and at == len(readable) - 2):
+                    version.delivery.absorbed, version.delivery.agrees_until_s = True, agreed_s
+                    continue
+            later.append(version)
+        for feed in self._feeds[path]:
+            feed.versions = [one for one in feed.versions if not one[0].absorbed]
+
+    def _versions(self, path: str) -> Iterator[_Version]:
+        batches = self._store.catalogue.batches
+        for alike in zip(*(feed.versions for feed in self._feeds[path]), strict=True):
+            yield _Version(alike[0][0], [batches[key] for _, key in alike])
+
+    def _absorb_unreadable(self, versions: list[_Version]) -> None:
+        """Absorb what was caught half-written, and what a readable version begins with."""
+        for version, following in pairwise(versions):
+            unfinished = all(batch.fault in _NEVER_READABLE for batch in version.batches)
+            continued = following.delivery.extends and following.is_readable
+            if not version.parts and (unfinished or continued) and not version.delivery.span_s:
+                version.delivery.absorbed = True
+
+    def _is_needless(
+        self, path: str, earlier: _Version | None, version: _Version, later: _Version
+    ) -> bool:
+        """Tell whether the same rows would count without this version."""
+        if not version.parts.keys() <= later.parts.keys():
+            return False
+        for key, (_, part) in version.parts.items():
+            if rewritten(part, [later.parts[key][1]]) is not None:
+                # The two must overlap, or rows that these settings pass over could be lost.
+                if earlier is None or earlier.span_s[1] < later.span_s[0]:
+                    return False
+                if self._is_contested(path, part, earlier.delivery.rank, version.delivery.rank):
+                    return False
+        before = [earlier] if earlier else []
+        for key in version.parts:
+            with_it, without = (
+                self._counted(key, [*before, version, later]),
+                self._counted(key, [*before, later]),
+            )
+            if _first_difference(with_it, without) < math.inf:
+                return False
+        return True
+
+    def _counted(self, key: _Key, versions: list[_Version]) -> list[Rows]:
+        """Load the rows of all but the last version that no later one speaks for."""
+        held, counted = [one.parts[key] for one in versions if key in one.parts], []
+        for at, (batch, part) in enumerate(held[:-1]):
+            if (spans := rewritten(part, [newer for _, newer in held[at + 1 :]])) is not None:
+                counted.append(outside(self._store.load([(batch, part)])[0], spans))
+        return counted
+
+    def _is_contested(self, path: str, part: Part, lowest_rank: int, rank: int) -> bool:
+        """Tell whether another file would win these rows, if an earlier version spoke for them."""
+        return any(
+            other != path
+            and lowest_rank <= its_rank <= rank
+            and rival.first_s <= part.last_s
+            and part.first_s <= rival.last_s
+            for other, its_rank, rival in self._ranked_parts[name_of(part)]
+        )
+
+    @cached_property
+    def _ranked_parts(self) -> dict[Name, list[tuple[str, int, Part]]]:
+        found = defaultdict(list)
+        for path in self._feeds:
+            for version in self._versions(path):
+                for _, part in version.parts.values():
+                    found[name_of(part)].append((path, version.delivery.rank, part))
+        return found
+
+    def _agreed_until(self, version: _Version, later: _Version) -> int:
+        """Find the last time up to which two versions have the same rows, once both have begun."""
+        start_s, first_s = max(version.span_s[0], later.span_s[0]), version.span_s[1] + 1.0
+        for key, part in later.parts.items():
+            both = [
+                self._store.load([one] if one else []) for one in (version.parts.get(key), part)
+            ]
+            shared = [[rows.pick(rows.seconds >= start_s) for rows in own] for own in both]
+            first_s = min(first_s, _first_difference(*shared))
+        return int(first_s) - 1
+
+
+def _first_difference(one: Sequence[Rows], other: Sequence[Rows]) -> float:
+    """Find the first time at which two sets of rows differ. It is infinite if they do not."""
+    if not (one and other):
+        return min(
+            (float(rows.seconds[0]) for rows in (*one, *other) if len(rows.seconds)),
+            default=math.inf,
+        )
+    left, right = last_at_each_time(one), last_at_each_time(other)
+    size = min(len(left.seconds), len(right.seconds))
+    a, b = left.pick(slice(size)), right.pick(slice(size))
+    same_values = (a.values == b.values) | (np.isnan(a.values) & np.isnan(b.values))
+    same_marks = (a.marks ^ b.marks) & (PROVISIONAL - 1) == 0
+    differing = np.flatnonzero(~((a.seconds == b.seconds) & same_values & same_marks))
+    at = differing[0] if len(differing) else size
+    return float(min([*left.seconds[at : at + 1], *right.seconds[at : at + 1]], default=math.inf))
+
+
+def vouched_for(
+    deliveries: Sequence[Delivery], at: int, is_withdrawn: Callable[[Delivery], bool]
+) -> list[Span]:
+    """Find the stretches of a withdrawn delivery that absorbed ones, not withdrawn, also held."""
+    spans: list[Span] = []
+    agreed_s = math.inf
+    for one in takewhile(lambda one: one.absorbed, reversed(deliveries[:at])):
+        if one.span_s:
+            agreed_s = min(
+                agreed_s, one.span_s[1] if one.agrees_until_s is None else one.agrees_until_s
+            )
+            spans += [] if is_withdrawn(one) else [(one.span_s[0], agreed_s)]
+    following = list(takewhile(lambda one: one.absorbed, deliveries[at + 1 :]))
+    kept = deliveries[at + 1 + len(following) :]
+    if kept and kept[0].span_s:
+        believed = (one.span_s for one in following if one.span_s and not is_withdrawn(one))
+        spans += [(start_s, kept[0].span_s[0] - 1) for start_s, _ in believed]
+    return [(start_s, end_s) for start_s, end_s in spans if start_s <= end_s]

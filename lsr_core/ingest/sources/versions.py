@@ -1,0 +1,79 @@
+"""Say how far a later version of a file speaks for an earlier one."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from lsr_core.common.text import fold
+from lsr_core.ingest.store.catalogue import Part, Rows
+
+Span = tuple[float, float]
+Name = tuple[str, str, str]
+"""An instrument's site, meter and measure, however a file spells them."""
+
+
+def name_of(part: Part) -> Name:
+    return fold(part.series.site), fold(part.series.meter), part.series.measure
+
+
+def rewritten(part: Part, newer: Sequence[Part]) -> tuple[Span, ...] | None:
+    """Find the stretches for which newer parts speak instead, or `None` if they do throughout."""
+    if any(_is_edit(later, part) for later in newer):
+        return None
+    spans = tuple(
+        _span(later)
+        for later in newer
+        if later.first_s <= part.last_s + _step(later)
+        and part.first_s <= later.last_s + _step(later)
+        # A few scattered corrections do not speak for all the rows between them.
+        and (_step(later) <= 2 * _step(part) or part.size == 1)
+    )
+    if any(start <= part.first_s and part.last_s <= end for start, end in spans):
+        return None
+    return spans
+
+
+def outside(rows: Rows, spans: Sequence[Span]) -> Rows:
+    for start, end in spans:
+        rows = rows.pick((rows.seconds < start) | (rows.seconds > end))
+    return rows
+
+
+def gaps_between(spans: Sequence[Span]) -> tuple[Span, ...]:
+    """Return all the time, in whole seconds, that is in none of these stretches."""
+    gaps, reached_s = [], -math.inf
+    for start, end in sorted(spans):
+        gaps += [(reached_s + 1, start - 1)] * (reached_s + 1 < start)
+        reached_s = max(reached_s, end)
+    return (*gaps, (reached_s + 1, math.inf))
+
+
+def last_at_each_time(pieces: Sequence[Rows]) -> Rows:
+    """Join rows in time order, keeping at each time the one that was given last."""
+    rows = Rows(*(np.concatenate(arrays) for arrays in zip(*pieces, strict=True)))
+    if (rows.seconds[1:] > rows.seconds[:-1]).all():
+        return rows
+    rows = rows.pick(slice(None, None, -1))
+    return rows.pick(np.unique(rows.seconds, return_index=True)[1])
+
+
+def _is_edit(later: Part, part: Part) -> bool:
+    """Tell whether a later part replaces this one: as many rows, to or from the same time.
+
+    Whatever the later one lacks was then corrected.
+    """
+    same_end = later.last_s == part.last_s
+    if later.size < part.size or (later.provisional and same_end):
+        return False
+    return later.first_s == part.first_s or same_end
+
+
+def _step(part: Part) -> float:
+    return (part.last_s - part.first_s) / max(part.size - 1, 1)
+
+
+def _span(part: Part) -> Span:
+    """Return the times that a part speaks for: its own, and half a step for a corrected clock."""
+    margin = min(math.floor(_step(part) / 2), 7200) if part.size > 2 else 0
+    return part.first_s - margin, part.last_s + (-1 if part.provisional else margin)

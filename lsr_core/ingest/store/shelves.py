@@ -1,0 +1,211 @@
+"""Where a store's files are kept: in a folder under a lock, or on S3 under conditional writes."""
+
+import errno
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from filelock import FileLock, Timeout
+
+from lsr_core.common.files import UNFINISHED, replacing, sync_folder
+from lsr_core.common.filesystems import (
+    S3_SCHEMES,
+    delete,
+    files_below,
+    is_url,
+    on_store,
+    read_bytes,
+    write_bytes,
+)
+from lsr_core.errors import LsrError, SettingsError
+
+CATALOGUE, ORIGINALS, READINGS = "catalogue.json", "originals", "readings"
+_LOCK_WAIT_S = 3600
+_CONFLICTS = ("PreconditionFailed", "ConditionalRequestConflict", "NoSuchKey")
+_ONE_REQUEST_BYTES = 2**32
+
+
+class Overtaken(LsrError):
+    """The error for a store that another run has changed since this one opened it."""
+
+
+class FolderShelf:
+    """A store's files in a folder, which nobody else changes while it is held."""
+
+    def __init__(self, folder: Path) -> None:
+        self.location, self._folder = str(folder), folder
+        self.catalogue = self.read(CATALOGUE)
+
+    def was_used(self) -> bool:
+        return (self._folder / ORIGINALS).exists()
+
+    def has(self, name: str) -> bool:
+        return (self._folder / name).exists()
+
+    def disposable(self) -> set[str]:
+        """Name the files that may be deleted after a commit, unless it names them."""
+        return files_below(self.location)
+
+    def read(self, name: str) -> bytes | None:
+        with suppress(FileNotFoundError):
+            return (self._folder / name).read_bytes()
+        return None
+
+    def on_disk(self, name: str) -> Path:
+        return self._folder / name
+
+    @contextmanager
+    def writing(self, name: str) -> Iterator[BinaryIO]:
+        (self._folder / name).parent.mkdir(exist_ok=True)
+        with replacing(self._folder / name) as file:
+            yield file
+
+    def commit(self, catalogue: bytes) -> None:
+        sync_folder(self._folder / ORIGINALS)
+        sync_folder(self._folder / READINGS)
+        with self.writing(CATALOGUE) as file:
+            file.write(catalogue)
+        sync_folder(self._folder)
+        self.catalogue = catalogue
+
+    def delete(self, name: str) -> None:
+        (self._folder / name).unlink(missing_ok=True)
+
+    def check_current(self) -> None:
+        """Raise `Overtaken` if another run has committed. The lock sees that none has."""
+
+
+class BucketShelf:
+    """A store's files on S3, with the same methods as `FolderShelf`.
+
+    Nothing is locked, so a killed run leaves nothing held. A commit replaces the catalogue only if
+    it is still the one that was read; the run that loses begins again.
+    """
+
+    def __init__(self, url: str, scratch: Path) -> None:
+        self.location, self._scratch = url, scratch
+        # Listed before the catalogue is read, so that a new store is not taken for a damaged one;
+        # and after, so that all that the catalogue names is seen.
+        self._names = files_below(url)
+        self.catalogue, self._tag = self._current()
+        self._was_used = any(name.startswith(f"{ORIGINALS}/") for name in self._names)
+        self._names = files_below(url)
+        self._trusted = False
+
+    def _current(self) -> tuple[bytes | None, str | None]:
+        def tag(system: Any, path: str) -> str:
+            return str(system.info(path, refresh=True)["ETag"])
+
+        # The tag comes first: if the catalogue is replaced in between, the commit fails.
+        with suppress(FileNotFoundError):
+            found = on_store(self._url(CATALOGUE), tag)
+            return read_bytes(self._url(CATALOGUE)), found
+        return None, None
+
+    def _url(self, name: str) -> str:
+        return f"{self.location}/{name}"
+
+    def was_used(self) -> bool:
+        return self._was_used
+
+    def has(self, name: str) -> bool:
+        return name in self._names
+
+    def disposable(self) -> set[str]:
+        """Name the files that may be deleted after a commit, unless it names them.
+
+        They were written before that commit, so a run that still wants them is sure to lose.
+        """
+        return set(self._names)
+
+    def read(self, name: str) -> bytes | None:
+        with suppress(FileNotFoundError):
+            return read_bytes(self._url(name))
+        self.check_current()
+        return None
+
+    def on_disk(self, name: str) -> Path:
+        copy = self._scratch / name
+        if not copy.exists() and (content := self.read(name)) is not None:
+            copy.parent.mkdir(exist_ok=True)
+            with replacing(copy) as file:
+                file.write(content)
+        return copy
+
+    @contextmanager
+    def writing(self, name: str) -> Iterator[BinaryIO]:
+        copy = self._scratch / name
+        copy.parent.mkdir(exist_ok=True)
+        with replacing(copy) as file:
+            yield file
+        write_bytes(self._url(name), copy.read_bytes())
+        self._names.add(name)
+
+    def commit(self, catalogue: bytes) -> None:
+        self._check_conditions()
+        condition = {"IfMatch": self._tag} if self._tag else {"IfNoneMatch": "*"}
+        if not (tag := self._put_if(CATALOGUE, catalogue, condition)):
+            raise self._overtaken()
+        self.catalogue, self._tag = catalogue, tag
+
+    def _put_if(self, name: str, content: bytes, condition: dict[str, str]) -> str | None:
+        """Write an object and return its entity tag, or `None` if the condition does not hold."""
+
+        def put(system: Any, path: str) -> str | None:
+            try:
+                answer = system.pipe_file(path, content, chunksize=_ONE_REQUEST_BYTES, **condition)
+            except OSError as error:
+                code = getattr(error.__cause__, "response", {}).get("Error", {}).get("Code")
+                if code in _CONFLICTS or error.errno == errno.EEXIST:
+                    return None
+                raise
+            return str(answer["ETag"])
+
+        return on_store(self._url(name), put)
+
+    def _check_conditions(self) -> None:
+        """Refuse a server that ignores conditions, as some that speak S3 do."""
+        if not self._trusted and self._put_if("probe", b"", {"IfMatch": '"0"'}):
+            self.delete("probe")
+            raise SettingsError(
+                f"The server of {self.location} ignores conditional writes, so two runs could undo "
+                "each other's readings. Upgrade it, or keep the store on a disk."
+            )
+        self._trusted = True
+
+    def delete(self, name: str) -> None:
+        delete(self._url(name))
+        self._names.discard(name)
+
+    def check_current(self) -> None:
+        if self._current()[1] != self._tag:
+            raise self._overtaken()
+
+    def _overtaken(self) -> Overtaken:
+        return Overtaken(f"Other runs keep changing {self.location}. Run again once they end.")
+
+
+Shelf = FolderShelf | BucketShelf
+
+
+@contextmanager
+def shelf_at(location: str) -> Iterator[Shelf]:
+    """Hold a store's files. A folder waits for any other run, and is freed if the process dies."""
+    if is_url(location):
+        if location.partition("://")[0] not in S3_SCHEMES:
+            raise SettingsError(f"A store cannot be at {location}. Set store.url to a place on S3.")
+        with tempfile.TemporaryDirectory(prefix="lsr-", ignore_cleanup_errors=True) as scratch:
+            yield BucketShelf(location, Path(scratch))
+        return
+    folder = Path(location)
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        held = FileLock(folder / "lock").acquire(timeout=_LOCK_WAIT_S)
+    except Timeout:
+        raise LsrError(f"Another run has held {folder} for an hour. Stop it, or wait.") from None
+    with held:
+        for path in folder.rglob(f"*{UNFINISHED}"):
+            path.unlink(missing_ok=True)
+        yield FolderShelf(folder)

@@ -1,0 +1,58 @@
+"""Build Great Expectations' Data Docs, for lsr's suites of the inputs and for the user's own."""
+
+import json
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from lsr_core.common.filesystems import delete, files_below, write_bytes
+from lsr_core.schemas.project_data import ProjectData
+from lsr_core.validation.own_suites import OwnSuites, input_frames
+from lsr_core.validation.suites import alone, declared_suite, new_context, plain, whole_table
+
+_LOOK_ALIKES = str.maketrans("<>\"'", "\u2039\u203a\u201d\u2019")
+
+
+def write_data_docs(location: str, data: ProjectData, own: OwnSuites) -> None:
+    """Replace the site at `location` with one that shows these results."""
+    import great_expectations as gx
+
+    with alone(), tempfile.TemporaryDirectory() as folder:
+        checked = []
+        for table, frame in input_frames(data).items():
+            rows = plain(table, frame)
+            checked.append((f"lsr.{table.name}", declared_suite(table, rows), rows))
+        for number, (suite, frame) in enumerate(own.ran.values(), 1):
+            name = f"own.{suite.table.name}_{number}"
+            checked.append((name, suite.expectations(), plain(suite.table, frame)))
+        backend = {"class_name": "TupleFilesystemStoreBackend", "base_directory": folder}
+        site = {"class_name": "SiteBuilder", "show_how_to_buttons": False, "store_backend": backend}
+        context = new_context(data_docs_sites={"lsr": site})
+        for name, expectations, rows in checked:
+            if expectations:
+                rules = context.suites.add(gx.ExpectationSuite(name, expectations))
+                batch = whole_table(context, name.replace(".", "_"))
+                definition = gx.ValidationDefinition(name=name, data=batch, suite=rules)
+                context.validation_definitions.add(definition).run(
+                    batch_parameters={"dataframe": rows}, run_id=gx.RunIdentifier(str(data.as_of))
+                )
+        for store in (context.expectations_store, context.validation_results_store):
+            for key in (kept := store.store_backend).list_keys():
+                if ".ge_store_backend_id" not in key:
+                    kept.set(key, json.dumps(_inert(json.loads(kept.get(key)))))
+        context.build_data_docs()
+        built, before = files_below(folder), files_below(location)
+        for name in sorted(built, key=lambda name: name == "index.html"):
+            write_bytes(f"{location}/{name}", Path(folder, name).read_bytes())
+    for name in before - built:
+        if name.startswith(("validations/", "expectations/")):
+            delete(f"{location}/{name}")
+
+
+def _inert(value: Any) -> Any:
+    """Put look-alikes for markup into JSON's text. Great Expectations does not escape values."""
+    if isinstance(value, dict):
+        return {key: one if key == "row_condition" else _inert(one) for key, one in value.items()}
+    if isinstance(value, list):
+        return list(map(_inert, value))
+    return value.translate(_LOOK_ALIKES) if isinstance(value, str) else value

@@ -1,0 +1,137 @@
+"""See that every run ends: hold it to its deadline, and report it if it is killed."""
+
+import contextvars
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from uuid import UUID
+
+from prefect import State
+from prefect.client.orchestration import get_client
+from prefect.client.schemas import filters
+from prefect.client.schemas.objects import StateType
+from prefect.context import FlowRunContext
+from prefect.settings import get_current_settings
+from prefect.states import Crashed, Failed
+from prefect.utilities.timeout import timeout
+
+from lsr_core.common.threads import within
+from lsr_core.errors import LsrError
+from lsr_core.project.folder import Project, located
+from lsr_tasks.alerts import tell_of_failure
+from lsr_tasks.faults import only_a_warning
+from lsr_tasks.progress import log
+
+_GRACE_S = 60
+_SERVER_LIMIT_S = 30
+_WINDING_UP = timedelta(hours=1)
+"""How long after its deadline a living run could still be sending alerts."""
+_KILLED = (
+    "Its process ended without a word, as when memory runs out or the machine stops. "
+    "`latest` is a whole run, and the next run clears what this one left."
+)
+
+
+class _Overdue(TimeoutError):
+    """The deadline's own error, which no other time limit can be taken for."""
+
+
+@contextmanager
+def supervised(project: Project) -> Iterator[None]:
+    """Hold the flow run within to its deadline, and have it reported if it is killed."""
+    context = FlowRunContext.get()
+    if not (context and context.flow and context.flow_run):
+        yield
+        return
+    minutes, flow_run = project.settings.schedule.timeout_minutes, context.flow_run
+    who = project.location, context.flow.name, str(flow_run.id)
+    late = (
+        f"The run was stopped at its deadline of {minutes:g} minutes. Its log shows the stage that "
+        "it was in: check what that reads or writes, or raise timeout_minutes under [schedule]."
+    )
+    close_dead_runs(project, datetime.now(UTC) - timedelta(minutes=minutes) - _WINDING_UP)
+    last_resort = threading.Timer(
+        60 * minutes + _GRACE_S, contextvars.copy_context().run, (_abandon, *who, late)
+    )
+    last_resort.daemon = True
+    last_resort.start()
+    # A worker, or `lsr serve`, reports the death of a deployment's run.
+    deployed = flow_run.deployment_id or "PREFECT__FLOW_RUN_ID" in os.environ
+    with nullcontext() if deployed else _watched(who):
+        try:
+            with timeout(60 * minutes, _Overdue):
+                yield
+        except _Overdue:
+            raise LsrError(late) from None
+        finally:
+            last_resort.cancel()
+
+
+@contextmanager
+def _watched(who: tuple[str, ...]) -> Iterator[None]:
+    """Start a process that outlives this one only if this one is killed."""
+    watcher = subprocess.Popen(
+        [sys.executable, "-P", str(Path(__file__).with_name("watch.py")), *who],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+    try:
+        yield
+    finally:
+        watcher.communicate(b".")
+
+
+def _abandon(project_dir: str, flow_name: str, run_id: str, message: str) -> None:
+    """End a process whose run cannot be interrupted. Nothing else would free its locks."""
+    log.error("Error: %s", message)
+    _report(project_dir, f"{flow_name} failed", run_id, Failed(message=message))
+    os._exit(LsrError.exit_status)
+
+
+def report_killed(project_dir: str, flow_name: str, run_id: str) -> None:
+    _report(project_dir, f"{flow_name} crashed", run_id, Crashed(message=_KILLED))
+
+
+def _report(project_dir: str, subject: str, run_id: str, state: State) -> None:
+    """Send a run's alert unless it has been sent, and give the run its last state."""
+
+    def record() -> None:
+        with get_client(sync_client=True) as client:
+            client.set_flow_run_state(UUID(run_id), state, force=True)
+
+    # A project's own server dies with its run, so the next run must finish this.
+    told = get_current_settings().home / "told" / run_id
+    if not told.exists():
+        with suppress(OSError):
+            told.parent.mkdir(parents=True, exist_ok=True)
+            told.touch()
+        tell_of_failure(project_dir, subject, f"{state.message}\nPrefect's run: {run_id}")
+    with only_a_warning(f"Prefect still shows the run {run_id} as running"):
+        within(_SERVER_LIMIT_S, record)
+
+
+def close_dead_runs(project: Project, started_before: datetime) -> None:
+    """Report the project's runs that Prefect shows as running, but which cannot still be."""
+    running = filters.FlowRunFilter(
+        state=filters.FlowRunFilterState(
+            type=filters.FlowRunFilterStateType(any_=[StateType.RUNNING])
+        ),
+        start_time=filters.FlowRunFilterStartTime.model_validate({"before_": started_before}),
+    )
+    # A backfill has no deadline of its own, only one for each of its dates.
+    ours = filters.FlowFilter(name=filters.FlowFilterName(any_=["lsr-nightly", "lsr-backtest"]))
+    with (
+        only_a_warning("Earlier runs could not be checked"),
+        get_client(sync_client=True) as client,
+    ):
+        for run in client.read_flow_runs(flow_filter=ours, flow_run_filter=running):
+            if located(run.parameters["project_dir"]) == project.location:
+                what = f"the run that began at {run.start_time:%Y-%m-%d %H:%M} UTC"
+                report_killed(project.location, what, str(run.id))
