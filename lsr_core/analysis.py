@@ -10,7 +10,7 @@ from lsr_core.common.threads import one_blas_thread
 from lsr_core.findings import CODES, Finding
 from lsr_core.forecast.budget import Budget, budget_of
 from lsr_core.forecast.calendar import Calendar
-from lsr_core.forecast.network import forecast_network
+from lsr_core.forecast.network import SiteModels, forecast_network
 from lsr_core.forecast.plausibility import implausible_lives, lives_beyond_prior
 from lsr_core.forecast.pricing import Prices
 from lsr_core.forecast.simulation import Outlook, Simulation
@@ -145,11 +145,18 @@ class Analysis:
         return PriceIndex.of(self.settings, self.data.as_of)
 
     @cached_property
+    def models(self) -> SiteModels:
+        wanted = bool(self.settings.scenario or self.settings.plan)
+        return SiteModels(
+            self.sites, self.workload.laws, self.simulation, self.curve_months, wanted
+        )
+
+    @cached_property
     def forecast(self) -> dict[str, SiteForecast]:
         """Each site's forecast, by its id."""
-        arguments = self.sites, self.workload.laws, self.simulation, self.curve_months
+        models = self.models
         with self.runtime.stage("forecast"), self.runtime.workers() as workers:
-            return forecast_network(*arguments, workers, self.runtime.progress)
+            return forecast_network(models, workers, self.runtime.progress)
 
     @cached_property
     @one_blas_thread

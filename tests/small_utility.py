@@ -48,7 +48,7 @@ def inputs(as_of=AS_OF):
 def published(folder, known, documents=True, **sections):
     """Publish a report into the project in `folder`, as the nightly flow's last tasks do."""
     sections = BASE | sections
-    project = Project(folder, in_memory.settings(**sections))
+    project = Project(str(folder), in_memory.settings(**sections))
     plain = {key: one for key, one in sections["costs"].items() if not isinstance(one, dict)}
     costs = "".join(f"{key} = {json.dumps(one)}\n" for key, one in plain.items())
     (folder / "lsr.toml").write_text(f"[costs]\n{costs}")

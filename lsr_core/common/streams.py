@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtri
@@ -34,4 +35,9 @@ class Streams:
 
     def normals(self, name: str, count: int) -> Floats:
         """Draw a Latin hypercube column of standard normal values."""
-        return ndtri(self.uniforms(name, count))
+        return _normal_midpoints(count)[self.generator(name).permutation(count)]
+
+
+@lru_cache(maxsize=8)
+def _normal_midpoints(count: int) -> Floats:
+    return ndtri((np.arange(count) + 0.5) / count)

@@ -14,7 +14,7 @@ from lsr_core.decisions.queue import Demands, Waiting, serve
 from lsr_core.findings import CODES, Finding
 from lsr_core.forecast.pricing import Prices
 from lsr_core.forecast.simulation import Outlook, Simulation
-from lsr_core.forecast.site import FEW_FUTURES, SiteModel, committed_years
+from lsr_core.forecast.site import FEW_FUTURES, committed_years
 from lsr_core.history.dates import financial_year
 
 CLEAR_PERCENT = 80
@@ -83,15 +83,16 @@ def _demands(
     """List the jobs of a site's banks, and the spend on those that are committed."""
     site, calendar, count = context.sites[at], simulation.calendar, simulation.count
     law = context.workload.laws.get(site.site_id)
-    model = SiteModel.of(site, law, simulation)
-    paths, flow = model.paths, simulation.paths(site, law)
+    model = context.models.of(site)
+    paths = model.paths
+    flow = paths if np.all(simulation.thetas(site) == 1) else simulation.paths(site, law)
     edges = paths.at(calendar.edge_years)[paths.of_futures(count)]
     rate_ml = float(law.site.process.rate_ml_per_year) if law else 0.0
     volumes_ml = rate_ml * np.diff(flow.at(calendar.edge_years))[flow.of_futures(count)]
     is_open = calendar.edge_years[1:] < calendar.service_years(site.opens_on, site.closes_on)[1]
     parts, committed = [], np.zeros((count, len(is_open)))
     for bank, own in zip(site.banks, model.banks, strict=True):
-        due = own.first_years(paths, committed_years(bank, simulation))
+        due = own.first_years(paths, committed_years(bank, simulation))[:count]
         so_far = own.count_replacements(paths, due).cumsum(axis=1, dtype=np.intp)
         agreed, jobs = int(bool(bank.committed_on)), so_far[:, -1]
         committed += prices.of_counts(site, bank, np.diff(np.minimum(so_far, agreed), prepend=0))

@@ -127,7 +127,7 @@ def _options(context: Analysis, site: SiteHistory, premium: float) -> list[list[
     starts = [years for years in starts if law and years < closes and (years > opens or not opens)]
     agreed = [committed_years(bank, simulation) for bank in site.banks]
     last_years = max(years or 0.0 for years in (closing_years(steady), *agreed))
-    model = SiteModel.of(site, law, simulation, last_years)
+    model = context.models.of(site).until(last_years)
     banks = []
     for at, years in enumerate(agreed):
         dates_years = [years, *starts * (years is None)]

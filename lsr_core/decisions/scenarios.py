@@ -17,7 +17,6 @@ from lsr_core.decisions.decision import Decision, known_sites, on_forecast, spel
 from lsr_core.errors import SettingsError
 from lsr_core.findings import CODES, Finding
 from lsr_core.forecast.budget import budget_rows, total_row
-from lsr_core.forecast.draws import draw_site
 from lsr_core.forecast.pricing import replacement_cost
 from lsr_core.forecast.site import SiteForecast, SiteModel
 from lsr_core.forecast.spend import Spend, open_years
@@ -189,14 +188,15 @@ def _forecasts(
     models: dict[float, SiteModel] = {}
     demands = []
     if law and any(changed):
-        drawn, paths = draw_site(simulation, site, law), simulation.paths(site, law, theta)
+        model = context.models.of(site)
+        paths = model.paths
         near = replace(
             paths, operational_years=paths.operational_years[:, : paces[0].shape[-1] + 1]
         )
         demands = [near.accelerated(pace) for pace in paces]
         horizon = max(float(demand.operational_years[:, -1].max()) for demand in demands)
         for life in {one.life for one in scenarios}:
-            models[life] = SiteModel(site, drawn.scaled(life), near, simulation, horizon)
+            models[life] = model.reaching(horizon) if life == 1 else model.variant(horizon, life)
     for number, scenario in enumerate(scenarios):
         if changed[number]:
             yield models[scenario.life].forecast(demands[number], simulate=number < simulated)

@@ -94,6 +94,9 @@ class IdleBank:
         """Keep the laws of the first so many futures, and draw the lives afresh."""
         return IdleBank(self._simulation.first(futures), self._held)
 
+    def release(self) -> None:
+        """Forget the later lives that have been drawn. The same ones are drawn again if needed."""
+
 
 class WearingBank(IdleBank):
     """A bank solved once in operational time, to be read on any demand paths, with any plan."""
@@ -114,7 +117,10 @@ class WearingBank(IdleBank):
         if used_ml is not None:
             self.life_used = used_ml / float(np.median(drawn.current.mean_ml))
         self._drawn, self._process, self._streams, self._solve = drawn, process, streams, solve
-        self._later_generator = streams.generator("later")
+        self.release()
+
+    def release(self) -> None:
+        self._later_generator = self._streams.generator("later")
         self._later_lives: list[Floats] = []
         self._later_scores: list[Floats] = []
 

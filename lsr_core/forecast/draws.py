@@ -46,6 +46,8 @@ class SiteDraws:
 
     def scaled(self, factor: float) -> "SiteDraws":
         """Multiply every life by a factor."""
+        if factor == 1:
+            return self
         banks = (
             replace(b, current=b.current.scaled(factor), later=b.later.scaled(factor))
             for b in self.banks

@@ -26,6 +26,10 @@ class Nodes:
     weights: Floats
     of_future: Integers
 
+    def scaled(self, factor: float) -> "Nodes":
+        """Multiply every life by a factor. The cells stay as they are."""
+        return replace(self, banks=SiteDraws(self.banks, self.process).scaled(factor).banks)
+
 
 def posterior_nodes(drawn: SiteDraws) -> Nodes:
     """Group a site's futures into cells by law, mean life, workload rate and shape.

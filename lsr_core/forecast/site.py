@@ -1,7 +1,7 @@
 """One site's forecast: that of each of its banks, on the site's own demand paths."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
@@ -97,23 +97,34 @@ class SiteForecast:
         return replace(self, banks=(*banks,), shared_jobs=shared)
 
 
-def forecast_site(
+def forecast_site(model: "SiteModel", curve_months: int) -> SiteForecast:
+    """Forecast one site, with curves over `curve_months`, and over the simulation's outlook."""
+    outlook = model.simulation.outlook
+    forecast = model.forecast(model.paths, curve_months, with_luck=bool(outlook))
+    if outlook is not None:
+        beyond = model.forecast(model.paths, over=outlook, with_luck=outlook.futures > FEW_FUTURES)
+        forecast = replace(forecast, outlook=beyond)
+    model.release()
+    return forecast
+
+
+def site_model(
     site: SiteHistory, workload: WorkloadLaw | None, simulation: Simulation, curve_months: int
-) -> SiteForecast:
-    """Forecast one site, with curves over `curve_months`. With no `workload`, it is idle."""
+) -> "SiteModel":
+    """Draw the model that `forecast_site` reads. With no `workload`, the site is idle."""
     outlook = simulation.outlook
     years = max(curve_months / 12, outlook.calendar.edge_years[-1] if outlook else 0)
-    model = SiteModel.of(site, workload, simulation, years)
-    forecast = model.forecast(model.paths, curve_months, with_luck=bool(outlook))
-    if outlook is None:
-        return forecast
-    beyond = model.forecast(model.paths, over=outlook, with_luck=outlook.futures > FEW_FUTURES)
-    return replace(forecast, outlook=beyond)
+    return SiteModel.of(site, workload, simulation, years)
 
 
 def committed_years(bank: Bank, simulation: Simulation) -> float | None:
     """Return the time until the bank's committed replacement, if it has one."""
     return None if bank.committed_on is None else simulation.calendar.years_until(bank.committed_on)
+
+
+def _horizon(paths: DemandPaths, simulation: Simulation, years: float) -> float:
+    """Return the most operational time that passes in `years`, or in the budget if it is longer."""
+    return float(paths.at(np.array([max(years, simulation.calendar.edge_years[-1])])).max())
 
 
 class SiteModel:
@@ -127,10 +138,13 @@ class SiteModel:
         simulation: Simulation,
         horizon_years: float,
     ) -> None:
-        self.site, self.paths, self._simulation = site, paths, simulation
+        self.site, self.paths, self.simulation = site, paths, simulation
         self.calendar = simulation.calendar
         self._horizon, self._drawn = max(horizon_years, 1.0), drawn
         self._solved: dict[int, Solution] = {}
+        self._tables_by_banks: dict[tuple[int, ...], tuple[PPoly, list[PPoly]]] = {}
+        self._longer: SiteModel | None = None
+        """A model of the same laws and a later horizon, whose tables serve this one too."""
         self.life_years: float | None = None
         self.banks = [IdleBank(simulation, bank.held) for bank in site.banks]
         if drawn is None:
@@ -162,8 +176,31 @@ class SiteModel:
         """
         drawn = draw_site(simulation, site, workload) if workload else None
         paths = simulation.paths(site, workload, simulation.path_thetas(site))
-        last_years = max(years, simulation.calendar.edge_years[-1])
-        return cls(site, drawn, paths, simulation, float(paths.at(np.array([last_years])).max()))
+        return cls(site, drawn, paths, simulation, _horizon(paths, simulation, years))
+
+    def until(self, years: float) -> "SiteModel":
+        """Return the same draws, to be solved over `years` and at least the budget."""
+        return self.variant(_horizon(self.paths, self.simulation, years))
+
+    def variant(self, horizon_years: float, life_factor: float = 1.0) -> "SiteModel":
+        """Return the same draws with every life scaled, to be solved to this operational time."""
+        drawn = self._drawn and self._drawn.scaled(life_factor)
+        other = SiteModel(self.site, drawn, self.paths, self.simulation, horizon_years)
+        if drawn:
+            other.nodes = self.nodes.scaled(life_factor)
+            if life_factor == 1 and horizon_years <= self._horizon:
+                other._longer = self
+        return other
+
+    def reaching(self, horizon_years: float) -> "SiteModel":
+        """Return this model if it is solved that far, or else one that is."""
+        return self if horizon_years <= self._horizon else self.variant(horizon_years)
+
+    def release(self) -> None:
+        """Free what is large and quick to make again, so that the model can be kept."""
+        self.paths = replace(self.paths)
+        for bank in self.banks:
+            bank.release()
 
     @cached
     def nodes(self) -> Nodes:
@@ -174,7 +211,7 @@ class SiteModel:
     def _tolerance(self) -> float:
         return curves.TOLERANCE if len(self.nodes.weights) == 1 else _AVERAGED_TOLERANCE
 
-    def tabulate(self, banks: list[int], horizon_years: float) -> tuple[PPoly, list[PPoly]]:
+    def tabulate(self, banks: Sequence[int], horizon_years: float) -> tuple[PPoly, list[PPoly]]:
         """Tabulate, at each node, F for banks of one size and F* for each of them."""
         nodes = self.nodes
         # Errors in the nodes' tables largely cancel in their average, and rare nodes hardly count.
@@ -185,12 +222,17 @@ class SiteModel:
             curves.tabulate_first(one.current, *grid, one.used_ml, one.age_years) for one in laws
         ]
 
+    def _tabulated(self, banks: tuple[int, ...]) -> tuple[PPoly, list[PPoly]]:
+        if banks not in self._tables_by_banks:
+            self._tables_by_banks[banks] = self.tabulate(banks, self._horizon)
+        return self._tables_by_banks[banks]
+
     def _solution(self, bank: int) -> Solution:
         """Solve a bank together with the others of its size, whose later lives have its law."""
         if bank not in self._solved:
             sizes = [one.filters for one in self.site.banks]
-            alike = [at for at, size in enumerate(sizes) if size == sizes[bank]]
-            new, firsts = self.tabulate(alike, self._horizon)
+            alike = tuple(at for at, size in enumerate(sizes) if size == sizes[bank])
+            new, firsts = (self._longer or self)._tabulated(alike)
             renewals = solve(new, firsts, self._horizon, self._tolerance, self.nodes.weights)
             for at, first, own in zip(alike, firsts, renewals, strict=True):
                 self._solved[at] = Solution(self.nodes, new, first, own)
@@ -209,7 +251,7 @@ class SiteModel:
 
         By default that is over the budget's periods, in every future.
         """
-        calendar, count = over or (self.calendar, self._simulation.count)
+        calendar, count = over or (self.calendar, self.simulation.count)
         months, futures = np.arange(curve_months + 1) / 12, count * simulate
         banks = [
             self._bank_forecast(at, paths, months, Outlook(calendar, futures), with_luck)
@@ -235,7 +277,7 @@ class SiteModel:
         self, at: int, paths: DemandPaths, months: Floats, over: Outlook, with_luck: bool
     ) -> BankForecast:
         bank, model, (calendar, futures) = self.site.banks[at], self.banks[at], over
-        planned = committed_years(bank, self._simulation)
+        planned = committed_years(bank, self.simulation)
         gone, curve = model.expected(paths, months, planned)
         first_by_step, by_step = (
             np.diff(so_far).reshape(-1, DISCOUNT_STEPS)
@@ -246,7 +288,7 @@ class SiteModel:
         if futures:
             first_years = model.first_years(paths, planned)[:futures]
             counts = model.count_replacements(paths, first_years, calendar)
-            remaining = paths.calendar_years(first_years)
+            remaining = paths.calendar_years(first_years).astype(np.float32)  # kept for every bank
         if with_luck:
             twin = model.with_other_luck(FEW_FUTURES)
             again = twin.count_replacements(paths, twin.first_years(paths, planned), calendar)

@@ -1,6 +1,7 @@
 """Laws whose parameters are arrays, with one entry for each site or posterior draw."""
 
-from dataclasses import dataclass, fields, replace
+from copy import copy
+from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
@@ -18,7 +19,7 @@ class Batch:
 
     def __post_init__(self) -> None:
         for name, values in self._numbers().items():
-            if not np.all(np.isfinite(values) & (values > 0)):
+            if not (values.min(initial=1) > 0 and values.max(initial=1) < np.inf):
                 raise ValueError(f"{type(self).__name__}: {name} must be finite and above 0")
             object.__setattr__(self, name, values)
 
@@ -28,10 +29,10 @@ class Batch:
 
     def take(self, members: Integers | Mask) -> Self:
         """Select the laws of some of the members."""
+        taken = copy(self)  # their numbers have been checked already
         numbers = self._numbers().items()
-        return replace(
-            self, **{name: values[members] for name, values in numbers if values.size > 1}
-        )
+        vars(taken).update((name, values[members]) for name, values in numbers if values.size > 1)
+        return taken
 
 
 def interpolate_rows(x: Floats, rows: Integers, table: Floats, y: Floats, gap: float = 2) -> Floats:
@@ -41,4 +42,9 @@ def interpolate_rows(x: Floats, rows: Integers, table: Floats, y: Floats, gap: f
     must exceed the table's range. The default suits probabilities.
     """
     shifts = gap * np.arange(len(table))
-    return np.interp(x + shifts[rows], (table + shifts[:, None]).ravel(), np.tile(y, len(table)))
+    # In rising order, each search starts where the last ended.
+    order, found = np.argsort(points := x + shifts[rows]), np.empty(len(rows))
+    found[order] = np.interp(
+        points[order], (table + shifts[:, None]).ravel(), np.tile(y, len(table))
+    )
+    return found

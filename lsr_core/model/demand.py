@@ -9,6 +9,7 @@ import numpy as np
 
 from lsr_core.common.arrays import Floats, Integers, Numbers
 from lsr_core.common.streams import Streams
+from lsr_core.common.threads import cached
 from lsr_core.model.batch import interpolate_rows
 from lsr_core.model.level import PATHS, Level
 
@@ -54,21 +55,38 @@ class DemandPaths:
         if len(self.operational_years) < PATHS:
             return self.at(years)
         if (key := years.tobytes()) not in self._strata:
-            times = self.at(years)
-            means = np.sort(times.T, axis=1).reshape(len(years), _STRATA, -1).mean(axis=2).T
-            centre, spread = times.mean(axis=0), means.std(axis=0)
-            stretch = np.minimum(times.std(axis=0) / np.maximum(spread, 1e-12), 1.05)
-            strata = centre + stretch * (means - centre)
-            self._strata[key] = np.clip(strata, times.min(axis=0), times.max(axis=0))
+            times = self.at(years).T
+            times.sort(axis=1)
+            least, most = times[:, 0].copy(), times[:, -1].copy()
+            means = (
+                np.einsum("tsk->st", times.reshape(len(years), _STRATA, -1))
+                * _STRATA
+                / times.shape[1]
+            )
+            centre = means.mean(axis=0)
+            times -= centre[:, None]
+            sds = np.sqrt(np.einsum("tp,tp->t", times, times) / times.shape[1])
+            stretch = np.minimum(sds / np.maximum(means.std(axis=0), 1e-12), 1.05)
+            self._strata[key] = np.clip(centre + stretch * (means - centre), least, most)
         return self._strata[key]
 
     def _elapsed(self, years: Floats) -> Floats:
-        table = self.operational_years
-        last = table.shape[1] - 1
+        table = self._by_month
+        last = len(table) - 1
         months = np.minimum(12 * years, last)
         month = np.minimum(months.astype(int), last - 1)
-        within = table[:, month] + (months - month) * (table[:, month + 1] - table[:, month])
-        return within + np.outer(table[:, -1] - table[:, -13], np.maximum(years - last / 12, 0))
+        before, elapsed = table[month], table[month + 1]
+        elapsed -= before
+        elapsed *= (months - month)[:, None]
+        elapsed += before
+        if (beyond := np.maximum(years - last / 12, 0)).any():
+            elapsed += np.outer(beyond, table[-1] - table[-13])
+        return elapsed.T
+
+    @cached
+    def _by_month(self) -> Floats:
+        """The table with each month's values side by side, as they are read and sorted."""
+        return np.ascontiguousarray(self.operational_years.T)
 
     def calendar_years(self, operational_years: Floats) -> Floats:
         """Find when each future's demand path reaches its operational time, if it does."""

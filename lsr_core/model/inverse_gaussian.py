@@ -6,7 +6,7 @@ complementary error functions. A negative mean is allowed, as the random-effects
 """
 
 import numpy as np
-from scipy.special import erfcx, log_ndtr, ndtri_exp
+from scipy.special import erfcx, ndtri_exp
 
 from lsr_core.common.arrays import Floats, Mask, Numbers
 
@@ -54,7 +54,8 @@ def quantile_at_score(score: Numbers, mean: Numbers, shape: Numbers) -> Floats:
         return 2 * np.arcsinh(a / (2 * np.sqrt(regularity)))
 
     # Φ(a) ≤ P(X ≤ x) ≤ 2Φ(a) brackets the root, which Newton's method then finds in log(x/μ).
-    low = log_ratio_at(ndtri_exp(log_ndtr(score) - np.log(2)))
+    # Half of Φ(s) is above Φ(min(s, 0) - 0.68).
+    low = log_ratio_at(np.minimum(score, 0) - 0.68)
     high = log_ratio_at(score)
     log_ratio = np.maximum(low, high - 0.5 * np.log1p(1 / regularity))
     for _ in range(100):

@@ -166,13 +166,15 @@ class LifeByLaw(MediaLife):
 
     def _by_law(self, method: str, values: Numbers) -> Floats:
         regularity, numbers = np.asarray(self.shape_ml / self.mean_ml), np.asarray(self.law)
-        laws = [(law, numbers == number) for number, law in enumerate(LAWS.values(), 1)]
-        results = np.empty(np.broadcast_shapes(np.shape(values), regularity.shape, numbers.shape))
+        laws = [(law, np.flatnonzero(numbers == n)) for n, law in enumerate(LAWS.values(), 1)]
         for law, members in laws:
-            if members.all():
+            if len(members) == numbers.size:
                 return getattr(law, method)(values, regularity)
-            if members.any():
-                own = np.broadcast_to(values, results.shape)[..., members]
+        values = np.broadcast_arrays(values, regularity, numbers)[0]
+        results = np.empty(values.shape)
+        for law, members in laws:
+            if len(members):
+                own = values.take(members, axis=-1)
                 results[..., members] = getattr(law, method)(own, regularity[members])
         return results
 

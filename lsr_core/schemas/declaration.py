@@ -100,11 +100,15 @@ class Table:
         typed = {}
         for column in self.columns:
             dtype = _PANDAS_TYPES[column.kind]
-            if column.name in frame and frame[column.name].notna().any():
-                typed[column.name] = frame[column.name].astype(dtype)
+            values = frame.get(column.name)
+            if values is not None and values.dtype == dtype:
+                typed[column.name] = values
+            elif values is not None and values.notna().any():
+                typed[column.name] = values.astype(dtype)
             else:
                 typed[column.name] = pd.Series(None, index=frame.index, dtype=dtype)
-        return pd.DataFrame(typed).join(frame.drop(columns=self.names, errors="ignore"))
+        others = {name: frame[name] for name in frame if name not in typed}
+        return pd.DataFrame(typed | others, copy=False)
 
     def empty(self) -> pd.DataFrame:
         return self.conform(pd.DataFrame())

@@ -9,7 +9,7 @@ from lsr_core.errors import LsrError
 from lsr_core.schemas.declaration import Column, Table
 from lsr_core.schemas.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD
 from lsr_core.schemas.registry import DECLARATIONS, RECORDED_TABLES
-from lsr_core.validation.suites import failures
+from lsr_core.validation.suites import all_hold, failures
 
 _ADDITIVE = [
     "operating_cost",
@@ -61,8 +61,8 @@ def check_tables(
     Raises `ReportError`, naming every check that fails and any `other_faults`.
     """
     faults = list(other_faults)
-    for table in declarations:
-        frame = tables[table.name]
+    frames = [(table, tables[table.name]) for table in declarations]
+    for table, frame in [] if all_hold(frames) else frames:
         for failure in failures(table, frame):
             rows = frame.iloc[list(failure.rows)]
             sites = ", ".join(rows["site_id"].dropna().unique()[:5]) if "site_id" in rows else ""

@@ -3,18 +3,17 @@
 import sys
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from lsr_core.errors import LsrError
 from lsr_core.schemas.declaration import Column, Table
-from lsr_core.validation.extreme_rows import extreme_rows
+from lsr_core.validation.measures import measures
 
 # Validations that overlap in one process return wrong counts, without any error.
 _ONE_AT_A_TIME = threading.RLock()
@@ -52,12 +51,10 @@ def failures(table: Table, frame: pd.DataFrame) -> list[Failure]:
     """List every rule of the declaration that the frame breaks, in the order of its columns."""
     absent = [name for name in table.names if name not in frame]
     found = [Failure(name, "must be among the columns") for name in absent]
-    if frame.empty and table.may_be_empty:
+    if (frame.empty and table.may_be_empty) or all_hold([(table, frame)]):
         return found
     rows = plain(table, frame)
     with alone():
-        if len(rows) and _all_hold(table, extreme_rows(table, rows)):
-            return found
         checks = list(_checks(table, rows))
         results = run_suite(table.name, [expectation for *_, expectation in checks], rows)
     for (column, rule, _), result in zip(checks, results, strict=True):
@@ -70,31 +67,21 @@ def failures(table: Table, frame: pd.DataFrame) -> list[Failure]:
     return found
 
 
-def _all_hold(table: Table, frame: pd.DataFrame) -> bool:
-    """Tell whether every rule holds.
+def all_hold(frames: Iterable[tuple[Table, pd.DataFrame]]) -> bool:
+    """Tell whether every table keeps all its rules, without saying which is broken.
 
-    It takes a third as many expectations as `_checks`, and cannot say which rule is broken.
+    An expectation takes as long on two rows as on thousands, so two of them test every measure.
     """
     import great_expectations.expectations as gxe
 
-    numbers = [c for c in table.columns if c.kind in ("integer", "number") and c.name in frame]
-    # A blank where a number is required then lies out of range.
-    filled = frame.fillna({column.name: -np.inf for column in numbers if column.required})
-    expectations = []
-    for column in numbers:
-        if filled[column.name].notna().any():
-            above = None if column.above is None else float(np.nextafter(column.above, np.inf))
-            lows = (bound for bound in (column.minimum, above) if bound is not None)
-            expectations.append(
-                gxe.ExpectColumnValuesToBeBetween(
-                    column=column.name,
-                    min_value=max(lows, default=-sys.float_info.max),
-                    max_value=sys.float_info.max if column.maximum is None else column.maximum,
-                )
-            )
-    others = tuple(column for column in table.columns if column not in numbers)
-    expectations += [one for *_, one in _checks(replace(table, columns=others), filled)]
-    return all(result.success for result in run_suite(table.name, expectations, filled))
+    found = [measure for table, frame in frames for measure in measures(table, frame)]
+    rows = pd.DataFrame(found, columns=["least", "found", "most"], dtype=float)
+    with alone():
+        in_order = [
+            gxe.ExpectColumnPairValuesAToBeGreaterThanB(column_A=a, column_B=b, or_equal=True)
+            for a, b in (("found", "least"), ("most", "found"))
+        ]
+        return all(result.success for result in run_suite("measures", in_order, rows))
 
 
 def plain(table: Table, frame: pd.DataFrame) -> pd.DataFrame:

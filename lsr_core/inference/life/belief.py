@@ -111,9 +111,10 @@ class Belief:
         data, conditions = LifeData([site], all_running=True), Conditions.of(services)
         figures = np.empty((5, len(services), len(draws)))
         for one, first, stop in zip(self.components, self._firsts, self._firsts[1:], strict=False):
-            if not (own := (draws >= first) & (draws < stop)).any():
+            if not len(own := np.flatnonzero((draws >= first) & (draws < stop))):
                 continue
-            used, vectors = np.unique(draws[own] - first, return_inverse=True)
+            is_used = np.bincount(chosen := draws[own] - first) > 0
+            used, vectors = np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[chosen]
             model, rows = one.model, one.posterior.draws[used]
             effects = site_effects(model, data, rows)
             if uniforms is None:
