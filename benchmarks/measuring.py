@@ -22,6 +22,20 @@ class Row:
     """What was checked, and how far off it was."""
     right: bool
 
+    @classmethod
+    def of_ratio(
+        cls,
+        work: str,
+        seconds: float,
+        beside: tuple[str, float],
+        most: float,
+        answer: tuple[str, bool],
+    ) -> "Row":
+        """Set a time beside another of the same run, against the most that their ratio may be."""
+        (other, its_seconds), ratio = beside, seconds / beside[1]
+        times = f"{seconds:.4g} s", f"{other}: {its_seconds:.4g} s"
+        return cls(work, *times, f"{ratio:.2f}x", f"{most:g}x", ratio <= most, *answer)
+
     def __str__(self) -> str:
         verdict = ("met" if self.met else "MISSED") + ("" if self.right else ", WRONG ANSWER")
         cells = (self.work, self.ours, self.beside, self.ratio, self.target, verdict, self.answer)

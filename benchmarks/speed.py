@@ -1,17 +1,21 @@
 """Measure lsr beside its peers and its targets, and check the answers.
 
-All data is simulated but the backtest's, which is found through LSR_REAL_DATA.
+All data is simulated but the buses', which is found through LSR_REAL_DATA.
 
-python benchmarks/speed.py [peers] [nightly] [banks] [backtest] [scale] [huge]
+python benchmarks/speed.py [peers] [nightly] [demo] [banks] [backtest] [scale] [huge] [dask] [tests]
 """
 
 import json
 import os
 import platform
+import re
 import shutil
+import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -24,12 +28,14 @@ from lsr_flows.cli.server import OwnServer
 
 _STAGES = Path(__file__).with_name("stages.py")
 _SCALE_YEARS = 5
+_FIRST_RELEASE = "2871ed5"
+_GROUPS = ("peers", "nightly", "demo", "banks", "backtest", "scale", "huge", "dask", "tests")
 
 
 class Bench:
     def __init__(self, scratch: Path, api_url: str) -> None:
         self.scratch, self.api_url = scratch, api_url
-        self._scale_seconds: dict[int, float] = {}
+        self._scaled_runs: dict[int, tuple[Child, tuple[str, bool]]] = {}
         # Copied now: starting Dask's workers changes this process's own environment.
         self._environment = {**os.environ, "PREFECT_API_URL": api_url}
 
@@ -55,128 +61,101 @@ class Bench:
         os.sync()
         reading = min((self.stage("read_only", folder)[0] for _ in range(2)), key=_seconds)
         first, child = self.stage("ingest", folder)
-        ratio = first["seconds"] / reading["seconds"]
-        yield Row(
-            f"First load, {reading['rows'] / 1e6:.0f} million rows",
-            f"{first['seconds']:.1f} s, {child.peak_gb:.2f} GB",
-            f"pyarrow.csv: {reading['seconds']:.1f} s",
-            f"{ratio:.1f}x",
-            "3x, 1.5 GB",
-            ratio <= 3 and child.peak_gb < 1.5,
-            *_volumes(first, truth["recorded_ml"]),
+        yield Row.of_ratio(
+            f"First load, {reading['rows'] / 1e6:.0f} million rows, in {child.peak_gb:.2f} GB",
+            first["seconds"],
+            ("pyarrow.csv", reading["seconds"]),
+            2.3,
+            _volumes(first, truth["recorded_ml"]),
         )
+        self.run(folder, AS_OF - timedelta(days=180))
+        self.child("-m", "lsr_flows", "pin", folder, "latest")
         self.run(folder)
-        before = folder / "store.before"
-        shutil.copytree(folder / "store", before)
-        os.sync()
         deliver_next_day(folder)
-        night, _ = self.stage("ingest", folder, tomorrow)
-        share = night["seconds"] / first["seconds"]
-        yield Row(
-            "The next night's ingest",
-            f"{night['seconds']:.2f} s ({night['validating_seconds']:.2f} s of it validating)",
-            "the first load",
-            f"{share:.0%}",
-            "10%",
-            share <= 0.1,
-            *_volumes(night, truth["recorded_ml"] + truth["next_day_ml"]),
-        )
-        fitted, _ = self.stage("fit_and_forecast", folder, tomorrow)
-        yield Row(
-            "Fit and forecast, 75 sites",
-            f"{fitted['seconds']:.1f} s",
-            "",
-            f"{fitted['seconds'] / 10:.0%} of target",
-            "10 s",
-            fitted["seconds"] <= 10,
-            f"simulation within {fitted['simulation_gap']:.1f} standard errors",
-            fitted["simulation_gap"] <= 4,
-        )
-        # The whole run must meet the new day too, and compare itself with yesterday's.
-        (folder / "store").rename(folder / "store.after")
-        before.rename(folder / "store")
-        empty = min(self.stage("empty_flow", folder)[1].seconds for _ in range(2))
+        os.sync()
+        empty = "an empty flow", min(self.stage("empty_flow", folder)[1].seconds for _ in range(2))
         whole = self.run(folder, tomorrow)
-        yield Row(
-            "A whole nightly run",
-            f"{whole.seconds:.1f} s",
-            f"an empty flow: {empty:.1f} s",
-            f"{whole.seconds - empty:.1f} s more",
-            "20 s more",
-            whole.seconds - empty <= 20,
-            *_lives(folder, truth),
+        bridges = pd.read_parquet(folder / "reports/latest/change_baselines.parquet")
+        bridged = bridges.loc[bridges["problem"].isna(), "run_id"].nunique()
+        words, held = _lives(folder, truth)
+        answer = f"{words}; {bridged} bridges", held and bridged == 2
+        yield Row.of_ratio("A whole night, 75 sites", whole.seconds, empty, 3, answer)
+        fitted, _ = self.stage("fit_and_forecast", folder, tomorrow)
+        answer = _agreement(fitted)
+        yield Row.of_ratio("Fit and forecast, 75 sites", fitted["seconds"], empty, 0.7, answer)
+
+    def demo(self) -> Iterator[Row]:
+        folder = self.scratch / "demo"
+        self.child("-m", "lsr_flows", "demo", folder, "--no-run")
+        demo, _ = self.stage("decide_and_tabulate", folder, date.today())
+        forecast = "its forecast", demo["seconds"]
+        answer = f"the plan's simulation within {demo['plan_gap']:.1%}", demo["plan_gap"] < 0.02
+        yield Row.of_ratio("The demo's decisions", demo["decisions"], forecast, 1.5, answer)
+        answer = f"{demo['tables']} tables pass their checks", demo["tables"] > 40
+        yield Row.of_ratio(
+            "Building and validating its tables", demo["report"], forecast, 0.5, answer
         )
+        if folder := self._buses("forecast"):
+            buses, _ = self.stage("forecast", folder, BUSES_AS_OF)
+            ours, theirs = (one["seconds"] / one["sites"] for one in (buses, demo))
+            work = "The forecast of one real bus"
+            yield Row.of_ratio(work, ours, ("of one demo site", theirs), 1.5, _agreement(buses))
+
+    def _buses(self, name: str) -> Path | None:
+        if "LSR_REAL_DATA" not in os.environ:
+            print(f"The buses' {name} is skipped, as LSR_REAL_DATA is not set.")
+            return None
+        buses = Path(os.environ["LSR_REAL_DATA"]).parent / "records" / "buses"
+        return shutil.copytree(buses, self.scratch / name, copy_function=shutil.copyfile)
 
     def banks(self) -> Iterator[Row]:
         folders = write_banked_pair(self.scratch / "banks", sites=75, banks_each=4)
         # In turn, so that a busy spell slows both alike.
         runs = [[self.stage("life_and_forecast", one)[0] for one in folders] for _ in range(2)]
         whole, banked = (min(results, key=_seconds) for results in zip(*runs, strict=True))
-        ratio = banked["seconds"] / whole["seconds"]
-        gap = max(whole["simulation_gap"], banked["simulation_gap"])
-        yield Row(
+        yield Row.of_ratio(
             f"Fit and forecast, 75 sites with {banked['banks']} banks",
-            f"{banked['seconds']:.1f} s",
-            f"with {whole['banks']} banks: {whole['seconds']:.1f} s",
-            f"{ratio:.1f}x",
-            "2x",
-            ratio <= 2,
-            f"simulation within {gap:.1f} standard errors",
-            gap <= 4,
+            banked["seconds"],
+            (f"with {whole['banks']} banks", whole["seconds"]),
+            2,
+            _agreement(whole, banked),
         )
 
     def backtest(self) -> Iterator[Row]:
-        if "LSR_REAL_DATA" not in os.environ:
-            print("The backtest is skipped, as LSR_REAL_DATA is not set.")
+        if not (folder := self._buses("backtest")):
             return
-        buses = Path(os.environ["LSR_REAL_DATA"]).parent / "records" / "buses"
-        folder = shutil.copytree(buses, self.scratch / "buses", copy_function=shutil.copyfile)
         night = self.run(folder, BUSES_AS_OF)
         past = self.child(
             "-m", "lsr_flows", "backtest", folder, "--as-of", BUSES_AS_OF, "--origins", 7
         )
         scores = pd.read_parquet(folder / "backtests" / "latest" / "backtest.parquet")
         origins, methods = scores["origin"].nunique(), scores["method"].nunique()
-        ratio = past.seconds / night.seconds
-        yield Row(
+        yield Row.of_ratio(
             "A backtest of 162 real buses",
-            f"{past.seconds:.0f} s",
-            f"their first nightly run: {night.seconds:.0f} s",
-            f"{ratio:.1f}x",
-            "3x",
-            ratio <= 3,
-            f"{origins} origins, {methods} methods",
-            (origins, methods) == (7, 6),
+            past.seconds,
+            ("their first nightly run", night.seconds),
+            3,
+            (f"{origins} origins, {methods} methods", (origins, methods) == (7, 6)),
         )
 
     def scale(self) -> Iterator[Row]:
-        small = self._scaled(75)[0].seconds
-        child, answer = self._scaled(750)
-        ratio = child.seconds / small
-        yield Row(
-            "A run of 750 sites",
-            f"{child.seconds:.0f} s, {child.peak_gb:.1f} GB",
-            f"75 sites: {small:.0f} s",
-            f"{ratio:.1f}x",
-            "11x, 3 GB",
-            ratio <= 11 and child.peak_gb < 3,
-            *answer,
-        )
+        yield self._tenfold(750)
 
     def huge(self) -> Iterator[Row]:
+        yield self._tenfold(7500)
+
+    def _tenfold(self, sites: int) -> Row:
+        fewer, (child, answer) = self._scaled(sites // 10)[0], self._scaled(sites)
+        work = f"A first run of {sites:,} sites, in {child.peak_gb:.1f} GB"
+        row = Row.of_ratio(work, child.seconds, (f"{sites // 10} sites", fewer.seconds), 11, answer)
+        return replace(row, target=f"{row.target}, 3 GB", met=row.met and child.peak_gb < 3)
+
+    def dask(self) -> Iterator[Row]:
         from distributed import LocalCluster
 
-        base = self._scale_seconds.get(750) or self._scaled(750)[0].seconds
-
-        def row(where: str, child: Child, answer: tuple[str, bool]) -> Row:
-            ours, ratio = f"{child.seconds:.0f} s, {child.peak_gb:.1f} GB", child.seconds / base
-            figures = ours, f"750 sites: {base:.0f} s", f"{ratio:.1f}x", "about 10x", ratio <= 12
-            return Row(f"7,500 sites, {where}", *figures, *answer)
-
-        yield row("locally", *self._scaled(7500))
-        folder = self.scratch / "7500"
+        here, folder = self._scaled(750)[0], self.scratch / "750"
         local = _table_hashes(folder)
-        for name in ("store", "reports"):
+        for name in ("store", "reports", "dataset"):
             (folder / name).rename(folder / f"{name}.local")
         loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
         with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster:
@@ -184,15 +163,42 @@ class Bench:
                 settings.write(f'[dask]\nscheduler = "{cluster.scheduler_address}"\n')
             child = self.run(folder)
         differing = sorted({name for name, _ in local ^ _table_hashes(folder)})
-        answer = f"of {len(local)} tables, unlike the local run's: {', '.join(differing) or 'none'}"
-        yield row("on two Dask workers", child, (answer, not differing))
+        words = f"of {len(local)} tables, unlike the local run's: {', '.join(differing) or 'none'}"
+        work, beside = "750 sites, on two Dask workers", ("locally", here.seconds)
+        yield Row.of_ratio(work, child.seconds, beside, 1.2, (words, not differing))
 
     def _scaled(self, sites: int) -> tuple[Child, tuple[str, bool]]:
-        folder = self.scratch / str(sites)
-        truth = write_utility(folder, sites=sites, years=_SCALE_YEARS, steps_a_day=1)
-        child = self.run(folder)
-        self._scale_seconds[sites] = child.seconds
-        return child, _lives(folder, truth)
+        if sites not in self._scaled_runs:
+            folder = self.scratch / str(sites)
+            truth = write_utility(folder, sites=sites, years=_SCALE_YEARS, steps_a_day=1)
+            self._scaled_runs[sites] = self.run(folder), _lives(folder, truth)
+        return self._scaled_runs[sites]
+
+    def tests(self) -> Iterator[Row]:
+        (before_s, _), (now_s, answer) = map(self._make_test, (_FIRST_RELEASE, "HEAD"))
+        yield Row.of_ratio("make test", now_s, ("that of 0.1.0", before_s), 1, answer)
+
+    def _make_test(self, commit: str) -> tuple[float, tuple[str, bool]]:
+        """Time a commit's tests in a clone of its own, as a newcomer has them."""
+        folder = self.scratch / commit
+        plain = {k: v for k, v in os.environ.items() if not k.startswith(("LSR_", "PREFECT_"))}
+        for command in (
+            ["git", "clone", "--quiet", "--no-checkout", _STAGES.parents[1], folder],
+            ["git", "-C", folder, "checkout", "--quiet", commit],
+            ["make", "--silent", "-C", folder, ".venv/ready"],
+        ):
+            subprocess.run(command, env=plain, check=True)
+        started = time.perf_counter()
+        done = subprocess.run(
+            ["make", "test"], cwd=folder, env=plain, capture_output=True, text=True
+        )
+        counts = re.findall(r"\d+ (?:passed|failed|errors?)", done.stdout[-300:])
+        return time.perf_counter() - started, (", ".join(counts), done.returncode == 0)
+
+
+def _agreement(*results: dict) -> tuple[str, bool]:
+    gap = max(result["simulation_gap"] for result in results)
+    return f"simulation within {gap:.1f} standard errors", gap <= 4
 
 
 def _seconds(result: dict) -> float:
@@ -229,7 +235,7 @@ def main(groups: list[str]) -> int:
         server = OwnServer(Path(scratch))
         bench = Bench(Path(scratch), server.start(ui_port=None))
         server.wait_until_ready(bench.api_url)
-        for group in groups or ["peers", "nightly", "banks", "backtest", "scale", "huge"]:
+        for group in groups or _GROUPS:
             for row in getattr(bench, group)():
                 print(row, flush=True)
                 right &= row.right

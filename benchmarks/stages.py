@@ -29,12 +29,9 @@ def _loader(folder: Path, as_of: date) -> Any:
 def ingest(folder: Path, as_of: date) -> dict:
     loader = _loader(folder, as_of)
     started = time.perf_counter()
-    _ = loader.ingested
-    ingested = time.perf_counter()
     data = loader.data
     return {
         "seconds": time.perf_counter() - started,
-        "validating_seconds": time.perf_counter() - ingested,
         "measured_ml": data.daily_workload.groupby("site_id")["measured_ml"].sum().to_dict(),
     }
 
@@ -55,6 +52,39 @@ def life_and_forecast(folder: Path, as_of: date) -> dict:
         "seconds": time.perf_counter() - started,
         "banks": sum(len(site.banks) for site in forecast.values()),
         "simulation_gap": analysis.budget.checks[0].value,
+    }
+
+
+def _forecast(analysis: Any) -> dict:
+    _ = analysis.life, analysis.workload
+    started = time.perf_counter()
+    sites = len(analysis.forecast)
+    seconds = time.perf_counter() - started
+    return {"seconds": seconds, "sites": sites, "simulation_gap": analysis.budget.checks[0].value}
+
+
+def forecast(folder: Path, as_of: date) -> dict:
+    return _forecast(_loader(folder, as_of).analysis())
+
+
+def decide_and_tabulate(folder: Path, as_of: date) -> dict:
+    from lsr_core.decisions.nightly import decide
+    from lsr_core.results.assemble import report_tables
+    from lsr_core.validation.results import check_report
+
+    analysis = _loader(folder, as_of).analysis(compare_models=True)
+    result, _ = _forecast(analysis), analysis.findings
+    started = time.perf_counter()
+    decisions = decide(analysis)
+    decided = time.perf_counter()
+    tables = report_tables(analysis, decisions)
+    check_report(tables, analysis.data.sites["site_id"])
+    spend = tables["plan_years"][["simulated_spend", "expected_spend"]].sum()
+    return result | {
+        "decisions": decided - started,
+        "report": time.perf_counter() - decided,
+        "tables": len(tables),
+        "plan_gap": abs(spend["simulated_spend"] / spend["expected_spend"] - 1),
     }
 
 

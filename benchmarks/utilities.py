@@ -41,7 +41,6 @@ def write_utility(folder: Path, *, sites: int, years: int, steps_a_day: int) -> 
             {
                 "site_id": works.site_id,
                 "recorded_ml": works.daily_ml[timeline.records_begin : timeline.today].sum(),
-                "next_day_ml": works.daily_ml[timeline.today],
                 "remaining_years": (replaced_day - timeline.today) / YEAR_DAYS,
             }
         )

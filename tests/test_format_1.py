@@ -139,3 +139,14 @@ def test_a_new_run_bridges_from_the_old_ones(prefect_server, decided, reports):
     for baseline, run in old.items():
         assert baselines.at[baseline, "run_id"] == run.run_id
         assert_bridged(new, baseline, totals[baseline])
+
+
+def test_a_move_on_upgrade_is_put_down_to_software(prefect_server, decided, reports):
+    old = reports.latest()
+    before = total(old)
+    Command(prefect_server, "run", decided, "--as-of", old.manifest["as_of"]).finish()
+    new = reports.latest()
+    steps = new.table("changes").query("baseline == 'previous'").set_index("cause")["change"]
+    assert total(new) != pytest.approx(before, rel=1e-4)
+    assert steps.pop("software") == pytest.approx(total(new) - before)
+    assert not steps.any()

@@ -17,7 +17,7 @@ from lsr_core.history.site import Bank, MediaSet, SiteHistory
 from lsr_core.inference.importance import effective_draws, pareto_smoothed
 from lsr_core.inference.life.belief import Belief
 from lsr_core.inference.life.data import LifeData, Records
-from lsr_core.inference.life.likelihood import SetLaws, site_effects
+from lsr_core.inference.life.likelihood import SetLaws, site_effects, vectors_at_once
 from lsr_core.inference.life.models import LifeModel
 from lsr_core.model.laws import LAWS
 
@@ -92,13 +92,13 @@ def _over_draws(
     banks = _Banks(sites, calendar)
     entry = np.array([m.truncation_ml / m.workload_ml for _, m in ended]).reshape(-1, 1, 1)
     worn = np.array([media.worn for _, media in ended], dtype=bool).reshape(-1, 1, 1)
-    parts = []
+    parts, at_once = [], min(_DRAWS_AT_ONCE, vectors_at_once(data))
     for one in belief.components:
         count, law = max(round(most_draws * one.weight), _FEWEST_DRAWS), LAWS[one.model.law]
         draws, weights = one.posterior.draws[:count], one.posterior.weights[:count]
         weights = np.maximum(one.weight * weights / weights.sum(), 1e-300)
-        for first in range(0, len(draws), _DRAWS_AT_ONCE):
-            rows = draws[first : first + _DRAWS_AT_ONCE]
+        for first in range(0, len(draws), at_once):
+            rows = draws[first : first + at_once]
             effects = site_effects(one.model, data, rows)
             masses = effects.masses(one.model)
             factors = np.maximum(one.model.wear_factor(effects.effects()), 1e-6)

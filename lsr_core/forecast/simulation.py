@@ -11,8 +11,9 @@ from lsr_core.common.arrays import Floats, Integers, Numbers
 from lsr_core.common.streams import Streams
 from lsr_core.forecast.calendar import Calendar
 from lsr_core.history.site import SiteHistory, Supplier
+from lsr_core.history.turbidity import LOWEST_TURBIDITY_NTU
 from lsr_core.inference.life.belief import Belief, FilterLife
-from lsr_core.inference.life.data import LOWEST_TURBIDITY_NTU, Conditions, Service
+from lsr_core.inference.life.data import Conditions, Service
 from lsr_core.inference.life.fit import LifeFit
 from lsr_core.inference.life.models import GENERAL, LifeModel
 from lsr_core.inference.life.prior import THETA

@@ -12,7 +12,8 @@ from lsr_core.history.dates import DAYS_PER_YEAR
 
 _FEWEST_READINGS = 6
 _ASSUMED_SAMPLE_SD = 0.4
-_CLEAREST_NTU = 0.01
+LOWEST_TURBIDITY_NTU = 0.01
+"""The floor on turbidity. The links have no value at zero, and probes cannot read below this."""
 _LEAST_REAL_SHARE = 0.1
 # A period's departure from the site's mean counts only beyond this many standard errors.
 _BEYOND_CHANCE = 2.0
@@ -43,7 +44,7 @@ class TurbidityRecord:
 
     def level(self) -> Level:
         """Split the whole record's log mean. A day's reading is no sample, and has no error."""
-        logs = np.log(np.maximum(self._ntu, _CLEAREST_NTU))
+        logs = np.log(np.maximum(self._ntu, LOWEST_TURBIDITY_NTU))
         usual, mean = (np.average(x, weights=self._weights) for x in (logs, np.exp(logs)))
         parts = logs - usual, np.exp(logs) / mean - 1 - (logs - usual)
         unseen = self._weights * np.maximum(self._weights - 1, 0) / self._weights.sum() ** 2
@@ -57,7 +58,7 @@ class TurbidityRecord:
         elapsed = np.append(0, np.cumsum(self._weights[order]))
         halves = (elapsed[firsts] + elapsed[np.append(firsts[1:], len(order))]) / 2
         medians = self._ntu[order][np.searchsorted(elapsed, halves) - 1]
-        return pd.Series(np.log(np.maximum(medians, _CLEAREST_NTU)), sampled)
+        return pd.Series(np.log(np.maximum(medians, LOWEST_TURBIDITY_NTU)), sampled)
 
     def scaled(self, factor: float, since: date = date.min) -> "TurbidityRecord":
         """Multiply the readings from a day on."""

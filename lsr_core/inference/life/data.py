@@ -11,9 +11,7 @@ from scipy import sparse
 from lsr_core.common.arrays import Floats, Integers, Mask, Numbers
 from lsr_core.common.text import fold
 from lsr_core.history.site import MediaSet, SiteHistory
-
-LOWEST_TURBIDITY_NTU = 0.01
-"""The floor on turbidity. The links have no value at zero, and probes cannot read below this."""
+from lsr_core.history.turbidity import LOWEST_TURBIDITY_NTU
 
 
 class Service(NamedTuple):

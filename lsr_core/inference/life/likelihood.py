@@ -5,7 +5,7 @@ densities of its exact lives and the survival of its right-censored records. Lef
 divides that by ∫ P(S > entry | z) φ(z) dz. `_integrate` explains each step.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 from scipy.special import gammaln, softmax
@@ -28,7 +28,7 @@ _WIDEST_EFFECT_SD = 3.0
 # Where a left-truncated set could hardly have lasted to its entry, the two integrals are both
 # minute, and their ratio would be all numerical error. The correction is tapered away there.
 _LEAST_LOG_ENTRY = -15.0
-_CELLS_AT_ONCE = 2400
+_CELLS_AT_ONCE, _MOST_CELLS = 2400, 50_000
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,21 @@ def _within_sets(model: LifeModel, worn: Records, rows: Floats) -> Floats:
 
 def site_effects(model: LifeModel, data: LifeData, rows: Floats) -> SiteEffects:
     """Find each site effect's posterior, given its exact and right-censored records."""
-    return _integrate(model, data, data.worn, data.censored, rows)
+    step = vectors_at_once(data)
+    parts = [
+        _integrate(model, data, data.worn, data.censored, rows[start : start + step])
+        for start in range(0, len(rows), step)
+    ]
+    if len(parts) == 1:
+        return parts[0]
+    return SiteEffects(
+        *(np.hstack([getattr(p, f.name) for p in parts]) for f in fields(SiteEffects))
+    )
+
+
+def vectors_at_once(data: LifeData) -> int:
+    """Count the parameter vectors whose grids, for all these records, fit in a few tens of MB."""
+    return max(_MOST_CELLS // max(len(data.worn) + len(data.censored), len(data.sites), 1), 1)
 
 
 def _integrate(

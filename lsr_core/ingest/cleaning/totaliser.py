@@ -107,7 +107,7 @@ def totaliser_intervals(
     if np.isnan(series.values).any():
         series = series.pick(np.isfinite(series.values))
     if len(series.seconds) < 2:
-        words = "a register needs two readings to give a volume ({n})."
+        words = "a totaliser needs two readings to give a volume ({n})."
         notes.rows(CODES.too_few_readings, words, series.seconds)
         return None
     dial = dial_scales(series.seconds, series.values, size)
@@ -132,14 +132,14 @@ def totaliser_intervals(
         settle(intervals, scales, stated, notes)
     for k in breaks[:50]:
         words = (
-            f"the register goes from {totaliser.values[k]:,.9g} to {totaliser.values[k + 1]:,.9g} "
+            f"the totaliser goes from {totaliser.values[k]:,.9g} to {totaliser.values[k + 1]:,.9g} "
             "Ml, as when a meter is changed. This step is estimated, as a gap."
         )
         notes.add(CODES.new_meter, words, seconds[k], seconds[k + 1])
     _spread_catch_ups(totaliser, intervals, notes)
     _note_idle(seconds, intervals, notes)
     long = np.flatnonzero(lengths > max(10 * totaliser.usual_s, DAY_S))
-    words = "the register was not read; the {ml} that it then showed is spread evenly."
+    words = "the totaliser was not read; the {ml} that it then showed is spread evenly."
     notes.each(CODES.unread_register, words, seconds[long], seconds[long + 1], volumes[long])
     return intervals
 
@@ -168,7 +168,7 @@ def _good_readings(totaliser: _Totaliser, units_ml: set[float], notes: Notes) ->
         good[first:back] = False
         found.append((first, back - 1))
     firsts, lasts = np.array(found, np.int64).reshape(-1, 2).T
-    words = "the register is {ml} out of line with its other readings, which are used instead."
+    words = "the totaliser is {ml} out of line with its other readings, which are used instead."
     sizes = np.abs(values[firsts] - values[firsts - 1])
     notes.each(CODES.bad_reading, words, seconds[firsts], seconds[lasts], sizes)
     return good
@@ -245,7 +245,7 @@ def _steps(
     others = np.setdiff1d(totaliser.falls, restarts).tolist()
     rolled = np.array([k for k in others if wraps[k] is not None], np.int64)
     volumes[rolled] = [wraps[k] for k in rolled]
-    words = "the register passed its top and went on from zero; {ml} is counted."
+    words = "the totaliser passed its top and went on from zero; {ml} is counted."
     notes.each(CODES.rollover, words, seconds[rolled], seconds[rolled + 1], volumes[rolled])
     breaks = sorted([*(k for k in others if wraps[k] is None), *totaliser.leaps.tolist()])
     volumes[breaks], lengths[breaks] = 0, 0
@@ -270,7 +270,7 @@ def _spread_catch_ups(totaliser: _Totaliser, intervals: Intervals, notes: Notes)
         if k - first >= 2 and volumes[k] > 0.1 * totaliser.high * span_s:
             found.append((seconds[first], seconds[k + 1], volumes[k]))
             volumes[first : k + 1] = volumes[k] * totaliser.lengths[first : k + 1] / span_s
-    words = "the register stood still and then caught up; its {ml} is spread evenly."
+    words = "the totaliser stood still and then caught up; its {ml} is spread evenly."
     notes.each(CODES.stuck_value, words, *np.array(found).reshape(-1, 3).T)
 
 
@@ -282,7 +282,7 @@ def _note_idle(seconds: np.ndarray, intervals: Intervals, notes: Notes) -> None:
     starts, ends = runs((intervals.volumes_ml == 0) & (intervals.lengths > 0))
     long = np.flatnonzero(seconds[ends] - seconds[starts] >= 7 * DAY_S)
     words = (
-        "the register did not move, which is read as a shutdown. "
+        "the totaliser did not move, which is read as a shutdown. "
         "If the works was running, the meter was stuck."
     )
     for start, end in zip(starts[long][-10:], ends[long][-10:], strict=True):

@@ -9,7 +9,7 @@ from lsr_core.common.text import tidy
 from lsr_core.ingest.inspection.block import UNKNOWN, Draft
 from lsr_core.ingest.inspection.profile import TURBIDITY, Column, Profiled
 from lsr_core.ingest.inspection.typed import typed_columns
-from lsr_core.ingest.parsers.formats.cells import distinct, name_key
+from lsr_core.ingest.parsers.formats.cells import Cells, distinct, name_key
 from lsr_core.ingest.parsers.formats.dates import DAY_S
 from lsr_core.ingest.parsers.formats.numbers import read_numbers
 from lsr_core.ingest.parsers.formats.workbook import EVERY_SHEET
@@ -79,13 +79,13 @@ def _site(table: Profiled) -> Column | None:
     return None
 
 
-def _texts(table: Profiled, column: Column) -> list[str]:
-    return [*filter(None, dict.fromkeys(labels_in(table.cells, column.at, None)[0]))]
+def _texts(cells: Cells, column: Column) -> list[str]:
+    return [*filter(None, dict.fromkeys(labels_in(cells, column.at, None)[0]))]
 
 
 def _stages(table: Profiled, column: Column) -> list[str]:
     """List the raw water's labels, in a column that tells it from treated water."""
-    texts = _texts(table, column) if column.kind == "text" else []
+    texts = _texts(table.cells, column) if column.kind == "text" else []
     raw = [text for text in texts if not TREATED.search(text) and _RAW.search(text.lower())]
     return raw if any(map(TREATED.search, texts)) else []
 
@@ -162,7 +162,7 @@ class _Readings:
         """Pick turbidity from a laboratory's determinands, and raw water from a works' stages."""
         found = False
         for column in self.table.of_kind("text"):
-            texts = _texts(self.table, column)
+            texts = _texts(self.table.cells, column)
             turbid = [text for text in texts if "turbid" in text.lower()]
             if not found and turbid and (len(turbid) == 1 or len(turbid) < len(texts)):
                 found, chosen = (
@@ -178,7 +178,9 @@ class _Readings:
 
     def _units(self) -> set[str]:
         """Return every unit that the header or a column of units could mean."""
-        texts = _texts(self.table, self.unit_column) if self.unit_column else [self.value.unit]
+        texts = (
+            _texts(self.table.cells, self.unit_column) if self.unit_column else [self.value.unit]
+        )
         units = {name for text in texts for name in meanings(text)}
         # A historian's table may hold every kind of tag, and one source reads one kind.
         return units & set(FLOW_UNITS) or units - {"NTU"} or units
@@ -190,7 +192,7 @@ class _Readings:
             texts, codes = distinct(cells.columns[self.unit_column.at])
             fits = np.array([bool(units & set(meanings(text))) for text in texts])[codes]
             cells = cells.some_rows(np.flatnonzero(fits))
-        return [*filter(None, dict.fromkeys(labels_in(cells, label.at, None)[0]))]
+        return _texts(cells, label)
 
     def _measure(self) -> str:
         value, units = self.value, self._units()
@@ -221,7 +223,7 @@ class _Readings:
 
     def _name_sites(self, measure: str) -> None:
         table, draft, mapped = self.table, self.draft, self.mapped
-        label = next((one for one in self.labels if len(_texts(table, one)) > 1), None)
+        label = next((one for one in self.labels if len(_texts(table.cells, one)) > 1), None)
         if self.site is None and label is None and len(self.values) > 1:
             sites = {table.reference(one): f"SITE{k}" for k, one in enumerate(self.values, 1)}
             draft.set("sites", sites, "give each column its site_id, or remove it")
@@ -261,7 +263,7 @@ class _Readings:
             draft.set("scale", UNKNOWN, f'what "{multiplier}" multiplies the values by')
         if self.unit_column:
             self.mapped["unit"] = self.table.reference(self.unit_column)
-            texts = _texts(self.table, self.unit_column)
+            texts = _texts(self.table.cells, self.unit_column)
             stated = next((text for text in texts if self._units() & set(meanings(text))), texts[0])
             if len(meanings(stated)) == 1:
                 return

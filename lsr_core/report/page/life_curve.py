@@ -3,7 +3,8 @@
 import numpy as np
 
 from lsr_core.common.arrays import Floats
-from lsr_core.inference.life.data import LOWEST_TURBIDITY_NTU, Conditions
+from lsr_core.history.turbidity import LOWEST_TURBIDITY_NTU
+from lsr_core.inference.life.data import Conditions
 from lsr_core.inference.life.models import LINK_NAMES, LifeModel
 from lsr_core.report.content import Content
 from lsr_core.report.wear import BY_AGE
