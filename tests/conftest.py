@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 import urllib.request
+from pathlib import Path
 
 import pytest
 
@@ -56,9 +57,17 @@ def _answers(url):
 
 @pytest.fixture(scope="session")
 def lsr(prefect_server):
-    """Runs the installed command against the test server, as a user would."""
+    """Runs the installed command against the test server, as a user would.
+
+    Libraries read the environment as they are imported, so a run that changes it starts afresh.
+    """
+    from operated import Command
 
     def run(*arguments, status=0, **environment):
+        if not environment:
+            command = Command(prefect_server, *arguments, cwd=Path.cwd())
+            command.finish(status)
+            return command
         done = subprocess.run(
             [sys.executable, "-m", "lsr_flows", *map(str, arguments)],
             env={**os.environ, "PREFECT_API_URL": prefect_server, **environment},

@@ -87,17 +87,19 @@ class Command:
 
     def __init__(self, server, *arguments, prepare=None, cwd=None, **environment):
         _warm_up(server)
-        self._output = tempfile.NamedTemporaryFile("r")  # noqa: SIM115
-        words = [str(one) for one in arguments]
+        self._files = [tempfile.NamedTemporaryFile("r") for _ in range(2)]  # noqa: SIM115
+        words, names = [str(one) for one in arguments], [file.name for file in self._files]
         self.process = FORKS.Process(
-            target=_main, args=(words, self._output.name, environment, prepare, cwd), daemon=True
+            target=_main, args=(words, names, environment, prepare, cwd), daemon=True
         )
         self.process.start()
 
     def finish(self, status=0):
+        """Return all that it printed, which is then also in `stdout` and `stderr`."""
         self.process.join(600)
-        with self._output as file:
-            output = file.read()
+        with self._files[0] as stdout, self._files[1] as stderr:
+            self.stdout, self.stderr = stdout.read(), stderr.read()
+        output = self.stderr + self.stdout
         assert self.process.exitcode == status, output
         assert "Traceback" not in output, output
         return output
@@ -120,12 +122,11 @@ def _warm_up(server):
 _home = functools.cache(tempfile.TemporaryDirectory)
 
 
-def _main(words, output, environment, prepare, cwd):
+def _main(words, outputs, environment, prepare, cwd):
     from lsr_flows.cli import main
 
-    file = os.open(output, os.O_WRONLY | os.O_APPEND)
-    os.dup2(file, 1)
-    os.dup2(file, 2)
+    for descriptor, name in enumerate(outputs, 1):
+        os.dup2(os.open(name, os.O_WRONLY | os.O_APPEND), descriptor)
     os.environ.update(environment)
     os.chdir(cwd or ".")
     sys.argv = ["lsr", *words]

@@ -10,6 +10,7 @@ what is stored, and never to a new computation, as the model's numbers may chang
 
 import io
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import openpyxl
@@ -18,8 +19,11 @@ import pyarrow.parquet as pq
 import pytest
 from operated import Command
 
+from lsr_core.bridge.attribute import build_bridge
+from lsr_core.bridge.ends import End
 from lsr_core.project.folder import Project
-from lsr_core.publishing.runs import Runs
+from lsr_core.publishing.runs import PublishedRun, Runs
+from lsr_core.study import open_study
 
 FORMAT_1 = Path(__file__).with_name("format_1")
 APPROVED_TOTAL, LATEST_TOTAL = 395_652.32, 388_567.75
@@ -150,3 +154,16 @@ def test_a_move_on_upgrade_is_put_down_to_software(prefect_server, decided, repo
     assert total(new) != pytest.approx(before, rel=1e-4)
     assert steps.pop("software") == pytest.approx(total(new) - before)
     assert not steps.any()
+
+
+def test_so_is_a_new_reading_of_the_same_files(root, monkeypatch):
+    def misread(run, real=PublishedRun.project_data):
+        data = real(run)
+        return replace(data, daily_workload=data.daily_workload.assign(measured_ml=9.0))
+
+    old = Runs.reports(Project.open(root)).latest()
+    monkeypatch.setattr(PublishedRun, "project_data", misread)
+    now = open_study(root, old.project_data().as_of)
+    tables = now.budget.tables
+    bridge = build_bridge(End.of_run(old), End(now, tables["site_budget"], tables["budget_total"]))
+    assert set(bridge.by_site["cause"]) <= {"software"}

@@ -118,6 +118,7 @@ def _site_changes(
     earlier: End, later: End, progress: Progress, period: Period | None
 ) -> Iterator[_Row]:
     """Yield the cause, site and changes of every step from `earlier` to `later`."""
+    earlier = earlier.as_read_by(later)
     before, after = (
         dict(zip(totals.index, totals[["expected_cost", "left"]].to_numpy(), strict=True))
         for totals in (earlier.site_totals, later.site_totals)

@@ -1,6 +1,6 @@
 """The budget at either end of a bridge, and the models behind it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib.metadata import version
 
@@ -9,6 +9,8 @@ import pandas as pd
 import lsr_core
 from lsr_core.analysis import Analysis
 from lsr_core.publishing.runs import PublishedRun
+
+_READER_SETTINGS = {"timezone", "ingest", "source"}
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,7 @@ class End:
     by_this_software: bool = True
     left_in_period: pd.Series | None = None
     """Each site's forecast cost over what is left of a fixed period, if that is bridged too."""
+    lsr_version: str = lsr_core.__version__
 
     @classmethod
     def of_run(cls, run: PublishedRun) -> "End":
@@ -31,7 +34,36 @@ class End:
             run.table("site_budget"),
             run.table("budget_total"),
             now.items() <= run.manifest["package_versions"].items(),
+            lsr_version=run.manifest["package_versions"].get("lsr", ""),
         )
+
+    def as_read_by(self, later: "End") -> "End":
+        """Take in what only an upgrade has changed, so that it is put down to software.
+
+        That is a default that has moved, and a new reading of the very same files.
+        """
+        if self.lsr_version == later.lsr_version:
+            return self
+        data, settings = self.analysis.data, self.analysis.settings
+        new_data, new_settings = later.analysis.data, later.analysis.settings
+        growths = settings.workload.growth, new_settings.workload.growth
+        if self.lsr_version == "0.1.0" and growths == (0, "fit"):
+            workload = settings.workload.model_copy(update={"growth": "fit"})
+            settings = settings.model_copy(update={"workload": workload})
+        readers = [one.model_dump(include=_READER_SETTINGS) for one in (settings, new_settings)]
+        same_files = data.input_hashes and dict(data.input_hashes) == dict(new_data.input_hashes)
+        if same_files and readers[0] == readers[1]:
+            workload_days, turbidity_days = (
+                days[days["date"] < str(data.as_of)].reset_index(drop=True)
+                for days in (new_data.daily_workload, new_data.daily_turbidity)
+            )
+            data = replace(
+                new_data,
+                as_of=data.as_of,
+                daily_workload=workload_days,
+                daily_turbidity=turbidity_days,
+            )
+        return replace(self, analysis=Analysis(data, settings))
 
     @property
     def total_cost(self) -> float:

@@ -1,5 +1,6 @@
 """`report.html`, in a real browser."""
 
+import json
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,6 +14,8 @@ from playwright.sync_api import expect
 from small_utility import EXPERT, published
 
 from lsr_core.findings import CODES, Finding
+from lsr_core.project.folder import Project
+from lsr_core.publishing.dataset import past_totals
 from lsr_core.publishing.publish import publish
 from lsr_core.publishing.runs import Runs
 from lsr_core.report.page.backtest import Backtest
@@ -226,3 +229,20 @@ def test_the_map_is_the_simulated_chance_of_replacement():
     (bank,) = result.banks
     chance = (bank.replacements.simulated > 0).mean(axis=0)
     assert bank.replacements.by_step.sum(axis=1) == pytest.approx(chance, abs=0.015)
+
+
+def test_the_totals_history_is_drawn_up_to_this_run(runs, project, visit, tmp_path):
+    totals = past_totals(Project(str(project), runs[1].settings()))
+    later = totals[-1:].assign(as_of=pd.Timestamp("2030-01-01"))
+    content = content_of(runs[1])
+    (path := tmp_path / "page.html").write_bytes(
+        render_page(content, None, pd.concat([totals, later]))
+    )
+    chart = visit(path).locator("#history .chart")
+    line = json.loads(chart.get_attribute("data-chart"))["layers"][1]["data"]
+    assert line["day"] == [run.manifest["as_of"] for run in runs]
+    published = [run.table("budget_total")["expected_cost"].item() for run in runs]
+    assert [cost * content.money.divisor for cost in line["expected_cost"]] == pytest.approx(
+        published, rel=1e-4
+    )
+    assert chart.locator("svg path").count() > 3

@@ -15,7 +15,7 @@ import numpy as np
 
 from lsr_core.findings import CODES
 from lsr_core.ingest.parsers.formats.dates import DAY_S
-from lsr_core.ingest.sources.feeds import Feed
+from lsr_core.ingest.sources.feeds import Feed, Vouched
 from lsr_core.ingest.sources.versions import (
     Name,
     Span,
@@ -29,7 +29,6 @@ from lsr_core.ingest.store.catalogue import PROVISIONAL, Batch, Delivery, Part, 
 
 _CORRECTED_KEPT = 2
 """How many versions are kept only so that withdrawing their correction can restore them."""
-_NEVER_READABLE = (CODES.incomplete_file.name, CODES.empty_file.name)
 
 _Key = tuple[int, SeriesKey]
 """A source's place among those that read a path, and an instrument."""
@@ -100,7 +99,8 @@ class Absorber:
     def _absorb_unreadable(self, versions: list[_Version]) -> None:
         """Absorb what was caught half-written, and what a readable version begins with."""
         for version, following in pairwise(versions):
-            unfinished = all(batch.fault in _NEVER_READABLE for batch in version.batches)
+            # Not one that is only empty as these settings read it.
+            unfinished = all(batch.fault == CODES.incomplete_file.name for batch in version.batches)
             continued = following.delivery.extends and following.is_readable
             if not version.parts and (unfinished or continued) and not version.delivery.span_s:
                 version.delivery.absorbed = True
@@ -186,19 +186,22 @@ def _first_difference(one: Sequence[Rows], other: Sequence[Rows]) -> float:
 
 def vouched_for(
     deliveries: Sequence[Delivery], at: int, is_withdrawn: Callable[[Delivery], bool]
-) -> list[Span]:
+) -> Vouched | None:
     """Find the stretches of a withdrawn delivery that absorbed ones, not withdrawn, also held."""
     spans: list[Span] = []
-    agreed_s = math.inf
+    agreed_s, ranks = math.inf, []
     for one in takewhile(lambda one: one.absorbed, reversed(deliveries[:at])):
         if one.span_s:
             agreed_s = min(
                 agreed_s, one.span_s[1] if one.agrees_until_s is None else one.agrees_until_s
             )
-            spans += [] if is_withdrawn(one) else [(one.span_s[0], agreed_s)]
+            if not is_withdrawn(one):
+                spans.append((one.span_s[0], agreed_s))
+                ranks.append(one.rank)
     following = list(takewhile(lambda one: one.absorbed, deliveries[at + 1 :]))
     kept = deliveries[at + 1 + len(following) :]
     if kept and kept[0].span_s:
         believed = (one.span_s for one in following if one.span_s and not is_withdrawn(one))
         spans += [(start_s, kept[0].span_s[0] - 1) for start_s, _ in believed]
-    return [(start_s, end_s) for start_s, end_s in spans if start_s <= end_s]
+    spans = [(start_s, end_s) for start_s, end_s in spans if start_s <= end_s]
+    return Vouched(spans, max(ranks, default=deliveries[at].rank)) if spans else None

@@ -15,9 +15,8 @@ from lsr_core.ingest.parsers.readings import parse_readings
 from lsr_core.ingest.sources.absorbing import Absorber, vouched_for
 from lsr_core.ingest.sources.databases import Unreachable, database_label
 from lsr_core.ingest.sources.discovery import Pattern, reading_sources, site_in_name
-from lsr_core.ingest.sources.feeds import Feed
+from lsr_core.ingest.sources.feeds import Feed, Vouched
 from lsr_core.ingest.sources.queries import Queries, follow_renamed_urls
-from lsr_core.ingest.sources.versions import Span
 from lsr_core.ingest.store import Store
 from lsr_core.ingest.store.catalogue import Batch, Delivery
 from lsr_core.project.folder import Project
@@ -186,18 +185,18 @@ class Intake:
 
     def _parse_all(self, feeds: list[Feed], latest: bytes | None) -> None:
         deliveries = self._store.catalogue.deliveries.get(feeds[0].path, [])
-        vouched: dict[str, list[Span]] = {}
+        vouched: dict[str, Vouched] = {}
         for feed in feeds:
             feed.versions, feed.vouched = [], vouched
         for at, delivery in enumerate(deliveries):
             if delivery.absorbed:
                 continue
             if self._is_version_withdrawn(delivery):
-                spans = vouched_for(deliveries, at, self._is_version_withdrawn)
+                shared = vouched_for(deliveries, at, self._is_version_withdrawn)
                 # A damaged original is withdrawn so that it is not read.
-                if not (spans and self._store.is_intact(delivery.sha256, delivery.size)):
+                if not (shared and self._store.is_intact(delivery.sha256, delivery.size)):
                     continue
-                vouched.setdefault(delivery.sha256, []).extend(spans)
+                vouched[delivery.sha256] = shared
             data = latest if delivery is deliveries[-1] else None
             for feed in feeds:
                 key = self._key(feed, delivery)
@@ -247,9 +246,8 @@ class Intake:
             self.findings += [_withdrawn(path, sha256) for sha256 in withdrawn]
         absorber = Absorber(store, self.feeds)
         for path, group in self.feeds.items():
-            if len(group[0].versions) > 1 and any(
-                key in self._claimed for _, key in group[0].versions
-            ):
+            keys = [key for _, key in group[0].versions]
+            if len(keys) > 1 and any(key in self._claimed for key in keys):
                 absorber.absorb(path, self._is_version_withdrawn)
         store.keep_batches({key for feed in feeds for _, key in feed.versions})
         store.commit()

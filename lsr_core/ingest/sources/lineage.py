@@ -158,9 +158,10 @@ class _PathVersions:
             return None  # the same rows stand in a later version, under a corrected name
         if (spans := rewritten(part, newer)) is None:
             return None
+        rank = delivery.rank
         if vouched := self.feed.vouched.get(delivery.sha256):
-            spans += gaps_between(vouched)
-        return Piece(self.feed.path, delivery.rank, batch, part, self.feed.source, spans)
+            spans, rank = spans + gaps_between(vouched.spans), vouched.rank
+        return Piece(self.feed.path, rank, batch, part, self.feed.source, spans)
 
     def _note_leftovers(self, delivery: Delivery, kept: list[Part]) -> None:
         """Report the rows that count although a later version of their file lacks them.

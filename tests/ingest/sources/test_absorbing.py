@@ -79,6 +79,23 @@ def test_withdrawing_any_one_night_of_a_rolling_export_leaves_what_the_others_sa
         assert measured(withdraw(utility, [sha256])) == pytest.approx(others.sum())
 
 
+def test_a_correction_stands_again_once_the_export_that_undid_it_is_withdrawn(tmp_path):
+    utility, rows = Utility(tmp_path), readings(12)
+    export(utility, rows[:10])
+    export(utility, rows[3:4].assign(volume=15), "newest first.csv")
+    corrected = utility.facts()
+    assert_same_days(withdraw(utility, [export(utility, rows)]), corrected)
+
+
+def test_a_version_that_the_settings_make_empty_is_kept(tmp_path):
+    source = '[[source]]\ntable = "meters"\npath = "inputs/meters"\nwhere = { kind = "%s" }'
+    utility, rows = Utility(tmp_path, settings=source % "wrong"), readings(9).assign(kind="raw")
+    for day in (0, 3, 6):
+        export(utility, rows[day : day + 3])
+    utility.configure(source % "raw")
+    assert measured(utility.facts()) == pytest.approx(rows["volume"].sum())
+
+
 def test_a_withdrawal_does_not_end_the_saving(tmp_path):
     utility, rows = Utility(tmp_path), readings(30)
     withdraw(utility, [export(utility, rows[:9].assign(volume=99))])
