@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from urllib.parse import urlsplit
 from urllib.request import getproxies, proxy_bypass
@@ -53,6 +54,9 @@ def connect(root: Path, ui_port: int | None = None) -> OwnServer | None:
         from prefect.client.orchestration import get_client
 
         if server:
+            # The run will need these slow imports, and the server is not ready yet.
+            for module in ("lsr_flows.nightly", "great_expectations") if server.process else ():
+                import_module(module)
             server.wait_until_ready(os.environ["PREFECT_API_URL"])
         try:
             with get_client(sync_client=True) as client:

@@ -9,6 +9,8 @@ import pytest
 from documents import content_of, lsr, page_of
 from small_utility import COSTS, EXPERT, inputs, published
 
+from lsr_core.project.folder import Project
+from lsr_core.publishing.dataset import past_totals
 from lsr_core.publishing.retention import pin
 from lsr_core.publishing.runs import Runs
 from lsr_core.report.page.render import render_page
@@ -44,9 +46,9 @@ def test_the_manuals_examples_run(runs, project, monkeypatch, capsys):
     assert duckdb.sql(by_cause).df()["change"].sum() == pytest.approx(end - start)
 
 
-def test_the_same_tables_give_the_same_files(runs):
-    content = content_of(runs[1])
-    assert render_page(content) == runs[1].file("report.html")
+def test_the_same_tables_give_the_same_files(runs, project):
+    content, totals = content_of(runs[1]), past_totals(Project.open(project))
+    assert render_page(content, None, totals) == runs[1].file("report.html")
     assert render_workbook(content) == runs[1].file("budget.xlsx")
 
 
