@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 
+from lsr_core.common.memory import return_freed_memory
 from lsr_core.common.runtime import Runtime
 from lsr_core.common.streams import Streams
 from lsr_core.common.threads import one_blas_thread
@@ -68,6 +69,7 @@ class Analysis:
     def screening(self) -> Screening:
         """The verdicts on records of life that the others contradict."""
         traced = self.histories[0]
+        return_freed_memory()
         with self.runtime.stage("screen lives"):
             return screen_lives(traced, self.settings.life, self.streams.within("screen"))
 

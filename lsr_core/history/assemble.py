@@ -1,7 +1,7 @@
 """Put together every site's history, falling back on the network where a site has none."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 
@@ -156,7 +156,13 @@ def _rows_by_site(table: pd.DataFrame) -> dict[str, list[Row]]:
 def _by_site(daily: pd.DataFrame, site_ids: list[str]) -> list[pd.DataFrame]:
     positions = daily.groupby("site_id").indices
     values = daily.drop(columns="site_id")
-    return [values.take(positions.get(site_id, [])) for site_id in site_ids]
+
+    def own(rows: Sequence[int]) -> pd.DataFrame:
+        # A slice shares the table's memory, which at thousands of sites is most of a run's.
+        together = len(rows) and rows[-1] - rows[0] == len(rows) - 1
+        return values.iloc[rows[0] : rows[-1] + 1] if together else values.take(rows)
+
+    return [own(positions.get(site_id, [])) for site_id in site_ids]
 
 
 def _no_workload(site: Row, annual_ml: float) -> Finding:

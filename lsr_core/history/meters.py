@@ -35,7 +35,9 @@ class MeterRecord:
     """One site's daily workload."""
 
     def __init__(self, daily: pd.DataFrame) -> None:
-        daily = daily[daily["covered_fraction"] > 0].sort_values("date")
+        covered = daily["covered_fraction"] > 0
+        if not (covered.all() and daily["date"].is_monotonic_increasing):
+            daily = daily[covered].sort_values("date")
         self._days = daily["date"].to_numpy("datetime64[D]")
         self._estimated_ml = daily["estimated_ml"].to_numpy()
         self._total_ml = daily["measured_ml"].to_numpy() + self._estimated_ml

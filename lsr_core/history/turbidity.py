@@ -34,7 +34,8 @@ class TurbidityRecord:
     """One site's daily turbidity, each day weighted by the time that it stands for."""
 
     def __init__(self, daily: pd.DataFrame) -> None:
-        daily = daily.sort_values("date")
+        if not daily["date"].is_monotonic_increasing:
+            daily = daily.sort_values("date")
         self._days = daily["date"].to_numpy("datetime64[D]")
         self._ntu = daily["turbidity"].to_numpy()
         self._weights = _days_represented(np.diff(self._days).astype(float))

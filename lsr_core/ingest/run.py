@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from lsr_core.common.memory import keep_freed_arrays
 from lsr_core.common.progress import Progress
 from lsr_core.common.text import fold
 from lsr_core.common.workers import Workers
@@ -15,7 +16,6 @@ from lsr_core.errors import LsrError, SettingsError
 from lsr_core.findings import CODES, Finding
 from lsr_core.ingest.cleaning.batches import clean_sites
 from lsr_core.ingest.cleaning.daily import CleanedSite, Horizon, Site
-from lsr_core.ingest.cleaning.memory import keep_freed_arrays
 from lsr_core.ingest.cleaning.scales import Size
 from lsr_core.ingest.parsers.formats.dates import DAY_S
 from lsr_core.ingest.parsers.rows import code_key

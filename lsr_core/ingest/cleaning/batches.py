@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import chain
 
+from lsr_core.common.memory import keep_freed_arrays
 from lsr_core.common.workers import Cluster, Workers
 from lsr_core.ingest.cleaning.daily import CleanedSite, Horizon, Site, clean_site
-from lsr_core.ingest.cleaning.memory import keep_freed_arrays
 from lsr_core.ingest.sources.lineage import Instrument, Lineage, Piece
 from lsr_core.ingest.store import Store
 from lsr_core.ingest.store.catalogue import Batch, Part, Rows
