@@ -21,4 +21,4 @@ automations:
         subject: lsr has not published
         body: >-
           No nightly run has completed for 26 hours. Check the worker, or lsr serve, of
-          {{ labels["related:deployment:prefect"].resource.id }}.
+          {{ labels["related:deployment:prefect.resource.id"] }}.

@@ -55,6 +55,7 @@ def backtest(
     >>> folder = backtest("works", origins=2, interval_years=10)  # doctest: +SKIP
     """
     run = Run.start(project_dir, as_of)
+    backtests = Runs.backtests(run.project)
     with supervised(run.project):
         stages.ingest(quote(run))
         stages.validate(quote(run))
@@ -62,10 +63,7 @@ def backtest(
         windows = outcomes.windows(run.project.settings.budget.years, origins)
         pasts = {window: load_origin(quote(run), window) for window in windows}
         rows, findings = score_origins(quote(run), quote(outcomes), quote(pasts), interval_years)
-        tables, backtests = (
-            tabulate_scores(quote(rows), quote(findings)),
-            Runs.backtests(run.project),
-        )
+        tables = tabulate_scores(quote(rows), quote(findings))
         published = publish_run(quote(run), backtests, quote(tables), {})
     remove_old_runs(quote(run), backtests)
     return published.location

@@ -13,7 +13,8 @@ UNFINISHED = ".unfinished"
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """Yield a file that takes the place of `path` once it is complete and on disk."""
-    scratch = path.with_name(uuid.uuid4().hex + UNFINISHED)
+    # Hidden, so that a tool which reads the whole folder passes over it.
+    scratch = path.with_name(f".{uuid.uuid4().hex}{UNFINISHED}")
     try:
         with scratch.open("wb") as file:
             yield file
