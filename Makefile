@@ -7,8 +7,9 @@ READY := .venv/ready
 demo: $(READY)
 	@if [ -f demo/lsr.toml ]; then $(BIN)/lsr run demo; else $(BIN)/lsr demo demo; fi
 
+# Left to itself, xdist takes the files with fewest tests last, and those are the slowest.
 test: $(READY)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 # mypy cannot follow the folders' import names, so it is shown links that have them.
 lint: $(READY)
