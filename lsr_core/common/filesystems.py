@@ -16,7 +16,6 @@ from lsr_core.errors import SettingsError
 
 _Result = TypeVar("_Result")
 
-S3_SCHEMES = ("s3", "s3a")
 _CALL_LIMIT_S = 1200
 _CONTENT_TYPES = {
     ".css": "text/css",
@@ -43,6 +42,10 @@ def is_url(location: str) -> bool:
     return "://" in location
 
 
+def is_s3(url: str) -> bool:
+    return url.startswith(("s3://", "s3a://"))
+
+
 def on_store(url: str, call: Callable[[Any, str], _Result]) -> _Result:
     """Make a call with the URL's file system and its path there, within a time limit.
 
@@ -58,7 +61,7 @@ def on_store(url: str, call: Callable[[Any, str], _Result]) -> _Result:
         raise SettingsError(f"Nothing installed can reach {url}. Install {package}.") from None
     # A remembered listing would hide what another run has written since.
     options = {**kind._get_kwargs_from_urls(url), "use_listings_cache": False}
-    if scheme in S3_SCHEMES:
+    if is_s3(url):
         # s3fs would fetch a large object in pieces, and splice two versions if it were replaced.
         options["max_concurrency"] = 1
     try:
@@ -94,7 +97,7 @@ def write_bytes(location: str, content: bytes) -> None:
         return
     # Without its type, a browser downloads a page instead of showing it.
     content_type = _CONTENT_TYPES.get(PurePosixPath(location).suffix)
-    option = "ContentType" if location.partition("://")[0] in S3_SCHEMES else "content_type"
+    option = "ContentType" if is_s3(location) else "content_type"
 
     def put(system: Any, path: str) -> None:
         if _has_folders(system):

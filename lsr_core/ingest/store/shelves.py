@@ -11,9 +11,9 @@ from filelock import FileLock, Timeout
 
 from lsr_core.common.files import UNFINISHED, replacing, sync_folder
 from lsr_core.common.filesystems import (
-    S3_SCHEMES,
     delete,
     files_below,
+    is_s3,
     is_url,
     on_store,
     read_bytes,
@@ -86,11 +86,8 @@ class BucketShelf:
 
     def __init__(self, url: str, scratch: Path) -> None:
         self.location, self._scratch = url, scratch
-        # Listed before the catalogue is read, so that a new store is not taken for a damaged one;
-        # and after, so that all that the catalogue names is seen.
-        self._names = files_below(url)
         self.catalogue, self._tag = self._current()
-        self._was_used = any(name.startswith(f"{ORIGINALS}/") for name in self._names)
+        # Listed afterwards, so that all that the catalogue names is seen.
         self._names = files_below(url)
         self._trusted = False
 
@@ -108,7 +105,9 @@ class BucketShelf:
         return f"{self.location}/{name}"
 
     def was_used(self) -> bool:
-        return self._was_used
+        if used := any(name.startswith(f"{ORIGINALS}/") for name in self._names):
+            self.check_current()  # another run may have only just begun the store
+        return used
 
     def has(self, name: str) -> bool:
         return name in self._names
@@ -194,7 +193,7 @@ Shelf = FolderShelf | BucketShelf
 def shelf_at(location: str) -> Iterator[Shelf]:
     """Hold a store's files. A folder waits for any other run, and is freed if the process dies."""
     if is_url(location):
-        if location.partition("://")[0] not in S3_SCHEMES:
+        if not is_s3(location):
             raise SettingsError(f"A store cannot be at {location}. Set store.url to a place on S3.")
         with tempfile.TemporaryDirectory(prefix="lsr-", ignore_cleanup_errors=True) as scratch:
             yield BucketShelf(location, Path(scratch))

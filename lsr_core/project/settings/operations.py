@@ -7,6 +7,7 @@ from typing import Annotated
 from cronsim import CronSim, CronSimError
 from pydantic import AfterValidator, Field, field_validator
 
+from lsr_core.common.filesystems import is_s3, is_url
 from lsr_core.project.settings.section import Section, matching
 
 _A_BLOCK = 'must be a block\'s type and name, such as "slack-webhook/filters"'
@@ -30,12 +31,15 @@ def plain_url(url: str) -> str:
     return url.rstrip("/")
 
 
-def path_or_url(path: str) -> str:
-    return plain_url(path) if "://" in path else path.replace("\\", "/").removeprefix("./")
+def _path_or_url(path: str) -> str:
+    return plain_url(path) if is_url(path) else path.replace("\\", "/").removeprefix("./")
+
+
+PathText = Annotated[str, Field(min_length=1), AfterValidator(_path_or_url)]
 
 
 def _on_s3(url: str) -> str:
-    if not url.startswith(("s3://", "s3a://")):
+    if not is_s3(url):
         raise ValueError(
             'must be on S3, as "s3://bucket/store": lsr needs its conditional writes. '
             "Elsewhere, keep the store on a disk or a file share"
@@ -79,7 +83,7 @@ class StoreSettings(Section):
 class QualitySettings(Section):
     """The user's own Great Expectations suites, and whether to build Data Docs."""
 
-    suites: Annotated[str, Field(min_length=1), AfterValidator(path_or_url)] | None = None
+    suites: PathText | None = None
     data_docs: bool = False
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from lsr_core.project.settings.operations import path_or_url
+from lsr_core.project.settings.operations import PathText
 from lsr_core.project.settings.section import Section, TimezoneName, matching
 from lsr_core.project.settings.units import FLOW_UNITS, unit_named
 
@@ -47,7 +47,6 @@ _Flags = Annotated[tuple[Annotated[str, BeforeValidator(_as_flag)], ...], Before
 _Name = Annotated[
     Text, matching(r"[\w-]+", "must be the name under which the URL is kept, never the URL itself")
 ]
-PathText = Annotated[str, Field(min_length=1), AfterValidator(path_or_url)]
 
 
 class Spelling(Section):
