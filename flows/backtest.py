@@ -61,8 +61,9 @@ def backtest(
         stages.validate(quote(run))
         outcomes = Outcomes(run.loader.data)
         windows = outcomes.windows(run.project.settings.budget.years, origins)
-        pasts = {window: load_origin(quote(run), window) for window in windows}
-        rows, findings = score_origins(quote(run), quote(outcomes), quote(pasts), interval_years)
+        with run.on_every_core():
+            pasts = quote({window: load_origin(quote(run), window) for window in windows})
+            rows, findings = score_origins(quote(run), quote(outcomes), pasts, interval_years)
         tables = tabulate_scores(quote(rows), quote(findings))
         published = publish_run(quote(run), backtests, quote(tables), {})
     remove_old_runs(quote(run), backtests)

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 import lsr_core
+from lsr_core.common.collector import collect_seldom
 from lsr_core.common.text import printable_lines
 from lsr_core.errors import LsrError
 from lsr_flows.cli.commands import backtest, check, decide, inspect, operate, run, start, view
@@ -44,6 +45,7 @@ for panel, commands in _PANELS.items():
 
 def main() -> None:
     """Run the command; a fault that the user can mend is printed without a traceback."""
+    collect_seldom()
     log_to_stderr()
     if isinstance(sys.stdout, TextIOWrapper):
         # A site's name may have letters that the terminal's encoding lacks.

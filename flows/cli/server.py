@@ -14,6 +14,7 @@ from pathlib import Path
 import httpx
 from filelock import FileLock, Timeout
 
+from lsr_core.common.collector import collect_seldom
 from lsr_core.errors import LsrError, SettingsError
 from lsr_tasks.progress import log
 
@@ -150,6 +151,7 @@ def _exit_with_parent() -> None:
 
 def _serve(port: int, ui: bool) -> None:
     threading.Thread(target=_exit_with_parent, daemon=True).start()
+    collect_seldom()
     import uvicorn
     from prefect.server.api.server import create_app
 

@@ -13,7 +13,8 @@ from lsr_core.bridge.inputs import known
 from lsr_core.bridge.steps import State, Steps
 from lsr_core.common.arrays import Floats
 from lsr_core.common.progress import Progress, no_progress
-from lsr_core.common.threads import in_threads, one_blas_thread
+from lsr_core.common.threads import one_blas_thread
+from lsr_core.common.workers import Workers
 from lsr_core.errors import DataError
 from lsr_core.project.settings import Settings
 from lsr_core.results.period import Period
@@ -91,14 +92,15 @@ def build_bridge(
     currency or horizon, or totals that do not add up.
     """
     check_comparable(start.analysis.settings, end.analysis.settings)
+    workers = end.analysis.runtime.local
     if start.analysis.data.as_of > end.analysis.data.as_of:
         # Readings cannot be unlearnt, so the bridge is built forwards and read backwards.
-        forwards = _site_changes(end, start, progress, period)
+        forwards = _site_changes(end, start, progress, period, workers)
         rows = [
             (_REVERSED_CAUSES.get(cause, cause), site, -change) for cause, site, change in forwards
         ]
     else:
-        rows = list(_site_changes(start, end, progress, period))
+        rows = list(_site_changes(start, end, progress, period, workers))
     steps = pd.DataFrame(
         [(cause, site_id, *changes) for cause, site_id, changes in rows],
         columns=["cause", "site_id", "change", "left"],
@@ -115,7 +117,7 @@ def build_bridge(
 
 
 def _site_changes(
-    earlier: End, later: End, progress: Progress, period: Period | None
+    earlier: End, later: End, progress: Progress, period: Period | None, workers: Workers
 ) -> Iterator[_Row]:
     """Yield the cause, site and changes of every step from `earlier` to `later`."""
     earlier = earlier.as_read_by(later)
@@ -131,26 +133,28 @@ def _site_changes(
     steps = Steps(earlier.analysis, later.analysis, period)
     # The published ends are taken on trust only if this software gives the same figures.
     trusted = earlier.by_this_software and later.by_this_software
-    for site_id in shared.nlargest(_SPOT_CHECKS).index:
-        trusted &= _recomputed(steps, steps.first(site_id), before[site_id]) is before[site_id]
+    checked = {site_id: steps.first(site_id) for site_id in shared.nlargest(_SPOT_CHECKS).index}
+    found = steps.costs([[state] for state in checked.values()], workers)
+    for (site_id, state), (cost,) in zip(checked.items(), found, strict=True):
+        trusted &= _settled(state, cost, before[site_id]) is before[site_id]
     by_site = {site_id: steps.changes(site_id) for site_id in shared.index}
-
-    def attribute(site_id: str) -> list[_Row]:
-        changes, start, end = by_site[site_id], before[site_id], after[site_id]
-        if not changes:
-            return [("software", site_id, end - start)]
+    paths = [
+        [steps.first(site_id)] * bool(changes) + [state for _, state in changes]
+        for site_id, changes in by_site.items()
+    ]
+    found = steps.costs([path[1:-1] if trusted else path for path in paths], workers)
+    for done, (site_id, path, costs) in enumerate(zip(by_site, paths, found, strict=True), 1):
+        start, end = before[site_id], after[site_id]
+        if not path:
+            yield "software", site_id, end - start
+            continue
         if not trusted:
-            start = _recomputed(steps, steps.first(site_id), start)
-            end = _recomputed(steps, changes[-1][1], end)
-        costs = pairwise([start, *steps.costs(state for _, state in changes[:-1]), end])
-        rows = [
-            (cause, site_id, new - old)
-            for (cause, _), (old, new) in zip(changes, costs, strict=True)
-        ]
-        return [*rows, ("software", site_id, (start - before[site_id]) + (after[site_id] - end))]
-
-    for done, rows in enumerate(in_threads(attribute, by_site), 1):
-        yield from rows
+            first, *costs, last = costs
+            start, end = _settled(path[0], first, start), _settled(path[-1], last, end)
+        moves = pairwise([start, *costs, end])
+        for (cause, _), (old, new) in zip(by_site[site_id], moves, strict=True):
+            yield cause, site_id, new - old
+        yield "software", site_id, (start - before[site_id]) + (after[site_id] - end)
         progress(done, len(shared))
 
 
@@ -159,8 +163,7 @@ def _same_inputs(earlier: End, later: End) -> bool:
     return one.settings == other.settings and same(known(one.data), known(other.data))
 
 
-def _recomputed(steps: Steps, state: State, published: Floats) -> Floats:
-    """Recompute a cost, keeping the published one if they agree to the solver's tolerance."""
-    (cost,) = steps.costs([state])
+def _settled(state: State, cost: Floats, published: Floats) -> Floats:
+    """Choose a recomputed cost, unless the published one agrees to the solver's tolerance."""
     tolerance = _SOLVER_REPLACEMENTS * state.site.costs.per_replacement + 1e-9 * published
     return published if (abs(cost - published) <= tolerance).all() else cost

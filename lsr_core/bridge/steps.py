@@ -1,9 +1,8 @@
 """The states that each site passes through between two budgets, and what each would cost."""
 
-import threading
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
@@ -11,7 +10,8 @@ import numpy as np
 from lsr_core.analysis import Analysis
 from lsr_core.bridge.equality import same
 from lsr_core.bridge.inputs import input_steps, known
-from lsr_core.common.arrays import Floats
+from lsr_core.common.arrays import Floats, Integers
+from lsr_core.common.workers import Workers
 from lsr_core.forecast.simulation import Outlook, Simulation
 from lsr_core.forecast.site import SiteForecast, SiteModel
 from lsr_core.forecast.spend import expected_costs
@@ -51,7 +51,6 @@ class Steps:
         settings = later.settings.model_copy(update=kept)
         self._refitted = later if settings == later.settings else Analysis(later.data, settings)
         self._simulations: dict[Model, Simulation] = {}
-        self._lock = threading.Lock()
 
     def first(self, site_id: str) -> State:
         """Return the site's state in the earlier run."""
@@ -67,23 +66,14 @@ class Steps:
             state = step
         return changes
 
-    def costs(self, states: Iterable[State]) -> Iterator[Floats]:
-        """Yield each state's expected cost, on a run's own random draws.
+    def costs(self, paths: Sequence[Sequence[State]], workers: Workers) -> Iterator[list[Floats]]:
+        """Yield the expected cost of each of a site's states, for each site, on a run's own draws.
 
         It is given twice: over the budget's whole years, and over what is left of any period.
         """
-        last: tuple[State, SiteForecast] | None = None
-        for state in states:
-            simulation, site = self._simulation_of(state), state.site
-            unpriced = replace(state, site=replace(site, costs=_NO_COSTS))
-            budget, years = simulation.calendar, self._period.years if self._period else ()
-            calendar = budget.reaching(max(years, default=0))
-            if last is None or not same(last[0], unpriced):
-                model = SiteModel.of(site, state.law, simulation, calendar.edge_years[-1])
-                last = unpriced, model.forecast(model.paths, over=Outlook(calendar, 0))
-            costs = np.sum(expected_costs(site, last[1], calendar), axis=0)
-            counted = budget.years[~budget.partial], years
-            yield np.array([costs[np.isin(calendar.years, some)].sum() for some in counted])
+        sites = [[(state, self._simulation_of(state)) for state in states] for states in paths]
+        years = self._period.years if self._period else np.zeros(0, np.intp)
+        return workers.by_site(partial(_costs, years), sites)
 
     def _candidates(self, state: State) -> Iterator[tuple[str, State]]:
         """Yield every cause in order with the state after it, whether or not that has changed."""
@@ -140,14 +130,11 @@ class Steps:
         ):
             # Every site had an expert's life before, so there is no earlier model to keep.
             model = "refitted"
-        with self._lock:
-            if model not in self._simulations:
-                analysis = {"refitted": self._refitted, "later": self._later}.get(
-                    model, self._earlier
-                )
-                start = (analysis if model == "earlier" else self._later).data.as_of
-                months = 12 * (self._period.edges[-1].year - start.year + 1) if self._period else 0
-                self._simulations[model] = analysis.simulate(start, analysis.streams, months)
+        if model not in self._simulations:
+            analysis = {"refitted": self._refitted, "later": self._later}.get(model, self._earlier)
+            start = (analysis if model == "earlier" else self._later).data.as_of
+            months = 12 * (self._period.edges[-1].year - start.year + 1) if self._period else 0
+            self._simulations[model] = analysis.simulate(start, analysis.streams, months)
         return self._simulations[model]
 
     @cached_property
@@ -197,6 +184,23 @@ class Steps:
     @cached_property
     def _later_sites(self) -> Mapping[str, SiteHistory]:
         return _by_id(self._later.sites)
+
+
+def _costs(period_years: Integers, states: list[tuple[State, Simulation]]) -> list[Floats]:
+    """Price one site's states. One that differs from the last only in costs is not solved again."""
+    last: tuple[State, SiteForecast] | None = None
+    found = []
+    for state, simulation in states:
+        site, budget = state.site, simulation.calendar
+        unpriced = replace(state, site=replace(site, costs=_NO_COSTS))
+        calendar = budget.reaching(max(period_years, default=0))
+        if last is None or not same(last[0], unpriced):
+            model = SiteModel.of(site, state.law, simulation, calendar.edge_years[-1])
+            last = unpriced, model.forecast(model.paths, over=Outlook(calendar, 0))
+        costs = np.sum(expected_costs(site, last[1], calendar), axis=0)
+        counted = budget.years[~budget.partial], period_years
+        found.append(np.array([costs[np.isin(calendar.years, some)].sum() for some in counted]))
+    return found
 
 
 def _as_traced(site: SiteHistory) -> tuple[Bank, ...]:

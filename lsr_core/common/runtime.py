@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 
+from lsr_core.common.processes import processes_for
 from lsr_core.common.progress import Progress, no_progress
 from lsr_core.common.threads import one_blas_thread
-from lsr_core.common.workers import HERE, Workers, workers_at
+from lsr_core.common.workers import HERE, Workers, cluster_at
 from lsr_core.errors import LsrError
 
 
@@ -23,6 +24,8 @@ class Runtime:
     """Whether a cluster that cannot be used is an error, and not a reason to work here."""
     progress: Progress = no_progress
     """The callback of the stage under way."""
+    local: Workers = HERE
+    """The runner of work on this machine."""
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
@@ -31,17 +34,28 @@ class Runtime:
             yield
 
     @contextmanager
+    def on_every_core(self, sites: int) -> Iterator[None]:
+        """Share the work on a utility of this size among processes, while the block lasts."""
+        try:
+            with processes_for(sites) as self.local:
+                yield
+        finally:
+            self.local = HERE
+
+    @contextmanager
     def workers(self) -> Iterator[Workers]:
-        """Yield the cluster, or this process if there is none or it cannot be used.
+        """Yield the cluster, or this machine if there is none or it cannot be used.
 
         With `needs_cluster`, a cluster that cannot be used raises instead.
         """
         with ExitStack() as stack:
+            workers = self.local
             try:
-                workers = stack.enter_context(workers_at(self.scheduler))
+                if self.scheduler is not None:
+                    workers = stack.enter_context(cluster_at(self.scheduler))
             except LsrError as fault:
                 if self.needs_cluster:
                     raise
                 logging.getLogger("lsr").warning("Warning: working on this machine. %s", fault)
-                self.scheduler, workers = None, HERE
+                self.scheduler = None
             yield workers

@@ -5,7 +5,9 @@ import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from importlib.metadata import version
+from itertools import chain
 from math import ceil
 from typing import Any, TypeVar, cast
 
@@ -18,13 +20,14 @@ _Result = TypeVar("_Result")
 
 _MOST_IN_FLIGHT = 32
 _BATCHES_A_SLOT = 3
+_MOST_SITES_A_BATCH = 100
 _CONNECT_S = 10
 _PATIENCE_S = 120
 _NUMERICAL_PACKAGES = ("numpy", "scipy", "pandas", "pyarrow")
 
 
 class Workers:
-    """A runner of work in this process, and the base of `Cluster`."""
+    """A runner of work in this process, and the base of those that send it elsewhere."""
 
     slots = THREADS
 
@@ -38,8 +41,36 @@ class Workers:
         """Map work over items with a thread for each slot, yielding results in the items' order."""
         return in_threads(work, items, self.slots)
 
+    def by_site(
+        self, work: Callable[[_Item], _Result], sites: Sequence[_Item]
+    ) -> Iterator[_Result]:
+        """Map work over an item for each site, in order. Both must be fit for `call`."""
+        return self.side_by_side(work, sites)
 
-class Cluster(Workers):
+
+class Remote(Workers):
+    """A runner of work in other processes, to which sites are sent in batches."""
+
+    def by_site(
+        self, work: Callable[[_Item], _Result], sites: Sequence[_Item]
+    ) -> Iterator[_Result]:
+        calls = (partial(_each, work, batch) for batch in self.batches(sites, _MOST_SITES_A_BATCH))
+        return chain.from_iterable(self.side_by_side(self.call, calls))
+
+    def batches(self, sites: Sequence[_Item], most: int) -> list[Sequence[_Item]]:
+        """Split the sites into batches of at most `most`.
+
+        There are a few for each slot, so that a slow worker holds nobody up.
+        """
+        size = min(max(ceil(len(sites) / (_BATCHES_A_SLOT * self.slots)), 1), most)
+        return [sites[at : at + size] for at in range(0, len(sites), size)]
+
+
+def _each(work: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
+    return [work(item) for item in items]
+
+
+class Cluster(Remote):
     """A runner of work on a Dask cluster.
 
     Each call carries its own data: workers need no shared disk, and any of them may die.
@@ -69,14 +100,6 @@ class Cluster(Workers):
                 raise _unreachable(self._address) from ConnectionError(type(error).__name__)
             raise
 
-    def batches(self, sites: Sequence[_Item], most: int) -> list[Sequence[_Item]]:
-        """Split the sites into batches of at most `most`.
-
-        There are a few for each slot, so that a slow worker holds nobody up.
-        """
-        size = min(max(ceil(len(sites) / (_BATCHES_A_SLOT * self.slots)), 1), most)
-        return [sites[at : at + size] for at in range(0, len(sites), size)]
-
     def _await_threads(self) -> int:
         """Count the cluster's threads, waiting a limited time for a worker.
 
@@ -97,11 +120,8 @@ HERE = Workers()
 
 
 @contextmanager
-def workers_at(scheduler: str | None) -> Iterator[Workers]:
-    """Yield the cluster of this Dask scheduler; without one, this process."""
-    if scheduler is None:
-        yield HERE
-        return
+def cluster_at(scheduler: str) -> Iterator[Cluster]:
+    """Yield the cluster of this Dask scheduler."""
     try:
         from distributed import Client
     except ImportError:

@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 from datetime import date, timedelta
-from itertools import chain
+from functools import partial
+from itertools import chain, pairwise
 
 import numpy as np
 import pandas as pd
@@ -14,9 +15,11 @@ from lsr_core.decisions.decision import Decision, on_forecast
 from lsr_core.decisions.levelling import Schedule, level, smallest_cap_factor
 from lsr_core.decisions.options import Option, closing_years, price_options, simulate_spend
 from lsr_core.findings import CODES, Finding
-from lsr_core.forecast.simulation import Outlook
+from lsr_core.forecast.pricing import Prices
+from lsr_core.forecast.simulation import Outlook, Simulation
 from lsr_core.forecast.site import SiteModel, committed_years
 from lsr_core.history.site import Bank, SiteHistory
+from lsr_core.inference.workload.fit import WorkloadLaw
 from lsr_core.project.settings.decisions import PlanSettings
 
 # A date is offered only if the media has at least this chance of lasting until it.
@@ -172,21 +175,29 @@ def _simulated(
     """Simulate spend without the plan and with it, in futures that had no part in choosing it."""
     simulation = context.simulate(context.data.as_of, context.streams.within("plan"))
     totals = np.zeros((2, simulation.count, len(simulation.calendar.partial)))
-
     firsts = np.cumsum([0, *(len(site.banks) for site in context.sites)])
-
-    def simulate(row: int) -> list[Floats]:
-        site, banks = context.sites[row], slice(*firsts[row : row + 2])
-        model = SiteModel.of(site, context.workload.laws.get(site.site_id), simulation)
-        plans = [own[0] for own in options[banks]], chosen[banks]
-        dates = ([option.planned_years for option in plan] for plan in plans)
-        return [simulate_spend(model, years, premium, context.prices) for years in dates]
-
-    count = len(context.sites)
-    for done, spends in enumerate(in_threads(simulate, range(count)), 1):
+    plans = [own[0].planned_years for own in options], [one.planned_years for one in chosen]
+    sites = [
+        (site, context.workload.laws.get(site.site_id), [dates[first:stop] for dates in plans])
+        for site, (first, stop) in zip(context.sites, pairwise(firsts), strict=True)
+    ]
+    simulate = partial(_site_spends, simulation, premium, context.prices)
+    for done, spends in enumerate(context.runtime.local.by_site(simulate, sites), 1):
         totals += spends
-        context.runtime.progress(count + done, 2 * count)
+        context.runtime.progress(len(sites) + done, 2 * len(sites))
     return totals
+
+
+def _site_spends(
+    simulation: Simulation,
+    premium: float,
+    prices: Prices,
+    planned: tuple[SiteHistory, WorkloadLaw | None, list[list[float | None]]],
+) -> list[Floats]:
+    """Simulate a site's spend under each plan, which is a date for each of its banks."""
+    site, law, plans = planned
+    model = SiteModel.of(site, law, simulation)
+    return [simulate_spend(model, dates_years, premium, prices) for dates_years in plans]
 
 
 def _row(

@@ -1,8 +1,7 @@
-"""Forecast every site in the same simulation: in this process, or in batches on a cluster."""
+"""Forecast every site in the same simulation: in this process, or in batches elsewhere."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from itertools import chain
 
 from lsr_core.common.progress import Progress
 from lsr_core.common.threads import in_threads
@@ -12,7 +11,6 @@ from lsr_core.forecast.site import SiteForecast, SiteModel, forecast_site, site_
 from lsr_core.history.site import SiteHistory
 from lsr_core.inference.workload.fit import WorkloadLaw
 
-_MOST_SITES_A_BATCH = 100
 _MOST_BANKS_KEPT = 400
 """A kept model takes about 3 MB a bank."""
 
@@ -44,30 +42,28 @@ class SiteModels:
                 self._kept[site.site_id] = model
         return model
 
-    def for_batch(self, sites: Sequence[SiteHistory]) -> "SiteModels":
-        """Keep only what some of the sites need, to send to a worker."""
-        laws = {one.site_id: self._laws[one.site_id] for one in sites if one.site_id in self._laws}
-        return SiteModels(sites, laws, self._simulation, self.curve_months)
-
-    def forecasts(self) -> Iterator[SiteForecast]:
-        return in_threads(lambda site: forecast_site(self.of(site), self.curve_months), self.sites)
+    def forecasts(self, workers: Workers) -> Iterator[SiteForecast]:
+        """Forecast each site in turn. The result does not depend on where that is done."""
+        if self._keeps and not isinstance(workers, Cluster):
+            # Drawing them again for each decision would cost more than other processes save.
+            months = self.curve_months
+            return in_threads(lambda site: forecast_site(self.of(site), months), self.sites)
+        sites = [(site, self._laws.get(site.site_id)) for site in self.sites]
+        return workers.by_site(partial(_forecast, self._simulation, self.curve_months), sites)
 
 
 def forecast_network(
     models: SiteModels, workers: Workers, progress: Progress
 ) -> dict[str, SiteForecast]:
-    """Forecast each site. The result does not depend on how the sites are batched."""
-    results = models.forecasts()
-    if isinstance(workers, Cluster):
-        batches = workers.batches(models.sites, _MOST_SITES_A_BATCH)
-        calls = (partial(_listed, models.for_batch(batch)) for batch in batches)
-        results = chain.from_iterable(workers.side_by_side(workers.call, calls))
+    """Forecast each site, and index the results by its id."""
     forecasts = {}
-    for site, result in zip(models.sites, results, strict=True):
+    for site, result in zip(models.sites, models.forecasts(workers), strict=True):
         forecasts[site.site_id] = result
         progress(len(forecasts), len(models.sites))
     return forecasts
 
 
-def _listed(models: SiteModels) -> list[SiteForecast]:
-    return list(models.forecasts())
+def _forecast(
+    simulation: Simulation, curve_months: int, site: tuple[SiteHistory, WorkloadLaw | None]
+) -> SiteForecast:
+    return forecast_site(site_model(*site, simulation, curve_months), curve_months)

@@ -84,7 +84,7 @@ def test_two_workers_give_the_tables_of_a_local_run(prefect_server, cluster, loc
 
 def test_a_worker_with_other_versions_is_refused(cluster, monkeypatch):
     monkeypatch.setattr(workers, "version", lambda name: "0.1")
-    with workers.workers_at(cluster.address) as others, pytest.raises(LsrError, match="has numpy"):
+    with workers.cluster_at(cluster.address) as others, pytest.raises(LsrError, match="has numpy"):
         others.call(dict)
 
 
@@ -106,7 +106,7 @@ def test_a_worker_killed_in_a_batch_changes_no_table(prefect_server, cluster, lo
 
 def test_a_cluster_that_loses_every_worker_ends_the_wait(cluster, monkeypatch):
     monkeypatch.setattr(workers, "_PATIENCE_S", 0)
-    with workers.workers_at(cluster.address) as others:
+    with workers.cluster_at(cluster.address) as others:
         monkeypatch.setattr(workers, "_CONNECT_S", 1)
         for process in cluster.processes.values():
             process.kill()
@@ -122,7 +122,7 @@ def test_a_scheduler_that_does_not_answer_is_named_and_worth_another_try(monkeyp
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         with (
             pytest.raises(LsrError, match=f"{address} does not answer") as fault,
-            workers.workers_at(address),
+            workers.cluster_at(address),
         ):
             pass
     assert may_pass(fault.value)

@@ -1,0 +1,91 @@
+"""Run batches of work in a process for each of this machine's cores.
+
+A site's arrays are small, so threads would spend their time waiting for the interpreter.
+"""
+
+import logging
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from multiprocessing import Pipe, current_process
+from typing import Any, TypeVar, cast
+
+import loky
+
+from lsr_core.common.collector import collect_seldom
+from lsr_core.common.memory import keep_freed_arrays
+from lsr_core.common.threads import one_blas_thread
+from lsr_core.common.workers import HERE, Remote, Workers
+
+_Result = TypeVar("_Result")
+
+_FEWEST_SITES = 40
+"""With fewer, starting the processes costs about as much as they save."""
+_MOST_PROCESSES = 4
+
+log = logging.getLogger("lsr")
+
+
+class Processes(Remote):
+    """A runner of work in child processes. If one of them dies, this process does the rest."""
+
+    def __init__(self, count: int) -> None:
+        self.slots, self._lost = count, threading.Event()
+        lifeline, self._lifeline = Pipe(duplex=False)
+        # Unlike the standard pool, loky's does not run the caller's script again in each child.
+        self._pool = loky.ProcessPoolExecutor(count, initializer=_prepare, initargs=(lifeline,))
+        # This starts them all, and they make their imports while the caller goes on.
+        self._pool.submit(int)
+
+    def call(self, work: Callable[[], _Result]) -> _Result:
+        try:
+            return cast(_Result, self._pool.submit(_in_child, work).result())
+        except BrokenExecutor:
+            if not self._lost.is_set():
+                self._lost.set()
+                log.warning("Warning: a worker process died, so the run goes on without them.")
+        return work()
+
+    def close(self) -> None:
+        self._pool.shutdown(kill_workers=True)
+        self._lifeline.close()
+
+
+@contextmanager
+def processes_for(sites: int) -> Iterator[Workers]:
+    """Yield child processes if they are worth starting and can be; otherwise this process."""
+    count, processes = min(loky.cpu_count(), _MOST_PROCESSES), None
+    if sites >= _FEWEST_SITES and count > 1 and not current_process().daemon:
+        # Some containers have no shared memory for the pool's locks.
+        with suppress(OSError, NotImplementedError):
+            processes = Processes(count)
+    try:
+        yield processes or HERE
+    finally:
+        if processes:
+            processes.close()
+
+
+def _prepare(lifeline: Any) -> None:
+    # Ctrl-C reaches every process of the terminal, and is the parent's to handle.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_exit_with_parent, args=(lifeline,), daemon=True).start()
+    collect_seldom()
+    keep_freed_arrays()
+    import_module("lsr_core.analysis")
+
+
+def _exit_with_parent(lifeline: Any) -> None:
+    """End this process when the parent's pipe closes, as it does even after SIGKILL."""
+    with suppress(EOFError, OSError):
+        lifeline.recv()
+    os._exit(1)
+
+
+@one_blas_thread
+def _in_child(work: Callable[[], _Result]) -> _Result:
+    return work()
