@@ -93,7 +93,7 @@ def _against_what_happens(
         holder = {name: at for at, bank in enumerate(site.banks) for name in bank.filter_ids}
         for media in records.in_service(one, timeline.today):
             bank = result.banks[holder.get(media.filter_ids[0], 0)]
-            low, high = np.percentile(bank.remaining_years, [10, 90])
+            low, _, high = bank.remaining_years
             years = (media.replaced_day - timeline.today) / YEAR_DAYS
             early.append(years < low)
             late.append(years > high)

@@ -1,13 +1,17 @@
 """Timing, peak memory and the rows that the benchmarks print."""
 
-import os
-import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import psutil
+
+_SAMPLING_S = 0.1
 
 
 @dataclass(frozen=True)
@@ -63,18 +67,18 @@ class Child:
 
 
 def in_child(arguments: Sequence[object], log: Path, environment: dict[str, str]) -> Child:
-    """Run Python in a fresh process, so that the peak memory is that work's alone."""
-    started = time.perf_counter()
-    with log.open("w") as errors:
-        child = subprocess.Popen(
-            [sys.executable, *map(str, arguments)],
-            env=environment,
-            stdout=subprocess.PIPE,
-            stderr=errors,
-            text=True,
-        )
-        printed = child.stdout.read()
-        _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        raise RuntimeError(f"{arguments} failed:\n{log.read_text()[-3000:]}")
-    return Child(time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e9, printed)
+    """Run Python in a fresh process. The peak memory is that of it and its workers together."""
+    started, peak_bytes = time.perf_counter(), 0
+    with log.open("w") as errors, tempfile.TemporaryFile("w+") as printed:
+        command = [sys.executable, *map(str, arguments)]
+        child = psutil.Popen(command, env=environment, stdout=printed, stderr=errors)
+        while child.poll() is None:
+            with suppress(psutil.Error):
+                family = [child, *child.children()]
+                peak_bytes = max(peak_bytes, sum(one.memory_info().rss for one in family))
+                child.wait(_SAMPLING_S)
+        seconds = time.perf_counter() - started
+        if child.returncode:
+            raise RuntimeError(f"{arguments} failed:\n{log.read_text()[-3000:]}")
+        printed.seek(0)
+        return Child(seconds, peak_bytes / 1e9, printed.read())

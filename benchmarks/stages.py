@@ -39,7 +39,8 @@ def ingest(folder: Path, as_of: date) -> dict:
 def fit_and_forecast(folder: Path, as_of: date) -> dict:
     analysis = _loader(folder, as_of).analysis(compare_models=True)
     started = time.perf_counter()
-    agreement, _ = analysis.budget.checks
+    with analysis.runtime.on_every_core(len(analysis.data.sites)):
+        agreement, _ = analysis.budget.checks
     return {"seconds": time.perf_counter() - started, "simulation_gap": agreement.value}
 
 
@@ -73,9 +74,10 @@ def decide_and_tabulate(folder: Path, as_of: date) -> dict:
     from lsr_core.validation.results import check_report
 
     analysis = _loader(folder, as_of).analysis(compare_models=True)
-    result, _ = _forecast(analysis), analysis.findings
-    started = time.perf_counter()
-    decisions = decide(analysis)
+    with analysis.runtime.on_every_core(len(analysis.data.sites)):
+        result, _ = _forecast(analysis), analysis.findings
+        started = time.perf_counter()
+        decisions = decide(analysis)
     decided = time.perf_counter()
     tables = report_tables(analysis, decisions)
     check_report(tables, analysis.data.sites["site_id"])

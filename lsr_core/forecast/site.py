@@ -14,6 +14,7 @@ from lsr_core.common.threads import cached
 from lsr_core.errors import DataError
 from lsr_core.forecast import curves
 from lsr_core.forecast.bank import IdleBank, Solution, WearingBank
+from lsr_core.forecast.counts import PackedCounts
 from lsr_core.forecast.draws import SiteDraws, draw_site
 from lsr_core.forecast.nodes import Nodes, posterior_nodes
 from lsr_core.forecast.renewal import solve
@@ -21,6 +22,7 @@ from lsr_core.forecast.simulation import Outlook, Simulation
 from lsr_core.history.site import Bank, SiteHistory
 from lsr_core.inference.workload.fit import WorkloadLaw
 from lsr_core.model.demand import DemandPaths
+from lsr_core.schemas.outputs import REMAINING_PERCENTS
 
 DISCOUNT_STEPS = 24
 """The number of steps in each budget period, for discounting."""
@@ -40,8 +42,12 @@ class Events:
     """The expected number by each month of the curves."""
     by_step: Floats
     """The expected number in each step of each period: (periods, steps)."""
-    simulated: np.ndarray
-    """The number in each future and period: (futures, periods). One row of 0 if not simulated."""
+    packed: PackedCounts
+
+    @property
+    def simulated(self) -> np.ndarray:
+        """The number in each future and period: (futures, periods), or one row of 0."""
+        return self.packed.unpacked()
 
 
 @dataclass(frozen=True)
@@ -51,7 +57,7 @@ class BankForecast:
     filters: int
     replacements: Events
     remaining_years: Floats
-    """The time to its next replacement in each future: infinite if there is never one."""
+    """The `REMAINING_PERCENTS` of the time to its next replacement, if the budget was simulated."""
     first: Events
     """The next replacement alone, which is not simulated apart."""
     planned: Floats
@@ -70,6 +76,8 @@ class SiteForecast:
     """Banks replaced in another's job, on a date agreed for both. They save the fixed cost."""
     failure_probability: Floats
     """The chance that some bank has been replaced, by each month of the curves."""
+    remaining_years: Floats
+    """As a bank's, for the next replacement of any of them."""
     service_years: tuple[float, float]
     mean_life_years: float | None = None
     solver_error: float = 0.0
@@ -81,16 +89,11 @@ class SiteForecast:
         """m* at each month of the curves, counting every bank's replacements."""
         return np.sum([bank.replacements.curve for bank in self.banks], axis=0)
 
-    @property
-    def remaining_years(self) -> Floats:
-        """The time to the next replacement of any bank, in each future."""
-        return np.min([bank.remaining_years for bank in self.banks], axis=0)
-
     def expected_only(self) -> "SiteForecast":
         """Drop the futures, as `SiteModel.forecast` leaves them out without `simulate`."""
 
         def bare(events: Events) -> Events:
-            return replace(events, simulated=np.zeros_like(events.simulated[:1]))
+            return replace(events, packed=PackedCounts(np.zeros_like(events.simulated[:1])))
 
         banks = (replace(bank, replacements=bare(bank.replacements)) for bank in self.banks)
         shared = {day: bare(events) for day, events in self.shared_jobs.items()}
@@ -125,6 +128,14 @@ def committed_years(bank: Bank, simulation: Simulation) -> float | None:
 def _horizon(paths: DemandPaths, simulation: Simulation, years: float) -> float:
     """Return the most operational time that passes in `years`, or in the budget if it is longer."""
     return float(paths.at(np.array([max(years, simulation.calendar.edge_years[-1])])).max())
+
+
+def _percentiles(years: Floats) -> Floats:
+    """Take the percentiles of a time. One that falls where it never comes is infinite."""
+    if not len(years):
+        return years
+    found = np.percentile(np.minimum(years, 1e300), REMAINING_PERCENTS)
+    return np.where(found < 1e200, found, np.inf)
 
 
 class SiteModel:
@@ -238,6 +249,14 @@ class SiteModel:
                 self._solved[at] = Solution(self.nodes, new, first, own)
         return self._solved[bank]
 
+    def remaining_years(self, paths: DemandPaths) -> Floats:
+        """Simulate the time to each bank's next replacement: (banks, futures)."""
+        planned = (committed_years(bank, self.simulation) for bank in self.site.banks)
+        firsts = (
+            one.first_years(paths, years) for one, years in zip(self.banks, planned, strict=True)
+        )
+        return np.array([paths.calendar_years(first) for first in firsts])
+
     def forecast(
         self,
         paths: DemandPaths,
@@ -253,28 +272,37 @@ class SiteModel:
         """
         calendar, count = over or (self.calendar, self.simulation.count)
         months, futures = np.arange(curve_months + 1) / 12, count * simulate
+        timed = simulate and over is None
+        remaining = self.remaining_years(paths) if timed else np.empty((len(self.banks), 0))
         banks = [
-            self._bank_forecast(at, paths, months, Outlook(calendar, futures), with_luck)
-            for at in range(len(self.banks))
+            self._bank_forecast(at, paths, months, Outlook(calendar, futures), own, with_luck)
+            for at, own in enumerate(remaining)
         ]
         forecast = SiteForecast(
             tuple(banks),
             dict(self.shared_jobs(paths, months, Outlook(calendar, futures))),
             banks[0].first.curve,
+            _percentiles(soonest := remaining.min(axis=0)),
             calendar.service_years(self.site.opens_on, self.site.closes_on),
             self.life_years,
             max((one.renewals.error for one in self._solved.values()), default=0.0),
         )
-        if len(banks) == 1 or not simulate or not curve_months:
+        if len(banks) == 1 or not timed or not curve_months:
             return forecast
         # The first of several banks to go is read off the futures.
-        gone = np.searchsorted(np.sort(forecast.remaining_years), months) / count
+        gone = np.searchsorted(np.sort(soonest), months) / count
         return replace(
             forecast, failure_probability=np.minimum(gone, forecast.expected_replacements)
         )
 
     def _bank_forecast(
-        self, at: int, paths: DemandPaths, months: Floats, over: Outlook, with_luck: bool
+        self,
+        at: int,
+        paths: DemandPaths,
+        months: Floats,
+        over: Outlook,
+        remaining_years: Floats,
+        with_luck: bool,
     ) -> BankForecast:
         bank, model, (calendar, futures) = self.site.banks[at], self.banks[at], over
         planned = committed_years(bank, self.simulation)
@@ -284,11 +312,10 @@ class SiteModel:
             for so_far in model.expected(paths, calendar.steps(DISCOUNT_STEPS), planned)
         )
         counts = none = np.zeros((1, len(calendar.partial)), np.uint8)
-        remaining, luck = np.empty(0), None
+        luck = None
         if futures:
             first_years = model.first_years(paths, planned)[:futures]
             counts = model.count_replacements(paths, first_years, calendar)
-            remaining = paths.calendar_years(first_years).astype(np.float32)  # kept for every bank
         if with_luck:
             twin = model.with_other_luck(FEW_FUTURES)
             again = twin.count_replacements(paths, twin.first_years(paths, planned), calendar)
@@ -296,9 +323,9 @@ class SiteModel:
             luck = gaps.T @ gaps / (2 * FEW_FUTURES)
         return BankForecast(
             bank.filters,
-            Events(curve, by_step, counts),
-            remaining,
-            Events(gone, first_by_step, none),
+            Events(curve, by_step, PackedCounts(counts)),
+            _percentiles(remaining_years),
+            Events(gone, first_by_step, PackedCounts(none)),
             np.where(calendar.holds(planned), model.chance_as_planned(paths, planned), 0.0),
             model.life_used,
             luck,
@@ -319,4 +346,5 @@ class SiteModel:
                 extra = np.maximum(lasting - 1, 0)
                 step = np.diff(calendar.steps(DISCOUNT_STEPS) > years).reshape(-1, DISCOUNT_STEPS)
                 simulated = np.outer(extra[:futures] if futures else 0, step.any(axis=1))
-                yield day, Events(extra.mean() * (months > years), extra.mean() * step, simulated)
+                expected = extra.mean() * (months > years), extra.mean() * step
+                yield day, Events(*expected, PackedCounts(simulated))

@@ -1,7 +1,7 @@
 """Put together every site's history, falling back on the network where a site has none."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import date
 
@@ -24,7 +24,7 @@ from lsr_core.history.supply import Supply
 from lsr_core.history.truncation import Observation
 from lsr_core.project.settings import Settings
 from lsr_core.schemas.optional_inputs import COMMITMENTS, INSPECTIONS
-from lsr_core.schemas.project_data import ProjectData
+from lsr_core.schemas.project_data import ProjectData, days_by_site
 
 
 def site_histories(
@@ -154,15 +154,8 @@ def _rows_by_site(table: pd.DataFrame) -> dict[str, list[Row]]:
 
 
 def _by_site(daily: pd.DataFrame, site_ids: list[str]) -> list[pd.DataFrame]:
-    positions = daily.groupby("site_id").indices
-    values = daily.drop(columns="site_id")
-
-    def own(rows: Sequence[int]) -> pd.DataFrame:
-        # A slice shares the table's memory, which at thousands of sites is most of a run's.
-        together = len(rows) and rows[-1] - rows[0] == len(rows) - 1
-        return values.iloc[rows[0] : rows[-1] + 1] if together else values.take(rows)
-
-    return [own(positions.get(site_id, [])) for site_id in site_ids]
+    days = days_by_site(daily)
+    return [days[site_id] if site_id in days else daily.iloc[:0] for site_id in site_ids]
 
 
 def _no_workload(site: Row, annual_ml: float) -> Finding:

@@ -83,9 +83,10 @@ def _total(parts: list[float | None]) -> float | None:
 
 def _percentiles(remaining_years: Floats) -> dict[str, float]:
     """Name the percentiles of a remaining life. One that falls where it never ends is NaN."""
-    years = np.percentile(np.minimum(remaining_years.astype(float), 1e300), REMAINING_PERCENTS)
     names = (f"remaining_years_p{percent}" for percent in REMAINING_PERCENTS)
-    return dict(zip(names, np.where(years < 1e200, years, np.nan), strict=True))
+    return dict(
+        zip(names, np.where(np.isinf(remaining_years), np.nan, remaining_years), strict=True)
+    )
 
 
 def site_curves(analysis: Analysis) -> pd.DataFrame:

@@ -14,16 +14,20 @@ from lsr_core.schemas.declaration import Table
 from lsr_core.schemas.inputs import QUALITY
 
 REPORT_FORMAT_VERSION = 1
+_ROW_GROUP = 2**20
 
 
 def table_bytes(table: Table, frame: pd.DataFrame, metadata: Mapping[str, str]) -> bytes:
     """Encode a table as Parquet, with the units and format version added to `metadata`."""
     units = {column.name: column.unit for column in table.columns if column.unit}
-    stamped = table.to_arrow(frame).replace_schema_metadata(
+    schema = table.schema().with_metadata(
         {"format_version": str(REPORT_FORMAT_VERSION), "units": json.dumps(units), **metadata}
     )
     file = io.BytesIO()
-    pq.write_table(stamped, file, compression="zstd")
+    with pq.ParquetWriter(file, schema, compression="zstd") as writer:
+        # A row group at a time, so that a large table is never copied whole.
+        for first in range(0, len(frame) or 1, _ROW_GROUP):
+            writer.write_table(table.to_arrow(frame.iloc[first : first + _ROW_GROUP]))
     return file.getvalue()
 
 

@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import pairwise
 
+import numpy as np
 import pandas as pd
 
 from lsr_core.findings import Finding
@@ -33,3 +35,17 @@ class ProjectData:
     def table(self, optional: Table) -> pd.DataFrame:
         """Return an optional table; empty if the project has none."""
         return self.optional[optional.name] if optional.name in self.optional else optional.empty()
+
+
+def days_by_site(daily: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Split a daily table by site.
+
+    In order of site, as ingest leaves it, the parts are views: the table is most of a run's memory.
+    """
+    ids = daily["site_id"].array
+    firsts = np.flatnonzero(np.append(len(ids) > 0, np.asarray(ids[1:] != ids[:-1], bool)))
+    sites, values = ids.take(firsts).tolist(), daily.drop(columns="site_id")
+    if len(set(sites)) < len(sites):
+        return days_by_site(daily.dropna(subset="site_id").sort_values("site_id", kind="stable"))
+    bounds = pairwise([*firsts, len(ids)])
+    return {site: values.iloc[slice(*rows)] for site, rows in zip(sites, bounds, strict=True)}

@@ -91,7 +91,7 @@ def test_a_worker_with_other_versions_is_refused(cluster, monkeypatch):
 def test_a_worker_killed_in_a_batch_changes_no_table(prefect_server, cluster, local, tmp_path):
     def die_in_the_next_forecast(dask_worker):
         def watch(event, arguments):
-            if event == "pickle.find_class" and arguments[1] == "SiteModels":
+            if event == "pickle.find_class" and arguments[1] == "Simulation":
                 signal.raise_signal(signal.SIGKILL)
 
         if dask_worker.name == "a":

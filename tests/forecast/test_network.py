@@ -9,6 +9,7 @@ from in_memory import (
     AS_OF,
     PAPER_WORKLOAD,
     PLUG_IN,
+    analysed,
     facts,
     forecast,
     metered,
@@ -128,8 +129,9 @@ def test_sites_share_the_networks_draw_unless_values_are_plugged_in():
     ]
 
     def correlation(**sections):
-        result = forecast(facts(sites, lives), life={"model": "pooled"}, **sections)
-        return stats.spearmanr(result["A"].remaining_years, result["B"].remaining_years).statistic
+        analysis = analysed(facts(sites, lives), life={"model": "pooled"}, **sections)
+        models = map(analysis.models.of, analysis.sites)
+        return stats.spearmanr(*(one.remaining_years(one.paths)[0] for one in models)).statistic
 
     assert correlation() > 0.7
     assert abs(correlation(forecast=PLUG_IN)) < 0.04

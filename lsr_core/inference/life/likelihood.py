@@ -28,7 +28,7 @@ _WIDEST_EFFECT_SD = 3.0
 # Where a left-truncated set could hardly have lasted to its entry, the two integrals are both
 # minute, and their ratio would be all numerical error. The correction is tapered away there.
 _LEAST_LOG_ENTRY = -15.0
-_CELLS_AT_ONCE, _MOST_CELLS = 2400, 50_000
+_CELLS_AT_ONCE, _MOST_CELLS = 2400, 20_000
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Fit the level of demand that a network shares, and each site's own departure from it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -27,6 +28,8 @@ _ALONE = np.log([0.023, 0.035, 0.012, 0.022]), _OWN[1]
 _PRIOR_SITES, _POOLING_STEPS = 4, 8
 _FEWEST_SITES, _FEWEST_CHANGES = 3, 7
 _SERIES_AT_ONCE = 12
+_MOST_SERIES_KEPT = 500
+"""A site's states on the grid take 0.1 MB. With more sites than this, they are found twice."""
 _PROBABILITIES = (np.arange(50) + 0.5) / 50
 
 
@@ -63,14 +66,17 @@ def fit_levels(months: dict[str, Months], seasons: dict[str, SeasonFit], growth:
         weights = softmax(found.log_likelihood[0] + _log_prior(grid, *_SHARED))
         shared, shared_log = _level(axes, weights, found.mean[:, 0], found.covariance[:, :, 0])
         sites = replace(sites, logs=sites.logs - network.logs)
-    parts = _filtered(sites, grid)
-    log_likelihood = np.vstack([part.log_likelihood for part in parts])
+    kept = list(_filtered(sites, grid)) if len(months) <= _MOST_SERIES_KEPT else []
+    log_likelihood = np.vstack([part.log_likelihood for part in kept or _filtered(sites, grid)])
+    states = (
+        (part.mean[:, place], part.covariance[:, :, place])
+        for part in kept or _filtered(sites, grid)
+        for place in range(len(part.log_likelihood))
+    )
     log_prior = _pooled_prior(grid, log_likelihood, *(_OWN if shared else _ALONE))
     own, log_rates = {}, {}
-    for at, site_id in enumerate(months):
-        part, place = parts[at // _SERIES_AT_ONCE], at % _SERIES_AT_ONCE
-        state = part.mean[:, place], part.covariance[:, :, place]
-        own[site_id], own_log = _level(axes, softmax(log_likelihood[at] + log_prior), *state)
+    for site_id, its_own, state in zip(months, log_likelihood, states, strict=True):
+        own[site_id], own_log = _level(axes, softmax(its_own + log_prior), *state)
         log_rates[site_id] = shared_log + own_log
         if len(months[site_id]) < 12:
             # Less than a year cannot tell the level from the season.
@@ -122,7 +128,7 @@ def _network(sites: Quarters) -> Quarters | None:
     return Quarters(chained[:, None], years[:, None], 0 * years[:, None], sites.since_years)
 
 
-def _filtered(series: Quarters, grid: Floats) -> list[Filtered]:
+def _filtered(series: Quarters, grid: Floats) -> Iterator[Filtered]:
     def part(first: int) -> Filtered:
         own = np.s_[:, first : first + _SERIES_AT_ONCE]
         some = Quarters(
@@ -130,7 +136,7 @@ def _filtered(series: Quarters, grid: Floats) -> list[Filtered]:
         )
         return kalman_filter(some, grid)
 
-    return list(in_threads(part, range(0, series.logs.shape[1], _SERIES_AT_ONCE)))
+    return in_threads(part, range(0, series.logs.shape[1], _SERIES_AT_ONCE))
 
 
 def _log_prior(grid: Floats, means: Floats, sds: Floats) -> Floats:

@@ -13,6 +13,7 @@ from lsr_core.report.evidence import site_evidence
 from lsr_core.report.formats import counted
 from lsr_core.report.page.charts import BLUE, INK, ORANGE, SKY, Chart, chart, layer, series
 from lsr_core.schemas.outputs import NO_REGION
+from lsr_core.schemas.project_data import days_by_site
 
 _MONTH_MS = 365.2425 / 12 * 86_400_000
 _CURVE_STEP_MONTHS = 3
@@ -122,36 +123,33 @@ def _curves(content: Content) -> dict[str, Any]:
 
 
 def _workload(content: Content) -> dict[str, Any]:
-    daily = content.tables["daily_workload"]
-    measured_ml = daily["measured_ml"].to_numpy()
-    volumes = {"measured": measured_ml, "total": measured_ml + daily["estimated_ml"].to_numpy()}
-    return _monthly_means(daily, volumes, daily["covered_fraction"].to_numpy())
+    by_site = {}
+    for site_id, daily in days_by_site(content.tables["daily_workload"]).items():
+        measured_ml = daily["measured_ml"].to_numpy()
+        volumes = {"measured": measured_ml, "total": measured_ml + daily["estimated_ml"].to_numpy()}
+        by_site[site_id] = _monthly_means(daily, volumes, daily["covered_fraction"].to_numpy())
+    return by_site
 
 
 def _turbidity(content: Content) -> dict[str, Any]:
-    daily = content.tables["daily_turbidity"]
-    return _monthly_means(daily, {"ntu": daily["turbidity"].to_numpy()}, np.ones(len(daily)))
+    return {
+        site_id: _monthly_means(daily, {"ntu": daily["turbidity"].to_numpy()}, np.ones(len(daily)))
+        for site_id, daily in days_by_site(content.tables["daily_turbidity"]).items()
+    }
 
 
 def _monthly_means(
     daily: pd.DataFrame, columns: dict[str, np.ndarray], days: np.ndarray
 ) -> dict[str, Any]:
-    """Average daily columns by site and month. `days` is how much of a day each row covers."""
+    """Average a site's daily columns by month. `days` is how much of a day each row covers."""
     months = daily["date"].to_numpy("datetime64[M]").astype(int)
-    by_site = {}
-    for site_id, rows in daily.groupby("site_id").indices.items():
-        first = months[rows].min()
-        month = months[rows] - first
-        spans = np.bincount(month, days[rows])
-        spans[spans == 0] = np.nan
-        by_site[site_id] = {
-            "x": {"start": round((first + 0.5) * _MONTH_MS), "step": _MONTH_MS},
-            **{
-                name: series(np.bincount(month, values[rows]) / spans, 3)
-                for name, values in columns.items()
-            },
-        }
-    return by_site
+    month = months - months.min()
+    spans = np.bincount(month, days)
+    spans[spans == 0] = np.nan
+    return {
+        "x": {"start": round((months.min() + 0.5) * _MONTH_MS), "step": _MONTH_MS},
+        **{name: series(np.bincount(month, values) / spans, 3) for name, values in columns.items()},
+    }
 
 
 def _replaced(content: Content) -> dict[str, Any]:

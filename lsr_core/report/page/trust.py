@@ -12,6 +12,7 @@ from lsr_core.report.doubts import to_check
 from lsr_core.report.evidence import EVIDENCE_GRADES, evidence_grades
 from lsr_core.report.formats import counted, day, figures, in_words, percent, works
 from lsr_core.report.page.lives import lives_chart
+from lsr_core.schemas.project_data import days_by_site
 
 _MOST_MESSAGES = 20
 _STALE_DAYS = 45
@@ -102,7 +103,7 @@ def _coverage(content: Content) -> list[tuple[str, str]]:
     def span(daily: pd.DataFrame) -> str:
         if daily.empty:
             return "None."
-        last = daily.groupby("site_id")["date"].max()
+        last = pd.Series([days["date"].max() for days in days_by_site(daily).values()])
         stale = int(((pd.Timestamp(content.as_of) - last).dt.days > _STALE_DAYS).sum())
         return (
             f"At {len(last):,} of {works(sites)}, from {day(daily['date'].min())} to "

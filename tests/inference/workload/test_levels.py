@@ -6,8 +6,10 @@ import pytest
 from in_memory import candidate, estimates, facts, fitted, metered
 from scipy import signal, stats
 
+from lsr_core.bridge.equality import same
 from lsr_core.forecast.simulation import future_volumes_ml
 from lsr_core.inference.workload import kalman
+from lsr_core.inference.workload import levels as level_fit
 from lsr_core.model.level import PASSING_YEARS, TREND_YEARS
 
 AGO = np.arange(3652, 0, -1) / 365.25
@@ -39,6 +41,13 @@ def network(levels, unmetered=0, **sections):
     life = {"filters": 2, "life_mean": 5000, "life_shape": 80_000, "annual_workload": 365.25}
     sites = [{"site_id": f"S{at:02}", **life} for at in range(len(levels) + unmetered)]
     return fitted(facts(sites, workload=workload), forecast={"futures": 1000}, **sections)
+
+
+def test_a_large_network_is_filtered_twice_to_the_same_levels(monkeypatch):
+    levels = np.exp(np.outer(np.linspace(-0.03, 0.03, 14), AGO[-1500:]))
+    kept = network(levels).workload.laws
+    monkeypatch.setattr(level_fit, "_MOST_SERIES_KEPT", 13)
+    assert same(network(levels).workload.laws, kept)
 
 
 def yearly_ml(analysis, years=5):
