@@ -11,6 +11,7 @@ from lsr_core.common.arrays import Floats
 from lsr_core.forecast.pricing import Prices
 from lsr_core.forecast.simulation import Outlook
 from lsr_core.forecast.site import SiteModel
+from lsr_core.forecast.solver import SiteSolver
 from lsr_core.forecast.tabulate import finer_knots
 from lsr_core.model.demand import DemandPaths
 from lsr_core.model.failure_time import longest_years
@@ -48,12 +49,12 @@ def price_options(
     bank, known, edges = model.banks[at], model.site.banks[at], model.calendar.edge_years
     price = model.site.job_cost(known.filters)
     force = np.log1p(max(discount_rate, _LEAST_DISCOUNT_RATE))
-    if model.life_years is None:
+    if model.solver is None:
         until: Callable[[float | None], float] = partial(_idle_cost, force)
     elif closing_years(model.paths) is not None:
         until = partial(_cost_until_closing, model, at, premium, force)
     else:
-        until = _LifelongCost(model, at, premium, force).until
+        until = _LifelongCost(model.solver, model.paths, at, premium, force).until
     options = []
     for years in dates_years:
         chance = 0.0 if years is None else bank.lasts_until(model.paths, years)
@@ -122,11 +123,13 @@ class _LifelongCost:
     cost is (1 + premium)·f / (1 - f), with f = E[exp(-δT)] and δ the force of interest.
     """
 
-    def __init__(self, model: SiteModel, at: int, premium: float, force: float) -> None:
-        nodes, self._premium, self._force = model.nodes, premium, force
+    def __init__(
+        self, solver: SiteSolver, paths: DemandPaths, at: int, premium: float, force: float
+    ) -> None:
+        nodes, self._premium, self._force = solver.nodes, premium, force
         lives = nodes.banks[at].current, nodes.banks[at].later
         last_years = max(longest_years(life, nodes.process) for life in lives)
-        cdf, (first,) = model.tabulate([at], last_years)
+        cdf, (first,) = solver.tabulate([at], last_years)
         knots = finer_knots(cdf, 4)
         # 1 - f is δ∫exp(-δt)(1 - F), which stays precise when δ is tiny.
         survival_years = np.diff(knots)[:, None] - np.diff(cdf.antiderivative()(knots), axis=0)
@@ -135,7 +138,7 @@ class _LifelongCost:
         weights = np.column_stack([nodes.weights, nodes.weights * afterwards])
         self._totals, self._curves = weights.sum(axis=0), PPoly(first.c @ weights, first.x)
         # A fifth of the demand paths are plenty for a sum over all time.
-        self._paths = replace(model.paths, operational_years=model.paths.operational_years[::5])
+        self._paths = replace(paths, operational_years=paths.operational_years[::5])
         tail_years = np.geomspace(12, 12 + 3 * last_years, 150)
         self._years = np.append(np.arange(0, 12, 1 / 24), tail_years)
         self._worn = self._worn_by(self._years)

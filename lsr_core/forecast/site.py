@@ -1,24 +1,20 @@
 """One site's forecast: that of each of its banks, on the site's own demand paths."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
 
 import numpy as np
-from scipy.interpolate import PPoly
 
 from lsr_core.common.arrays import Floats
-from lsr_core.common.threads import cached
 from lsr_core.errors import DataError
-from lsr_core.forecast import curves
-from lsr_core.forecast.bank import IdleBank, Solution, WearingBank
+from lsr_core.forecast.bank import IdleBank, WearingBank
 from lsr_core.forecast.counts import PackedCounts
-from lsr_core.forecast.draws import SiteDraws, draw_site
-from lsr_core.forecast.nodes import Nodes, posterior_nodes
-from lsr_core.forecast.renewal import solve
+from lsr_core.forecast.draws import draw_site
 from lsr_core.forecast.simulation import Outlook, Simulation
+from lsr_core.forecast.solver import SiteSolver
 from lsr_core.history.site import Bank, SiteHistory
 from lsr_core.inference.workload.fit import WorkloadLaw
 from lsr_core.model.demand import DemandPaths
@@ -30,7 +26,6 @@ DISCOUNT_STEPS = 24
 FEW_FUTURES = 1000
 """Enough futures for the outlook's ranges, and for the share of the spread that is luck."""
 
-_AVERAGED_TOLERANCE = 2e-4
 _MOST_REPLACEMENTS_PER_YEAR = 100
 
 
@@ -139,27 +134,22 @@ def _percentiles(years: Floats) -> Floats:
 
 
 class SiteModel:
-    """A site's banks, solved as far as `horizon_years` of operational time on the same nodes."""
+    """A site's banks, with their demand paths. An idle site has no `solver`."""
 
     def __init__(
         self,
         site: SiteHistory,
-        drawn: SiteDraws | None,
+        solver: SiteSolver | None,
         paths: DemandPaths,
         simulation: Simulation,
-        horizon_years: float,
     ) -> None:
-        self.site, self.paths, self.simulation = site, paths, simulation
+        self.site, self.solver, self.paths, self.simulation = site, solver, paths, simulation
         self.calendar = simulation.calendar
-        self._horizon, self._drawn = max(horizon_years, 1.0), drawn
-        self._solved: dict[int, Solution] = {}
-        self._tables_by_banks: dict[tuple[int, ...], tuple[PPoly, list[PPoly]]] = {}
-        self._longer: SiteModel | None = None
-        """A model of the same laws and a later horizon, whose tables serve this one too."""
         self.life_years: float | None = None
         self.banks = [IdleBank(simulation, bank.held) for bank in site.banks]
-        if drawn is None:
+        if solver is None:
             return
+        drawn = solver.drawn
         rate, streams = drawn.process.rate_ml_per_year, simulation.streams(site)
         self.life_years = float(np.median(drawn.banks[0].later.mean_ml / rate))
         if self.life_years * _MOST_REPLACEMENTS_PER_YEAR < 1:
@@ -170,7 +160,7 @@ class SiteModel:
             )
         for at, bank in enumerate(site.banks):
             own = streams.within("bank", bank.bank_id) if len(site.banks) > 1 else streams
-            laws, solution = (drawn.banks[at], drawn.process), partial(self._solution, at)
+            laws, solution = (drawn.banks[at], drawn.process), partial(solver.solution, at)
             self.banks[at] = WearingBank(simulation, *laws, own, solution, bank.held)
 
     @classmethod
@@ -187,7 +177,8 @@ class SiteModel:
         """
         drawn = draw_site(simulation, site, workload) if workload else None
         paths = simulation.paths(site, workload, simulation.path_thetas(site))
-        return cls(site, drawn, paths, simulation, _horizon(paths, simulation, years))
+        sizes, horizon_years = [b.filters for b in site.banks], _horizon(paths, simulation, years)
+        return cls(site, drawn and SiteSolver(drawn, sizes, horizon_years), paths, simulation)
 
     def until(self, years: float) -> "SiteModel":
         """Return the same draws, to be solved over `years` and at least the budget."""
@@ -195,59 +186,19 @@ class SiteModel:
 
     def variant(self, horizon_years: float, life_factor: float = 1.0) -> "SiteModel":
         """Return the same draws with every life scaled, to be solved to this operational time."""
-        drawn = self._drawn and self._drawn.scaled(life_factor)
-        other = SiteModel(self.site, drawn, self.paths, self.simulation, horizon_years)
-        if drawn:
-            other.nodes = self.nodes.scaled(life_factor)
-            if life_factor == 1 and horizon_years <= self._horizon:
-                other._longer = self
-        return other
+        solver = self.solver and self.solver.variant(horizon_years, life_factor)
+        return SiteModel(self.site, solver, self.paths, self.simulation)
 
     def reaching(self, horizon_years: float) -> "SiteModel":
         """Return this model if it is solved that far, or else one that is."""
-        return self if horizon_years <= self._horizon else self.variant(horizon_years)
+        solved = self.solver is None or self.solver.reaches(horizon_years)
+        return self if solved else self.variant(horizon_years)
 
     def release(self) -> None:
         """Free what is large and quick to make again, so that the model can be kept."""
         self.paths = replace(self.paths)
         for bank in self.banks:
             bank.release()
-
-    @cached
-    def nodes(self) -> Nodes:
-        assert self._drawn is not None
-        return posterior_nodes(self._drawn)
-
-    @property
-    def _tolerance(self) -> float:
-        return curves.TOLERANCE if len(self.nodes.weights) == 1 else _AVERAGED_TOLERANCE
-
-    def tabulate(self, banks: Sequence[int], horizon_years: float) -> tuple[PPoly, list[PPoly]]:
-        """Tabulate, at each node, F for banks of one size and F* for each of them."""
-        nodes = self.nodes
-        # Errors in the nodes' tables largely cancel in their average, and rare nodes hardly count.
-        slack = 10 * np.sqrt(nodes.weights.max() / nodes.weights) if len(nodes.weights) > 1 else 1
-        grid = nodes.process, horizon_years, self._tolerance * slack
-        laws = [nodes.banks[at] for at in banks]
-        return curves.tabulate_new(laws[0].later, *grid), [
-            curves.tabulate_first(one.current, *grid, one.used_ml, one.age_years) for one in laws
-        ]
-
-    def _tabulated(self, banks: tuple[int, ...]) -> tuple[PPoly, list[PPoly]]:
-        if banks not in self._tables_by_banks:
-            self._tables_by_banks[banks] = self.tabulate(banks, self._horizon)
-        return self._tables_by_banks[banks]
-
-    def _solution(self, bank: int) -> Solution:
-        """Solve a bank together with the others of its size, whose later lives have its law."""
-        if bank not in self._solved:
-            sizes = [one.filters for one in self.site.banks]
-            alike = tuple(at for at, size in enumerate(sizes) if size == sizes[bank])
-            new, firsts = (self._longer or self)._tabulated(alike)
-            renewals = solve(new, firsts, self._horizon, self._tolerance, self.nodes.weights)
-            for at, first, own in zip(alike, firsts, renewals, strict=True):
-                self._solved[at] = Solution(self.nodes, new, first, own)
-        return self._solved[bank]
 
     def remaining_years(self, paths: DemandPaths) -> Floats:
         """Simulate the time to each bank's next replacement: (banks, futures)."""
@@ -285,7 +236,7 @@ class SiteModel:
             _percentiles(soonest := remaining.min(axis=0)),
             calendar.service_years(self.site.opens_on, self.site.closes_on),
             self.life_years,
-            max((one.renewals.error for one in self._solved.values()), default=0.0),
+            self.solver.error if self.solver else 0.0,
         )
         if len(banks) == 1 or not timed or not curve_months:
             return forecast

@@ -1,3 +1,5 @@
+import gc
+import weakref
 from dataclasses import replace
 from datetime import date, timedelta
 
@@ -182,3 +184,16 @@ def test_a_slip_in_units_is_named_and_not_forecast():
         forecast(facts([EXPERT | {"annual_workload": 4e8}]))
     tables = report(facts([EXPERT | {"annual_workload": 4e4, "workload_to_date": 9000}]))
     assert {"life_implausible", "media_overdue"} <= set(tables["quality"]["code"])
+
+
+def test_a_sites_model_is_freed_without_the_garbage_collector():
+    analysis = analysed(facts([EXPERT]))
+    model = analysis.models.of(analysis.sites[0])
+    gc.disable()
+    try:
+        assert model.forecast(model.paths).banks[0].replacements.by_step.any()
+        held = [weakref.ref(part) for part in (model, model.solver, *model.banks)]
+        del model
+        assert [one() for one in held] == [None] * 3
+    finally:
+        gc.enable()

@@ -1,0 +1,82 @@
+"""Solve the renewal equation for a site's banks, on the same nodes and only when asked."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.interpolate import PPoly
+
+from lsr_core.common.threads import cached
+from lsr_core.forecast import curves
+from lsr_core.forecast.bank import Solution
+from lsr_core.forecast.draws import SiteDraws
+from lsr_core.forecast.nodes import Nodes, posterior_nodes
+from lsr_core.forecast.renewal import solve
+
+_AVERAGED_TOLERANCE = 2e-4
+
+_Tables = tuple[PPoly, list[PPoly]]
+
+
+class SiteSolver:
+    """The solutions for banks with these draws and numbers of filters, to an operational time.
+
+    It refers to no model or bank, so that they form no cycle and are freed at once.
+    """
+
+    def __init__(self, drawn: SiteDraws, sizes: Sequence[int], horizon_years: float) -> None:
+        self.drawn, self._sizes, self._horizon = drawn, sizes, max(horizon_years, 1.0)
+        self._solved: dict[int, Solution] = {}
+        self._tables_by_banks: dict[tuple[int, ...], _Tables] = {}
+        self._longer: SiteSolver | None = None
+        """A solver of the same laws and a later horizon, whose tables serve this one too."""
+
+    def variant(self, horizon_years: float, life_factor: float) -> "SiteSolver":
+        """Return a solver with every life scaled, to another operational time."""
+        other = SiteSolver(self.drawn.scaled(life_factor), self._sizes, horizon_years)
+        other.nodes = self.nodes.scaled(life_factor)
+        if life_factor == 1 and self.reaches(horizon_years):
+            other._longer = self
+        return other
+
+    def reaches(self, horizon_years: float) -> bool:
+        return horizon_years <= self._horizon
+
+    @cached
+    def nodes(self) -> Nodes:
+        return posterior_nodes(self.drawn)
+
+    @property
+    def error(self) -> float:
+        """The largest error estimate of the solutions so far, in replacements."""
+        return max((one.renewals.error for one in self._solved.values()), default=0.0)
+
+    @property
+    def _tolerance(self) -> float:
+        return curves.TOLERANCE if len(self.nodes.weights) == 1 else _AVERAGED_TOLERANCE
+
+    def tabulate(self, banks: Sequence[int], horizon_years: float) -> _Tables:
+        """Tabulate, at each node, F for banks of one size and F* for each of them."""
+        nodes = self.nodes
+        # Errors in the nodes' tables largely cancel in their average, and rare nodes hardly count.
+        slack = 10 * np.sqrt(nodes.weights.max() / nodes.weights) if len(nodes.weights) > 1 else 1
+        grid = nodes.process, horizon_years, self._tolerance * slack
+        laws = [nodes.banks[at] for at in banks]
+        return curves.tabulate_new(laws[0].later, *grid), [
+            curves.tabulate_first(one.current, *grid, one.used_ml, one.age_years) for one in laws
+        ]
+
+    def _tabulated(self, banks: tuple[int, ...]) -> _Tables:
+        if banks not in self._tables_by_banks:
+            self._tables_by_banks[banks] = self.tabulate(banks, self._horizon)
+        return self._tables_by_banks[banks]
+
+    def solution(self, bank: int) -> Solution:
+        """Solve a bank together with the others of its size, whose later lives have its law."""
+        if bank not in self._solved:
+            sizes = self._sizes
+            alike = tuple(at for at, size in enumerate(sizes) if size == sizes[bank])
+            new, firsts = (self._longer or self)._tabulated(alike)
+            renewals = solve(new, firsts, self._horizon, self._tolerance, self.nodes.weights)
+            for at, first, own in zip(alike, firsts, renewals, strict=True):
+                self._solved[at] = Solution(self.nodes, new, first, own)
+        return self._solved[bank]
