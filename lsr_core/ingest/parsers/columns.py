@@ -50,12 +50,17 @@ def request_for(source: Source, max_bytes: int) -> Request:
     return Request(names, max_bytes, source.sheet, source.encoding, tuple(required))
 
 
+def their_name(source: Source, name: str) -> str:
+    """Return what a source's files call one of our columns."""
+    return source.columns.get(name, (name,))[0]
+
+
 def position(cells: Cells, source: Source, name: str) -> int | None:
     """Find one of our columns in a file. One that the source maps must be there."""
     mapped = name in source.columns or (name == "tag" and bool(source.tags))
     if name == "tag" and not mapped:
         return None  # a table of tags may hold pressures and levels too
-    theirs = source.columns.get(name, (name,))[0]
+    theirs = their_name(source, name)
     at = cells.find(theirs)
     if at is None and mapped:
         raise cells.lacking([theirs])

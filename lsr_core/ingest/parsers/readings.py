@@ -17,6 +17,7 @@ from lsr_core.ingest.parsers.columns import (
     request_for,
     require_mapped,
     stamp_positions,
+    their_name,
     value_columns,
 )
 from lsr_core.ingest.parsers.formats.calendars import numbers_days, unfolded, with_whole_dates
@@ -80,7 +81,7 @@ def _parse(data: bytes, request: Request, source: Source, site_hint: str | None)
         if not any(_same_origin(cells, table.cells) for table in tables):
             raise lack
         message = f"has another header at {cells.form['header']}, whose table is passed over: "
-        message += f"it {str(lack).partition('. Rename')[0]}."
+        message += f"it {lack.fault}."
         parsed.findings += about_form(
             cells, [CODES.rows_skipped.found(message, rows=len(cells.rows))]
         )
@@ -107,11 +108,9 @@ def _same_origin(one: Cells, other: Cells) -> bool:
 
 def _dated(cells: Cells, source: Source) -> Cells:
     """Give each row its whole date, in a table that is laid out like a calendar."""
-    if not any(
-        cells.find(source.columns.get(one, (one,))[0]) is not None for one in source.measures
-    ):
+    if all(cells.find(their_name(source, one)) is None for one in source.measures):
         measure = "volume" if "volume" in source.measures else source.measures[0]
-        value, stamp = (source.columns.get(one, (one,))[0] for one in (measure, "timestamp"))
+        value, stamp = (their_name(source, one) for one in (measure, "timestamp"))
         cells = (not source.sites and unfolded(cells, value, stamp)) or cells
     require_mapped(cells, source)
     stamp_at = stamp_positions(cells, source)

@@ -7,6 +7,7 @@ import numpy as np
 
 from lsr_core.common.text import fold
 from lsr_core.findings import CODES, Code, Finding
+from lsr_core.ingest.parsers.columns import their_name
 from lsr_core.ingest.parsers.formats.cells import Cells, Unreadable, distinct
 from lsr_core.ingest.parsers.formats.numbers import Numbers
 from lsr_core.project.settings.encodings import WESTERN
@@ -23,7 +24,7 @@ def selected(cells: Cells, source: Source) -> Cells:
         raise Unreadable(f"{_TOO_MANY_CELLS} at row {row} and most others. {_QUOTE_THEM}")
     where = dict(source.where)
     if source.tags:
-        where.setdefault(source.columns.get("tag", ("tag",))[0], tuple(source.tags))
+        where.setdefault(their_name(source, "tag"), tuple(source.tags))
     if not where or not len(cells.rows):
         return cells
     keep = np.ones(len(cells.rows), bool)

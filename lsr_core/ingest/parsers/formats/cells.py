@@ -18,6 +18,7 @@ MAX_COLUMNS = 16_384
 MAX_SHEET_CELLS = 50_000_000
 HEADER_WITHIN_ROWS = 500
 
+_MAP_IT = "Rename the column, or map it in a [[source]]: `lsr inspect` prints one to start from"
 _BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
 FIGURES = re.compile(r"[-+]?\d[-+\d.,:/ TZ]*")
 _LETTERS = re.compile(r"#([A-Z]{1,3})")
@@ -39,6 +40,11 @@ class Incomplete(Unreadable):
 
 class Lacking(Unreadable):
     """The error for a table without a column that is needed."""
+
+    @property
+    def fault(self) -> str:
+        """The message without its remedy."""
+        return str(self).removesuffix(f". {_MAP_IT}")
 
 
 class Empty(Unreadable):
@@ -140,8 +146,7 @@ class Cells:
             f"its header has {listed}" if present else 'it has no header, so use names like "#A"'
         )
         return Lacking(
-            f"is missing the column {' and the column '.join(parts)}; {header}. "
-            "Rename the column, or map it in a [[source]]: `lsr inspect` prints one to start from"
+            f"is missing the column {' and the column '.join(parts)}; {header}. {_MAP_IT}"
         )
 
     def texts(self, position: int) -> list[str]:
