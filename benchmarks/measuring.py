@@ -6,12 +6,13 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 import psutil
 
-_SAMPLING_S = 0.1
+_SAMPLING_S = 0.2
 
 
 @dataclass(frozen=True)
@@ -72,10 +73,14 @@ def in_child(arguments: Sequence[object], log: Path, environment: dict[str, str]
     with log.open("w") as errors, tempfile.TemporaryFile("w+") as printed:
         command = [sys.executable, *map(str, arguments)]
         child = psutil.Popen(command, env=environment, stdout=printed, stderr=errors)
+        family, samples = [child], count()
         while child.poll() is None:
             with suppress(psutil.Error):
-                family = [child, *child.children()]
+                # Looking for children takes long enough to slow the work that is being timed.
+                if next(samples) % 10 == 0:
+                    family = [child, *child.children()]
                 peak_bytes = max(peak_bytes, sum(one.memory_info().rss for one in family))
+            with suppress(psutil.TimeoutExpired):
                 child.wait(_SAMPLING_S)
         seconds = time.perf_counter() - started
         if child.returncode:

@@ -58,9 +58,17 @@ class Bench:
     def nightly(self) -> Iterator[Row]:
         folder, tomorrow = self.scratch / "nightly", AS_OF + timedelta(days=1)
         truth = write_utility(folder, sites=75, years=10, steps_a_day=96)
-        os.sync()
-        reading = min((self.stage("read_only", folder)[0] for _ in range(2)), key=_seconds)
-        first, child = self.stage("ingest", folder)
+        # Each time is the better of two, taken in turn, so that a busy spell slows both alike.
+        readings, loads = [], []
+        for _ in range(2):
+            shutil.rmtree(folder / "store", ignore_errors=True)
+            os.sync()
+            readings.append(self.stage("read_only", folder)[0])
+            loads.append(self.stage("ingest", folder))
+        reading, (first, child) = (
+            min(readings, key=_seconds),
+            min(loads, key=lambda one: one[0]["seconds"]),
+        )
         yield Row.of_ratio(
             f"First load, {reading['rows'] / 1e6:.0f} million rows, in {child.peak_gb:.2f} GB",
             first["seconds"],
@@ -72,15 +80,26 @@ class Bench:
         self.child("-m", "lsr_flows", "pin", folder, "latest")
         self.run(folder)
         deliver_next_day(folder)
-        os.sync()
-        empty = "an empty flow", min(self.stage("empty_flow", folder)[1].seconds for _ in range(2))
-        whole = self.run(folder, tomorrow)
+        times = []
+        for name in ("store", "reports"):
+            shutil.copytree(folder / name, self.scratch / name, symlinks=True)
+        for _ in range(2):
+            for name in ("store", "reports"):
+                shutil.rmtree(folder / name)
+                shutil.copytree(self.scratch / name, folder / name, symlinks=True)
+            os.sync()
+            times.append(
+                [self.stage("empty_flow", folder)[1].seconds, self.run(folder, tomorrow).seconds]
+            )
+        empty_s, whole_s = map(min, zip(*times, strict=True))
+        empty = "an empty flow", empty_s
         bridges = pd.read_parquet(folder / "reports/latest/change_baselines.parquet")
         bridged = bridges.loc[bridges["problem"].isna(), "run_id"].nunique()
         words, held = _lives(folder, truth)
         answer = f"{words}; {bridged} bridges", held and bridged == 2
-        yield Row.of_ratio("A whole night, 75 sites", whole.seconds, empty, 3, answer)
-        fitted, _ = self.stage("fit_and_forecast", folder, tomorrow)
+        yield Row.of_ratio("A whole night, 75 sites", whole_s, empty, 3, answer)
+        fits = (self.stage("fit_and_forecast", folder, tomorrow)[0] for _ in range(2))
+        fitted = min(fits, key=_seconds)
         answer = _agreement(fitted)
         yield Row.of_ratio("Fit and forecast, 75 sites", fitted["seconds"], empty, 0.7, answer)
 
