@@ -26,6 +26,7 @@ _Result = TypeVar("_Result")
 _FEWEST_SITES = 40
 """With fewer, starting the processes costs about as much as they save."""
 _MOST_PROCESSES = 4
+_SAFE_PATH = "PYTHONSAFEPATH"
 
 log = logging.getLogger("lsr")
 
@@ -36,10 +37,13 @@ class Processes(Remote):
     def __init__(self, count: int) -> None:
         self.slots, self._lost = count, threading.Event()
         lifeline, self._lifeline = Pipe(duplex=False)
-        # Unlike the standard pool, loky's does not run the caller's script again in each child.
-        self._pool = loky.ProcessPoolExecutor(count, initializer=_prepare, initargs=(lifeline,))
-        # This starts them all, and they make their imports while the caller goes on.
-        self._pool.submit(int)
+        with _safe_path():
+            # Unlike the standard pool, loky's does not run the caller's script again in each child.
+            self._pool = loky.ProcessPoolExecutor(
+                count, initializer=_prepare, initargs=(lifeline,), env={_SAFE_PATH: "1"}
+            )
+            # This starts them all, and they make their imports while the caller goes on.
+            self._pool.submit(int)
 
     def call(self, work: Callable[[], _Result]) -> _Result:
         try:
@@ -68,6 +72,18 @@ def processes_for(sites: int) -> Iterator[Workers]:
     finally:
         if processes:
             processes.close()
+
+
+@contextmanager
+def _safe_path() -> Iterator[None]:
+    """Keep loky's own helper process from importing the working folder's files."""
+    stated = os.environ.get(_SAFE_PATH)
+    os.environ[_SAFE_PATH] = "1"
+    try:
+        yield
+    finally:
+        del os.environ[_SAFE_PATH]
+        os.environ.update({_SAFE_PATH: stated} if stated else {})
 
 
 def _prepare(lifeline: Any) -> None:

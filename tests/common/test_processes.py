@@ -91,11 +91,13 @@ def test_none_is_started_for_a_small_utility_or_one_core(monkeypatch, sites, cor
 
 
 @pytest.mark.parametrize("killed", [True, False], ids=["killed", "Ctrl-C"])
-def test_no_process_outlives_its_parent(tmp_path, killed):
+def test_no_process_reads_the_working_folder_or_outlives_its_parent(tmp_path, killed):
     (tmp_path / "script.py").write_text(SCRIPT)
+    (folder := tmp_path / "working").mkdir()
+    (folder / "pickle.py").write_text("raise RuntimeError('a stray file of the user')")
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(
-        [sys.executable, tmp_path / "script.py"], start_new_session=True, **pipes
+        [sys.executable, tmp_path / "script.py"], cwd=folder, start_new_session=True, **pipes
     ) as parent:
         assert int(parent.stdout.readline()) != parent.pid
         children = psutil.Process(parent.pid).children()

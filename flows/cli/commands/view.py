@@ -50,7 +50,8 @@ def compare(
     first, second = _find(start, project), _find(end, project)
     try:
         ends = read_end(first, second.settings()), read_end(second, first.settings())
-        with stage("compare") as progress:
+        analysis = ends[1].analysis
+        with stage("compare") as progress, analysis.runtime.on_every_core(len(analysis.data.sites)):
             bridge = build_bridge(*ends, progress)
     except Incomparable as reason:
         raise LsrError(f"These runs cannot be compared. {reason} `lsr show` prints each.") from None
