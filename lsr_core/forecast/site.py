@@ -178,7 +178,8 @@ class SiteModel:
         drawn = draw_site(simulation, site, workload) if workload else None
         paths = simulation.paths(site, workload, simulation.path_thetas(site))
         sizes, horizon_years = [b.filters for b in site.banks], _horizon(paths, simulation, years)
-        return cls(site, drawn and SiteSolver(drawn, sizes, horizon_years), paths, simulation)
+        solver = SiteSolver(drawn, sizes, horizon_years) if drawn else None
+        return cls(site, solver, paths, simulation)
 
     def until(self, years: float) -> "SiteModel":
         """Return the same draws, to be solved over `years` and at least the budget."""
