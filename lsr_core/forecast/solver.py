@@ -73,8 +73,7 @@ class SiteSolver:
     def solution(self, bank: int) -> Solution:
         """Solve a bank together with the others of its size, whose later lives have its law."""
         if bank not in self._solved:
-            sizes = self._sizes
-            alike = tuple(at for at, size in enumerate(sizes) if size == sizes[bank])
+            alike = tuple(at for at, size in enumerate(self._sizes) if size == self._sizes[bank])
             new, firsts = (self._longer or self)._tabulated(alike)
             renewals = solve(new, firsts, self._horizon, self._tolerance, self.nodes.weights)
             for at, first, own in zip(alike, firsts, renewals, strict=True):

@@ -25,12 +25,13 @@ from lsr_core.errors import DataError
 
 # It has no guard on its main part, as a user's may not.
 SCRIPT = """
-import os, sys, time
+import os, signal, time
 from lsr_core.common.processes import Processes
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits none
 processes = Processes(2)
 try:
     print(processes.call(os.getpid), flush=True)
-    time.sleep(600)
+    time.sleep(150)
 except KeyboardInterrupt:
     print(processes.call(os.getpid), flush=True)
     processes.close()
