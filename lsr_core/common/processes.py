@@ -24,7 +24,7 @@ from lsr_core.common.workers import HERE, Remote, Workers
 _Result = TypeVar("_Result")
 
 _FEWEST_SITES = 40
-"""With fewer, starting the processes costs about as much as they save."""
+"""Assumed: with fewer, starting the processes costs about as much as they save."""
 _MOST_PROCESSES = 4
 _SAFE_PATH = "PYTHONSAFEPATH"
 
