@@ -34,6 +34,8 @@ class Finding:
         The volume affected, in Ml.
     spend_at_stake : float, optional
         The replacement spend that it bears on, over the budget's whole years.
+    detail : str, optional
+        A stable word that tells the cases of a code apart. docs/findings.md lists them.
 
     Examples
     --------
@@ -53,3 +55,4 @@ class Finding:
     end: datetime | None = None
     volume_ml: float | None = None
     spend_at_stake: float | None = None
+    detail: str | None = None

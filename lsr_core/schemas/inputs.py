@@ -151,5 +151,6 @@ QUALITY = Table(
             note="For a site, its expected spend over the whole years, or its long-run spend "
             "if that is more. For the model, the total.",
         ),
+        optional("detail", "text", "A stable word that tells the cases of a code apart."),
     ),
 )

@@ -9,7 +9,7 @@ import numpy as np
 from lsr_core.common.text import tidy
 from lsr_core.ingest.parsers.columns import stated_unit
 from lsr_core.ingest.parsers.formats.calendars import numbers_days, unfolded, with_whole_dates
-from lsr_core.ingest.parsers.formats.cells import Cells, Unreadable, distinct, name_key
+from lsr_core.ingest.parsers.formats.cells import Ambiguous, Cells, Unreadable, distinct, name_key
 from lsr_core.ingest.parsers.formats.dates import read_time
 from lsr_core.ingest.parsers.formats.numbers import Mark, read_numbers
 from lsr_core.ingest.parsers.formats.stamps import NO_TIME, read_stamps
@@ -139,9 +139,10 @@ def _numbers(cells: Cells, at: int) -> Column | None:
     column.legend = _legend(cells.preamble, column.title)
     try:
         numbers = read_numbers(cells, at, None)
-    except Unreadable as error:
-        unsettled = replace(column, summary="decimal mark is not settled", needs="decimal")
-        return unsettled if "ambiguous" in str(error) else None
+    except Ambiguous:
+        return replace(column, summary="decimal mark is not settled", needs="decimal")
+    except Unreadable:
+        return None
     values = numbers.values[np.isfinite(numbers.values)]
     if len(values) <= np.count_nonzero(numbers.marks == Mark.UNREADABLE):
         return None

@@ -81,7 +81,7 @@ def _parse(data: bytes, request: Request, source: Source, site_hint: str | None)
         if not any(_same_origin(cells, table.cells) for table in tables):
             raise lack
         message = f"has another header at {cells.form['header']}, whose table is passed over: "
-        message += f"it {lack.fault}."
+        message += f"it {lack.args[0]}."
         parsed.findings += about_form(
             cells, [CODES.rows_skipped.found(message, rows=len(cells.rows))]
         )

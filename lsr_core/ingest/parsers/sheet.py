@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from difflib import get_close_matches
@@ -15,6 +16,7 @@ from lsr_core.findings import CODES, Finding
 from lsr_core.ingest.parsers.body import body
 from lsr_core.ingest.parsers.columns import position, require_mapped, stated_unit
 from lsr_core.ingest.parsers.formats.cells import (
+    Ambiguous,
     Cells,
     Unreadable,
     name_key,
@@ -150,7 +152,8 @@ class Sheet:
                         rejected.add(row)
                     elif own is CODES.cost_unusable:
                         message += " The job counts at its list price."
-                    self.findings.append(own.found(message, site, path, 1, int(record["row"])))
+                    where = site, path, 1, int(record["row"])
+                    self.findings.append(own.found(message, *where, detail=name))
         for row, record in enumerate(records):
             dated = next(filter(record.get, _MEDIA_DATES), None)
             start = self._years[self.places[dated]][row] if dated else None
@@ -249,11 +252,8 @@ class Sheet:
         orders = {}
         for other, years in self._years.items():
             if not all(years):
-                try:
+                with suppress(Ambiguous):
                     orders[other] = self._stamps(other, None).order
-                except Unreadable as error:
-                    if "is ambiguous" not in str(error):
-                        raise
         return orders.get(at) or next(filter(None, orders.values()), None)
 
     def _scale(self, column: Column, at: int) -> float:

@@ -39,12 +39,14 @@ class Incomplete(Unreadable):
 
 
 class Lacking(Unreadable):
-    """The error for a table without a column that is needed."""
+    """The error for a table without a column that is needed. Its one argument is the cause."""
 
-    @property
-    def fault(self) -> str:
-        """The message without its remedy."""
-        return str(self).removesuffix(f". {_MAP_IT}")
+    def __str__(self) -> str:
+        return f"{self.args[0]}. {_MAP_IT}"
+
+
+class Ambiguous(Unreadable):
+    """The error for dates or numbers that can be read in two ways, until a setting says which."""
 
 
 class Empty(Unreadable):
@@ -145,9 +147,7 @@ class Cells:
         header = (
             f"its header has {listed}" if present else 'it has no header, so use names like "#A"'
         )
-        return Lacking(
-            f"is missing the column {' and the column '.join(parts)}; {header}. {_MAP_IT}"
-        )
+        return Lacking(f"is missing the column {' and the column '.join(parts)}; {header}")
 
     def texts(self, position: int) -> list[str]:
         """Return one row's cells, trimmed."""

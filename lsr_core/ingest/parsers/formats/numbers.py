@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lsr_core.common.text import tidy
-from lsr_core.ingest.parsers.formats.cells import Cells, Unreadable, distinct, is_text
+from lsr_core.ingest.parsers.formats.cells import Ambiguous, Cells, Unreadable, distinct, is_text
 from lsr_core.project.settings.units import money_scale
 
 
@@ -222,7 +222,7 @@ def _settle(
             return ".", either[0] if hundreds or cells.separator == ";" else None
     row = cells.rows[pc.index(pc.match_substring(cells.columns[at], either[0]), True).as_py()]
     whole_number = re.sub("[.,]", "", either[0])
-    raise Unreadable(
+    raise Ambiguous(
         f'has {either[0]} in "{cells.names[at]}" at row {row}, which is ambiguous: it may be '
         f'{whole_number} or a thousandth of that. Set decimal = "." or decimal = "," '
         "in its [[source]], or under [ingest]"

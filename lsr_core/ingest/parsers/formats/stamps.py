@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lsr_core.common.text import tidy
-from lsr_core.ingest.parsers.formats.cells import Cells, Unreadable, distinct, is_text
+from lsr_core.ingest.parsers.formats.cells import Ambiguous, Cells, Unreadable, distinct, is_text
 from lsr_core.ingest.parsers.formats.dates import DAY_S, Day, read_day, read_time
 
 _BETWEEN_COLUMNS = " \t"
@@ -184,7 +184,7 @@ def _order(
         return stated
     either = [code for code, day in enumerate(days) if day and day.dmy != day.mdy]
     if _steps_by_years([day for day in days if day and day.short_year and not day.dotted]):
-        raise Unreadable(
+        raise Ambiguous(
             f"has {example(either[0])}, which is ambiguous: the year may come first. "
             "If it does, write it in four figures; if not, set date_order"
         )
@@ -202,7 +202,7 @@ def _order(
     for order in ("dmy", "mdy"):
         if _runs_through_midnight(days, codes, clock, order):
             return order
-    raise Unreadable(
+    raise Ambiguous(
         f"has {example(either[0])}, which is ambiguous: nothing in it shows whether the day or "
         'the month comes first. Set date_order = "dmy" or "mdy" in its [[source]], '
         "or under [ingest]"
