@@ -49,9 +49,8 @@ def trials(case: Case) -> list[dict]:
     rows = [{"slip": CLEAN, "warned": len(already) / case.sites}]
     for number, (name, put_in) in enumerate(KINDS.items()):
         slipped, site_ids = put_in(data, np.random.default_rng([case.seed, number]))
-        analysis = replace(clean, data=slipped)
         # No slip touches the meters.
-        vars(analysis)["workload"] = clean.workload
+        analysis = replace(clean, data=slipped).given(workload=clean.workload)
         warned = bool(site_ids & named(analysis.histories[1]))
         warned = warned or bool(site_ids & named(analysis.screening.findings))
         move = None

@@ -61,7 +61,7 @@ def backtest(
         stages.validate(quote(run))
         outcomes = Outcomes(run.loader.data)
         windows = outcomes.windows(run.project.settings.budget.years, origins)
-        with run.on_every_core():
+        with run.loader.on_every_core():
             pasts = quote({window: load_origin(quote(run), window) for window in windows})
             rows, findings = score_origins(quote(run), quote(outcomes), pasts, interval_years)
         tables = tabulate_scores(quote(rows), quote(findings))

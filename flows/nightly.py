@@ -48,9 +48,9 @@ def nightly(project_dir: str, as_of: date | None = None) -> str:
     """
     started = Run.start(project_dir, as_of)
     run, reports = quote(started), Runs.reports(started.project)
-    with supervised(started.project), started.loader.documented():
+    with supervised(started.project):
         stages.ingest(run)
-        with started.on_every_core():
+        with started.loader.documented(), started.loader.on_every_core():
             stages.validate(run)
             stages.fit(run)
             stages.diagnose(run)
@@ -58,7 +58,7 @@ def nightly(project_dir: str, as_of: date | None = None) -> str:
             tables = stages.tabulate(run, quote(stages.weigh_decisions(run)))
             previous = last_report(run)
             tables, documents = present(run, quote(started.analysis), quote(tables))
-        report = publish_run(run, reports, quote(tables), quote(documents))
+            report = publish_run(run, reports, quote(tables), quote(documents))
     summarise(run, quote(tables), quote(report))
     alert_on_report(run, quote(report), quote(previous))
     add_to_dataset(run)

@@ -1,8 +1,9 @@
 """Analyse a project's data: site histories, then the fit, then the forecast and its checks."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import cached_property
+from typing import Any, Generic, TypeVar, cast
 
 from lsr_core.common.memory import return_freed_memory
 from lsr_core.common.runtime import Runtime
@@ -34,6 +35,22 @@ from lsr_core.schemas.project_data import ProjectData
 
 CURVE_MONTHS = 25 * 12
 
+_Value = TypeVar("_Value")
+
+
+class _Part(Generic[_Value]):
+    """A property of an `Analysis` that is computed on its first reading, unless it was given."""
+
+    def __init__(self, compute: Callable[["Analysis"], _Value]) -> None:
+        self._compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, analysis: "Analysis | None", owner: type) -> _Value:
+        if analysis is None:
+            return cast(_Value, self)
+        if (name := self._compute.__name__) not in analysis._parts:
+            analysis._parts[name] = self._compute(analysis)
+        return cast(_Value, analysis._parts[name])
+
 
 @dataclass(frozen=True)
 class Analysis:
@@ -49,6 +66,17 @@ class Analysis:
     compare_models: bool = False
     """Whether to fit and score the life models that cannot be chosen. No forecast depends on it."""
     curve_months: int = CURVE_MONTHS
+    # `replace` leaves this out, so that a copy with other data or settings computes its own.
+    _parts: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    def given(self, **parts: Any) -> "Analysis":
+        """Return a new analysis that takes these parts as known, and computes the others."""
+        for name in parts:
+            if not isinstance(getattr(Analysis, name, None), _Part):
+                raise TypeError(f"An analysis has no part called {name}.")
+        fresh = replace(self)
+        fresh._parts.update(parts)
+        return fresh
 
     @property
     def streams(self) -> Streams:
@@ -58,13 +86,13 @@ class Analysis:
     def _plug_in(self) -> bool:
         return self.settings.forecast.uncertainty == "plug_in"
 
-    @cached_property
+    @_Part
     def histories(self) -> tuple[list[SiteHistory], list[Finding]]:
         """Each site's history, and what had to be assumed to trace them."""
         with self.runtime.stage("trace histories"):
             return site_histories(self.data, self.settings)
 
-    @cached_property
+    @_Part
     @one_blas_thread
     def screening(self) -> Screening:
         """The verdicts on records of life that the others contradict."""
@@ -73,24 +101,24 @@ class Analysis:
         with self.runtime.stage("screen lives"):
             return screen_lives(traced, self.settings.life, self.streams.within("screen"))
 
-    @cached_property
+    @_Part
     def sites(self) -> list[SiteHistory]:
         """Each site's history, with only the records that are believed."""
         return self.screening.applied_to(self.histories[0])
 
-    @cached_property
+    @_Part
     def life(self) -> LifeFit:
         sites, streams = self.sites, self.streams.within("fit")
         with self.runtime.stage("fit"):
             return fit_life(sites, self.settings.life, streams, self._plug_in, self.compare_models)
 
-    @cached_property
+    @_Part
     def workload(self) -> WorkloadFit:
         sites = self.sites
         with self.runtime.stage("fit workload"):
             return fit_workload(sites, self.settings.workload, plug_in=self._plug_in)
 
-    @cached_property
+    @_Part
     def diagnostics(self) -> tuple[list[Check], list[SiteScore]]:
         """The checks on the fit, and with `compare_models` each model's cross-validated scores."""
         sites, life, workload = self.sites, self.life, self.workload
@@ -117,7 +145,7 @@ class Analysis:
             outlook=outlook,
         )
 
-    @cached_property
+    @_Part
     def simulation(self) -> Simulation:
         outlook = self._outlook() if self.curve_months == CURVE_MONTHS else None
         return self.simulate(self.data.as_of, self.streams, CURVE_MONTHS, outlook)
@@ -138,7 +166,7 @@ class Analysis:
         last_year = financial_year(self.data.as_of, budget.year_starts) + OUTLOOK_YEARS - 1
         return (budget.first_year or 0) > last_year
 
-    @cached_property
+    @_Part
     def prices(self) -> Prices:
         return Prices(self.settings.forecast.futures, self.streams.within("prices"))
 
@@ -146,26 +174,26 @@ class Analysis:
     def index(self) -> PriceIndex:
         return PriceIndex.of(self.settings, self.data.as_of)
 
-    @cached_property
+    @_Part
     def models(self) -> SiteModels:
         wanted = bool(self.settings.scenario or self.settings.plan)
         return SiteModels(
             self.sites, self.workload.laws, self.simulation, self.curve_months, wanted
         )
 
-    @cached_property
+    @_Part
     def forecast(self) -> dict[str, SiteForecast]:
         """Each site's forecast, by its id."""
         models = self.models
         with self.runtime.stage("forecast"), self.runtime.workers() as workers:
             return forecast_network(models, workers, self.runtime.progress)
 
-    @cached_property
+    @_Part
     @one_blas_thread
     def budget(self) -> Budget:
         return budget_of(self.sites, self.forecast, self.simulation, self.prices, self.index)
 
-    @cached_property
+    @_Part
     def stakes(self) -> Stakes:
         return Stakes.of(self.sites, self.forecast, self.simulation.calendar)
 
@@ -173,7 +201,7 @@ class Analysis:
     def checks(self) -> list[Check]:
         return [*self.diagnostics[0], *self.budget.checks]
 
-    @cached_property
+    @_Part
     def findings(self) -> tuple[Finding, ...]:
         """Every finding on the data, the histories, the fit and the forecast, with its stake."""
         overdue = {f.site_id for f in self.screening.findings if f.code == CODES.media_overdue.name}

@@ -1,20 +1,20 @@
 """Load a project: ingest its inputs, then validate them."""
 
 import logging
-import subprocess
-import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 
 from lsr_core.analysis import Analysis
 from lsr_core.common.memory import return_freed_memory
 from lsr_core.common.runtime import Runtime
-from lsr_core.errors import DataError, LsrError, SettingsError
+from lsr_core.errors import DataError
+from lsr_core.forecast.network import forecast_network
 from lsr_core.ingest import ingest_project
 from lsr_core.ingest.sources.databases import ReadBlock
+from lsr_core.project.blocks import read_through_plugin
 from lsr_core.project.folder import Project
 from lsr_core.schemas.project_data import ProjectData
 from lsr_core.validation.data_docs import write_data_docs
@@ -32,13 +32,14 @@ class Loader:
     as_of: date
     runtime: Runtime
     read_block: ReadBlock | None = None
-    """Gives the URL in a Prefect block. A flow supplies it; other callers need not."""
+    """Gives the URL in a Prefect block. A flow supplies it; others use the installed plugin."""
     review: Callable[[Project, ProjectData], ProjectData] | None = None
     """Checks what was ingested against something that this stage cannot see: the last report."""
 
     @cached_property
     def ingested(self) -> ProjectData:
-        runtime, read_block = self.runtime, self.read_block or self._ask_prefect
+        runtime = self.runtime
+        read_block = self.read_block or partial(read_through_plugin, self.project.root)
         with runtime.stage("ingest"), runtime.workers() as workers:
             data = ingest_project(self.project, self.as_of, runtime.progress, read_block, workers)
             return self.review(self.project, data) if self.review else data
@@ -55,22 +56,27 @@ class Loader:
     def suites(self) -> OwnSuites:
         return OwnSuites(self.project)
 
+    def on_every_core(self) -> AbstractContextManager[None]:
+        """Ingest, which suits threads, and then share the work within among processes."""
+        return self.runtime.on_every_core(len(self.ingested.sites), forecast_network)
+
     @contextmanager
     def documented(self) -> Iterator[None]:
-        """Build Data Docs afterwards if the settings ask, even if the data was refused."""
+        """Ingest, and build any Data Docs after the block, even if it refuses the data."""
+        ingested = self.ingested
         try:
             yield
         except DataError:
-            self._document()
+            self._document(ingested)
             raise
-        self._document()
+        self._document(ingested)
 
-    def _document(self) -> None:
-        if self.project.settings.quality.data_docs and "ingested" in vars(self):
+    def _document(self, ingested: ProjectData) -> None:
+        if self.project.settings.quality.data_docs:
             place = self.project.output("data_docs")
             try:
                 with self.runtime.stage("build Data Docs"):
-                    write_data_docs(place, self.ingested, self.suites)
+                    write_data_docs(place, ingested, self.suites)
                 log.info("Data Docs: %s/index.html", place)
             except Exception as error:  # they only show results, which stand without them
                 cause = getattr(error, "strerror", None) or type(error).__name__
@@ -78,23 +84,3 @@ class Loader:
 
     def analysis(self, *, compare_models: bool = False) -> Analysis:
         return Analysis(self.data, self.project.settings, self.runtime, compare_models)
-
-    def _ask_prefect(self, block: str) -> str:
-        """Read a block in a child process.
-
-        Prefect takes its settings from the environment on import, and the project's own server
-        holds a lock until its process ends. The caller's process is spared both.
-        """
-        command = [
-            sys.executable,
-            "-P",
-            "-m",
-            "lsr_flows.cli.launch",
-            str(self.project.root),
-            block,
-        ]
-        child = subprocess.run(command, stdout=subprocess.PIPE, encoding="utf-8", check=False)
-        if child.returncode:
-            fault = SettingsError if child.returncode == SettingsError.exit_status else LsrError
-            raise fault(child.stdout or f'The Prefect block "{block}" could not be read.')
-        return child.stdout

@@ -1,7 +1,6 @@
 """The state that the tasks of one flow run share, and how tasks are declared and called."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from functools import cached_property, partial
@@ -48,10 +47,6 @@ class Run:
     @cached_property
     def analysis(self) -> Analysis:
         return self.loader.analysis(compare_models=True)
-
-    def on_every_core(self) -> AbstractContextManager[None]:
-        """Share the work within among processes. Ingest, which suits threads, must be done."""
-        return self.loader.runtime.on_every_core(len(self.loader.ingested.sites))
 
 
 def uncached_task(name: str, **options: Any) -> Callable[[Callable[_P, _Value]], Task[_P, _Value]]:

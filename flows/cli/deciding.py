@@ -1,5 +1,6 @@
 """The steps that the decision commands share: read the project, check, publish and print."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cached_property, partial
@@ -7,7 +8,6 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from lsr_core.analysis import Analysis
 from lsr_core.common.runtime import Runtime
 from lsr_core.decisions.decision import Decision
 from lsr_core.errors import LsrError, SettingsError
@@ -54,14 +54,19 @@ class Deciding:
         self._project = replace(self._project, settings=self.settings.model_copy(update=sections))
 
     @cached_property
-    def analysis(self) -> Analysis:
-        """The project's analysis. The first read loads the data, so `override` must come before."""
+    def loader(self) -> Loader:
+        """The project's data. It keeps the settings, so `override` must come before."""
         runtime = Runtime(self.settings.dask.scheduler, partial(stage, seconds=self._seconds))
-        return Loader(self._project, self._as_of, runtime).analysis()
+        return Loader(self._project, self._as_of, runtime)
+
+    def on_forecast(self, decide: Callable[..., Decision], *arguments: Any) -> Decision:
+        """Make a decision from the project's analysis and these arguments, on every core."""
+        with self.loader.on_every_core():
+            return decide(self.loader.analysis(), *arguments)
 
     def publish(self, decision: Decision) -> None:
         """Check, publish and print the decision's tables, then remove old runs."""
-        data = self.analysis.data
+        data = self.loader.data
         set_aside = [finding for finding in data.findings if finding.severity == "error"]
         quality = quality_frame(dict.fromkeys([*set_aside, *decision.findings]))
         tables = {**decision.tables, "quality": quality}

@@ -1,7 +1,6 @@
-"""Reach a Prefect server from the command line. As a program, print the URL in a block."""
+"""Reach a Prefect server from the command line."""
 
 import os
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
@@ -66,6 +65,13 @@ def connect(root: Path, ui_port: int | None = None) -> OwnServer | None:
     return server
 
 
+def block_for(root: Path, name: str) -> str:
+    """Reach a project's server, and read the URL in a block. It is the `lsr.blocks` plugin."""
+    log_to_stderr()
+    with server_faults(connect(root)):
+        return read_block(name)
+
+
 @contextmanager
 def server_faults(server: OwnServer | None) -> Iterator[None]:
     """Put a server that fails during a flow into plain words."""
@@ -99,13 +105,3 @@ def _no_answer(server: OwnServer | None, fault: Exception) -> LsrError:
         f"{named} {what}. Start it, correct PREFECT_API_URL, or unset that to use the project's "
         f"own server.{proxy}"
     )
-
-
-if __name__ == "__main__":
-    log_to_stderr()
-    try:
-        with server_faults(connect(Path(sys.argv[1]))):
-            sys.stdout.buffer.write(read_block(sys.argv[2]).encode())
-    except LsrError as error:
-        sys.stdout.buffer.write(str(error).encode())
-        sys.exit(error.exit_status)

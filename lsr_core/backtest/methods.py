@@ -69,7 +69,7 @@ def score_window(
     with suppress(DataError):
         papers = replace(ours, settings=_as_in_the_papers(settings))
         # The histories are the same, and the papers screen nothing.
-        vars(papers).update(histories=ours.histories, screening=Screening())
+        papers = papers.given(histories=ours.histories, screening=Screening())
         predictions["papers"] = _modelled(papers, scored, window, [])
 
     sites = [site for site in ours.sites if site.site_id in scored]

@@ -5,12 +5,12 @@ A site's arrays are small, so threads would spend their time waiting for the int
 
 import logging
 import os
+import pickle
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager, suppress
-from importlib import import_module
+from contextlib import AbstractContextManager, contextmanager, suppress
 from multiprocessing import Pipe, current_process
 from typing import Any, TypeVar, cast
 
@@ -32,15 +32,19 @@ log = logging.getLogger("lsr")
 
 
 class Processes(Remote):
-    """A runner of work in child processes. If one of them dies, this process does the rest."""
+    """A runner of work in child processes. If one of them dies, this process does the rest.
 
-    def __init__(self, count: int) -> None:
+    `expected` is a function that they will run. They import what it needs as they start.
+    """
+
+    def __init__(self, count: int, expected: Callable[..., object] | None = None) -> None:
         self.slots, self._lost = count, threading.Event()
         lifeline, self._lifeline = Pipe(duplex=False)
+        start = lifeline, pickle.dumps(expected)
         with _safe_path():
             # Unlike the standard pool, loky's does not run the caller's script again in each child.
             self._pool = loky.ProcessPoolExecutor(
-                count, initializer=_prepare, initargs=(lifeline,), env={_SAFE_PATH: "1"}
+                count, initializer=_prepare, initargs=start, env={_SAFE_PATH: "1"}
             )
             # This starts them all, and they make their imports while the caller goes on.
             self._pool.submit(int)
@@ -59,14 +63,22 @@ class Processes(Remote):
         self._lifeline.close()
 
 
+def processes_for(
+    sites: int, expected: Callable[..., object] | None = None
+) -> AbstractContextManager[Workers]:
+    """Start a process for each core, if that is worth while for so many sites."""
+    cores = min(loky.cpu_count(), _MOST_PROCESSES)
+    return child_processes(cores if sites >= _FEWEST_SITES and cores > 1 else 0, expected)
+
+
 @contextmanager
-def processes_for(sites: int) -> Iterator[Workers]:
-    """Yield child processes if they are worth starting and can be; otherwise this process."""
-    count, processes = min(loky.cpu_count(), _MOST_PROCESSES), None
-    if sites >= _FEWEST_SITES and count > 1 and not current_process().daemon:
+def child_processes(count: int, expected: Callable[..., object] | None = None) -> Iterator[Workers]:
+    """Yield so many child processes, or this process if none can be started."""
+    processes = None
+    if count and not current_process().daemon:
         # Some containers have no shared memory for the pool's locks.
         with suppress(OSError, NotImplementedError):
-            processes = Processes(count)
+            processes = Processes(count, expected)
     try:
         yield processes or HERE
     finally:
@@ -86,13 +98,14 @@ def _safe_path() -> Iterator[None]:
         os.environ.update({_SAFE_PATH: stated} if stated else {})
 
 
-def _prepare(lifeline: Any) -> None:
+def _prepare(lifeline: Any, expected: bytes) -> None:
     # Ctrl-C reaches every process of the terminal, and is the parent's to handle.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, args=(lifeline,), daemon=True).start()
     collect_seldom()
     keep_freed_arrays()
-    import_module("lsr_core.analysis")
+    # Unpickled only now, so that Ctrl-C during its slow imports is ignored too.
+    pickle.loads(expected)
 
 
 def _exit_with_parent(lifeline: Any) -> None:

@@ -34,10 +34,15 @@ class Runtime:
             yield
 
     @contextmanager
-    def on_every_core(self, sites: int) -> Iterator[None]:
-        """Share the work on a utility of this size among processes, while the block lasts."""
+    def on_every_core(
+        self, sites: int, expected: Callable[..., object] | None = None
+    ) -> Iterator[None]:
+        """Share the work on a utility of this size among processes, while the block lasts.
+
+        They start by importing what the function `expected` needs.
+        """
         try:
-            with processes_for(sites) as self.local:
+            with processes_for(sites, expected) as self.local:
                 yield
         finally:
             self.local = HERE

@@ -22,12 +22,11 @@ def clean():
 
 def without_life(analysis, row):
     """The change in the total from a whole new fit and forecast."""
-    other = replace(analysis)
-    vars(other)["sites"] = [
+    sites = [
         replace(site, sets=tuple(m for m in site.sets if m.running or m.places[0].row != row))
         for site in analysis.sites
     ]
-    return other.stakes.total - analysis.stakes.total
+    return analysis.given(sites=sites).stakes.total - analysis.stakes.total
 
 
 def found(analysis, code):

@@ -28,7 +28,7 @@ def design(
     if filters:
         deciding.override(design=from_options(DesignSettings, filters=filters))
     bounds = deciding.settings.design or DesignSettings()
-    deciding.publish(design_sites(deciding.analysis, bounds, site or ()))
+    deciding.publish(deciding.on_forecast(design_sites, bounds, site or ()))
 
 
 def scenario(
@@ -46,7 +46,7 @@ def scenario(
     deciding = Deciding("scenario", folder, as_of)
     known = {one.name: one for one in deciding.settings.scenario}
     chosen = dict.fromkeys(spelt_as(name or known, known, "--name", "scenario"))
-    deciding.publish(compare_scenarios(deciding.analysis, [known[key] for key in chosen]))
+    deciding.publish(deciding.on_forecast(compare_scenarios, [known[key] for key in chosen]))
 
 
 def plan(
@@ -73,7 +73,7 @@ def plan(
         )
     wanted = from_options(PlanSettings, **given)
     deciding.override(plan=wanted)
-    decision = plan_replacements(deciding.analysis, wanted)
+    decision = deciding.on_forecast(plan_replacements, wanted)
     if not decision.tables["plan_summary"]["fits"].item():
         raise DataError(decision.findings[0].message)
     deciding.publish(decision)
@@ -94,7 +94,7 @@ def backlog(
         raise SettingsError(f"--cap must be an amount of 0 or more (it is {cap:g}).")
     deciding = Deciding("backlog", folder, as_of)
     planned = deciding.settings.plan.cap if deciding.settings.plan else None
-    deciding.publish(backlog_under(deciding.analysis, planned if cap is None else cap))
+    deciding.publish(deciding.on_forecast(backlog_under, planned if cap is None else cap))
 
 
 def assist(
@@ -120,7 +120,7 @@ def assist(
     if age is not None and not 0 <= age <= 1000:
         raise SettingsError("--age must be from 0 to 1000 years.")
     pairs = [known[key] for key in dict.fromkeys(spelt_as(pair or known, known, "--pair", "pair"))]
-    deciding.publish(advise_pairs(pairs, deciding.analysis.data.as_of, age))
+    deciding.publish(advise_pairs(pairs, deciding.loader.data.as_of, age))
 
 
 def loadshare(folder: Folder, as_of: AsOf = None) -> None:
@@ -129,7 +129,7 @@ def loadshare(folder: Folder, as_of: AsOf = None) -> None:
     from lsr_flows.cli.deciding import Deciding
 
     deciding = Deciding("loadshare", folder, as_of)
-    data = deciding.analysis.data
+    data = deciding.loader.data
     decision = fit_failure_log(data)
     if decision.tables["loadshare"].empty:
         raise DataError(

@@ -51,7 +51,8 @@ def compare(
     try:
         ends = read_end(first, second.settings()), read_end(second, first.settings())
         analysis = ends[1].analysis
-        with stage("compare") as progress, analysis.runtime.on_every_core(len(analysis.data.sites)):
+        cores = analysis.runtime.on_every_core(len(analysis.data.sites), build_bridge)
+        with stage("compare") as progress, cores:
             bridge = build_bridge(*ends, progress)
     except Incomparable as reason:
         raise LsrError(f"These runs cannot be compared. {reason} `lsr show` prints each.") from None
