@@ -26,6 +26,14 @@ from lsr_core.project.settings import Settings
 from lsr_core.schemas.optional_inputs import COMMITMENTS, INSPECTIONS
 from lsr_core.schemas.project_data import ProjectData, days_by_site
 
+_READ_ELSEWHERE = {
+    "site_id", "filters", "name", "region", "supplier", "installed_on", "workload_to_date",
+    "workload_date", "operating_cost", "filter_cost", "fixed_cost", "turbidity", "annual_workload",
+    "life_mean", "life_shape", "workload_scale", "filter_area", "life_years_low", "life_years_high",
+    "opens_on", "closes_on", "criticality", "file", "row", "year_only",
+}  # fmt: skip
+"""The site register's columns that are not among a site's `details`."""
+
 
 def site_histories(
     data: ProjectData, settings: Settings
@@ -93,6 +101,7 @@ def site_histories(
                 closed=(site["closes_on"] or date.max) <= data.as_of,
                 turbidity_as_read=water.as_read,
                 trusted=site_id in trusted,
+                details={name: site[name] for name in site if name not in _READ_ELSEWHERE},
             )
         )
         histories.append(replace(history, jobs=paid_jobs(history, log, index)))

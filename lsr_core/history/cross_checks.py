@@ -9,7 +9,7 @@ import numpy as np
 from lsr_core.findings import CODES, Finding
 from lsr_core.history.dates import years_between
 from lsr_core.history.meters import Volume
-from lsr_core.history.replacements import Service, finding_at, place_of, plain_rows
+from lsr_core.history.replacements import ServicePeriod, finding_at, place_of, plain_rows
 from lsr_core.schemas.project_data import ProjectData
 
 # Assumed, in logs: how far a meter may be out, how far the flow of unmetered years may be from
@@ -20,7 +20,7 @@ _STRAY_GAP_YEARS, _STRAY_AGE_YEARS = 30, 60
 _FEWEST_OTHER_DATES = 3
 
 
-def disagrees(service: Service, volume: Volume) -> bool:
+def disagrees(service: ServicePeriod, volume: Volume) -> bool:
     """Tell whether a typed workload is further from `volume` than ordinary errors explain."""
     years = volume.metered_years + volume.unmetered_years
     if volume.total_ml <= 0 or not years:

@@ -8,7 +8,14 @@ from lsr_core.findings import CODES, Code, Finding
 from lsr_core.history.cross_checks import disagrees
 from lsr_core.history.dates import DAYS_PER_YEAR, years_between
 from lsr_core.history.meters import MeterRecord, Volume
-from lsr_core.history.replacements import SAME_EVENT, FilterLog, Row, Service, finding_at, place_of
+from lsr_core.history.replacements import (
+    SAME_EVENT,
+    FilterLog,
+    Row,
+    ServicePeriod,
+    finding_at,
+    place_of,
+)
 from lsr_core.history.site import Bank, MediaSet
 from lsr_core.history.truncation import Observation
 from lsr_core.history.turbidity import TurbidityRecord
@@ -76,7 +83,7 @@ class MediaTracer:
         superseded = installed is not None and start is not None and start > installed + SAME_EVENT
         return None if end is not None or superseded else (figure_ml, self.as_of)
 
-    def _workload(self, service: Service) -> Volume | None:
+    def _workload(self, service: ServicePeriod) -> Volume | None:
         """Find the service's share of the site's volume, from the opening figure and the meters.
 
         Time that neither covers takes the site's usual rate. `None` if nothing marks its start.
@@ -92,7 +99,7 @@ class MediaTracer:
             estimated_ml=share * volume.estimated_ml,
         )
 
-    def _own_opening(self, service: Service) -> tuple[float, date] | None:
+    def _own_opening(self, service: ServicePeriod) -> tuple[float, date] | None:
         """Return the opening figure, unless the filters were renewed apart from the rest."""
         apart = service.logged_start and service.start not in self._days
         opening = None if apart else self._opening(service.start, service.end)
@@ -105,11 +112,11 @@ class MediaTracer:
         likely_ml = self.meters.volume(start, read_on, self.annual_workload_ml).total_ml
         return 0 < _MOST_OPENING_RATIO * (likely_ml + self.annual_workload_ml / 4) < figure_ml
 
-    def _is_measured(self, service: Service, volume: Volume) -> bool:
+    def _is_measured(self, service: ServicePeriod, volume: Volume) -> bool:
         brand_new = bool(self.meters) and service.start == self.as_of
         return bool(volume.metered_years or brand_new or self._own_opening(service))
 
-    def _past_set(self, service: Service) -> MediaSet | None:
+    def _past_set(self, service: ServicePeriod) -> MediaSet | None:
         start, end = service.start, service.end
         turbidity = self.turbidity_record.mean_between(start, end) if start and end else None
         turbidity = self.site_turbidity if turbidity is None else turbidity
@@ -140,7 +147,7 @@ class MediaTracer:
         self._note_changed_load(service, media.load_ml)
         return media
 
-    def _stated_set(self, service: Service, turbidity: float | None) -> MediaSet:
+    def _stated_set(self, service: ServicePeriod, turbidity: float | None) -> MediaSet:
         """Take a typed workload, beside what the dates and the flow give if that disagrees."""
         media = self._set(service, sum(service.workloads_ml), "stated", turbidity)
         volume = self._workload(service) if self.own_rate and service.end else None
@@ -151,7 +158,9 @@ class MediaTracer:
         other = self._set(replace(service, workloads_ml=()), volume.total_ml, source, turbidity)
         return replace(media, by_dates=replace(other, metered_share=volume.metered_share))
 
-    def _set(self, service: Service, total_ml: float, source: Any, ntu: float | None) -> MediaSet:
+    def _set(
+        self, service: ServicePeriod, total_ml: float, source: Any, ntu: float | None
+    ) -> MediaSet:
         load_ml = self._load_ml(service, total_ml)
         suppliers = (row["supplier"] for row in service.rows)
         each_filter = service.worn and len(service.workloads_ml) > 1
@@ -172,18 +181,18 @@ class MediaTracer:
             places=tuple(map(place_of, service.rows)) or (service.dated_at,),
         )
 
-    def _load_ml(self, service: Service, total_ml: float) -> float:
+    def _load_ml(self, service: ServicePeriod, total_ml: float) -> float:
         """Return one filter's mean yearly workload: today's, unless a year or more shows it."""
         days = ((service.end or self.as_of) - service.start).days if service.start else 0
         if days < 365 or not total_ml:
             return self.annual_workload_ml / self.site["filters"]
         return total_ml / service.filters * DAYS_PER_YEAR / days
 
-    def _error_years(self, service: Service) -> float:
+    def _error_years(self, service: ServicePeriod) -> float:
         stated = service.workloads_ml or self._own_opening(service)
         return 0.0 if stated else (service.years_only * _YEAR_ONLY_VARIANCE) ** 0.5
 
-    def _truncation_ml(self, service: Service, total_ml: float, timed: bool) -> float:
+    def _truncation_ml(self, service: ServicePeriod, total_ml: float, timed: bool) -> float:
         """Return a set's left-truncation point: its workload when records began, or 0.
 
         A set in service whose survival shows nothing is truncated at its whole workload.
@@ -204,7 +213,7 @@ class MediaTracer:
         since_ml = self.meters.volume(began, end, self.annual_workload_ml).total_ml
         return max(total_ml - since_ml * service.filters / service.site_filters, 0.0)
 
-    def _bank(self, service: Service) -> Bank:
+    def _bank(self, service: ServicePeriod) -> Bank:
         start = service.start
         age_years = None if start is None else years_between(start, self.as_of)
         since = min(start or self.as_of, self.as_of - _SHORTEST_TURBIDITY_WINDOW)
@@ -255,7 +264,7 @@ class MediaTracer:
             load_ml=self._load_ml(service, volume.total_ml),
         )
 
-    def _note_changed_load(self, service: Service, load_ml: float) -> None:
+    def _note_changed_load(self, service: ServicePeriod, load_ml: float) -> None:
         if not service.end or any(row["site_filters"] for row in service.rows):
             return
         today_ml = self.annual_workload_ml / self.site["filters"]

@@ -25,7 +25,7 @@ _HALF_YEAR = timedelta(days=183)
 
 
 @dataclass(frozen=True)
-class Service:
+class ServicePeriod:
     """Filters whose media entered service together, and either left together or is still in."""
 
     filters: int
@@ -86,7 +86,7 @@ class FilterLog:
 
     Attributes
     ----------
-    past, running : list of Service
+    past, running : list of ServicePeriod
         The media that has gone, undated lives first; and the banks in service, oldest first.
     jobs : list of Job
         The dated replacements, one that only the site register gives among them.
@@ -95,7 +95,7 @@ class FilterLog:
     """
 
     def __init__(self, site: Row, rows: list[Row], as_of: date) -> None:
-        self.past: list[Service] = []
+        self.past: list[ServicePeriod] = []
         self.jobs: list[Job] = []
         self.whole_site_days: list[date] = []
         self.findings: list[Finding] = []
@@ -171,7 +171,9 @@ class FilterLog:
             count = group[0]["site_filters"] or self._site["filters"]
             lives_ml = tuple(row["workload"] for row in group)
             filters = len(group) if group[0]["filter_id"] else count
-            self.past.append(Service(filters, count, None, None, (*group,), _worn(group), lives_ml))
+            self.past.append(
+                ServicePeriod(filters, count, None, None, (*group,), _worn(group), lives_ml)
+            )
 
     def _next_job(self, rows: list[Row]) -> list[Row]:
         """Pick the rows that are one replacement with the first.
@@ -281,9 +283,9 @@ class FilterLog:
                 first,
             )
 
-    def _service(self, filters: Iterable[_Filter]) -> Service:
+    def _service(self, filters: Iterable[_Filter]) -> ServicePeriod:
         first, *_ = members = list(filters)
-        return Service(
+        return ServicePeriod(
             len(members),
             len(self._filters),
             first.start,

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from lsr_core.common.arrays import Floats, Integers
 from lsr_core.history.prices import AS_LISTED, PriceFactor
@@ -221,6 +221,8 @@ class SiteHistory:
     """The plain mean of its readings, or the site register's figure."""
     trusted: bool = False
     """Whether the user has vouched for its records, so that none is set aside."""
+    details: dict[str, Any] = field(default_factory=dict)
+    """Any other columns of its row in the site register, for a term of the life model to read."""
     jobs: tuple[PaidJob, ...] = field(default=(), compare=False)
     """What has been spent. No forecast reads it."""
 

@@ -37,7 +37,8 @@ def test_the_general_curve_is_the_posteriors_median(wear):
     lives, belief = lives_chart(content), analysis.life.network
     assert lives["in_years"] == (wear == "age")
     curve, load_ml = layers(lives)[CURVE], np.exp(belief.model.reference.log_load)
-    water = Conditions.of([Service(analysis.sites[0], x, None, load_ml) for x in curve["x"][10:50]])
+    typical = Service.usual(analysis.sites[0])._replace(supplier=None, load_ml=load_ml)
+    water = Conditions.of(typical._replace(turbidity=x) for x in curve["x"][10:50])
     logs = belief.at_draws(lambda model, rows: model.log_mean_ml(rows, water))
     expected = np.exp(belief.quantiles(logs, [0.5])[0]) / (load_ml if wear == "age" else 1)
     assert curve["y"][10:50] == pytest.approx(expected, rel=0.03)

@@ -1,6 +1,5 @@
 """Fit each candidate life model by maximum likelihood, all on the same records."""
 
-from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,16 +7,15 @@ import numpy as np
 from lsr_core.common.arrays import Floats
 from lsr_core.inference.life.data import LifeData
 from lsr_core.inference.life.likelihood import site_effects, site_log_likelihoods
-from lsr_core.inference.life.models import GENERAL, LINK_NAMES, LifeModel, Reference, with_link
+from lsr_core.inference.life.models import GENERAL, PRESETS, LifeModel, build_model
 from lsr_core.inference.life.prior import life_prior, starting_point
 from lsr_core.inference.optimise import maximise
 from lsr_core.inference.results import Candidate, NotFitted, Parameter
 from lsr_core.project.settings.schema import LifeSettings
 
-NETWORK_MODELS = ("pooled", *LINK_NAMES, "random_effects", "hierarchical")
+NETWORK_MODELS = tuple(name for name in PRESETS if name != GENERAL)
 
 _AUTOMATIC = LifeSettings()
-_MOST_SUPPLIERS = 12
 _LEAST_VARIATION = 1e-3
 
 
@@ -28,41 +26,6 @@ class Fitted:
     candidate: Candidate
     model: LifeModel | None = None
     point: Floats | None = None
-
-
-def build_model(
-    name: str, data: LifeData, settings: LifeSettings = _AUTOMATIC, *, need_lives: bool = True
-) -> LifeModel:
-    """Build the named model, with the terms that the data have a use for."""
-    thetas = {"auto": None if name == GENERAL else 1.0, "workload": 1.0, "age": 0.0}
-    model = LifeModel(
-        name,
-        site_effect=name in ("random_effects", "hierarchical")
-        or (name == GENERAL and len(data.sites) > 1),
-        fixed_theta=thetas[settings.wear],
-        reference=Reference.of(data, use_areas=settings.values is None),
-    )
-    # The paper's random effect allows a negative mean, which only its own law does.
-    if settings.law != "auto" and name != "random_effects":
-        model = replace(model, law=settings.law)
-    if name in LINK_NAMES:
-        if need_lives and not _varies(data.worn.conditions.turbidity):
-            raise NotFitted("the worn media did not treat water of different, known turbidities")
-        return with_link(model, name, data.conditions)
-    if name not in ("hierarchical", GENERAL):
-        return model
-    if not need_lives:
-        return with_link(model, "power", data.conditions)
-    lives = Counter(sorted(data.worn.conditions.supplier))
-    model = replace(model, suppliers=tuple(one for one, _ in lives.most_common(_MOST_SUPPLIERS)))
-    return (
-        with_link(model, "power", data.conditions) if _varies(data.conditions.turbidity) else model
-    )
-
-
-def _varies(turbidity: Floats) -> bool:
-    known = np.log(turbidity[~np.isnan(turbidity)])
-    return bool(len(known) > 1 and np.ptp(known) > 0.01)
 
 
 def fit_network_model(name: str, data: LifeData, settings: LifeSettings = _AUTOMATIC) -> Fitted:
@@ -112,7 +75,7 @@ def expert_fit(settings: LifeSettings, data: LifeData) -> Fitted:
         settings.model,
         settings.values.model_dump(exclude_none=True) if settings.values else {},
     )
-    model = build_model(name, data, settings, need_lives=False)
+    model = build_model(name, data, settings)
     point = model.from_published(values)
     parameters = [Parameter(parameter, value) for parameter, value in values.items()]
     log_likelihood = float(site_log_likelihoods(model, data, point[None]).sum())
@@ -129,18 +92,18 @@ def expert_fit(settings: LifeSettings, data: LifeData) -> Fitted:
 def _maximum_likelihood(model: LifeModel, data: LifeData) -> Fitted:
     if data.worn_lives < model.size:
         raise NotFitted(f"it has {model.size} parameters, but {data.worn_lives} worn lives")
-    if model.site_effect and data.sites_with_lives < 3:
+    if model.has("tau") and data.sites_with_lives < 3:
         raise NotFitted("a site effect needs worn media at three or more sites")
     start = starting_point(model, life_prior(model, data, None))
     found = maximise(lambda rows: site_log_likelihoods(model, data, rows).sum(axis=1), start)
     if found.point[1] < np.log(_LEAST_VARIATION):
         raise NotFitted("the lives show no scatter about it, so its shape would be infinite")
-    if model.site_effect and abs(found.point[model.effect_index]) < 1e-4:
+    if model.has("tau") and abs(found.point[model.effect_index]) < 1e-4:
         # At the boundary; a hair above it, so that the delta method sees no kink.
         found.point[model.effect_index] = 2e-5
     with np.errstate(all="ignore"):
         errors = found.standard_errors(lambda rows: np.array([*model.published(rows).values()]).T)
-        if model.site_effect and found.point[model.effect_index] == 2e-5:
+        if model.has("tau") and found.point[model.effect_index] == 2e-5:
             found.point[model.effect_index] = 0.0
         estimates = model.published(found.point[None])
     if not np.all(np.isfinite(errors)):
@@ -156,7 +119,7 @@ def _maximum_likelihood(model: LifeModel, data: LifeData) -> Fitted:
 
 def _site_means(model: LifeModel, data: LifeData, point: Floats) -> list[Parameter]:
     """Estimate each site's μ, given the network's estimates: 1 / its posterior mean wear rate."""
-    if not model.site_effect:
+    if not model.has("tau"):
         return []
     effects = site_effects(model, data, point[None])
     masses, factors = effects.masses(model)[:, 0], model.wear_factor(effects.effects())[:, 0]

@@ -1,70 +1,115 @@
 """The sites' life records, as the arrays that the likelihood works on."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import NamedTuple
+from datetime import date
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from lsr_core.common.arrays import Floats, Integers, Mask, Numbers
+from lsr_core.common.arrays import Floats, Integers, Mask
 from lsr_core.common.text import fold
-from lsr_core.history.site import MediaSet, SiteHistory
+from lsr_core.common.threads import cached
+from lsr_core.history.site import Bank, MediaSet, SiteHistory
 from lsr_core.history.turbidity import LOWEST_TURBIDITY_NTU
 
 
 class Service(NamedTuple):
-    """What some media at a site treats, or treated."""
+    """What some media at a site treats, or treated. Make one with a constructor below."""
 
     site: SiteHistory
     turbidity: float | None
     supplier: str | None
     load_ml: float
+    started_on: date | None = None
 
     @classmethod
     def usual(cls, site: SiteHistory) -> "Service":
         """Describe the service of the site's future media."""
-        return cls(site, site.turbidity, site.supplier, site.load_ml)
+        return cls(site, turbidity=site.turbidity, supplier=site.supplier, load_ml=site.load_ml)
+
+    @classmethod
+    def of_set(cls, site: SiteHistory, media: MediaSet) -> "Service":
+        """Describe the service of a set on record."""
+        return cls(
+            site,
+            turbidity=media.turbidity,
+            supplier=media.supplier,
+            load_ml=media.load_ml,
+            started_on=media.started_on,
+        )
+
+    @classmethod
+    def of_bank(cls, site: SiteHistory, bank: Bank) -> "Service":
+        """Describe the service so far of the media that a bank has today."""
+        return cls.usual(site)._replace(
+            turbidity=bank.turbidity, load_ml=bank.load_ml, started_on=bank.installed_on
+        )
+
+
+Column = Callable[[Service], Any]
+"""A function that reads one fact of a service, and gives `None` if it is unknown."""
+
+
+def turbidity_of(service: Service) -> float | None:
+    return None if service.turbidity is None else max(service.turbidity, LOWEST_TURBIDITY_NTU)
 
 
 @dataclass(frozen=True)
 class Conditions:
-    """The covariates of some services, each beside its site's usual one. What is unknown is NaN."""
+    """The columns of some services, as arrays that are read when first needed. Unknown is NaN."""
 
-    turbidity: Floats
-    site_turbidity: Floats
-    log_load: Floats
-    site_log_load: Floats
-    log_area: Floats
-    borrowed_load: Mask
-    """Whether the site's load is only the network's median."""
-    supplier: np.ndarray
-    log_filters: Numbers = 0.0
-    designs: dict[Hashable, Floats] = field(default_factory=dict, init=False, compare=False)
-    """Each model's design matrix, kept because a fit asks for it thousands of times."""
+    services: list[Service]
+    designs: dict[Hashable, Any] = field(default_factory=dict, compare=False)
+    """Columns and models' designs, kept because a fit asks for them thousands of times."""
 
     @classmethod
-    def of(cls, services: list[Service]) -> "Conditions":
-        """Gather services into arrays."""
-        rows = [
-            (ntu, site.turbidity, load_ml or None, site.load_ml or None, site.filter_area_m2)
-            for site, ntu, _, load_ml in services
-        ]
-        figures = np.array(rows, dtype=float).reshape(-1, 5).T
-        turbidity, site_turbidity = np.maximum(figures[:2], LOWEST_TURBIDITY_NTU)
-        log_load, site_log_load, log_area = np.log(figures[2:])
-        borrowed = np.array([one.site.workload_source == "network" for one in services], bool)
-        supplier = np.array([supplier_key(one.supplier) for one in services], dtype=object)
-        sizes = np.log([one.site.filters for one in services])
-        return cls(
-            turbidity, site_turbidity, log_load, site_log_load, log_area, borrowed, supplier, sizes
-        )
+    def of(cls, services: Iterable[Service]) -> "Conditions":
+        return cls(list(services))
 
+    def __len__(self) -> int:
+        return len(self.services)
 
-def supplier_key(name: str | None) -> str:
-    """Normalise a supplier's name, so that case and spacing do not make a different supplier."""
-    return fold(name or "not given")
+    def read(self, column: Column) -> Floats:
+        """Return a column of numbers."""
+        if column not in self.designs:
+            self.designs[column] = np.array(list(map(column, self.services)), float)
+        return self.designs[column]
+
+    def known(self, column: Column) -> Floats:
+        """Return those of a column's numbers that are known."""
+        return self.read(column)[~np.isnan(self.read(column))]
+
+    def labels(self, column: Column) -> np.ndarray:
+        """Return a column of text. Case and spacing do not make a different label."""
+        return np.array([fold(column(one) or "not given") for one in self.services], object)
+
+    @cached
+    def usual(self) -> "Conditions":
+        """The usual service at the site of each."""
+        return Conditions.of(Service.usual(one.site) for one in self.services)
+
+    @property
+    def turbidity(self) -> Floats:
+        return self.read(turbidity_of)
+
+    @property
+    def supplier(self) -> np.ndarray:
+        return self.labels(lambda one: one.supplier)
+
+    @cached
+    def log_load(self) -> Floats:
+        return np.log(self.read(lambda one: one.load_ml or None))
+
+    @cached
+    def log_area(self) -> Floats:
+        return np.log(self.read(lambda one: one.site.filter_area_m2))
+
+    @cached
+    def borrowed_load(self) -> Mask:
+        """Whether the site's load is only the network's median."""
+        return self.read(lambda one: one.site.workload_source == "network") > 0
 
 
 class Records:
@@ -73,9 +118,7 @@ class Records:
     def __init__(self, sites: list[SiteHistory], sets: list[tuple[int, MediaSet]]) -> None:
         self.sets = [media for _, media in sets]
         self.site: Integers = np.array([index for index, _ in sets], dtype=np.intp)
-        self.conditions = Conditions.of(
-            [Service(sites[index], m.turbidity, m.supplier, m.load_ml) for index, m in sets]
-        )
+        self.conditions = Conditions.of(Service.of_set(sites[at], media) for at, media in sets)
         figures = [(media.filters, media.workload_ml, media.error_ml) for media in self.sets]
         self.filters, self.workload_ml, self.error_ml = np.array(figures, float).reshape(-1, 3).T
         ones, columns = np.ones(len(sets)), np.arange(len(sets))
@@ -90,7 +133,7 @@ class Records:
         totals = self._membership @ values.reshape(len(self), int(np.prod(rest)))
         return totals.reshape(-1, *rest)
 
-    @cached_property
+    @cached
     def within_sets(self) -> Floats:
         """The statistics of each set's n filters' lives x, given their total X: (3, records).
 
@@ -115,7 +158,7 @@ class LifeData:
 
     def __init__(self, sites: list[SiteHistory], *, all_running: bool = False) -> None:
         self.sites = sites
-        self.conditions = Conditions.of(list(map(Service.usual, sites)))
+        self.conditions = Conditions.of(map(Service.usual, sites))
         sets = [
             (index, media)
             for index, site in enumerate(sites)

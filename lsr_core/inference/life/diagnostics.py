@@ -105,17 +105,11 @@ def _life_fit_p_value(
 
 def _borrowed_from_network(model: LifeModel, data: LifeData, fit: LifeFit) -> Iterator[Finding]:
     """Warn where a site's life leans on the network, for want of its own data."""
-    for site, untried in zip(data.sites, model.untried(data.conditions), strict=True):
+    unknown = [(term, term.unknown(model, data.conditions)) for term in model.covariates]
+    for at, site in enumerate(data.sites):
         if site.has_expert_life or not model.between_sites:
             continue
-        if model.link and site.turbidity is None:
-            message = (
-                "The site has no turbidity, so its water is taken to be like any other site's "
-                f"(around {model.reference_ntu:.2g} NTU). Supply readings, or turbidity in the "
-                "site register."
-            )
-            yield CODES.network_turbidity.found(message, site.site_id)
-        if untried:
-            yield CODES.supplier_untried.found(site_id=site.site_id)
+        found = (term.unknown_finding(model, site.site_id) for term, marks in unknown if marks[at])
+        yield from filter(None, found)
         if fit.own and site.site_id not in fit.own:
             yield CODES.network_life.found(site_id=site.site_id)

@@ -19,7 +19,7 @@ from lsr_core.inference.life.candidates import (
 )
 from lsr_core.inference.life.data import LifeData
 from lsr_core.inference.life.general import fit_general, wear_finding
-from lsr_core.inference.life.models import GENERAL
+from lsr_core.inference.life.models import GENERAL, PRESETS
 from lsr_core.inference.results import Candidate, NotFitted, Parameter, lowest_aic
 from lsr_core.project.settings.schema import LifeSettings
 
@@ -132,9 +132,9 @@ def _findings(
     """Say what the chosen model found of wear, and where the records could not support it."""
     model, sites = belief.model, data.sites
     yield wear_finding(belief, settings, sites[0].workload_source != "none")
-    if model.name == "hierarchical" and model.link is None:
+    if "elasticity" in (PRESETS[model.name].terms or ()) and model.link is None:
         yield CODES.life_model_fallback.found(
-            "Turbidity is unknown or the same at every site, so the hierarchical model has no "
+            f"Turbidity is unknown or the same at every site, so the {model.name} model has no "
             "turbidity link: site effects carry all the differences."
         )
     unsized = [site for site in sites if site.filter_area_m2 is None]

@@ -7,9 +7,8 @@ import numpy as np
 from lsr_core.common.streams import Streams
 from lsr_core.findings import CODES, Finding
 from lsr_core.inference.life.belief import Belief, sample_belief
-from lsr_core.inference.life.candidates import build_model
 from lsr_core.inference.life.data import LifeData
-from lsr_core.inference.life.models import GENERAL, LifeModel
+from lsr_core.inference.life.models import GENERAL, LifeModel, build_model
 from lsr_core.inference.results import Candidate, Parameter
 from lsr_core.model.laws import LAWS
 from lsr_core.project.settings.schema import LifeSettings
@@ -70,7 +69,7 @@ def _candidate(belief: Belief, data: LifeData, laws: list[str]) -> Candidate:
     note = None
     if data.worn_lives < model.size:
         note = f"it has {model.size} parameters, but {data.worn_lives} worn lives"
-    elif model.site_effect and data.sites_with_lives < _FEWEST_SITES:
+    elif model.has("tau") and data.sites_with_lives < _FEWEST_SITES:
         note = "a site effect needs worn media at three or more sites"
     elif np.ptp(np.log(data.worn.workload_ml / data.worn.filters)) < 1e-3:
         note = "the sets' lives show no scatter"

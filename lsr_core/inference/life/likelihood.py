@@ -13,7 +13,7 @@ from scipy.special import gammaln, softmax
 from lsr_core.common.arrays import Floats, Integers
 from lsr_core.common.threads import in_threads
 from lsr_core.inference.life.data import LifeData, Records
-from lsr_core.inference.life.models import GENERAL, LifeModel
+from lsr_core.inference.life.models import LifeModel
 from lsr_core.model.batch import interpolate_rows
 from lsr_core.model.laws import LAWS
 
@@ -71,7 +71,7 @@ def site_log_likelihoods(model: LifeModel, data: LifeData, rows: Floats) -> Floa
     """Return each site's marginal log-likelihood, constants included: (vectors, sites)."""
 
     # The general model is only sampled, never maximised for its own sake, and needs fewer digits.
-    stride = 2 if model.name == GENERAL else 1
+    stride = 2 if model.by_set else 1
 
     entries = np.bincount(data.truncated.site, minlength=len(data.sites))[:, None]
 

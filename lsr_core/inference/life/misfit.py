@@ -1,6 +1,6 @@
 """Checks that catch a wrong life model: trends that it leaves out, and the recent count."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
 
@@ -10,12 +10,13 @@ from scipy import stats
 
 from lsr_core.common.arrays import Floats
 from lsr_core.findings import CODES
-from lsr_core.history.site import MediaSet, SiteHistory
+from lsr_core.history.site import MediaSet
 from lsr_core.inference.checks import Check
 from lsr_core.inference.life.belief import Component
 from lsr_core.inference.life.data import Conditions, LifeData, Service
 from lsr_core.inference.life.likelihood import SetLaws, site_log_likelihoods
 from lsr_core.inference.life.models import LifeModel
+from lsr_core.inference.life.terms import TERMS, Covariate
 from lsr_core.model.laws import LAWS
 
 _MOST_Z = 3.0
@@ -24,11 +25,9 @@ _STEP = 1e-3
 _RECENT = relativedelta(years=5)
 _CONFIDENCE = 0.995
 
-_Covariate = Callable[[SiteHistory, MediaSet], float]
-
 
 def trend_checks(fitted: Component, data: LifeData) -> Iterator[Check]:
-    """Test whether lives lengthen or shorten with load, date or size, beyond what the model says.
+    """Test whether lives lengthen or shorten with each covariate, beyond what the model says.
 
     Each is a score test of one more term in log μ. Its variance comes from the sites' own scores,
     so it holds even where the law or the scatter is wrong.
@@ -41,43 +40,31 @@ def trend_checks(fitted: Component, data: LifeData) -> Iterator[Check]:
         site_log_likelihoods(model, data, centre + np.vstack([steps, -steps])), 2
     )
     # Only the mean's terms compete with a new one. More would use up a small network's sites.
-    of_mean = [
-        name.partition(":")[0] in ("log_mean", "elasticity", "theta", "supplier")
-        for name in model.names
-    ]
-    fitted_scores = (above - below)[of_mean].T
-
-    def load(site: SiteHistory, media: MediaSet) -> float:
-        service = Service(site, media.turbidity, media.supplier, media.load_ml)
-        covariate = (
-            replace(model, between_sites=True).load_covariate(Conditions.of([service])).item()
-        )
-        # Where the straight line is fitted already, a bend is what is left to find.
-        return covariate**2 if model.fixed_theta is None and model.between_sites else covariate
-
-    covariates: dict[str, _Covariate] = {
-        CODES.life_trend_with_load.name: load,
-        CODES.life_trend_with_age.name: lambda _, m: -m.started_on.year if m.started_on else np.nan,
-        CODES.life_trend_with_size.name: lambda site, _: np.log(
-            site.filters * (site.filter_area_m2 or 1) ** (model.reference.log_area is not None)
-        ),
-    }
-    for name, covariate in covariates.items():
-        if (scores := _site_scores(model, data, centre, covariate)) is not None:
+    rivals = [term for term in model.covariates if not term.needs]
+    names = ["log_mean", *(name for t in rivals for name in t.parameters(model.term(t.name)))]
+    fitted_scores = (above - below)[np.isin(model.names, names)].T
+    sets = Conditions.of(Service.of_set(site, m) for site in data.sites for m in site.sets)
+    for term in (one for one in TERMS.values() if isinstance(one, Covariate)):
+        values = term.left_out(model, sets)
+        if values is not None and (scores := _site_scores(model, data, centre, values)) is not None:
             left = scores - fitted_scores @ np.linalg.lstsq(fitted_scores, scores)[0]
             if (spread := np.linalg.norm(left)) > 1e-3 * np.linalg.norm(scores):
-                yield Check("life", name, float(left.sum() / spread), -_MOST_Z, _MOST_Z)
+                z = float(left.sum() / spread)
+                if term.check:
+                    yield Check("life", term.check.name, z, -_MOST_Z, _MOST_Z)
+                else:
+                    yield Check("life", f"life_trend_with_{term.name}", z)
 
 
 def _site_scores(
-    model: LifeModel, data: LifeData, point: Floats, covariate: _Covariate
+    model: LifeModel, data: LifeData, point: Floats, covariate: Floats
 ) -> Floats | None:
     """Differentiate each site's log-likelihood by a new term's coefficient; `None` if it is flat.
 
     Lengthening a set's mean life is the same as shrinking its workloads, but for the Jacobian.
     """
-    values = [np.array([covariate(site, media) for media in site.sets]) for site in data.sites]
-    known = np.concatenate(values)[np.isfinite(np.concatenate(values))]
+    values = np.split(covariate, np.cumsum([len(site.sets) for site in data.sites])[:-1])
+    known = covariate[np.isfinite(covariate)]
     if len(known) < _FEWEST_SITES or known.std() < 1e-6:
         return None
 

@@ -16,10 +16,9 @@ from lsr_core.common.arrays import Floats, Integers, Mask
 from lsr_core.common.streams import Streams
 from lsr_core.history.site import MediaSet, SiteHistory
 from lsr_core.inference.life.belief import sample_belief
-from lsr_core.inference.life.candidates import build_model
 from lsr_core.inference.life.data import LifeData
 from lsr_core.inference.life.held_out import HeldOut, Standing
-from lsr_core.inference.life.models import GENERAL
+from lsr_core.inference.life.models import GENERAL, build_model
 from lsr_core.inference.life.trend import Record, Trend
 from lsr_core.project.settings.schema import LifeSettings
 

@@ -11,10 +11,10 @@ from lsr_core.common.streams import Streams
 from lsr_core.history.site import SiteHistory
 from lsr_core.inference.importance import effective_draws
 from lsr_core.inference.life.belief import Belief, sample_belief
-from lsr_core.inference.life.candidates import build_model
 from lsr_core.inference.life.data import LifeData
 from lsr_core.inference.life.fit import LifeFit
 from lsr_core.inference.life.likelihood import site_log_likelihoods
+from lsr_core.inference.life.models import build_model
 from lsr_core.project.settings import Settings
 
 _REFIT_BELOW_DRAWS = 30
@@ -62,7 +62,7 @@ def _site_scores(belief: Belief, data: LifeData, sample: Callable[..., Belief]) 
     scores, model = -special.logsumexp(log_weights, axis=0), belief.model
     draws = np.array([effective_draws(column) for column in special.softmax(log_weights, axis=0).T])
     for index in np.argsort(draws)[
-        : _MOST_SITE_EFFECT_REFITS if model.site_effect else _MOST_REFITS
+        : _MOST_SITE_EFFECT_REFITS if model.has("tau") else _MOST_REFITS
     ]:
         if draws[index] < _REFIT_BELOW_DRAWS:
             others = [replace(s, sets=()) if i == index else s for i, s in enumerate(data.sites)]

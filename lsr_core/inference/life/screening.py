@@ -9,9 +9,8 @@ from lsr_core.common.streams import Streams
 from lsr_core.findings import CODES, Finding
 from lsr_core.history.site import MediaSet, SiteHistory
 from lsr_core.inference.life import slips
-from lsr_core.inference.life.candidates import build_model
 from lsr_core.inference.life.data import LifeData
-from lsr_core.inference.life.models import GENERAL
+from lsr_core.inference.life.models import GENERAL, build_model
 from lsr_core.inference.life.outliers import GROSS_RATIO, Outlier, Outliers
 from lsr_core.inference.life.trend import Trend
 from lsr_core.project.settings.schema import LifeSettings

@@ -1,4 +1,4 @@
-"""A quick, robust regression of life on load and water, which no few records can bend."""
+"""A quick, robust regression of life on its covariates, which no few records can bend."""
 
 from dataclasses import dataclass
 
@@ -8,15 +8,14 @@ from lsr_core.common.arrays import Floats, Mask
 from lsr_core.history.site import MediaSet, SiteHistory
 from lsr_core.inference.life.data import Conditions, Service
 from lsr_core.inference.life.models import LifeModel
+from lsr_core.inference.life.terms import Covariate
 from lsr_core.project.settings.schema import LifePrior
 
 Record = tuple[SiteHistory, MediaSet]
 
-# Assumed, for want of records: log life in years, and its slopes in load and turbidity.
-_MEANS, _SDS = (np.log(12), -0.5, -0.5), (1.5, 0.6, 0.8)
+# Assumed, for want of records: the mean and standard deviation of log life in years.
+_LOG_YEARS, _LOG_YEARS_SD = np.log(12), 1.5
 _SCALE, _SCALE_RECORDS, _LEAST_SCALE = 0.3, 2, 0.08
-# Wear by age, and as in the papers. From one start, a wrong turbidity can hold the line flat.
-_STARTS = (0.0, 0.0), (-1.0, -1.5)
 _STEPS = 20
 
 
@@ -36,17 +35,17 @@ class Trend:
         A right-censored record counts only while it lies above the line.
         """
         records = [one for one in records if one[1].service_years]
-        means = np.array([np.log(expert.years).mean() if expert else _MEANS[0], *_MEANS[1:]])
-        sds = np.array(_SDS)
-        if model.fixed_theta is not None:
-            means[1], sds[1] = -model.fixed_theta, 1e-3
+        level = np.log(expert.years).mean() if expert else _LOG_YEARS
+        slopes = [one for term in _terms(model) for one in _rough_priors(model, term)]
+        means, sds, other_start = np.array([(level, _LOG_YEARS_SD, 0), *slopes]).T
         design, logs = _design(model, records), _log_years(records)
         worn = np.array([media.worn for _, media in records], dtype=bool)
         middle = np.median([*logs[worn | (logs > np.median([*logs[worn], means[0]]))], means[0]])
         fits = []
-        for slopes in _STARTS:
-            level = np.median([*(logs - design[:, 1:] @ slopes)[worn], middle])
-            fits.append(_reweighted(design, logs, worn, np.array([level, *slopes]), means, sds))
+        # No slopes, and the papers'. From one start, a wrong turbidity can hold the line flat.
+        for start in (0 * other_start, other_start):
+            start[0] = np.median([*(logs - design @ start)[worn], middle])
+            fits.append(_reweighted(design, logs, worn, start, means, sds))
         # The second start must do clearly better, as it can also win by fitting a few records well.
         best = min(range(len(fits)), key=lambda at: fits[at][1] * (1 + 0.2 * bool(at)))
         return cls(model, *fits[best], float(np.exp(middle)))
@@ -77,7 +76,19 @@ def _log_years(records: list[Record]) -> Floats:
     return np.log([media.service_years or np.nan for _, media in records])
 
 
+def _terms(model: LifeModel) -> list[Covariate]:
+    return [term for term in model.covariates if term.screened]
+
+
+def _rough_priors(model: LifeModel, term: Covariate) -> list[tuple[float, float, float]]:
+    """Give each coefficient's prior mean and standard deviation, and a value to start from."""
+    own, (mean, sd, start) = model.term(term.name), term.rough or (*term.assumed, term.assumed[0])
+    if own.fixed is not None:
+        return [(own.fixed, 1e-3, start)]
+    return [(mean, sd, start)] * len(term.parameters(own))
+
+
 def _design(model: LifeModel, records: list[Record]) -> Floats:
-    conditions = Conditions.of([Service(s, m.turbidity, m.supplier, m.load_ml) for s, m in records])
-    water = model.covariate(conditions.turbidity) * bool(model.link)
-    return np.column_stack([np.ones(len(records)), model.load_covariate(conditions), water])
+    conditions = Conditions.of(Service.of_set(*one) for one in records)
+    columns = (term.design(model, conditions) for term in _terms(model))
+    return np.column_stack([np.ones(len(records)), *columns])

@@ -4,8 +4,7 @@ import numpy as np
 
 from lsr_core.common.arrays import Floats
 from lsr_core.history.turbidity import LOWEST_TURBIDITY_NTU
-from lsr_core.inference.life.data import Conditions
-from lsr_core.inference.life.models import LINK_NAMES, LifeModel
+from lsr_core.inference.life.terms import LINKS
 from lsr_core.report.content import Content
 from lsr_core.report.wear import BY_AGE
 
@@ -36,13 +35,8 @@ def fitted_life(content: Content, turbidity: Floats, *, in_years: bool) -> Float
 
 
 def _mean_ml(name: str, values: dict[str, float], turbidity: Floats) -> Floats:
-    link = name if name in LINK_NAMES else "power" if "b" in values else None
-    model = LifeModel(name, link, site_effect=name == "random_effects")
-    # The terms that this leaves at zero are of scatter and of load, which do not move the curve.
-    point = np.zeros((1, model.size))
-    given = model.from_published({"shape": 1.0} | values)
-    point[0, : len(given)] = given
-    typical, borrowed = np.zeros(len(turbidity)), np.zeros(len(turbidity), bool)
-    water = Conditions(turbidity, turbidity, typical, typical, typical, borrowed, typical)
+    if "b" not in values:
+        return np.full(len(turbidity), values.get("mean") or 1 / values["nu"])
+    transform, _ = LINKS[name if name in LINKS else "power"]
     with np.errstate(over="ignore", divide="ignore"):
-        return np.exp(model.log_mean_ml(point, water)[:, 0])
+        return np.exp(np.log(values["a"]) + values["b"] * transform(turbidity))

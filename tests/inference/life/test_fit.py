@@ -5,9 +5,10 @@ from in_memory import PLUG_IN, candidate, estimates, facts, fitted, histories, p
 from scipy import integrate, stats
 
 from lsr_core.errors import DataError
-from lsr_core.inference.life.candidates import build_model, fit_network_model
+from lsr_core.inference.life.candidates import fit_network_model
 from lsr_core.inference.life.data import LifeData
 from lsr_core.inference.life.likelihood import site_log_likelihoods
+from lsr_core.inference.life.models import build_model
 from lsr_core.validation.results import check_report
 
 STEADY = {"annual_workload": 400, "workload_scale": 0.01}

@@ -10,9 +10,10 @@ import pytest
 from in_memory import PAPER_WORKLOAD, PLUG_IN, candidate, estimates, fitted, paper_facts
 
 from lsr_core.history.site import MediaSet
-from lsr_core.inference.life.candidates import build_model, fit_network_model
+from lsr_core.inference.life.candidates import fit_network_model
 from lsr_core.inference.life.data import LifeData
 from lsr_core.inference.life.likelihood import site_log_likelihoods
+from lsr_core.inference.life.models import PRESETS, build_model
 from lsr_core.inference.optimise import maximise
 from lsr_core.model.laws import LAWS
 from lsr_core.project.settings.schema import LifeSettings
@@ -74,7 +75,7 @@ def test_profile_likelihood_of_the_site_effect(fit, tau, expected):
 
 def test_each_sites_random_effect_has_the_conjugate_posterior(fit):
     found = candidate(fit.life, "random_effects")
-    nu, sigma, shape = (one.estimate for one in estimates(found).values())
+    nu, sigma, shape = (estimates(found)[name].estimate for name in ("nu", "sigma", "shape"))
     lives = paper_facts().replacements.query("site_id == 'S07'")["workload"]
     precision = sigma**-2 + shape * lives.sum()
     drift = (nu / sigma**2 + shape * len(lives)) / precision
@@ -118,9 +119,10 @@ def maximum(model, data, start):
     )
 
 
-def test_the_real_works_wear_by_workload_under_the_papers_scatter(fit):
+def test_the_real_works_wear_by_workload_under_the_papers_scatter(fit, monkeypatch):
     data = LifeData(fit.sites)
-    model = replace(build_model("power", data), fixed_theta=None)
+    monkeypatch.setitem(PRESETS, "power", PRESETS["power"]._replace(theta=None))
+    model = build_model("power", data)
     found = maximum(model, data, [7.5, -1, -1.5, 1])
     assert found.value == pytest.approx(-687.098, abs=1e-3)
     assert 1 - found.point[3] == pytest.approx(0.0018, abs=1e-4)
@@ -151,7 +153,8 @@ def test_each_law_with_a_constant_coefficient_of_variation(fit, law, expected):
         return replace(site, sets=tuple(sets))
 
     data = LifeData(list(map(filter_by_filter, fit.sites)))
-    model = replace(build_model("general", data), law=law, site_effect=False, fixed_theta=1.0)
+    model = build_model("general", data, LifeSettings(law=law, wear="workload"))
+    model = replace(model, terms=tuple(t for t in model.terms if t.name not in ("tau", "size")))
 
     def uncoupled(rows):
         return site_log_likelihoods(model, data, np.pad(rows, ((0, 0), (0, 2)))).sum(axis=1)
