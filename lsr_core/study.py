@@ -7,13 +7,15 @@ from lsr_core.analysis import Analysis
 from lsr_core.common.runtime import Runtime
 from lsr_core.loader import Loader
 from lsr_core.project.folder import Project
+from lsr_core.publishing.stored_fit import with_reported_fit
 
 
 def open_study(folder: str | Path, as_of: date | None = None) -> Analysis:
     """Ingest and validate a project, for the functions in `lsr_core.decisions`.
 
     It brings the project's store up to date, and publishes nothing. The fit and the forecast are
-    computed when a decision first needs them, and kept for the next.
+    computed when a decision first needs them, and kept for the next. If the last report as of that
+    day has the same inputs and settings, its stored fit is used, which gives the same numbers.
 
     Parameters
     ----------
@@ -44,4 +46,4 @@ def open_study(folder: str | Path, as_of: date | None = None) -> Analysis:
     """
     project = Project.open(folder)
     runtime = Runtime(project.settings.dask.scheduler)
-    return Loader(project, as_of or project.today(), runtime).analysis()
+    return with_reported_fit(project, Loader(project, as_of or project.today(), runtime).analysis())

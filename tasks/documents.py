@@ -1,10 +1,11 @@
-"""The task that makes a report's files for people."""
+"""The task that compares a report with earlier ones, and makes the files that are not tables."""
 
 from lsr_core.analysis import Analysis
 from lsr_core.bridge.baselines import change_tables
 from lsr_core.bridge.ends import End
 from lsr_core.publishing.dataset import past_totals
 from lsr_core.publishing.runs import Runs
+from lsr_core.publishing.stored_fit import fit_file
 from lsr_core.report.content import Content
 from lsr_core.report.page.backtest import Backtest
 from lsr_core.report.page.render import render_page
@@ -21,7 +22,7 @@ from lsr_tasks.run import Run, uncached_task
 
 @uncached_task("present", **RETRY_IO)
 def present(run: Run, analysis: Analysis, tables: Tables) -> tuple[Tables, dict[str, bytes]]:
-    """Add the bridges and any fixed period to the tables, and render the page and the workbook."""
+    """Add the bridges and any fixed period to the tables. Make the page, workbook and fit file."""
     with stage("compare", run.stage_seconds) as progress:
         tonight = End(analysis, tables["site_budget"], tables["budget_total"])
         added = change_tables(Runs.reports(run.project), tonight, progress)
@@ -36,4 +37,5 @@ def present(run: Run, analysis: Analysis, tables: Tables) -> tuple[Tables, dict[
         with only_a_warning("The page cannot show the total's history"):
             totals = past_totals(run.project)
         page = render_page(content, Backtest.latest(Runs.backtests(run.project)), totals)
-        return tables, {"report.html": page, "budget.xlsx": render_workbook(content)}
+        documents = {"report.html": page, "budget.xlsx": render_workbook(content)}
+        return tables, documents | fit_file(analysis)

@@ -9,6 +9,7 @@ import pandas as pd
 import lsr_core
 from lsr_core.analysis import Analysis
 from lsr_core.publishing.runs import PublishedRun
+from lsr_core.publishing.stored_fit import with_fit_of
 
 _READER_SETTINGS = {"timezone", "ingest", "source"}
 
@@ -30,7 +31,7 @@ class End:
         """Read a published run, noting whether these versions of lsr, NumPy and SciPy made it."""
         now = {"lsr": lsr_core.__version__, "numpy": version("numpy"), "scipy": version("scipy")}
         return cls(
-            Analysis(run.project_data(), run.settings()),
+            with_fit_of(run, Analysis(run.project_data(), run.settings())),
             run.table("site_budget"),
             run.table("budget_total"),
             now.items() <= run.manifest["package_versions"].items(),

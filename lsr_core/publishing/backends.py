@@ -28,7 +28,7 @@ from lsr_core.common.filesystems import (
 )
 from lsr_core.errors import LsrError
 
-MANIFEST = "manifest.json"
+MANIFEST, FIT = "manifest.json", "fit.json.gz"
 LATEST, APPROVED = "latest", "approved"
 SHARED_FILES = ("daily_workload.parquet", "daily_turbidity.parquet")
 """The large files that a run shares with the last, if they have not changed."""
@@ -201,7 +201,7 @@ class Bucket:
 
     def point(self, pointer: str, run_id: str | None) -> None:
         held = self._names(f"{self._url}/{run_id}") if run_id else set()
-        shown = {name for name in held if not name.endswith(".parquet")}
+        shown = {name for name in held - {FIT} if not name.endswith(".parquet")}
         for name in self._names(f"{self._url}/{pointer}") - shown:
             self._delete(f"{pointer}/{name}")
         for name in sorted(shown, key=lambda name: name == MANIFEST):
