@@ -176,10 +176,7 @@ class Analysis:
 
     @_Part
     def models(self) -> SiteModels:
-        wanted = bool(self.settings.scenario or self.settings.plan)
-        return SiteModels(
-            self.sites, self.workload.laws, self.simulation, self.curve_months, wanted
-        )
+        return SiteModels(self.sites, self.workload.laws, self.simulation, self.curve_months)
 
     @_Part
     def forecast(self) -> dict[str, SiteForecast]:

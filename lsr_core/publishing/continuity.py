@@ -1,12 +1,13 @@
 """Hold today's readings against the last report's, so that no history goes missing unseen."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from lsr_core.errors import LsrError
-from lsr_core.findings import CODES, Finding
+from lsr_core.findings import CODES
 from lsr_core.ingest.store import open_store
 from lsr_core.project.folder import Project
-from lsr_core.publishing.runs import Runs
+from lsr_core.publishing.runs import PublishedRun, Runs
 from lsr_core.schemas.project_data import ProjectData
 
 _KINDS = {"daily_workload": "meter", "daily_turbidity": "turbidity"}
@@ -21,43 +22,43 @@ def against_last_report(project: Project, data: ProjectData) -> ProjectData:
     """
     try:
         last = Runs.reports(project).latest()
-        before = last.project_data() if last else None
+        shrunk = list(_shrunk(last, data)) if last and last.as_of <= data.as_of else []
     except (LsrError, OSError):
         return data  # publishing and the bridge report a run that cannot be read
-    if before is None or before.as_of > data.as_of or not (shrunk := _shrunk(before, data)):
+    if not (last and shrunk):
         return data
     accepted = project.settings.ingest.start_afresh
-    if (not accepted or accepted < before.as_of) and (lost := _lost_files(project, before)):
+    if (not accepted or accepted < last.as_of) and (lost := _lost_files(project, last)):
         raise LsrError(
             f"{project.store} has lost readings: it lacks {len(lost):,} of the files behind the "
-            f"report of {before.as_of}, such as {lost[0]}. {shrunk[0].message.partition('. ')[0]}. "
+            f"report of {last.as_of}, such as {lost[0]}. {shrunk[0][1]} "
             "Restore the store from a backup, or deliver those files again. To go on without "
-            f"them, set start_afresh = {before.as_of} under [ingest]."
+            f"them, set start_afresh = {last.as_of} under [ingest]."
         )
-    return replace(data, findings=(*data.findings, *shrunk))
+    warnings = (
+        CODES.history_shrunk.found(f"{loss} If none were withdrawn, check its sources.", site)
+        for site, loss in shrunk
+    )
+    return replace(data, findings=(*data.findings, *warnings))
 
 
-def _shrunk(before: ProjectData, data: ProjectData) -> list[Finding]:
-    findings = []
+def _shrunk(last: PublishedRun, data: ProjectData) -> Iterator[tuple[str, str]]:
+    """Yield each site that has fewer days than it had, with a sentence that says so."""
     for table, kind in _KINDS.items():
-        then, now = getattr(before, table), getattr(data, table)
-        had = then["site_id"].value_counts()
-        has = now.loc[now["date"] < str(before.as_of), "site_id"].value_counts()
+        now = getattr(data, table)
+        had = last.column(table, "site_id").value_counts()
+        has = now.loc[now["date"] < str(last.as_of), "site_id"].value_counts()
         for site in sorted(set(had.index) & set(data.sites["site_id"])):
             if had[site] - has.get(site, 0) >= _FEWEST_DAYS:
-                message = (
-                    f"{site} had {had[site]:,} days of {kind} readings before {before.as_of}, and "
-                    f"now has {has.get(site, 0):,}. If none were withdrawn, check its sources."
-                )
-                findings.append(CODES.history_shrunk.found(message, site))
-    return findings
+                loss = f"had {had[site]:,} days of {kind} readings before {last.as_of}"
+                yield site, f"{site} {loss}, and now has {has.get(site, 0):,}."
 
 
-def _lost_files(project: Project, before: ProjectData) -> list[str]:
+def _lost_files(project: Project, last: PublishedRun) -> list[str]:
     with open_store(project.store) as store:
         known = {one.sha256 for held in store.catalogue.deliveries.values() for one in held}
         return [
             path
-            for path, sha256 in before.input_hashes
+            for path, sha256 in last.manifest["input_hashes"].items()
             if sha256 not in known and not store.has_original(sha256)
         ]

@@ -4,6 +4,7 @@ import hashlib
 import io
 import json
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 from typing import Any
 
@@ -48,6 +49,10 @@ class PublishedRun:
         name = self.location.rpartition("/")[2]
         return name if is_run_id(name) else str(self.manifest["run_id"])
 
+    @property
+    def as_of(self) -> date:
+        return date.fromisoformat(self.manifest["as_of"])
+
     def has(self, name: str) -> bool:
         """Say whether the run published a table of this name."""
         return f"{name}.parquet" in self.manifest["files"]
@@ -67,6 +72,10 @@ class PublishedRun:
     def table(self, name: str) -> pd.DataFrame:
         """Read a table, typed as `Table.conform` leaves it."""
         return DECLARATIONS[name].conform(pd.read_parquet(io.BytesIO(self.file(f"{name}.parquet"))))
+
+    def column(self, table: str, name: str) -> pd.Series:
+        """Read one column of a table, as it was written."""
+        return pd.read_parquet(io.BytesIO(self.file(f"{table}.parquet")), columns=[name])[name]
 
     def settings(self) -> Settings:
         try:

@@ -111,7 +111,8 @@ def _input_table_findings(data: ProjectData) -> Iterator[Finding]:
 
     Each stops the run: a fault in an optional table, too, moves money.
     """
-    unread = [one.message for one in data.findings if one.code == CODES.broken_register.name]
+    broken = (one for one in data.findings if one.code == CODES.broken_register.name)
+    unread = {(one.file, one.first_row, one.detail) for one in broken}
     faulty = []
     for failure in input_failures(SITES, data.sites, data):
         if not failure.rows:
@@ -124,9 +125,8 @@ def _input_table_findings(data: ProjectData) -> Iterator[Finding]:
             faulty += [(rows.iloc[position], failure) for position in failure.rows]
     for row, failure in faulty:
         # A cell that could not be read is blank here, and has its finding already.
-        if not any(one.startswith(f"{_place(row)}: {failure.column} ") for one in unread):
-            cause = _broken_rule(row, failure).replace("repeated", "a duplicate")
-            yield _at_row(row, CODES.broken_register.found(f"{cause}."))
+        if (row["file"], row["row"], failure.column) not in unread:
+            yield _at_row(row, CODES.broken_register.found(f"{_broken_rule(row, failure)}."))
 
 
 def _valid_replacements(data: ProjectData, findings: list[Finding]) -> pd.DataFrame:

@@ -83,7 +83,7 @@ def _rules(
     if table is COMMITMENTS:
         names = rows.assign(filter_id=rows["filter_id"].map(fold, na_action="ignore"))
         twice = names.duplicated(["site_id", "filter_id"], keep=False)
-        yield "site_id", "must not be repeated, unless filter_id differs", twice
+        yield "site_id", "must not be a duplicate, unless filter_id differs", twice
     if table in (SUPPLIER_MIX, INSPECTIONS, COMMITMENTS):
         unknown = rows["site_id"].notna() & ~rows["site_id"].isin(data.sites["site_id"])
         yield "site_id", "must be in the site register", unknown

@@ -111,7 +111,7 @@ def _checks(table: Table, frame: pd.DataFrame) -> Iterator[_Check]:
             unique = gxe.ExpectColumnValuesToBeUnique(column=table.key[0])
         else:
             unique = gxe.ExpectCompoundColumnsToBeUnique(column_list=list(table.key))
-        yield ", ".join(table.key), "must not be repeated", unique
+        yield ", ".join(table.key), "must not be a duplicate", unique
     # Every pair, so that a blank between two values cannot hide their order.
     for lower, higher in combinations([name for name in table.ascending if name in filled], 2):
         in_order = gxe.ExpectColumnPairValuesAToBeGreaterThanB(

@@ -43,7 +43,7 @@ def test_each_rule_gives_the_positions_that_break_it():
         Failure("year", "must be at most 9", (1,)),
         Failure("low", "must be above 0", (1,)),
         Failure("high", "must be finite", (1,)),
-        Failure("site, year", "must not be repeated", (0, 4)),
+        Failure("site, year", "must not be a duplicate", (0, 4)),
         Failure("high", "must not be below low", (2,)),
     ]
     assert failures(TABLE, rows.iloc[:1]) == []
@@ -86,8 +86,8 @@ def test_any_one_fault_alone_is_found(row):
     ("column", "value", "rule"),
     [
         ("site", None, "must not be blank"), ("site", "ab", "must be one of a, b"),
-        ("year", 4, "must not be repeated"), ("year", 6, "must not be repeated"),
-        ("year", 8, "must not be repeated"), ("year", None, "must not be blank"),
+        ("year", 4, "must not be a duplicate"), ("year", 6, "must not be a duplicate"),
+        ("year", 8, "must not be a duplicate"), ("year", None, "must not be blank"),
         ("year", 0, "must be at least 1"), ("year", 10, "must be at most 9"),
         ("low", 0, "must be above 0"), ("middle", 4.5, "must not be below low"),
         ("middle", 7.5, "must not be below middle"), ("high", np.inf, "must be finite"),
