@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from lsr_core.common.streams import Streams
-from lsr_core.findings import CODES, Finding
+from lsr_core.findings import Finding
+from lsr_core.findings.wear import wear_found
 from lsr_core.inference.life.belief import Belief, sample_belief
 from lsr_core.inference.life.data import LifeData
 from lsr_core.inference.life.models import GENERAL, LifeModel, build_model
@@ -83,27 +84,27 @@ def wear_finding(belief: Belief, settings: LifeSettings, has_flows: bool) -> Fin
     """Say in words what ends a life, and what that means for a change in demand."""
     model = belief.model
     if model.fixed_theta is not None:
-        how = "by water treated" if model.fixed_theta else "by age"
+        how = "workload" if model.fixed_theta else "age"
         source = "the chosen life model assumes" if settings.wear == "auto" else "life.wear says"
-        return CODES.life_wear.found(f"Wear: {how}. That is what {source}.")
+        return wear_found(how, f"That is what {source}.")
     low, middle, high = belief.quantiles(belief.at_draws(LifeModel.theta), [0.05, 0.5, 0.95])
     if low > 0.5 and high > 0.85:
-        how = "by water treated"
+        how = "workload"
     elif high < 0.5 and low < 0.15:
-        how = "by age"
+        how = "age"
     else:
-        how = "by both age and water treated" if low > 0 and high < 1 else "cannot tell yet"
+        how = "both" if low > 0 and high < 1 else "unknown"
     low, middle, high = np.clip([low, middle, high], 0, 1)
     message = (
-        f"Wear: {how}. On a scale from 0 (by age) to 1 (by water treated), it is {middle:.2f}, "
+        f"On a scale from 0 (by age) to 1 (by water treated), it is {middle:.2f}, "
         f"and 90% likely from {low:.2f} to {high:.2f}. The forecast takes 10% more water to wear "
         f"media about {1.1**middle - 1:.0%} faster."
     )
     if not has_flows:
         message += " With no flows on record, that is assumed. Set life.wear if you know better."
-    elif model.reference.log_area is None and how != "by water treated":
+    elif model.reference.log_area is None and how != "workload":
         message += (
             " That assumes filters of one size: if busier works have bigger ones, more water "
             "matters more than this. Give filter_area, or set life.wear."
         )
-    return CODES.life_wear.found(message)
+    return wear_found(how, message)
