@@ -2,10 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
-from scipy import optimize
 
 from lsr_core.common.arrays import Floats
 from lsr_core.inference.results import NotFitted
@@ -13,8 +11,10 @@ from lsr_core.inference.results import NotFitted
 Batched = Callable[[Floats], Floats]
 """A function that takes parameter vectors as rows, and gives a result for each."""
 
-_STEP = 1e-3
-_NEAR_ENOUGH = 0.02
+_STEP, _WIDEST_STEP, _MOST_STEPS = 1e-3, 3.0, 60
+# Twice the log density that Newton's method expects still to gain, at which a search stops.
+_NEAR_ENOUGH, _SETTLED = 0.02, 1e-7
+_LEVEL = 1e-4
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,8 @@ class Maximum:
 def maximise(log_density: Batched, start: Floats, *, roughly: bool = False) -> Maximum:
     """Maximise by trust-region Newton, taking each step's finite differences in one batch.
 
-    `roughly` stops once little is left to gain, which is near enough to centre a sampler.
+    In each batch, the first vector is the point and the others are small steps from it. `roughly`
+    stops once little is left to gain, which is near enough to centre a sampler.
     """
     size = len(start)
     unit = np.eye(size)
@@ -53,37 +54,38 @@ def maximise(log_density: Batched, start: Floats, *, roughly: bool = False) -> M
     forward = np.vstack([unit, unit[rows] + unit[columns]])
     stencil = _STEP * np.vstack([np.zeros(size), forward, -(unit if roughly else forward)])
 
-    @lru_cache(maxsize=4)
-    def expansion(point: tuple[float, ...]) -> tuple[float, Floats, Floats]:
+    def expansion(point: Floats) -> tuple[float, Floats, Floats]:
         with np.errstate(all="ignore"):
-            losses = -log_density(np.array(point) + stencil)
-        if not np.all(np.abs(losses) < 1e100):
-            return 1e100, np.ones(size), unit
-        ahead, behind = np.split(losses[1:] - losses[0], [len(forward)])
+            values = log_density(point + stencil)
+        if not np.all(np.abs(values) < 1e100):
+            return -1e100, -np.ones(size), unit
+        ahead, behind = values[1 : 1 + len(forward)], values[1 + len(forward) :]
+        ahead, behind = ahead - values[0], behind - values[0]
         slope = (ahead[:size] - behind[:size]) / (2 * _STEP)
         if roughly:
             behind = np.append(behind, ahead[size:] - 2 * _STEP * (slope[rows] + slope[columns]))
-        curvatures = (ahead + behind) / _STEP**2
-        hessian = np.diag(curvatures[:size])
-        hessian[rows, columns] = (curvatures[size:] - curvatures[rows] - curvatures[columns]) / 2
-        hessian[columns, rows] = hessian[rows, columns]
-        return float(losses[0]), slope, hessian
+        bends = -(ahead + behind) / _STEP**2
+        information = np.diag(bends[:size])
+        information[rows, columns] = (bends[size:] - bends[rows] - bends[columns]) / 2
+        information[columns, rows] = information[rows, columns]
+        return float(values[0]), slope, information
 
-    def stop_if_near(point: Floats) -> None:
-        _, slope, hessian = expansion(tuple(point))
-        peaked = np.linalg.eigvalsh(hessian)[0] > 0
-        if peaked and slope @ np.linalg.solve(hessian, slope) < _NEAR_ENOUGH:
-            raise StopIteration
-
-    found = optimize.minimize(
-        lambda point: expansion(tuple(point))[:2],
-        start,
-        jac=True,
-        hess=lambda point: expansion(tuple(point))[2],
-        method="trust-exact",
-        callback=stop_if_near if roughly else None,
-        options={"gtol": 1e-4, "maxiter": 60, "max_trust_radius": 3.0},
-    )
-    loss, slope, hessian = expansion(tuple(found.x))
-    left_to_gain = abs(slope @ np.linalg.pinv(hessian) @ slope)
-    return Maximum(found.x, -loss, hessian, bool(loss < 1e100 and left_to_gain < 1e-3))
+    point, radius = start, 1.0
+    value, slope, information = expansion(point)
+    for _ in range(_MOST_STEPS):
+        curvatures, axes = np.linalg.eigh(information)
+        slopes = slope @ axes
+        # Along each axis, take Newton's step or else go to the edge of the trusted region.
+        moves = slopes / np.maximum(curvatures, np.abs(slopes) / radius + 1e-300)
+        left_to_gain = float(np.sum(slopes**2 / np.maximum(np.abs(curvatures), 1e-12)))
+        if left_to_gain < (_NEAR_ENOUGH if roughly else _SETTLED) and (
+            curvatures[0] > 0 or np.abs(slope).max() < _LEVEL
+        ):
+            last = moves * (curvatures > _LEVEL)
+            return Maximum(point + axes @ last, value + slopes @ last / 2, information, True)
+        if (trial := expansion(point + axes @ moves))[0] > value:
+            point, radius = point + axes @ moves, min(2 * radius, _WIDEST_STEP)
+            value, slope, information = trial
+        elif (radius := np.abs(moves).max() / 4) < _STEP**2:
+            break
+    return Maximum(point, value, information, value > -1e100 and left_to_gain < 1e-3)

@@ -12,7 +12,12 @@ from lsr_core.common.streams import Streams
 from lsr_core.history.site import SiteHistory
 from lsr_core.inference.importance import DRAWS, Posterior, sample_posterior
 from lsr_core.inference.life.data import Conditions, LifeData, Service
-from lsr_core.inference.life.likelihood import site_effects, site_log_likelihoods
+from lsr_core.inference.life.likelihood import (
+    MEDIUM,
+    sampling_rule,
+    site_effects,
+    site_log_likelihoods,
+)
 from lsr_core.inference.life.models import LifeModel
 from lsr_core.inference.life.prior import Prior, life_prior, starting_point
 from lsr_core.inference.optimise import Batched, Maximum, maximise
@@ -87,7 +92,7 @@ class Belief:
         ]
         return np.choose(chosen, draws)
 
-    @property
+    @cached_property
     def _firsts(self) -> Integers:
         return np.cumsum([0, *(len(one.posterior.draws) for one in self.components)])
 
@@ -109,29 +114,28 @@ class Belief:
         `draws` are the futures' parameter vectors. Without `uniforms`, the effect is its mean.
         """
         data, conditions = LifeData([site], all_running=True), Conditions.of(services)
-        figures = np.empty((5, len(services), len(draws)))
+        is_used = np.bincount(draws, minlength=self._firsts[-1]) > 0
+        factor, parts = np.ones(len(draws)), []
         for one, first, stop in zip(self.components, self._firsts, self._firsts[1:], strict=False):
-            if not len(own := np.flatnonzero((draws >= first) & (draws < stop))):
+            if not len(rows := one.posterior.draws[is_used[first:stop]]):
                 continue
-            is_used = np.bincount(chosen := draws[own] - first) > 0
-            used, vectors = np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[chosen]
-            model, rows = one.model, one.posterior.draws[used]
-            effects = site_effects(model, data, rows)
+            model, own = one.model, np.flatnonzero((draws >= first) & (draws < stop))
+            vectors = (np.cumsum(is_used[first:stop]) - 1)[draws[own] - first]
             if uniforms is None:
+                effects = site_effects(model, data, rows)
                 factors = effects.masses(model) * model.wear_factor(effects.effects())
-                factor = factors[0].sum(axis=-1)[vectors]
+                factor[own] = factors[0].sum(axis=-1)[vectors]
             else:
-                factor = effects.draw_factors(model, 0, vectors, uniforms[own])
+                effects = site_effects(model, data, rows, MEDIUM)
+                factor[own] = effects.draw_factors(model, vectors, uniforms[None, own])[0]
             base_ml = np.exp(model.log_mean_ml(rows, conditions))
             scatter, shared = model.scatter(rows, conditions)
-            figures[0][:, own] = base_ml[:, vectors] / factor
-            figures[1][:, own] = (base_ml / scatter)[:, vectors] / (
-                1 if model.common_shape else factor
-            )
-            figures[2][:, own] = shared[:, vectors]
-            figures[3][:, own] = law_number(model.law)
-            figures[4][:, own] = model.between_sites * model.values(rows, "elasticity")[vectors]
-        return [FilterLife(*figures[:, at]) for at in range(len(services))]
+            elasticity = model.between_sites * model.values(rows, "elasticity")
+            figures = base_ml, base_ml / scatter, shared, law_number(model.law), elasticity
+            parts.append(np.array(np.broadcast_arrays(*figures)))
+        lives = np.concatenate(parts, axis=-1).take((np.cumsum(is_used) - 1)[draws], axis=-1)
+        lives[: 1 if self.model.common_shape else 2] /= factor
+        return [FilterLife(*lives[:, at]) for at in range(len(services))]
 
 
 def sample_belief(
@@ -150,7 +154,7 @@ def sample_belief(
     approximate = []
     for model, log_weight in models:
         prior = life_prior(model, data, expert)
-        likelihood = partial(site_log_likelihoods, model, data)
+        likelihood = partial(site_log_likelihoods, model, data, rule=sampling_rule(model, data))
         # Another law peaks in nearly the same place.
         near = (mode.point for other, *_, mode in targets if replace(other, law=model.law) == model)
         start = next(near, starting_point(model, prior))
@@ -172,5 +176,5 @@ def sample_belief(
     return Belief(tuple(map(Component, (models[at][0] for at in likely), posteriors, weights)))
 
 
-def _log_posterior(likelihood: Batched, prior: Prior, rows: Floats) -> Floats:
-    return likelihood(rows).sum(axis=1) + prior.log_density(rows)
+def _log_posterior(likelihood: Callable[..., Floats], prior: Prior, rows: Floats) -> Floats:
+    return likelihood(rows, close=True).sum(axis=1) + prior.log_density(rows)

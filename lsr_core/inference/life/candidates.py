@@ -43,7 +43,9 @@ def fit_per_site(
 ) -> tuple[Candidate, dict[str, Fitted]]:
     """Fit each site alone. One with too few lives takes the pooled law, so that AICs compare."""
     fits = {
-        site.site_id: fit_network_model("pooled", LifeData([site]), settings) for site in data.sites
+        site.site_id: fit_network_model("pooled", LifeData([site]), settings)
+        for site in data.sites
+        if sum(len(media.filter_lives_ml) or media.worn for media in site.sets) > 1
     }
     alone = {site_id: fit for site_id, fit in fits.items() if fit.point is not None}
     others = data.has_records & [site.site_id not in alone for site in data.sites]
@@ -95,7 +97,7 @@ def _maximum_likelihood(model: LifeModel, data: LifeData) -> Fitted:
     if model.has("tau") and data.sites_with_lives < 3:
         raise NotFitted("a site effect needs worn media at three or more sites")
     start = starting_point(model, life_prior(model, data, None))
-    found = maximise(lambda rows: site_log_likelihoods(model, data, rows).sum(axis=1), start)
+    found = maximise(lambda rows: site_log_likelihoods(model, data, rows, close=True).sum(1), start)
     if found.point[1] < np.log(_LEAST_VARIATION):
         raise NotFitted("the lives show no scatter about it, so its shape would be infinite")
     if model.has("tau") and abs(found.point[model.effect_index]) < 1e-4:

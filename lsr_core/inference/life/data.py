@@ -1,8 +1,10 @@
 """The sites' life records, as the arrays that the likelihood works on."""
 
+import math
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from datetime import date
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +15,8 @@ from lsr_core.common.text import fold
 from lsr_core.common.threads import cached
 from lsr_core.history.site import Bank, MediaSet, SiteHistory
 from lsr_core.history.turbidity import LOWEST_TURBIDITY_NTU
+
+_RECORDS_IN_A_PART = 150
 
 
 class Service(NamedTuple):
@@ -50,6 +54,11 @@ class Service(NamedTuple):
 
 Column = Callable[[Service], Any]
 """A function that reads one fact of a service, and gives `None` if it is unknown."""
+
+
+def known_or_zero(values: Floats) -> Floats:
+    """Replace NaN with 0, as `np.nan_to_num` does at ten times the cost."""
+    return np.where(np.isnan(values), 0.0, values)
 
 
 def turbidity_of(service: Service) -> float | None:
@@ -121,17 +130,22 @@ class Records:
         self.conditions = Conditions.of(Service.of_set(sites[at], media) for at, media in sets)
         figures = [(media.filters, media.workload_ml, media.error_ml) for media in self.sets]
         self.filters, self.workload_ml, self.error_ml = np.array(figures, float).reshape(-1, 3).T
-        ones, columns = np.ones(len(sets)), np.arange(len(sets))
-        self._membership = sparse.csr_array((ones, (self.site, columns)), (len(sites), len(sets)))
+        self._sites = len(sites)
 
     def __len__(self) -> int:
         return len(self.site)
 
     def by_site(self, values: Floats) -> Floats:
         """Add up (records, ...) to (sites, ...)."""
-        rest = values.shape[1:]
-        totals = self._membership @ values.reshape(len(self), int(np.prod(rest)))
-        return totals.reshape(-1, *rest)
+        if self._sites == 1:
+            return values.sum(axis=0, keepdims=True)
+        totals = self._membership @ values.reshape(len(self), math.prod(values.shape[1:]))
+        return totals.reshape(-1, *values.shape[1:])
+
+    @cached
+    def _membership(self) -> sparse.csc_array:
+        entries = np.ones(len(self)), self.site, np.arange(len(self) + 1)
+        return sparse.csc_array(entries, (self._sites, len(self)))
 
     @cached
     def within_sets(self) -> Floats:
@@ -165,14 +179,18 @@ class LifeData:
             for media in site.sets
             if all_running or media.truncation_ml < media.workload_ml
         ]
-        entries = [(i, replace(m, workload_ml=m.truncation_ml)) for i, m in sets if m.truncation_ml]
         self.worn = Records(sites, [one for one in sets if one[1].worn])
         self.censored = Records(sites, [one for one in sets if not one[1].worn])
-        self.truncated = Records(sites, entries)
-        self.nothing = Records(sites, [])
-        installations = {(index, media.started_on) for index, media in entries}
-        self.unseen_renewals = np.bincount([i for i, _ in installations], minlength=len(sites))
+        installations = {(at, media.started_on) for at, media in sets if media.truncation_ml}
+        self.unseen_renewals = np.bincount([at for at, _ in installations], minlength=len(sites))
         """For each site, the separate renewals that its left-truncated sets date from."""
+
+    @cached
+    def parts(self) -> list["Part"]:
+        """Split the sites into parts whose arrays stay in the processor's cache."""
+        numbers = np.cumsum([len(site.sets) or 1 for site in self.sites]) // _RECORDS_IN_A_PART
+        groups = groupby(zip(numbers, self.sites, strict=True), lambda pair: pair[0])
+        return [Part.of([site for _, site in group]) for _, group in groups]
 
     @property
     def worn_lives(self) -> int:
@@ -186,3 +204,29 @@ class LifeData:
     @property
     def has_records(self) -> Mask:
         return np.isin(np.arange(len(self.sites)), [*self.worn.site, *self.censored.site])
+
+
+class Part(NamedTuple):
+    """Some sites, and after them a copy of each that has left-truncated sets.
+
+    The copy has only those sets, as they were when records began. Its likelihood is the chance
+    that they had lasted until then, by which the site's own is divided.
+    """
+
+    data: LifeData
+    entries: Integers
+    """The number of left-truncated sets at each of the sites."""
+
+    @classmethod
+    def of(cls, sites: list[SiteHistory]) -> "Part":
+        own, copies, entries = [], [], []
+        for site in sites:
+            sets = tuple(media for media in site.sets if media.truncation_ml < media.workload_ml)
+            own.append(replace(site, sets=sets))
+            then = [
+                replace(m, workload_ml=m.truncation_ml, worn=False) for m in sets if m.truncation_ml
+            ]
+            entries.append(len(then))
+            if then:
+                copies.append(replace(site, sets=tuple(then)))
+        return cls(LifeData(own + copies, all_running=True), np.array(entries))

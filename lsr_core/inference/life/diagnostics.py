@@ -16,7 +16,7 @@ from lsr_core.inference.importance import FEWEST_EFFECTIVE_DRAWS, effective_draw
 from lsr_core.inference.life.belief import Component
 from lsr_core.inference.life.data import LifeData, Records
 from lsr_core.inference.life.fit import LifeFit
-from lsr_core.inference.life.likelihood import SetLaws, site_effects
+from lsr_core.inference.life.likelihood import MEDIUM, SetLaws, site_effects
 from lsr_core.inference.life.misfit import recent_count_check, trend_checks
 from lsr_core.inference.life.models import LifeModel
 from lsr_core.model.laws import LAWS
@@ -68,12 +68,9 @@ def _some_draws(
 ) -> tuple[Floats, Floats]:
     """Draw a few parameter vectors, and with each every site's factor: (sites, vectors, 1)."""
     rows = fitted.posterior.draws[fitted.posterior.for_futures(_FIT_DRAWS, generator)]
-    effects, vectors = site_effects(fitted.model, data, rows), np.arange(_FIT_DRAWS)
-    factors = [
-        effects.draw_factors(fitted.model, site, vectors, generator.random(_FIT_DRAWS))
-        for site in range(len(data.sites))
-    ]
-    return rows, np.array(factors)[..., None]
+    effects = site_effects(fitted.model, data, rows, MEDIUM)
+    uniforms = generator.random((len(data.sites), _FIT_DRAWS))
+    return rows, effects.draw_factors(fitted.model, np.arange(_FIT_DRAWS), uniforms)[..., None]
 
 
 def _life_fit_p_value(

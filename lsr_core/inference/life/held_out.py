@@ -10,7 +10,7 @@ from lsr_core.common.arrays import Floats, Mask
 from lsr_core.history.site import SiteHistory
 from lsr_core.inference.life.belief import Component
 from lsr_core.inference.life.data import LifeData, Records
-from lsr_core.inference.life.likelihood import SetLaws, site_effects
+from lsr_core.inference.life.likelihood import MEDIUM, SetLaws, site_effects
 from lsr_core.inference.life.trend import Record
 from lsr_core.model.laws import LAWS
 
@@ -79,7 +79,7 @@ def _predict(fitted: Component, records: list[Record], believed: dict[str, SiteH
         for site, media in records
     ]
     sets = [media for _, media in records]
-    effects = site_effects(model, LifeData(sites, all_running=True), rows)
+    effects = site_effects(model, LifeData(sites, all_running=True), rows, MEDIUM)
     masses = effects.masses(model)
     laws = SetLaws(model, Records(sites, list(enumerate(sets))), rows)
     ratio, regularity = laws.given(model.wear_factor(effects.effects()))

@@ -5,30 +5,44 @@ densities of its exact lives and the survival of its right-censored records. Lef
 divides that by ∫ P(S > entry | z) φ(z) dz. `_integrate` explains each step.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaln, softmax
 
 from lsr_core.common.arrays import Floats, Integers
 from lsr_core.common.threads import in_threads
-from lsr_core.inference.life.data import LifeData, Records
+from lsr_core.inference.life.data import LifeData, Part, Records
 from lsr_core.inference.life.models import LifeModel
-from lsr_core.model.batch import interpolate_rows
 from lsr_core.model.laws import LAWS
 
-# The points t of the sinh quadrature: step 5 of `_integrate`.
-_GRID = np.linspace(-3, 3, 41)
-_GRID_STEP = _GRID[1] - _GRID[0]
+
+class Rule(NamedTuple):
+    """How closely to integrate: steps 4 and 5 of `_integrate`."""
+
+    grid: Floats
+    """The points t of the sinh quadrature."""
+    newton_steps: int
+    """The steps towards the mode. Only a straggler takes more."""
+
+
+FINE = Rule(np.linspace(-3, 3, 41), 3)
+"""The rule for a published maximum of the likelihood."""
+MEDIUM = Rule(np.linspace(-3, 3, 21), 1)
+"""The rule for a sample of parameters or of effects, whose own error is far larger."""
+COARSE = Rule(np.linspace(-2.4, 2.4, 13), 1)
+"""The rule for a sample where no integrand has a steep cliff: see `sampling_rule`."""
+
 _STRETCH = 1.5
-# A fixed number of steps keeps the result smooth in the parameters. Only a straggler takes more.
-_EDGE_PASSES, _NEWTON_STEPS, _MOST_NEWTON_STEPS = 5, 3, 20
+_FEWEST_SITES_FOR_COARSE = 10
+_EDGE_PASSES, _MOST_NEWTON_STEPS = 5, 20
 # Sites would differ four-hundredfold. Beyond it the rule is too coarse, and nothing is likely.
 _WIDEST_EFFECT_SD = 3.0
 # Where a left-truncated set could hardly have lasted to its entry, the two integrals are both
 # minute, and their ratio would be all numerical error. The correction is tapered away there.
 _LEAST_LOG_ENTRY = -15.0
-_CELLS_AT_ONCE, _MOST_CELLS = 2400, 20_000
+_CELLS_AT_ONCE, _MOST_CELLS = 12_000, 20_000
 
 
 @dataclass(frozen=True)
@@ -38,10 +52,11 @@ class SiteEffects:
     centre: Floats
     width: Floats
     log_mass: Floats
+    grid: Floats
 
     def effects(self) -> Floats:
         """Return the effect at each point of the grid."""
-        return self.centre + self.width * np.sinh(_GRID[: self.log_mass.shape[-1]])
+        return self.centre + self.width * np.sinh(self.grid)
 
     def log_total(self) -> Floats:
         """Return the log of the integral over the effect: (sites, parameter vectors)."""
@@ -50,61 +65,91 @@ class SiteEffects:
 
     def masses(self, model: LifeModel) -> Floats:
         """Return each grid point's posterior probability, cut to positive mean lives."""
-        return softmax(np.where(model.wear_factor(self.effects()) > 0, self.log_mass, -1e300), -1)
+        if model.normal_effect:
+            return softmax(np.where(self.effects() < 1, self.log_mass, -1e300), -1)
+        return softmax(self.log_mass, -1)
 
-    def draw_factors(
-        self, model: LifeModel, site: int, vectors: Integers, uniforms: Floats
-    ) -> Floats:
-        """Draw a site's factor on the wear rate in each future, given its parameter vector."""
-        own = SiteEffects(self.centre[site], self.width[site], self.log_mass[site])
-        if not own.width.any():
-            return np.ones(len(vectors))
-        edges = np.pad(np.cumsum(own.masses(model), axis=1), ((0, 0), (1, 0)))
-        cell_edges = np.append(_GRID, _GRID[-1] + _GRID_STEP) - _GRID_STEP / 2
-        positions = interpolate_rows(uniforms, vectors, edges, cell_edges)
-        effects = own.centre[vectors, 0] + own.width[vectors, 0] * np.sinh(positions)
+    def draw_factors(self, model: LifeModel, vectors: Integers, uniforms: Floats) -> Floats:
+        """Draw each site's factor on the wear rate in each future, given its parameter vector.
+
+        `uniforms` and the result are (sites, futures).
+        """
+        if len(self.grid) == 1:
+            return np.ones(uniforms.shape)
+        masses = np.moveaxis(self.masses(model), -1, 0).reshape(len(self.grid), -1)
+        # Spreading each point's mass over its cell adds variance. Sharpening first takes it away.
+        sharp = masses * 26 / 24
+        sharp[1:] -= masses[:-1] / 24
+        sharp[:-1] -= masses[1:] / 24
+        sharp = np.maximum(sharp, 1e-300)
+        upper = np.cumsum(sharp, axis=0)
+        columns = vectors + self.centre.shape[1] * np.arange(len(uniforms))[:, None]
+        wanted = uniforms * upper[-1].take(columns)
+        cell = sum((edge.take(columns) < wanted for edge in upper[:-1]), np.int8(0))
+        at = cell * np.intp(upper.shape[1]) + columns
+        within = np.clip(0.5 - (upper.take(at) - wanted) / sharp.take(at), -0.5, 0.5)
+        positions = self.grid[0] + (cell + within) * (self.grid[1] - self.grid[0])
+        effects = self.centre.take(columns) + self.width.take(columns) * np.sinh(positions)
         # The cell that holds the cut at 1/μ = 0 can reach a little past it.
         return np.maximum(np.abs(model.wear_factor(effects)), 1e-6)
 
 
-def site_log_likelihoods(model: LifeModel, data: LifeData, rows: Floats) -> Floats:
-    """Return each site's marginal log-likelihood, constants included: (vectors, sites)."""
+def sampling_rule(model: LifeModel, data: LifeData) -> Rule:
+    """Choose the rule for a posterior sample.
 
-    # The general model is only sampled, never maximised for its own sake, and needs fewer digits.
-    stride = 2 if model.by_set else 1
+    A cliff is steep if sites differ far more than a set's life scatters. That happens at large
+    works under the papers' scatter, and in the draws of a network too small to settle τ.
+    """
+    gentle = model.by_set and data.sites_with_lives >= _FEWEST_SITES_FOR_COARSE
+    return COARSE if gentle else MEDIUM
 
-    entries = np.bincount(data.truncated.site, minlength=len(data.sites))[:, None]
 
-    def evaluate(part: Floats) -> Floats:
+def site_log_likelihoods(
+    model: LifeModel, data: LifeData, rows: Floats, rule: Rule = FINE, *, close: bool = False
+) -> Floats:
+    """Return each site's marginal log-likelihood, constants included: (vectors, sites).
+
+    `close` says that the vectors are small steps from the first. Its grid then serves them all,
+    which saves work and makes their differences smooth.
+    """
+
+    def evaluate(job: tuple[Part, Floats, Floats]) -> None:
+        (own, entries), some, values = job
         # A search or a proposal can try absurd parameters; its caller discards what they give.
         with np.errstate(all="ignore"):
-            values = _integrate(model, data, data.worn, data.censored, part, stride).log_total()
-            values += _within_sets(model, data.worn, part)
-            if len(data.truncated):
-                entered = _integrate(
-                    model, data, data.nothing, data.truncated, part, stride
-                ).log_total()
-                least = _LEAST_LOG_ENTRY * (1 + entries)
-                values -= np.maximum(entered, np.minimum(2 * least - entered, 0))
-        widest = model.effect_sd(part, data.conditions).max(axis=0)
-        return np.where(widest > _WIDEST_EFFECT_SD, -np.inf, values).T
+            effect_sd = model.effect_sd(some, own.conditions)
+            totals = _integrate(model, own, some, effect_sd, rule, close).log_total()
+            totals += _within_sets(model, own.worn, some)
+            entered, least = totals[len(entries) :], _LEAST_LOG_ENTRY * (1 + entries[entries > 0])
+            values[:] = totals[: len(entries)]
+            values[entries > 0] -= np.maximum(entered, np.minimum(2 * least[:, None] - entered, 0))
+        values[:, effect_sd.max(axis=0) > _WIDEST_EFFECT_SD] = -np.inf
 
-    at_once = max(_CELLS_AT_ONCE // max(len(data.worn), len(data.censored), len(data.sites)), 1)
-    parts = (rows[start : start + at_once] for start in range(0, len(rows), at_once))
-    return np.vstack(list(in_threads(evaluate, parts)))
+    found, jobs, first = np.empty((len(data.sites), len(rows))), [], 0
+    for part in data.parts:
+        sites = slice(first, first := first + len(part.entries))
+        step = len(rows) if close else vectors_at_once(part.data, _CELLS_AT_ONCE)
+        for at in range(0, len(rows), step):
+            jobs.append((part, rows[at : at + step], found[sites, at : at + step]))
+    list(in_threads(evaluate, jobs))
+    return found.T
 
 
 class SetLaws:
-    """The laws of some sets' lives before any site effect: arrays of (sets, vectors, 1)."""
+    """The laws of some sets' lives before any site effect.
 
-    def __init__(self, model: LifeModel, records: Records, rows: Floats) -> None:
+    Arrays are (sets, vectors), with a further `axis` of length one for the effect's values.
+    """
+
+    def __init__(self, model: LifeModel, records: Records, rows: Floats, axis: int = 2) -> None:
         self._common_shape, self._site = model.common_shape, records.site
+        shape = (len(records), len(rows), 1) if axis == 2 else (len(records), 1, len(rows))
         filters = records.filters[:, None]
         mean_ml = filters * np.exp(model.log_mean_ml(rows, records.conditions))
         own, shared = model.scatter(rows, records.conditions)
-        self._variance = (own / filters + shared)[..., None]
-        self._error = ((records.error_ml[:, None] / mean_ml) ** 2)[..., None]
-        self.ratio = (records.workload_ml[:, None] / mean_ml)[..., None]
+        self._variance = (own / filters + shared).reshape(shape)
+        self._error = ((records.error_ml[:, None] / mean_ml) ** 2).reshape(shape)
+        self.ratio = (records.workload_ml[:, None] / mean_ml).reshape(shape)
         self.regularity = 1 / (self._variance + self._error)
 
     def given(self, wear_factor: Floats) -> tuple[Floats, Floats]:
@@ -122,44 +167,43 @@ def _within_sets(model: LifeModel, worn: Records, rows: Floats) -> Floats:
     the filters' shares as Dirichlet, which is exact for gamma lives and near for all three laws.
     """
     freedom, scatter, log_shares = worn.within_sets[..., None]
-    count, log_total = freedom + 1, np.log(worn.workload_ml)[:, None]
-    regularity = 1 / model.scatter(rows, worn.conditions)[0]
-    if model.common_shape:
-        shape_ml = regularity * np.exp(model.log_mean_ml(rows, worn.conditions))
-        normal = freedom * (np.log(shape_ml / (2 * np.pi)) - 3 * log_total) - shape_ml * scatter
-        return worn.by_site(normal / 2 - 1.5 * log_shares - np.log(count))
     if not freedom.any():
         return np.zeros(1)
+    count, log_total = freedom + 1, np.log(worn.workload_ml)[:, None]
+    if model.common_shape:
+        shape_ml = model.shape_ml(rows)
+        normal = freedom * (np.log(shape_ml / (2 * np.pi)) - 3 * log_total) - shape_ml * scatter
+        return worn.by_site(normal / 2 - 1.5 * log_shares - np.log(count))
+    regularity = 1 / model.scatter(rows, worn.conditions)[0]
     dirichlet = gammaln(count * regularity) - count * gammaln(regularity)
     return worn.by_site(dirichlet + (regularity - 1) * log_shares - freedom * log_total)
 
 
-def site_effects(model: LifeModel, data: LifeData, rows: Floats) -> SiteEffects:
+def site_effects(model: LifeModel, data: LifeData, rows: Floats, rule: Rule = FINE) -> SiteEffects:
     """Find each site effect's posterior, given its exact and right-censored records."""
-    step = vectors_at_once(data)
+    step, effect_sd = vectors_at_once(data), model.effect_sd(rows, data.conditions)
     parts = [
-        _integrate(model, data, data.worn, data.censored, rows[start : start + step])
-        for start in range(0, len(rows), step)
+        _integrate(model, data, rows[at : at + step], effect_sd[:, at : at + step], rule)
+        for at in range(0, len(rows), step)
     ]
     if len(parts) == 1:
         return parts[0]
-    return SiteEffects(
-        *(np.hstack([getattr(p, f.name) for p in parts]) for f in fields(SiteEffects))
-    )
+    centre, width, log_mass = zip(*((p.centre, p.width, p.log_mass) for p in parts), strict=True)
+    return SiteEffects(np.hstack(centre), np.hstack(width), np.hstack(log_mass), parts[0].grid)
 
 
-def vectors_at_once(data: LifeData) -> int:
+def vectors_at_once(data: LifeData, cells: int = _MOST_CELLS) -> int:
     """Count the parameter vectors whose grids, for all these records, fit in a few tens of MB."""
-    return max(_MOST_CELLS // max(len(data.worn) + len(data.censored), len(data.sites), 1), 1)
+    return max(cells // max(len(data.worn) + len(data.censored), len(data.sites), 1), 1)
 
 
 def _integrate(
     model: LifeModel,
     data: LifeData,
-    worn: Records,
-    censored: Records,
     rows: Floats,
-    stride: int = 1,
+    effect_sd: Floats,
+    rule: Rule,
+    close: bool = False,
 ) -> SiteEffects:
     """Lay each site's integrand L(z) φ(z) on a quadrature grid, for each parameter vector.
 
@@ -174,11 +218,11 @@ def _integrate(
     2. Right-censoring. Media still in service, or replaced early, adds log P(S > x | z).
 
     3. Left truncation. Media already in service when records began is seen only because it lasted
-       to its workload then, its entry. `site_log_likelihoods` conditions on that by dividing by a
-       second call, which has no exact lives and has the entries as its `censored` records. For each
-       renewal that such media dates from, both calls also weigh z by f, adding -s·z: a site that
-       renews more often has more sets that could be found at any given workload. Leaving that out
-       biases log μ by -τ². The paper's model goes without the weight, since its f can be negative.
+       to its workload then, its entry. `site_log_likelihoods` conditions on that by dividing by the
+       integral of a copy of the site, whose only records are the entries: see `Part`. For each
+       renewal that such media dates from, both integrals also weigh z by f, adding -s·z: a site
+       that renews more often has more sets that could be found at any given workload. Leaving that
+       out biases log μ by -τ². The paper's model has no such weight, since its f can be negative.
 
     4. Mode search. Many lives make the integrand far narrower than φ, so the grid must be put on
        its peak. The start is a precision-weighted mean of normal approximations in e: the prior,
@@ -190,82 +234,91 @@ def _integrate(
        at least the prior's 1.
 
     5. Sinh quadrature. Substitute z = mode + width·sinh(t), with a width of 1.5 standard
-       deviations as the curvature gives them, and apply the trapezoid rule at 41 even points of t
-       in [-3, 3]. The points are about 0.2 standard deviations apart at the peak, yet reach out
+       deviations as the curvature gives them, and apply the trapezoid rule at even points of t.
+       The `FINE` points are about 0.2 standard deviations apart at the peak, yet reach out
        to 15. That covers the lopsided posterior of a site with only a censored record: a cliff on
        one side, and the prior's tail on the other.
 
-    Parameters
-    ----------
-    model : LifeModel
-        The model that the parameter vectors are of.
-    data : LifeData
-        The sites: their conditions, and which of them have left-truncated media.
-    worn, censored : Records
-        The exact lives and the right-censored records to put in L.
-    rows : ndarray, shape (vectors, parameters)
-        The parameter vectors.
-    stride : int
-        Use only every so many points of the grid. Then only the total can be read.
-
-    Returns
-    -------
-    SiteEffects
-        The grid's centre and width in units of e, each (sites, vectors, 1), and the log of each
-        term of the quadrature sum, (sites, vectors, 41). Their total is the integral; normalised,
-        they are the effect's posterior. If no site has an effect there is one term, log L(0).
+    The result has the grid's centre and width in units of e, and the log of each term of the sum.
+    The terms add up to the integral; normalised, they are the effect's posterior. If no site has
+    an effect there is one term, log L(0).
     """
-    law, effect_sd = LAWS[model.law], model.effect_sd(rows, data.conditions)[..., None]
-    lives, limits = SetLaws(model, worn, rows), SetLaws(model, censored, rows)
-    # The law's density is of log x.
-    to_workload = worn.by_site(np.log(worn.workload_ml)[:, None, None])
-    renewals = data.unseen_renewals[:, None, None] * (not model.normal_effect)
+    # Arrays are (sites, points, vectors) here, as NumPy is slow along a short last axis.
+    effect_sd = effect_sd[:, None]
+    integrand = _Integrand(model, data, rows, effect_sd)
+    if not effect_sd.any():
+        parts = effect_sd, effect_sd, integrand.log_likelihood(0 * effect_sd)
+        return SiteEffects(*(part.swapaxes(1, 2) for part in parts), grid=np.zeros(1))
+    central = _Integrand(model, data, rows[:1], effect_sd[..., :1]) if close else integrand
+    mode, curvature = central.peak(rule.newton_steps)
+    # 5. Sinh quadrature: each term is L(z)·φ(z)·(dz/dt)·Δt.
+    width, grid = _STRETCH / np.sqrt(curvature), rule.grid[:, None]
+    scores = mode + width * np.sinh(grid)
+    log_cell = np.log(width) + np.log(np.cosh(grid) * (grid[1] - grid[0]) / np.sqrt(2 * np.pi))
+    log_mass = integrand.log_likelihood(scores) + (log_cell - scores**2 / 2)
+    parts = effect_sd * mode, effect_sd * width, log_mass
+    return SiteEffects(*(part.swapaxes(1, 2) for part in parts), grid=rule.grid)
 
-    def log_likelihood(scores: Floats) -> Floats:
-        factor = model.wear_factor(effect_sd * scores)
-        exact = worn.by_site(law.log_density(*lives.given(factor))) - to_workload  # 1.
-        survival = censored.by_site(law.log_survival(*limits.given(factor)))  # 2.
-        return exact + survival - renewals * effect_sd * scores  # 3.
 
-    def observed(laws: SetLaws, censoring: bool) -> tuple[Floats, Floats]:
+class _Integrand:
+    """Each site's L(z), at each parameter vector: steps 1 to 4 of `_integrate`."""
+
+    def __init__(self, model: LifeModel, data: LifeData, rows: Floats, effect_sd: Floats) -> None:
+        self._model, self._worn, self._censored = model, data.worn, data.censored
+        self._lives = SetLaws(model, data.worn, rows, axis=1)
+        self._limits = SetLaws(model, data.censored, rows, axis=1)
+        self._effect_sd = effect_sd
+        self._renewals = data.unseen_renewals[:, None, None] * (not model.normal_effect)
+        # The law's density is of log x.
+        self._to_workload = data.worn.by_site(np.log(data.worn.workload_ml)[:, None, None])
+
+    def log_likelihood(self, scores: Floats) -> Floats:
+        law, effects = LAWS[self._model.law], self._effect_sd * scores
+        factor = self._model.wear_factor(effects)
+        total = self._worn.by_site(law.log_density(*self._lives.given(factor)))  # 1.
+        total += self._censored.by_site(law.log_survival(*self._limits.given(factor)))  # 2.
+        total -= self._renewals * effects + self._to_workload  # 3.
+        return total
+
+    def peak(self, least_steps: int) -> tuple[Floats, Floats]:
+        """Find the mode of L(z)·φ(z) by Newton's method, and the curvature of its log there."""
+        mode, curvature = self._start()
+        moving, around = np.ones(mode.shape, dtype=bool), np.array([[-1], [0], [1]])
+        for taken in range(1, _MOST_NEWTON_STEPS + 1):
+            step = 0.05 / np.sqrt(curvature)
+            below, at, above = self.log_likelihood(mode + step * around).swapaxes(0, 1)[:, :, None]
+            new_curvature = 1 + np.maximum((2 * at - below - above) / step**2, 0)
+            move = moving * ((above - below) / (2 * step) - mode) / new_curvature
+            # Where the density is convex, the step would be wild.
+            move = np.clip(move, -80 * step * taken, 80 * step * taken)
+            mode, curvature = mode + move, np.where(moving, new_curvature, curvature)
+            if taken >= least_steps and not (moving := np.abs(move) > 30 * step).any():
+                break
+        return mode, curvature
+
+    def _start(self) -> tuple[Floats, Floats]:
+        """Approximate the mode and curvature, taking each record as a normal measurement."""
+        sd, worn, censored = self._effect_sd, self._worn, self._censored
+        effects, precisions = self._observed(self._lives, censoring=False)
+        precision = worn.by_site(precisions)
+        pull = worn.by_site(precisions * effects) - self._renewals
+        # Add censored records as pseudo-observations, where the start would lie below their edge.
+        edge, edge_precision = self._observed(self._limits, censoring=True)
+        curvature, before = 1 + sd**2 * precision, np.zeros(edge.shape, dtype=bool)
+        mode = sd * pull / curvature
+        # Each pass drops the edges that the start has cleared, as only the highest cliffs count.
+        for _ in range(_EDGE_PASSES):
+            if np.array_equal(below := edge > (sd * mode)[censored.site], before):
+                break
+            binding, before = edge_precision * below, below
+            curvature = 1 + sd**2 * (precision + censored.by_site(binding))
+            mode = sd * (pull + censored.by_site(binding * edge)) / curvature
+        return mode, curvature
+
+    def _observed(self, laws: SetLaws, censoring: bool) -> tuple[Floats, Floats]:
         """Return the effect that each record points to, and with what precision."""
-        precision = laws.regularity / laws.ratio**model.common_shape
-        effect = np.log(laws.ratio) + censoring * np.minimum(precision**-0.5, 0.5)
-        if model.normal_effect:
+        precision = laws.regularity / laws.ratio if self._model.common_shape else laws.regularity
+        effect = np.log(laws.ratio) + (np.minimum(precision**-0.5, 0.5) if censoring else 0)
+        if self._model.normal_effect:
             return -np.expm1(-effect), precision * np.exp(2 * effect)
         return effect, precision
-
-    if not effect_sd.any():
-        return SiteEffects(effect_sd, effect_sd, log_likelihood(np.zeros(1)))
-
-    # 4. Mode search. Start from the normal approximation to the exact lives.
-    effects, precisions = observed(lives, censoring=False)
-    precision, pull = worn.by_site(precisions), worn.by_site(precisions * effects) - renewals
-    # Add censored records as pseudo-observations, where the start would lie below their edge.
-    edge, edge_precision = observed(limits, censoring=True)
-    mode = effect_sd * pull / (1 + effect_sd**2 * precision)
-    # Each pass drops the edges that the start has cleared, as only the highest cliffs count.
-    for _ in range(_EDGE_PASSES):
-        binding = edge_precision * (edge > (effect_sd * mode)[censored.site])
-        curvature = 1 + effect_sd**2 * (precision + censored.by_site(binding))
-        mode = effect_sd * (pull + censored.by_site(binding * edge)) / curvature
-    # Refine by Newton's method, in z.
-    moving = np.ones(mode.shape, dtype=bool)
-    for taken in range(1, _MOST_NEWTON_STEPS + 1):
-        step = 0.05 / np.sqrt(curvature)
-        below, at, above = np.split(log_likelihood(mode + step * np.array([-1, 0, 1])), 3, axis=-1)
-        new_curvature = 1 + np.maximum((2 * at - below - above) / step**2, 0)
-        move = moving * ((above - below) / (2 * step) - mode) / new_curvature
-        # Where the density is convex, the step would be wild.
-        move = np.clip(move, -80 * step * taken, 80 * step * taken)
-        mode, curvature = mode + move, np.where(moving, new_curvature, curvature)
-        if taken >= _NEWTON_STEPS and not (moving := np.abs(move) > 30 * step).any():
-            break
-
-    # 5. Sinh quadrature: each term is L(z)·φ(z)·(dz/dt)·Δt.
-    width = _STRETCH / np.sqrt(curvature)
-    grid = _GRID[::stride]
-    scores = mode + width * np.sinh(grid)
-    log_cell = np.log(width) + np.log(np.cosh(grid) * stride * _GRID_STEP / np.sqrt(2 * np.pi))
-    log_mass = log_likelihood(scores) - scores**2 / 2 + log_cell
-    return SiteEffects(effect_sd * mode, effect_sd * width, log_mass)

@@ -1,7 +1,7 @@
 """Checks that catch a wrong life model: trends that it leaves out, and the recent count."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, fields
 from datetime import date
 
 import numpy as np
@@ -13,7 +13,7 @@ from lsr_core.findings import CODES
 from lsr_core.history.site import MediaSet
 from lsr_core.inference.checks import Check
 from lsr_core.inference.life.belief import Component
-from lsr_core.inference.life.data import Conditions, LifeData, Service
+from lsr_core.inference.life.data import Conditions, LifeData, Service, known_or_zero
 from lsr_core.inference.life.likelihood import SetLaws, site_log_likelihoods
 from lsr_core.inference.life.models import LifeModel
 from lsr_core.inference.life.terms import TERMS, Covariate
@@ -26,6 +26,25 @@ _RECENT = relativedelta(years=5)
 _CONFIDENCE = 0.995
 
 
+@dataclass(frozen=True)
+class _Probed(LifeModel):
+    """A model with one more term in log μ for each probe. Their coefficients come last."""
+
+    probes: tuple[tuple[Covariate, float, float], ...] = ()
+    """Each covariate, with the mean and standard deviation of what the model leaves out of it."""
+
+    def log_mean_ml(self, rows: Floats, conditions: Conditions) -> Floats:
+        log_mean = super().log_mean_ml(rows, conditions)
+        for (term, mean, sd), slopes in zip(self.probes, rows.T[self.size :], strict=True):
+            scores = (np.array(term.left_out(self, conditions)) - mean) / sd
+            log_mean += np.outer(known_or_zero(scores), slopes)
+        return log_mean
+
+    def scatter(self, rows: Floats, conditions: Conditions) -> tuple[Floats, Floats]:
+        """Return the scatter without the probes, which only stretch lives."""
+        return super().scatter(rows * (np.arange(rows.shape[1]) < self.size), conditions)
+
+
 def trend_checks(fitted: Component, data: LifeData) -> Iterator[Check]:
     """Test whether lives lengthen or shorten with each covariate, beyond what the model says.
 
@@ -34,58 +53,33 @@ def trend_checks(fitted: Component, data: LifeData) -> Iterator[Check]:
     """
     if data.sites_with_lives < _FEWEST_SITES:
         return
-    model, centre = fitted.model, fitted.posterior.weights @ fitted.posterior.draws
-    steps = _STEP * np.eye(model.size)
-    above, below = np.split(
-        site_log_likelihoods(model, data, centre + np.vstack([steps, -steps])), 2
-    )
-    # Only the mean's terms compete with a new one. More would use up a small network's sites.
-    rivals = [term for term in model.covariates if not term.needs]
-    names = ["log_mean", *(name for t in rivals for name in t.parameters(model.term(t.name)))]
-    fitted_scores = (above - below)[np.isin(model.names, names)].T
-    sets = Conditions.of(Service.of_set(site, m) for site in data.sites for m in site.sets)
-    for term in (one for one in TERMS.values() if isinstance(one, Covariate)):
-        values = term.left_out(model, sets)
-        if values is not None and (scores := _site_scores(model, data, centre, values)) is not None:
-            left = scores - fitted_scores @ np.linalg.lstsq(fitted_scores, scores)[0]
-            if (spread := np.linalg.norm(left)) > 1e-3 * np.linalg.norm(scores):
-                z = float(left.sum() / spread)
-                if term.check:
-                    yield Check("life", term.check.name, z, -_MOST_Z, _MOST_Z)
-                else:
-                    yield Check("life", f"life_trend_with_{term.name}", z)
+    own = {field.name: getattr(fitted.model, field.name) for field in fields(LifeModel)}
+    model = _Probed(**own, probes=tuple(_probes(fitted.model, data)))
+    centre = np.pad(fitted.posterior.weights @ fitted.posterior.draws, (0, len(model.probes)))
+    steps = _STEP * np.eye(len(centre))
+    rows = centre + np.vstack([0 * centre, steps, -steps])
+    above, below = np.split(site_log_likelihoods(model, data, rows, close=True)[1:], 2)
+    fitted_scores, probe_scores = np.split(above - below, [model.size])
+    # Only the mean's own terms compete with a new one. More would use up a small network's sites.
+    terms = [term for term in model.covariates if not term.needs]
+    names = ["log_mean", *(name for t in terms for name in t.parameters(model.term(t.name)))]
+    rivals = fitted_scores[np.isin(model.names, names)].T
+    for (term, *_), scores in zip(model.probes, probe_scores, strict=True):
+        left = scores - rivals @ np.linalg.lstsq(rivals, scores)[0]
+        if (spread := np.linalg.norm(left)) > 1e-3 * np.linalg.norm(scores):
+            name = term.check.name if term.check else f"life_trend_with_{term.name}"
+            limits = (-_MOST_Z, _MOST_Z) if term.check else (None, None)
+            yield Check("life", name, float(left.sum() / spread), *limits)
 
 
-def _site_scores(
-    model: LifeModel, data: LifeData, point: Floats, covariate: Floats
-) -> Floats | None:
-    """Differentiate each site's log-likelihood by a new term's coefficient; `None` if it is flat.
-
-    Lengthening a set's mean life is the same as shrinking its workloads, but for the Jacobian.
-    """
-    values = np.split(covariate, np.cumsum([len(site.sets) for site in data.sites])[:-1])
-    known = covariate[np.isfinite(covariate)]
-    if len(known) < _FEWEST_SITES or known.std() < 1e-6:
-        return None
-
-    def log_likelihoods(step: float) -> Floats:
-        sites, jacobians = [], []
-        for site, own in zip(data.sites, values, strict=True):
-            logs = -step * np.nan_to_num((own - known.mean()) / known.std())
-            sets = (
-                replace(
-                    m,
-                    workload_ml=m.workload_ml * f,
-                    truncation_ml=m.truncation_ml * f,
-                    filter_lives_ml=(),
-                )
-                for m, f in zip(site.sets, np.exp(logs), strict=True)
-            )
-            sites.append(replace(site, sets=tuple(sets)))
-            jacobians.append(logs @ np.array([media.worn for media in site.sets], float))
-        return site_log_likelihoods(model, LifeData(sites), point[None])[0] + jacobians
-
-    return log_likelihoods(_STEP) - log_likelihoods(-_STEP)
+def _probes(model: LifeModel, data: LifeData) -> Iterator[tuple[Covariate, float, float]]:
+    """List the covariates whose part that the model leaves out differs between sets."""
+    sets = Conditions.of(Service.of_set(site, media) for site in data.sites for media in site.sets)
+    for term in TERMS.values():
+        if isinstance(term, Covariate) and (values := term.left_out(model, sets)) is not None:
+            known = values[np.isfinite(values)]
+            if len(known) >= _FEWEST_SITES and known.std() >= 1e-6:
+                yield term, float(known.mean()), float(known.std())
 
 
 def recent_count_check(

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import expit
 
 from lsr_core.common.arrays import Floats
-from lsr_core.inference.life.data import Conditions, LifeData
+from lsr_core.inference.life.data import Conditions, LifeData, known_or_zero
 from lsr_core.inference.life.terms import LINKS, TERMS, Covariate, Included
 from lsr_core.inference.results import NotFitted
 from lsr_core.project.settings.schema import LifeSettings
@@ -72,7 +72,7 @@ class Reference:
 
     def relative_load(self, conditions: Conditions) -> Floats:
         """Return each log load over the typical one; 0 where it is unknown."""
-        return np.nan_to_num(conditions.log_load - self.log_load)
+        return known_or_zero(conditions.log_load - self.log_load)
 
 
 class _Design(NamedTuple):
@@ -124,6 +124,11 @@ class LifeModel:
         """The name of each entry of a parameter vector."""
         return [name for one in self.terms for name in TERMS[one.name].parameters(one)]
 
+    @cached_property
+    def _form(self) -> str:
+        """All that its designs depend on. Models that differ only in their law share them."""
+        return repr((self.terms, self.curve, self.ntu_limits, self.reference, self.between_sites))
+
     @property
     def covariates(self) -> list[Covariate]:
         return [term for one in self.terms if isinstance(term := TERMS[one.name], Covariate)]
@@ -167,13 +172,17 @@ class LifeModel:
     def theta(self, rows: Floats) -> Floats:
         return self.values(rows, "theta")
 
+    def shape_ml(self, rows: Floats) -> Floats:
+        """Return λ, for a model with a `common_shape`."""
+        return np.exp(self.values(rows, "log_mean") - 2 * self.values(rows, "log_cv"))
+
     def _design(self, conditions: Conditions) -> _Design:
-        if (design := conditions.designs.get(self)) is None:
+        if (design := conditions.designs.get(self._form)) is None:
             parts = [term.design(self, conditions) for term in self.covariates]
             of_media = [x * term.of_media for x, term in zip(parts, self.covariates, strict=True)]
             offset = self.reference.relative_load(conditions)[:, None]
             design = _Design(offset, np.column_stack(parts), np.column_stack(of_media))
-            conditions.designs[self] = design
+            conditions.designs[self._form] = design
         return design
 
     def _coefficients(self, rows: Floats) -> Floats:
@@ -208,10 +217,10 @@ class LifeModel:
         The effect also stands in for each covariate that is not known at the site.
         """
         variance = np.tile(self.values(rows, "tau") ** 2, (len(sites), 1))
-        if (unknown := sites.designs.get((self, "unknown"))) is None:
+        if (unknown := sites.designs.get((self._form, "unknown"))) is None:
             marks = ((term, term.unknown(self, sites)) for term in self.covariates)
             unknown = [(term, mark) for term, mark in marks if self.between_sites and mark.any()]
-            sites.designs[self, "unknown"] = unknown
+            sites.designs[self._form, "unknown"] = unknown
         for term, mark in unknown:
             variance[mark] += term.unknown_sd(self, rows) ** 2
         return np.sqrt(variance)

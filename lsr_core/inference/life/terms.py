@@ -19,7 +19,7 @@ from scipy.special import expit
 
 from lsr_core.common.arrays import Floats, Mask, Numbers
 from lsr_core.findings import CODES, Code, Finding
-from lsr_core.inference.life.data import Column, Conditions, LifeData, turbidity_of
+from lsr_core.inference.life.data import Column, Conditions, LifeData, known_or_zero, turbidity_of
 
 if TYPE_CHECKING:
     from lsr_core.inference.life.models import LifeModel
@@ -116,7 +116,7 @@ class Covariate(Term):
     def design(self, model: "LifeModel", conditions: Conditions) -> Floats:
         """Return what its coefficients multiply in log μ: (services,), or with a column each."""
         own, usual = (one.read(self.column) for one in (conditions, conditions.usual))
-        return np.nan_to_num(own - (model.term(self.name).centre if model.between_sites else usual))
+        return known_or_zero(own - (model.term(self.name).centre if model.between_sites else usual))
 
     def coefficients(self, model: "LifeModel", rows: Floats) -> Floats:
         """Return its coefficients in each vector: (coefficients, vectors)."""
@@ -212,7 +212,7 @@ class _Turbidity(Covariate):
 def _linked(model: "LifeModel", turbidity: Floats, centre: float) -> Floats:
     """Return g(y), scaled so that its coefficient is an elasticity; 0 where y is unknown."""
     transform, slope = LINKS[model.curve]
-    return np.nan_to_num((transform(turbidity) - transform(centre)) / slope(centre))
+    return known_or_zero((transform(turbidity) - transform(centre)) / slope(centre))
 
 
 class _Load(Covariate):
@@ -227,10 +227,10 @@ class _Load(Covariate):
     def _log_load(self, model: "LifeModel", conditions: Conditions, between_sites: bool) -> Floats:
         site_load = conditions.usual.log_load - model.reference.log_load
         # A site that is idle today has only its past loads to go by.
-        within = model.reference.relative_load(conditions) - np.nan_to_num(site_load)
+        within = model.reference.relative_load(conditions) - known_or_zero(site_load)
         if model.reference.log_area is not None:
             site_load = site_load - (conditions.log_area - model.reference.log_area)
-        return within + np.nan_to_num(site_load) * (
+        return within + known_or_zero(site_load) * (
             between_sites & ~self.unknown(model, conditions)
         )
 
@@ -264,7 +264,7 @@ class _Size(Covariate):
         return {self.name: self.coefficients(model, rows)[0]}
 
     def left_out(self, model: "LifeModel", conditions: Conditions) -> Floats:
-        log_area = np.nan_to_num(conditions.log_area) * (model.reference.log_area is not None)
+        log_area = known_or_zero(conditions.log_area) * (model.reference.log_area is not None)
         return conditions.read(self.column) + log_area
 
 
@@ -303,10 +303,9 @@ class _Scatter(Term):
         return np.log(0.2), self.assumed[1]
 
     def published(self, model: "LifeModel", rows: Floats) -> dict[str, Floats]:
-        log_cv = model.values(rows, self.name)
         if model.common_shape:
-            return {"shape": np.exp(model.values(rows, "log_mean") - 2 * log_cv)}
-        return {"cv": np.exp(log_cv)}
+            return {"shape": model.shape_ml(rows)}
+        return {"cv": np.exp(model.values(rows, self.name))}
 
 
 class _SiteEffect(Term):

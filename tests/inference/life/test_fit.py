@@ -7,7 +7,7 @@ from scipy import integrate, stats
 from lsr_core.errors import DataError
 from lsr_core.inference.life.candidates import fit_network_model
 from lsr_core.inference.life.data import LifeData
-from lsr_core.inference.life.likelihood import site_log_likelihoods
+from lsr_core.inference.life.likelihood import FINE, MEDIUM, site_log_likelihoods
 from lsr_core.inference.life.models import build_model
 from lsr_core.validation.results import check_report
 
@@ -90,7 +90,8 @@ def test_no_wild_parameters_can_pass_for_a_better_fit(name):
     rows[:, :2] += generator.uniform([5.5, -3], [9, 0], (300, 2))
     rows[:, model.effect_index] = np.geomspace(0.01, 20, 300)
     best = fit_network_model(name, data).candidate.log_likelihood
-    assert np.all(site_log_likelihoods(model, data, rows).sum(axis=1) < best)
+    for rule in (FINE, MEDIUM):
+        assert np.all(site_log_likelihoods(model, data, rows, rule).sum(axis=1) < best)
 
 
 @pytest.mark.parametrize("per_filter", [True, False])
