@@ -1,11 +1,10 @@
 """Expected replacements when the media in service goes on a set date, unless it wears out first."""
 
 import numpy as np
-from scipy import fft
 from scipy.interpolate import PPoly, RegularGridInterpolator
 
 from lsr_core.common.arrays import Floats
-from lsr_core.forecast.renewal import renewal_increments, step_means
+from lsr_core.forecast.renewal import Sums
 
 _MOST_CUTS = 12
 
@@ -16,11 +15,10 @@ class PlannedRenewals:
     def __init__(
         self, cdf: PPoly, first: PPoly, weights: Floats, horizon_years: float, steps: int
     ) -> None:
-        self._grid = np.linspace(0, horizon_years, steps + 1)
+        self._sums, self._weights = Sums(cdf, horizon_years, steps), weights
+        self._grid = self._sums.grid
         self._first = PPoly(first.c @ weights, first.x)
-        self._mean_first = step_means(first, self._grid)
-        increments = weights[:, None] * renewal_increments(cdf, self._grid)
-        self._spectrum = fft.rfft(increments, 2 * steps)
+        self._mean_first = self._sums.step_means(first)
 
     def replaced(self, planned: Floats, times: Floats) -> Floats:
         """Return the chance that today's media has gone by each time: (paths, times)."""
@@ -39,9 +37,9 @@ class PlannedRenewals:
         table = np.empty((len(cuts), 2 * steps + 1))
         since = np.arange(-steps, steps + 1)
         for row, cut in enumerate(cuts):
-            mean_first = np.where(np.arange(steps) < cut, self._mean_first, 1)
-            sums = fft.irfft((fft.rfft(mean_first, 2 * steps) * self._spectrum).sum(axis=0))
-            table[row] = np.append(0, sums[:steps])[np.clip(cut + since, 0, steps)]
+            mean_first = np.where(np.arange(steps)[:, None] < cut, self._mean_first, 1)
+            sums = self._sums.later(mean_first, self._weights)[:, 0]
+            table[row] = sums[np.clip(cut + since, 0, steps)]
         surface = RegularGridInterpolator((cuts, since), table, bounds_error=False, fill_value=None)
         at_cut = np.broadcast_to(planned[:, None], times.shape) / step_years
         return np.maximum(surface((at_cut, times / step_years - at_cut)), 0)

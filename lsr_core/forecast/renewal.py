@@ -3,21 +3,25 @@
     m(t) = F(t) + ∫ F(t - x) dm(x)        m*(t) = F*(t) + ∫ F*(t - x) dm(x)
 
 These are Xie's Riemann-Stieltjes sums (Sun, Ye, Revie & Walls 2019, eq. 6), with each step's mean
-of F in place of its midpoint value: overdue media can fail within a small part of one step.
+of F in place of its midpoint value: overdue media can fail within a small part of one step. On a
+uniform grid the sums are convolutions, so one Fourier transform solves them.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft
 from scipy.interpolate import CubicSpline, PPoly
 
 from lsr_core.common.arrays import Floats
-from lsr_core.forecast import series
-from lsr_core.forecast.tabulate import quantiles
 
-_MOST_STEPS = 2**18
+_FEWEST_STEPS, _MOST_STEPS = 16, 2**18
 _MOST_CELLS = 2**23
+# A transform wraps the far future round to the start. Damping makes that part exp(-23), or 1e-10.
+_DAMPING = 23.0
+# A cubic spline errs by up to this much of its points' fourth difference, which it does at an end.
+_SPLINE_ERROR = 1 / 35
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,7 @@ class Renewals:
     first: PPoly
     later: PPoly
     error: float
-    """The largest change in m* that the last halving of the step made."""
+    """An estimate of the largest error in m*."""
 
     def failure_probability(self, years: Floats) -> Floats:
         return np.clip(self.first(years), 0, 1)
@@ -44,6 +48,34 @@ def checked_years(years: Floats) -> Floats:
     return years
 
 
+class Sums:
+    """The renewal sums for new media of law `cdf`, on a uniform grid from 0 to the horizon."""
+
+    def __init__(self, cdf: PPoly, horizon_years: float, steps: int) -> None:
+        self.grid = np.linspace(0, horizon_years, steps + 1)
+        self._damping = np.exp(-_DAMPING * np.arange(steps) / (2 * steps))[:, None]
+        survival = 1 - self.step_means(cdf)
+        self._increments = self._spectrum(cdf(self.grid[1:])) / self._spectrum(survival)
+
+    def step_means(self, cdf: PPoly) -> Floats:
+        """Average a law over each step: (steps, members)."""
+        return np.diff(cdf.antiderivative()(self.grid), axis=0) / self.grid[1]
+
+    def later(self, first: Floats, weights: Floats | None) -> Floats:
+        """Count the replacements after the first by each point of the grid, from F*'s step means.
+
+        There is a column for each member, or with `weights` one for that average of them.
+        """
+        spectrum = self._spectrum(first) * self._increments
+        if weights is not None:
+            spectrum = spectrum @ weights[:, None]
+        counts = fft.irfft(spectrum, axis=0)[: len(first)] / self._damping
+        return np.vstack([np.zeros_like(counts[0]), counts])
+
+    def _spectrum(self, values: Floats) -> np.ndarray:
+        return fft.rfft(values * self._damping, 2 * len(values), axis=0)
+
+
 def solve(
     cdf: PPoly,
     firsts: Sequence[PPoly],
@@ -56,44 +88,29 @@ def solve(
     There is a result for each of `firsts`, which share the law `cdf` of later lives.
     With `weights`, the result has one column: that average of the members.
     """
-    members = cdf.c.shape[2]
+    most = max(min(_MOST_STEPS, _MOST_CELLS // cdf.c.shape[2]), 4096)
     # On a grid coarser than the life every step size gives the same wrong answer.
-    medians = quantiles(cdf, np.arange(members), np.full(members, 0.5))
-    shortest = medians.min() if weights is None else medians[weights > weights.max() / 30].min()
-    most = max(min(_MOST_STEPS, _MOST_CELLS // members), 4096)
-    steps = 64
-    while steps < 4 * horizon_years / shortest and 8 * steps <= most:
+    common = slice(None) if weights is None else weights > weights.max() / 30
+    half_worn = (cdf.c[-1][:, common] > 0.5).any(axis=1)
+    shortest_years = cdf.x[:-1][half_worn].min(initial=horizon_years)
+    steps = _FEWEST_STEPS
+    while steps * shortest_years < 4 * horizon_years and 8 * steps <= most:
         steps *= 2
 
-    def sums(steps: int) -> Floats:
-        grid = np.linspace(0, horizon_years, steps + 1)
-        increments, columns = renewal_increments(cdf, grid), []
-        for first in firsts:
-            later = series.product(step_means(first, grid), increments, steps).T
-            columns.append(later if weights is None else later @ weights[:, None])
-        return np.pad(np.hstack(columns), ((1, 0), (0, 0)))
+    def later(steps: int) -> Floats:
+        sums = Sums(cdf, horizon_years, steps)
+        return np.hstack([sums.later(sums.step_means(first), weights) for first in firsts])
 
-    coarse, previous, error = sums(steps), None, np.inf
-    while True:
-        fine = sums(2 * steps)
-        grid = np.linspace(0, horizon_years, steps + 1)
-        extrapolated = (4 * fine[::2] - coarse) / 3
+    fine, counts, error = later(steps), None, np.inf
+    while error > tolerance and 2 * steps <= most:
+        steps *= 2
+        coarse, fine, previous = fine, later(steps), counts
+        counts = (4 * fine[::2] - coarse) / 3
         if previous is not None:
-            error = float(np.abs(previous(grid) - extrapolated).max())
-        previous, coarse, steps = CubicSpline(grid, extrapolated), fine, 2 * steps
-        if error <= tolerance or 2 * steps > most:
-            break
+            between_points = _SPLINE_ERROR * np.abs(np.diff(counts, 4, axis=0)).max()
+            error = float(max(np.abs(counts[::2] - previous).max(), between_points))
+    curves = CubicSpline(np.linspace(0, horizon_years, steps // 2 + 1), counts)
     if weights is not None:
         firsts = [PPoly(first.c @ weights[:, None], first.x) for first in firsts]
-    laters = np.split(previous.c, len(firsts), axis=2)
-    return [Renewals(f, PPoly(c, previous.x), error) for f, c in zip(firsts, laters, strict=True)]
-
-
-def step_means(cdf: PPoly, grid: Floats) -> Floats:
-    """Average `cdf` over each step of a uniform grid from 0: (members, steps)."""
-    return np.diff(cdf.antiderivative()(grid), axis=0).T / grid[1]
-
-
-def renewal_increments(cdf: PPoly, grid: Floats) -> Floats:
-    """Solve for the rise of m over each step: (members, steps)."""
-    return series.quotient(cdf(grid[1:]).T, 1 - step_means(cdf, grid))
+    laters = np.split(curves.c, len(firsts), axis=2)
+    return [Renewals(f, PPoly(c, curves.x), error) for f, c in zip(firsts, laters, strict=True)]

@@ -8,29 +8,39 @@ from lsr_core.model.batch import interpolate_rows
 from lsr_core.model.failure_time import Curve
 
 _FINEST_YEARS = 1e-8
-_MOST_KNOTS = 20_000
+_FIRST_INTERVALS, _MOST_PARTS, _MOST_KNOTS = 24, 6, 20_000
 
 
 def tabulate(cdf: Curve, horizon_years: float, last_years: float, tolerance: Numbers) -> PPoly:
-    """Fit a cubic spline to `cdf` on [0, last], adding knots wherever it misses by `tolerance`."""
+    """Fit a cubic spline to `cdf` on [0, last], adding knots until it is within `tolerance`."""
     doublings = int(np.ceil(np.log2(max(last_years / horizon_years, 1))))
-    knots = np.linspace(0, horizon_years, 13)
+    knots = np.linspace(0, horizon_years, _FIRST_INTERVALS + 1)
     knots = np.append(knots, horizon_years * 2.0 ** np.arange(1, doublings + 1))
     values = cdf(knots)
-    unchecked = np.ones(len(knots) - 1, dtype=bool)
-    while unchecked.any() and len(knots) < _MOST_KNOTS:
-        where = np.flatnonzero(unchecked)
-        middles = (knots[where] + knots[where + 1]) / 2
-        truth = cdf(middles)
-        miss = (np.abs(CubicSpline(knots, values)(middles) - truth) > tolerance).any(axis=1)
-        # A step inside the interval can be met at its middle by chance.
-        rise = (values[where + 1] - values[where]).max(axis=1)
-        again = (miss | (rise > 0.5)) & (middles - knots[where] > _FINEST_YEARS)
-        unchecked[where] = again
-        unchecked = np.insert(unchecked, where + 1, again)
-        knots = np.insert(knots, where + 1, middles)
-        values = np.insert(values, where + 1, truth, axis=0)
+    while len(knots) < _MOST_KNOTS:
+        parts = _parts_needed(knots, values / tolerance)
+        if not len(where := np.repeat(np.arange(len(parts)), parts - 1)):
+            break
+        shares = (np.arange(len(where)) - np.searchsorted(where, where) + 1) / parts[where]
+        new = knots[where] + shares * np.diff(knots)[where]
+        knots = np.insert(knots, where + 1, new)
+        values = np.insert(values, where + 1, cdf(new), axis=0)
     return CubicSpline(knots, values)
+
+
+def _parts_needed(knots: Floats, values: Floats) -> Integers:
+    """Count the equal parts to cut each interval into, for a spline to be within 1 of `values`.
+
+    The error is below the fourth divided difference nearby, times the width to the fourth power.
+    """
+    for order in range(1, 5):
+        values = (values[1:] - values[:-1]) / (knots[order:] - knots[:-order])[:, None]
+    bends, widths = np.abs(values).max(axis=1), np.diff(knots)
+    bends = np.concatenate([bends[[0, 0]], bends, bends[[-1, -1]]])
+    excess = widths * np.maximum(bends[1:], bends[:-1]) ** 0.25
+    # Cutting a little finer than is needed often saves a further round.
+    parts = np.minimum(np.ceil(1.2 * excess), _MOST_PARTS)
+    return np.where((excess > 1) & (widths > _FINEST_YEARS), parts, 1).astype(np.intp)
 
 
 def equilibrium(cdf: PPoly) -> PPoly:

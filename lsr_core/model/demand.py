@@ -3,9 +3,10 @@
 The workload by that date is U(Λ(t)).
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.interpolate import BSpline
 
 from lsr_core.common.arrays import Floats, Integers, Numbers
 from lsr_core.common.streams import Streams
@@ -25,7 +26,6 @@ class DemandPaths:
     operational_years: Floats
     service_years: tuple[float, float] = (0.0, np.inf)
     """When the works opens and closes. Operational time stands still outside them."""
-    _strata: dict[bytes, Floats] = field(default_factory=dict, init=False, compare=False)
 
     @classmethod
     def steady(cls, months: int) -> "DemandPaths":
@@ -34,8 +34,8 @@ class DemandPaths:
 
     def accelerated(self, factors: Floats) -> "DemandPaths":
         """Multiply each month's pace by its factor: (months,) or (paths, months)."""
-        elapsed = np.cumsum(np.diff(self.operational_years) * factors, axis=1)
-        return replace(self, operational_years=np.pad(elapsed, ((0, 0), (1, 0))))
+        paces = np.diff(self.operational_years) * factors
+        return replace(self, operational_years=_accumulated(paces))
 
     def of_futures(self, futures: int) -> Integers:
         """Return the index of the path that each future follows."""
@@ -48,27 +48,23 @@ class DemandPaths:
         return elapsed - self._elapsed(np.array([opens])) if opens else elapsed
 
     def strata_at(self, years: Floats) -> Floats:
-        """Stand in for `at` with a few equally likely values at each time, to average over.
+        """Stand in for `at` with a few equally likely values at each time, to average over."""
+        return self.at(years) if len(self.operational_years) < PATHS else self._strata(years).T
 
-        They are the means of runs of its sorted values, spread out to keep the variance.
-        """
-        if len(self.operational_years) < PATHS:
-            return self.at(years)
-        if (key := years.tobytes()) not in self._strata:
-            times = self.at(years).T
-            times.sort(axis=1)
-            least, most = times[:, 0].copy(), times[:, -1].copy()
-            means = (
-                np.einsum("tsk->st", times.reshape(len(years), _STRATA, -1))
-                * _STRATA
-                / times.shape[1]
-            )
-            centre = means.mean(axis=0)
-            times -= centre[:, None]
-            sds = np.sqrt(np.einsum("tp,tp->t", times, times) / times.shape[1])
-            stretch = np.minimum(sds / np.maximum(means.std(axis=0), 1e-12), 1.05)
-            self._strata[key] = np.clip(centre + stretch * (means - centre), least, most)
-        return self._strata[key]
+    @cached
+    def _strata(self) -> BSpline:
+        """The means of runs of each month's sorted values, spread out to keep the variance."""
+        months = np.arange(len(self._by_month)) / 12
+        years = np.union1d(months, np.minimum([*self.service_years, np.inf], 2 * months[-1]))
+        times = self.at(years).T
+        times.sort(axis=1)
+        least, most, size = times[:, :1], times[:, -1:], times.shape[1] // _STRATA
+        means = times.reshape(len(years), _STRATA, size) @ np.full(size, 1 / size)
+        centre = means.mean(axis=1, keepdims=True)
+        sds = np.sqrt(np.maximum(np.vecdot(times, times)[:, None] / PATHS - centre**2, 0))
+        stretch = np.minimum(sds / np.maximum(means.std(axis=1, keepdims=True), 1e-12), 1.05)
+        strata = np.clip(centre + stretch * (means - centre), least, most)
+        return BSpline.construct_fast(np.r_[0, years, years[-1]], strata, 1)
 
     def _elapsed(self, years: Floats) -> Floats:
         table = self._by_month
@@ -147,11 +143,17 @@ class DemandModel:
         log_level = np.minimum(self.own.paths(months, site) + shared, np.log(_MOST_RISE))
         log_level += self.given_growth * (np.arange(months) + 0.5) / 12
         in_season = np.diff(self._seasonal_years(year_fraction + np.arange(months + 1) / 12))
-        elapsed = np.cumsum(
-            np.exp(theta * log_level) * (theta * in_season + (1 - theta) / 12), axis=1
-        )
-        return DemandPaths(np.pad(elapsed, ((0, 0), (1, 0))))
+        paces = np.exp(theta * log_level, out=log_level)
+        paces *= (np.transpose(theta) * (in_season[:, None] - 1 / 12) + 1 / 12).T
+        return DemandPaths(_accumulated(paces))
 
     def _seasonal_years(self, years: Floats) -> Floats:
         whole, part = np.divmod(years, 1)
         return whole + np.interp(12 * part, np.arange(13), np.cumsum([0, *self.season]) / 12)
+
+
+def _accumulated(paces: Floats) -> Floats:
+    """Add up each month's operational time from 0, keeping each month's values side by side."""
+    elapsed = np.zeros((len(paces), paces.shape[1] + 1), order="F")
+    np.cumsum(paces, axis=1, out=elapsed[:, 1:])
+    return elapsed

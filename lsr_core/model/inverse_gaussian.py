@@ -57,7 +57,11 @@ def quantile_at_score(score: Numbers, mean: Numbers, shape: Numbers) -> Floats:
     # Half of Φ(s) is above Φ(min(s, 0) - 0.68).
     low = log_ratio_at(np.minimum(score, 0) - 0.68)
     high = log_ratio_at(score)
-    log_ratio = np.maximum(low, high - 0.5 * np.log1p(1 / regularity))
+    # The score is about a - log(1 - a/b)/a, which is so near that one step usually finishes.
+    b = np.sqrt(np.square(score) + 4 * regularity + 5 / 3)
+    b = np.sqrt(b * b - 2 * score / b)
+    start = score - (1 + (score - 1 / b) / (2 * b) + (score / b) ** 2 / 3) / b
+    log_ratio = np.maximum(low, log_ratio_at(start))
     for _ in range(100):
         ratio = np.exp(log_ratio)
         log_tail, upper = _log_tail(ratio, 1.0, regularity)
@@ -67,7 +71,9 @@ def quantile_at_score(score: Numbers, mean: Numbers, shape: Numbers) -> Floats:
         log_slope = log_pdf(ratio, 1.0, regularity) + log_ratio + reached**2 / 2 + _LOG_ROOT_2PI
         step = (score - reached) * np.exp(-np.clip(log_slope, -50, 50))
         trial = log_ratio + step
-        log_ratio = np.where((trial >= low) & (trial <= high), trial, (low + high) / 2)
-        if np.all((np.abs(score - reached) < 1e-6) | (high - low < 1e-14)):
+        inside = (trial >= low) & (trial <= high)
+        log_ratio = np.where(inside, trial, (low + high) / 2)
+        # The error that a step leaves in the score is about the step times the error before it.
+        if np.all((inside & (np.abs(step * (score - reached)) < 1e-7)) | (high - low < 1e-14)):
             break
     return mean * np.exp(log_ratio)

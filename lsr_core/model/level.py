@@ -1,9 +1,9 @@
 """The log level of demand: a lasting drift, a passing part and a damped trend."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
-from scipy.signal import lfilter
 
 from lsr_core.common.arrays import Floats
 from lsr_core.common.streams import Streams
@@ -14,6 +14,7 @@ PASSING_YEARS, TREND_YEARS = 0.7, 12.0
 # A works whose demand wandered more than this in a year would soon be another works.
 MOST_DRIFT_SD = 0.2
 _RESTLESSNESS_SD = 0.5
+_UNIT_PATHS = 2048
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,6 @@ class Level:
         variances, axes = np.linalg.eigh(self.covariance)
         root = (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
         today = root @ [streams.normals(f"today {part}", half) for part in range(3)]
-        shocks = streams.generator("walk").standard_normal((months, 3, half), np.float32) * sds
-        shocks[0] /= np.sqrt(2)
         faded = np.array(
             [
                 years * 0 + 1,
@@ -58,12 +57,26 @@ class Level:
                 -TREND_YEARS * np.expm1(-years / TREND_YEARS),
             ]
         ).T
-        steps = shocks[:, 0] / np.sqrt(12) + _fading(shocks[:, 2], TREND_YEARS) / 12
-        random = faded @ today + np.cumsum(steps, axis=0) + _fading(shocks[:, 1], PASSING_YEARS)
-        return faded @ self.mean + np.concatenate([random.T, -random.T])
+        random, generator = faded @ today, streams.generator("walk")
+        for unit, sd in zip(_unit_paths(streams.seed, months), sds, strict=True):
+            # A random sign keeps two sites uncorrelated, even if they take the same unit path.
+            chosen, signs = generator.choice(_UNIT_PATHS, half, False), generator.random(half) - 0.5
+            random += unit[chosen].T * np.copysign(sd, signs)
+        return faded @ self.mean + np.hstack([random, -random]).T
 
 
-def _fading(shocks: Floats, years: float) -> Floats:
-    """Make an Ornstein-Uhlenbeck process from monthly shocks of its long-run standard deviation."""
-    kept = np.exp(-1 / (12 * years))
-    return lfilter([np.sqrt(1 - kept**2)], [1, -kept], shocks, axis=0)
+@lru_cache(maxsize=4)
+def _unit_paths(seed: int, months: int) -> np.ndarray:
+    """Simulate each part with a standard deviation of 1, once for all sites: (3, paths, months).
+
+    The passing part and the trend's slope are Ornstein-Uhlenbeck processes.
+    """
+    shape = months, 3, _UNIT_PATHS
+    parts = Streams(seed).generator("unit paths").standard_normal(shape, np.float32)
+    kept = np.exp(-1 / (12 * np.array([[np.inf], [PASSING_YEARS], [TREND_YEARS]])))
+    parts *= np.vstack([12**-0.5, np.sqrt(1 - kept[1:] ** 2)]).astype(np.float32)
+    parts[0] /= np.sqrt(2)
+    for month in range(1, months):
+        parts[month] += kept * parts[month - 1]
+    parts[:, 2] = np.cumsum(parts[:, 2], axis=0) / 12
+    return np.ascontiguousarray(parts.transpose(1, 2, 0))
