@@ -2,19 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from lsr_core.analysis import Analysis
 from lsr_core.common.arrays import Floats
-from lsr_core.common.threads import in_threads
 from lsr_core.decisions.decision import Decision, on_forecast
 from lsr_core.decisions.queue import Demands, Waiting, serve
 from lsr_core.findings import CODES, Finding
 from lsr_core.forecast.pricing import Prices
-from lsr_core.forecast.simulation import Outlook, Simulation
-from lsr_core.forecast.site import FEW_FUTURES, committed_years
+from lsr_core.forecast.simulation import Outlook
+from lsr_core.forecast.site import FEW_FUTURES, SiteModel, committed_years
 from lsr_core.history.dates import financial_year
 
 CLEAR_PERCENT = 80
@@ -34,17 +34,13 @@ def backlog_under(context: Analysis, cap: float | Sequence[float] | None) -> Dec
     caps = np.broadcast_to(np.inf if cap is None else cap, (~calendar.partial).sum()).astype(float)
     caps = np.append(caps[: calendar.partial.sum()], caps)
     criticality = context.data.sites.set_index("site_id")["criticality"].fillna(1.0)
-    simulation = context.simulation.first(futures)
     prices = Prices(futures, context.streams.within("prices"))
     parts, committed = [], np.zeros((futures, len(caps)))
-
-    def of_site(at: int) -> tuple[list[Demands], Floats]:
-        return _demands(context, simulation, prices, at, criticality[context.sites[at].site_id])
-
-    for done, (own, agreed) in enumerate(in_threads(of_site, range(len(context.sites))), 1):
+    ranks = [(at, criticality[site.site_id]) for at, site in enumerate(context.sites)]
+    jobs, runtime = partial(_demands, futures, prices), context.runtime
+    for own, agreed in context.models.each(jobs, runtime.local, runtime.progress, ranks):
         parts += own
         committed += agreed
-        context.runtime.progress(done, len(context.sites))
     demands, taken = Demands.joined(parts), committed + _spent_this_year(context)
     spend, waiting = serve(demands, caps - taken)
     uncapped, _ = serve(demands, np.full(taken.shape, np.inf))
@@ -78,13 +74,14 @@ def _spent_this_year(context: Analysis) -> Floats:
 
 
 def _demands(
-    context: Analysis, simulation: Simulation, prices: Prices, at: int, criticality: float
+    count: int, prices: Prices, model: SiteModel, rank: tuple[int, float]
 ) -> tuple[list[Demands], Floats]:
-    """List the jobs of a site's banks, and the spend on those that are committed."""
-    site, calendar, count = context.sites[at], simulation.calendar, simulation.count
-    law = context.workload.laws.get(site.site_id)
-    model = context.models.of(site)
-    paths = model.paths
+    """List the jobs of a site's banks in `count` futures, and the spend on those committed.
+
+    `rank` is the site's place in the list of sites, and its criticality.
+    """
+    site, law, simulation, paths = model.site, model.law, model.simulation, model.paths
+    calendar, (at, criticality) = model.calendar, rank
     flow = paths if np.all(simulation.thetas(site) == 1) else simulation.paths(site, law)
     edges = paths.at(calendar.edge_years)[paths.of_futures(count)]
     rate_ml = float(law.site.process.rate_ml_per_year) if law else 0.0

@@ -1,6 +1,7 @@
 """The best design for each of a project's sites, from its fitted life and workload."""
 
 from collections.abc import Collection
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -15,6 +16,7 @@ from lsr_core.findings import CODES, Finding
 from lsr_core.forecast.draws import future_service
 from lsr_core.forecast.simulation import Simulation
 from lsr_core.history.site import SiteHistory, Supplier
+from lsr_core.inference.workload.fit import WorkloadLaw
 from lsr_core.project.settings.decisions import DesignSettings
 
 OWN_MEDIA = "today's media"
@@ -67,20 +69,21 @@ def design_sites(context: Analysis, bounds: DesignSettings, only: Collection[str
     chosen = known_sites(context, only, "--site")
     ranked, curve, mixes, findings = [], [], [], []
     for_peak = fewest_for_peak(context.data, context.sites)
-    for site in context.sites:
-        if chosen and site.site_id not in chosen:
-            continue
-        if site.site_id not in context.workload.laws:
-            findings.append(CODES.not_designed.found(site_id=site.site_id))
-            continue
-        lives, overshoot_years = _lives_years(context, site)
+    laws, simulation = context.workload.laws, context.simulation
+    sites = [site for site in context.sites if not chosen or site.site_id in chosen]
+    findings += [
+        CODES.not_designed.found(site_id=s.site_id) for s in sites if s.site_id not in laws
+    ]
+    flowing = [(site, laws[site.site_id]) for site in sites if site.site_id in laws]
+    by_site = context.runtime.local.by_site(partial(_lives_years, simulation), flowing)
+    for (site, _), (lives, overshoot_years) in zip(flowing, by_site, strict=True):
         findings += [_no_life(one) for one in site.suppliers if one not in lives]
         if _compared_as_stated(site):
             findings.append(CODES.supplier_life_as_stated.found())
         fewest = for_peak.get(site.site_id, 1)
         near = max(site.filters - bounds.within, fewest), site.filters + bounds.within
         sizes = own_bounds.get(site.site_id) or bounds.filters or near
-        today, found = _designs(site, lives, overshoot_years, sizes, context.simulation)
+        today, found = _designs(site, lives, overshoot_years, sizes, simulation)
         if (best := sum(found.ranked[0].filters)) < fewest:
             message = (
                 f"The best design has {best} filters, but the metered peak needs {fewest} with one "
@@ -137,13 +140,14 @@ def _designs(
     return prices(**figures(site.filters)).design([supplier.filters for supplier in lives]), found
 
 
-def _lives_years(context: Analysis, site: SiteHistory) -> tuple[dict[Supplier, float], float]:
+def _lives_years(
+    simulation: Simulation, flowing: tuple[SiteHistory, WorkloadLaw]
+) -> tuple[dict[Supplier, float], float]:
     """Return one filter's life with each supplier's media, and the workload's overshoot, in years.
 
     Cost goes with one over the life, so the posterior is summed up by its harmonic mean.
     """
-    simulation = context.simulation
-    law = context.workload.laws[site.site_id]
+    site, law = flowing
     (own,) = simulation.filter_lives(site, [future_service(site, law)], simulation.count)
     process = simulation.wear_process(site, law, simulation.count)
     lives = {}

@@ -10,16 +10,14 @@ import pandas as pd
 
 from lsr_core.analysis import Analysis
 from lsr_core.common.arrays import Floats
-from lsr_core.common.threads import in_threads
 from lsr_core.decisions.decision import Decision, on_forecast
 from lsr_core.decisions.levelling import Schedule, level, smallest_cap_factor
 from lsr_core.decisions.options import Option, closing_years, price_options, simulate_spend
 from lsr_core.findings import CODES, Finding
 from lsr_core.forecast.pricing import Prices
-from lsr_core.forecast.simulation import Outlook, Simulation
+from lsr_core.forecast.simulation import Outlook
 from lsr_core.forecast.site import SiteModel, committed_years
 from lsr_core.history.site import Bank, SiteHistory
-from lsr_core.inference.workload.fit import WorkloadLaw
 from lsr_core.project.settings.decisions import PlanSettings
 
 # A date is offered only if the media has at least this chance of lasting until it.
@@ -65,10 +63,8 @@ def plan_replacements(context: Analysis, wanted: PlanSettings) -> Decision:
     whole = ~calendar.partial
     if np.size(wanted.cap) not in (1, whole.sum()):
         raise ValueError(f"give one cap, or one for each of the {whole.sum()} whole years")
-    by_site = []
-    for banks in in_threads(lambda site: _options(context, site, wanted.premium), sites):
-        by_site.append(banks)
-        context.runtime.progress(len(by_site), 2 * len(sites))
+    price = partial(_options, wanted.premium, context.settings.costs.discount_rate)
+    by_site = list(context.models.each(price, context.runtime.local, context.runtime.progress))
     options = list(chain(*by_site))
     costs = np.full((len(options), 1 + whole.sum()), np.inf)
     spends = np.zeros((*costs.shape, len(whole)))
@@ -120,17 +116,15 @@ def plan_replacements(context: Analysis, wanted: PlanSettings) -> Decision:
     return Decision({name: pd.DataFrame(rows) for name, rows in frames.items()}, findings)
 
 
-def _options(context: Analysis, site: SiteHistory, premium: float) -> list[list[Option]]:
+def _options(premium: float, rate: float, model: SiteModel) -> list[list[Option]]:
     """List each bank's options: no plan first, then each year's start unless it is committed."""
-    simulation, law = context.simulation, context.workload.laws.get(site.site_id)
-    calendar, rate = simulation.calendar, context.settings.costs.discount_rate
-    steady = simulation.paths(site, None)
-    opens, closes = steady.service_years
+    site, law, simulation, calendar = model.site, model.law, model.simulation, model.calendar
+    opens, closes = model.paths.service_years
     starts = calendar.edge_years[:-1][~calendar.partial].tolist()
     starts = [years for years in starts if law and years < closes and (years > opens or not opens)]
     agreed = [committed_years(bank, simulation) for bank in site.banks]
-    last_years = max(years or 0.0 for years in (closing_years(steady), *agreed))
-    model = context.models.of(site).until(last_years)
+    last_years = max(years or 0.0 for years in (closing_years(model.paths), *agreed))
+    model = model.until(last_years)
     banks = []
     for at, years in enumerate(agreed):
         dates_years = [years, *starts * (years is None)]
@@ -177,27 +171,22 @@ def _simulated(
     totals = np.zeros((2, simulation.count, len(simulation.calendar.partial)))
     firsts = np.cumsum([0, *(len(site.banks) for site in context.sites)])
     plans = [own[0].planned_years for own in options], [one.planned_years for one in chosen]
-    sites = [
-        (site, context.workload.laws.get(site.site_id), [dates[first:stop] for dates in plans])
-        for site, (first, stop) in zip(context.sites, pairwise(firsts), strict=True)
-    ]
-    simulate = partial(_site_spends, simulation, premium, context.prices)
-    for done, spends in enumerate(context.runtime.local.by_site(simulate, sites), 1):
+    by_site = [[dates[first:stop] for dates in plans] for first, stop in pairwise(firsts)]
+    simulate, runtime = partial(_site_spends, premium, context.prices), context.runtime
+    models = replace(context.models, simulation=simulation)
+    for spends in models.each(simulate, runtime.local, runtime.progress, by_site):
         totals += spends
-        context.runtime.progress(len(sites) + done, 2 * len(sites))
     return totals
 
 
 def _site_spends(
-    simulation: Simulation,
-    premium: float,
-    prices: Prices,
-    planned: tuple[SiteHistory, WorkloadLaw | None, list[list[float | None]]],
+    premium: float, prices: Prices, model: SiteModel, plans: list[list[float | None]]
 ) -> list[Floats]:
     """Simulate a site's spend under each plan, which is a date for each of its banks."""
-    site, law, plans = planned
-    model = SiteModel.of(site, law, simulation)
-    return [simulate_spend(model, dates_years, premium, prices) for dates_years in plans]
+    spends = {
+        dates: simulate_spend(model, list(dates), premium, prices) for dates in {*map(tuple, plans)}
+    }
+    return [spends[tuple(dates)] for dates in plans]
 
 
 def _row(

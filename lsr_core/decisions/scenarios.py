@@ -6,20 +6,21 @@ speeds up operational time. A site is solved once, and then read along every sce
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from lsr_core.analysis import Analysis
 from lsr_core.common.arrays import Floats
-from lsr_core.common.threads import in_threads
 from lsr_core.decisions.decision import Decision, known_sites, on_forecast, spelt_as
 from lsr_core.errors import SettingsError
 from lsr_core.findings import CODES, Finding
 from lsr_core.forecast.budget import budget_rows, total_row
 from lsr_core.forecast.pricing import replacement_cost
+from lsr_core.forecast.simulation import Simulation
 from lsr_core.forecast.site import SiteForecast, SiteModel
-from lsr_core.forecast.spend import Spend, open_years
+from lsr_core.forecast.spend import Spend, expected_costs, open_years
 from lsr_core.history.site import SiteHistory
 from lsr_core.project.settings.decisions import BASELINE, Scenario
 from lsr_core.schemas.outputs import NO_REGION
@@ -87,17 +88,16 @@ def compare_scenarios(context: Analysis, scenarios: Sequence[Scenario]) -> Decis
         for sign in (-1, 1)
     ]
     named = [Scenario(name=BASELINE), *scenarios]
-    spends = _spends(context, named, probes)
+    spends, probed = _spends(context, named, probes)
     baseline, whole = spends[0], ~calendar.partial
     by_year, totals = [], []
-    for scenario, spend in zip(named, spends, strict=False):
+    for scenario, spend in zip(named, spends, strict=True):
         label = {"scenario": scenario.name}
         differences = _differences(spend, baseline)
         by_year.append(budget_rows(spend, calendar).assign(**label, **differences))
         differences = _differences(spend.together(whole), baseline.together(whole))
         totals.append(total_row(spend, calendar).assign(**label, **differences))
-    changes = [(one.expected_cost - baseline.expected_cost)[whole].sum() for one in spends]
-    lower, higher = np.reshape(changes[len(named) :], (-1, 2)).T
+    lower, higher = (probed - baseline.expected_cost)[:, whole].sum(axis=1).reshape(-1, 2).T
     tornado = pd.DataFrame({"factor": [_TORNADO[name] for name in factors]})
     tornado = tornado.assign(share=TORNADO_SHARE, if_lower=lower, if_higher=higher)
     return Decision(
@@ -145,21 +145,32 @@ def _differences(spend: Spend, baseline: Spend) -> dict[str, Floats]:
     }
 
 
-def _spends(context: Analysis, named: list[Scenario], probes: list[Scenario]) -> list[Spend]:
-    """Compute the utility's spend under each scenario. A probe needs only its expected value."""
-    scopes = [(scenario, _affected_sites(context, scenario)) for scenario in (*named, *probes)]
-    baseline = context.forecast
-
-    def of_site(site: SiteHistory) -> list[Spend]:
-        here = [scenario if site.site_id in ids else named[0] for scenario, ids in scopes]
-        forecasts = _forecasts(context, site, baseline[site.site_id], here, simulated=len(named))
-        return [_priced(context, site, *pair) for pair in zip(here, forecasts, strict=True)]
-
+def _spends(
+    context: Analysis, named: list[Scenario], probes: list[Scenario]
+) -> tuple[list[Spend], Floats]:
+    """Compute the utility's spend under each scenario, and each probe's expected cost by period."""
+    scopes = [(scenario, _affected_sites(context, scenario)) for scenario in named]
+    by_site = [
+        [scenario if site.site_id in ids else named[0] for scenario, ids in scopes]
+        for site in context.sites
+    ]
+    runtime, calendar = context.runtime, context.simulation.calendar
+    results = context.models.each(
+        partial(_forecasts, probes), runtime.local, runtime.progress, by_site
+    )
     totals: list[Spend] = []
-    for done, spends in enumerate(in_threads(of_site, context.sites), 1):
+    probed = np.zeros((len(probes), len(calendar.partial)))
+    for site, scenarios, changed in zip(context.sites, by_site, results, strict=True):
+        forecasts = [one or context.forecast[site.site_id] for one in changed]
+        baseline = _priced(context, site, named[0], forecasts[0])
+        spends = [
+            baseline if scenario is named[0] else _priced(context, site, scenario, forecast)
+            for scenario, forecast in zip(scenarios, forecasts, strict=False)
+        ]
         totals = [a + b for a, b in zip(totals, spends, strict=True)] if totals else spends
-        context.runtime.progress(done, len(context.sites))
-    return totals
+        for row, probe, forecast in zip(probed, probes, forecasts[len(named) :], strict=True):
+            row += sum(expected_costs(_repriced(site, probe), forecast, calendar))
+    return totals, probed
 
 
 def _affected_sites(context: Analysis, scenario: Scenario) -> set[str]:
@@ -171,54 +182,42 @@ def _affected_sites(context: Analysis, scenario: Scenario) -> set[str]:
 
 
 def _forecasts(
-    context: Analysis,
-    site: SiteHistory,
-    baseline: SiteForecast,
-    scenarios: list[Scenario],
-    simulated: int,
-) -> Iterator[SiteForecast]:
-    """Yield the site's forecast under each scenario. Only the first `simulated` get futures."""
-    simulation = context.simulation
-    law = context.workload.laws.get(site.site_id)
-    theta = simulation.path_thetas(site)
-    paces = [_demand(context, one) ** theta * _wear(context, site, one) for one in scenarios]
-    changed = [
-        law and (s.life != 1 or np.any(pace != 1)) for s, pace in zip(scenarios, paces, strict=True)
+    probes: list[Scenario], model: SiteModel, named: list[Scenario]
+) -> list[SiteForecast | None]:
+    """Forecast a site under each scenario, and then each probe; `None` where its wear is as usual.
+
+    A probe needs only expected values.
+    """
+    site, simulation, scenarios = model.site, model.simulation, [*named, *probes]
+    theta, months = simulation.path_thetas(site), len(_month_ends(simulation))
+    paths = replace(model.paths, operational_years=model.paths.operational_years[:, : months + 1])
+    paces = [_demand(simulation, one) ** theta * _wear(simulation, site, one) for one in scenarios]
+    demands = [paths.accelerated(pace) if np.any(pace != 1) else paths for pace in paces]
+    horizon = max(float(demand.operational_years[:, -1].max()) for demand in demands)
+    models = {life: model.variant(horizon, life) for life in {one.life for one in scenarios}}
+    return [
+        models[scenario.life].forecast(demand, simulate=number < len(named))
+        if model.law and (scenario.life != 1 or demand is not paths)
+        else None
+        for number, (scenario, demand) in enumerate(zip(scenarios, demands, strict=True))
     ]
-    models: dict[float, SiteModel] = {}
-    demands = []
-    if law and any(changed):
-        model = context.models.of(site)
-        paths = model.paths
-        near = replace(
-            paths, operational_years=paths.operational_years[:, : paces[0].shape[-1] + 1]
-        )
-        demands = [near.accelerated(pace) for pace in paces]
-        horizon = max(float(demand.operational_years[:, -1].max()) for demand in demands)
-        for life in {one.life for one in scenarios}:
-            models[life] = model.reaching(horizon) if life == 1 else model.variant(horizon, life)
-    for number, scenario in enumerate(scenarios):
-        if changed[number]:
-            yield models[scenario.life].forecast(demands[number], simulate=number < simulated)
-        else:
-            yield baseline if number < simulated else baseline.expected_only()
 
 
-def _month_ends(context: Analysis) -> Floats:
-    return np.arange(1, max(np.ceil(12 * context.simulation.calendar.edge_years[-1]), 12) + 1) / 12
+def _month_ends(simulation: Simulation) -> Floats:
+    return np.arange(1, max(np.ceil(12 * simulation.calendar.edge_years[-1]), 12) + 1) / 12
 
 
-def _demand(context: Analysis, scenario: Scenario) -> Floats:
-    return scenario.demand * (1 + scenario.growth) ** (_month_ends(context) - 1 / 24)
+def _demand(simulation: Simulation, scenario: Scenario) -> Floats:
+    return scenario.demand * (1 + scenario.growth) ** (_month_ends(simulation) - 1 / 24)
 
 
-def _wear(context: Analysis, site: SiteHistory, scenario: Scenario) -> Floats:
+def _wear(simulation: Simulation, site: SiteHistory, scenario: Scenario) -> Floats:
     """Return how much faster each Ml wears the media in each month, by path if it is uncertain."""
 
     def factors(turbidity: float) -> Floats:
         if turbidity == 1 or scenario.elasticity is not None:
             return np.array([[turbidity ** -(scenario.elasticity or 0.0)]])
-        if (fitted := context.simulation.wear_factors(site, turbidity)) is None:
+        if (fitted := simulation.wear_factors(site, turbidity)) is None:
             raise SettingsError(
                 f'The scenario "{scenario.name}" changes turbidity, but the life model has no '
                 "turbidity link. Give the scenario an elasticity: -1.5 is that of the 2019 paper."
@@ -228,17 +227,12 @@ def _wear(context: Analysis, site: SiteHistory, scenario: Scenario) -> Floats:
     raw = factors(scenario.turbidity)
     if scenario.pretreatment is None:
         return raw
-    calendar = context.simulation.calendar
-    bought_years = calendar.edge_years[calendar.partial.sum()]
-    treated = np.clip(12 * (_month_ends(context) - bought_years), 0, 1)
+    bought_years = simulation.calendar.edge_years[simulation.calendar.partial.sum()]
+    treated = np.clip(12 * (_month_ends(simulation) - bought_years), 0, 1)
     return raw + treated * (factors(scenario.turbidity * scenario.pretreatment.turbidity) - raw)
 
 
-def _priced(
-    context: Analysis, site: SiteHistory, scenario: Scenario, forecast: SiteForecast
-) -> Spend:
-    """Price a site's forecast with the scenario's prices, pre-treatment and inflation."""
-    calendar, rate = context.simulation.calendar, context.settings.costs.discount_rate
+def _repriced(site: SiteHistory, scenario: Scenario) -> SiteHistory:
     today = site.costs
     rise = (scenario.filter_price - 1) * (today.per_replacement - today.fixed)
     rise += (scenario.fixed_price - 1) * today.fixed
@@ -248,7 +242,15 @@ def _priced(
         per_replacement=today.per_replacement + rise,
         fixed=scenario.fixed_price * today.fixed,
     )
-    repriced = replace(site, costs=costs)
+    return replace(site, costs=costs)
+
+
+def _priced(
+    context: Analysis, site: SiteHistory, scenario: Scenario, forecast: SiteForecast
+) -> Spend:
+    """Price a site's forecast with the scenario's prices, pre-treatment and inflation."""
+    calendar, rate = context.simulation.calendar, context.settings.costs.discount_rate
+    repriced = _repriced(site, scenario)
     spend = Spend.of_site(repriced, forecast, calendar, context.prices, context.index)
     starts = calendar.edge_years[:-1]
     middles = (starts + calendar.edge_years[1:]) / 2

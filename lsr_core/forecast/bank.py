@@ -17,6 +17,7 @@ from lsr_core.forecast.planned import PlannedRenewals
 from lsr_core.forecast.renewal import Renewals
 from lsr_core.forecast.simulation import Simulation
 from lsr_core.model import WorkloadProcess
+from lsr_core.model.batch import quantiles
 from lsr_core.model.demand import DemandPaths
 
 
@@ -30,8 +31,11 @@ class Solution:
     renewals: Renewals
 
 
-class IdleBank:
-    """A bank whose media never wears out, so that only a planned replacement can happen."""
+class BankModel:
+    """One bank's replacements. In this base class the media never wears out, as at an idle site.
+
+    Only a planned replacement can then happen.
+    """
 
     life_used: float | None = None
     """The share of its mean life that today's media has had, if that is known."""
@@ -77,28 +81,26 @@ class IdleBank:
     ) -> np.ndarray:
         """Count replacements, given the operational time of the first: (futures, periods)."""
         period_ends = (calendar or self._simulation.calendar).edge_years[1:]
-        ends = paths.at(period_ends)[paths.of_futures(len(first_years))]
+        # Each period's futures lie side by side, here and in all that is made of the counts.
+        ends = paths.at(period_ends).T.take(paths.of_futures(len(first_years)), axis=1)
         counts = np.zeros(ends.shape, dtype=np.int32)
         years, later_set = first_years.copy(), 0
-        while len(due := np.flatnonzero(years < ends[:, -1])):
-            counts[due, (years[due, None] >= ends[due]).sum(axis=1)] += 1
+        while len(due := np.flatnonzero(years < ends[-1])):
+            counts[(years[due] >= ends.take(due, axis=1)).sum(axis=0), due] += 1
             years[due] += self.later_life_years(later_set, due)
             later_set += 1
-        return counts.astype(np.min_scalar_type(counts.max()))
+        return counts.T.astype(np.min_scalar_type(counts.max()))
 
     def later_life_years(self, later_set: int, wanted: np.ndarray) -> Floats:
         """Draw the life of a later set of media in the `wanted` futures, in operational time."""
         return np.full(len(wanted), np.inf)
 
-    def with_other_luck(self, futures: int) -> "IdleBank":
+    def resampled(self, futures: int) -> "BankModel":
         """Keep the laws of the first so many futures, and draw the lives afresh."""
-        return IdleBank(self._simulation.first(futures), self._held)
-
-    def release(self) -> None:
-        """Forget the later lives that have been drawn. The same ones are drawn again if needed."""
+        return BankModel(self._simulation.first(futures), self._held)
 
 
-class WearingBank(IdleBank):
+class WearingBank(BankModel):
     """A bank solved once in operational time, to be read on any demand paths, with any plan."""
 
     def __init__(
@@ -113,16 +115,11 @@ class WearingBank(IdleBank):
         super().__init__(simulation, held)
         used_ml = drawn.used_ml
         if used_ml is None and drawn.age_years is not None:
-            used_ml = drawn.age_years * float(np.median(process.rate_ml_per_year))
+            used_ml = drawn.age_years * float(quantiles(process.rate_ml_per_year))
         if used_ml is not None:
-            self.life_used = used_ml / float(np.median(drawn.current.mean_ml))
+            self.life_used = used_ml / float(quantiles(drawn.current.mean_ml))
         self._drawn, self._process, self._streams, self._solve = drawn, process, streams, solve
-        self.release()
-
-    def release(self) -> None:
-        self._later_generator = self._streams.generator("later")
         self._later_lives: list[Floats] = []
-        self._later_scores: list[Floats] = []
 
     @cached
     def solution(self) -> Solution:
@@ -163,27 +160,26 @@ class WearingBank(IdleBank):
         if self._drawn.used_ml is None:
             uniforms = streams.uniforms("life", count)
             cells = self.solution.nodes.of_future[:count]
-            return tabulate.quantiles(self.solution.first, cells, uniforms)
+            return tabulate.times_at(self.solution.first, cells, uniforms)
         left_ml = self._drawn.current.remaining_ml(
             streams.normals("life", count), self._drawn.used_ml
         )
         scores = np.array([streams.normals(f"passage {row}", count) for row in range(2)])
         return self._process.passage_years(left_ml, scores)
 
-    def with_other_luck(self, futures: int) -> "WearingBank":
+    def resampled(self, futures: int) -> "WearingBank":
         kept, streams = np.arange(futures), self._streams.within("other luck")
         laws = self._drawn.take(kept), self._process.take(kept)
         return WearingBank(self._simulation.first(futures), *laws, streams, self._solve, self._held)
 
     def later_life_years(self, later_set: int, wanted: np.ndarray) -> Floats:
-        # Scores are drawn for every future, so that one future's fate never shifts another's.
         if later_set == len(self._later_lives):
-            count = self._simulation.count
-            self._later_scores.append(self._later_generator.standard_normal((3, count)))
-            self._later_lives.append(np.full(count, np.nan))
+            self._later_lives.append(np.full(self._simulation.count, np.nan))
         lives = self._later_lives[later_set]
         if len(new := wanted[np.isnan(lives[wanted])]):
-            scores = self._later_scores[later_set][:, new]
+            # Each future has its own place in the stream, so one's fate never shifts another's.
+            generator = self._streams.generator(f"later set {later_set}")
+            scores = generator.standard_normal((new[-1] + 1, 3))[new].T
             life_ml = self._drawn.later.take(new).quantile_ml(scores[0])
             lives[new] = self._process.take(new).passage_years(life_ml, scores[1:])
         return lives[wanted]

@@ -12,12 +12,12 @@ class PackedCounts:
 
     def __init__(self, counts: np.ndarray) -> None:
         most = int(counts.max(initial=0))
-        self._shape, self._type = counts.shape, np.min_scalar_type(most)
-        self._planes = [np.packbits(counts & (1 << digit)) for digit in range(most.bit_length())]
+        self._shape, self._type = counts.T.shape, np.min_scalar_type(most)
+        self._planes = [np.packbits(counts.T & 1 << digit) for digit in range(most.bit_length())]
 
     def unpacked(self) -> np.ndarray:
         counts = np.zeros(self._shape, self._type)
         for plane in reversed(self._planes):
             counts += counts
             counts += np.unpackbits(plane, count=counts.size).reshape(self._shape)
-        return counts
+        return counts.T

@@ -12,6 +12,7 @@ from lsr_core.inference.life.belief import FilterLife
 from lsr_core.inference.life.data import Service
 from lsr_core.inference.workload.fit import WorkloadLaw
 from lsr_core.model import MediaLife, WorkloadProcess, mixed_life
+from lsr_core.model.batch import quantiles
 from lsr_core.model.life import LifeByLaw, law_number
 from lsr_core.model.mixture import matched_moments
 
@@ -71,7 +72,7 @@ def draw_site(simulation: Simulation, site: SiteHistory, workload: WorkloadLaw) 
     process = simulation.wear_process(site, workload, count)
     site = replace(site, sets=_evidence(site, by_age))
     services = [future_service(site, workload)]
-    services += [Service(site, one.turbidity, site.supplier, one.load_ml) for one in site.banks]
+    services += [Service.of_bank(site, one) for one in site.banks]
     later, *currents = simulation.filter_lives(site, services, count)
     maker = _BankMaker(simulation, site, workload, later, process)
     banks = [maker.bank(*one) for one in zip(site.banks, currents, by_age, strict=True)]
@@ -129,7 +130,7 @@ class _BankMaker:
             later,
         )
         self._rate_ml = float(workload.site.process.rate_ml_per_year)
-        self._life_years = float(np.median(site.filters * later.mean_ml / process.rate_ml_per_year))
+        self._life_years = float(quantiles(site.filters * later.mean_ml / process.rate_ml_per_year))
         self._theta = 0.0 if site.expert_years else float(simulation.thetas(site).mean())
         self._later_by_size: dict[int, MediaLife] = {}
 
@@ -199,9 +200,13 @@ class _BankMaker:
         variance = np.log1p(life.mean_ml / life.shape_ml)
         # Where the two conflict, the inspector has seen the media and the model has not.
         surprise = np.log(seen_ml / life.mean_ml) / _MOST_SURPRISE
-        doubt = np.maximum(variance, surprise**2 - error)
+        variance_before = np.maximum(variance, surprise**2 - error)
         # If nothing else dates the media, the inspection is all that there is.
-        gain = np.ones_like(variance) if used_ml is None else doubt / (doubt + error)
+        gain = (
+            np.ones_like(variance)
+            if used_ml is None
+            else variance_before / (variance_before + error)
+        )
         log_life = (1 - gain) * (np.log(life.mean_ml) - variance / 2) + gain * (
             np.log(seen_ml) - error / 2
         )

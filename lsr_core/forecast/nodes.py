@@ -12,6 +12,7 @@ from scipy.special import ndtr
 from lsr_core.common.arrays import Floats, Integers
 from lsr_core.forecast.draws import BankDraws, SiteDraws
 from lsr_core.model import MediaLife, WorkloadProcess
+from lsr_core.model.batch import quantiles
 
 _MOST_CELLS = 100
 _REACH = 3.5
@@ -40,15 +41,15 @@ def posterior_nodes(drawn: SiteDraws) -> Nodes:
     log_mean, log_shape = np.log(first.later.mean_ml), np.log(first.later.shape_ml)
     log_rate = np.log(process.rate_ml_per_year)
     scatter = np.sqrt(
-        min(np.median(b.later.mean_ml / b.later.shape_ml) for b in drawn.banks)
-        + np.median(process.scale_ml / first.later.mean_ml)
+        min(quantiles(b.later.mean_ml / b.later.shape_ml) for b in drawn.banks)
+        + quantiles(process.scale_ml / first.later.mean_ml)
     )
     centred = log_mean - log_mean.mean()
     slope = centred @ (log_shape - log_shape.mean()) / max(centred @ centred, 1e-12)
     own_shape = log_shape - slope * centred
     shape_cells = 1 if own_shape.std() < 0.02 else 2 if own_shape.std() < 0.4 else 4
     laws = np.broadcast_to(getattr(first.later, "law", 0), log_mean.shape).astype(np.intp)
-    most = min(_MOST_CELLS, 3 * _MOST_CELLS / shape_cells / len(np.unique(laws)))
+    most = min(_MOST_CELLS, 3 * _MOST_CELLS / shape_cells / np.count_nonzero(np.bincount(laws)))
     spreads = np.array([log_mean.std(), log_rate.std()]) / scatter
     cells = np.where(spreads < 0.05, 1, np.maximum(2 * _REACH * spreads, 4))
     excess = max(cells.prod() / most, 1)
@@ -58,7 +59,7 @@ def posterior_nodes(drawn: SiteDraws) -> Nodes:
         (_cell(log_mean, cells[0]), _cell(log_rate, cells[1]), _cell(own_shape, shape_cells), laws),
         (*cells, shape_cells, laws.max() + 1),
     )
-    _, members, of_future, counts = np.unique(index, True, True, True)
+    _, members, of_future, counts = np.unique(index.astype(np.int16), True, True, True)
     weights = counts / counts.sum()
 
     def at_nodes(values: Floats, divided: bool) -> Floats:
@@ -93,4 +94,4 @@ def _cell(values: Floats, cells: int) -> Integers:
     if cells == 1:
         return np.zeros(len(values), dtype=np.intp)
     scores = np.linspace(-_REACH, _REACH, cells + 1)[1:-1]
-    return np.searchsorted(np.quantile(values, ndtr(scores)), values)
+    return np.searchsorted(quantiles(values, ndtr(scores)), values)

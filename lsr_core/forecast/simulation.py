@@ -16,7 +16,7 @@ from lsr_core.inference.life.belief import Belief, FilterLife
 from lsr_core.inference.life.data import Conditions, Service
 from lsr_core.inference.life.fit import LifeFit
 from lsr_core.inference.life.models import GENERAL, LifeModel
-from lsr_core.inference.life.prior import THETA
+from lsr_core.inference.life.terms import THETA
 from lsr_core.inference.workload.fit import WorkloadLaw
 from lsr_core.model import WorkloadProcess
 from lsr_core.model.demand import DemandPaths

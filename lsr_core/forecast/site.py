@@ -10,13 +10,14 @@ import numpy as np
 
 from lsr_core.common.arrays import Floats
 from lsr_core.errors import DataError
-from lsr_core.forecast.bank import IdleBank, WearingBank
+from lsr_core.forecast.bank import BankModel, WearingBank
 from lsr_core.forecast.counts import PackedCounts
 from lsr_core.forecast.draws import draw_site
 from lsr_core.forecast.simulation import Outlook, Simulation
 from lsr_core.forecast.solver import SiteSolver
 from lsr_core.history.site import Bank, SiteHistory
 from lsr_core.inference.workload.fit import WorkloadLaw
+from lsr_core.model.batch import quantiles
 from lsr_core.model.demand import DemandPaths
 from lsr_core.schemas.outputs import REMAINING_PERCENTS
 
@@ -84,35 +85,15 @@ class SiteForecast:
         """m* at each month of the curves, counting every bank's replacements."""
         return np.sum([bank.replacements.curve for bank in self.banks], axis=0)
 
-    def expected_only(self) -> "SiteForecast":
-        """Drop the futures, as `SiteModel.forecast` leaves them out without `simulate`."""
 
-        def bare(events: Events) -> Events:
-            return replace(events, packed=PackedCounts(np.zeros_like(events.simulated[:1])))
-
-        banks = (replace(bank, replacements=bare(bank.replacements)) for bank in self.banks)
-        shared = {day: bare(events) for day, events in self.shared_jobs.items()}
-        return replace(self, banks=(*banks,), shared_jobs=shared)
-
-
-def forecast_site(model: "SiteModel", curve_months: int) -> SiteForecast:
+def forecast_site(curve_months: int, model: "SiteModel") -> SiteForecast:
     """Forecast one site, with curves over `curve_months`, and over the simulation's outlook."""
     outlook = model.simulation.outlook
     forecast = model.forecast(model.paths, curve_months, with_luck=bool(outlook))
     if outlook is not None:
         beyond = model.forecast(model.paths, over=outlook, with_luck=outlook.futures > FEW_FUTURES)
         forecast = replace(forecast, outlook=beyond)
-    model.release()
     return forecast
-
-
-def site_model(
-    site: SiteHistory, workload: WorkloadLaw | None, simulation: Simulation, curve_months: int
-) -> "SiteModel":
-    """Draw the model that `forecast_site` reads. With no `workload`, the site is idle."""
-    outlook = simulation.outlook
-    years = max(curve_months / 12, outlook.calendar.edge_years[-1] if outlook else 0)
-    return SiteModel.of(site, workload, simulation, years)
 
 
 def committed_years(bank: Bank, simulation: Simulation) -> float | None:
@@ -129,7 +110,7 @@ def _percentiles(years: Floats) -> Floats:
     """Take the percentiles of a time. One that falls where it never comes is infinite."""
     if not len(years):
         return years
-    found = np.percentile(np.minimum(years, 1e300), REMAINING_PERCENTS)
+    found = quantiles(np.minimum(years, 1e300), np.divide(REMAINING_PERCENTS, 100))
     return np.where(found < 1e200, found, np.inf)
 
 
@@ -139,19 +120,20 @@ class SiteModel:
     def __init__(
         self,
         site: SiteHistory,
+        law: WorkloadLaw | None,
         solver: SiteSolver | None,
         paths: DemandPaths,
         simulation: Simulation,
     ) -> None:
         self.site, self.solver, self.paths, self.simulation = site, solver, paths, simulation
-        self.calendar = simulation.calendar
+        self.law, self.calendar = law, simulation.calendar
         self.life_years: float | None = None
-        self.banks = [IdleBank(simulation, bank.held) for bank in site.banks]
+        self.banks = [BankModel(simulation, bank.held) for bank in site.banks]
         if solver is None:
             return
         drawn = solver.drawn
         rate, streams = drawn.process.rate_ml_per_year, simulation.streams(site)
-        self.life_years = float(np.median(drawn.banks[0].later.mean_ml / rate))
+        self.life_years = float(quantiles(drawn.banks[0].later.mean_ml / rate))
         if self.life_years * _MOST_REPLACEMENTS_PER_YEAR < 1:
             raise DataError(
                 f"Site {site.site_id} would wear out its media every {365 * self.life_years:.2g} "
@@ -179,7 +161,7 @@ class SiteModel:
         paths = simulation.paths(site, workload, simulation.path_thetas(site))
         sizes, horizon_years = [b.filters for b in site.banks], _horizon(paths, simulation, years)
         solver = SiteSolver(drawn, sizes, horizon_years) if drawn else None
-        return cls(site, solver, paths, simulation)
+        return cls(site, workload, solver, paths, simulation)
 
     def until(self, years: float) -> "SiteModel":
         """Return the same draws, to be solved over `years` and at least the budget."""
@@ -188,18 +170,7 @@ class SiteModel:
     def variant(self, horizon_years: float, life_factor: float = 1.0) -> "SiteModel":
         """Return the same draws with every life scaled, to be solved to this operational time."""
         solver = self.solver and self.solver.variant(horizon_years, life_factor)
-        return SiteModel(self.site, solver, self.paths, self.simulation)
-
-    def reaching(self, horizon_years: float) -> "SiteModel":
-        """Return this model if it is solved that far, or else one that is."""
-        solved = self.solver is None or self.solver.reaches(horizon_years)
-        return self if solved else self.variant(horizon_years)
-
-    def release(self) -> None:
-        """Free what is large and quick to make again, so that the model can be kept."""
-        self.paths = replace(self.paths)
-        for bank in self.banks:
-            bank.release()
+        return SiteModel(self.site, self.law, solver, self.paths, self.simulation)
 
     def remaining_years(self, paths: DemandPaths) -> Floats:
         """Simulate the time to each bank's next replacement: (banks, futures)."""
@@ -269,7 +240,7 @@ class SiteModel:
             first_years = model.first_years(paths, planned)[:futures]
             counts = model.count_replacements(paths, first_years, calendar)
         if with_luck:
-            twin = model.with_other_luck(FEW_FUTURES)
+            twin = model.resampled(FEW_FUTURES)
             again = twin.count_replacements(paths, twin.first_years(paths, planned), calendar)
             gaps = counts[:FEW_FUTURES].astype(float) - again
             luck = gaps.T @ gaps / (2 * FEW_FUTURES)

@@ -14,8 +14,6 @@ from lsr_core.forecast.renewal import solve
 
 _AVERAGED_TOLERANCE = 2e-4
 
-_Tables = tuple[PPoly, list[PPoly]]
-
 
 class SiteSolver:
     """The solutions for banks with these draws and numbers of filters, to an operational time.
@@ -26,20 +24,12 @@ class SiteSolver:
     def __init__(self, drawn: SiteDraws, sizes: Sequence[int], horizon_years: float) -> None:
         self.drawn, self._sizes, self._horizon = drawn, sizes, max(horizon_years, 1.0)
         self._solved: dict[int, Solution] = {}
-        self._tables_by_banks: dict[tuple[int, ...], _Tables] = {}
-        self._longer: SiteSolver | None = None
-        """A solver of the same laws and a later horizon, whose tables serve this one too."""
 
     def variant(self, horizon_years: float, life_factor: float) -> "SiteSolver":
         """Return a solver with every life scaled, to another operational time."""
         other = SiteSolver(self.drawn.scaled(life_factor), self._sizes, horizon_years)
         other.nodes = self.nodes.scaled(life_factor)
-        if life_factor == 1 and self.reaches(horizon_years):
-            other._longer = self
         return other
-
-    def reaches(self, horizon_years: float) -> bool:
-        return horizon_years <= self._horizon
 
     @cached
     def nodes(self) -> Nodes:
@@ -54,7 +44,7 @@ class SiteSolver:
     def _tolerance(self) -> float:
         return curves.TOLERANCE if len(self.nodes.weights) == 1 else _AVERAGED_TOLERANCE
 
-    def tabulate(self, banks: Sequence[int], horizon_years: float) -> _Tables:
+    def tabulate(self, banks: Sequence[int], horizon_years: float) -> tuple[PPoly, list[PPoly]]:
         """Tabulate, at each node, F for banks of one size and F* for each of them."""
         nodes = self.nodes
         # Errors in the nodes' tables largely cancel in their average, and rare nodes hardly count.
@@ -65,16 +55,11 @@ class SiteSolver:
             curves.tabulate_first(one.current, *grid, one.used_ml, one.age_years) for one in laws
         ]
 
-    def _tabulated(self, banks: tuple[int, ...]) -> _Tables:
-        if banks not in self._tables_by_banks:
-            self._tables_by_banks[banks] = self.tabulate(banks, self._horizon)
-        return self._tables_by_banks[banks]
-
     def solution(self, bank: int) -> Solution:
         """Solve a bank together with the others of its size, whose later lives have its law."""
         if bank not in self._solved:
-            alike = tuple(at for at, size in enumerate(self._sizes) if size == self._sizes[bank])
-            new, firsts = (self._longer or self)._tabulated(alike)
+            alike = [at for at, size in enumerate(self._sizes) if size == self._sizes[bank]]
+            new, firsts = self.tabulate(alike, self._horizon)
             renewals = solve(new, firsts, self._horizon, self._tolerance, self.nodes.weights)
             for at, first, own in zip(alike, firsts, renewals, strict=True):
                 self._solved[at] = Solution(self.nodes, new, first, own)

@@ -57,7 +57,7 @@ def finer_knots(curve: PPoly, parts: int) -> Floats:
     return np.interp(np.arange(parts * (count - 1) + 1) / parts, np.arange(count), curve.x)
 
 
-def quantiles(cdf: PPoly, members: Integers, probabilities: Floats) -> Floats:
+def times_at(cdf: PPoly, members: Integers, probabilities: Floats) -> Floats:
     """Find, for each probability, the time at which the given member's distribution reaches it."""
     years = finer_knots(cdf, 8)
     table = np.maximum.accumulate(np.clip(cdf(years), 0, 1), axis=0)

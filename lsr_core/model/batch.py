@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from lsr_core.common.arrays import Floats, Integers, Mask
+from lsr_core.common.arrays import Floats, Integers, Mask, Numbers
 
 
 @dataclass(frozen=True)
@@ -30,9 +30,19 @@ class Batch:
     def take(self, members: Integers | Mask) -> Self:
         """Select the laws of some of the members."""
         taken = copy(self)  # their numbers have been checked already
-        numbers = self._numbers().items()
-        vars(taken).update((name, values[members]) for name, values in numbers if values.size > 1)
+        for name, values in self._numbers().items():
+            object.__setattr__(taken, name, values[members] if values.size > 1 else values)
         return taken
+
+
+def quantiles(values: Numbers, probabilities: Numbers = 0.5) -> Floats:
+    """Take quantiles over the members, by default the median. Sorting is quicker than NumPy's way.
+
+    >>> quantiles(np.array([4.0, 1, 2]), np.array([0.5, 0.75])).tolist()
+    [2.0, 3.0]
+    """
+    ranked = np.sort(values, axis=None)
+    return np.interp((len(ranked) - 1) * probabilities, np.arange(len(ranked)), ranked)
 
 
 def interpolate_rows(x: Floats, rows: Integers, table: Floats, y: Floats, gap: float = 2) -> Floats:
