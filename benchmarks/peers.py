@@ -1,4 +1,4 @@
-"""The renewal solver beside relife's, each checked against a closed form."""
+"""The budget's renewal solver beside relife's, each checked against a closed form."""
 
 from collections.abc import Callable, Iterator
 
@@ -57,7 +57,7 @@ def erlang_rows() -> Iterator[Row]:
         return reward(5, steps, cf=1.0, a0=ages, discounting_rate=FORCE)[1]
 
     cases = (
-        ("Renewal counts, 750 assets", 0.0, counts, 5),
+        ("Renewal counts, 750 assets", 0.0, counts, 2),
         ("As discounted cost", DISCOUNT_RATE, costs, 50),
     )
     for work, rate, theirs, times in cases:

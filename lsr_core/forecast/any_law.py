@@ -1,11 +1,10 @@
 """Delayed renewal counts for a fleet of assets with any laws of life."""
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from lsr_core.common.arrays import Floats
 from lsr_core.forecast.renewal import Renewals, checked_years, solve
-from lsr_core.forecast.tabulate import finer_knots, tabulate
+from lsr_core.forecast.tabulate import tabulate
 from lsr_core.model.failure_time import Curve
 
 
@@ -63,21 +62,24 @@ def delayed_renewal(
         raise ValueError("need 0 <= discount_rate < 1, and tolerance > 0")
     force = float(np.log1p(discount_rate))
     horizon = float(years.max()) or 1.0
-    tables = [tabulate(law, horizon, horizon, tolerance / 10) for law in (cdf, first_cdf)]
+    tables = [tabulate(law, horizon, horizon, tolerance / 2) for law in (cdf, first_cdf)]
     (renewals,) = solve(tables[0], tables[1:], horizon, tolerance)
     if renewals.error > 10 * tolerance:
         raise ArithmeticError(
             f"the renewal equation settled only to {renewals.error:.1g}: "
             "shorten the horizon or raise the tolerance"
         )
-    return _discounted(renewals, years, force)
+    return _discounted(renewals, years, force) if force else renewals.expected_replacements(years)
 
 
 def _discounted(renewals: Renewals, years: Floats, force: float) -> Floats:
     """Integrate exp(-δs) dm*(s) by parts, where δ is the `force` of interest."""
-    counts = np.exp(-force * years)[:, None] * renewals.expected_replacements(years)
-    for curve in (renewals.first, renewals.later) if force else ():
-        knots = finer_knots(curve, 2)
-        discounted = CubicSpline(knots, np.exp(-force * knots)[:, None] * curve(knots))
-        counts += force * discounted.antiderivative()(years)
-    return counts
+    edges = np.unique(np.concatenate([years, renewals.first.x, renewals.later.x]))
+    at_edges, at_middles = (
+        np.exp(-force * times)[:, None] * (renewals.first(times) + renewals.later(times))
+        for times in (edges, (edges[1:] + edges[:-1]) / 2)
+    )
+    # Simpson's rule, on intervals in which m* is one cubic.
+    areas = (at_edges[:-1] + at_edges[1:] + 4 * at_middles) * (force * np.diff(edges) / 6)[:, None]
+    at_edges[1:] += np.cumsum(areas, axis=0, out=areas)
+    return np.maximum(at_edges[np.searchsorted(edges, years)], 0)

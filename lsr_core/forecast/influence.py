@@ -1,10 +1,10 @@
 """Find how the expected spend would change without each life, by reweighting the posterior.
 
-Spend at each draw and site effect comes from a quick formula. It only has to give the slope: each
-site's is scaled to its real forecast.
+That needs each site's spend at every posterior draw and site effect. It is read from the table of
+renewal counts, as if demand were steady.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -13,6 +13,7 @@ from scipy.special import logsumexp, softmax
 
 from lsr_core.common.arrays import Floats
 from lsr_core.forecast.calendar import Calendar
+from lsr_core.forecast.unit_life import expected_replacements
 from lsr_core.history.site import Bank, MediaSet, SiteHistory
 from lsr_core.inference.importance import effective_draws, pareto_smoothed
 from lsr_core.inference.life.belief import Belief
@@ -23,7 +24,6 @@ from lsr_core.model.laws import LAWS
 
 _MOST_CELLS, _FEWEST_DRAWS, _DRAWS_AT_ONCE = 60_000, 48, 32
 _MOST_SHAPE, _FEWEST_EFFECTIVE_SHARE, _MOST_REFITS = 0.7, 0.25, 3
-_SOFTNESS, _MOST_SCALING = 0.15, 2.0
 
 
 @dataclass(frozen=True)
@@ -42,26 +42,23 @@ def life_influences(
     sites: list[SiteHistory],
     belief: Belief,
     refit: Callable[[list[SiteHistory]], Belief | None],
-    expected: dict[str, float],
+    counted: Container[str],
     calendar: Calendar,
 ) -> Iterator[Influence]:
-    """Leave out each ended set in turn. `expected` is the forecast spend of each site to count."""
+    """Leave out each ended set in turn. Only the spend at the `counted` sites is added up."""
     ended = [(at, m) for at, site in enumerate(sites) for m in site.sets if not m.running]
     if not ended:
         return
     most_draws = max(_MOST_CELLS // (len(ended) + sum(len(s.banks) for s in sites)), _FEWEST_DRAWS)
-    evaluate = partial(_over_draws, calendar=calendar, most_draws=most_draws)
+    evaluate = partial(_over_draws, counted=counted, calendar=calendar, most_draws=most_draws)
     weights, spends, log_ratios, own_changes = evaluate(belief, sites, ended)
-    quick = spends @ weights
-    real = np.array([expected.get(site.site_id, 0.0) for site in sites])
-    scales = np.minimum(real / np.maximum(quick, 1e-300), _MOST_SCALING)
-    totals, found, failed = scales @ spends, [], []
+    totals, found, failed = spends.sum(axis=0), [], []
     for number, (at, media) in enumerate(ended):
         own, shape = softmax(np.log(weights) + log_ratios[number]), None
         kept = effective_draws(own) / effective_draws(weights)
         if kept < 2 * _FEWEST_EFFECTIVE_SHARE:
             own, shape = pareto_smoothed(own)
-        change = own @ (totals + scales[at] * own_changes[number]) - weights @ totals
+        change = own @ (totals + own_changes[number]) - weights @ totals
         found.append(Influence(sites[at], media, float(change), shape))
         if kept < _FEWEST_EFFECTIVE_SHARE and (shape or 0) > _MOST_SHAPE:
             failed.append(number)
@@ -71,7 +68,7 @@ def life_influences(
         others[at] = replace(sites[at], sets=tuple(m for m in sites[at].sets if m is not media))
         if (refitted := refit(others)) is not None:
             new_weights, new_spends, *_ = evaluate(refitted, others, [])
-            change = scales @ new_spends @ new_weights - weights @ totals
+            change = new_spends.sum(axis=0) @ new_weights - weights @ totals
             found[number] = replace(found[number], change=float(change), refitted=True)
     yield from found
 
@@ -80,6 +77,7 @@ def _over_draws(
     belief: Belief,
     sites: list[SiteHistory],
     ended: list[tuple[int, MediaSet]],
+    counted: Container[str],
     calendar: Calendar,
     most_draws: int,
 ) -> list[Floats]:
@@ -89,7 +87,7 @@ def _over_draws(
     and the change in its own site's spend, were it left out. Draws are the last axis.
     """
     data, records = LifeData(sites, all_running=True), Records(sites, ended)
-    banks = _Banks(sites, calendar)
+    banks = _Banks(sites, counted, calendar)
     entry = np.array([m.truncation_ml / m.workload_ml for _, m in ended]).reshape(-1, 1, 1)
     worn = np.array([media.worn for _, media in ended], dtype=bool).reshape(-1, 1, 1)
     parts, at_once = [], min(_DRAWS_AT_ONCE, vectors_at_once(data))
@@ -119,14 +117,20 @@ def _over_draws(
 
 
 class _Banks:
-    """The banks whose replacement hangs on the fit, each as one year of its service."""
+    """The banks whose replacement hangs on the fit, each as one year of its service.
 
-    def __init__(self, sites: list[SiteHistory], calendar: Calendar) -> None:
+    An inspection or a commitment settles a bank's next job, whatever the fit.
+    """
+
+    def __init__(
+        self, sites: list[SiteHistory], counted: Container[str], calendar: Calendar
+    ) -> None:
         chosen = [
             (at, site, bank)
             for at, site in enumerate(sites)
             for bank in site.banks
-            if site.load_ml and not site.has_expert_life
+            if site.site_id in counted and site.load_ml and not site.has_expert_life
+            if not (bank.inspection or bank.committed_on)
         ]
         self._records = Records(sites, [(at, _year_of(site, bank)) for at, site, bank in chosen])
         window = calendar.edge_years[[calendar.partial.sum(), -1]]
@@ -139,31 +143,23 @@ class _Banks:
                 if bank.workload_ml is None
                 else bank.workload_ml / bank.filters / load_ml
             )
-            settled = bool(bank.inspection or bank.committed_on)
             cost = site.job_cost(bank.filters)
             years = np.clip(window, opens, closes) - opens
-            rows.append((cost, site.load_ml / load_ml, served, *years, settled))
-        self._columns = np.array(rows, dtype=float).reshape(-1, 6).T[..., None, None]
-        self._settled_count = np.array(
-            [_known_job(bank, calendar) for *_, bank in chosen], dtype=float
-        ).reshape(-1, 1, 1)
+            rows.append((cost, site.load_ml / load_ml, served, *years))
+        self._columns = np.array(rows, dtype=float).reshape(-1, 5).T[..., None, None]
 
     def spend(self, model: LifeModel, rows: Floats, factors: Floats) -> Floats:
         """Return each site's spend at each vector and point of its effect's grid."""
-        cost, load_ratio, served, start, stop, settled = self._columns
+        cost, load_ratio, served, start, stop = self._columns
         yearly, regularity = SetLaws(model, self._records, rows).given(factors)
         pace = yearly * load_ratio ** np.clip(model.theta(rows), 0, 1)[:, None]
-        used, survival = yearly * np.nan_to_num(served) + 1e-9, LAWS[model.law].log_survival
-        so_far = survival(used, regularity)
-
-        def count(years: Floats) -> tuple[Floats, Floats]:
-            first = -np.expm1(np.minimum(survival(used + pace * years, regularity) - so_far, 0))
-            lives = np.minimum(used, 1) + pace * years - 1.5
-            return first, _SOFTNESS * np.logaddexp(0, lives / _SOFTNESS)
-
-        first, later = np.subtract(count(stop), count(start))
-        counts = np.where(np.isnan(served), pace * (stop - start), first + later)
-        return self._records.by_site(cost * np.where(settled, self._settled_count, counts))
+        used = yearly * np.nan_to_num(served)
+        by_start, by_stop = (
+            expected_replacements(model.law, regularity, used, pace * years)
+            for years in (start, stop)
+        )
+        counts = np.where(np.isnan(served), pace * (stop - start), by_stop - by_start)
+        return self._records.by_site(cost * counts)
 
 
 def _year_of(site: SiteHistory, bank: Bank) -> MediaSet:
@@ -171,10 +167,3 @@ def _year_of(site: SiteHistory, bank: Bank) -> MediaSet:
     return MediaSet(
         bank.filters, bank.filters * load_ml, False, bank.turbidity, site.supplier, load_ml
     )
-
-
-def _known_job(bank: Bank, calendar: Calendar) -> bool:
-    """Tell whether a commitment or an inspection puts a job within the budget."""
-    agreed = calendar.years_until(bank.committed_on) if bank.committed_on else np.inf
-    seen = bank.inspection.left_years if bank.inspection else np.inf
-    return bool(min(agreed, seen) < calendar.edge_years[-1])

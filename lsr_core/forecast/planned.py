@@ -15,10 +15,10 @@ class PlannedRenewals:
     def __init__(
         self, cdf: PPoly, first: PPoly, weights: Floats, horizon_years: float, steps: int
     ) -> None:
-        self._sums, self._weights = Sums(cdf, horizon_years, steps), weights
+        self._sums, self._weights = Sums(cdf.antiderivative(), horizon_years, steps), weights
         self._grid = self._sums.grid
         self._first = PPoly(first.c @ weights, first.x)
-        self._mean_first = self._sums.step_means(first)
+        self._mean_first = self._sums.step_means(first.antiderivative())
 
     def replaced(self, planned: Floats, times: Floats) -> Floats:
         """Return the chance that today's media has gone by each time: (paths, times)."""

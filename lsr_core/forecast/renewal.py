@@ -49,31 +49,36 @@ def checked_years(years: Floats) -> Floats:
 
 
 class Sums:
-    """The renewal sums for new media of law `cdf`, on a uniform grid from 0 to the horizon."""
+    """The renewal sums on a uniform grid from 0 to the horizon.
 
-    def __init__(self, cdf: PPoly, horizon_years: float, steps: int) -> None:
+    Each law is given by its `integral`, the antiderivative of its distribution function.
+    """
+
+    def __init__(self, integral: PPoly, horizon_years: float, steps: int) -> None:
         self.grid = np.linspace(0, horizon_years, steps + 1)
-        self._damping = np.exp(-_DAMPING * np.arange(steps) / (2 * steps))[:, None]
-        survival = 1 - self.step_means(cdf)
-        self._increments = self._spectrum(cdf(self.grid[1:])) / self._spectrum(survival)
+        self._size = 3 * steps // 2
+        self._damping = np.exp(-_DAMPING * np.arange(steps) / self._size)[:, None]
+        self._increments = self._spectrum(integral(self.grid[1:], nu=1))
+        self._increments /= self._spectrum(1 - self.step_means(integral))
 
-    def step_means(self, cdf: PPoly) -> Floats:
+    def step_means(self, integral: PPoly) -> Floats:
         """Average a law over each step: (steps, members)."""
-        return np.diff(cdf.antiderivative()(self.grid), axis=0) / self.grid[1]
+        return np.diff(integral(self.grid), axis=0) / self.grid[1]
 
     def later(self, first: Floats, weights: Floats | None) -> Floats:
         """Count the replacements after the first by each point of the grid, from F*'s step means.
 
         There is a column for each member, or with `weights` one for that average of them.
         """
-        spectrum = self._spectrum(first) * self._increments
+        spectrum = self._spectrum(first)
+        spectrum *= self._increments
         if weights is not None:
             spectrum = spectrum @ weights[:, None]
-        counts = fft.irfft(spectrum, axis=0)[: len(first)] / self._damping
+        counts = fft.irfft(spectrum, self._size, axis=0)[: len(first)] / self._damping
         return np.vstack([np.zeros_like(counts[0]), counts])
 
     def _spectrum(self, values: Floats) -> np.ndarray:
-        return fft.rfft(values * self._damping, 2 * len(values), axis=0)
+        return fft.rfft(values * self._damping, self._size, axis=0)
 
 
 def solve(
@@ -97,9 +102,11 @@ def solve(
     while steps * shortest_years < 4 * horizon_years and 8 * steps <= most:
         steps *= 2
 
+    new, *in_service = (law.antiderivative() for law in (cdf, *firsts))
+
     def later(steps: int) -> Floats:
-        sums = Sums(cdf, horizon_years, steps)
-        return np.hstack([sums.later(sums.step_means(first), weights) for first in firsts])
+        sums = Sums(new, horizon_years, steps)
+        return np.hstack([sums.later(sums.step_means(law), weights) for law in in_service])
 
     fine, counts, error = later(steps), None, np.inf
     while error > tolerance and 2 * steps <= most:

@@ -82,9 +82,11 @@ def _influences(analysis: Analysis) -> Iterator[Influence]:
         except DataError:
             return None
 
-    expected, calendar = analysis.stakes.expected, analysis.simulation.calendar
-    pooled = {key: spend for key, spend in expected.items() if key not in life.own}
+    pooled = {site.site_id for site in analysis.sites} - life.own.keys()
     fits = [(analysis.sites, life.network, pooled)]
-    fits += [([s], life.own[s.site_id], expected) for s in analysis.sites if s.site_id in life.own]
-    for sites, belief, spends in fits:
-        yield from life_influences(sites, posterior(belief, sites), refit, spends, calendar)
+    fits += [
+        ([s], life.own[s.site_id], {s.site_id}) for s in analysis.sites if s.site_id in life.own
+    ]
+    for sites, belief, counted in fits:
+        calendar = analysis.simulation.calendar
+        yield from life_influences(sites, posterior(belief, sites), refit, counted, calendar)

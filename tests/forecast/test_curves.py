@@ -4,6 +4,7 @@ from published import FORECASTS, SITE_1
 from scipy import stats
 
 from lsr_core.forecast import delayed_renewal, renewal_curves
+from lsr_core.forecast.unit_life import expected_replacements
 from lsr_core.model import GammaProcess, LinearProcess, MediaLife
 
 
@@ -138,3 +139,16 @@ def test_the_solver_says_when_it_cannot_reach_its_tolerance():
 def test_impossible_arguments_are_refused(arguments):
     with pytest.raises(ValueError, match="years"):
         renewal_curves(*laws(**SITE_1), **{"years": [1], **arguments})
+
+
+@pytest.mark.parametrize("variation", [0.07, 0.25, 0.9])
+def test_the_table_for_a_life_of_mean_one_matches_a_simulation(variation):
+    generator, count, ahead = np.random.default_rng(0), 100_000, np.array([0.13, 0.5, 1.9, 4.3])
+    sd = np.sqrt(np.log1p(variation**2))
+    lives = generator.lognormal(-(sd**2) / 2, sd, (count, 25))
+    for used in (0.0, 0.55, 0.93):
+        times = np.cumsum(lives[lives[:, 0] > used], axis=1) - used
+        expected = [(times < years).sum(axis=1).mean() for years in ahead]
+        found = expected_replacements("lognormal", variation**-2, used, ahead)
+        np.testing.assert_allclose(found[:-1], expected[:-1], atol=0.05)
+        assert found[-1] == pytest.approx(expected[-1], rel=0.1)  # beyond the table
