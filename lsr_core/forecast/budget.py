@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import timedelta
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -42,10 +42,11 @@ def budget_of(
     """Price the forecast by site, region and utility."""
     calendar, site_rows, outlook = simulation.calendar, [], None
     regions: dict[str, Spend] = {}
+    periods = len(calendar.partial)
     for site in sites:
         own = forecast[site.site_id]
         spend = Spend.of_site(site, own, calendar, prices, index)
-        site_rows.append(budget_rows(spend, calendar).assign(site_id=site.site_id))
+        site_rows.append(_columns(spend, calendar) | {"site_id": [site.site_id] * periods})
         region = site.region or NO_REGION
         regions[region] = regions[region] + spend if region in regions else spend
         if simulation.outlook and own.outlook:
@@ -60,12 +61,14 @@ def budget_of(
     tables = {
         "budget": budget_rows(utility, calendar),
         "budget_total": total_row(utility, calendar).assign(**total.shares_of_spread()),
-        "site_budget": pd.concat(site_rows),
+        "site_budget": pd.DataFrame(
+            {name: np.concatenate([row[name] for row in site_rows]) for name in site_rows[0]}
+        ),
         "region_budget": pd.concat(region_rows),
     }
     if simulation.outlook and outlook:
         # The budget's own years have all the futures.
-        later = budget_rows(outlook, simulation.outlook.calendar)[len(calendar.partial) :]
+        later = budget_rows(outlook, simulation.outlook.calendar)[periods:]
         years = pd.concat([tables["budget"], later])
         tables["outlook"] = years[~years["partial"]].head(OUTLOOK_YEARS)
     largest_cost = max(site.costs.per_replacement for site in sites)
@@ -82,24 +85,26 @@ def total_row(spend: Spend, calendar: Calendar) -> pd.DataFrame:
 
 def budget_rows(spend: Spend, calendar: Calendar) -> pd.DataFrame:
     """Tabulate the spend, with a row for each period."""
-    return pd.DataFrame(
-        {
-            "period_start": calendar.edges[:-1],
-            "period_end": [edge - timedelta(days=1) for edge in calendar.edges[1:]],
-            "partial": calendar.partial,
-            "operating_cost": spend.operating_cost,
-            "replacement_cost": spend.replacement_cost,
-            "expected_cost": spend.expected_cost,
-            "expected_replacements": spend.expected_replacements,
-            "expected_filters_replaced": spend.expected_filters_replaced,
-            "planned_replacements": spend.planned_replacements,
-            "present_value": spend.present_value,
-            "cash_cost": spend.cash_cost,
-            **percentile_columns(spend),
-            "simulated_mean": spend.simulated_cost.mean(axis=0),
-            "simulation_error": spend.simulation_error,
-        }
-    )
+    return pd.DataFrame(_columns(spend, calendar))
+
+
+def _columns(spend: Spend, calendar: Calendar) -> dict[str, Any]:
+    return {
+        "period_start": calendar.edges[:-1],
+        "period_end": [edge - timedelta(days=1) for edge in calendar.edges[1:]],
+        "partial": calendar.partial,
+        "operating_cost": spend.operating_cost,
+        "replacement_cost": spend.replacement_cost,
+        "expected_cost": spend.expected_cost,
+        "expected_replacements": spend.expected_replacements,
+        "expected_filters_replaced": spend.expected_filters_replaced,
+        "planned_replacements": spend.planned_replacements,
+        "present_value": spend.present_value,
+        "cash_cost": spend.cash_cost,
+        **percentile_columns(spend),
+        "simulated_mean": spend.operating_cost + spend.simulated_replacement_cost.mean(axis=0),
+        "simulation_error": spend.simulation_error,
+    }
 
 
 def percentile_columns(spend: Spend) -> dict[str, Floats]:

@@ -104,7 +104,8 @@ class Spend:
 
     def replacement_percentiles(self, percents: list[float]) -> Floats:
         """Take percentiles of replacement cost. Each is some future's: replacements come whole."""
-        return np.percentile(self.simulated_replacement_cost, percents, 0, method="inverted_cdf")
+        ranked = np.sort(self.simulated_replacement_cost, axis=0)
+        return ranked[np.ceil(np.multiply(percents, len(ranked)) / 100).astype(int) - 1]
 
     @property
     def simulation_error(self) -> Floats:
