@@ -157,13 +157,11 @@ class WearingBank(BankModel):
     @cached
     def wear_out_years(self) -> Floats:
         streams, count = self._streams.within("first"), self._simulation.count
+        uniforms = streams.uniforms("life", count)
         if self._drawn.used_ml is None:
-            uniforms = streams.uniforms("life", count)
             cells = self.solution.nodes.of_future[:count]
             return tabulate.times_at(self.solution.first, cells, uniforms)
-        left_ml = self._drawn.current.remaining_ml(
-            streams.normals("life", count), self._drawn.used_ml
-        )
+        left_ml = self._drawn.current.draw_remaining_ml(uniforms, self._drawn.used_ml)
         scores = np.array([streams.normals(f"passage {row}", count) for row in range(2)])
         return self._process.passage_years(left_ml, scores)
 
@@ -180,6 +178,6 @@ class WearingBank(BankModel):
             # Each future has its own place in the stream, so one's fate never shifts another's.
             generator = self._streams.generator(f"later set {later_set}")
             scores = generator.standard_normal((new[-1] + 1, 3))[new].T
-            life_ml = self._drawn.later.take(new).quantile_ml(scores[0])
+            life_ml = self._drawn.later.take(new).draw_ml(scores[0])
             lives[new] = self._process.take(new).passage_years(life_ml, scores[1:])
         return lives[wanted]

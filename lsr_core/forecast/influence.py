@@ -18,7 +18,7 @@ from lsr_core.history.site import Bank, MediaSet, SiteHistory
 from lsr_core.inference.importance import effective_draws, pareto_smoothed
 from lsr_core.inference.life.belief import Belief
 from lsr_core.inference.life.data import LifeData, Records
-from lsr_core.inference.life.likelihood import SetLaws, site_effects, vectors_at_once
+from lsr_core.inference.life.likelihood import MEDIUM, SetLaws, site_effects, vectors_at_once
 from lsr_core.inference.life.models import LifeModel
 from lsr_core.model.laws import LAWS
 
@@ -97,7 +97,7 @@ def _over_draws(
         weights = np.maximum(one.weight * weights / weights.sum(), 1e-300)
         for first in range(0, len(draws), at_once):
             rows = draws[first : first + at_once]
-            effects = site_effects(one.model, data, rows)
+            effects = site_effects(one.model, data, rows, MEDIUM)
             masses = effects.masses(one.model)
             factors = np.maximum(one.model.wear_factor(effects.effects()), 1e-6)
             by_effect = banks.spend(one.model, rows, factors)

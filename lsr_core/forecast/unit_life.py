@@ -39,5 +39,5 @@ def _table(law: str) -> Floats:
     ahead, used = (np.arange(0, most + _STEP / 2, _STEP) for most in (_MOST_AHEAD, _MOST_USED))
     all_used, logs = map(np.ravel, np.meshgrid(used, _LOG_REGULARITIES, indexing="ij"))
     life, steady = LifeByLaw(1.0, np.exp(logs), law=law_number(law)), LinearProcess(1.0)
-    laws = (cdf_from_workload(life, steady, so_far) for so_far in (0.0, all_used))
-    return delayed_renewal(*laws, ahead, tolerance=0.01).reshape(len(ahead), len(used), -1)
+    new, first = (cdf_from_workload(life, steady, so_far) for so_far in (0.0, all_used))
+    return delayed_renewal(new, first, ahead, tolerance=0.01).reshape(len(ahead), len(used), -1)

@@ -16,7 +16,7 @@ from lsr_core.model.level import PATHS, Level
 
 # Assumed: without being rebuilt, a works can treat no more than this many times what it does now.
 _MOST_RISE = 4.0
-_STRATA = 50
+_STRATA = 25
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ variation. A `ratio` is a workload over the mean life.
 """
 
 from abc import ABC, abstractmethod
+from functools import cache
 from typing import ClassVar
 
 import numpy as np
@@ -125,3 +126,34 @@ class Weibull(Law):
         excess = np.maximum(hazard / np.exp(_STEEPEST) - 1, 0)
         log_hazard = np.minimum(np.log(hazard), _STEEPEST) + excess
         return np.exp(log_scale + log_hazard / shape)
+
+
+# The axes of the table of quantiles: normal scores, and the standard deviation of a log life.
+_MOST_SCORE, _SCORE_STEP, _MOST_LOG_SD, _LOG_SD_STEP = 5.0, 0.04, 1.0, 0.01
+
+
+def tabulated_quantiles(law_numbers: Numbers, scores: Floats, regularity: Numbers) -> Floats:
+    """Read `Law.quantile` from one table, to 0.002 of a standard deviation; NaN outside the table.
+
+    `law_numbers` are places in `LAWS`, from 1. This is several times quicker than the laws are.
+    """
+    table, log_sd = _quantile_table(), np.sqrt(np.log1p(1 / regularity))
+    across = (np.clip(scores, -_MOST_SCORE, _MOST_SCORE) + _MOST_SCORE) / _SCORE_STEP
+    down = np.minimum(log_sd, _MOST_LOG_SD) / _LOG_SD_STEP
+    column, row, (_, rows, columns) = np.floor(across), np.floor(down), table.shape
+    corner = (((law_numbers - 1) * rows + row) * columns + column).astype(np.intp)
+    values = np.zeros(corner.shape)
+    for offset, weight in ((0, 1 - (down - row)), (columns, down - row)):
+        left, right = table.take(corner + offset), table.take(corner + offset + 1)
+        values += weight * (left + (across - column) * (right - left))
+    inside = (np.abs(scores) < _MOST_SCORE) & (log_sd < _MOST_LOG_SD)
+    return np.where(inside, np.exp(log_sd * values), np.nan)
+
+
+@cache
+def _quantile_table() -> Floats:
+    """Tabulate each law's log quantile, over its log's standard deviation: (laws, sds, scores)."""
+    scores = np.arange(-_MOST_SCORE, _MOST_SCORE + 2 * _SCORE_STEP, _SCORE_STEP)
+    log_sds = np.maximum(np.arange(0, _MOST_LOG_SD + 2 * _LOG_SD_STEP, _LOG_SD_STEP), 2e-4)[:, None]
+    regularity = 1 / np.expm1(log_sds**2)
+    return np.log([law.quantile(scores, regularity) for law in LAWS.values()]) / log_sds

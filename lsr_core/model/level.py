@@ -59,15 +59,15 @@ class Level:
         ).T
         random, generator = faded @ today, streams.generator("walk")
         for unit, sd in zip(_unit_paths(streams.seed, months), sds, strict=True):
-            # A random sign keeps two sites uncorrelated, even if they take the same unit path.
-            chosen, signs = generator.choice(_UNIT_PATHS, half, False), generator.random(half) - 0.5
-            random += unit[chosen].T * np.copysign(sd, signs)
+            # A random sign keeps two sites uncorrelated, even if they take the same unit paths.
+            first, signs = generator.integers(_UNIT_PATHS - half), generator.random(half) - 0.5
+            random += unit[:, first : first + half] * np.copysign(sd, signs).astype(np.float32)
         return faded @ self.mean + np.hstack([random, -random]).T
 
 
 @lru_cache(maxsize=4)
 def _unit_paths(seed: int, months: int) -> np.ndarray:
-    """Simulate each part with a standard deviation of 1, once for all sites: (3, paths, months).
+    """Simulate each part with a standard deviation of 1, once for all sites: (3, months, paths).
 
     The passing part and the trend's slope are Ornstein-Uhlenbeck processes.
     """
@@ -79,4 +79,4 @@ def _unit_paths(seed: int, months: int) -> np.ndarray:
     for month in range(1, months):
         parts[month] += kept * parts[month - 1]
     parts[:, 2] = np.cumsum(parts[:, 2], axis=0) / 12
-    return np.ascontiguousarray(parts.transpose(1, 2, 0))
+    return parts.transpose(1, 0, 2)

@@ -9,7 +9,7 @@ from scipy.special import log_ndtr, ndtr, ndtri_exp
 from lsr_core.common.arrays import Floats, Numbers
 from lsr_core.model import inverse_gaussian
 from lsr_core.model.batch import Batch
-from lsr_core.model.laws import LAWS
+from lsr_core.model.laws import LAWS, tabulated_quantiles
 
 
 @dataclass(frozen=True)
@@ -134,6 +134,19 @@ class MediaLife(Batch):
         """Return the quantile of S - u given S > u, at probability Φ(score)."""
         overall_score = -ndtri_exp(self.log_survival(used_ml) + log_ndtr(-np.asarray(score)))
         total_ml = self.quantile_ml(overall_score)
+        return np.maximum(total_ml - used_ml, 1e-15 * total_ml)
+
+    def draw_ml(self, scores: Floats) -> Floats:
+        """Return `quantile_ml` at a score for each member, as precisely as a simulation needs."""
+        law = getattr(self, "law", law_number("inverse_gaussian"))
+        lives_ml = self.mean_ml * tabulated_quantiles(law, scores, self.shape_ml / self.mean_ml)
+        if (beyond := np.isnan(lives_ml)).any():
+            lives_ml[beyond] = self.take(beyond).quantile_ml(scores[beyond])
+        return lives_ml
+
+    def draw_remaining_ml(self, uniforms: Floats, used_ml: Numbers) -> Floats:
+        """Return `remaining_ml` in the same way, at a probability for each member."""
+        total_ml = self.draw_ml(-ndtri_exp(self.log_survival(used_ml) + np.log1p(-uniforms)))
         return np.maximum(total_ml - used_ml, 1e-15 * total_ml)
 
     def widened(self, relative_variance: Numbers) -> Self:

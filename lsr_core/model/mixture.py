@@ -57,6 +57,9 @@ class MixedLife(MediaLife):
     def quantile_ml(self, score: Floats) -> Floats:
         return super().quantile_ml(self.correction.inverse()(score))
 
+    def draw_ml(self, scores: Floats) -> Floats:
+        return self.quantile_ml(scores)
+
 
 def mixed_life(parts: list[MediaLife]) -> MediaLife:
     """Add up the lives of several groups of filters that share a site's load.

@@ -30,8 +30,11 @@ def test_the_law_matches_adaptive_quadrature(kind, seed):
         points = [*ends[:-1], *near[(near > 0) & (near < ends[-1])]]
         return integrate.quad(integrand, 0, ends[-1], points=points, limit=300)[0]
 
-    found = cdf_from_workload(MediaLife(1000, 1000 * regularity), process, used_ml)(years)
-    np.testing.assert_allclose(found[:, 0], [expected(t) for t in years], atol=2e-6)
+    life, truth = MediaLife(1000, 1000 * regularity), [expected(t) for t in years]
+    found = cdf_from_workload(life, process, used_ml)(years)
+    np.testing.assert_allclose(found[:, 0], truth, atol=2e-6)
+    rough = cdf_from_workload(life, process, used_ml, tolerance=2e-3)(years)
+    np.testing.assert_allclose(rough[:, 0], truth, atol=5e-4)
 
 
 def test_a_linear_workload_rescales_the_life():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from lsr_core.model.laws import LAWS
+from lsr_core.model.laws import LAWS, tabulated_quantiles
 from lsr_core.model.life import LifeByLaw, law_number
 
 
@@ -45,3 +45,14 @@ def test_each_member_follows_its_own_law():
     assert life.log_survival(np.array([[15.0]]))[0] == pytest.approx(
         [scipys(name, 0.3).logsf(1.5) for name in LAWS], 1e-6
     )
+
+
+@pytest.mark.parametrize(("number", "name"), [*enumerate(LAWS, 1)])
+def test_the_table_of_quantiles_agrees_with_each_law(number, name):
+    generator = np.random.default_rng(0)
+    scores, regularity = generator.uniform(-5, 5, 5000), 10 ** generator.uniform(-0.2, 7, 5000)
+    ratios = tabulated_quantiles(number, scores, regularity) / LAWS[name].quantile(
+        scores, regularity
+    )
+    assert np.abs(np.log(ratios) / np.sqrt(np.log1p(1 / regularity))).max() < 2e-3
+    assert np.isnan(tabulated_quantiles(number, np.array([6.0, 0.0]), np.array([9, 0.1]))).all()

@@ -43,9 +43,9 @@ def level(drift=0.0, passing=0.0, trend=0.0, **state):
     return Level(np.array([[drift], [passing], [trend]]), **state)
 
 
-def paths(clock, site="a", year_fraction=0.0):
-    shared = clock.shared.paths(120, Streams(0)) if clock.shared else 0.0
-    return clock.paths(year_fraction, 120, Streams(0, (site,)), shared)
+def paths(clock, site="a", year_fraction=0.0, seed=0):
+    shared = clock.shared.paths(120, Streams(seed)) if clock.shared else 0.0
+    return clock.paths(year_fraction, 120, Streams(seed, (site,)), shared)
 
 
 def test_a_season_moves_demand_within_the_year_and_growth_compounds():
@@ -75,10 +75,13 @@ def test_a_dry_spell_passes_and_a_trend_fades():
 
 def test_drift_is_shared_as_stated():
     clock = DemandModel(np.ones(12), level(0.04 * 0.4**0.5), level(0.04 * 0.6**0.5))
-    one, other = (paths(clock, site).at(np.array([9.0]))[:, 0] for site in "ab")
+    one, other = (
+        np.ravel([paths(clock, site, seed=seed).at(np.array([9.0])) for seed in range(12)])
+        for site in "ab"
+    )
     assert np.median(one) == pytest.approx(9, rel=0.002)
     assert one.std() / 9 == pytest.approx(0.04 * np.sqrt(9 / 3), rel=0.15)
-    assert np.corrcoef(one, other)[0, 1] == pytest.approx(0.6, abs=0.12)
+    assert np.corrcoef(one, other)[0, 1] == pytest.approx(0.6, abs=0.05)
 
 
 def test_calendar_time_inverts_the_clock():
