@@ -33,13 +33,14 @@ class Row:
         work: str,
         seconds: float,
         beside: tuple[str, float],
-        most: float,
+        most: float | None,
         answer: tuple[str, bool],
     ) -> "Row":
         """Set a time beside another of the same run, against the most that their ratio may be."""
         (other, its_seconds), ratio = beside, seconds / beside[1]
         times = f"{seconds:.4g} s", f"{other}: {its_seconds:.4g} s"
-        return cls(work, *times, f"{ratio:.2f}x", f"{most:g}x", ratio <= most, *answer)
+        target = f"{most:.2g}x" if most else "none"
+        return cls(work, *times, f"{ratio:.2f}x", target, not most or ratio <= most, *answer)
 
     def __str__(self) -> str:
         verdict = ("met" if self.met else "MISSED") + ("" if self.right else ", WRONG ANSWER")

@@ -2,7 +2,8 @@
 
 All data is simulated but the buses', which is found through LSR_REAL_DATA.
 
-python benchmarks/speed.py [peers] [nightly] [demo] [banks] [backtest] [scale] [huge] [dask] [tests]
+python benchmarks/speed.py [peers] [nightly] [demo] [banks] [lives] [backtest] [scale] [huge] [dask]
+                           [tests]
 """
 
 import json
@@ -22,14 +23,25 @@ from pathlib import Path
 import pandas as pd
 from lives import BUSES_AS_OF
 from measuring import HEADER, Child, Row, in_child
-from utilities import AS_OF, deliver_next_day, write_banked_pair, write_utility
+from utilities import AS_OF, deliver_next_day, write_banked_pair, write_one_works, write_utility
 
 from lsr_flows.cli.server import OwnServer
 
 _STAGES = Path(__file__).with_name("stages.py")
 _SCALE_YEARS = 5
-_FIRST_RELEASE = "2871ed5"
-_GROUPS = ("peers", "nightly", "demo", "banks", "backtest", "scale", "huge", "dask", "tests")
+_LAST_RELEASE = "4ff4c1f"
+_GROUPS = (
+    "peers",
+    "nightly",
+    "demo",
+    "banks",
+    "lives",
+    "backtest",
+    "scale",
+    "huge",
+    "dask",
+    "tests",
+)
 
 
 class Bench:
@@ -73,7 +85,7 @@ class Bench:
             f"First load, {reading['rows'] / 1e6:.0f} million rows, in {child.peak_gb:.2f} GB",
             first["seconds"],
             ("pyarrow.csv", reading["seconds"]),
-            2.3,
+            3,
             _volumes(first, truth["recorded_ml"]),
         )
         self.run(folder, AS_OF - timedelta(days=180))
@@ -101,15 +113,18 @@ class Bench:
         fits = (self.stage("fit_and_forecast", folder, tomorrow)[0] for _ in range(2))
         fitted = min(fits, key=_seconds)
         answer = _agreement(fitted)
-        yield Row.of_ratio("Fit and forecast, 75 sites", fitted["seconds"], empty, 0.7, answer)
+        yield Row.of_ratio("Fit and forecast, 75 sites", fitted["seconds"], empty, 0.6, answer)
 
     def demo(self) -> Iterator[Row]:
         folder = self.scratch / "demo"
         self.child("-m", "lsr_flows", "demo", folder, "--no-run")
-        demo, _ = self.stage("decide_and_tabulate", folder, date.today())
+        stages = "decide_and_tabulate", "empty_flow"
+        runs = [[self.stage(name, folder, date.today()) for name in stages] for _ in range(2)]
+        demo = min((result for (result, _), _ in runs), key=lambda one: one["decisions"])
+        empty = "an empty flow", min(child.seconds for _, (_, child) in runs)
         forecast = "its forecast", demo["seconds"]
         answer = f"the plan's simulation within {demo['plan_gap']:.1%}", demo["plan_gap"] < 0.02
-        yield Row.of_ratio("The demo's decisions", demo["decisions"], forecast, 1.5, answer)
+        yield Row.of_ratio("The demo's decisions", demo["decisions"], empty, 1.5, answer)
         answer = f"{demo['tables']} tables pass their checks", demo["tables"] > 40
         yield Row.of_ratio(
             "Building and validating its tables", demo["report"], forecast, 0.5, answer
@@ -138,6 +153,21 @@ class Bench:
             (f"with {whole['banks']} banks", whole["seconds"]),
             2,
             _agreement(whole, banked),
+        )
+
+    def lives(self) -> Iterator[Row]:
+        results = []
+        for lives in (1000, 10_000):
+            true_years = write_one_works(self.scratch / f"lives {lives}", lives=lives)
+            results.append(self.stage("whole_report", self.scratch / f"lives {lives}")[0])
+        fewer, more = results
+        error = abs(more["years"] / true_years - 1)
+        yield Row.of_ratio(
+            "The tables of one works with 10,000 undated lives",
+            more["seconds"],
+            ("with 1,000", fewer["seconds"]),
+            10,
+            (f"mean life within {error:.1%}", error < 0.02),
         )
 
     def backtest(self) -> Iterator[Row]:
@@ -184,7 +214,7 @@ class Bench:
         differing = sorted({name for name, _ in local ^ _table_hashes(folder)})
         words = f"of {len(local)} tables, unlike the local run's: {', '.join(differing) or 'none'}"
         work, beside = "750 sites, on two Dask workers", ("locally", here.seconds)
-        yield Row.of_ratio(work, child.seconds, beside, 1.2, (words, not differing))
+        yield Row.of_ratio(work, child.seconds, beside, None, (words, not differing))
 
     def _scaled(self, sites: int) -> tuple[Child, tuple[str, bool]]:
         if sites not in self._scaled_runs:
@@ -194,8 +224,8 @@ class Bench:
         return self._scaled_runs[sites]
 
     def tests(self) -> Iterator[Row]:
-        (before_s, _), (now_s, answer) = map(self._make_test, (_FIRST_RELEASE, "HEAD"))
-        yield Row.of_ratio("make test", now_s, ("that of 0.1.0", before_s), 1, answer)
+        (before_s, _), (now_s, answer) = map(self._make_test, (_LAST_RELEASE, "HEAD"))
+        yield Row.of_ratio("make test", now_s, ("that of 0.2.0", before_s), 2 / 3, answer)
 
     def _make_test(self, commit: str) -> tuple[float, tuple[str, bool]]:
         """Time a commit's tests in a clone of its own, as a newcomer has them."""

@@ -37,9 +37,10 @@ def ingest(folder: Path, as_of: date) -> dict:
 
 
 def fit_and_forecast(folder: Path, as_of: date) -> dict:
-    analysis = _loader(folder, as_of).analysis(compare_models=True)
+    loader = _loader(folder, as_of)
+    analysis = loader.analysis(compare_models=True)
     started = time.perf_counter()
-    with analysis.runtime.on_every_core(len(analysis.data.sites)):
+    with loader.on_every_core():
         agreement, _ = analysis.budget.checks
     return {"seconds": time.perf_counter() - started, "simulation_gap": agreement.value}
 
@@ -73,8 +74,9 @@ def decide_and_tabulate(folder: Path, as_of: date) -> dict:
     from lsr_core.results.assemble import report_tables
     from lsr_core.validation.results import check_report
 
-    analysis = _loader(folder, as_of).analysis(compare_models=True)
-    with analysis.runtime.on_every_core(len(analysis.data.sites)):
+    loader = _loader(folder, as_of)
+    analysis = loader.analysis(compare_models=True)
+    with loader.on_every_core():
         result, _ = _forecast(analysis), analysis.findings
         started = time.perf_counter()
         decisions = decide(analysis)
@@ -88,6 +90,15 @@ def decide_and_tabulate(folder: Path, as_of: date) -> dict:
         "tables": len(tables),
         "plan_gap": abs(spend["simulated_spend"] / spend["expected_spend"] - 1),
     }
+
+
+def whole_report(folder: Path, as_of: date) -> dict:
+    from lsr_core.results.assemble import report_tables
+
+    loader = _loader(folder, as_of)
+    started = time.perf_counter()
+    sites = report_tables(loader.analysis(compare_models=True))["sites"]
+    return {"seconds": time.perf_counter() - started, "years": sites["mean_life_years"].item()}
 
 
 def empty_flow(folder: Path, as_of: date) -> dict:

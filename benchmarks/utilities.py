@@ -62,6 +62,19 @@ def write_banked_pair(folder: Path, *, sites: int, banks_each: int) -> tuple[Pat
     return folder / "whole", folder / "banked"
 
 
+def write_one_works(folder: Path, *, lives: int) -> float:
+    """Write one works whose log has only workloads. Returns its true mean life in years."""
+    filters, annual_ml, mean_ml = 4, 400, 4000
+    (folder / "inputs").mkdir(parents=True)
+    (folder / "lsr.toml").write_text(_SETTINGS)
+    site = {"site_id": "A", "filters": filters, "annual_workload": annual_ml}
+    pd.DataFrame([site]).to_csv(folder / "inputs" / "sites.csv", index=False)
+    lives_ml = np.random.default_rng(0).wald(mean_ml, 25 * mean_ml, lives)
+    log = pd.DataFrame({"site_id": "A", "workload": lives_ml})
+    log.to_csv(folder / "inputs" / "replacements.csv", index=False)
+    return mean_ml / annual_ml
+
+
 def _write_daily(folder: Path, utility: list[Works], timeline: Timeline) -> None:
     log = [row for w in utility for row in records.replacement_rows(w, timeline, per_filter=False)]
     tables = {
