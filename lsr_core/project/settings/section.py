@@ -1,6 +1,7 @@
 """The base class and the validators that the sections of `lsr.toml` share."""
 
 import re
+from functools import cache
 from typing import Annotated
 from zoneinfo import available_timezones
 
@@ -24,8 +25,12 @@ def matching(pattern: str, advice: str) -> AfterValidator:
     return AfterValidator(check)
 
 
+# It opens every file of the time zone database.
+_timezones = cache(available_timezones)
+
+
 def _known_timezone(name: str) -> str:
-    if name not in available_timezones():
+    if name not in _timezones():
         raise ValueError('is not a known time zone; use a name such as "Europe/London"')
     return name
 
