@@ -8,7 +8,7 @@ It exits with 1 if a target is missed.
 import argparse
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from itertools import product
@@ -26,7 +26,7 @@ from worlds import (
     Case,
     job_cost,
     simulate,
-    true_spend,
+    true_spends,
     true_totals,
 )
 
@@ -45,23 +45,27 @@ METHODS = {
     "hierarchical": {"life": {"model": "hierarchical"}},
     "plug_in": {"life": {"model": "power"}, "forecast": {"uncertainty": "plug_in"}},
 }
+_LARGE_FILTERS = 10
+_POSSIBLE_TOTALS = 1000
 _PRICE_FACTORS = {
     "shared_factor": PriceFactor.between(*PRICE_RANGES["shared"]),
     "job_factor": PriceFactor.between(*PRICE_RANGES["each"]),
 }
 
 
-def score(case: Case) -> list[dict]:
+def score(case: Case, methods: Sequence[str] = tuple(METHODS)) -> list[dict]:
     """Score each method on one utility. Outside the papers' world the only rival is regression."""
     works, timeline, data = simulate(case)
     generator = np.random.default_rng([case.seed, 1])
-    true = np.array([true_spend(one, timeline, case.truth, generator) for one in works])
-    results = {}
-    for method in METHODS if case.world == "papers" else ["lsr"]:
+    possible = np.array([true_spends(one, timeline, case.truth, generator) for one in works])
+    true, totals = possible.mean(axis=1), possible.sum(axis=0)[:_POSSIBLE_TOTALS]
+    results, known = {}, {}
+    for method in methods if case.world == "papers" else ["lsr"]:
         sections = {"seed": case.seed, "costs": COSTS, **METHODS[method]}
         sections["forecast"] = {**sections.get("forecast", {}), "futures": case.futures}
-        analysis = Analysis(data, Settings.model_validate(sections), curve_months=1)
-        results[method] = _against_what_happens(analysis, works, timeline)
+        analysis = Analysis(data, Settings.model_validate(sections), curve_months=1).given(**known)
+        known = {"histories": analysis.histories}
+        results[method] = _against_what_happens(analysis, works, timeline, totals)
     if case.world != "papers":
         results["regression"] = regression_spends(works, timeline, case, generator), {}
     return [
@@ -78,10 +82,13 @@ def score(case: Case) -> list[dict]:
 
 
 def _against_what_happens(
-    analysis: Analysis, works: list[Works], timeline: Timeline
+    analysis: Analysis, works: list[Works], timeline: Timeline, possible_totals: np.ndarray
 ) -> tuple[np.ndarray, dict]:
-    """Return each site's expected spend, and how often the intervals held."""
-    expected, simulated, priced, jobs, early, late = [], 0.0, 0.0, [], [], []
+    """Return each site's expected spend, and how often the intervals held.
+
+    A utility has only one five-year total. Those that it could have had judge the range far better.
+    """
+    expected, simulated, priced, jobs, early, late, large_held = [], 0.0, 0.0, [], [], [], []
     for one, site in zip(works, analysis.sites, strict=True):
         result = analysis.forecast[site.site_id]
         expected.append(replacement_cost(site, result, "by_step").sum())
@@ -97,10 +104,14 @@ def _against_what_happens(
             years = (media.replaced_day - timeline.today) / YEAR_DAYS
             early.append(years < low)
             late.append(years > high)
+            if one.filters >= _LARGE_FILTERS:
+                large_held.append(low <= years <= high)
     doubted = named([*analysis.histories[1], *analysis.screening.findings])
     counts = {"lives": len(early), "early": sum(early), "late": sum(late), "doubted": len(doubted)}
+    counts |= {"large_lives": len(large_held), "large_held": sum(large_held)}
     paid = true_totals(jobs, np.random.default_rng([analysis.settings.seed, 2]))
     counts["total_held"] = covered(simulated, sum(jobs))
+    counts["possible_held"] = np.mean([covered(simulated, total) for total in possible_totals])
     counts["priced_held"] = np.mean([covered(priced, total) for total in paid])
     return np.array(expected), counts
 
@@ -112,7 +123,9 @@ def summary(rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     figures = {
         "lives_held": 1 - (sums["early"] + sums["late"]) / sums["lives"],
         "lives_early": sums["early"] / sums["lives"],
+        "large_held": sums["large_held"] / sums["large_lives"],
         "totals_held": groups["total_held"].mean(),
+        "possible_held": groups["possible_held"].mean(),
         "priced_held": groups["priced_held"].mean(),
         "spend_error": sums["error"] / sums["true"],
         "its_std_error": groups["error"].sem() / groups["true"].mean(),

@@ -8,7 +8,7 @@ with lsr's fit.
 import numpy as np
 import pandas as pd
 from scipy import optimize, special, stats
-from worlds import Case, expected_count, job_cost
+from worlds import Case, job_cost, replacement_counts
 
 from lsr_core.demo.utility import YEAR_DAYS, Timeline, Works
 
@@ -92,6 +92,6 @@ def regression_spends(
             for so_far in (used, 0)
         )
         slower = np.exp(point[1] * (media["load_now"] - media["load"]))
-        count = expected_count(slower * (first - media["years"]), slower * later)
+        count = replacement_counts(slower * (first - media["years"]), slower * later).mean()
         spends[media["site"]] += job_cost(media["filters"]) * count
     return spends

@@ -97,20 +97,23 @@ def true_totals(jobs: list[float], generator: np.random.Generator) -> np.ndarray
     return (factors("shared", 1) * factors("each", len(jobs))) @ np.array(jobs)
 
 
-def expected_count(first_years: np.ndarray, later_years: np.ndarray) -> float:
+def replacement_counts(first_years: np.ndarray, later_years: np.ndarray) -> np.ndarray:
     """Count replacements in the budget's years, from draws of the first wait and of later lives."""
-    times, count = first_years, 0.0
+    times, count = first_years, np.zeros(len(first_years))
     for shift in range(1, 30):
-        count += (times <= YEARS).mean()
+        count += times <= YEARS
         times = times + np.roll(later_years, shift)
     return count
 
 
-def true_spend(
+def true_spends(
     works: Works, timeline: Timeline, truth: Truth, generator: np.random.Generator
-) -> float:
-    """Return the spend to be expected by one who knew the true laws and the wear so far."""
-    spend, today = 0.0, timeline.today
+) -> np.ndarray:
+    """Draw the works' spend over the budget's years, from the true laws and the wear so far.
+
+    Each works' demand drifts on its own here, so a sum over works is a little too steady.
+    """
+    spend, today = np.zeros(_DRAWS), timeline.today
     # Today's level of demand, without its season.
     yearly_ml = works.daily_wear_ml[today - 183 : today + 182].mean() * YEAR_DAYS
     for media in records.in_service(works, today):
@@ -129,6 +132,6 @@ def true_spend(
         pace = yearly_ml * generator.lognormal(
             0, truth.theta * truth.drift_sd * (YEARS / 3) ** 0.5, _DRAWS
         )
-        count = expected_count(np.resize(left_ml, _DRAWS) / pace, lives_ml[-_DRAWS:] / pace)
+        count = replacement_counts(np.resize(left_ml, _DRAWS) / pace, lives_ml[-_DRAWS:] / pace)
         spend += job_cost(filters) * count
     return spend

@@ -12,17 +12,36 @@ from worlds import Case
 
 
 def scores(*cases):
-    rows = pd.DataFrame([row for case in cases for row in calibration.score(case)])
-    return calibration.summary(rows, [])
+    rows = [row for case in cases for row in calibration.score(case, ("lsr", "plug_in"))]
+    return calibration.summary(pd.DataFrame(rows), [])
 
 
-def test_intervals_hold_four_in_five_remaining_lives_where_plugging_in_does_not():
-    held = scores(*(Case("papers", "inverse_gaussian", seed, futures=1000) for seed in (2, 4)))[
-        "lives_held"
-    ]
-    # Three standard errors, for 150 sites.
-    assert 70 < held["lsr"] < 90
-    assert held["plug_in"] < held["lsr"] - 5
+@pytest.fixture(scope="module")
+def held():
+    """The percentages within P10-P90, for each spread of sites with each kind of record.
+
+    Plugging in the estimates gives ranges that are too narrow, so it must fail each test.
+    """
+    return scores(*(Case("papers", "inverse_gaussian", seed, futures=1000) for seed in range(6)))
+
+
+def test_intervals_hold_four_in_five_remaining_lives_where_plugging_in_does_not(held):
+    # Three standard errors, for 450 sites.
+    assert 74 < held.loc["lsr", "lives_held"] < 86
+    assert held.loc["plug_in", "lives_held"] < held.loc["lsr", "lives_held"] - 5
+
+
+def test_they_do_so_at_works_with_ten_or_more_filters(held):
+    # Three standard errors, for about 130 sites.
+    assert 69 < held.loc["lsr", "large_held"] < 91
+    assert held.loc["plug_in", "large_held"] < 65
+
+
+def test_intervals_hold_four_in_five_of_the_five_year_totals_that_could_happen(held):
+    # Each of the six utilities has its own error of estimation, so this is rougher than 74-86,
+    # the target over the hundreds in `make calibration`.
+    assert 74 < held.loc["lsr", "possible_held"] < 90
+    assert held.loc["plug_in", "possible_held"] < 74
 
 
 def test_filters_renewed_one_by_one_are_forecast_as_well_as_by_the_right_regression():
