@@ -1,15 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
+# Without bytecode, every process that a test starts would compile lsr again.
+PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --dist loadgroup --no-loadscope-reorder
 
-.PHONY: demo test lint dictionary faults bench calibration slips real soak
+.PHONY: demo test quick lint dictionary faults bench calibration slips real soak
 
 demo: $(READY)
 	@if [ -f demo/lsr.toml ]; then $(BIN)/lsr run demo; else $(BIN)/lsr demo demo; fi
 
-# Left to itself, xdist takes the files with fewest tests last, and those are the slowest.
+# Three workers keep two cores busy, as one of them mostly waits: see tests/conftest.py.
 test: $(READY)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	$(PYTEST) --numprocesses 3
+
+quick: $(READY)
+	$(PYTEST) --numprocesses 2 -m 'not slow'
 
 # mypy cannot follow the folders' import names, so it is shown links that have them.
 lint: $(READY)

@@ -1,3 +1,4 @@
+import gc
 import os
 import socket
 import subprocess
@@ -8,12 +9,55 @@ from pathlib import Path
 
 import pytest
 
+from lsr_core.common.collector import collect_seldom
+from lsr_core.common.memory import keep_freed_arrays
 from lsr_tasks.environment import switch_off_telemetry
 
 switch_off_telemetry()
 # No test may reach a server that the developer has configured.
 for name in ("PREFECT_API_URL", "PREFECT_API_KEY", "PREFECT_PROFILE"):
     os.environ.pop(name, None)
+collect_seldom()
+keep_freed_arrays()
+
+SLOW_FIXTURES = {"prefect_server", "s3", "cluster", "browser"}
+"""`make quick` leaves out the tests that use one of these, or are in one of these files."""
+SLOW_FILES = {
+    "tests/common/test_processes.py",
+    "tests/flows/cli/test_check.py",
+    "tests/forecast/test_calibration.py",
+    "tests/forecast/test_network.py",
+    "tests/ingest/sources/test_absorbing.py",
+    "tests/report/test_commands.py",
+}
+WAITING_FILES = {
+    "tests/flows/test_cluster.py",
+    "tests/flows/test_deployments.py",
+    "tests/flows/test_supervision.py",
+    "tests/tasks/test_blocks.py",
+}
+"""Their tests spend much of their time waiting for a schedule, a deadline or another process."""
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark the slow tests, and share the files among xdist's workers.
+
+    A worker takes a file whole, to make its fixtures once. The files that need a Prefect server
+    form two groups, so that only two servers start. These groups are the longest, and go first.
+    """
+    files = {item: item.nodeid.partition("::")[0] for item in items}
+    served = {files[item] for item in items if "prefect_server" in item.fixturenames}
+    groups = {file: "waiting" if file in WAITING_FILES else "prefect" for file in served}
+    for item, file in files.items():
+        item.add_marker(pytest.mark.xdist_group(groups.get(file, file)))
+        if file in SLOW_FILES or SLOW_FIXTURES & set(item.fixturenames):
+            item.add_marker("slow")
+    items.sort(key=lambda item: files[item] not in served)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the libraries' objects last to the end, so no collection need walk them
 
 
 @pytest.fixture(scope="session")
@@ -25,10 +69,17 @@ def prefect_server(tmp_path_factory):
         port = probe.getsockname()[1]
     url = f"http://127.0.0.1:{port}/api"
     command = [sys.executable, "-m", "prefect", "server", "start", "--host", "127.0.0.1"]
+    settings = {
+        "PREFECT_HOME": str(home),
+        "PREFECT_API_URL": url,
+        # By default each change of a task's state is a transaction of its own.
+        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "100",
+        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "2",
+    }
     with (home / "server.log").open("w") as log:
         server = subprocess.Popen(
             [*command, "--port", str(port), "--no-ui"],
-            env={**os.environ, "PREFECT_HOME": str(home), "PREFECT_API_URL": url},
+            env=os.environ | settings,
             stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=log,

@@ -7,6 +7,7 @@ import json
 import multiprocessing
 import multiprocessing.forkserver
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -113,8 +114,7 @@ def _warm_up(server):
         "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
         "PYTHONPATH": str(Path(__file__).parent),
     }
-    slow = ["lsr_flows.cli", "lsr_flows.nightly", "great_expectations", "bokeh.plotting"]
-    FORKS.set_forkserver_preload([*slow, __name__])
+    FORKS.set_forkserver_preload(["preloaded"])
     with mock.patch.dict(os.environ, environment):
         multiprocessing.forkserver.ensure_running()
 
@@ -152,7 +152,8 @@ def _answer(method, url, body):
     """Like Prefect's own client, ask again while its SQLite file is busy."""
 
     def answered():
-        response = httpx.request(method, url, json=body, timeout=60)
+        # The server has no TLS, and loading the certificates would take longer than the request.
+        response = httpx.request(method, url, json=body, timeout=60, verify=False)
         return response.status_code != 503 and response
 
     return eventually(answered).raise_for_status().json()
@@ -192,6 +193,8 @@ def running(log, *module, cwd=None, python=sys.executable, **environment):
             stdin=subprocess.DEVNULL,
             stdout=file,
             stderr=file,
+            # A background job ignores SIGINT, which is how a Prefect worker stops itself.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
     try:
         yield process

@@ -3,13 +3,13 @@
 import json
 import shutil
 import socket
-import urllib.request
 from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
+from operated import eventually, flow_runs, of_run
 from published import FORECASTS
 
 from lsr_core.schemas.outputs import REPORT_TABLES
@@ -86,9 +86,13 @@ def test_the_demos_truth_is_recovered_through_its_faulty_meters(demo):
 
 
 def test_each_stage_is_a_task_on_the_server(demo, prefect_server):
-    request = urllib.request.Request(f"{prefect_server}/task_runs/filter", method="POST")
-    names = {run["name"].rsplit("-", 1)[0] for run in json.load(urllib.request.urlopen(request))}
-    assert {"ingest", "validate inputs", "fit", "forecast", "validate report"} <= names
+    night = flow_runs(prefect_server, demo[0])[-1]
+
+    def names():
+        return {one["name"].rsplit("-", 1)[0] for one in of_run(prefect_server, "task_runs", night)}
+
+    stages = {"ingest", "validate inputs", "fit", "forecast", "validate report"}
+    eventually(lambda: stages <= names())
 
 
 def test_records_after_the_as_of_date_change_nothing(lsr, demo, tmp_path):
