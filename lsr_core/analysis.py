@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any, Generic, TypeVar, cast
 
-from lsr_core.common.memory import return_freed_memory
 from lsr_core.common.runtime import Runtime
 from lsr_core.common.streams import Streams
 from lsr_core.common.threads import one_blas_thread
@@ -97,7 +96,6 @@ class Analysis:
     def screening(self) -> Screening:
         """The verdicts on records of life that the others contradict."""
         traced = self.histories[0]
-        return_freed_memory()
         with self.runtime.stage("screen lives"):
             return screen_lives(traced, self.settings.life, self.streams.within("screen"))
 

@@ -8,7 +8,6 @@ from datetime import date
 from functools import cached_property, partial
 
 from lsr_core.analysis import Analysis
-from lsr_core.common.memory import return_freed_memory
 from lsr_core.common.runtime import Runtime
 from lsr_core.errors import DataError
 from lsr_core.forecast.network import forecast_network
@@ -48,7 +47,6 @@ class Loader:
     def data(self) -> ProjectData:
         """The validated data. Raises `InputsRefused` if it cannot give a trustworthy report."""
         ingested = self.ingested
-        return_freed_memory()
         with self.runtime.stage("validate inputs"):
             return validate_inputs(ingested, self.suites.check_inputs)
 

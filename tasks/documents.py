@@ -16,22 +16,23 @@ from lsr_core.schemas.parquet import with_findings
 from lsr_core.schemas.registry import DECLARATIONS
 from lsr_core.validation.results import check_tables
 from lsr_tasks.faults import RETRY_IO, only_a_warning
-from lsr_tasks.progress import stage
 from lsr_tasks.run import Run, uncached_task
 
 
 @uncached_task("present", **RETRY_IO)
 def present(run: Run, analysis: Analysis, tables: Tables) -> tuple[Tables, dict[str, bytes]]:
     """Add the bridges and any fixed period to the tables. Make the page, workbook and fit file."""
-    with stage("compare", run.stage_seconds) as progress:
+    runtime = run.loader.runtime
+    with runtime.stage("compare"):
         tonight = End(analysis, tables["site_budget"], tables["budget_total"])
-        added = change_tables(Runs.reports(run.project), tonight, progress)
+        added = change_tables(Runs.reports(run.project), tonight, runtime.progress)
         added["lives"] = life_records(analysis)
         check_tables([DECLARATIONS[name] for name in added], added)
         tables = {**tables, **added}
+    runtime.stop_processes()
     if findings := run.loader.suites.check_report(tables):
         tables["quality"] = with_findings(tables["quality"], findings)
-    with stage("write documents", run.stage_seconds):
+    with runtime.stage("write documents"):
         content = Content(tables, analysis.settings, run.as_of)
         totals = None
         with only_a_warning("The page cannot show the total's history"):

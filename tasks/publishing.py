@@ -11,7 +11,6 @@ from lsr_core.publishing.retention import remove_old
 from lsr_core.publishing.runs import PublishedRun, Runs
 from lsr_core.results.assemble import Tables
 from lsr_tasks.faults import RETRY_IO, only_a_warning
-from lsr_tasks.progress import stage
 from lsr_tasks.run import Run, uncached_task
 
 
@@ -24,7 +23,7 @@ def last_report(run: Run) -> PublishedRun | None:
 @uncached_task("publish", **RETRY_IO)
 def publish_run(run: Run, runs: Runs, tables: Tables, documents: dict[str, bytes]) -> PublishedRun:
     """Publish the tables and documents, with their manifest, as a new run among `runs`."""
-    with stage("publish"):
+    with run.loader.runtime.stage("publish"):
         manifest = build_manifest(run.loader.data, run.project.settings, run.stage_seconds)
         folder = publish(runs.location, tables, manifest, documents, run.started)
     get_run_logger().info("published %s", folder)

@@ -10,7 +10,6 @@ from lsr_core.validation.inputs import InputsRefused
 from lsr_core.validation.results import check_report
 from lsr_tasks.artifacts import show_quality
 from lsr_tasks.faults import RETRY_IO
-from lsr_tasks.progress import stage
 from lsr_tasks.run import Run, uncached_task
 
 
@@ -56,7 +55,7 @@ def weigh_decisions(run: Run) -> Decision:
 @uncached_task("validate report")
 def tabulate(run: Run, decisions: Decision) -> Tables:
     """Build the report's tables, and check them."""
-    with stage("validate report", run.stage_seconds):
+    with run.loader.runtime.stage("validate report"):
         tables = report_tables(run.analysis, decisions)
         check_report(tables, run.loader.data.sites["site_id"])
     return tables

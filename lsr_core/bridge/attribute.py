@@ -131,31 +131,40 @@ def _site_changes(
         return
     shared = earlier.site_totals["replacement_cost"][[key for key in before if key in after]]
     steps = Steps(earlier.analysis, later.analysis, period)
-    # The published ends are taken on trust only if this software gives the same figures.
-    trusted = earlier.by_this_software and later.by_this_software
-    checked = {site_id: steps.first(site_id) for site_id in shared.nlargest(_SPOT_CHECKS).index}
-    found = steps.costs([[state] for state in checked.values()], workers)
-    for (site_id, state), (cost,) in zip(checked.items(), found, strict=True):
-        trusted &= _settled(state, cost, before[site_id]) is before[site_id]
+    # A published figure is taken on trust only if this software gives the same.
+    trust_start, trust_end = earlier.by_this_software, later.by_this_software
+    if trust_start:
+        largest = {key: before[key] for key in shared.nlargest(_SPOT_CHECKS).index}
+        trust_start = _are_reproduced(largest, steps, workers)
+        trust_end &= trust_start
     by_site = {site_id: steps.changes(site_id) for site_id in shared.index}
     paths = [
         [steps.first(site_id)] * bool(changes) + [state for _, state in changes]
         for site_id, changes in by_site.items()
     ]
-    found = steps.costs([path[1:-1] if trusted else path for path in paths], workers)
+    found = steps.costs([path[trust_start : len(path) - trust_end] for path in paths], workers)
     for done, (site_id, path, costs) in enumerate(zip(by_site, paths, found, strict=True), 1):
         start, end = before[site_id], after[site_id]
         if not path:
             yield "software", site_id, end - start
             continue
-        if not trusted:
-            first, *costs, last = costs
-            start, end = _settled(path[0], first, start), _settled(path[-1], last, end)
+        if not trust_start:
+            start = _settled(path[0], costs.pop(0), start)
+        if not trust_end:
+            end = _settled(path[-1], costs.pop(), end)
         moves = pairwise([start, *costs, end])
         for (cause, _), (old, new) in zip(by_site[site_id], moves, strict=True):
             yield cause, site_id, new - old
         yield "software", site_id, (start - before[site_id]) + (after[site_id] - end)
         progress(done, len(shared))
+
+
+def _are_reproduced(published: dict[str, Floats], steps: Steps, workers: Workers) -> bool:
+    """Tell whether these sites' costs in the earlier run come out the same when found again."""
+    states = [steps.first(site_id) for site_id in published]
+    found = list(steps.costs([[state] for state in states], workers))
+    checks = zip(states, found, published.values(), strict=True)
+    return all(_settled(state, cost, then) is then for state, (cost,), then in checks)
 
 
 def _same_inputs(earlier: End, later: End) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 
+from lsr_core.common.memory import return_freed_memory
 from lsr_core.common.processes import processes_for
 from lsr_core.common.progress import Progress, no_progress
 from lsr_core.common.threads import one_blas_thread
@@ -30,6 +31,7 @@ class Runtime:
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
         """Display a stage while it runs, and hold BLAS to one thread."""
+        return_freed_memory()  # or the stages' peaks would add up
         with self.show(name) as self.progress, one_blas_thread:
             yield
 
@@ -45,7 +47,12 @@ class Runtime:
             with processes_for(sites, expected) as self.local:
                 yield
         finally:
-            self.local = HERE
+            self.stop_processes()
+
+    def stop_processes(self) -> None:
+        """Free the memory of any worker processes. Later work is done in this one."""
+        self.local.close()
+        self.local = HERE
 
     @contextmanager
     def workers(self) -> Iterator[Workers]:

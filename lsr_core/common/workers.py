@@ -47,6 +47,9 @@ class Workers:
         """Map work over an item for each site, in order. Both must be fit for `call`."""
         return self.side_by_side(work, sites)
 
+    def close(self) -> None:
+        """End any processes that were started for the work."""
+
 
 class Remote(Workers):
     """A runner of work in other processes, to which sites are sent in batches."""

@@ -46,7 +46,7 @@ def _shrunk(last: PublishedRun, data: ProjectData) -> Iterator[tuple[str, str]]:
     """Yield each site that has fewer days than it had, with a sentence that says so."""
     for table, kind in _KINDS.items():
         now = getattr(data, table)
-        had = last.column(table, "site_id").value_counts()
+        had = last.columns(table, ["site_id"])["site_id"].value_counts()
         has = now.loc[now["date"] < str(last.as_of), "site_id"].value_counts()
         for site in sorted(set(had.index) & set(data.sites["site_id"])):
             if had[site] - has.get(site, 0) >= _FEWEST_DAYS:

@@ -40,7 +40,8 @@ def reproduce(run: PublishedRun, runtime: Runtime) -> Reproduction:
         raise LsrError(faults[0])
     analysis = Analysis(run.project_data(), run.settings(), runtime, compare_models=True)
     # A later lsr may compute tables that this run never had.
-    again = {k: v for k, v in report_tables(analysis).items() if run.has(k)}
+    with runtime.on_every_core(len(analysis.data.sites), report_tables):
+        again = {k: v for k, v in report_tables(analysis).items() if run.has(k)}
     exact, differences = True, []
     for name, frame in again.items():
         published = run.table(name)

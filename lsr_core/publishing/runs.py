@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import pandas as pd
+import pyarrow.parquet as pq
 
 from lsr_core.common.filesystems import is_file, read_bytes
 from lsr_core.errors import LsrError, SettingsError
@@ -71,11 +72,12 @@ class PublishedRun:
 
     def table(self, name: str) -> pd.DataFrame:
         """Read a table, typed as `Table.conform` leaves it."""
-        return DECLARATIONS[name].conform(pd.read_parquet(io.BytesIO(self.file(f"{name}.parquet"))))
+        return DECLARATIONS[name].conform(self.columns(name))
 
-    def column(self, table: str, name: str) -> pd.Series:
-        """Read one column of a table, as it was written."""
-        return pd.read_parquet(io.BytesIO(self.file(f"{table}.parquet")), columns=[name])[name]
+    def columns(self, table: str, names: list[str] | None = None) -> pd.DataFrame:
+        """Read these columns of a table, or all of them, as they were written."""
+        file = pq.ParquetFile(io.BytesIO(self.file(f"{table}.parquet")))
+        return file.read(names).to_pandas(date_as_object=False)
 
     def settings(self) -> Settings:
         try:

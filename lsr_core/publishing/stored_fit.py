@@ -9,6 +9,7 @@ import hashlib
 import json
 import logging
 import platform
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -101,9 +102,10 @@ def _key(analysis: Analysis) -> str:
     settings = analysis.settings.model_dump(mode="json", exclude=_IRRELEVANT_SETTINGS)
     described = [_SOFTWARE, analysis.data.as_of.isoformat(), settings]
     digest = hashlib.sha256(json.dumps(described, sort_keys=True).encode())
-    for name, table in as_declared(record_inputs(analysis.data)).items():
-        if name != "input_findings":  # what was noticed in reading the files moves no fit
-            digest.update(f"{name} {len(table)}".encode())
-            for column in table:
-                digest.update(pd.util.hash_pandas_object(table[column], index=False).to_numpy())
+    # What was noticed in reading the files moves no fit.
+    recorded = record_inputs(replace(analysis.data, findings=()))
+    for name, table in as_declared({k: v for k, v in recorded.items() if len(v)}).items():
+        digest.update(f"{name} {len(table)}".encode())
+        for column in table:
+            digest.update(pd.util.hash_pandas_object(table[column], index=False).to_numpy())
     return digest.hexdigest()

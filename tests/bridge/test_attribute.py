@@ -9,6 +9,7 @@ import pytest
 from small_utility import AS_OF, BASE, COSTS, EXPERT, GIVEN_LIFE, inputs
 
 from lsr_core.analysis import Analysis
+from lsr_core.bridge import steps
 from lsr_core.bridge.attribute import Incomparable, build_bridge
 from lsr_core.bridge.ends import End
 
@@ -187,6 +188,20 @@ def test_a_figure_that_cannot_be_computed_again_is_put_down_to_software(
     )
     dearer = budget(inputs(), life=GIVEN_LIFE, costs=COSTS | {"operating_cost": 13_000})
     assert bars(older, dearer) == pytest.approx({"software": -50_000, "costs": 105_000}, abs=NOISE)
+
+
+@pytest.mark.parametrize(("by_this_software", "priced"), [(True, 3), (False, 1)])
+def test_only_a_figure_that_is_in_doubt_is_found_again(
+    fixed, monkeypatch, by_this_software, priced
+):
+    """That is three spot checks, or else the start of the one works that has changed."""
+    end, seen = budget(inputs() | {"commitments": [AGREED]}, life=GIVEN_LIFE), []
+    solve = steps.SiteModel.of
+    monkeypatch.setattr(
+        steps.SiteModel, "of", lambda site, *rest: seen.append(site) or solve(site, *rest)
+    )
+    assert_only("commitments", replace(fixed, by_this_software=by_this_software), end)
+    assert len(seen) == priced
 
 
 @pytest.mark.parametrize(
