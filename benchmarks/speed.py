@@ -50,6 +50,8 @@ class Bench:
         self._scaled_runs: dict[int, tuple[Child, tuple[str, bool]]] = {}
         # Copied now: starting Dask's workers changes this process's own environment.
         self._environment = {**os.environ, "PREFECT_API_URL": api_url}
+        # An installed lsr has bytecode, as the empty flow's packages do.
+        self._environment.pop("PYTHONDONTWRITEBYTECODE", None)
 
     def child(self, *arguments: object) -> Child:
         return in_child(arguments, self.scratch / "child.log", self._environment)

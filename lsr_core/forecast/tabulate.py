@@ -38,6 +38,7 @@ def _parts_needed(knots: Floats, values: Floats) -> Integers:
     bends, widths = np.abs(values).max(axis=1), np.diff(knots)
     bends = np.concatenate([bends[[0, 0]], bends, bends[[-1, -1]]])
     excess = widths * np.maximum(bends[1:], bends[:-1]) ** 0.25
+    excess[[0, -1]] *= 2  # a spline errs some ten times as much in its end intervals
     # Cutting a little finer than is needed often saves a further round.
     parts = np.minimum(np.ceil(1.2 * excess), _MOST_PARTS)
     return np.where((excess > 1) & (widths > _FINEST_YEARS), parts, 1).astype(np.intp)

@@ -4,6 +4,7 @@ from published import FORECASTS, SITE_1
 from scipy import stats
 
 from lsr_core.forecast import delayed_renewal, renewal_curves
+from lsr_core.forecast.tabulate import tabulate
 from lsr_core.forecast.unit_life import expected_replacements
 from lsr_core.model import GammaProcess, LinearProcess, MediaLife
 
@@ -152,3 +153,14 @@ def test_the_table_for_a_life_of_mean_one_matches_a_simulation(variation):
         found = expected_replacements("lognormal", variation**-2, used, ahead)
         np.testing.assert_allclose(found[:-1], expected[:-1], atol=0.05)
         assert found[-1] == pytest.approx(expected[-1], rel=0.1)  # beyond the table
+
+
+@pytest.mark.parametrize("shape", [0.5, 1, 1.5, 3, 40])
+@pytest.mark.parametrize("horizon_years", [6, 30, 78])
+def test_a_table_is_well_within_its_tolerance_even_in_its_first_interval(shape, horizon_years):
+    def cdf(years):
+        return stats.gamma.cdf(years[:, None], shape, scale=4 / shape)
+
+    years = np.geomspace(0.01, horizon_years, 2000)
+    table = tabulate(cdf, horizon_years, horizon_years, 2e-3)
+    np.testing.assert_allclose(table(years), cdf(years), rtol=0, atol=4e-4)
