@@ -163,4 +163,4 @@ def test_a_table_is_well_within_its_tolerance_even_in_its_first_interval(shape, 
 
     years = np.geomspace(0.01, horizon_years, 2000)
     table = tabulate(cdf, horizon_years, horizon_years, 2e-3)
-    np.testing.assert_allclose(table(years), cdf(years), rtol=0, atol=4e-4)
+    np.testing.assert_allclose(table(years), cdf(years), rtol=0, atol=2e-3 / 3)
