@@ -8,11 +8,12 @@ from functools import partial
 import numpy as np
 
 from lsr_core.findings import CODES, Finding
+from lsr_core.ingest.cleaning import thresholds as th
 from lsr_core.ingest.cleaning.days import Days, by_day
 from lsr_core.ingest.cleaning.merge import Contribution, Series, locate, merge
 from lsr_core.ingest.cleaning.notes import Notes
 from lsr_core.ingest.cleaning.rates import rate_intervals
-from lsr_core.ingest.cleaning.scales import Size, note_steps
+from lsr_core.ingest.cleaning.scales import Size, note_size, note_steps
 from lsr_core.ingest.cleaning.site import best_of, site_days
 from lsr_core.ingest.cleaning.steps import interval_ends, interval_starts
 from lsr_core.ingest.cleaning.totaliser import totaliser_intervals
@@ -21,13 +22,11 @@ from lsr_core.ingest.parsers.formats.dates import DAY_S
 from lsr_core.ingest.sources.lineage import Instrument, Piece
 from lsr_core.ingest.sources.versions import outside
 from lsr_core.ingest.store.catalogue import Batch, Part, Rows
-from lsr_core.ingest.time_zones import day_edges
 from lsr_core.project.settings.sources import MEASURES, Source
 from lsr_core.project.settings.units import FACTORS, UNSTATED
 
 Load = Callable[[Sequence[tuple[Batch, Part]]], list[Rows]]
 """A function that gives the stored rows of each part."""
-_RECENT_ROWS = 12
 
 
 @dataclass(frozen=True)
@@ -68,31 +67,38 @@ def clean_site(
     cleaned = CleanedSite()
     meters: dict[str, dict[str, Days]] = defaultdict(dict)
     probes, newest = {}, defaultdict(list)
+    notes_on = partial(Notes, site.site_id, horizon.zone, findings=cleaned.findings)
     for (measure, name), pieces in sorted(instruments.items()):
         spelt = pieces[-1].part.series.meter
-        label = "turbidity" if measure == "turbidity" else f"meter {spelt}" if name else ""
-        notes = Notes(site.site_id, horizon.zone, label, findings=cleaned.findings)
+        kind = "turbidity" if measure == "turbidity" else "meter"
+        label = kind if kind == "turbidity" else f"meter {spelt}" if name else ""
+        notes = notes_on(kind, instrument=label)
         files = _known_rows(pieces, load, horizon, notes, cleaned)
         if not files:
             continue
         notes.locate = partial(locate, files)
         series = merge(files, measure, notes)
         if (real := _newest_seconds(series)).size:
-            newest["turbidity" if measure == "turbidity" else "meter"].append(real)
+            newest[kind].append(real)
         if measure == "turbidity":
             probes[spelt] = daily_turbidity(series, files, notes)
-        elif days := _meter_days(series, measure, files, site, horizon, notes):
+            continue
+        if measure == "reading":
+            intervals = totaliser_intervals(series, files, site.size, notes)
+        else:
+            intervals = rate_intervals(series, measure, files, horizon.cutoff_s, site.size, notes)
+        if intervals and (days := by_day(intervals, notes)):
             meters[name][measure] = days
-    notes = Notes(site.site_id, horizon.zone, findings=cleaned.findings)
     if meters:
+        notes = notes_on("meter")
         merged = {n: best_of([own[m] for m in MEASURES if m in own]) for n, own in meters.items()}
         cleaned.workload = site_days(merged, site.roles, notes)
-        _check_size(cleaned.workload, site.size, notes)
+        note_size(cleaned.workload, site.size, notes)
         note_steps(cleaned.workload, notes)
     if probes:
-        cleaned.turbidity = site_turbidity(probes, notes)
+        cleaned.turbidity = site_turbidity(probes, notes_on("turbidity"))
     for kind, recent in newest.items():
-        _check_fresh(kind, max(recent, key=lambda seconds: seconds[-1]), horizon, notes)
+        _note_stale(max(recent, key=lambda seconds: seconds[-1]), horizon, notes_on(kind))
     return cleaned
 
 
@@ -156,54 +162,17 @@ def _restamped(
 
 def _newest_seconds(series: Series) -> np.ndarray:
     """Return the times of the last few readings that have a value."""
-    newest = series.pick(slice(-_RECENT_ROWS, None))
+    newest = series.pick(slice(-th.RECENT_ROWS, None))
     if np.isfinite(newest.values).all():
         return newest.seconds.copy()
-    return series.seconds[np.isfinite(series.values)][-_RECENT_ROWS:]
+    return series.seconds[np.isfinite(series.values)][-th.RECENT_ROWS :]
 
 
-def _meter_days(
-    series: Series,
-    measure: str,
-    files: list[Contribution],
-    site: Site,
-    horizon: Horizon,
-    notes: Notes,
-) -> Days | None:
-    if measure == "reading":
-        intervals = totaliser_intervals(series, files, site.size, notes)
-    else:
-        intervals = rate_intervals(series, measure, files, horizon.cutoff_s, site.size, notes)
-    return by_day(intervals, notes) if intervals else None
-
-
-def _check_fresh(kind: str, recent: np.ndarray, horizon: Horizon, notes: Notes) -> None:
+def _note_stale(recent: np.ndarray, horizon: Horizon, notes: Notes) -> None:
     """Note a stale feed: one that has missed both the allowance and two of its own steps."""
     step = np.median(np.diff(recent)) if len(recent) > 1 else 0
     silent_s = horizon.cutoff_s - recent[-1]
-    if silent_s > max(horizon.stale_after_s, 2.5 * step):
-        words = f"there has been no {kind} reading for {silent_s // DAY_S:,} days. Check the feed."
+    if silent_s > max(horizon.stale_after_s, th.STALE_STEPS * step):
+        days = silent_s // DAY_S
+        words = f"there has been no {notes.kind} reading for {days:,} days. Check the feed."
         notes.add(CODES.stale_feed, words, recent[-1], horizon.cutoff_s)
-
-
-def _check_size(days: Days, size: Size, notes: Notes) -> None:
-    """Note a workload of implausible size.
-
-    A wrong unit or measure leaves no trace in the readings, only in their size.
-    """
-    volumes = days.total_ml
-    mean, flowing = volumes.sum() / days.covered.sum(), volumes[volumes > 0]
-    if not len(flowing):
-        return
-    expected, whole = size.expected_ml_a_day, volumes[(volumes > 0) & (days.covered > 0.999)]
-    if mean > 2.5 * size.most_ml_a_day:
-        cause = f"the meters give {mean:,.0f} Ml a day, more than {size.filters} filters can pass"
-    elif expected and not 0.1 < mean / expected < 10:
-        cause = f"the meters give {mean:,.4g} Ml a day, but annual_workload gives {expected:,.4g}"
-    elif len(whole) >= 14 and whole.max() > 100 * np.percentile(whole, 50):
-        cause = f"the meters give up to {whole.max():,.4g} Ml a day, 100 times their usual day"
-    else:
-        return
-    edges = day_edges(days.first, days.stop - 1, notes.zone)
-    words = f"{cause}. They are used as they are; check the unit, and reading, volume or flow."
-    notes.add(CODES.implausible_workload, words, edges[0], edges[-1], None, volumes.sum())

@@ -1,17 +1,17 @@
 """A meter's volumes by local day, with its gaps estimated by season."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from lsr_core.findings import CODES
+from lsr_core.ingest.cleaning import thresholds as th
 from lsr_core.ingest.cleaning.notes import Notes
 from lsr_core.ingest.cleaning.signals import Intervals
 from lsr_core.ingest.time_zones import day_edges, day_number
 
-_YEAR_DAYS = 365.2425
-_SEASON_DAYS = 31
-_FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS = 7, 365
+YEAR_DAYS = 365.2425
 
 
 @dataclass
@@ -43,6 +43,11 @@ class Days:
         return Days(
             first, *(np.pad(a, (self.first - first, stop - self.stop)) for a in self.arrays())
         )
+
+
+def ratio(amount: Any, whole: Any) -> Any:
+    """Divide, giving 0 where both are 0."""
+    return amount / np.maximum(whole, 1e-12)
 
 
 def by_day(intervals: Intervals, notes: Notes) -> Days | None:
@@ -101,12 +106,10 @@ def expected_rates(days: Days) -> np.ndarray:
     every = np.arange(count)
     before, after = np.searchsorted(known, every), np.searchsorted(known, every, "right")
     bounds = np.r_[-1, known, count]
-    reach = np.clip(bounds[after + 1] - bounds[before], _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS)
+    reach = np.clip(bounds[after + 1] - bounds[before], *th.GAP_NEIGHBOURS)
     low, high = np.maximum(before - reach, 0), np.minimum(after + reach, len(known))
-    rates = (
-        season * (volumes[high] - volumes[low]) / np.maximum(weights[high] - weights[low], 1e-12)
-    )
-    whole = np.flatnonzero(days.measured > 0.9)
+    rates = season * ratio(volumes[high] - volumes[low], weights[high] - weights[low])
+    whole = np.flatnonzero(days.measured > th.MOSTLY_MEASURED)
     if len(whole):
         sides = np.searchsorted(whole, every) - 1, np.searchsorted(whole, every, "right")
         previous, following = (whole[np.clip(side, 0, len(whole) - 1)] for side in sides)
@@ -118,18 +121,17 @@ def expected_rates(days: Days) -> np.ndarray:
 def _season(days: Days) -> np.ndarray:
     """Estimate each day's usual share of the mean; flat until the record reaches a second year."""
     count, mean = len(days.measured), days.measured_ml.sum() / days.measured.sum()
-    if count <= _YEAR_DAYS or mean == 0:
+    if count <= YEAR_DAYS or mean == 0:
         return np.ones(count)
-    of_year = ((days.first + np.arange(count)) % _YEAR_DAYS * 365 / _YEAR_DAYS).astype(int)
+    of_year = ((days.first + np.arange(count)) % YEAR_DAYS * 365 / YEAR_DAYS).astype(int)
 
     def smoothed(amounts: np.ndarray) -> np.ndarray:
-        ring = np.pad(np.bincount(of_year, amounts, 365), _SEASON_DAYS // 2, "wrap")
-        return np.convolve(ring, np.ones(_SEASON_DAYS), "valid")
+        ring = np.pad(np.bincount(of_year, amounts, 365), th.SEASON_DAYS // 2, "wrap")
+        return np.convolve(ring, np.ones(th.SEASON_DAYS), "valid")
 
     weights = smoothed(days.measured)
-    seen = np.flatnonzero(weights >= 3)
+    seen = np.flatnonzero(weights >= th.PATTERN)
     if not len(seen):
         return np.ones(count)
     shares = smoothed(days.measured_ml)[seen] / weights[seen] / mean
-    # A floor, so that water in a season that was once dry does not divide by nothing.
-    return np.maximum(np.interp(of_year, seen, shares, period=365), 0.02)
+    return np.maximum(np.interp(of_year, seen, shares, period=365), th.DRIEST_SEASON)

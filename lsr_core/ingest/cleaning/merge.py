@@ -2,17 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from lsr_core.findings import CODES
+from lsr_core.ingest.cleaning import thresholds as th
 from lsr_core.ingest.cleaning.notes import Notes
-from lsr_core.ingest.parsers.formats.dates import DAY_S
 from lsr_core.ingest.parsers.formats.numbers import Mark
 from lsr_core.ingest.store.catalogue import PROVISIONAL, Rows
 from lsr_core.project.settings.sources import Source
-
-_YEAR_S = 365 * DAY_S
 
 
 @dataclass(frozen=True)
@@ -25,9 +24,12 @@ class Contribution:
     unit_stated: bool
     source: Source
 
+    def series(self) -> "Series":
+        seconds, values, marks, _ = self.rows
+        return Series(seconds, values if self.factor == 1 else values * self.factor, marks)
 
-@dataclass(frozen=True)
-class Series:
+
+class Series(NamedTuple):
     """Readings at rising times, in our units. NaN marks a time at which a reading was lost."""
 
     seconds: np.ndarray
@@ -52,7 +54,8 @@ def locate(files: Sequence[Contribution], seconds: int) -> tuple[str | None, int
 def held_rows(files: Sequence[Contribution], seconds: np.ndarray) -> np.ndarray:
     """Flag the times within the files that log on change, at which a value holds until the next."""
     spans = [file.rows.seconds[[0, -1]] for file in files if file.source.logged == "on_change"]
-    return (seconds >= np.min(spans, initial=2**62)) & (seconds <= np.max(spans, initial=-(2**62)))
+    times = np.array(spans, float)
+    return (seconds >= times.min(initial=np.inf)) & (seconds <= times.max(initial=-np.inf))
 
 
 def merge(files: Sequence[Contribution], measure: str, notes: Notes) -> Series:
@@ -62,18 +65,14 @@ def merge(files: Sequence[Contribution], measure: str, notes: Notes) -> Series:
     """
     if measure == "volume" and len(files) > 1:
         files = _finest(files, notes)
-    series = Series(
-        _joined([file.rows.seconds for file in files]),
-        _in_our_units(files),
-        _joined([file.rows.marks for file in files]),
-    )
+    columns = zip(*(file.series() for file in files), strict=True)
+    series = Series(*(one[0] if len(one) == 1 else np.concatenate(one) for one in columns))
     if not (series.seconds[1:] > series.seconds[:-1]).all():
         origins = np.repeat(np.arange(len(files)), [len(file.rows.seconds) for file in files])
         order = np.argsort(series.seconds, kind="stable")
         series = _deduplicated(series.pick(order), origins[order], files, measure, notes)
     if series.marks.any():
-        series = Series(series.seconds, series.values, series.marks & (PROVISIONAL - 1))
-        series = _without_padding(series, notes)
+        series = _without_padding(series._replace(marks=series.marks & (PROVISIONAL - 1)), notes)
     return _without_strays(series, measure, notes)
 
 
@@ -90,11 +89,11 @@ def _finest(files: Sequence[Contribution], notes: Notes) -> list[Contribution]:
     kept = []
     for file, step, size in zip(files, steps, sizes, strict=True):
         # A few scattered corrections are far apart too, but no larger than the rows they mend.
-        finer = (step >= 2 * steps) & (size > sizes * np.sqrt(step / steps))
+        finer = (step >= th.FINER * steps) & (size > sizes * np.sqrt(step / steps))
         seconds = file.rows.seconds
         doubled = np.zeros(len(seconds), bool)
         for start, end in spans[finer]:
-            doubled |= (seconds + 0.9 * step > start) & (seconds <= end)
+            doubled |= (seconds + (1 - th.SAME_STEP) * step > start) & (seconds <= end)
         words = "another file gives the same time in finer steps, and is used instead ({n})."
         notes.rows(CODES.coarser_rows, words, seconds[doubled])
         kept.append(replace(file, rows=file.rows.pick(~doubled)) if doubled.any() else file)
@@ -107,21 +106,6 @@ def _step_and_size(file: Contribution) -> tuple[float, float]:
     if not steps.any():
         return np.nan, np.nan
     return float(np.median(steps[steps > 0])), float(real.values.mean() * file.factor)
-
-
-def _joined(arrays: list[np.ndarray]) -> np.ndarray:
-    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
-
-
-def _in_our_units(files: Sequence[Contribution]) -> np.ndarray:
-    if len(files) == 1 and files[0].factor == 1:
-        return files[0].rows.values
-    values, start = np.empty(sum(len(file.rows.values) for file in files)), 0
-    for file in files:
-        stop = start + len(file.rows.values)
-        np.multiply(file.rows.values, file.factor, out=values[start:stop])
-        start = stop
-    return values
 
 
 def _deduplicated(
@@ -144,7 +128,7 @@ def _deduplicated(
     winners %= len(valid)
     winner = winners[groups]
     losing = valid & (positions != winner)
-    differs = losing & ~np.isclose(series.values, series.values[winner], rtol=1e-9, atol=0)
+    differs = losing & ~np.isclose(series.values, series.values[winner], rtol=th.SAME_VALUE, atol=0)
     within = differs & (origins == origins[winner])
     if measure == "turbidity":
         rivals = _rival_probes(differs & ~within, origins, origins[winner], files)
@@ -154,14 +138,11 @@ def _deduplicated(
         )
         notes.rows(CODES.probes_averaged, words, series.seconds[rivals])
         pairs = series.values[within], series.values[winner][within]
-        unlike = (
-            np.mean(np.maximum(*pairs) > 5 * np.minimum(*pairs)) > 0.5 if within.any() else False
-        )
+        unlike = np.maximum(*pairs) > th.TREATED * np.minimum(*pairs)
         words = "values for one time are averaged ({n})."
-        words += " They differ as raw and treated water do: keep the raw, with where." * bool(
-            unlike
-        )
-        notes.rows(CODES.probes_averaged, words, series.seconds[within], info=not unlike)
+        if mixed := bool(unlike.sum() > th.MAJORITY * len(unlike)):
+            words += " They differ as raw and treated water do: keep the raw, with where."
+        notes.rows(CODES.probes_averaged, words, series.seconds[within], info=not mixed)
         within |= rivals
     merged = series.pick(winners)
     words = "a reading that is repeated counts once ({n})."
@@ -180,7 +161,7 @@ def _deduplicated(
     if measure == "turbidity" and within.any():
         shared = within | (positions == winner)
         totals = np.bincount(groups, np.where(shared, series.values, 0))
-        return Series(merged.seconds, totals / np.bincount(groups, shared), merged.marks)
+        return merged._replace(values=totals / np.bincount(groups, shared))
     words = (
         "one file gives different values for one time, and the last is used ({n}). "
         "If they are different meters, give each a meter_id."
@@ -197,7 +178,7 @@ def _rival_probes(
     rivals = []
     for pair, count in zip(*np.unique(pairs[differs], return_counts=True), strict=True):
         both = [files[at] for at in divmod(int(pair), len(files))]
-        least = max(3, *(0.8 * len(file.rows.seconds) for file in both))
+        least = max(th.PATTERN, *(th.MOST * len(file.rows.seconds) for file in both))
         if both[0].path != both[1].path and count >= least:
             rivals.append(pair)
     return differs & np.isin(pairs, rivals)
@@ -213,7 +194,7 @@ def _without_padding(series: Series, notes: Notes) -> Series:
     if len(real):
         keep[real[0] : real[-1] + 1] = True
     # Blanks between most readings show a meter that is read less often than its neighbours.
-    if len(real) > 2 and np.mean(np.diff(real) > 1) > 0.75:
+    if len(real) >= th.PATTERN and np.mean(np.diff(real) > 1) > th.MOST:
         keep &= series.marks != Mark.BLANK
     missing = (series.marks == Mark.MISSING) | (keep & (series.marks == Mark.BLANK))
     words = "a blank, or a code for no value such as -9999, counts as missing ({n})."
@@ -227,14 +208,15 @@ def _without_strays(series: Series, measure: str, notes: Notes) -> Series:
     They come from a reset clock, and would open a vast gap.
     """
     seconds = series.seconds
-    few = seconds[: max(len(seconds) // 100, len(seconds) > 5) + 1]
-    apart = np.flatnonzero(np.diff(few) > 2 * _YEAR_S)
+    few = seconds[: max(int(len(seconds) * th.STRAY_SHARE), len(seconds) > th.NEARBY_ROWS) + 1]
+    apart = np.flatnonzero(np.diff(few) > th.STRAY_S)
     if not len(apart):
         return series
     count = apart[-1] + 1
     # An opening reading of a totaliser, or a sparse sample, may truly be that old.
-    regular = np.median(np.diff(seconds[count : count + 20])) < _YEAR_S / 10
-    if abs(seconds[count - 1]) > _YEAR_S and (measure in ("reading", "turbidity") or not regular):
+    regular = np.median(np.diff(seconds[count : count + th.ENOUGH_ROWS])) < th.SPARSE_STEP_S
+    from_1970 = abs(seconds[count - 1]) <= th.STRAY_S
+    if not from_1970 and (measure in ("reading", "turbidity") or not regular):
         return series
     words = "years before all other readings, so set aside ({n}). Check the date."
     notes.rows(CODES.stray_timestamp, words, seconds[:count])

@@ -1,18 +1,19 @@
 """Findings about one instrument."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lsr_core.findings import Code, Finding
-from lsr_core.ingest.time_zones import moment, shown
+from lsr_core.ingest.time_zones import day_edges, moment, shown
 
 Locate = Callable[[int], tuple[str | None, int | None]]
 """A function that gives the file and row of the reading at a time."""
 
-_MOST_LISTED = 10
+_MOST_LISTED, _WHOLE_FROM_ML = 10, 1000
 
 
 @dataclass
@@ -21,9 +22,11 @@ class Notes:
 
     site: str
     zone: str
+    kind: str
+    """Either "meter" or "turbidity": each finding's `detail`."""
+    findings: list[Finding]
     instrument: str = ""
     locate: Locate = lambda _: (None, None)
-    findings: list[Finding] = field(default_factory=list)
 
     def add(
         self,
@@ -42,10 +45,17 @@ class Notes:
         subject = f"{self.site} {self.instrument}".strip()
         if volume_ml is not None:
             volume_ml = round(float(volume_ml), 9)
-            words = words.replace("{ml}", f"{volume_ml:,.{0 if volume_ml >= 1000 else 3}f} Ml")
+            words = words.replace(
+                "{ml}", f"{volume_ml:,.{0 if volume_ml >= _WHOLE_FROM_ML else 3}f} Ml"
+            )
         message = f"{subject}, {when}{place}: {words}"
         details = self.site, file, rows, row, moment(start_s), moment(end_s), volume_ml
-        self.findings.append(code.found(message, *details, info=info))
+        self.findings.append(code.found(message, *details, info=info, detail=self.kind))
+
+    def days(self, code: Code, words: str, first: int, last: int, **details: Any) -> None:
+        """Add a finding about the local days from `first` to `last`, counted from 1970."""
+        edges = day_edges(int(first), int(last), self.zone)
+        self.add(code, words, edges[0], edges[-1], **details)
 
     def rows(self, code: Code, words: str, seconds: np.ndarray, info: bool = False) -> None:
         """Add one finding for scattered rows; `{n}` in the words stands for their number."""

@@ -1,14 +1,17 @@
 """Turn flow rates and interval volumes into stretches of measured volume."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from lsr_core.findings import CODES, Code
+from lsr_core.ingest.cleaning import thresholds as th
 from lsr_core.ingest.cleaning.merge import Contribution, Series, held_rows
 from lsr_core.ingest.cleaning.notes import Notes
-from lsr_core.ingest.cleaning.scales import Size, settle, unit_scales
+from lsr_core.ingest.cleaning.scales import Size, in_one_unit
 from lsr_core.ingest.cleaning.signals import (
-    SPIKE,
     Intervals,
+    are_brief,
     high_rate,
     runs,
     stuck_runs,
@@ -17,10 +20,7 @@ from lsr_core.ingest.cleaning.signals import (
 from lsr_core.ingest.cleaning.steps import held_for, next_step, note_end_stamps, note_on_change
 from lsr_core.ingest.parsers.formats.dates import DAY_S
 
-_ZERO_ERROR = 0.05
-_MOST_MOVED = 0.1
-"""The share of a meter's volume that a repair may move with no evidence but the values."""
-_LONGEST_HOLD_S = 31 * DAY_S
+_KEPT = "but its {ml} counts. If it is false, correct it, flag it, or list it under missing."
 
 
 def rate_intervals(
@@ -38,18 +38,17 @@ def rate_intervals(
         return None
     lengths = _lengths(seconds, values, measure, files, notes)
     rates = values.copy() if measure == "flow" else values * DAY_S / lengths
-    scales = unit_scales(seconds, lengths, rates, size, notes)
-    if scales is not None:
-        rates *= scales
-    _repair(seconds, lengths, rates, values, size, notes)
+    stated = any(file.unit_stated for file in files)
+    rates = in_one_unit(seconds, lengths / DAY_S, rates, size, stated, notes)
+    tests = _Rates(seconds, lengths, rates, high_rate(rates), notes)
+    tests.set_aside_negatives()
+    tests.set_aside_spikes(size)
+    tests.note_stuck(values)
     end_s = min(int(seconds[-1] + lengths[-1]), cutoff_s)
     lengths[-1] = end_s - seconds[-1]
     if (lost := np.isnan(rates)).any():
         lengths[lost], rates[lost] = 0, 0
-    intervals = Intervals(seconds, lengths, rates * lengths / DAY_S, end_s)
-    if scales is not None:
-        settle(intervals, scales, any(file.unit_stated for file in files), notes)
-    return intervals
+    return Intervals(seconds, lengths, rates * lengths / DAY_S, end_s)
 
 
 def _lengths(
@@ -64,82 +63,85 @@ def _lengths(
         note_on_change(seconds, steps, lengths, values, notes)
     elif measure == "flow" and (held := held_rows(files, seconds)).any():
         lengths = np.where(held, steps, lengths)
-        long = np.flatnonzero(held & (steps > _LONGEST_HOLD_S) & (values > 0))
+        long = np.flatnonzero(held & (steps > th.LONGEST_FAULT_S) & (values > 0))
         words = "one flow holds for over a month, and its {ml} counts. Check that the feed was up."
         volumes = values[long] * steps[long] / DAY_S
         notes.each(CODES.stuck_value, words, seconds[long], seconds[long] + steps[long], volumes)
     return lengths
 
 
-def _repair(
-    seconds: np.ndarray,
-    lengths: np.ndarray,
-    rates: np.ndarray,
-    values: np.ndarray,
-    size: Size,
-    notes: Notes,
-) -> None:
-    """Make zero errors zero, and rates that cannot be believed NaN, in place."""
+@dataclass
+class _Rates:
+    """The tests of a meter's rates, in Ml a day. Each sets rates aside in place, as NaN."""
 
-    def moves_much(start: int, end: int, instead: float) -> bool:
-        change = np.dot(rates[start:end] - instead, lengths[start:end])
-        possible = rates[start:end].max() <= size.most_ml_a_day
-        return bool(possible and abs(change) > _MOST_MOVED * np.nansum(rates * lengths))
+    seconds: np.ndarray
+    lengths: np.ndarray
+    rates: np.ndarray
+    high: float
+    notes: Notes
 
-    def ask(cause: str, start: int, end: int) -> None:
-        words = (
-            f"{cause}, but its {{ml}} stands, as too much hangs on it to guess. If it is false, "
-            "correct it, flag it, or list the value under missing in its [[source]]."
-        )
-        volume = np.dot(rates[start:end], lengths[start:end]) / DAY_S
-        end_s = seconds[end - 1] + lengths[end - 1]
-        notes.add(CODES.scale_in_doubt, words, seconds[start], end_s, int(end - start), volume)
-
-    def set_aside(code: Code, words: str, starts: np.ndarray, ends: np.ndarray) -> None:
-        spans = [slice(start, end) for start, end in zip(starts, ends, strict=True)]
-        volumes = [abs(np.dot(rates[span], lengths[span])) / DAY_S for span in spans]
-        notes.each(code, words, seconds[starts], seconds[ends - 1] + lengths[ends - 1], volumes)
-        for span in spans:
-            rates[span] = np.nan
-
-    high = high_rate(rates)
-    if (negative := rates < 0).any():
-        slight = np.flatnonzero(negative & (rates >= -_ZERO_ERROR * high))
-        if len(slight):
+    def set_aside_negatives(self) -> None:
+        """Count a zero error as zero, and set aside what is further below it."""
+        rates = self.rates
+        if not (negative := rates < 0).any():
+            return
+        if len(slight := np.flatnonzero(negative & (rates >= -th.ZERO_ERROR * self.high))):
             words = f"{len(slight):,} slightly negative values, {{ml}} in all, count as zero."
-            volume = -np.dot(rates[slight], lengths[slight]) / DAY_S
-            span = seconds[slight[0]], seconds[slight[-1]]
-            notes.add(CODES.negative_flow, words, *span, len(slight), volume, info=True)
+            volume = -np.dot(rates[slight], self.lengths[slight]) / DAY_S
+            span = self.seconds[slight[0]], self.seconds[slight[-1]]
+            self.notes.add(CODES.negative_flow, words, *span, len(slight), volume, info=True)
             rates[slight] = 0
         words = (
             "a negative volume of {ml} is set aside, as a gap. Check the meter; "
             "if it is a code, list it under missing."
         )
-        set_aside(CODES.negative_flow, words, *runs(rates < 0))
-    if high and (wild := rates > SPIKE * high).any():
-        starts, ends = runs(wild)
-        # What lasts, or comes often, is how the works runs; unless no works could do it.
-        spikes = (ends - starts <= 3) & (wild.sum() <= max(2, len(rates) / 50))
-        bursts = [rates[start:end] for start, end in zip(starts, ends, strict=True)]
-        most = max(3000 * high, min(size.most_ml_a_day, 1e6 * high))
-        spikes |= np.array([burst.min() > most for burst in bursts])
-        # A works on standby runs in short bursts, far above its meter's zero error.
-        spikes &= sum(np.ptp(burst) > 0 for burst in bursts) < max(5, len(bursts) / 2)
-        for at in np.flatnonzero(spikes) if not size.is_running(high) else ():
-            if moves_much(starts[at], ends[at], high):
-                ask("the flow is over ten times the usual", starts[at], ends[at])
-                spikes[at] = False
+        self._note(CODES.negative_flow, words, np.transpose(runs(rates < 0)))
+        rates[rates < 0] = np.nan
+
+    def set_aside_spikes(self, size: Size) -> None:
+        """Set aside brief rates far above the high rate, unless they may be how the works runs."""
+        if not (wild := self.rates > th.SPIKE * self.high).any():
+            return
+        bursts = np.transpose(runs(wild))
+        varying = sum(np.ptp(self.rates[start:end]) > 0 for start, end in bursts)
+        if varying >= max(th.STANDBY_BURSTS, th.MAJORITY * len(bursts)):
+            return
+        spikes = bursts[are_brief(wild)]
+        if not size.is_running(self.high):
+            # The high rate may be only a zero error, and these the works' few runs.
+            possible = [self.rates[start:end].max() <= size.most_ml_a_day for start, end in spikes]
+            doubtful = np.array(possible, bool) & self._are_weighty(spikes, self.high)
+            words = f"the flow is over ten times the usual, {_KEPT}"
+            self._note(CODES.scale_in_doubt, words, spikes[doubtful])
+            spikes = spikes[~doubtful]
         words = "a spike of {ml}, over ten times the usual high rate, is set aside, as a gap."
-        set_aside(CODES.spike, words, starts[spikes], ends[spikes])
-    stuck = np.array(stuck_runs(seconds, values, DAY_S, 8), np.int64).reshape(-1, 2)
-    if len(stuck):
+        self._note(CODES.spike, words, spikes)
+        for start, end in spikes:
+            self.rates[start:end] = np.nan
+
+    def note_stuck(self, values: np.ndarray) -> None:
+        """Note where a varying flow holds one value. A pump at a set point looks just the same."""
+        if not len(stuck := np.array(stuck_runs(self.seconds, values, *th.STUCK_FLOW))):
+            return
+        varying = self.rates[1:][np.diff(values) != 0]
         # A steady value far below those that vary is the zero error of a shutdown.
-        running = high_rate(rates[1:][np.diff(values) != 0])
-        stuck = stuck[rates[stuck[:, 0]] > _ZERO_ERROR * running]
-        usual = float(np.nanmean(rates[1:][np.diff(values) != 0]))
-        weighty = np.array([moves_much(start, end, usual) for start, end in stuck], bool)
-        for start, end in stuck[weighty]:
-            ask("the value does not change at all", start, end)
-        stuck = stuck[~weighty]
-    words = "the value does not change at all, so its {ml} is set aside, as a gap. Check the meter."
-    set_aside(CODES.stuck_value, words, stuck[:, 0], stuck[:, 1])
+        stuck = stuck[self.rates[stuck[:, 0]] > th.ZERO_ERROR * high_rate(varying)]
+        weighty = self._are_weighty(stuck, float(np.nanmean(varying)))
+        words = f"the value does not change at all, {_KEPT}"
+        self._note(CODES.scale_in_doubt, words, stuck[weighty])
+        self._note(CODES.stuck_value, words, stuck[~weighty])
+
+    def _volumes_ml(self, stretches: np.ndarray, above: float = 0) -> np.ndarray:
+        """Return the size of each stretch's volume, counted from the rate `above`."""
+        volumes = [np.dot(self.rates[a:b] - above, self.lengths[a:b]) for a, b in stretches]
+        return np.abs(volumes) / DAY_S
+
+    def _are_weighty(self, stretches: np.ndarray, instead: float) -> np.ndarray:
+        """Flag the stretches that would move the total much, if their true rate were `instead`."""
+        total_ml = np.nansum(self.rates * self.lengths) / DAY_S
+        return self._volumes_ml(stretches, instead) > th.MUCH_WATER * total_ml
+
+    def _note(self, code: Code, words: str, stretches: np.ndarray) -> None:
+        firsts, lasts = stretches[:, 0], stretches[:, 1] - 1
+        ends_s = self.seconds[lasts] + self.lengths[lasts]
+        self.notes.each(code, words, self.seconds[firsts], ends_s, self._volumes_ml(stretches))

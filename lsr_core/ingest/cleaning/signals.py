@@ -5,19 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from lsr_core.findings import CODES
+from lsr_core.ingest.cleaning import thresholds as th
 from lsr_core.ingest.cleaning.merge import Series
 from lsr_core.ingest.cleaning.notes import Notes
 
 _SAMPLE = 4000
-SPIKE = 10
-"""The multiple of the high rate above which a value is not believed."""
 # The tops of loggers' ranges and of binary words, with the point in any usual place.
 _CODES = [
     *(int(figure * count) for figure in "789" for count in range(3, 9)),
     *(999.9, 999.99, 9999.9, 9999.99, 99_999.9, 6999, 7999),
     *(word / 10**places for word in (32_767, 65_535) for places in range(3)),
 ]
-_LOWEST_CODE = min(_CODES)
 
 
 @dataclass
@@ -36,23 +34,25 @@ def sample(values: np.ndarray) -> np.ndarray:
     return values[:: len(values) // _SAMPLE + 1]
 
 
-def _positive(rates: np.ndarray) -> np.ndarray:
-    flowing = rates > 0
-    return rates if flowing.all() else rates[flowing]
-
-
 def high_rate(rates: np.ndarray) -> float:
     """Find a rate that is high but ordinary, and that one wild value among a few cannot set."""
-    positive = np.sort(sample(_positive(rates)))
-    if not len(positive):
-        return 0.0
-    return float(positive[int((len(positive) - 1) * (0.9 if len(positive) >= 20 else 0.5))])
+    flowing = rates > 0
+    positive = np.sort(sample(rates if flowing.all() else rates[flowing]))
+    quantile = th.HIGH_QUANTILE if len(positive) >= th.ENOUGH_ROWS else th.MAJORITY
+    return float(positive[int((len(positive) - 1) * quantile)]) if len(positive) else 0.0
 
 
 def runs(flags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return where each run of true flags starts, and the position after its last."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
     return edges[::2], edges[1::2]
+
+
+def are_brief(flags: np.ndarray) -> np.ndarray:
+    """Tell, for each run of true flags, whether it is short and rare enough to be a spike."""
+    starts, ends = runs(flags)
+    rare = flags.sum() < th.PATTERN or flags.mean() <= th.SPIKE_SHARE
+    return (ends - starts <= th.SPIKE_ROWS) & rare
 
 
 def stuck_runs(
@@ -67,13 +67,14 @@ def stuck_runs(
     # How often it repeats elsewhere: a steady pump or a coarse scale repeats all the time.
     elsewhere = np.count_nonzero(values[1:] > 0) - (ends - starts)[long].sum()
     repeats = ((ends - starts)[~long].sum() + 1) / (elsewhere + 2)
-    if elsewhere < 20 + long.sum() * 2 or repeats > 0.7:
+    edges = 2 * long.sum()
+    if elsewhere - edges < th.ENOUGH_ROWS or repeats > th.MOST:
         return []
     return [
         (start + 1, end + 1)
         for start, end in zip(starts[long], ends[long], strict=True)
         if (end - start) * np.median(np.diff(seconds[start : end + 1])) >= least_s
-        and (end - start) * np.log(repeats) + np.log(len(values)) < np.log(0.01)
+        and repeats ** (end - start) * len(values) < th.STUCK_CHANCE
     ]
 
 
@@ -84,13 +85,13 @@ def without_codes(series: Series, factors: set[float], notes: Notes, *, stormy: 
     its usual level, so there a code must also stand clear of the highest of them.
     """
     values = series.values
-    large = np.flatnonzero(values >= _LOWEST_CODE * min(factors))
-    if not len(large):
-        return values
+    large = np.flatnonzero(values >= min(_CODES) * min(factors))
     coded = large[np.isin(values[large], np.outer(_CODES, list(factors)))]
     if not len(coded) or not (high := high_rate(rest := np.delete(values, coded))):
         return values
-    coded = coded[values[coded] > max(SPIKE * high, stormy * 1.5 * np.nanmax(rest))]
+    coded = coded[
+        values[coded] > max(th.SPIKE * high, stormy * th.CLEAR_OF_STORMS * np.nanmax(rest))
+    ]
     if not len(coded):
         return values
     words = (

@@ -7,13 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from lsr_core.findings import CODES
-from lsr_core.ingest.cleaning.days import Days, expected_rates
+from lsr_core.ingest.cleaning import thresholds as th
+from lsr_core.ingest.cleaning.days import Days, expected_rates, ratio
 from lsr_core.ingest.cleaning.notes import Notes
 from lsr_core.ingest.cleaning.signals import runs
-from lsr_core.ingest.time_zones import day_edges
 
-_AGREEMENT = 0.05
-_COMPARED_DAYS = 30
 _WHOLE_SITE = re.compile(r"^$|inlet|intake|total|raw|works")
 _ROLES = "meter_roles under [ingest]"
 
@@ -44,22 +42,17 @@ def site_days(meters: dict[str, Days], roles: Mapping[str, str], notes: Notes) -
     inlet = {name: days for name, days in meters.items() if name in inlets}
     parts = {name: days for name, days in meters.items() if name not in inlets}
     sides = [_summed(side, roles, notes) for side in (inlet, parts) if side]
-    if len(sides) == 2:
+    if inlet and parts:
         # Where the inlet has a record, a day with only some of the filters' meters is no rival.
         share = np.mean([days.measured for days in parts.values()], axis=0)
         sides[1].measured = np.where(sides[0].covered > 0, share, sides[1].measured)
     return _without_holes(best_of(sides), notes)
 
 
-def _span_s(days: Days, start: int, stop: int, zone: str) -> tuple[int, int]:
-    edges = day_edges(days.first + start, days.first + stop - 1, zone)
-    return int(edges[0]), int(edges[-1])
-
-
 def _likely_inlet(meters: dict[str, Days], roles: Mapping[str, str], notes: Notes) -> list[str]:
     """Find the meter, if any, whose days equal the sum of the others'."""
     volumes = np.array([days.total_ml for days in meters.values()])
-    running = np.array([days.covered > 0.999 for days in meters.values()])
+    running = np.array([days.covered > th.WHOLE_DAY for days in meters.values()])
     partly = np.array([days.covered > 0 for days in meters.values()]) & ~running
     total = volumes.sum(axis=0)
     names = list(meters)
@@ -71,42 +64,37 @@ def _likely_inlet(meters: dict[str, Days], roles: Mapping[str, str], notes: Note
         if name in roles or not common.any():
             continue
         rest = (total - own)[common]
-        agrees = np.mean(np.abs(own[common] - rest) <= _AGREEMENT * own[common]) >= 0.8
+        agrees = np.mean(np.abs(own[common] - rest) <= th.INLET_AGREES * own[common]) >= th.MOST
         others = [other for other in names if other != name]
         says_so = bool(_WHOLE_SITE.search(name)) and not any(map(_WHOLE_SITE.search, others))
-        # Wash water and meter error keep an inlet a little apart from its filters.
-        agrees |= says_so and abs(rest.sum() / max(own[common].sum(), 1e-12) - 1) <= 3 * _AGREEMENT
-        start, last = np.flatnonzero(common)[[0, -1]]
-        span = _span_s(meters[name], start, last + 1, notes.zone)
+        agrees |= says_so and abs(ratio(rest.sum(), own[common].sum()) - 1) <= th.NAMED_INLET_AGREES
+        span = meters[name].first + np.flatnonzero(common)[[0, -1]]
         label = f'meter "{name}"' if name else "the meter with no id"
-        if agrees and (
-            says_so or _is_more_than_chance(name, others, np.delete(volumes, at, 0)[:, common])
-        ):
+        if agrees and (says_so or _is_more_than_chance(name, others)):
             words = (
                 f"{label} equals the sum of the others, as an inlet does, so {{ml}} counts once. "
                 f'If it is separate water, call it a "part" in {_ROLES}.'
             )
-            notes.add(CODES.inlet_meter, words, *span, volume_ml=rest.sum())
+            notes.days(CODES.inlet_meter, words, *span, volume_ml=rest.sum())
             return [name]
-        # Two filters that share the load read alike; only a copy reads exactly alike.
-        copied = np.ptp(rest) > 1e-6 and np.allclose(own[common], rest, rtol=1e-6)
+        copied = np.ptp(rest) > th.COPIED and np.allclose(own[common], rest, rtol=th.COPIED)
         if says_so or (agrees and (len(others) > 1 or copied)):
             words = (
                 f"{label} may measure the same water as the others, yet its {{ml}} is added. "
                 f'Call it an "inlet" or a "part" in {_ROLES}.'
             )
-            notes.add(CODES.possible_double_count, words, *span, volume_ml=own[common].sum())
+            notes.days(CODES.possible_double_count, words, *span, volume_ml=own[common].sum())
             break
     return []
 
 
-def _is_more_than_chance(name: str, others: list[str], volumes: np.ndarray) -> bool:
-    """Tell whether more than chance, as in 1 + 2 = 3, makes one meter the sum of these."""
-    if len(others) != 2:
-        return len(others) > 2
-    kinds = [re.sub(r"\d+|\b[a-z]$", "", one) for one in (name, *others)]
-    shares = volumes[0] / np.maximum(volumes.sum(axis=0), 1e-12)
-    return kinds[0] != kinds[1] == kinds[2] or (len(shares) >= 14 and float(shares.std()) > 0.05)
+def _is_more_than_chance(name: str, others: list[str]) -> bool:
+    """Tell whether more than chance, as in 1 + 2 = 3, makes one meter the sum of these.
+
+    That needs several of them, or a pair that is named alike, such as F1 and F2 beside FT100.
+    """
+    own, *kinds = (re.sub(r"\d+|\b[a-z]$", "", one) for one in (name, *others))
+    return len(others) >= th.PATTERN or (len(others) > 1 and own != kinds[0] == kinds[1])
 
 
 def _summed(meters: dict[str, Days], roles: Mapping[str, str], notes: Notes) -> Days:
@@ -130,7 +118,7 @@ def _summed(meters: dict[str, Days], roles: Mapping[str, str], notes: Notes) -> 
             estimated += silent * expected_rates(days) if silent.any() else 0
             covers[at] += silent
     measured = np.sum([days.measured for days in records], axis=0)
-    measured *= covered / np.maximum(covers.sum(axis=0), 1e-12)
+    measured *= ratio(covered, covers.sum(axis=0))
     measured_ml = np.sum([days.measured_ml for days in records], axis=0)
     return Days(records[0].first, measured_ml, estimated, np.minimum(measured, covered), covered)
 
@@ -149,33 +137,33 @@ def _silent_share(
 
     def rate(volumes: np.ndarray, shares: np.ndarray, start: int, stop: int) -> float:
         window = slice(max(start, 0), max(stop, 0))
-        return float(volumes[window].sum() / max(shares[window].sum(), 1e-12))
+        return float(ratio(volumes[window].sum(), shares[window].sum()))
 
     def handed_over(day: int, own: tuple[int, int], sign: int) -> bool:
         """Tell whether the other meters changed by this one's flow, so that no water is missing."""
-        before = rate(others, covered, day - _COMPARED_DAYS, day)
-        after = rate(others, covered, day + 1, day + 1 + _COMPARED_DAYS)
-        return sign * (after - before) >= rate(days.total_ml, days.covered, *own) / 2
+        before = rate(others, covered, day - th.COMPARED_DAYS, day)
+        after = rate(others, covered, day + 1, day + 1 + th.COMPARED_DAYS)
+        return sign * (after - before) >= th.MAJORITY * rate(days.total_ml, days.covered, *own)
 
     site_first = int(np.argmax(covered > 0))
     late = first > site_first + 1 and name not in roles
-    if late and not handed_over(first, (first, first + _COMPARED_DAYS), -1):
+    if late and not handed_over(first, (first, first + th.COMPARED_DAYS), -1):
         words = (
             f'meter "{name}" has no readings yet, and nothing is counted for it. Add them '
             f'if it was running; if it is new, call it a "part" in {_ROLES}.'
         )
-        notes.add(CODES.meter_added, words, *_span_s(days, site_first, first, notes.zone))
+        notes.days(CODES.meter_added, words, days.first + site_first, days.first + first - 1)
     silent = np.where(np.arange(len(covered)) >= last, covered - days.covered, 0)
-    if silent.sum() < 1e-9 or handed_over(last, (last - _COMPARED_DAYS, last + 1), 1):
+    if silent.sum() < th.SAME_VALUE or handed_over(last, (last - th.COMPARED_DAYS, last + 1), 1):
         return np.zeros(len(covered))
     words = (
         f'meter "{name}" has stopped while the others go on, so {{ml}} is estimated for it. '
         f'Restore its feed, or call it "retired" in {_ROLES}.'
     )
-    start = last + int(days.covered[last] > 0.999)
-    span = _span_s(days, min(start, len(covered) - 1), len(covered), notes.zone)
+    start = last + int(days.covered[last] > th.WHOLE_DAY)
+    span = min(days.first + start, days.stop - 1), days.stop - 1
     volume = float(np.dot(silent, expected_rates(days)))
-    notes.add(CODES.meter_silent, words, *span, volume_ml=volume, info=silent.sum() < 1)
+    notes.days(CODES.meter_silent, words, *span, volume_ml=volume, info=silent.sum() < 1)
     return silent
 
 
@@ -183,11 +171,11 @@ def _without_holes(days: Days, notes: Notes) -> Days:
     """Estimate the stretches between one meter's last reading and another's first."""
     holes = 1 - days.covered
     holes[[0, -1]] = 0
-    if not (holes > 1e-9).any():
+    if not (holes > th.SAME_VALUE).any():
         return days
     filled = holes * expected_rates(days)
     words = "no meter has readings; {ml} is estimated from the days around and the season."
-    for start, stop in zip(*runs(holes > 1e-9), strict=True):
-        span = _span_s(days, start, stop, notes.zone)
-        notes.add(CODES.gap, words, *span, volume_ml=filled[start:stop].sum())
+    for start, stop in zip(*runs(holes > th.SAME_VALUE), strict=True):
+        span = days.first + start, days.first + stop - 1
+        notes.days(CODES.gap, words, *span, volume_ml=filled[start:stop].sum())
     return replace(days, estimated_ml=days.estimated_ml + filled, covered=days.covered + holes)

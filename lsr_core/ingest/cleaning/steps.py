@@ -4,14 +4,11 @@ import numpy as np
 from dateutil.relativedelta import relativedelta
 
 from lsr_core.findings import CODES
+from lsr_core.ingest.cleaning import thresholds as th
 from lsr_core.ingest.cleaning.notes import Notes
 from lsr_core.ingest.cleaning.signals import high_rate
 from lsr_core.ingest.parsers.formats.dates import DAY_S
 from lsr_core.ingest.time_zones import moment, to_local, to_utc
-
-_BRIDGED_S = 3600
-"""The least time for which a flow rate holds, if no other row follows."""
-_NEIGHBOURS = 5
 
 
 def next_step(seconds: np.ndarray, notes: Notes) -> int:
@@ -19,9 +16,10 @@ def next_step(seconds: np.ndarray, notes: Notes) -> int:
 
     It is on the calendar if it is days or months.
     """
-    seconds = seconds[-12:]
-    if len(seconds) > 3 and np.ptp(latest := np.diff(seconds[-3:])) <= 0.12 * abs(latest[-1]):
-        seconds = seconds[-3:]  # the logger may just have been set to a new step
+    seconds = seconds[-th.RECENT_ROWS :]
+    latest = np.diff(seconds[-th.PATTERN :])
+    if len(seconds) > th.PATTERN and np.ptp(latest) <= th.SAME_STEP * abs(latest[-1]):
+        seconds = seconds[-th.PATTERN :]  # the logger may just have been set to a new step
     recent = to_local(seconds, notes.zone)
     if len(recent) == 1:
         words = "one row does not show how long it lasts, so a day is assumed ({n})."
@@ -35,7 +33,8 @@ def next_step(seconds: np.ndarray, notes: Notes) -> int:
         return usual(seconds)
     way, last = np.sign(seconds[-1] - seconds[0]), moment(recent[-1])
     following = recent[-1:] + way * step
-    if step >= 28 * DAY_S and len({moment(local).day for local in recent}) == 1 and last.day <= 28:
+    same_day = len({moment(local).day for local in recent}) == 1
+    if same_day and last.day <= th.SHORTEST_MONTH_DAYS <= step / DAY_S:
         months = relativedelta(months=int(way) * round(step / (30.44 * DAY_S)))
         following[0] = (last + months).timestamp()
     return abs(int(to_utc(following, notes.zone)[0][0] - seconds[-1]))
@@ -43,21 +42,21 @@ def next_step(seconds: np.ndarray, notes: Notes) -> int:
 
 def held_for(steps: np.ndarray, values: np.ndarray, measure: str) -> np.ndarray:
     """Return how long each row lasts: until the next, unless rows are missing between them."""
-    floor = _BRIDGED_S if measure == "flow" else 0
-    long = np.flatnonzero(steps > max(1.5 * steps.min(), floor))
+    floor = th.BRIDGED_S if measure == "flow" else 0
+    long = np.flatnonzero(steps > max(th.MISSED_ROW * steps.min(), floor))
     if not len(long):
         return steps
     # The usual step is judged nearby and on each side, as loggers get set to new steps.
-    reach = np.arange(1, _NEIGHBOURS + 1)
+    reach = np.arange(1, th.NEARBY_ROWS + 1)
     places = np.stack([long[:, None] - reach, long[:, None] + reach])
     outside = (places < 0) | (places >= len(steps))
     places = np.clip(np.where(outside, places[::-1], places), 0, len(steps) - 1)
     places = np.where(places == long[:, None], np.abs(long[:, None] - 1), places)
     around = steps[places]  # side, row, neighbour
-    medians = np.sort(around, axis=2)[:, :, _NEIGHBOURS // 2]
+    medians = np.sort(around, axis=2)[:, :, th.NEARBY_ROWS // 2]
     usual = medians.max(axis=0)
-    regular = (np.abs(around - medians[:, :, None]) <= 0.12 * medians[:, :, None]).mean(axis=(0, 2))
-    is_gap = steps[long] > np.where(regular > 0.5, 1.5, 5) * usual
+    regular = _are_usual(around, medians[:, :, None]).mean(axis=(0, 2))
+    is_gap = steps[long] > np.where(regular > th.MAJORITY, th.MISSED_ROW, th.MISSED_UNEVEN) * usual
     if measure == "volume":
         # A row may hold all the water up to the next one, as Friday's does for a weekend.
         rates = np.nan_to_num(values[places] / around)
@@ -66,6 +65,10 @@ def held_for(steps: np.ndarray, values: np.ndarray, measure: str) -> np.ndarray:
     lengths = steps.copy()
     lengths[long[is_gap]] = usual[is_gap]
     return lengths
+
+
+def _are_usual(steps: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    return np.abs(steps - usual) <= th.SAME_STEP * usual
 
 
 def _on_month_ends(local: np.ndarray) -> bool:
@@ -80,10 +83,11 @@ def interval_ends(seconds: np.ndarray, zone: str) -> np.ndarray:
     local = to_local(seconds, zone)
     clock, days = local % DAY_S, np.unique(local // DAY_S).astype("datetime64[D]")
     month_starts = (days == days.astype("datetime64[M]")).all()
-    longer = len(days) > 1 and np.median(np.diff(days).astype(int)) > 3 and not month_starts
-    if not clock.any() and (longer or _on_month_ends(local)):
+    weekly = len(days) > 1 and np.median(np.diff(days).astype(int)) > th.WEEKEND_DAYS
+    if not clock.any() and ((weekly and not month_starts) or _on_month_ends(local)):
         return to_utc(local + DAY_S, zone)[0]
-    return seconds + np.where(clock >= DAY_S - 60, DAY_S - clock, 0) * (np.ptp(clock) < 60)
+    late = (DAY_S - clock <= th.LAST_MINUTE_S) & (np.ptp(clock) < th.LAST_MINUTE_S)
+    return seconds + late * (DAY_S - clock)
 
 
 def interval_starts(ends: np.ndarray, values: np.ndarray, measure: str, notes: Notes) -> np.ndarray:
@@ -95,9 +99,9 @@ def interval_starts(ends: np.ndarray, values: np.ndarray, measure: str, notes: N
 
 def note_end_stamps(seconds: np.ndarray, notes: Notes) -> None:
     """Note stamps that seem to close their intervals: on each month's last day, or at 23:59."""
-    local = to_local(seconds[:100], notes.zone)
-    monthly = len(local) > 1 and np.diff(local).min() > 27 * DAY_S and _on_month_ends(local)
-    if monthly or (len(local) > 1 and (local % DAY_S >= DAY_S - 60).all()):
+    local = to_local(seconds[: th.ENOUGH_ROWS], notes.zone)
+    monthly = _on_month_ends(local) and np.diff(local // DAY_S).all()
+    if len(local) > 1 and (monthly or (DAY_S - local % DAY_S <= th.LAST_MINUTE_S).all()):
         words = (
             f"every row is stamped at the end of a {'month' if monthly else 'day'}, but is read as "
             'the start of its interval ({n}). Set stamps = "end" in its [[source]], or "start".'
@@ -110,12 +114,12 @@ def note_on_change(
 ) -> None:
     """Note gaps that seem to be a flow that did not change, as they follow its stops."""
     gaps = np.flatnonzero(lengths < steps)
-    if len(gaps) < 2:
+    if len(gaps) <= 1:
         return
-    stopped = values <= 0.02 * high_rate(values)
-    after_stops = stopped[gaps].mean() > 0.6 > stopped.mean() * 1.2
-    uneven = len(steps) > 20 and np.mean(np.abs(steps / np.median(steps) - 1) < 0.12) < 0.3
-    if after_stops or (uneven and np.diff(values).all()):
+    stopped = values <= th.ZERO_ERROR * high_rate(values)
+    after_stops = stopped[gaps].mean() > th.ON_CHANGE_STOPS and stopped.mean() < th.MAJORITY
+    uneven = _are_usual(steps, np.median(steps)).mean() < th.ON_CHANGE_REGULAR
+    if after_stops or (uneven and len(steps) > th.ENOUGH_ROWS and np.diff(values).all()):
         words = (
             "the gaps look like times when the flow did not change, but are estimated ({n}). Set "
             'logged = "on_change" in its [[source]], or "regularly".'

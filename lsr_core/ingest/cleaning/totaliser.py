@@ -1,19 +1,17 @@
 """Turn a totaliser's readings into volumes, past rollovers, restarts, new meters and bad polls."""
 
+from functools import cached_property
+
 import numpy as np
 
 from lsr_core.findings import CODES
+from lsr_core.ingest.cleaning import thresholds as th
 from lsr_core.ingest.cleaning.merge import Contribution, Series
 from lsr_core.ingest.cleaning.notes import Notes
-from lsr_core.ingest.cleaning.scales import Size, dial_scales, settle, unit_scales
+from lsr_core.ingest.cleaning.scales import Size, in_one_unit
 from lsr_core.ingest.cleaning.signals import Intervals, high_rate, runs, sample
 from lsr_core.ingest.parsers.formats.dates import DAY_S
 
-_BRISK = 3
-"""The multiple of the high rate up to which a rise is unremarkable."""
-_IMPOSSIBLE = 10
-"""The multiple of the high rate above which a rise is not water."""
-_LONGEST_EXCURSION_S = 31 * DAY_S
 _WORD_SIZES = (2.0**15, 2.0**16, 2.0**24, 2.0**31, 2.0**32)
 
 
@@ -31,7 +29,7 @@ class _Totaliser:
         self.rates = self.rises / spans_s
         self.high = self._high_rate_between_zeros() or high_rate(self.rates)
         self.falls = np.flatnonzero(self.rises < 0)
-        self.brisk = np.flatnonzero(self.rates > _BRISK * self.high)
+        self.brisk = np.flatnonzero(self.rates > th.BRISK * self.high)
         self.leaps = np.array([k for k in self.brisk.tolist() if self._is_leap(k)], np.int64)
 
     def _high_rate_between_zeros(self) -> float:
@@ -48,55 +46,60 @@ class _Totaliser:
         """Return the rise between two readings at the high rate."""
         return self.high * max(self.seconds[last] - self.seconds[first], self.usual_s)
 
+    @cached_property
+    def moves(self) -> np.ndarray:
+        """The steps at which the reading changes."""
+        return np.flatnonzero(self.rises)
+
     def still_since(self, k: int) -> int:
         """Return the first of the equal readings that end at `k`."""
-        reach = 64
-        while True:
-            start = max(k - reach, 0)
-            moved = np.flatnonzero(self.rises[start:k])
-            if len(moved) or start == 0:
-                return start + int(moved[-1]) + 1 if len(moved) else 0
-            reach *= 16
+        earlier = np.searchsorted(self.moves, k)
+        return int(self.moves[earlier - 1]) + 1 if earlier else 0
 
     def _is_leap(self, k: int) -> bool:
-        if self.rates[k] <= _IMPOSSIBLE * self.high:
+        """Tell whether a rise is too large to be water, and so is a bad poll or a new meter."""
+        rate, near = self.rates[k], th.NEARBY_ROWS
+        if rate <= th.SPIKE * self.high or self._may_be_a_standby_run(k):
             return False
-        possible = self.rates[k] * DAY_S <= self.size.most_ml_a_day
-        weighty = self.rises[k] > 5 * self.high * (self.seconds[-1] - self.seconds[0])
-        if (
-            possible
-            and weighty
-            and len(self.rates) > 20
-            and not self.size.is_running(self.high * DAY_S)
-        ):
-            return False  # all that is usual may be the creep of a works on standby
         adjacent = np.r_[self.rates[max(k - 1, 0) : k], self.rates[k + 1 : k + 2]]
-        if (np.abs(adjacent / self.rates[k] - 1) < 0.5).any():
+        if (np.abs(adjacent / rate - 1) < th.ALIKE_RISE).any():
             return False  # a meter is changed once; water keeps coming
-        for side in (self.rates[max(k - 5, 0) : k], self.rates[k + 1 : k + 6]):
-            if len(side) >= 3 and self.rates[k] <= _IMPOSSIBLE * np.median(side):
+        for side in (self.rates[max(k - near, 0) : k], self.rates[k + 1 : k + 1 + near]):
+            if len(side) >= th.PATTERN and rate <= th.SPIKE * np.median(side):
                 return False
-        return bool(self.rises[k] > _BRISK * self.allowance(self.still_since(k), k + 1))
+        return bool(self.rises[k] > th.BRISK * self.allowance(self.still_since(k), k + 1))
+
+    def _may_be_a_standby_run(self, k: int) -> bool:
+        """Tell whether a rise may be real, as the usual rate is only a shut works' creep."""
+        creeps = len(self.rates) > th.ENOUGH_ROWS and not self.size.is_running(self.high * DAY_S)
+        weighty = self.rises[k] > th.VAST_YEARS * self.allowance(0, -1)
+        return creeps and weighty and self.rates[k] * DAY_S <= self.size.most_ml_a_day
 
     def restarts(self) -> np.ndarray:
         """Find the falls at which a counter went back to zero, as some do each day or month."""
         falls, values = self.falls, self.values
-        reach = _BRISK * self.high * np.maximum(self.lengths[falls], self.usual_s)
+        reach = th.BRISK * self.high * np.maximum(self.lengths[falls], self.usual_s)
         to_zero = falls[(values[falls + 1] <= reach) & (values[falls + 1] >= 0)]
         # After a restart it counts up from there; after a bad poll it is back where it was.
-        moves = np.flatnonzero(self.rises) if len(to_zero) else to_zero
+        moves = self.moves
         following = moves[np.minimum(np.searchsorted(moves, to_zero + 1), len(moves) - 1)]
         back = np.isin(following, self.brisk) & (values[following + 1] >= values[to_zero])
-        dip = values[to_zero + 1] > values[to_zero] / 2
-        dip &= values[np.minimum(to_zero + 2, len(values) - 1)] >= values[to_zero]
-        to_zero = to_zero[~back & ~(dip & (len(to_zero) < 3))]
-        daily = values[to_zero] <= 1.5 * self.high * (DAY_S + 3600)
+        dip = values[to_zero + 1] > th.DIAL_MOVED * values[to_zero]
+        next_but_one = np.minimum(to_zero + 2, len(values) - 1)
+        dip &= values[next_but_one] >= values[to_zero]
+        to_zero = to_zero[~back & ~(dip & (len(to_zero) < th.PATTERN))]
+        daily = values[to_zero] <= self.high * th.DAILY_COUNT_S
         if len(to_zero) == 1:
             # One fall is a restart only if the climb from near zero was seen too.
-            daily &= min(values[0], values[to_zero[0]] - values[-1]) <= values[to_zero] / 2
-        if len(to_zero) >= 3 and np.median(values[to_zero]) <= self.high * 40 * DAY_S:
+            daily &= (
+                min(values[0], values[to_zero[0]] - values[-1]) <= th.DIAL_MOVED * values[to_zero]
+            )
+        if (
+            len(to_zero) >= th.PATTERN
+            and np.median(values[to_zero]) <= self.high * th.MONTHLY_COUNT_S
+        ):
             return to_zero
-        return to_zero[daily] if self.usual_s < DAY_S / 2 else to_zero[:0]
+        return to_zero[daily] if self.usual_s * th.MISSED_POLL < DAY_S else to_zero[:0]
 
 
 def totaliser_intervals(
@@ -106,31 +109,27 @@ def totaliser_intervals(
     units_ml, stated = {file.factor for file in files}, any(file.unit_stated for file in files)
     if np.isnan(series.values).any():
         series = series.pick(np.isfinite(series.values))
-    if len(series.seconds) < 2:
+    if len(series.seconds) <= 1:
         words = "a totaliser needs two readings to give a volume ({n})."
         notes.rows(CODES.too_few_readings, words, series.seconds)
         return None
-    dial = dial_scales(series.seconds, series.values, size)
-    totaliser = _Totaliser(
-        series.seconds, series.values if dial is None else series.values * dial, size
-    )
+    totaliser = _Totaliser(series.seconds, series.values, size)
     if len(totaliser.falls) or len(totaliser.leaps):
         good = _good_readings(totaliser, units_ml, notes)
-        if good.sum() < 2:
+        if good.sum() <= 1:
             return None
         if not good.all():
             totaliser = _Totaliser(series.seconds[good], totaliser.values[good], size)
-            dial = None if dial is None else dial[good]
     volumes, lengths, breaks = _steps(totaliser, units_ml, notes)
     seconds = totaliser.seconds
     intervals = Intervals(seconds[:-1], lengths, volumes, int(seconds[-1]))
-    if dial is not None:
-        settle(intervals, dial[1:], stated, notes)
-    rates = volumes / totaliser.lengths * DAY_S
-    if (scales := unit_scales(seconds[:-1], totaliser.lengths, rates, size, notes)) is not None:
-        volumes *= scales
-        settle(intervals, scales, stated, notes)
-    for k in breaks[:50]:
+    days = totaliser.lengths / DAY_S
+    rates = volumes / days
+    if (mended := in_one_unit(seconds[:-1], days, rates, size, stated, notes)) is not rates:
+        # Where the dial went over to the other unit, its rise is not water.
+        mended[(mended != rates) & (totaliser.rises > th.APART * totaliser.values[:-1])] = np.nan
+        volumes[:], lengths[np.isnan(mended)] = np.nan_to_num(mended) * days, 0
+    for k in breaks[: th.MOST_BREAKS]:
         words = (
             f"the totaliser goes from {totaliser.values[k]:,.9g} to {totaliser.values[k + 1]:,.9g} "
             "Ml, as when a meter is changed. This step is estimated, as a gap."
@@ -138,7 +137,7 @@ def totaliser_intervals(
         notes.add(CODES.new_meter, words, seconds[k], seconds[k + 1])
     _spread_catch_ups(totaliser, intervals, notes)
     _note_idle(seconds, intervals, notes)
-    long = np.flatnonzero(lengths > max(10 * totaliser.usual_s, DAY_S))
+    long = np.flatnonzero(lengths > max(th.UNREAD_STEPS * totaliser.usual_s, DAY_S))
     words = "the totaliser was not read; the {ml} that it then showed is spread evenly."
     notes.each(CODES.unread_register, words, seconds[long], seconds[long + 1], volumes[long])
     return intervals
@@ -181,18 +180,20 @@ def _recovery(
     values, seconds = totaliser.values, totaliser.seconds
 
     def follows(j: int) -> bool:
-        return bool(0 <= values[j] - values[k] <= _IMPOSSIBLE * totaliser.allowance(k, j))
+        return bool(0 <= values[j] - values[k] <= th.SPIKE * totaliser.allowance(k, j))
 
-    for j in returns[np.searchsorted(returns, k + 2) :][:20].tolist():
-        brief = j - k <= 4 or seconds[j] - seconds[k] <= _LONGEST_EXCURSION_S
+    for j in returns[np.searchsorted(returns, k + 2) :][: th.ENOUGH_ROWS].tolist():
+        few = j - k - 1 <= th.SPIKE_ROWS
+        brief = few or seconds[j] - seconds[k] <= th.LONGEST_FAULT_S
         # A long spike drifts into reach as time passes; it is still a spike if it then falls.
         away = not follows(j - 1) or (values[k + 1] > values[k] and values[j] < values[j - 1])
-        wraps = values[j] > 0 and j - k <= 4 and _rollover(totaliser, k, j, units_ml)
+        wraps = values[j] > 0 and few and _rollover(totaliser, k, j, units_ml)
         if (brief or values[j - 1] == values[k + 1]) and away and (follows(j) or wraps):
             return int(j)
-    if 0 < values[k] - values[k + 1] <= min(_BRISK * totaliser.allowance(k, k + 1), values[k] / 2):
+    slight = min(th.BRISK * totaliser.allowance(k, k + 1), th.DIAL_MOVED * values[k])
+    if 0 < values[k] - values[k + 1] <= slight:
         # A little water ran backwards, or the last digit flickered.
-        stop = max(np.searchsorted(seconds, seconds[k] + _LONGEST_EXCURSION_S), k + 4)
+        stop = max(np.searchsorted(seconds, seconds[k] + th.LONGEST_FAULT_S), k + 1 + th.SPIKE_ROWS)
         recovered = np.flatnonzero(values[k + 1 : stop] >= values[k])
         return k + 1 + int(recovered[0]) if len(recovered) else None
     return None
@@ -201,14 +202,14 @@ def _recovery(
 def _rollover(totaliser: _Totaliser, first: int, last: int, units_ml: set[float]) -> float | None:
     """Return the volume between two readings if the dial passed its top, else None."""
     before, after = totaliser.values[first], totaliser.values[last]
-    if before <= 0 or not 0 <= after < before / 2:
+    if before <= 0 or not 0 <= after < th.DIAL_MOVED * before:
         return None
     for unit in sorted(units_ml):
         digits = np.floor(np.log10(before / unit) + 1e-12) + 1
         for top in (10.0**digits, *_WORD_SIZES):
             volume = top * unit - before + after
-            reach = _BRISK * totaliser.allowance(first, last) or before / 100
-            if before < top * unit <= 2 * before and volume <= reach:
+            reach = th.BRISK * totaliser.allowance(first, last) or th.NEAR_TOP * before
+            if th.DIAL_MOVED * top * unit <= before < top * unit and volume <= reach:
                 return float(volume)
     return None
 
@@ -217,23 +218,23 @@ def _steps(
     totaliser: _Totaliser, units_ml: set[float], notes: Notes
 ) -> tuple[np.ndarray, np.ndarray, list[int]]:
     """Return each step's volume and measured length, and the steps that measure nothing."""
-    if not len(totaliser.falls) and not len(totaliser.leaps):
-        return totaliser.rises.copy(), totaliser.lengths.copy(), []
     volumes, lengths, seconds = totaliser.rises.copy(), totaliser.lengths.copy(), totaliser.seconds
+    if not len(totaliser.falls) and not len(totaliser.leaps):
+        return volumes, lengths, []
     restarts = totaliser.restarts()
     wraps = {k: _rollover(totaliser, k, k + 1, units_ml) for k in totaliser.falls.tolist()}
     openings = restarts + 1 if len(restarts) != 1 else np.r_[0, restarts + 1]
-    hours_apart = np.round(np.diff(seconds[openings]) / 3600)
-    each_day = len(hours_apart) and np.median(hours_apart) == 24
+    apart_s = np.round(np.diff(seconds[openings]) / 3600) * 3600
+    each_day = len(apart_s) and np.median(apart_s) == DAY_S
     if not each_day and all(wraps[k] is not None for k in restarts):
         restarts = restarts[:0]
     volumes[restarts] = totaliser.values[restarts + 1]
     if len(restarts):
         # A restart that fell in a gap took an unknown volume with it.
-        blind = restarts[lengths[restarts] > 2 * totaliser.usual_s]
+        blind = restarts[lengths[restarts] > th.MISSED_POLL * totaliser.usual_s]
         if each_day:
             rounds = (seconds - seconds[restarts[-1] + 1]) // DAY_S
-            missed = (np.diff(rounds) > 0) & (lengths > 2 * totaliser.usual_s)
+            missed = (np.diff(rounds) > 0) & (lengths > th.MISSED_POLL * totaliser.usual_s)
             blind = np.union1d(blind, np.flatnonzero(missed))
         volumes[blind], lengths[blind] = 0, 0
         words = (
@@ -267,7 +268,7 @@ def _spread_catch_ups(totaliser: _Totaliser, intervals: Intervals, notes: Notes)
     for k in totaliser.brisk.tolist():
         first = totaliser.still_since(k)
         span_s = seconds[k + 1] - seconds[first]
-        if k - first >= 2 and volumes[k] > 0.1 * totaliser.high * span_s:
+        if k - first > 1 and volumes[k] > th.CAUGHT_UP * totaliser.high * span_s:
             found.append((seconds[first], seconds[k + 1], volumes[k]))
             volumes[first : k + 1] = volumes[k] * totaliser.lengths[first : k + 1] / span_s
     words = "the totaliser stood still and then caught up; its {ml} is spread evenly."
@@ -280,7 +281,7 @@ def _note_idle(seconds: np.ndarray, intervals: Intervals, notes: Notes) -> None:
     A stuck one looks just like a shutdown, so the finding says which was assumed.
     """
     starts, ends = runs((intervals.volumes_ml == 0) & (intervals.lengths > 0))
-    long = np.flatnonzero(seconds[ends] - seconds[starts] >= 7 * DAY_S)
+    long = np.flatnonzero(seconds[ends] - seconds[starts] >= th.IDLE_S)
     words = (
         "the totaliser did not move, which is read as a shutdown. "
         "If the works was running, the meter was stuck."

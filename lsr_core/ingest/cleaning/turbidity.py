@@ -3,20 +3,13 @@
 import numpy as np
 
 from lsr_core.findings import CODES
+from lsr_core.ingest.cleaning import thresholds as th
 from lsr_core.ingest.cleaning.merge import Contribution, Series, held_rows
 from lsr_core.ingest.cleaning.notes import Notes
 from lsr_core.ingest.cleaning.signals import stuck_runs, without_codes
-from lsr_core.ingest.parsers.formats.dates import DAY_S
 from lsr_core.ingest.parsers.formats.numbers import Mark
 from lsr_core.ingest.parsers.readings import TREATED
 from lsr_core.ingest.time_zones import day_edges, day_number
-
-_HIGHEST_NTU = 9_998
-_ZERO_ERROR_NTU = 0.5
-_TREATED_NTU = 0.5
-_LONGEST_HOLD = 4
-"""The most time that a sample stands for, as a multiple of the step that led up to it."""
-
 
 Daily = tuple[np.ndarray, np.ndarray]
 """The days with samples, counted from 1970, and the mean of each in NTU."""
@@ -27,19 +20,16 @@ def site_turbidity(probes: dict[str, Daily], notes: Notes) -> Daily:
     levels = {name: float(np.median(ntu)) for name, (_, ntu) in probes.items() if len(ntu)}
     raw, kept = max(levels.values(), default=0), dict(probes)
     for name, level in levels.items():
-        if 2 * level >= raw:
-            continue
-        edges = day_edges(int(probes[name][0][0]), int(probes[name][0][-1]), notes.zone)
+        span = probes[name][0][[0, -1]]
         words = f'probe "{name}" usually reads {level:.2g} NTU where another reads {raw:.2g}, '
-        if TREATED.search(name) or (level < _TREATED_NTU and 5 * level < raw):
+        named = TREATED.search(name) and th.NAMED_TREATED * level < raw
+        if named or level < min(th.TREATED_NTU, raw / th.TREATED):
             del kept[name]
             words += "so it is taken for treated water and is not used. Leave it out of the export."
-            notes.add(CODES.treated_probe, words, edges[0], edges[-1])
-        elif 3 * level < raw:
-            words += (
-                "and they are averaged. If it is not raw water, leave it out with where or tags."
-            )
-            notes.add(CODES.probes_averaged, words, edges[0], edges[-1])
+            notes.days(CODES.treated_probe, words, *span)
+        elif th.NEAR * level < raw:
+            words += "and they are averaged. If it is not raw, leave it out with where or tags."
+            notes.days(CODES.probes_averaged, words, *span)
     days, means = map(np.concatenate, zip(*kept.values(), strict=True))
     numbers, which = np.unique(days, return_inverse=True)
     return numbers, np.bincount(which, means) / np.maximum(np.bincount(which), 1)
@@ -83,7 +73,7 @@ def _weights_s(ahead: np.ndarray, opens: np.ndarray, closes: np.ndarray) -> np.n
 
     The last of a burst of storm samples must not stand for the quiet hours after it.
     """
-    if ahead.max() <= _LONGEST_HOLD * ahead.min():
+    if ahead.max() <= th.LONGEST_HOLD * ahead.min():
         return ahead
 
     def previous(array: np.ndarray) -> np.ndarray:
@@ -91,9 +81,9 @@ def _weights_s(ahead: np.ndarray, opens: np.ndarray, closes: np.ndarray) -> np.n
         shifted[opens] = array[closes]
         return shifted
 
-    weights = np.minimum(ahead, _LONGEST_HOLD * previous(ahead))
+    weights = np.minimum(ahead, th.LONGEST_HOLD * previous(ahead))
     if (spare := ahead - weights).any():
-        weights += np.minimum(previous(spare), _LONGEST_HOLD * ahead)
+        weights += np.minimum(previous(spare), th.LONGEST_HOLD * ahead)
     return weights
 
 
@@ -102,11 +92,11 @@ def _repaired(series: Series, factors: set[float], notes: Notes) -> np.ndarray:
     seconds, values = series.seconds, _in_range(series, notes)
     # A stated limit, such as >999, is no code.
     unmarked = np.where(series.marks, np.nan, values) if series.marks.any() else values
-    exact = Series(seconds, unmarked, series.marks)
-    if (checked := without_codes(exact, factors, notes, stormy=True)) is not exact.values:
+    checked = without_codes(series._replace(values=unmarked), factors, notes, stormy=True)
+    if checked is not unmarked:
         values = np.where(series.marks, values, checked)
     _note_plateau(seconds, checked, notes)
-    for start, stop in stuck_runs(seconds, values, 2 * DAY_S, 30):
+    for start, stop in stuck_runs(seconds, values, *th.STUCK_PROBE):
         if not series.marks[start]:
             words = "the value does not change at all, so it is set aside ({n}). Check the probe."
             notes.rows(CODES.stuck_value, words, seconds[start:stop])
@@ -118,9 +108,9 @@ def _repaired(series: Series, factors: set[float], notes: Notes) -> np.ndarray:
 def _note_plateau(seconds: np.ndarray, values: np.ndarray, notes: Notes) -> None:
     """Note a highest value that recurs, stands far from the rest, and moves the mean."""
     top = np.fmax.reduce(values, initial=0)
-    peaks = np.flatnonzero(values > top / 5)
-    recurs = 1 < len(peaks) < len(values) / 2 and (values[peaks] == top).all()
-    if recurs and top >= 100 and top * len(peaks) > 0.1 * np.nansum(values):
+    peaks = np.flatnonzero(values > top / th.PLATEAU_CLEAR)
+    recurs = 1 < len(peaks) < th.MAJORITY * len(values) and (values[peaks] == top).all()
+    if recurs and top >= th.PLATEAU_NTU and top * len(peaks) > th.MUCH_WATER * np.nansum(values):
         words = (
             f"{top:g} NTU recurs, far above all else, and counts ({{n}}). If it is a code or a "
             "fouled probe, list it under missing in its [[source]]."
@@ -131,7 +121,7 @@ def _note_plateau(seconds: np.ndarray, values: np.ndarray, notes: Notes) -> None
 def _in_range(series: Series, notes: Notes) -> np.ndarray:
     """Mend the values that are out of range; give the series' own array if there are none."""
     seconds, values = series.seconds, series.values
-    in_range = values.min(initial=0) >= 0 and values.max(initial=0) <= _HIGHEST_NTU
+    in_range = values.min(initial=0) >= 0 and values.max(initial=0) <= th.HIGHEST_NTU
     if in_range and not series.marks.any():
         return values
     values = values.copy()
@@ -141,10 +131,8 @@ def _in_range(series: Series, notes: Notes) -> np.ndarray:
     notes.rows(CODES.below_detection, words, seconds[below])
     words = "a result above the instrument's range counts as the top of it ({n})."
     notes.rows(CODES.above_range, words, seconds[above])
-    impossible = (values < -_ZERO_ERROR_NTU) | ((values > _HIGHEST_NTU) & ~above)
-    words = (
-        "a turbidity that is negative, or 9,999 NTU or more, is set aside ({n}). Check the probe."
-    )
+    impossible = (values < -th.ZERO_ERROR_NTU) | ((values > th.HIGHEST_NTU) & ~above)
+    words = "a value that is negative, or 9,999 NTU or more, is set aside ({n}). Check the probe."
     notes.rows(CODES.impossible_turbidity, words, seconds[impossible])
     values[impossible] = np.nan
     slight = values < 0

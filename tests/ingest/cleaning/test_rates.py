@@ -73,7 +73,6 @@ def test_a_gap_within_a_shutdown_holds_nothing(tmp_path):
         (slice(100, 101), 9e4, "spike"),
         (slice(100, 220), 9999, "missing_values"),
         (slice(100, 101), -50, "negative_flow"),
-        (slice(100, 220), 27.9, "stuck_value"),
     ],
 )
 def test_an_unbelievable_rate_is_estimated_instead(tmp_path, rows, value, code):
@@ -83,6 +82,15 @@ def test_an_unbelievable_rate_is_estimated_instead(tmp_path, rows, value, code):
     assert measured(facts) + estimated(facts) == pytest.approx(VARIED.sum() / 24, rel=5e-3)
     assert codes(facts) == {code, "gap"}
     assert finding(facts, code).first_row in (rows.start + 2, rows.start + 3)
+
+
+def test_a_flow_that_sticks_counts_with_a_warning_that_names_its_rows(tmp_path):
+    values = VARIED.copy()
+    values[100:220] = 27.9
+    facts = read(tmp_path, table("flow", values, step="1h"))
+    assert (measured(facts), codes(facts)) == (pytest.approx(values.sum() / 24), {"stuck_value"})
+    stuck = finding(facts, "stuck_value")
+    assert (stuck.first_row, stuck.volume_ml) == (103, pytest.approx(119 * 27.9 / 24))
 
 
 @pytest.mark.parametrize(
