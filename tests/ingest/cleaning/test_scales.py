@@ -1,14 +1,17 @@
 """Made-up meter records with shutdowns, standby, trickles and real changes of unit."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from utility import Utility, codes, measured, table
 
-from lsr_core.findings import CODES
+from lsr_core.findings import CODES, in_status
+
+OF_UNITS = CODES.unit_change.name, CODES.scale_in_doubt.name
 
 
 def record(rng):
-    """Return a works' true volumes, what its meter shows, the measure and the step."""
+    """Return a works' true volumes, what its meter shows, the measure, the step and the factors."""
     step, per_day = [("1D", 1), ("6h", 4)][rng.integers(2)]
     count, level = rng.integers(90, 400) * per_day, 10 ** rng.uniform(0.2, 1.9)
     true = level / per_day * rng.lognormal(0, rng.uniform(0.02, 0.2), count)
@@ -37,18 +40,20 @@ def record(rng):
             factor[:] = 1
     measure = rng.choice(["volume", "flow", "reading"])
     shown = {"volume": true, "flow": true * per_day, "reading": 5000 + np.cumsum(true) - true}
-    return true[:-1] if measure == "reading" else true, shown[measure] * factor, measure, step
+    if measure == "reading":
+        true[-1] = 0  # no later reading shows it
+    return true, shown[measure] * factor, measure, step, factor
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_no_volume_is_far_out_or_out_in_silence(tmp_path, seed):
+def test_each_volume_is_right_or_a_warning_dates_the_change_of_unit(tmp_path, seed):
     rng, sites = np.random.default_rng(seed), [f"S{k}" for k in range(100)]
     utility, truths, register = Utility(tmp_path), {}, "site_id,filters,annual_workload\n"
     for site in sites:
-        true, shown, measure, step = record(rng)
+        true, shown, measure, step, factor = record(rng)
         unit = {"unit": "Ml/d" if measure == "flow" else "Ml"} if rng.random() < 0.4 else {}
         utility.meters(table(measure, shown, step=step, site=site, **unit), f"{site}.csv")
-        truths[site] = true.sum(), bool(unit)
+        truths[site] = true, factor, step, bool(unit)
         # A register may give what a works on standby would treat if it ran.
         running_ml = 300 * true.max() * (1 if step == "1D" else 4)
         register += f"{site},{rng.integers(2, 13)},{rng.choice(['', running_ml])}\n"
@@ -57,12 +62,25 @@ def test_no_volume_is_far_out_or_out_in_silence(tmp_path, seed):
     totals = (
         facts.daily_workload.groupby("site_id")[["measured_ml", "estimated_ml"]].sum().sum(axis=1)
     )
-    for site, (true, stated) in truths.items():
-        found = {f.code for f in facts.findings if f.site_id == site and f.severity != "info"}
-        ratio = totals[site] / true
-        assert 0.1 < ratio < 10, (site, ratio, found)
-        assert abs(ratio - 1) < 0.02 or found - {"stale_feed"}, (site, ratio)
-        assert not (stated and CODES.unit_change.name in found), site
+    right = 0
+    for site, (true, factor, step, stated) in truths.items():
+        found = [one for one in facts.findings if one.site_id == site and one.code in OF_UNITS]
+        assert not (stated and CODES.unit_change.name in {one.code for one in found}), site
+        ratio = totals[site] / true.sum()
+        if abs(ratio - 1) < 0.02:
+            right += 1
+            continue
+        # Only a change of unit excuses a wrong volume. In a shutdown nothing shows where it began,
+        # so the warning must cover the rows in which the works ran, if it ran in that unit at all.
+        changed = factor > 1
+        assert changed.any() and 1 / 4 < ratio < 4, (site, ratio)
+        ran = changed & (true > true.max() / 5)
+        times = pd.date_range("2024-01-01", periods=len(true), freq=step, tz="UTC")
+        times, named = times[ran if ran.any() else changed], False
+        for one in filter(in_status, found):
+            named |= (one.start <= times) & (times <= one.end)
+        assert np.mean(named) > 0.9, (site, ratio, found)
+    assert right >= 75
 
 
 @pytest.mark.parametrize("unit", [{}, {"unit": "Ml/d"}])
