@@ -1,15 +1,16 @@
 """Find what in a run needs a person's attention, and word the alerts."""
 
 import math
-import re
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import Literal
+from typing import Any, Literal
+
+import pandas as pd
 
 from lsr_core.common.text import printable_lines
-from lsr_core.findings import CODES
+from lsr_core.findings import CODES, Code
+from lsr_core.findings.wear import WEAR_VERDICTS
 from lsr_core.publishing.runs import PublishedRun
-from lsr_core.report.wear import Wear
 
 _MOST_LINES = 20
 _MOST_CHARACTERS = 3000
@@ -36,14 +37,21 @@ def inert(text: str) -> str:
 
 def stale_feeds(run: PublishedRun, previous: PublishedRun | None) -> Alert | None:
     """Make an alert when a feed goes silent, and again in each new week that it stays so."""
-    stale = _stale(run)
-    told = _stale(previous) if previous and _week(previous) == _week(run) else {}
-    if not stale.keys() - told.keys():
+    stale, told = _findings(run, CODES.stale_feed), set()
+    if previous and _week(previous) == _week(run):
+        # Up to lsr 0.2.0 there is no `detail`, so a feed is known by the time of its last reading.
+        before = _findings(previous, CODES.stale_feed)
+        told = {(one.site_id, one.start if pd.isna(one.detail) else one.detail) for one in before}
+
+    def was_told(feed: Any) -> bool:
+        return (feed.site_id, feed.detail) in told or (feed.site_id, feed.start) in told
+
+    if all(map(was_told, stale)):
         return None
-    lines = [f"- {stale[feed]}" for feed in sorted(stale, key=lambda feed: feed in told)]
+    lines = [f"- {' '.join(feed.message.split())}" for feed in sorted(stale, key=was_told)]
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES:] = [f"- and {len(lines) - _MOST_LINES:,} more, in quality.parquet"]
-    sites = tuple(sorted({site for site, _ in stale}))
+    sites = tuple(sorted({feed.site_id for feed in stale}))
     subject = f"stale feeds at {len(sites):,} site{'s' * (len(sites) > 1)}"
     lead = "The budget was published, with estimates in place of the missing readings."
     return Alert("stale_feeds", subject, "\n".join([lead, *lines, _where(run)]), sites)
@@ -71,9 +79,9 @@ def total_moved(
         lines.append(now.against(agreed, "the approved budget"))
     if not lines:
         return None
-    was, wear = (Wear.found(one.table("quality")) for one in (previous, run))
-    if was and wear and was.verdict != wear.verdict:
-        lines.append(f'Wear is now "{wear.verdict}". In the last run it was "{was.verdict}".')
+    was, wear = _wear(previous), _wear(run)
+    if was and wear and was != wear:
+        lines.append(f'Wear is now "{wear}". In the last run it was "{was}".')
     subject = f"the budget total moved by more than {100 * limit:g}%"
     return Alert("total_moved", subject, "\n".join([*lines, _where(run)]))
 
@@ -122,13 +130,14 @@ class _Total:
         return f"{self.currency} {self.cost:,.{0 if self.cost >= 10_000 else 2}f}"
 
 
-def _stale(run: PublishedRun) -> dict[tuple[str, str], str]:
-    """Collect the stale-feed messages, keyed by site and by wording less its changing numbers."""
+def _findings(run: PublishedRun, code: Code) -> list[Any]:
     quality = run.table("quality")
-    return {
-        (row.site_id, re.sub(r"[\d,]+", "", row.message)): " ".join(row.message.split())
-        for row in quality[quality["code"] == CODES.stale_feed.name].itertuples()
-    }
+    return list(quality[quality["code"] == code.name].itertuples())
+
+
+def _wear(run: PublishedRun) -> str | None:
+    """Word a run's verdict on wear, if it recorded one as data."""
+    return next((WEAR_VERDICTS.get(one.detail) for one in _findings(run, CODES.life_wear)), None)
 
 
 def _week(run: PublishedRun) -> tuple[int, ...]:

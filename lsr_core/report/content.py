@@ -1,13 +1,13 @@
 """The content that the page and the workbook are both made from."""
 
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from lsr_core.findings import CODES, Code
@@ -20,6 +20,8 @@ from lsr_core.report.wear import Wear
 from lsr_core.schemas.outputs import BANKS
 
 SIMULATED = "Simulated data: no works, reading or cost here is real."
+FURTHEST_YEARS = 50
+"""How far ahead a replacement is given a financial year."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class Content:
     tables: Mapping[str, pd.DataFrame]
     settings: Settings
     as_of: date
+    _by_site: dict[str, dict[str, list[Any]]] = field(default_factory=dict, init=False)
 
     @property
     def labels(self) -> list[str]:
@@ -103,14 +106,15 @@ class Content:
 
     def banks_at(self, site_id: str) -> list[Any]:
         """List a site's rows of `banks`."""
-        return self._banks_by_site[site_id]
+        return self.at_site("banks", site_id)
 
-    @cached_property
-    def _banks_by_site(self) -> dict[str, list[Any]]:
-        by_site = defaultdict(list)
-        for bank in self.banks.itertuples():
-            by_site[bank.site_id].append(bank)
-        return by_site
+    def at_site(self, table: str, site_id: str) -> list[Any]:
+        """List a site's rows of a table, which is read only once for all the sites."""
+        if table not in self._by_site:
+            self._by_site[table] = defaultdict(list)
+            for row in (self.banks if table == "banks" else self.tables[table]).itertuples():
+                self._by_site[table][row.site_id].append(row)
+        return self._by_site[table][site_id]
 
     def media_date(self, bank: Any) -> str:
         """Word the date of a bank's media, no more exactly than it was given."""
@@ -128,7 +132,9 @@ class Content:
 
     @cached_property
     def wear(self) -> Wear:
-        return Wear.of(self.tables["quality"], self.tables["input_sites"])
+        fixed = "age" if self.settings.life.wear == "age" else "workload"
+        assumed = "" if "theta" in self.life_parameters else fixed
+        return Wear.of(self.tables["quality"], self.tables["input_sites"], assumed)
 
     @cached_property
     def life_model(self) -> str | None:
@@ -172,18 +178,24 @@ class Content:
             if pd.isna(works.closes_on):
                 return "Never: no flow", ""
             return "Closed" if self.is_closed(works) else "Closes first", ""
-        furthest, starts = 50, self.settings.budget.year_starts
-        calendar = Calendar.starting(self.as_of, starts, furthest + 1)
+        edge_years, names = self._years_ahead
 
         def year(years: float) -> str:
             # A job on a year's first day must not fall before it by rounding.
-            at = np.searchsorted(calendar.edge_years, min(years, furthest) + 1e-6)
-            return year_name(calendar.edges[at] - timedelta(days=1))
+            return names[bisect_left(edge_years, min(years, FURTHEST_YEARS) + 1e-6)]
 
         low, middle = year(site.remaining_years_p10), year(site.remaining_years_p50)
-        if site.remaining_years_p50 > furthest:
+        if site.remaining_years_p50 > FURTHEST_YEARS:
             return f"After {middle}", ""
         if pd.isna(site.remaining_years_p90):
             return middle, f"{low}{DASH}never"
-        high = year(site.remaining_years_p90) + "+" * bool(site.remaining_years_p90 > furthest)
+        high = year(site.remaining_years_p90)
+        if site.remaining_years_p90 > FURTHEST_YEARS:
+            high += "+"
         return middle, f"{low}{DASH}{high}" * (low != high)
+
+    @cached_property
+    def _years_ahead(self) -> tuple[list[float], list[str]]:
+        """The years until each financial year ends, and its name."""
+        ahead = Calendar.starting(self.as_of, self.settings.budget.year_starts, FURTHEST_YEARS + 1)
+        return list(ahead.edge_years), [year_name(end - timedelta(days=1)) for end in ahead.edges]

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from lsr_core.findings import CODES
-from lsr_core.report.content import Content
+from lsr_core.report.content import FURTHEST_YEARS, Content
 from lsr_core.report.formats import Money, counted, day, figures, percent
 
 EVIDENCE_GRADES = {
@@ -82,7 +82,7 @@ def _service(site: Any, content: Content) -> str:
 def _due(site: Any, banks: list[Any], content: Content) -> str:
     likely, years = content.replacement_dates(site)
     due = f"Around {likely}, with 8 chances in 10 of {years}." if years else f"{likely}."
-    if not years and likely[0].isdigit():
+    if not years and site.remaining_years_p50 <= FURTHEST_YEARS:
         due = f"In {likely}, with at least 8 chances in 10."
     if pd.isna(site.remaining_years_p50):
         if not pd.isna(site.remaining_years_p10):

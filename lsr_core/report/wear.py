@@ -5,35 +5,36 @@ from dataclasses import dataclass
 import pandas as pd
 
 from lsr_core.findings import CODES
+from lsr_core.findings.wear import WEAR_VERDICTS
 
-BY_WATER, BY_AGE = "by water treated", "by age"
+BY_WATER, BY_AGE = WEAR_VERDICTS["workload"], WEAR_VERDICTS["age"]
 
 
 @dataclass(frozen=True)
 class Wear:
-    """A verdict, such as "by age" or "cannot tell yet", and the sentences that explain it."""
+    """A verdict, such as "by age" or "cannot tell yet", and the whole statement of it."""
 
     verdict: str
     reason: str
 
     @classmethod
-    def found(cls, quality: pd.DataFrame) -> "Wear | None":
-        """Read the `life_wear` finding. A run has none if no life was fitted, or from lsr 0.1.0."""
-        for message in quality.loc[quality["code"] == CODES.life_wear.name, "message"]:
-            verdict, _, reason = message.removeprefix("Wear: ").partition(". ")
-            return cls(verdict, reason)
-        return None
+    def of(cls, quality: pd.DataFrame, register: pd.DataFrame, assumed: str = "") -> "Wear":
+        """Read the `life_wear` finding, or else say what follows from how lives are given.
 
-    @classmethod
-    def of(cls, quality: pd.DataFrame, register: pd.DataFrame) -> "Wear":
-        """Read the finding, or else say what follows from the way that lives are given."""
-        if found := cls.found(quality):
-            return found
+        A run has no such finding if no life was fitted, or if it is from lsr 0.1.0. One from 0.2.0
+        has no `detail`: its verdict is `assumed` if wear was not fitted, and is otherwise not
+        known, as its tables lack the 90% interval that the verdict rested on.
+        """
+        for row in quality[quality["code"] == CODES.life_wear.name].itertuples():
+            detail = assumed if pd.isna(row.detail) else row.detail
+            return cls(WEAR_VERDICTS.get(detail, "as the run recorded it"), row.message)
         in_years = register["life_years_low"].notna()
+        verdict, why = BY_WATER, "That is assumed, as lives are given in Ml."
         if in_years.all():
-            return cls("as each works' life is stated", "Nothing is learnt from the records.")
-        but = " The works that have a range in years keep to it." * bool(in_years.any())
-        return cls(BY_WATER, f"That is assumed, as lives are given in Ml.{but}")
+            verdict, why = "as each works' life is stated", "Nothing is learnt from the records."
+        elif in_years.any():
+            why += " The works that have a range in years keep to it."
+        return cls(verdict, f"Wear: {verdict}. {why}")
 
     def __str__(self) -> str:
-        return f"Wear: {self.verdict}. {self.reason}"
+        return self.reason

@@ -1,4 +1,5 @@
-from datetime import date
+from datetime import UTC, date, datetime
+from itertools import count
 from pathlib import Path
 
 import pytest
@@ -11,17 +12,23 @@ from lsr_core.report.alerts import stale_feeds, total_moved
 from lsr_core.schemas.parquet import quality_frame
 
 
+def silent(site, detail, words="Silent.", since=1):
+    start = datetime(2024, 2, since, tzinfo=UTC)
+    return Finding("stale_feed", "warning", words, site, start=start, detail=detail)
+
+
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     works = Works(tmp_path_factory.mktemp("works"))
     tables, manifest = works.computed()
+    runs = count()
 
-    def run(cost=100, stale=(), day=4, wear=None, **columns):
-        findings = [
-            Finding("stale_feed", "warning", f"{site}: no meter reading for {day} days.", site)
-            for site in stale
-        ]
-        findings += [Finding("life_wear", "info", f"Wear: {wear}. Because.")] * bool(wear)
+    def run(cost=100, stale=(), day=4, wear=None, findings=(), **columns):
+        # No two runs share their words, so an alert can rest only on the fields.
+        words = f"{'Re' * next(runs)}worded."
+        findings = [*findings, *(silent(site, "meter", f"{site}: {words}") for site in stale)]
+        if wear:
+            findings.append(Finding("life_wear", "info", words, detail=wear))
         total = tables["budget_total"].assign(expected_cost=cost, **columns)
         few = {"budget_total": total, "quality": quality_frame(findings)}
         dated = {**manifest, "as_of": f"2024-03-{day:02}"}
@@ -39,6 +46,17 @@ def test_a_stale_feed_is_told_when_it_starts_and_then_weekly(run):
     assert stale_feeds(run(stale=["A", "B"], day=5), monday).body.splitlines()[1].startswith("- B")
 
 
+def test_a_probe_that_goes_silent_after_its_site_s_meter_is_told(run):
+    both = run(findings=[silent("A", "meter"), silent("A", "turbidity", "The probe.")])
+    assert stale_feeds(both, run(stale=["A"])).body.splitlines()[1] == "- The probe."
+
+
+def test_a_feed_in_a_run_with_no_detail_is_known_by_its_last_reading(run):
+    old = run(findings=[silent("A", None)])
+    assert stale_feeds(run(stale=["A"]), old) is None
+    assert stale_feeds(run(findings=[silent("A", "turbidity", since=9)]), old)
+
+
 def test_a_total_is_told_once_it_passes_the_threshold_either_way(run):
     before = run(100)
     assert total_moved(before, None, None, 0.05) is None
@@ -49,9 +67,10 @@ def test_a_total_is_told_once_it_passes_the_threshold_either_way(run):
 
 
 def test_a_moved_total_says_if_the_verdict_on_wear_changed_too(run):
-    moved = run(120, wear="by age")
-    assert 'now "by age"' in total_moved(moved, run(wear="cannot tell yet"), None, 0.05).body
-    for before in (run(wear="by age"), run()):
+    moved = run(120, wear="age")
+    assert 'now "by age"' in total_moved(moved, run(wear="unknown"), None, 0.05).body
+    old = run(findings=[Finding("life_wear", "info", "Wear: by age. As in lsr 0.2.0.")])
+    for before in (run(wear="age"), run(), old):
         assert "Wear" not in total_moved(moved, before, None, 0.05).body
 
 

@@ -60,7 +60,7 @@ def test_where_wear_is_in_doubt_no_curve_in_years_ignores_load(theta, in_years):
     parameters = content.tables["parameters"]
     parameters.loc[parameters["parameter"] == "theta", "estimate"] = theta
     quality = content.tables["quality"]
-    quality.loc[quality["code"] == "life_wear", "message"] = "Wear: cannot tell yet. Few lives."
+    quality.loc[quality["code"] == "life_wear", "detail"] = "unknown"
     lives = lives_chart(content)
     assert lives["in_years"] == in_years
     assert (MARKS if in_years else CURVE) in layers(lives)

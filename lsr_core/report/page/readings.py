@@ -56,9 +56,8 @@ def _site(
         for one in findings
         if one.start and one.code not in (CODES.gap.name, CODES.stale_feed.name)
     ]
-    of_probes = [
-        one for one in repairs if "turbidity" in f"{one.code} {one.message.partition(',')[0]}"
-    ]
+    stepped = CODES.turbidity_stepped.name
+    of_probes = [one for one in repairs if one.detail == "turbidity" or one.code == stepped]
     of_meters = [one for one in repairs if one not in of_probes]
     charts = []
     if len(rates):

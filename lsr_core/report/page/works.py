@@ -42,7 +42,7 @@ def context(content: Content) -> dict[str, Any]:
         "leaders": half if spend else 0,
         "leaders_share": sum(row["share"] for row in rows[:half]),
         "has_regions": sites["region"].nunique() > 1,
-        "has_counts": any(_TIMES in words for row in rows for _, words, _ in row["cells"]),
+        "has_counts": any(map(_may_be_several, counts.max(axis=1), sites["mean_life_years"])),
         "shades": _SHADES,
         "bank_headings": BANK_HEADINGS,
         "site_charts": site_charts(content),
@@ -58,9 +58,13 @@ def _replacements_of_a_filter(content: Content) -> pd.DataFrame:
     return filters.div(content.sites["filters"].astype(float), axis="index")
 
 
+def _may_be_several(expected_replacements: float, life_years: float) -> bool:
+    return life_years < _SHORTEST_LIFE_FOR_CHANCE_YEARS or expected_replacements > 1.005
+
+
 def _chance(expected_replacements: float, life_years: float) -> str:
     """Word a period's expected replacements as a chance, or as a count if there may be several."""
-    if life_years < _SHORTEST_LIFE_FOR_CHANCE_YEARS or expected_replacements > 1.005:
+    if _may_be_several(expected_replacements, life_years):
         return f"{expected_replacements:.1f}{_TIMES}"
     if expected_replacements < 0.005:
         return "\N{MIDDLE DOT}"
