@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date, timedelta
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lsr_core.common.memory import keep_freed_arrays
+from lsr_core.common.memory import keep_freed_arrays, return_freed_memory
 from lsr_core.common.progress import Progress
 from lsr_core.common.text import fold
 from lsr_core.common.workers import Workers
@@ -173,23 +174,31 @@ def _later_rows(count: int, as_of: date) -> list[Finding]:
 
 
 def _daily_tables(daily: dict[str, CleanedSite]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Move the sites' days into two tables, and empty `daily`.
+
+    At thousands of sites, holding the days twice would be the peak of a run's memory.
+    """
     workload = {
-        site: (np.arange(days.first, days.stop), *days.arrays())
+        site: [np.arange(days.first, days.stop), *days.arrays()]
         for site, cleaned in daily.items()
         if (days := cleaned.workload)
     }
-    turbidity = {site: cleaned.turbidity for site, cleaned in daily.items() if cleaned.turbidity}
-    return _frame(DAILY_WORKLOAD, workload), _frame(DAILY_TURBIDITY, dict(turbidity))
+    turbidity = {site: [*cleaned.turbidity] for site, cleaned in daily.items() if cleaned.turbidity}
+    daily.clear()
+    return _frame(DAILY_WORKLOAD, workload), _frame(DAILY_TURBIDITY, turbidity)
 
 
-def _frame(table: Table, by_site: dict[str, tuple[np.ndarray, ...]]) -> pd.DataFrame:
-    """Build a daily table from each site's day numbers and values, in the order of its columns."""
+def _frame(table: Table, by_site: dict[str, list[Any]]) -> pd.DataFrame:
+    """Build a daily table from each site's day numbers and values, using those lists up."""
     if not by_site:
         return table.empty()
-    days, *values = (np.concatenate(arrays) for arrays in zip(*by_site.values(), strict=True))
-    sites = pd.array(list(by_site), dtype="str").repeat([len(one[0]) for one in by_site.values()])
+    counts, columns = [len(own[0]) for own in by_site.values()], []
+    for _ in table.names[1:]:
+        columns.append(np.concatenate([own.pop(0) for own in by_site.values()]))
+        return_freed_memory()
+    days, *values = columns
+    sites = pd.array(list(by_site), dtype="str").repeat(counts)
     # A millilitre is finer than any meter, and coarser than the rounding of the arithmetic.
     rounded = (one.round(9, out=one) for one in values)
-    columns = [sites, (days * DAY_S).view("datetime64[s]"), *rounded]
-    # These are the declared types already, and at thousands of sites a copy is the peak of memory.
+    columns = [sites, np.multiply(days, DAY_S, out=days).view("datetime64[s]"), *rounded]
     return pd.DataFrame(dict(zip(table.names, columns, strict=True)), copy=False)

@@ -59,9 +59,8 @@ def _inspection(bank: Any, content: Content) -> str:
     """Date a bank's inspection, with what it found if just one entry can be this bank's."""
     if pd.isna(bank.inspected_on):
         return ""
-    rows = content.rows("input_inspections", "site_id", bank.site_id)
-    rows = rows[rows["inspected_on"] == bank.inspected_on]
-    if (named := rows["filter_id"].isin(bank.bank_id.split("+"))).any():
-        rows = rows[named]
-    found = {f"{row.years_left_low:g}{DASH}{row.years_left_high:g}" for row in rows.itertuples()}
+    rows = content.at_site("input_inspections", bank.site_id)
+    rows = [row for row in rows if row.inspected_on == bank.inspected_on]
+    rows = [row for row in rows if row.filter_id in bank.bank_id.split("+")] or rows
+    found = {f"{row.years_left_low:g}{DASH}{row.years_left_high:g}" for row in rows}
     return day(bank.inspected_on) + (f": {found.pop()} years left" if len(found) == 1 else "")

@@ -1,7 +1,7 @@
 """A table's columns, declared once for its Arrow schema, its checks and its documentation."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Literal
 
 import pandas as pd
@@ -111,6 +111,10 @@ class Table:
         return pd.DataFrame(typed | others, copy=False)
 
     def empty(self) -> pd.DataFrame:
+        return self._empty.copy()
+
+    @cached_property
+    def _empty(self) -> pd.DataFrame:
         return self.conform(pd.DataFrame())
 
     def to_arrow(self, frame: pd.DataFrame) -> pa.Table:

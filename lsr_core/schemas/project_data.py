@@ -44,7 +44,8 @@ def days_by_site(daily: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """
     ids = daily["site_id"].array
     firsts = np.flatnonzero(np.append(len(ids) > 0, np.asarray(ids[1:] != ids[:-1], bool)))
-    sites, values = ids.take(firsts).tolist(), daily.drop(columns="site_id")
+    # One by one, as `take` would first copy a column that is in chunks, as Parquet gives it.
+    sites, values = [ids[at] for at in firsts.tolist()], daily.drop(columns="site_id")
     if len(set(sites)) < len(sites):
         return days_by_site(daily.dropna(subset="site_id").sort_values("site_id", kind="stable"))
     bounds = pairwise([*firsts, len(ids)])

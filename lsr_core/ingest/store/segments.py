@@ -87,6 +87,8 @@ def is_as_described(rows: Rows, part: Part) -> bool:
 def read_group(path: Path, metadata: pq.FileMetaData, group: int) -> Rows:
     """Read one row group of a segment, verifying its pages' checksums."""
     with pa.OSFile(str(path)) as source:
-        file = pq.ParquetFile(source, metadata=metadata, page_checksum_verification=True)
+        # Reading ahead would hand each small read to another thread, and wait for it.
+        options = {"pre_buffer": False, "page_checksum_verification": True}
+        file = pq.ParquetFile(source, metadata=metadata, **options)
         table = file.read_row_group(group, use_threads=False)
     return Rows(*(np.asarray(column) for column in table.columns))

@@ -22,6 +22,19 @@ from lsr_core.report.page.history import history_chart
 from lsr_core.report.spread import what_p80_covers
 
 
+class _Compiled(jinja2.BytecodeCache, dict[str, Any]):
+    """The compiled templates, kept for a process that makes several pages."""
+
+    def load_bytecode(self, bucket: Any) -> None:
+        bucket.code = self.get(bucket.key)
+
+    def dump_bytecode(self, bucket: Any) -> None:
+        self[bucket.key] = bucket.code
+
+
+_COMPILED = _Compiled()
+
+
 @dataclass(frozen=True)
 class Section:
     """One section of the page: `templates/<name>.html.jinja`, filled in by `context`.
@@ -53,6 +66,7 @@ def page_environment(*scripts: str) -> jinja2.Environment:
     """Make the templates' environment, with the style, the charts' scripts and these others."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__ or ""),
+        bytecode_cache=_COMPILED,
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -92,12 +106,12 @@ def render_page(
         if (context := section.context(content)) is not None
     ]
     findings = content.tables["quality"]
-    page = environment.get_template("page.html.jinja").render(
+    page = environment.get_template("page.html.jinja").generate(
         sections=sections,
         doubts=headline_doubts(findings),
         set_aside=int((findings["severity"] == "error").sum()),
     )
-    return page.encode()
+    return b"".join(map(str.encode, page))
 
 
 def _static(name: str) -> Markup:

@@ -1,6 +1,6 @@
 """One works, as the page shows it when its name is chosen."""
 
-from collections import defaultdict
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -19,6 +19,9 @@ _MONTH_MS = 365.2425 / 12 * 86_400_000
 _CURVE_STEP_MONTHS = 3
 _MOST_FINDINGS = 8
 _BUDGET_COLUMNS = ["operating_cost", "replacement_cost", "expected_cost", "p50", "p80"]
+
+_Plot = tuple[dict[str, Any], Callable[[Any], dict[str, Any]]]
+"""Each site's rows, and the function that makes a chart's data from them."""
 
 
 def site_charts(content: Content) -> list[tuple[str, Chart]]:
@@ -51,19 +54,21 @@ def site_charts(content: Content) -> list[tuple[str, Chart]]:
     ]
 
 
-def site_details(content: Content) -> list[dict[str, Any]]:
-    """Gather each site's text, budget and chart data, in order of rank."""
-    money, findings = content.money, _findings(content)
+def site_details(content: Content) -> Iterator[dict[str, Any]]:
+    """Yield each site's text, budget and chart data, in order of rank.
+
+    They are made one at a time, as a number takes several times more memory here than in the page.
+    """
+    money = content.money
     budget = content.tables["site_budget"].sort_values("period_start", kind="stable")
     costs, rows = budget[_BUDGET_COLUMNS].to_numpy(), budget.groupby("site_id").indices
-    plotted = {
+    plotted: dict[str, _Plot] = {
         "curves": _curves(content),
-        "workload": _workload(content),
-        "turbidity": _turbidity(content),
+        "workload": (days_by_site(content.tables["daily_workload"]), _workload),
+        "turbidity": (days_by_site(content.tables["daily_turbidity"]), _turbidity),
         "replaced": _replaced(content),
     }
     total = "Whole years" if budget["partial"].any() else "Total"
-    details = []
     for site in content.sites.itertuples():
         about = [site.site_id] * (site.label != site.site_id)
         about += [site.region] * (site.region != NO_REGION) + [counted(site.filters, "filter")]
@@ -75,67 +80,55 @@ def site_details(content: Content) -> list[dict[str, Any]]:
         )
         periods = zip(content.period_names, costs[rows[site.site_id]], strict=True)
         sums = site.operating_cost, site.replacement_cost, site.expected_cost
-        details.append(
-            {
-                "id": site.site_id,
-                "title": site.label,
-                "about": " \N{MIDDLE DOT} ".join(about),
-                "lead": lead,
-                "grounds": site_evidence(site, content),
-                "banks": bank_rows(site.site_id, content, money),
-                "findings": findings.get(site.site_id, []),
-                "budget": [
-                    *([name, *map(money.cell, row)] for name, row in periods),
-                    [total, *map(money.cell, sums), "", ""],
-                ],
-                "data": {name: by_site.get(site.site_id) for name, by_site in plotted.items()},
-            }
-        )
-    return details
+        yield {
+            "id": site.site_id,
+            "title": site.label,
+            "about": " \N{MIDDLE DOT} ".join(about),
+            "lead": lead,
+            "grounds": site_evidence(site, content),
+            "banks": bank_rows(site.site_id, content, money),
+            "findings": _findings(content, site.site_id),
+            "budget": [
+                *([name, *map(money.cell, row)] for name, row in periods),
+                [total, *map(money.cell, sums), "", ""],
+            ],
+            "data": {
+                name: plot(by_site[site.site_id]) if site.site_id in by_site else None
+                for name, (by_site, plot) in plotted.items()
+            },
+        }
 
 
-def _findings(content: Content) -> dict[str, list[str]]:
-    messages = defaultdict(list)
-    for row in content.tables["quality"].dropna(subset="site_id").itertuples():
-        messages[row.site_id].append(row.message)
-    for listed in messages.values():
-        if (more := len(listed) - _MOST_FINDINGS) > 0:
-            listed[_MOST_FINDINGS:] = [f"And {more:,} more, in budget.xlsx."]
+def _findings(content: Content, site_id: str) -> list[str]:
+    messages = [row.message for row in content.at_site("quality", site_id)]
+    if (more := len(messages) - _MOST_FINDINGS) > 0:
+        messages[_MOST_FINDINGS:] = [f"And {more:,} more, in budget.xlsx."]
     return messages
 
 
-def _curves(content: Content) -> dict[str, Any]:
+def _curves(content: Content) -> _Plot:
     curves = content.tables["site_curves"]
     curves = curves[(12 * curves["years_ahead"]).round() % _CURVE_STEP_MONTHS == 0]
     worn, replacements, cost = (
         curves[name].to_numpy()
         for name in ("failure_probability", "expected_replacements", "expected_cost")
     )
-    return {
-        site_id: {
-            "x": {"start": 0, "step": _CURVE_STEP_MONTHS / 12},
-            "worn": (100 * worn[rows]).round(1).tolist(),
-            "replacements": replacements[rows].round(3).tolist(),
-            "cost": series(cost[rows] / content.money.divisor),
-        }
-        for site_id, rows in curves.groupby("site_id").indices.items()
+    return curves.groupby("site_id").indices, lambda rows: {
+        "x": {"start": 0, "step": _CURVE_STEP_MONTHS / 12},
+        "worn": (100 * worn[rows]).round(1).tolist(),
+        "replacements": replacements[rows].round(3).tolist(),
+        "cost": series(cost[rows] / content.money.divisor),
     }
 
 
-def _workload(content: Content) -> dict[str, Any]:
-    by_site = {}
-    for site_id, daily in days_by_site(content.tables["daily_workload"]).items():
-        measured_ml = daily["measured_ml"].to_numpy()
-        volumes = {"measured": measured_ml, "total": measured_ml + daily["estimated_ml"].to_numpy()}
-        by_site[site_id] = _monthly_means(daily, volumes, daily["covered_fraction"].to_numpy())
-    return by_site
+def _workload(daily: pd.DataFrame) -> dict[str, Any]:
+    measured_ml = daily["measured_ml"].to_numpy()
+    volumes = {"measured": measured_ml, "total": measured_ml + daily["estimated_ml"].to_numpy()}
+    return _monthly_means(daily, volumes, daily["covered_fraction"].to_numpy())
 
 
-def _turbidity(content: Content) -> dict[str, Any]:
-    return {
-        site_id: _monthly_means(daily, {"ntu": daily["turbidity"].to_numpy()}, np.ones(len(daily)))
-        for site_id, daily in days_by_site(content.tables["daily_turbidity"]).items()
-    }
+def _turbidity(daily: pd.DataFrame) -> dict[str, Any]:
+    return _monthly_means(daily, {"ntu": daily["turbidity"].to_numpy()}, np.ones(len(daily)))
 
 
 def _monthly_means(
@@ -152,11 +145,8 @@ def _monthly_means(
     }
 
 
-def _replaced(content: Content) -> dict[str, Any]:
+def _replaced(content: Content) -> _Plot:
     log = content.tables["input_replacements"]
     log = log[log["replaced_on"] <= pd.Timestamp(content.as_of)]
     days = log["replaced_on"].to_numpy("datetime64[ms]").astype(int)
-    return {
-        site_id: {"x": np.unique(days[rows]).tolist()}
-        for site_id, rows in log.groupby("site_id").indices.items()
-    }
+    return log.groupby("site_id").indices, lambda rows: {"x": np.unique(days[rows]).tolist()}
