@@ -45,9 +45,8 @@ class Notes:
         subject = f"{self.site} {self.instrument}".strip()
         if volume_ml is not None:
             volume_ml = round(float(volume_ml), 9)
-            words = words.replace(
-                "{ml}", f"{volume_ml:,.{0 if volume_ml >= _WHOLE_FROM_ML else 3}f} Ml"
-            )
+            places = 0 if volume_ml >= _WHOLE_FROM_ML else 3
+            words = words.replace("{ml}", f"{volume_ml:,.{places}f} Ml")
         message = f"{subject}, {when}{place}: {words}"
         details = self.site, file, rows, row, moment(start_s), moment(end_s), volume_ml
         self.findings.append(code.found(message, *details, info=info, detail=self.kind))

@@ -41,9 +41,8 @@ class Size:
             return rates > self.most_ml_a_day
         vast = rates > th.VAST * expected
         # A works on standby may treat its whole year's water in days.
-        vast &= np.dot(rates[vast], days[vast]) > th.VAST_YEARS * expected * max(
-            days.sum(), YEAR_DAYS
-        )
+        expected_ml = expected * max(days.sum(), YEAR_DAYS)
+        vast &= np.dot(rates[vast], days[vast]) > th.VAST_YEARS * expected_ml
         return vast | (rates > max(self.most_ml_a_day, th.SPIKE * expected))
 
 
@@ -89,9 +88,8 @@ def _too_large(rates: np.ndarray, days: np.ndarray, size: Size) -> np.ndarray | 
         if fits and np.dot(rates[over], days[over]) > th.MAJORITY * np.dot(rates[off], days[off]):
             return np.where(off, 1 / factor, 1)
     usual = high_rate(rates[~over])
-    return (
-        np.where(over, np.nan, 1) if size.is_running(usual) and th.APART * usual < level else None
-    )
+    apart = size.is_running(usual) and th.APART * usual < level
+    return np.where(over, np.nan, 1) if apart else None
 
 
 def _note_small(seconds: np.ndarray, days: np.ndarray, rates: np.ndarray, notes: Notes) -> None:
@@ -112,8 +110,8 @@ def _note_small(seconds: np.ndarray, days: np.ndarray, rates: np.ndarray, notes:
         if factor * volumes[low].sum() > th.NOTICEABLE * volumes.sum():
             first, last = flowing[starts[lasting][0]], flowing[ends[lasting][-1] - 1]
             words = (
-                f"the values fall to about 1/{factor:,.0f} of the rest. They stand, as the {{ml}} "
-                f"that a meter shows in a shutdown. {_ASK}"
+                f"the values fall to about 1/{factor:,.0f} of the rest. They are kept, as the "
+                f"{{ml}} that a meter shows in a shutdown. {_ASK}"
             )
             span = seconds[first], seconds[last] + days[last] * DAY_S
             notes.add(CODES.scale_in_doubt, words, *span, int(low.sum()), volumes[low].sum())

@@ -24,9 +24,7 @@ class _Totaliser:
         self.rises = np.diff(values)
         # A totaliser ticks in whole units, so two close polls can show a huge rate.
         self.usual_s = float(np.median(sample(self.lengths)))
-        slower = self.lengths.max() > self.usual_s
-        spans_s = np.maximum(self.lengths, self.usual_s) if slower else self.usual_s
-        self.rates = self.rises / spans_s
+        self.rates = self.rises / np.maximum(self.lengths, self.usual_s)
         self.high = self._high_rate_between_zeros() or high_rate(self.rates)
         self.falls = np.flatnonzero(self.rises < 0)
         self.brisk = np.flatnonzero(self.rates > th.BRISK * self.high)
@@ -81,23 +79,19 @@ class _Totaliser:
         reach = th.BRISK * self.high * np.maximum(self.lengths[falls], self.usual_s)
         to_zero = falls[(values[falls + 1] <= reach) & (values[falls + 1] >= 0)]
         # After a restart it counts up from there; after a bad poll it is back where it was.
-        moves = self.moves
-        following = moves[np.minimum(np.searchsorted(moves, to_zero + 1), len(moves) - 1)]
+        following = self.moves.take(np.searchsorted(self.moves, to_zero + 1), mode="clip")
         back = np.isin(following, self.brisk) & (values[following + 1] >= values[to_zero])
         dip = values[to_zero + 1] > th.DIAL_MOVED * values[to_zero]
-        next_but_one = np.minimum(to_zero + 2, len(values) - 1)
-        dip &= values[next_but_one] >= values[to_zero]
+        next_but_one = values.take(to_zero + 2, mode="clip")
+        dip &= next_but_one >= values[to_zero]
         to_zero = to_zero[~back & ~(dip & (len(to_zero) < th.PATTERN))]
         daily = values[to_zero] <= self.high * th.DAILY_COUNT_S
         if len(to_zero) == 1:
             # One fall is a restart only if the climb from near zero was seen too.
-            daily &= (
-                min(values[0], values[to_zero[0]] - values[-1]) <= th.DIAL_MOVED * values[to_zero]
-            )
-        if (
-            len(to_zero) >= th.PATTERN
-            and np.median(values[to_zero]) <= self.high * th.MONTHLY_COUNT_S
-        ):
+            lowest = min(values[0], values[to_zero[0]] - values[-1])
+            daily &= lowest <= th.DIAL_MOVED * values[to_zero]
+        regular = len(to_zero) >= th.PATTERN
+        if regular and np.median(values[to_zero]) <= self.high * th.MONTHLY_COUNT_S:
             return to_zero
         return to_zero[daily] if self.usual_s * th.MISSED_POLL < DAY_S else to_zero[:0]
 
