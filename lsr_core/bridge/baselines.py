@@ -38,7 +38,7 @@ def change_tables(
         try:
             if (run := find()) is None:
                 continue
-            row |= {"run_id": run.run_id, "as_of": pd.Timestamp(run.manifest["as_of"])}
+            row |= {"run_id": run.run_id, "as_of": pd.Timestamp(run.as_of)}
             row |= run.table("budget_total")[["period_start", "period_end"]].iloc[0].to_dict()
             if run.run_id not in built:
                 built[run.run_id] = period.bridge(run, tonight, progress)
@@ -98,7 +98,7 @@ def read_end(run: PublishedRun, other: Settings) -> End:
 
 def _recorded_end(run: PublishedRun) -> End:
     if not run.has("input_sites"):
-        raise Incomparable(f"The run as of {run.manifest['as_of']} has no record of its inputs.")
+        raise Incomparable(f"The run as of {run.as_of} has no record of its inputs.")
     return End.of_run(run)
 
 

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from importlib.metadata import version
 
 import pandas as pd
 
 import lsr_core
 from lsr_core.analysis import Analysis
+from lsr_core.publishing.manifest import package_versions
 from lsr_core.publishing.runs import PublishedRun
 from lsr_core.publishing.stored_fit import with_fit_of
 
@@ -29,13 +29,13 @@ class End:
     @classmethod
     def of_run(cls, run: PublishedRun) -> "End":
         """Read a published run, noting whether these versions of lsr, NumPy and SciPy made it."""
-        now = {"lsr": lsr_core.__version__, "numpy": version("numpy"), "scipy": version("scipy")}
+        then, now = run.manifest["package_versions"], package_versions()
         return cls(
             with_fit_of(run, Analysis(run.project_data(), run.settings())),
             run.table("site_budget"),
             run.table("budget_total"),
-            now.items() <= run.manifest["package_versions"].items(),
-            lsr_version=run.manifest["package_versions"].get("lsr", ""),
+            all(then.get(name) == now[name] for name in ("lsr", "numpy", "scipy")),
+            lsr_version=then.get("lsr", ""),
         )
 
     def as_read_by(self, later: "End") -> "End":

@@ -16,7 +16,7 @@ from lsr_core.forecast.simulation import Outlook, Simulation
 from lsr_core.forecast.site import SiteForecast, SiteModel
 from lsr_core.forecast.spend import expected_costs
 from lsr_core.history.site import Bank, Costs, SiteHistory
-from lsr_core.inference.workload.fit import WorkloadLaw, fit_workload
+from lsr_core.inference.workload.fit import WorkloadLaw
 from lsr_core.results.period import Period
 
 MODEL_SETTINGS = ("seed", "life", "workload", "forecast")
@@ -50,6 +50,9 @@ class Steps:
         kept = {name: getattr(earlier.settings, name) for name in MODEL_SETTINGS}
         settings = later.settings.model_copy(update=kept)
         self._refitted = later if settings == later.settings else Analysis(later.data, settings)
+        self._earlier_sites, self._refitted_sites, self._later_sites = (
+            _by_id(run.sites) for run in (earlier, self._refitted, later)
+        )
         self._simulations: dict[Model, Simulation] = {}
 
     def first(self, site_id: str) -> State:
@@ -160,9 +163,7 @@ class Steps:
     @cached_property
     def _laws_after_readings(self) -> Mapping[str, WorkloadLaw]:
         """The laws that new readings give, for sites whose law a later step changes again."""
-        settings, sites = self._earlier.settings, list(self._input_steps["readings"].values())
-        plug_in = settings.forecast.uncertainty == "plug_in"
-        return fit_workload(sites, settings.workload, plug_in=plug_in).laws
+        return self._earlier.given(sites=list(self._input_steps["readings"].values())).workload.laws
 
     @cached_property
     def _evidence_changed(self) -> bool:
@@ -172,18 +173,6 @@ class Steps:
             for sites in (self._earlier_sites, self._refitted_sites)
         )
         return not same(earlier, later)
-
-    @cached_property
-    def _earlier_sites(self) -> Mapping[str, SiteHistory]:
-        return _by_id(self._earlier.sites)
-
-    @cached_property
-    def _refitted_sites(self) -> Mapping[str, SiteHistory]:
-        return _by_id(self._refitted.sites)
-
-    @cached_property
-    def _later_sites(self) -> Mapping[str, SiteHistory]:
-        return _by_id(self._later.sites)
 
 
 def _costs(period_years: Integers, states: list[tuple[State, Simulation]]) -> list[Floats]:

@@ -94,7 +94,9 @@ def with_reported_fit(project: Project, analysis: Analysis) -> Analysis:
         run = Runs.reports(project).get(analysis.data.as_of.isoformat())
     except (LsrError, OSError):  # there is none within reach, and a decision does not need one
         return analysis
-    return with_fit_of(run, analysis)
+    if (given := with_fit_of(run, analysis)) is not analysis:
+        log.info("using the fit of the report %s", run.run_id)
+    return given
 
 
 def _key(analysis: Analysis) -> str:

@@ -79,11 +79,11 @@ def fitted():
 @pytest.mark.parametrize(
     ("cause", "change"),
     [
-        ("readings", lambda given: busier(given, "B")),
+        ("readings", lambda given: busier(given, "A")),
         ("readings", lambda given: with_site(given, "A", turbidity=1.5)),
         ("replacements", lambda given: renewed(given, "A")),
         ("replacements", lambda given: with_site(given, "A", installed_on="2026-01-10")),
-        ("site_details", lambda given: with_site(given, "C", filters=5)),
+        ("site_details", lambda given: with_site(given, "C", filters=8)),
         ("site_details", lambda given: with_site(given, "C", life_mean=300, life_shape=9000)),
         ("costs", lambda given: with_site(given, "B", fixed_cost=900_000)),
         ("commitments", lambda given: given | {"commitments": [AGREED]}),

@@ -20,15 +20,23 @@ from lsr_core.bridge.ends import End
 from lsr_core.common.processes import Processes, processes_for
 from lsr_core.common.runtime import Runtime
 from lsr_core.common.workers import HERE
-from lsr_core.decisions import PlanSettings, plan_replacements
+from lsr_core.decisions.nightly import decide
 from lsr_core.errors import DataError
 
+DECIDING = BASE | {
+    "life": GIVEN_LIFE,
+    "design": {},
+    "plan": {"cap": 1e6, "premium": 0.3},
+    "scenario": [{"name": "Growth", "growth": 0.02}],
+}
 # It has no guard on its main part, as a user's may not.
 SCRIPT = """
 import os, signal, time
 from lsr_core.common.processes import Processes
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits none
-processes = Processes(2)
+processes, started = Processes(2), set()
+while len(started) < 2:
+    started.update(processes.side_by_side(processes.call, [os.getpid] * 4))
 try:
     print(processes.call(os.getpid), flush=True)
     time.sleep(150)
@@ -48,19 +56,28 @@ def processes():
 def tables(workers):
     known, ends = facts(**inputs()), []
     for data in (known, replace(known, as_of=known.as_of + timedelta(days=90))):
-        analysis = replace(analysed(data, **BASE, life=GIVEN_LIFE), runtime=Runtime(local=workers))
+        analysis = replace(analysed(data, **DECIDING), runtime=Runtime(local=workers))
         budget = analysis.budget.tables
         ends.append(End(analysis, budget["site_budget"], budget["budget_total"], False))
-    plan = plan_replacements(analysis, PlanSettings(cap=1e6, premium=0.3))
-    return budget | plan.tables | {"bridge": build_bridge(*ends).by_site}
+    return budget | decide(analysis).tables | {"bridge": build_bridge(*ends).by_site}
 
 
-def test_processes_change_no_budget_plan_or_bridge_by_one_bit(processes):
+def test_processes_change_no_budget_decision_or_bridge_by_one_bit(processes):
     assert os.getpid() != processes.call(os.getpid)
     here, there = tables(HERE), tables(processes)
-    assert len(here["bridge"])
+    for name in ("bridge", "design", "scenario_total", "plan_years", "backlog"):
+        assert len(here[name])
     for name, table in here.items():
         pd.testing.assert_frame_equal(there[name], table, check_exact=True)
+
+
+def test_a_project_with_a_plan_is_forecast_on_the_processes(processes, monkeypatch):
+    # Only this process loses its means to forecast.
+    monkeypatch.setattr("lsr_core.forecast.site.draw_site", None)
+    analysis = analysed(facts(**inputs()), **DECIDING)
+    assert len(replace(analysis, runtime=Runtime(local=processes)).forecast) == 4
+    with pytest.raises(TypeError, match="not callable"):
+        _ = analysis.forecast
 
 
 def test_a_fault_in_the_data_keeps_its_kind_and_its_words(processes):

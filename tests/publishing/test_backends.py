@@ -18,7 +18,7 @@ from s3fs import S3FileSystem
 from lsr_core.common.filesystems import is_file, is_url, may_pass, read_bytes
 from lsr_core.errors import LsrError, SettingsError
 from lsr_core.project.settings.operations import PublishSettings
-from lsr_core.publishing.backends import Bucket
+from lsr_core.publishing.backends import FIT, Bucket
 from lsr_core.publishing.publish import publish
 from lsr_core.publishing.retention import pin, pinned, remove_old, unpin
 from lsr_core.publishing.runs import PublishedRun, Runs
@@ -36,11 +36,11 @@ def s3():
 def add(tmp_path_factory):
     tables, manifest = Works(tmp_path_factory.mktemp("works")).computed()
 
-    def add(runs, as_of_days_ago=0, made_days_ago=0):
+    def add(runs, as_of_days_ago=0, made_days_ago=0, others=()):
         as_of = (NOW - timedelta(days=as_of_days_ago)).date().isoformat()
         started = datetime.now(UTC) - timedelta(days=made_days_ago)
         few = {name: tables[name] for name in ("budget", "budget_total")}
-        documents = {"report.html": as_of.encode()}
+        documents = {"report.html": as_of.encode(), **dict(others)}
         return PublishedRun(
             publish(runs.location, few, {**manifest, "as_of": as_of}, documents, started)
         )
@@ -186,7 +186,8 @@ def test_a_bucket_shows_a_whole_run_wherever_a_publisher_stops(bucket, add, monk
         newest = bucket.all()[-1]
         assert (newest != before) == (allowed >= 4)
         assert all(map(newest.file, newest.manifest["files"]))
-    last = add(bucket)
+    last = add(bucket, others={FIT: b"for lsr alone"})
+    assert last.file(FIT) == b"for lsr alone"
     names = S3FileSystem(use_listings_cache=False).ls(f"{bucket.location}/latest")
     assert [name.rpartition("/")[2] for name in names] == ["manifest.json", "report.html"]
     assert read_bytes(f"{bucket.location}/latest/report.html") == last.file("report.html")
