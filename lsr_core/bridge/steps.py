@@ -141,7 +141,7 @@ class Steps:
         return self._simulations[model]
 
     @cached_property
-    def _input_steps(self) -> dict[str, Mapping[str, SiteHistory]]:
+    def _input_steps(self) -> dict[str, dict[str, SiteHistory]]:
         """The sites' histories after each change of inputs, by cause."""
         earlier, later = known(self._earlier.data), known(self._later.data)
         assembled = [(earlier, self._earlier_sites)]

@@ -41,8 +41,8 @@ def encode(value: Any) -> Any:
     if kind is np.ndarray and not value.dtype.hasobject:
         # The order in memory is kept, because the rounding of a sum depends on it.
         order = "F" if value.flags.fnc else "C"
-        content = b64encode(value.tobytes(order)).decode()
-        return ["array", [content, value.dtype.str, list(value.shape), order]]
+        text = b64encode(value.tobytes(order)).decode()
+        return ["array", [text, value.dtype.str, list(value.shape), order]]
     content = {name: encode(getattr(value, name)) for name in _field_names(kind)}
     return [f"{kind.__module__}:{kind.__name__}", content]
 
