@@ -199,7 +199,7 @@ class MediaTracer:
         """
         began, start, running = self.observation.began, service.start, not service.rows
         end = self.as_of if running else service.end
-        if end is None or any(one.end is None for one in self.log.past):
+        if end is None or any(one.end is None for one in self.log.past[:1]):
             # Undated lives show no start of records: only a measured survival can stand by them.
             return total_ml if running and timed else 0.0
         if start is not None and start >= began:

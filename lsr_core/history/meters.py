@@ -1,14 +1,21 @@
 """A site's volume over any period: metered where it can be, and estimated beyond the records."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from lsr_core.common.arrays import Floats, Integers
-from lsr_core.history.dates import DAYS_PER_YEAR
+from lsr_core.common.arrays import Floats
+from lsr_core.history.dates import (
+    DAYS_PER_YEAR,
+    EPOCH,
+    day_numbers,
+    days_within,
+    in_order,
+    month_numbers,
+)
 from lsr_core.history.site import Months
 
 _TYPICAL_DAYS = 3 * 365
@@ -35,21 +42,24 @@ class MeterRecord:
     """One site's daily workload."""
 
     def __init__(self, daily: pd.DataFrame) -> None:
-        covered = daily["covered_fraction"] > 0
-        if not (covered.all() and daily["date"].is_monotonic_increasing):
-            daily = daily[covered].sort_values("date")
-        self._days = daily["date"].to_numpy("datetime64[D]")
-        self._estimated_ml = daily["estimated_ml"].to_numpy()
-        self._total_ml = daily["measured_ml"].to_numpy() + self._estimated_ml
-        self._covered = daily["covered_fraction"].to_numpy()
-        self._measured = daily["measured_fraction"].to_numpy()
+        days, covered = day_numbers(daily["date"]), daily["covered_fraction"].to_numpy()
+        # Where it can, it holds views of the table, which is most of a large network's memory.
+        kept = in_order(days, covered > 0)
+        self._days, self._covered = days[kept], covered[kept]
+        self._measured_ml = daily["measured_ml"].to_numpy()[kept]
+        self._estimated_ml = daily["estimated_ml"].to_numpy()[kept]
+        self._measured = daily["measured_fraction"].to_numpy()[kept]
 
     def __bool__(self) -> bool:
         return bool(len(self._days))
 
     @property
+    def _total_ml(self) -> Floats:
+        return self._measured_ml + self._estimated_ml
+
+    @property
     def first_day(self) -> date:
-        return self._days[0].item()
+        return EPOCH + timedelta(int(self._days[0]))
 
     @property
     def years(self) -> float:
@@ -68,12 +78,11 @@ class MeterRecord:
         if not self:
             years = (end - start).days / DAYS_PER_YEAR
             return Volume(fallback_annual_ml * years, fallback_annual_ml * years, 0.0, years)
-        days = np.arange(np.datetime64(start), np.datetime64(end))
-        inside = (self._days >= np.datetime64(start)) & (self._days < np.datetime64(end))
-        missing = np.ones(len(days))
-        missing[np.searchsorted(days, self._days[inside])] -= self._covered[inside]
+        days = np.arange((start - EPOCH).days, (end - EPOCH).days)
+        inside, missing = days_within(self._days, start, end), np.ones(len(days))
+        missing[self._days[inside] - (start - EPOCH).days] -= self._covered[inside]
         days, missing = days[missing > 0], missing[missing > 0]
-        typical_ml = self._at_the_ends[(days > self._days[0]).astype(int), _month_of_year(days)]
+        typical_ml = self._at_the_ends[(days > self._days[0]).astype(int), month_numbers(days) % 12]
         if self.years < 1 and not self._total_ml.any():
             typical_ml[:] = fallback_annual_ml / DAYS_PER_YEAR
         beyond_ml = float(missing @ typical_ml)
@@ -90,14 +99,14 @@ class MeterRecord:
         if not usable.any():
             usable = self._covered > 0
         days = self._days[usable]
-        months, index = np.unique(days.astype("datetime64[M]"), return_inverse=True)
-        days_ahead = (days - np.datetime64(as_of)).astype(float) + 0.5
+        months, index = np.unique(month_numbers(days), return_inverse=True)
+        days_ahead = days - (as_of - EPOCH).days + 0.5
         count = np.bincount(index, self._covered[usable])[-_MOST_MONTHS:]
         ahead = np.bincount(index, self._covered[usable] * days_ahead)[-_MOST_MONTHS:]
         volume_ml = np.bincount(index, self._total_ml[usable])[-_MOST_MONTHS:]
         return Months(
             middle_years=ahead / count / DAYS_PER_YEAR,
-            number=months[-_MOST_MONTHS:].astype(np.intp),
+            number=months[-_MOST_MONTHS:],
             duration_years=count / DAYS_PER_YEAR,
             volume_ml=volume_ml.astype(float),
         )
@@ -110,11 +119,7 @@ class MeterRecord:
 
     def _typical_daily_ml(self, part: slice) -> Floats:
         """Average the daily volume by month of the year, or overall where days are too few."""
-        month = _month_of_year(self._days[part])
+        month = month_numbers(self._days[part]) % 12
         days = np.bincount(month, self._covered[part], minlength=12)
         volume_ml = np.bincount(month, self._total_ml[part], minlength=12)
         return np.where(days >= 7, volume_ml / np.maximum(days, 7), volume_ml.sum() / days.sum())
-
-
-def _month_of_year(days: np.ndarray) -> Integers:
-    return days.astype("datetime64[M]").astype(np.intp) % 12

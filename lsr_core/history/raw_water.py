@@ -96,7 +96,7 @@ def _pool_storms(waters: dict[str, RawWater]) -> None:
 
     Otherwise the luck of which storms were sampled would flatten the link between sites.
     """
-    levels = Level(*np.array([one.record.level() for one in waters.values()]).reshape(-1, 4).T)
+    levels = Level(*np.array([one.record.level for one in waters.values()]).reshape(-1, 4).T)
     errors = np.sqrt(np.add(levels.usual_variance, levels.storms_variance))
     shifts = np.zeros(len(waters))
     if len(waters) >= _FEWEST_SITES:

@@ -72,13 +72,15 @@ class _Filter:
 
 def plain_rows(frame: pd.DataFrame) -> list[Row]:
     """Convert a table to dictionaries, with `None` for a blank and `date` for a date."""
-    return [
-        {
-            name: None if pd.isna(cell) else cell.date() if isinstance(cell, pd.Timestamp) else cell
-            for name, cell in row.items()
-        }
-        for row in frame.to_dict("records")
+    columns = [
+        [
+            None if pd.isna(cell) else cell.date() if isinstance(cell, pd.Timestamp) else cell
+            for cell in cells.tolist()
+        ]
+        for _, cells in frame.items()
     ]
+    names = list(frame.columns)
+    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
 class FilterLog:
@@ -114,7 +116,8 @@ class FilterLog:
                 unlogged = None
                 continue
             job = self._next_job(dated)
-            dated = [row for row in dated if not any(row is one for one in job)]
+            for row in job:
+                del dated[next(at for at, one in enumerate(dated) if one is row)]
             self._replace(job, self._count_before(dated))
         self.running = [
             self._service(filters) for _, filters in groupby(self._oldest(), lambda f: f.start)
@@ -132,7 +135,7 @@ class FilterLog:
 
     def _count_before(self, rows: list[Row]) -> int:
         """Count the filters that the works had until the first of these replacements."""
-        same_day = (row for row in rows if row["replaced_on"] == rows[0]["replaced_on"])
+        same_day = takewhile(lambda row: row["replaced_on"] == rows[0]["replaced_on"], rows)
         return next(filter(None, (row["site_filters"] for row in same_day)), self._site["filters"])
 
     def _is_installation(self, row: Row) -> bool:
@@ -159,14 +162,14 @@ class FilterLog:
     def _add_undated(self, rows: list[Row]) -> None:
         """Add lives with no dates. Alike rows for different filters are one set's."""
         groups: list[list[Row]] = []
+        names: set[str | None] = {None}
         for row in rows:
-            last = groups[-1] if groups else []
-            alike = all(row[key] == one[key] for one in last for key in ("supplier", "reason"))
-            new_filter = all(one["filter_id"] not in (None, row["filter_id"]) for one in last)
-            if last and alike and new_filter and row["filter_id"]:
-                last.append(row)
-            else:
-                groups.append([row])
+            alike = groups and all(row[key] == groups[-1][0][key] for key in ("supplier", "reason"))
+            if not (alike and row["filter_id"] and names.isdisjoint([None, row["filter_id"]])):
+                groups.append([])
+                names = set()
+            groups[-1].append(row)
+            names.add(row["filter_id"])
         for group in groups:
             count = group[0]["site_filters"] or self._site["filters"]
             lives_ml = tuple(row["workload"] for row in group)

@@ -1,14 +1,21 @@
 """Time-weighted turbidity that extra samples on storm days do not bias."""
 
-from copy import copy
 from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from lsr_core.common.arrays import Floats, Mask
-from lsr_core.history.dates import DAYS_PER_YEAR
+from lsr_core.common.arrays import Floats
+from lsr_core.common.threads import cached
+from lsr_core.history.dates import (
+    DAYS_PER_YEAR,
+    EPOCH,
+    day_numbers,
+    days_within,
+    in_order,
+    month_numbers,
+)
 
 _FEWEST_READINGS = 6
 _ASSUMED_SAMPLE_SD = 0.4
@@ -34,37 +41,39 @@ class TurbidityRecord:
     """One site's daily turbidity, each day weighted by the time that it stands for."""
 
     def __init__(self, daily: pd.DataFrame) -> None:
-        if not daily["date"].is_monotonic_increasing:
-            daily = daily.sort_values("date")
-        self._days = daily["date"].to_numpy("datetime64[D]")
-        self._ntu = daily["turbidity"].to_numpy()
+        days = day_numbers(daily["date"])
+        order = in_order(days, np.ones(len(days), bool))
+        self._days, self._ntu = days[order], daily["turbidity"].to_numpy()[order]
         self._weights = _days_represented(np.diff(self._days).astype(float))
 
     def mean(self) -> float | None:
-        return float(np.average(self._ntu, weights=self._weights)) if len(self._ntu) else None
+        return _mean(self._ntu, self._weights) if len(self._ntu) else None
 
+    @cached
     def level(self) -> Level:
-        """Split the whole record's log mean. A day's reading is no sample, and has no error."""
-        logs = np.log(np.maximum(self._ntu, LOWEST_TURBIDITY_NTU))
-        usual, mean = (np.average(x, weights=self._weights) for x in (logs, np.exp(logs)))
-        parts = logs - usual, np.exp(logs) / mean - 1 - (logs - usual)
-        unseen = self._weights * np.maximum(self._weights - 1, 0) / self._weights.sum() ** 2
-        return Level(usual, np.log(mean) - usual, *(float(unseen @ part**2) for part in parts))
+        """The whole record's log mean."""
+        return _level(self._ntu, self._weights)
 
     def monthly_logs(self) -> "pd.Series[float]":
         """Return each sampled month's median log turbidity over time, by its first day."""
-        months = self._days.astype("datetime64[M]")
-        order = np.lexsort([self._ntu, months])
-        sampled, firsts = np.unique(months, return_index=True)
+        months = month_numbers(self._days)
+        order = np.argsort(self._ntu)
+        # Small integers have a quick stable sort.
+        order = order[np.argsort((months - months[0]).astype(np.int16)[order], kind="stable")]
+        firsts = np.flatnonzero(np.diff(months, prepend=months[0] - 1))
         elapsed = np.append(0, np.cumsum(self._weights[order]))
         halves = (elapsed[firsts] + elapsed[np.append(firsts[1:], len(order))]) / 2
-        medians = self._ntu[order][np.searchsorted(elapsed, halves) - 1]
+        medians = self._ntu[order[np.searchsorted(elapsed, halves) - 1]]
+        sampled = months[firsts].astype("datetime64[M]")
         return pd.Series(np.log(np.maximum(medians, LOWEST_TURBIDITY_NTU)), sampled)
 
     def scaled(self, factor: float, since: date = date.min) -> "TurbidityRecord":
         """Multiply the readings from a day on."""
-        other = copy(self)
-        other._ntu = self._ntu * np.where(self._days >= np.datetime64(since), factor, 1)
+        if factor == 1:
+            return self
+        other = object.__new__(TurbidityRecord)
+        other._days, other._weights = self._days, self._weights
+        other._ntu = self._ntu * np.where(self._days >= (since - EPOCH).days, factor, 1)
         return other
 
     def error_sd(self) -> float:
@@ -80,39 +89,44 @@ class TurbidityRecord:
         Its departure from the whole record's is shrunk by its sampling error, as noise in the
         turbidity of a site's sets would flatten the link.
         """
-        inside = self._inside(start, end)
-        if inside.sum() < _FEWEST_READINGS or self._weights[inside].sum() < (end - start).days / 2:
+        inside = days_within(self._days, start, end)
+        ntu, weights = self._ntu[inside], self._weights[inside]
+        if len(ntu) < _FEWEST_READINGS or weights.sum() < (end - start).days / 2:
             return None
-        period = copy(self)
-        period._ntu, period._weights = self._ntu[inside], self._weights[inside]
-        whole, own = np.array(self.level()), np.array(period.level())
-        departures = own[:2] - whole[:2]
-        variances = whole[2:] * (self._weights.sum() / period._weights.sum() - 1)
+        departures = np.subtract(_level(ntu, weights)[:2], self.level[:2])
+        variances = np.multiply(self.level[2:], self._weights.sum() / weights.sum() - 1)
         chance = np.minimum(_BEYOND_CHANCE**2 * variances / np.maximum(departures**2, 1e-18), 1)
-        return float(
-            np.average(period._ntu, weights=period._weights) * np.exp(-chance @ departures)
-        )
+        return float(_mean(ntu, weights) * np.exp(-chance @ departures))
 
     def years_between(self, start: date, end: date) -> float:
         """Return how much of a period the readings stand for."""
-        inside = self._inside(start, end)
-        return float(self._weights[inside].sum()) / DAYS_PER_YEAR if inside.any() else 0.0
+        return float(self._weights[days_within(self._days, start, end)].sum()) / DAYS_PER_YEAR
 
     def yearly_log_sd(self) -> float:
         """Return the scatter of whole years' log means, wet and dry; 0 with under three years."""
         if not len(self._days):
             return 0.0
-        year = (self._days[-1] - self._days).astype(int) // 365
+        year = (self._days[-1] - self._days) // 365
         days, total = np.bincount(year, self._weights), np.bincount(year, self._weights * self._ntu)
         whole = (days > 300) & (total > 0)
         if whole.sum() < 3:
             return 0.0
         seen = np.log(total[whole] / days[whole]).var(ddof=1)
-        sampling = sum(self.level()[2:]) * days.sum() / DAYS_PER_YEAR
+        sampling = sum(self.level[2:]) * days.sum() / DAYS_PER_YEAR
         return float(np.sqrt(max(seen - sampling, _LEAST_REAL_SHARE * seen)))
 
-    def _inside(self, start: date, end: date) -> Mask:
-        return (self._days >= np.datetime64(start)) & (self._days < np.datetime64(end))
+
+def _mean(values: Floats, weights: Floats) -> float:
+    return float((values * weights).sum() / weights.sum())
+
+
+def _level(ntu: Floats, weights: Floats) -> Level:
+    """Split some readings' log mean. A day's reading is no sample, and has no error."""
+    logs = np.log(ntu := np.maximum(ntu, LOWEST_TURBIDITY_NTU))
+    usual, mean = _mean(logs, weights), _mean(ntu, weights)
+    parts = logs - usual, ntu / mean - 1 - (logs - usual)
+    unseen = weights * np.maximum(weights - 1, 0) / weights.sum() ** 2
+    return Level(usual, np.log(mean) - usual, *(float(unseen @ part**2) for part in parts))
 
 
 def _days_represented(gaps_days: Floats) -> Floats:
@@ -121,8 +135,8 @@ def _days_represented(gaps_days: Floats) -> Floats:
     Halving the gap would let the last daily sample of a storm stand for half of the calm month
     after it. An outage, many times longer than the sampling step, is not filled.
     """
-    if not len(gaps_days):
-        return np.ones(1)
+    if np.all(gaps_days == 1):
+        return np.broadcast_to(1.0, len(gaps_days) + 1)
     step = np.minimum(np.append(gaps_days[0], gaps_days), np.append(gaps_days, gaps_days[-1]))
     steps_filled = np.minimum(gaps_days / (step[:-1] + step[1:]), 7)
     return step * (np.append(0.5, steps_filled) + np.append(steps_filled, 0.5))
