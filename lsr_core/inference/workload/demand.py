@@ -68,9 +68,10 @@ class Demands:
         for site_id in self.seasons:
             demand = self.model(site_id)
             spreads = np.sqrt(np.sum([level.sds**2 for level in demand.levels], axis=0))
-            for name, sds in zip(("drift_sd", "passing_sd"), spreads, strict=False):
-                low, middle, high = np.quantile(sds, [0.1, 0.5, 0.9])
-                yield Parameter(name, middle, sds.std(), site_id, low, high)
+            ranges = np.quantile(spreads, [0.1, 0.5, 0.9], axis=1).T
+            for at, name in enumerate(("drift_sd", "passing_sd")):
+                low, middle, high = ranges[at]
+                yield Parameter(name, middle, spreads[at].std(), site_id, low, high)
             if self.growth == "fit":
                 error = sum(level.covariance[2, 2] for level in demand.levels) ** 0.5
                 yield Parameter("growth", demand.growth_per_year, error, site_id)

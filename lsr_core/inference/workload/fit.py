@@ -83,6 +83,7 @@ def fit_workload(
         selected = _select(fits, settings, plug_in)
     fitted = next((fit.sites for fit in fits if fit.candidate.model == selected), {})
 
+    of_sites = fitted | _unmetered(flowing, fitted)
     laws = {site.site_id: _expert_law(site) for site in experts}
     for site in modelled:
         demand = None
@@ -91,8 +92,7 @@ def fit_workload(
         elif settings.growth not in (0, "fit"):
             steady = Level(np.zeros((3, 1)))
             demand = DemandModel(np.ones(12), steady, None, float(np.log1p(settings.growth)))
-        process = fitted.get(site.site_id) or _unmetered(site, sites, fitted)
-        laws[site.site_id] = WorkloadLaw(process, demand)
+        laws[site.site_id] = WorkloadLaw(of_sites[site.site_id], demand)
     unmetered = sum(site.site_id not in fitted for site in modelled)
     if unmetered and not fitted:
         message = (
@@ -199,14 +199,18 @@ def _expert_law(site: SiteHistory) -> WorkloadLaw:
     return WorkloadLaw(SiteProcess(GammaProcess(site.annual_workload_ml, shape_per_year)))
 
 
-def _unmetered(
-    site: SiteHistory, sites: list[SiteHistory], fitted: dict[str, SiteProcess]
-) -> SiteProcess:
+def _unmetered(sites: list[SiteHistory], fitted: dict[str, SiteProcess]) -> dict[str, SiteProcess]:
+    """Give a process to each of the flowing sites that was not fitted, from the network's."""
     regularities = [float(one.process.regularity_per_year) for one in fitted.values()]
     regularity = np.median(regularities or processes.ASSUMED_REGULARITY_PER_YEAR)
-    rate_sd = _REGISTER_RATE_SD
-    if site.workload_source == "network":
-        known = [one for one in sites if one.workload_source != "network" and _flows(one)]
-        spread = np.log([one.annual_workload_ml / one.filters for one in known] or 1).std()
-        rate_sd = float(np.clip(spread, _LEAST_NETWORK_RATE_SD, _MOST_NETWORK_RATE_SD))
-    return SiteProcess(GammaProcess(site.annual_workload_ml, regularity), 2 + rate_sd**-2)
+    loads_ml = [one.load_ml for one in sites if one.workload_source != "network" and one.load_ml]
+    spread = np.log(loads_ml or 1).std()
+    rate_sds = {"network": float(np.clip(spread, _LEAST_NETWORK_RATE_SD, _MOST_NETWORK_RATE_SD))}
+    return {
+        site.site_id: SiteProcess(
+            GammaProcess(site.annual_workload_ml, regularity),
+            2 + rate_sds.get(site.workload_source, _REGISTER_RATE_SD) ** -2,
+        )
+        for site in sites
+        if site.site_id not in fitted and not site.expert_scale_ml
+    }

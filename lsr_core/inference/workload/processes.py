@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from lsr_core.common.arrays import Floats
 from lsr_core.inference.optimise import maximise
@@ -29,6 +29,7 @@ RANDOM_EFFECTS: tuple[type[WorkloadProcess], ...] = (GammaProcess, InverseGaussi
 ASSUMED_REGULARITY_PER_YEAR = 1200.0
 """The regularity used where a network's meters cannot say: months that scatter by 10%."""
 FEWEST_INCREMENTS = 6
+_STEP, _MOST_STEPS = 0.005, 40
 
 
 @dataclass(frozen=True)
@@ -79,11 +80,8 @@ def fit_per_site(kind: type[WorkloadProcess], sites: dict[str, Increments]) -> P
 
     A site with too few increments to show its scatter takes the others' median regularity.
     """
-    own = {
-        site_id: _fit_regularity(kind, increments)
-        for site_id, increments in sites.items()
-        if len(increments.years) >= FEWEST_INCREMENTS and kind is not LinearProcess
-    }
+    long = {key: one for key, one in sites.items() if len(one.years) >= FEWEST_INCREMENTS}
+    own = _fit_regularities(kind, long) if long and kind is not LinearProcess else {}
     typical = float(np.median([fit[0] for fit in own.values()] or ASSUMED_REGULARITY_PER_YEAR))
     if kind is LinearProcess:
         typical = MAX_REGULARITY_PER_YEAR
@@ -174,20 +172,37 @@ def published(
     return parameters
 
 
-def _fit_regularity(
-    kind: type[WorkloadProcess], increments: Increments
-) -> tuple[float, float | None]:
-    """Estimate the regularity, and the standard error of its log unless it lies at the limit."""
+def _fit_regularities(
+    kind: type[WorkloadProcess], sites: dict[str, Increments]
+) -> dict[str, tuple[float, float | None]]:
+    """Estimate each site's regularity, and the standard error of its log unless it is at the limit.
 
-    def loss(log_regularity: float) -> float:
-        return -increments.log_likelihood(kind(increments.rate_ml_per_year, np.exp(log_regularity)))
-
-    highest = np.log(MAX_REGULARITY_PER_YEAR)
-    found = optimize.minimize_scalar(loss, bounds=(-5, highest), method="bounded")
-    if found.x > highest - 1e-3:
-        return MAX_REGULARITY_PER_YEAR, None
-    curvature = (loss(found.x + 0.02) + loss(found.x - 0.02) - 2 * found.fun) / 0.02**2
-    return float(np.exp(found.x)), curvature**-0.5 if curvature > 0 else None
+    Newton's method runs on all sites at once. Each log-likelihood is concave in log regularity.
+    """
+    site = np.repeat(np.arange(len(sites)), [len(one.years) for one in sites.values()])
+    years, volume_ml = np.hstack([(one.years, one.volume_ml) for one in sites.values()])
+    rate_ml = np.array([one.rate_ml_per_year for one in sites.values()])[site]
+    scatter = np.bincount(site, (volume_ml / rate_ml - years) ** 2) / np.bincount(site, years)
+    limits = -5, np.log(MAX_REGULARITY_PER_YEAR)
+    logs = np.clip(-np.log(scatter + 1e-300), *limits)
+    for _ in range(_MOST_STEPS):
+        below, at, above = (
+            np.bincount(
+                site, kind(rate_ml, np.exp(logs + step)[site]).log_density(volume_ml, years)
+            )
+            for step in (-_STEP, 0, _STEP)
+        )
+        curvatures = (2 * at - below - above) / _STEP**2
+        moves = (above - below) / (2 * _STEP) / np.maximum(curvatures, 1e-9)
+        logs, before = np.clip(logs + np.clip(moves, -1, 1), *limits), logs
+        if np.abs(logs - before).max() < 1e-4:
+            break
+    return {
+        site_id: (MAX_REGULARITY_PER_YEAR, None)
+        if log > limits[1] - 1e-3
+        else (float(np.exp(log)), float(curvature**-0.5) if curvature > 0 else None)
+        for site_id, log, curvature in zip(sites, logs, curvatures, strict=True)
+    }
 
 
 class _Network:

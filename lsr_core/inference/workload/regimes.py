@@ -4,6 +4,7 @@ Read as drift, one such event would make a steady works look wildly unpredictabl
 """
 
 from dataclasses import dataclass, fields
+from statistics import median
 
 import numpy as np
 from scipy import ndimage
@@ -104,5 +105,5 @@ def _season(level: Floats, month: np.ndarray) -> Floats:
         seen = changes[(month[1:] == each) & ~np.isnan(changes)]
         # Of only two years, the one with the smaller change is the less likely to hold a step.
         if len(seen):
-            usual[each] = np.median(seen) if len(seen) > 2 else seen[np.abs(seen).argmin()]
+            usual[each] = median(seen.tolist()) if len(seen) > 2 else seen[np.abs(seen).argmin()]
     return np.cumsum(usual - usual.mean())[month]

@@ -6,10 +6,12 @@ they are integrated over a grid, under weak priors.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 from scipy import special
+from scipy.linalg import lapack
 
 from lsr_core.common.arrays import Floats, Mask
 from lsr_core.history.site import Months
@@ -87,9 +89,7 @@ def fit_season(months: Months, typical: TypicalSeason, growth: Growth) -> Season
     walk = -np.maximum.outer(years, years) - np.diag(duration / 6)
     noise = 1 / (12 * duration)
 
-    weights, coefficients, variances = _grid_posterior(observed, design, walk, noise, typical)
-    mean = np.einsum("qs,qsk->k", weights, coefficients)
-    level_variance = (weights * (variances + (coefficients[..., 0] - mean[0]) ** 2)).sum()
+    weights, mean, level_variance = _grid_posterior(observed, design, walk, noise, typical)
     drift_sds = np.outer(_DRIFT_RATIOS, _NOISE_SDS)
     own_season = _HARMONICS @ mean[2 : 2 + _HARMONICS.shape[1]]
     season = np.exp(typical.log_season + own_season) * _availability(months, working)
@@ -98,8 +98,9 @@ def fit_season(months: Months, typical: TypicalSeason, growth: Growth) -> Season
     drift_sd = np.exp((weights * np.log(drift_sds)).sum())
     noise_sd = np.exp(weights.sum(axis=0) @ np.log(_NOISE_SDS))
     covariance = drift_sd**2 * walk + np.diag(noise_sd**2 * noise) + design @ design.T
-    precision = np.linalg.inv(covariance)
-    from_others = observed - precision @ observed / np.diag(precision)
+    whitening = lapack.dtrtri(np.linalg.cholesky(covariance), lower=True)[0]
+    innovations = whitening @ observed
+    from_others = observed - innovations @ whitening / (whitening**2).sum(axis=0)
     level = np.interp(months.middle_years, years, from_others - own_season[month]) - 3.0 * mean[0]
     pace = np.exp(level + given_growth * months.middle_years) * season[months.month]
     return SeasonFit(
@@ -108,7 +109,7 @@ def fit_season(months: Months, typical: TypicalSeason, growth: Growth) -> Season
         float(drift_sd),
         regime,
         months.duration_years * pace,
-        np.linalg.solve(np.linalg.cholesky(covariance), observed),
+        innovations,
     )
 
 
@@ -121,33 +122,38 @@ def _availability(months: Months, working: Mask) -> Floats:
 
 def _grid_posterior(
     observed: Floats, design: Floats, walk: Floats, noise: Floats, typical: TypicalSeason
-) -> tuple[Floats, Floats, Floats]:
+) -> tuple[Floats, Floats, float]:
     """Weigh each (drift ratio, noise sd); give the coefficients' means, and the first's variance.
 
     The coefficients have standard normal priors. Two eigendecompositions make the grid cheap.
     """
     root = np.sqrt(noise)
-    spectrum, basis = np.linalg.eigh(walk / np.outer(root, root))
+    spectrum, basis = _spectrum((walk / np.outer(root, root)).tobytes(), len(root))
     observed, design = basis.T @ (observed / root), basis.T @ (design / root[:, None])
     scaling = 1 / (1 + np.outer(_DRIFT_RATIOS**2, np.maximum(spectrum, 0)))
     strengths, axes = np.linalg.eigh((design.T * scaling[:, None, :]) @ design)
     projections = np.einsum("qk,qkj->qj", (scaling * observed) @ design, axes)[:, None, :]
 
     variance = _NOISE_SDS**2
-    totals = np.maximum(strengths, 0)[:, None, :] + variance[:, None]
-    unexplained = (scaling @ observed**2)[:, None] - (projections**2 / totals).sum(axis=-1)
+    # Arrays are (drift ratios, axes, noise sds).
+    inverses = 1 / (np.maximum(strengths, 0)[..., None] + variance)
+    unexplained = (scaling @ observed**2)[:, None] - (projections**2 @ inverses)[:, 0]
     log_determinant = (
         (len(observed) - design.shape[1]) * np.log(variance)
         - np.log(scaling).sum(axis=1)[:, None]
-        + np.log(totals).sum(axis=-1)
+        - np.log(inverses).sum(axis=1)
     )
     drift_score = np.log(np.outer(_DRIFT_RATIOS, _NOISE_SDS) / typical.walk_sd) / _LOG_DRIFT_SD
     noise_score = np.log(_NOISE_SDS / _ASSUMED_NOISE_SD) / _LOG_NOISE_SD
     deviance = log_determinant + unexplained / variance + drift_score**2 + noise_score**2
     deviance[np.outer(_DRIFT_RATIOS, _NOISE_SDS) > MOST_DRIFT_SD] = np.inf
-    across = axes.transpose(0, 2, 1)
-    return (
-        special.softmax(-deviance / 2),
-        (projections / totals) @ across,
-        ((variance[:, None] / totals) @ across[..., :1] ** 2)[..., 0],
-    )
+    weights = special.softmax(-deviance / 2)
+    mean = ((axes * projections) @ (inverses @ weights[..., None])).sum(axis=(0, 2))
+    firsts, spreads = (axes[:, :1] * projections) @ inverses, axes[:, :1] ** 2 @ inverses
+    return weights, mean, (weights * (variance * spreads + (firsts - mean[0]) ** 2)[:, 0]).sum()
+
+
+@lru_cache(maxsize=4)
+def _spectrum(matrix: bytes, size: int) -> tuple[Floats, Floats]:
+    """Decompose a symmetric matrix. Sites that are metered over the same months share theirs."""
+    return np.linalg.eigh(np.frombuffer(matrix).reshape(size, size))
