@@ -1,5 +1,6 @@
 """Predict some records' lives from a fit that leaves them out."""
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from lsr_core.common.arrays import Floats, Mask
-from lsr_core.history.site import SiteHistory
+from lsr_core.history.site import MediaSet, SiteHistory
 from lsr_core.inference.life.belief import Component
 from lsr_core.inference.life.data import LifeData, Records
 from lsr_core.inference.life.likelihood import MEDIUM, SetLaws, site_effects
@@ -15,6 +16,8 @@ from lsr_core.inference.life.trend import Record
 from lsr_core.model.laws import LAWS
 
 _AT_ONCE = 16
+# With more sets, one of them hardly moves its site's effect, which is then found once for all.
+_MOST_SETS_APART = 100
 _NEGLIGIBLE = -600.0
 
 
@@ -45,11 +48,21 @@ class HeldOut:
         cls, fitted: Component, records: list[Record], believed: dict[str, SiteHistory]
     ) -> "HeldOut":
         """Predict each record. `believed` has each site with only the sets that were fitted."""
-        parts = [
-            _predict(fitted, records[at : at + _AT_ONCE], believed)
-            for at in range(0, len(records), _AT_ONCE)
-        ]
-        return cls(np.log(fitted.posterior.weights), *np.concatenate(parts, axis=1))
+        by_site = defaultdict(list)
+        for at, (site, _) in enumerate(records):
+            crowded = len(believed[site.site_id].sets) > _MOST_SETS_APART
+            by_site[site.site_id if crowded else None].append(at)
+        apart = by_site.pop(None, [])
+        found = np.empty((5, len(records), len(fitted.posterior.draws)))
+        for first in range(0, len(apart), _AT_ONCE):
+            some = [records[at] for at in apart[first : first + _AT_ONCE]]
+            sites = [_without(believed[site.site_id], media) for site, media in some]
+            sets = list(enumerate(media for _, media in some))
+            found[:, apart[first : first + _AT_ONCE]] = _predict(fitted, sites, sets)
+        for site_id, places in by_site.items():
+            sets = [(0, records[at][1]) for at in places]
+            found[:, places] = _predict(fitted, [believed[site_id or ""]], sets)
+        return cls(np.log(fitted.posterior.weights), *found)
 
     def given(self, fitted: Mask, added: Mask) -> Standing:
         """Reweight the posterior to take the `added` records in, and each record itself out."""
@@ -72,20 +85,21 @@ class HeldOut:
         )
 
 
-def _predict(fitted: Component, records: list[Record], believed: dict[str, SiteHistory]) -> Floats:
-    model, rows = fitted.model, fitted.posterior.draws
-    sites = [
-        replace(site, sets=tuple(m for m in believed[site.site_id].sets if m is not media))
-        for site, media in records
-    ]
-    sets = [media for _, media in records]
+def _without(site: SiteHistory, media: MediaSet) -> SiteHistory:
+    return replace(site, sets=tuple(one for one in site.sets if one is not media))
+
+
+def _predict(
+    fitted: Component, sites: list[SiteHistory], sets: list[tuple[int, MediaSet]]
+) -> Floats:
+    """Give the arrays of `HeldOut` for some sets, each with the place of its site in `sites`."""
+    model, rows, records = fitted.model, fitted.posterior.draws, Records(sites, sets)
     effects = site_effects(model, LifeData(sites, all_running=True), rows, MEDIUM)
-    masses = effects.masses(model)
-    laws = SetLaws(model, Records(sites, list(enumerate(sets))), rows)
+    masses, laws = effects.masses(model)[records.site], SetLaws(model, records, rows)
     ratio, regularity = laws.given(model.wear_factor(effects.effects()))
     law = LAWS[model.law]
     survival = law.log_survival(ratio, regularity)
-    worn = np.array([media.worn for media in sets])[:, None, None]
+    worn = np.array([media.worn for media in records.sets])[:, None, None]
     own = np.where(worn, law.log_density(ratio, regularity), survival)
     two = ratio / 2, 2 * regularity
     since_one = np.maximum(np.exp(law.log_survival(*two)) - np.exp(survival), 0)

@@ -1,10 +1,14 @@
 """One slip in the records is named, and does not move the budget."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pandas as pd
 import pytest
-from in_memory import analysed, paper_facts
+from in_memory import analysed, facts, paper_facts
 from slipped import analysis_of, doubts, utility
+
+from lsr_core.inference.life import held_out
 
 SITES, LOG = utility()
 AT = LOG.index[LOG["site_id"] == "S04"][1]
@@ -135,3 +139,15 @@ def test_a_young_network_with_few_failures_is_not_taken_to_be_overdue():
             log.append({"site_id": f"S{number}", "replaced_on": end})
     analysis = analysis_of(pd.DataFrame(sites), log, False, life={"records_began": "2010-01-01"})
     assert 4 < len(log) < 15 and doubts(analysis) == []
+
+
+def test_a_slip_among_a_thousand_lives_at_one_works_is_found_with_one_integral(monkeypatch):
+    lives_ml = np.random.default_rng(0).wald(4000, 400_000, 1000)
+    lives_ml[500] *= 10
+    site = {"site_id": "A", "filters": 4, "annual_workload": 400}
+    known = facts([site], [{"site_id": "A", "workload": ml} for ml in lives_ml])
+    integrals = Mock(wraps=held_out.site_effects)
+    monkeypatch.setattr(held_out, "site_effects", integrals)
+    (believed,) = analysed(known).sites
+    assert {media.workload_ml for media in believed.sets} == set(np.delete(lives_ml, 500))
+    assert integrals.call_count == 1
