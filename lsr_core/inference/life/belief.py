@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from scipy.special import softmax
@@ -10,17 +10,16 @@ from scipy.special import softmax
 from lsr_core.common.arrays import Floats, Integers, Numbers
 from lsr_core.common.streams import Streams
 from lsr_core.history.site import SiteHistory
-from lsr_core.inference.importance import DRAWS, Posterior, sample_posterior
+from lsr_core.inference.importance import DRAWS, Posterior
 from lsr_core.inference.life.data import Conditions, LifeData, Service
 from lsr_core.inference.life.likelihood import (
     MEDIUM,
-    sampling_rule,
     site_effects,
-    site_log_likelihoods,
 )
 from lsr_core.inference.life.models import LifeModel
-from lsr_core.inference.life.prior import Prior, life_prior, starting_point
-from lsr_core.inference.optimise import Batched, Maximum, maximise
+from lsr_core.inference.life.prior import life_prior, starting_point
+from lsr_core.inference.life.target import Target
+from lsr_core.inference.optimise import Maximum
 from lsr_core.model.life import law_number
 from lsr_core.project.settings.schema import LifePrior
 
@@ -150,31 +149,20 @@ def sample_belief(
     Each model comes with the log of its prior weight. One that Laplace's approximation rules out is
     not sampled. With `rough_draws` the sample has that size and no pilot, enough to score by.
     """
-    targets: list[tuple[LifeModel, Batched, Prior, Maximum]] = []
+    targets: list[tuple[Target, Maximum]] = []
     approximate = []
     for model, log_weight in models:
-        prior = life_prior(model, data, expert)
-        likelihood = partial(site_log_likelihoods, model, data, rule=sampling_rule(model, data))
+        target = Target.of(model, data, prior := life_prior(model, data, expert))
         # Another law peaks in nearly the same place.
-        near = (mode.point for other, *_, mode in targets if replace(other, law=model.law) == model)
-        start = next(near, starting_point(model, prior))
-        mode = maximise(partial(_log_posterior, likelihood, prior), start, roughly=True)
-        targets.append((model, likelihood, prior, mode))
+        near = (mode.point for t, mode in targets if replace(t.model, law=model.law) == model)
+        mode = target.peak(next(near, starting_point(model, prior)))
+        targets.append((target, mode))
         curvatures = np.maximum(np.linalg.eigvalsh(mode.information), prior.sds.max() ** -2)
         approximate.append(log_weight + mode.value - np.log(curvatures).sum() / 2)
     likely = np.flatnonzero(softmax(approximate) > _LEAST_WEIGHT).tolist()
     count, pilot = rough_draws or DRAWS // min(len(likely), 2), not rough_draws
-    posteriors = [
-        sample_posterior(
-            likelihood, prior.log_density, mode, streams, model.effect_index, count, pilot
-        )
-        for model, likelihood, prior, mode in (targets[at] for at in likely)
-    ]
+    posteriors = [targets[at][0].sample(targets[at][1], streams, count, pilot) for at in likely]
     weights = softmax(
         [models[at][1] + one.log_evidence for at, one in zip(likely, posteriors, strict=True)]
     )
     return Belief(tuple(map(Component, (models[at][0] for at in likely), posteriors, weights)))
-
-
-def _log_posterior(likelihood: Callable[..., Floats], prior: Prior, rows: Floats) -> Floats:
-    return likelihood(rows, close=True).sum(axis=1) + prior.log_density(rows)

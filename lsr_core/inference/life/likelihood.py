@@ -247,8 +247,8 @@ def _integrate(
     effect_sd = effect_sd[:, None]
     integrand = _Integrand(model, data, rows, effect_sd)
     if not effect_sd.any():
-        parts = effect_sd, effect_sd, integrand.log_likelihood(0 * effect_sd)
-        return SiteEffects(*(part.swapaxes(1, 2) for part in parts), grid=np.zeros(1))
+        at_zero = integrand.log_likelihood(0 * effect_sd)
+        return SiteEffects(effect_sd.mT, effect_sd.mT, at_zero.mT, np.zeros(1))
     central = _Integrand(model, data, rows[:1], effect_sd[..., :1]) if close else integrand
     mode, curvature = central.peak(rule.newton_steps)
     # 5. Sinh quadrature: each term is L(z)·φ(z)·(dz/dt)·Δt.
@@ -256,8 +256,7 @@ def _integrate(
     scores = mode + width * np.sinh(grid)
     log_cell = np.log(width) + np.log(np.cosh(grid) * (grid[1] - grid[0]) / np.sqrt(2 * np.pi))
     log_mass = integrand.log_likelihood(scores) + (log_cell - scores**2 / 2)
-    parts = effect_sd * mode, effect_sd * width, log_mass
-    return SiteEffects(*(part.swapaxes(1, 2) for part in parts), grid=rule.grid)
+    return SiteEffects((effect_sd * mode).mT, (effect_sd * width).mT, log_mass.mT, rule.grid)
 
 
 class _Integrand:

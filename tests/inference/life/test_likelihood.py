@@ -5,6 +5,8 @@ import pytest
 import worlds
 from in_memory import analysed
 
+from lsr_core.common.streams import Streams
+from lsr_core.inference.importance import effective_draws
 from lsr_core.inference.life import data as life_data
 from lsr_core.inference.life.data import LifeData
 from lsr_core.inference.life.likelihood import (
@@ -13,6 +15,10 @@ from lsr_core.inference.life.likelihood import (
     site_effects,
     site_log_likelihoods,
 )
+from lsr_core.inference.life.models import build_model
+from lsr_core.inference.life.prior import life_prior, starting_point
+from lsr_core.inference.life.target import Target
+from lsr_core.project.settings.schema import LifeSettings
 
 
 @pytest.fixture(scope="module")
@@ -53,3 +59,26 @@ def test_drawn_effects_have_their_posteriors_mean_and_spread(fit):
         drawn = -np.log(quick.draw_factors(one.model, np.full(count, 2), uniforms))
         np.testing.assert_allclose((drawn.mean(axis=1) - mean) / sd, 0, atol=0.01)
         np.testing.assert_allclose(drawn.std(axis=1), sd, rtol=0.01)
+
+
+def sampled_both_ways(sites):
+    data = LifeData(sites)
+    model = build_model("general", data, LifeSettings(law="lognormal"))
+    prior = life_prior(model, data, None)
+    for by_total in (False, True):
+        target = Target(model, data, prior, by_total)
+        yield target.sample(target.peak(starting_point(model, prior)), Streams(0), 2048, pilot=True)
+
+
+def test_sampling_by_total_variance_follows_the_ridge_that_filters_own_lives_make(fit):
+    plain, by_total = sampled_both_ways(fit[0])
+    assert effective_draws(by_total.weights) > 1.5 * effective_draws(plain.weights)
+
+
+def test_without_such_a_ridge_both_coordinates_give_one_posterior():
+    known = worlds.simulate(worlds.Case("by age", "lognormal", 2, sites=24))[2]
+    plain, by_total = sampled_both_ways(analysed(known).histories[0])
+    assert by_total.log_evidence == pytest.approx(plain.log_evidence, abs=0.1)
+    mean = plain.weights @ plain.draws
+    sd = np.sqrt(plain.weights @ (plain.draws - mean) ** 2)
+    np.testing.assert_allclose((by_total.weights @ by_total.draws - mean) / sd, 0, atol=0.15)
