@@ -1,6 +1,6 @@
 """The tables that compare a run with earlier ones, and the lives that its page plots."""
 
-from lsr_core.schemas.declaration import SITE_ID, Column, Table, amount, optional
+from lsr_core.schemas.declaration import SITE_ID, Column, declare, optional, optional_amount
 
 CAUSES = (
     "software",
@@ -28,56 +28,48 @@ _BASELINE = Column(
 _CAUSE = Column("cause", "text", "What changed, in the bridge's order.", choices=CAUSES)
 _CHANGE = Column("change", "number", "In the whole years' expected cost.", "currency")
 
-BASELINES = Table(
+BASELINES = declare(
     "change_baselines",
     "run that this one is compared with",
-    (
-        _BASELINE,
-        optional("run_id", "text", "That run; null if it cannot be read."),
-        optional("as_of", "date", "Its as-of date."),
-        optional("period_start", "date", "The first day of its whole years."),
-        optional("period_end", "date", "Their last day."),
-        optional("problem", "text", "Why `changes` has no bridge from it; null if it has."),
-    ),
+    _BASELINE,
+    optional("run_id", "text", "That run; null if it cannot be read."),
+    optional("as_of", "date", "Its as-of date."),
+    optional("period_start", "date", "The first day of its whole years."),
+    optional("period_end", "date", "Their last day."),
+    optional("problem", "text", "Why `changes` has no bridge from it; null if it has."),
     key=("baseline",),
 )
 
-CHANGES = Table(
+CHANGES = declare(
     "changes",
     "baseline and cause",
-    (
-        _BASELINE,
-        _CAUSE,
-        Column("cost_before", "number", "The first is the baseline's total.", "currency"),
-        _CHANGE,
-        Column("cost_after", "number", "The last is this run's total.", "currency"),
-    ),
+    _BASELINE,
+    _CAUSE,
+    Column("cost_before", "number", "The first is the baseline's total.", "currency"),
+    _CHANGE,
+    Column("cost_after", "number", "The last is this run's total.", "currency"),
     key=("baseline", "cause"),
 )
 
-SITE_CHANGES = Table(
+SITE_CHANGES = declare(
     "site_changes",
     "baseline, cause and site that it moved",
-    (_BASELINE, _CAUSE, SITE_ID, _CHANGE),
+    _BASELINE,
+    _CAUSE,
+    SITE_ID,
+    _CHANGE,
     key=("baseline", "cause", "site_id"),
 )
 
-LIVES = Table(
+LIVES = declare(
     "lives",
     "life on record, of a filter or of a whole set",
-    (
-        SITE_ID,
-        Column("filters", "integer", "How many filters the record is of.", minimum=1),
-        amount(
-            "workload",
-            "What they treated together; null if no site has a flow.",
-            "Ml",
-            required=False,
-        ),
-        Column("worn", "boolean", "False if still in service, or replaced early as planned."),
-        amount("turbidity", "The mean over that service.", "NTU", required=False),
-        amount("years", "The length of that service, if it is dated.", "year", required=False),
-    ),
+    SITE_ID,
+    Column("filters", "integer", "How many filters the record is of.", minimum=1),
+    optional_amount("workload", "What they treated together; null if no site has a flow.", "Ml"),
+    Column("worn", "boolean", "False if still in service, or replaced early as planned."),
+    optional_amount("turbidity", "The mean over that service.", "NTU"),
+    optional_amount("years", "The length of that service, if it is dated.", "year"),
 )
 
 CHANGE_TABLES = (BASELINES, CHANGES, SITE_CHANGES, LIVES)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
 import pyarrow as pa
@@ -49,14 +49,13 @@ optional = partial(Column, required=False)
 SITE_ID = Column("site_id", "text", "The works, as the site register spells it.")
 
 
-def amount(name: str, description: str, unit: str = "", *, required: bool = True) -> Column:
+def amount(name: str, description: str, unit: str = "", **more: Any) -> Column:
     """Declare a column of numbers that cannot be negative."""
-    return Column(name, "number", description, unit, required=required, minimum=0)
+    return Column(name, "number", description, unit, minimum=0, **more)
 
 
-def money(name: str, description: str) -> Column:
-    """Declare an amount in the project's currency."""
-    return amount(name, description, "currency")
+money = partial(amount, unit="currency")
+optional_amount, optional_money = partial(amount, required=False), partial(money, required=False)
 
 
 def share(name: str, description: str, *, required: bool = True) -> Column:
@@ -123,3 +122,8 @@ class Table:
         schema = self.schema()
         arrays = [pa.array(typed[field.name]).cast(field.type) for field in schema]
         return pa.Table.from_arrays(arrays, schema=schema)
+
+
+def declare(name: str, one_row_per: str, *columns: Column, **rules: Any) -> Table:
+    """Declare a table. The `rules` are its `key`, `ascending` and `may_be_empty`."""
+    return Table(name, one_row_per, columns, **rules)

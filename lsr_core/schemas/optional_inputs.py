@@ -1,65 +1,67 @@
 """The optional input tables: suppliers, mixed media, inspections, commitments and a failure log."""
 
-from lsr_core.schemas.declaration import SITE_ID, Column, Table, amount, money, optional
+from lsr_core.schemas.declaration import (
+    SITE_ID,
+    Column,
+    amount,
+    declare,
+    money,
+    optional,
+    optional_money,
+)
 
 _SUPPLIER = Column("supplier", "text", "Who makes the media.")
 
-SUPPLIERS = Table(
+SUPPLIERS = declare(
     "suppliers",
     "supplier",
-    (
-        _SUPPLIER,
-        money("filter_cost", "New media for one filter."),
-        amount("operating_cost", "One filter for one year.", "currency", required=False),
-        optional("life_mean", "number", "The mean life of one filter.", "Ml", above=0),
-        optional("life_shape", "number", "The shape of that life.", "Ml", above=0),
-    ),
+    _SUPPLIER,
+    money("filter_cost", "New media for one filter."),
+    optional_money("operating_cost", "One filter for one year."),
+    optional("life_mean", "number", "The mean life of one filter.", "Ml", above=0),
+    optional("life_shape", "number", "The shape of that life.", "Ml", above=0),
     key=("supplier",),
 )
 
-SUPPLIER_MIX = Table(
+SUPPLIER_MIX = declare(
     "supplier_mix",
     "supplier at a site that has more than one",
-    (SITE_ID, _SUPPLIER, Column("filters", "integer", "How many have its media.", minimum=1)),
+    SITE_ID,
+    _SUPPLIER,
+    Column("filters", "integer", "How many have its media.", minimum=1),
     key=("site_id", "supplier"),
 )
 
-INSPECTIONS = Table(
+INSPECTIONS = declare(
     "inspections",
     "inspection of the media in service",
-    (
-        SITE_ID,
-        Column("inspected_on", "date", "The day of the inspection."),
-        amount("years_left_low", "The inspector's P10 of the life left, from that day.", "year"),
-        amount("years_left_high", "The inspector's P90 of it.", "year"),
-        optional("filter_id", "text", "Any filter of the bank; blank means the oldest bank."),
-    ),
+    SITE_ID,
+    Column("inspected_on", "date", "The day of the inspection."),
+    amount("years_left_low", "The inspector's P10 of the life left, from that day.", "year"),
+    amount("years_left_high", "The inspector's P90 of it.", "year"),
+    optional("filter_id", "text", "Any filter of the bank; blank means the oldest bank."),
     ascending=("years_left_low", "years_left_high"),
 )
 
-COMMITMENTS = Table(
+COMMITMENTS = declare(
     "commitments",
     "site, or filter, whose next replacement is already agreed",
-    (
-        SITE_ID,
-        Column("replace_on", "date", "Unless the media wears out before then."),
-        optional("filter_id", "text", "Blank means every filter that has no row of its own."),
-        amount("cost", "The contract's price, in money of the day.", "currency", required=False),
-        optional("hold", "boolean", "True: not before that date, even if worn out."),
-    ),
+    SITE_ID,
+    Column("replace_on", "date", "Unless the media wears out before then."),
+    optional("filter_id", "text", "Blank means every filter that has no row of its own."),
+    optional_money("cost", "The contract's price, in money of the day."),
+    optional("hold", "boolean", "True: not before that date, even if worn out."),
 )
 
-FAILURES = Table(
+FAILURES = declare(
     "failures",
     "failure of a unit in a set that shares a load, or set with none yet",
-    (
-        Column("set_id", "text", "One set, from being whole until it is made whole again."),
-        optional("group", "text", "Sets of one kind, which are fitted together."),
-        Column("units", "integer", "How many share the load at first.", minimum=2, maximum=50),
-        Column("started_on", "date", "When the set was whole."),
-        optional("failed_on", "date", "When one unit failed; blank for a set with no failure."),
-        optional("ended_on", "date", "When the set was repaired or retired, if it has been."),
-    ),
+    Column("set_id", "text", "One set, from being whole until it is made whole again."),
+    optional("group", "text", "Sets of one kind, which are fitted together."),
+    Column("units", "integer", "How many share the load at first.", minimum=2, maximum=50),
+    Column("started_on", "date", "When the set was whole."),
+    optional("failed_on", "date", "When one unit failed; blank for a set with no failure."),
+    optional("ended_on", "date", "When the set was repaired or retired, if it has been."),
     ascending=("started_on", "failed_on", "ended_on"),
 )
 

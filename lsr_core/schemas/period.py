@@ -1,6 +1,15 @@
 """The tables of a fixed period: what was spent, what is left, and the approved budget."""
 
-from lsr_core.schemas.declaration import SITE_ID, Column, Table, amount, money, optional, share
+from lsr_core.schemas.declaration import (
+    SITE_ID,
+    Column,
+    Table,
+    declare,
+    money,
+    optional,
+    optional_money,
+    share,
+)
 from lsr_core.schemas.outputs import BUDGET, PERCENTS, REPLACEMENT_PERCENTILES, SHARES_OF_SPREAD
 
 PERIOD_CAUSES = ("timing", "paid", "prices", "forecast", "sites")
@@ -16,11 +25,9 @@ _OUTTURN = (
     money("forecast_replacement_cost", "The replacements in that."),
     money("outturn_cost", "`actual_cost` plus `forecast_cost`."),
     money("cash_cost", "`outturn_cost` in money of the day."),
-    amount(
+    optional_money(
         "approved_cost",
         "The approved budget's expected cost, at this run's price year; null if it has none.",
-        "currency",
-        required=False,
     ),
     optional("variance", "number", "Outturn less approved: above 0 is over.", "currency"),
 )
@@ -34,46 +41,41 @@ _ASCENDING = BUDGET.ascending
 PERIOD = Table(
     "period", "year of the fixed period", _OUTTURN + _RANGES, ("period_start",), _ASCENDING, False
 )
-PERIOD_TOTAL = Table(
+PERIOD_TOTAL = declare(
     "period_total",
     "report: the whole fixed period",
-    (
-        *PERIOD.columns,
-        *SHARES_OF_SPREAD,
-        optional("note", "text", "What limits the comparison with the approved budget."),
-    ),
+    *PERIOD.columns,
+    *SHARES_OF_SPREAD,
+    optional("note", "text", "What limits the comparison with the approved budget."),
     ascending=_ASCENDING,
     may_be_empty=False,
 )
-SITE_PERIOD = Table(
+SITE_PERIOD = declare(
     "site_period",
     "site, in this run or the approved one, and year of the fixed period",
-    (SITE_ID, *_OUTTURN),
+    SITE_ID,
+    *_OUTTURN,
     key=("site_id", "period_start"),
 )
-PERIOD_JOBS = Table(
+PERIOD_JOBS = declare(
     "period_jobs",
     "replacement made in the fixed period",
-    (
-        SITE_ID,
-        Column("replaced_on", "date", "The job's date."),
-        Column("filters", "integer", "How many had new media.", minimum=1),
-        money("cost", "In real terms."),
-        money("list_cost", "Its list price."),
-        share("list_priced_share", "The share of its filters that the log gives no `cost` for."),
-        optional("file", "text", "The input that records it."),
-        optional("row", "integer", "Its row there."),
-    ),
+    SITE_ID,
+    Column("replaced_on", "date", "The job's date."),
+    Column("filters", "integer", "How many had new media.", minimum=1),
+    money("cost", "In real terms."),
+    money("list_cost", "Its list price."),
+    share("list_priced_share", "The share of its filters that the log gives no `cost` for."),
+    optional("file", "text", "The input that records it."),
+    optional("row", "integer", "Its row there."),
 )
-PERIOD_CHANGES = Table(
+PERIOD_CHANGES = declare(
     "period_changes",
     "cause of the variance",
-    (
-        Column("cause", "text", "What moved the outturn.", choices=PERIOD_CAUSES),
-        Column("cost_before", "number", "The first is `approved_cost`.", "currency"),
-        Column("change", "number", "In the period's outturn.", "currency"),
-        Column("cost_after", "number", "The last is `outturn_cost`.", "currency"),
-    ),
+    Column("cause", "text", "What moved the outturn.", choices=PERIOD_CAUSES),
+    Column("cost_before", "number", "The first is `approved_cost`.", "currency"),
+    Column("change", "number", "In the period's outturn.", "currency"),
+    Column("cost_after", "number", "The last is `outturn_cost`.", "currency"),
     key=("cause",),
 )
 

@@ -7,7 +7,10 @@ import pandas as pd
 
 from lsr_core.schemas.changes import CHANGE_TABLES
 from lsr_core.schemas.decisions import DECISION_TABLES
-from lsr_core.schemas.declaration import Column, Table
+from lsr_core.schemas.declaration import (
+    Table,
+    optional,
+)
 from lsr_core.schemas.influence import INFLUENCE
 from lsr_core.schemas.inputs import QUALITY, REPLACEMENTS, SITES
 from lsr_core.schemas.optional_inputs import OPTIONAL_INPUTS
@@ -15,12 +18,10 @@ from lsr_core.schemas.outputs import BACKTEST_TABLES, REPORT_TABLES
 from lsr_core.schemas.period import PERIOD_TABLES
 
 _PLACE = (
-    Column("file", "text", "The input that the row came from.", required=False),
-    Column("row", "integer", "Its row there.", required=False),
+    optional("file", "text", "The input that the row came from."),
+    optional("row", "integer", "Its row there."),
 )
-_YEAR_ONLY = Column(
-    "year_only", "boolean", "Whether the media's date was given only as a year.", required=False
-)
+_YEAR_ONLY = optional("year_only", "boolean", "Whether the media's date was given only as a year.")
 
 
 def _as_read(table: Table) -> Table:
