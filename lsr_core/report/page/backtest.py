@@ -70,19 +70,11 @@ def _against_outcomes(totals: pd.DataFrame, money: Money) -> Chart:
     data = {"from": names} | {name: series(totals[name] / money.divisor) for name in columns}
     tips = [(name.capitalize(), f"@{name}{{0,0.00}}") for name in columns]
     bar = partial(layer, "vbar", data, x="@from", width=0.5)
+    dot = partial(layer, "scatter", data, x="@from", size=11, marker="circle")
     return chart(
         bar("Forecast range, P10 to P90", tips, bottom="@p10", top="@p90", color=PALE_ORANGE),
         bar("Expected", bottom="@expected", top="@expected", color=INK, line_width=2),
-        layer(
-            "scatter",
-            data,
-            "What happened",
-            x="@from",
-            y="@actual",
-            size=11,
-            color=BLUE,
-            marker="circle",
-        ),
+        dot("What happened", y="@actual", color=BLUE),
         height=260,
         x_range=names,
     )

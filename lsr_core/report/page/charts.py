@@ -35,6 +35,12 @@ def layer(
     return {"glyph": glyph, "data": data, "key": key, "tips": tips, "properties": properties}
 
 
+def replaced_marks(data: Any) -> Chart:
+    """Describe an upright line at each replacement, whose time is the data's `x`."""
+    look: dict[str, Any] = {"angle": np.pi / 2, "line_color": INK, "line_dash": "dashed"}
+    return layer("ray", data, "Media replaced", x="@x", y=0, length=0, **look)
+
+
 def series(values: Iterable[float], figures: int = 4) -> list[float | None]:
     """Round values to so many figures of the largest, which keeps the page small."""
     array = np.asarray(values, dtype=float)

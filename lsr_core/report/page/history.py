@@ -31,16 +31,9 @@ def history_chart(content: Content, past_totals: pd.DataFrame) -> Chart | None:
     data = columns(totals)
     at: dict[str, Any] = {"x": "@x", "y": "@expected_cost"}
     tips = [("As of", "@day"), ("Expected", "@expected_cost{0,0.00}")]
+    band: dict[str, Any] = {"x": "@x", "y1": "@p10", "y2": "@p90", "color": PALE_ORANGE}
     layers = [
-        layer(
-            "varea",
-            data,
-            "Likely range, P10 to P90",
-            x="@x",
-            y1="@p10",
-            y2="@p90",
-            color=PALE_ORANGE,
-        ),
+        layer("varea", data, "Likely range, P10 to P90", **band),
         layer("line", data, "Expected", tips, color=BLUE, line_width=2, **at),
     ]
     if len(totals) <= _MOST_MARKED:

@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lsr_core.findings import CODES, Finding
-from lsr_core.report.page.charts import BLUE, INK, ORANGE, Chart, chart, layer, series
+from lsr_core.report.page.charts import BLUE, ORANGE, Chart, chart, layer, replaced_marks, series
 from lsr_core.report.page.render import page_environment
 from lsr_core.schemas.project_data import ProjectData
 
@@ -51,40 +52,24 @@ def _site(
     rates = (flows["measured_ml"] + flows["estimated_ml"]) / flows["covered_fraction"]
     guessed = flows["measured_fraction"] < 0.5 * flows["covered_fraction"]
     ntu = samples.set_index("date")["turbidity"]
-    repairs = [
-        one
-        for one in findings
-        if one.start and one.code not in (CODES.gap.name, CODES.stale_feed.name)
-    ]
+    unmarked = CODES.gap.name, CODES.stale_feed.name
+    repairs = [one for one in findings if one.start and one.code not in unmarked]
     stepped = CODES.turbidity_stepped.name
     of_probes = [one for one in repairs if one.detail == "turbidity" or one.code == stepped]
     of_meters = [one for one in repairs if one not in of_probes]
-    charts = []
+    charts, points = [], partial(_points, stride)
+    dots = partial(points, glyph="scatter")
     if len(rates):
         lines = [
-            *_points(
-                rates.mask(guessed),
-                stride,
-                "line",
-                "Measured",
-                "Ml a day",
-                color=BLUE,
-                line_width=1,
-            ),
-            *_points(
-                rates.where(guessed),
-                stride,
-                "scatter",
-                "Gap, estimated",
-                "Estimated",
-                color=ORANGE,
-                size=4,
+            *points(rates.mask(guessed), "line", "Measured", "Ml a day", color=BLUE, line_width=1),
+            *dots(
+                rates.where(guessed), key="Gap, estimated", tip="Estimated", color=ORANGE, size=4
             ),
         ]
         charts.append(("Water treated, Ml a day", _marked(lines, rates, of_meters, replaced)))
     if len(ntu):
-        dots = _points(ntu, stride, "scatter", "Day's mean", "NTU", color=BLUE, size=3)
-        charts.append(("Raw-water turbidity, NTU", _marked(dots, ntu, of_probes, replaced)))
+        means = dots(ntu, key="Day's mean", tip="NTU", color=BLUE, size=3)
+        charts.append(("Raw-water turbidity, NTU", _marked(means, ntu, of_probes, replaced)))
     usual = rates.median() if len(rates) else np.nan
     return {
         "label": site.site_id if pd.isna(site.name) else f"{site.site_id} {site.name}",
@@ -103,7 +88,7 @@ def _ms(moment: Any) -> int:
 
 
 def _points(
-    values: pd.Series, stride: int, glyph: str, key: str, tip: str, **look: Any
+    stride: int, values: pd.Series, glyph: str, key: str, tip: str, **look: Any
 ) -> list[Chart]:
     """Describe a layer of daily values; none if there are no values."""
     if values.isna().all():
@@ -128,12 +113,6 @@ def _marked(
             layer("scatter", data, "Repair or doubt", [("Finding", "@code")], x="@x", y=0, **look)
         )
     if days := [_ms(day) for day in replaced if first <= day <= last]:
-        upright: dict[str, Any] = {
-            "length": 0,
-            "angle": np.pi / 2,
-            "line_color": INK,
-            "line_dash": "dashed",
-        }
-        layers.append(layer("ray", {"x": days}, "Media replaced", x="@x", y=0, **upright))
+        layers.append(replaced_marks({"x": days}))
     top = 1.06 * float(values.max()) or 1
     return chart(*layers, height=190, x_axis_type="datetime", y_range=[-0.04 * top, top])

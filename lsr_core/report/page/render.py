@@ -73,13 +73,8 @@ def page_environment(*scripts: str) -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    environment.filters |= {
-        "day": formats.day,
-        "percent": formats.percent,
-        "figures": formats.figures,
-        "counted": formats.counted,
-        "works": formats.works,
-    }
+    shown = formats.day, formats.percent, formats.figures, formats.counted, formats.works
+    environment.filters |= {one.__name__: one for one in shown}
     bokeh = map(_bokeh_script, ("bokeh", "bokeh-api"))
     environment.globals |= {
         "version": lsr_core.__version__,

@@ -11,7 +11,16 @@ from lsr_core.report.banks import bank_rows
 from lsr_core.report.content import Content
 from lsr_core.report.evidence import site_evidence
 from lsr_core.report.formats import counted
-from lsr_core.report.page.charts import BLUE, INK, ORANGE, SKY, Chart, chart, layer, series
+from lsr_core.report.page.charts import (
+    BLUE,
+    ORANGE,
+    SKY,
+    Chart,
+    chart,
+    layer,
+    replaced_marks,
+    series,
+)
 from lsr_core.schemas.outputs import NO_REGION
 from lsr_core.schemas.project_data import days_by_site
 
@@ -36,9 +45,7 @@ def site_charts(content: Content) -> list[tuple[str, Chart]]:
         return chart(line, height=200, x_axis_label="Years ahead", **figure)
 
     def over_time(*layers: Chart) -> Chart:
-        upright = partial(layer, "ray", "replaced", x="@x", y=0, length=0, angle=np.pi / 2)
-        replaced = upright("Media replaced", line_color=INK, line_dash="dashed")
-        return chart(*layers, replaced, height=200, x_axis_type="datetime")
+        return chart(*layers, replaced_marks("replaced"), height=200, x_axis_type="datetime")
 
     bar = partial(layer, "vbar", "workload", x="@x", width=_MONTH_MS)
     measured = bar("Measured", top="@measured", color=SKY)
