@@ -23,11 +23,14 @@ keep_freed_arrays()
 SLOW_FIXTURES = {"prefect_server", "s3", "cluster", "browser"}
 """`make quick` leaves out the tests that use one of these, or are in one of these files."""
 SLOW_FILES = {
+    "tests/bridge/test_variance.py",
     "tests/common/test_processes.py",
     "tests/flows/cli/test_check.py",
     "tests/forecast/test_calibration.py",
     "tests/forecast/test_network.py",
     "tests/ingest/sources/test_absorbing.py",
+    "tests/ingest/sources/test_lineage.py",
+    "tests/publishing/test_backends.py",
     "tests/report/test_commands.py",
 }
 WAITING_FILES = {
