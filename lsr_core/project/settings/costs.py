@@ -1,28 +1,26 @@
 """Settings for money and its years: `[costs]` and `[budget]`."""
 
 import re
+from contextlib import suppress
 from datetime import date
 from itertools import pairwise
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field, field_validator
+from pydantic import Field, field_validator
 
-from lsr_core.project.settings.section import Section
+from lsr_core.project.settings.section import Section, rule
 
 _MOST_FACTOR = 5
 _MOST_YEARLY_RATIO = 2
+_TWO_FACTORS = rule(
+    lambda factors: 1 / _MOST_FACTOR <= factors[0] <= factors[1] <= _MOST_FACTOR,
+    f"must be two factors from {1 / _MOST_FACTOR} to {_MOST_FACTOR}, the lower first: "
+    "write 20% less to 25% more as [0.8, 1.25]",
+)
+_A_DISCOUNT = "must be a fraction from 0 to below 1: write 3.5% as 0.035"
+_AN_INFLATION = "must be a fraction a year, from -0.2 to below 1: write 2% as 0.02"
 
-
-def _is_a_range_of_factors(factors: tuple[float, float]) -> tuple[float, float]:
-    if not 1 / _MOST_FACTOR <= factors[0] <= factors[1] <= _MOST_FACTOR:
-        raise ValueError(
-            f"must be two factors from {1 / _MOST_FACTOR} to {_MOST_FACTOR}, the lower first: "
-            "write 20% less to 25% more as [0.8, 1.25]"
-        )
-    return factors
-
-
-Factors = Annotated[tuple[float, float], AfterValidator(_is_a_range_of_factors)]
+Factors = Annotated[tuple[float, float], _TWO_FACTORS]
 
 
 class PriceUncertainty(Section):
@@ -40,9 +38,9 @@ class CostSettings(Section):
     operating_cost: float = Field(ge=0)
     filter_cost: float = Field(ge=0)
     fixed_cost: float = Field(ge=0)
-    discount_rate: float = 0.035
+    discount_rate: Annotated[float, rule(lambda rate: 0 <= rate < 1, _A_DISCOUNT)] = 0.035
     uncertainty: PriceUncertainty = PriceUncertainty()
-    inflation: float | None = None
+    inflation: Annotated[float | None, rule(lambda rate: -0.2 <= rate < 1, _AN_INFLATION)] = None
     index: dict[int, float] = Field(default_factory=dict)
 
     @property
@@ -57,20 +55,6 @@ class CostSettings(Section):
     @classmethod
     def _in_capitals(cls, code: str) -> str:
         return code.upper() if re.fullmatch("[A-Za-z]{3}", code) else code
-
-    @field_validator("discount_rate")
-    @classmethod
-    def _is_a_fraction(cls, rate: float) -> float:
-        if not 0 <= rate < 1:
-            raise ValueError("must be a fraction from 0 to below 1: write 3.5% as 0.035")
-        return rate
-
-    @field_validator("inflation")
-    @classmethod
-    def _is_a_modest_fraction(cls, rate: float | None) -> float | None:
-        if rate is not None and not -0.2 <= rate < 1:
-            raise ValueError("must be a fraction a year, from -0.2 to below 1: write 2% as 0.02")
-        return rate
 
     @field_validator("index", mode="before")
     @classmethod
@@ -107,10 +91,7 @@ class BudgetSettings(Section):
     @field_validator("year_starts")
     @classmethod
     def _is_a_day_of_every_year(cls, text: str) -> str:
-        advice = 'must be a month and day that every year has, such as "04-01" for 1 April'
-        if not re.fullmatch(r"\d{1,2}-\d{1,2}", text):
-            raise ValueError(advice)
-        try:
-            return date(2001, *map(int, text.split("-"))).strftime("%m-%d")
-        except ValueError:
-            raise ValueError(advice) from None
+        if re.fullmatch(r"\d{1,2}-\d{1,2}", text):
+            with suppress(ValueError):
+                return date(2001, *map(int, text.split("-"))).strftime("%m-%d")
+        raise ValueError('must be a month and day that every year has, such as "04-01" for 1 April')

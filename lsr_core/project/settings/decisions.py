@@ -3,24 +3,19 @@
 from datetime import date
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from lsr_core.common.text import fold
-from lsr_core.project.settings.section import Section
+from lsr_core.project.settings.section import Section, rule
 
 MOST_DESIGN_FILTERS = 200
 BASELINE = "baseline"
+_FEWEST_THEN_MOST = rule(
+    lambda bounds: 1 <= bounds[0] <= bounds[1] <= MOST_DESIGN_FILTERS,
+    f"must be the fewest filters then the most, within 1 to {MOST_DESIGN_FILTERS}",
+)
 
-
-def _is_a_range(bounds: tuple[int, int]) -> tuple[int, int]:
-    if not 1 <= bounds[0] <= bounds[1] <= MOST_DESIGN_FILTERS:
-        raise ValueError(
-            f"must be the fewest filters then the most, within 1 to {MOST_DESIGN_FILTERS}"
-        )
-    return bounds
-
-
-Bounds = Annotated[tuple[int, int], AfterValidator(_is_a_range)]
+Bounds = Annotated[tuple[int, int], _FEWEST_THEN_MOST]
 Factor = Annotated[float, Field(ge=0.1, le=10)]
 Amount = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
@@ -210,12 +205,9 @@ class AssistPair(Section):
         return self
 
 
-def _uniquely_named(items: tuple) -> tuple:
-    names = [BASELINE, *(fold(item.name) for item in items)]
-    if len(set(names)) < len(names):
-        raise ValueError(f'must each have a name of their own, other than "{BASELINE}"')
-    return items
-
-
-Scenarios = Annotated[tuple[Scenario, ...], AfterValidator(_uniquely_named)]
-AssistPairs = Annotated[tuple[AssistPair, ...], AfterValidator(_uniquely_named)]
+_UNIQUELY_NAMED = rule(
+    lambda items: len({fold(item.name) for item in items} - {BASELINE}) == len(items),
+    f'must each have a name of their own, other than "{BASELINE}"',
+)
+Scenarios = Annotated[tuple[Scenario, ...], _UNIQUELY_NAMED]
+AssistPairs = Annotated[tuple[AssistPair, ...], _UNIQUELY_NAMED]

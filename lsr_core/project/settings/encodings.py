@@ -26,16 +26,15 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
     A byte-order mark outranks `encoding`, and so does valid UTF-8.
     """
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    for name in (marked or _unmarked_utf16(data) or "utf-8", encoding):
-        if name is not None:
-            try:
-                # Not final: a file that is still being written may end inside a character.
-                decoder = codecs.getincrementaldecoder(name)()
-                text = decoder.decode(data)
-            except UnicodeError:
-                continue
-            if not (name == "utf-8" and decoder.getstate()[0] and text.isascii()):
-                return _checked(text), None
+    for name in filter(None, (marked or _unmarked_utf16(data) or "utf-8", encoding)):
+        try:
+            # Not final: a file that is still being written may end inside a character.
+            decoder = codecs.getincrementaldecoder(name)()
+            text = decoder.decode(data)
+        except UnicodeError:
+            continue
+        if not (name == "utf-8" and decoder.getstate()[0] and text.isascii()):
+            return _checked(text), None
     if encoding or marked not in (None, "utf-8-sig"):
         raise ValueError(f"is not valid {encoding or marked} text")
     _checked(data[:4096].decode("latin-1"))

@@ -5,15 +5,21 @@ from datetime import datetime
 from typing import Annotated
 
 from cronsim import CronSim, CronSimError
-from pydantic import AfterValidator, Field, field_validator
+from pydantic import AfterValidator, Field
 
 from lsr_core.common.filesystems import is_s3, is_url
-from lsr_core.project.settings.section import Section, matching
+from lsr_core.project.settings.section import Section, matching, rule
 
 _A_BLOCK = 'must be a block\'s type and name, such as "slack-webhook/filters"'
 _A_VARIABLE = "must name the environment variable that holds the webhook's URL"
 _ADDRESS = r"((tcp|tls)://)?[\w.:\[\]-]+:\d+"
 _AN_ADDRESS = "must be the scheduler's address, in the form tcp://host:8786"
+_A_CRON = 'must be minute, hour, day, month and weekday, such as "30 4 * * *" for 04:30'
+_A_CHANGE = "must be a fraction above 0 and below 1: write 5% as 0.05"
+_ON_S3 = (
+    'must be on S3, as "s3://bucket/store": lsr needs its conditional writes. '
+    "Elsewhere, keep the store on a disk or a file share"
+)
 _NAME_BEFORE_HOST = r"^((?:abfss?|az|wasbs?|s?ftp|ssh|smb)://)[^/:@]+@"
 """Azure's container, or a user's name. Neither is a secret."""
 
@@ -38,32 +44,18 @@ def _path_or_url(path: str) -> str:
 PathText = Annotated[str, Field(min_length=1), AfterValidator(_path_or_url)]
 
 
-def _on_s3(url: str) -> str:
-    if not is_s3(url):
-        raise ValueError(
-            'must be on S3, as "s3://bucket/store": lsr needs its conditional writes. '
-            "Elsewhere, keep the store on a disk or a file share"
-        )
-    return url
+def _comes_round(cron: str) -> bool:
+    try:
+        return len(cron.split()) == 5 and any(CronSim(cron, datetime(2000, 1, 1)))
+    except CronSimError:
+        return False
 
 
 class ScheduleSettings(Section):
     """The schedule of `lsr serve`, in the project's time zone, and the time that a run may take."""
 
-    cron: str = "30 4 * * *"
+    cron: Annotated[str, rule(_comes_round, _A_CRON)] = "30 4 * * *"
     timeout_minutes: float = Field(default=120, gt=0, le=10_080)
-
-    @field_validator("cron")
-    @classmethod
-    def _comes_round(cls, cron: str) -> str:
-        advice = 'must be minute, hour, day, month and weekday, such as "30 4 * * *" for 04:30'
-        try:
-            next(CronSim(cron, datetime(2000, 1, 1)))
-        except (CronSimError, StopIteration):
-            raise ValueError(advice) from None
-        if len(cron.split()) != 5:
-            raise ValueError(advice)
-        return cron
 
 
 class PublishSettings(Section):
@@ -77,7 +69,7 @@ class PublishSettings(Section):
 class StoreSettings(Section):
     """The place of the store."""
 
-    url: Annotated[str, AfterValidator(plain_url), AfterValidator(_on_s3)] | None = None
+    url: Annotated[str, AfterValidator(plain_url), rule(is_s3, _ON_S3)] | None = None
 
 
 class QualitySettings(Section):
@@ -92,14 +84,7 @@ class AlertSettings(Section):
 
     block: Annotated[str, matching(r"[a-z0-9-]+/[a-z0-9-]+", _A_BLOCK)] | None = None
     url_env: Annotated[str, matching(r"\w+", _A_VARIABLE)] | None = None
-    total_change: float = 0.05
-
-    @field_validator("total_change")
-    @classmethod
-    def _is_a_fraction(cls, change: float) -> float:
-        if not 0 < change < 1:
-            raise ValueError("must be a fraction above 0 and below 1: write 5% as 0.05")
-        return change
+    total_change: Annotated[float, rule(lambda change: 0 < change < 1, _A_CHANGE)] = 0.05
 
 
 class DaskSettings(Section):

@@ -1,14 +1,14 @@
 """The sections of `lsr.toml`, with their defaults and bounds."""
 
 from datetime import date
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
 from lsr_core.project.settings.costs import BudgetSettings, CostSettings
 from lsr_core.project.settings.decisions import AssistPairs, DesignSettings, PlanSettings, Scenarios
 from lsr_core.project.settings.operations import OperationSettings
-from lsr_core.project.settings.section import Section, TimezoneName
+from lsr_core.project.settings.section import Section, TimezoneName, rule
 from lsr_core.project.settings.sources import IngestSettings, Source
 
 LifeModelName = Literal[
@@ -28,6 +28,11 @@ SHAPE_ADVICE = (
     "11 times the mean"
 )
 
+_TWO_LIVES = "must be two lives above zero, the shorter first, such as [10, 15]"
+_MODEST_GROWTH = rule(
+    lambda growth: growth == "fit" or abs(growth) <= 0.2,
+    "must be a fraction a year within ±0.2: write 1% as 0.01",
+)
 _LIFE_PARAMETERS = {
     "pooled": {"mean", "shape"},
     "power": {"a", "b", "shape"},
@@ -41,15 +46,8 @@ _LIFE_PARAMETERS = {
 class LifePrior(Section):
     """An expert's range for the life of a set of media, across the utility's works."""
 
-    years: tuple[float, float]
+    years: Annotated[tuple[float, float], rule(lambda years: 0 < years[0] < years[1], _TWO_LIVES)]
     confidence: float = Field(default=0.8, gt=0, lt=1)
-
-    @field_validator("years")
-    @classmethod
-    def _is_a_range(cls, years: tuple[float, float]) -> tuple[float, float]:
-        if not 0 < years[0] < years[1]:
-            raise ValueError("must be two lives above zero, the shorter first, such as [10, 15]")
-        return years
 
 
 class LifeValues(Section):
@@ -100,10 +98,8 @@ class LifeSettings(Section):
         if wanted is None:
             raise ValueError(f"has values, so model must be one of {', '.join(_LIFE_PARAMETERS)}")
         if set(self.values.model_dump(exclude_none=True)) != wanted:
-            raise ValueError(
-                f"needs exactly these values for the {self.model} model: "
-                + ", ".join(sorted(wanted))
-            )
+            names = ", ".join(sorted(wanted))
+            raise ValueError(f"needs exactly these values for the {self.model} model: {names}")
         return self
 
 
@@ -119,15 +115,8 @@ class WorkloadSettings(Section):
     """The settings of the demand model: how much water each site will treat."""
 
     model: WorkloadModelName = "auto"
-    growth: float | Literal["fit"] = "fit"
+    growth: Annotated[float | Literal["fit"], _MODEST_GROWTH] = "fit"
     values: WorkloadValues | None = None
-
-    @field_validator("growth")
-    @classmethod
-    def _is_a_modest_fraction(cls, growth: float | str) -> float | str:
-        if isinstance(growth, float) and abs(growth) > 0.2:
-            raise ValueError("must be a fraction a year within ±0.2: write 1% as 0.01")
-        return growth
 
     @model_validator(mode="after")
     def _values_suit_the_model(self) -> Self:

@@ -1,8 +1,9 @@
 """The base class and the validators that the sections of `lsr.toml` share."""
 
 import re
+from collections.abc import Callable
 from functools import cache
-from typing import Annotated
+from typing import Annotated, Any
 from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, BaseModel, ConfigDict
@@ -14,25 +15,23 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-def matching(pattern: str, advice: str) -> AfterValidator:
-    """Make a validator that gives `advice` unless the whole text matches `pattern`."""
+def rule(holds: Callable[[Any], object], advice: str) -> AfterValidator:
+    """Make a validator that gives `advice` for a value that fails the test. `None` passes."""
 
-    def check(text: str) -> str:
-        if not re.fullmatch(pattern, text):
+    def check(value: Any) -> Any:
+        if value is not None and not holds(value):
             raise ValueError(advice)
-        return text
+        return value
 
     return AfterValidator(check)
 
 
+def matching(pattern: str, advice: str) -> AfterValidator:
+    """Make a validator that gives `advice` unless the whole text matches `pattern`."""
+    return rule(re.compile(pattern).fullmatch, advice)
+
+
 # It opens every file of the time zone database.
 _timezones = cache(available_timezones)
-
-
-def _known_timezone(name: str) -> str:
-    if name not in _timezones():
-        raise ValueError('is not a known time zone; use a name such as "Europe/London"')
-    return name
-
-
-TimezoneName = Annotated[str, AfterValidator(_known_timezone)]
+_A_TIMEZONE = 'is not a known time zone; use a name such as "Europe/London"'
+TimezoneName = Annotated[str, rule(lambda name: name in _timezones(), _A_TIMEZONE)]

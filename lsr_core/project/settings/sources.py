@@ -1,5 +1,6 @@
 """Settings for reading inputs: `[[source]]` and `[ingest]`."""
 
+from collections.abc import Iterator
 from datetime import date
 from difflib import get_close_matches
 from typing import Annotated, Any, Literal, Self
@@ -10,6 +11,7 @@ from lsr_core.project.settings.operations import PathText
 from lsr_core.project.settings.section import Section, TimezoneName, matching
 from lsr_core.project.settings.units import FLOW_UNITS, unit_named
 
+READING_TABLES = ("meters", "turbidity")
 MEASURES = ("reading", "volume", "flow")
 DateOrder = Literal["dmy", "mdy"]
 DecimalMark = Literal[".", ","]
@@ -117,70 +119,64 @@ class Source(Spelling):
         """Whether the settings give each reading its site, so that the file need not."""
         return bool(self.site or self.sites or self.tags)
 
+    def their_name(self, name: str) -> str:
+        """Return what the source's files call one of our columns."""
+        return self.columns.get(name, (name,))[0]
+
     def states(self, setting: str) -> bool:
         """Tell whether the user gave a setting, if only its default."""
         return setting in self.model_fields_set
 
-    def _origin_faults(self) -> list[str]:
-        faults = []
+    def _origin_faults(self) -> Iterator[str]:
         if (self.path is None) == (self.query is None):
-            faults.append("needs either path (files) or query (a database)")
+            yield "needs either path (files) or query (a database)"
         elif self.query is None:
             if self.model_fields_set & {"url_env", "url_block", "parameters", "lookback_days"}:
-                faults.append("has url_env, url_block, parameters or lookback_days but no query")
+                yield "has url_env, url_block, parameters or lookback_days but no query"
         elif (self.url_env is None) == (self.url_block is None):
-            faults.append("needs either url_env or url_block, to name where the URL is kept")
+            yield "needs either url_env or url_block, to name where the URL is kept"
         if "since" in self.parameters:
-            faults.append("cannot set the parameter since, which lsr supplies")
-        if self.table not in ("meters", "turbidity"):
-            extra = [
-                name
-                for name in _READINGS_ONLY
-                if getattr(self, name)
-                != Source.model_fields[name].get_default(call_default_factory=True)
-            ]
-            if extra:
-                faults.append(f"cannot take {', '.join(extra)} for the {self.table} table")
-        return faults
+            yield "cannot set the parameter since, which lsr supplies"
+        if self.table not in READING_TABLES:
+            changed = self.model_dump(exclude_defaults=True)
+            if extra := [name for name in _READINGS_ONLY if name in changed]:
+                yield f"cannot take {', '.join(extra)} for the {self.table} table"
 
-    def _column_faults(self) -> list[str]:
+    def _column_faults(self) -> Iterator[str]:
         # The declarations bring in pandas, which commands load only when they run.
         from lsr_core.schemas.inputs import INPUTS
 
         ours = INPUTS[self.table].names
-        faults = []
         for name, theirs in self.columns.items():
             if name not in ours:
                 near = get_close_matches(name, ours, n=1)
                 advice = f"did you mean {near[0]}?" if near else f"use {', '.join(ours)}"
-                faults.append(f"has columns.{name}, which {self.table} lacks ({advice})")
+                yield f"has columns.{name}, which {self.table} lacks ({advice})"
             elif len(theirs) > 1 and name != "timestamp":
-                faults.append(f"lists several columns for {name}; only timestamp can be split")
+                yield f"lists several columns for {name}; only timestamp can be split"
         if sum(map(bool, (self.site, self.sites, self.tags, "site_id" in self.columns))) > 1:
-            faults.append("takes only one of site, sites, tags and columns.site_id")
+            yield "takes only one of site, sites, tags and columns.site_id"
         labels = {"meter_id", "probe_id", "tag"} & set(self.columns)
         if self.meter and (self.sites or self.tags or labels):
-            faults.append("cannot take meter, as its columns already name the meters")
+            yield "cannot take meter, as its columns already name the meters"
         if self.sites and {*MEASURES, "turbidity"} & set(self.columns):
-            faults.append("takes its values from the columns in sites, so columns cannot name one")
-        return faults
+            yield "takes its values from the columns in sites, so columns cannot name one"
 
-    def _measure_faults(self) -> list[str]:
-        if self.table == "turbidity" and self.measure:
-            return ["cannot take measure for the turbidity table"]
+    def _measure_faults(self) -> Iterator[str]:
         named = {self.measure, *self.columns} & set(MEASURES)
-        if self.table == "meters" and self.sites and len(self.measures) > 1:
-            return ['needs measure = "reading", "volume" or "flow" to say what the columns hold']
-        if len(named) > 1:
-            return [f"names {' and '.join(sorted(map(str, named)))}; a source holds one of them"]
-        if self.logged == "on_change" and (self.measures == ("volume",) or self.stamps == "end"):
-            return ['has logged = "on_change", which suits neither volumes nor stamps = "end"']
-        if self.unit and self.table in ("meters", "turbidity"):
+        if self.table == "turbidity" and self.measure:
+            yield "cannot take measure for the turbidity table"
+        elif self.table == "meters" and self.sites and len(self.measures) > 1:
+            yield 'needs measure = "reading", "volume" or "flow" to say what the columns hold'
+        elif len(named) > 1:
+            yield f"names {' and '.join(sorted(map(str, named)))}; a source holds one of them"
+        elif self.logged == "on_change" and (self.measures == ("volume",) or self.stamps == "end"):
+            yield 'has logged = "on_change", which suits neither volumes nor stamps = "end"'
+        elif self.unit and self.table in READING_TABLES:
             try:
                 unit_named(self.unit, self.measures[0])
             except ValueError as error:
-                return [f"has the wrong kind of unit: {error}"]
-        return []
+                yield f"has the wrong kind of unit: {error}"
 
 
 class IngestSettings(Spelling):

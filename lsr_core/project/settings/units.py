@@ -10,7 +10,6 @@ _IMPERIAL_GALLON_ML = 4.54609e-6
 _CUBIC_FOOT_ML = 0.3048**3 / 1000
 _IN_A_DAY = {"s": 86_400, "min": 1440, "h": 24, "d": 1}
 _IN_A_PERIOD = {"week": 1 / 7, "month": 12 / 365.25, "year": 1 / 365.25}
-_TIMES = _IN_A_DAY | _IN_A_PERIOD
 
 VOLUME_UNITS = {
     "Ml": 1.0,
@@ -39,7 +38,7 @@ _NAMED_FLOWS = {
 FLOW_UNITS = {
     _NAMED_FLOWS.get(f"{volume}/{time}", f"{volume}/{time}"): ml * count
     for volume, ml in VOLUME_UNITS.items()
-    for time, count in _TIMES.items()
+    for time, count in (_IN_A_DAY | _IN_A_PERIOD).items()
 } | {"tcmd": 1.0}
 """Megalitres a day in one of each unit of flow."""
 
@@ -90,6 +89,7 @@ _SPELLINGS = {
     for spelt, name in (*zip(FACTORS, FACTORS, strict=True), *_NAMED_FLOWS.items())
     if name
 } | {"cumec": "m3/s", "cumecs": "m3/s", "fnu": "NTU", "ftu": "NTU"}
+_INITIALS = re.compile(r"(?i:[a-z]|l[sdh]|gls?|af|mls|k[ _][lm].*)|[cC]um|CUM|FT3")
 _MULTIPLIER = re.compile(
     r"(?<![\w.,])([x*\u00d7] ?(10[0,]*|0\.0*1)|1?,?000s?|(hundred|thousand|million)s?)(?![\w.])",
     re.I,
@@ -146,10 +146,8 @@ def unit_named(text: str, measure: str | None = None) -> str:
     ('m3/h', 'Ml/d', 'm3')
     """
     names = [_as_volume(one) if measure == "volume" else one for one in meanings(text)]
-    allowed = {None: FACTORS, "flow": FLOW_UNITS, "turbidity": {"NTU": 1.0}}.get(
-        measure, VOLUME_UNITS
-    )
-    if not names or names[0] not in allowed:
+    suitable = {None: FACTORS, "flow": FLOW_UNITS, "turbidity": {"NTU": 1.0}}
+    if not names or names[0] not in suitable.get(measure, VOLUME_UNITS):
         usual = USUAL_UNITS[measure] if measure else (*USUAL_UNITS["volume"], *USUAL_UNITS["flow"])
         what = f"a unit of {measure}" if measure else "a known unit"
         raise ValueError(f'"{text}" is not {what}; set unit to one such as {", ".join(usual)}')
@@ -174,10 +172,7 @@ def units_in(label: str) -> tuple[list[str], str]:
         for last in reversed(words[at : at + 5]):
             text = label[words[at].start() : last.end()]
             # A lone letter is more likely a label, as in "Filter L"; FT3 is a flow transmitter.
-            initials = re.fullmatch(
-                r"(?i:[a-z]|l[sdh]|gls?|af|mls|k[ _][lm].*)|[cC]um|CUM|FT3", text
-            )
-            if not initials and not text[-1].isspace() and meanings(text):
+            if not _INITIALS.fullmatch(text) and not text[-1].isspace() and meanings(text):
                 found.append(text)
                 at = words.index(last)
                 break
