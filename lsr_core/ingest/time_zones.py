@@ -43,9 +43,8 @@ def _changes_in(zone: str, block: int) -> list[tuple[int, int]]:
 
 @lru_cache(maxsize=256)
 def _changes(zone: str, first_block: int, last_block: int) -> tuple[np.ndarray, np.ndarray]:
-    found = [
-        one for block in range(first_block, last_block + 1) for one in _changes_in(zone, block)
-    ]
+    blocks = range(first_block, last_block + 1)
+    found = [change for block in blocks for change in _changes_in(zone, block)]
     offsets = [_offset(zone, first_block * 364 * DAY_S), *(offset for _, offset in found)]
     return np.array([at for at, _ in found], np.int64), np.array(offsets, np.int64)
 
@@ -82,10 +81,10 @@ def to_utc(
     in_window = np.flatnonzero(slot & 1)
     change = slot[in_window] >> 1
     repeated = offsets[change + 1] < offsets[change]
-    for k in np.unique(change[repeated]) if values is not None else ():
-        rows = in_window[change == k]
-        assert values is not None
-        utc[rows[_second_pass(local, values, rows)]] += offsets[k] - offsets[k + 1]
+    if values is not None:
+        for k in np.unique(change[repeated]):
+            rows = in_window[change == k]
+            utc[rows[_second_pass(local, values, rows)]] += offsets[k] - offsets[k + 1]
     return utc, in_window[~repeated & (local[in_window] % DAY_S != 0)]
 
 

@@ -1,12 +1,13 @@
 """Draft the `[[source]]` that would read a profiled table."""
 
+import json
 import re
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from lsr_core.common.text import tidy
-from lsr_core.ingest.inspection.block import UNKNOWN, Draft
 from lsr_core.ingest.inspection.profile import TURBIDITY, Column, Profiled
 from lsr_core.ingest.inspection.typed import typed_columns
 from lsr_core.ingest.parsers.formats.cells import Cells, distinct, name_key
@@ -19,6 +20,13 @@ from lsr_core.ingest.parsers.readings import TREATED
 from lsr_core.project.settings.sources import Source
 from lsr_core.project.settings.units import FLOW_UNITS, USUAL_UNITS, meanings, unit_named, units_in
 
+UNKNOWN = "?"
+"""An invalid value, left so on purpose: a default that slipped through would be a wrong budget."""
+NEEDS = {
+    "date_order": ("dmy", '"dmy" if the day comes first, "mdy" if the month'),
+    "decimal": (",", '"," if 1,234 is a little over one, else "."'),
+}
+"""The settings that a file may leave open, each with a value to try and how to choose."""
 _SITE_WORDS = ("siteid", "siteno", "site", "works", "plant", "station", "pointnotation", "point")
 _VALUE_WORDS = re.compile(rf"{TURBIDITY}|^result$|reading|regist|stand$|volume|flow|total|^value")
 _RAW = re.compile(r"raw|inlet|inflow|intake|influent|abstract|source|river|plant|works")
@@ -30,6 +38,39 @@ _NOT_READINGS = re.compile(
 _ZONES = {r"CET\W+CEST|MEZ\W+MESZ": "Europe/Berlin", r"GMT\W+BST": "Europe/London"}
 _MOST_TAGS = 200
 _UNMAPPED = Source(table="meters", path="any")
+
+
+@dataclass
+class Draft:
+    """A source's settings in the order that they are printed, and a comment on some."""
+
+    settings: dict[str, Any]
+    comments: dict[str, str] = field(default_factory=dict)
+    needs: list[str] = field(default_factory=list)
+    units: tuple[str, ...] = ()
+    """The units to try, while `unit` is unknown."""
+
+    def set(self, key: str, value: Any, comment: str = "") -> None:
+        self.settings[key] = value
+        if comment:
+            self.comments[key] = comment
+
+    def lines(self) -> list[str]:
+        lines = ["[[source]]"]
+        for key, value in self.settings.items():
+            comment = f"  # {self.comments[key]}" if key in self.comments else ""
+            lines.append(f"{key} = {_toml(value)}{comment}")
+        return lines + [f'# {k} = "{NEEDS[k][0]}"  # needed: {NEEDS[k][1]}' for k in self.needs]
+
+
+def _toml(value: Any) -> str:
+    if not isinstance(value, dict):
+        return json.dumps(value, ensure_ascii=False)
+    pairs = (
+        f"{key if re.fullmatch('[a-z_]+', key) else _toml(key)} = {_toml(one)}"
+        for key, one in value.items()
+    )
+    return f"{{ {', '.join(pairs)} }}"
 
 
 def draft_source(path: str, table: Profiled, tables: list[Profiled]) -> Draft:
@@ -64,17 +105,14 @@ def _sheet(table: Profiled, tables: list[Profiled]) -> tuple[str, str]:
 
 
 def _site(table: Profiled) -> Column | None:
-    labels = [one for one in table.columns if one.kind != "empty" and not table.is_stamp(one)]
+    labels = [one for one in table.columns if one.kind != "empty" and one not in table.stamps]
     if table.cells.form["format"] == "ZRXP":
         return None  # its stations' numbers are seldom a register's ids, and its tags say more
     for word in _SITE_WORDS:
         for one in labels:
             named = name_key(one.title)
-            if (
-                named.endswith(word)
-                and (one.kind == "text" or named == word)
-                and not _stages(table, one)
-            ):
+            fits = named.endswith(word) if one.kind == "text" else named == word
+            if fits and not _stages(table, one):
                 return one
     return None
 
@@ -125,13 +163,16 @@ class _Readings:
         self.value, self.site = values[0], _site(table)
         self.mapped: dict[str, Any] = {}
         self.where: dict[str, Any] = {}
-        self.labels = [
-            one for one in table.columns if one is not self.site and LABEL.fullmatch(one.key)
-        ]
-        self.unit_column = next(
-            (one for one in table.of_kind("text") if re.fullmatch("units?|uom|engunits?", one.key)),
-            None,
-        )
+        self.labels = [c for c in table.columns if c is not self.site and LABEL.fullmatch(c.key)]
+        units = (c for c in table.of_kind("text") if re.fullmatch("units?|uom|engunits?", c.key))
+        self.unit_column = next(units, None)
+        self.unit_texts = [self.value.unit]
+        if self.unit_column:
+            self.unit_texts = _texts(table.cells, self.unit_column)
+        meant = {name for text in self.unit_texts for name in meanings(text)}
+        # A historian's table may hold every kind of tag, and one source reads one kind.
+        self.units = meant & set(FLOW_UNITS) or meant - {"NTU"} or meant
+        """Every unit that the header or a column of units could mean."""
 
     def fill(self) -> None:
         table, draft = self.table, self.draft
@@ -142,10 +183,8 @@ class _Readings:
         turbid = self._select_turbidity() or bool(re.search(TURBIDITY, self.value.key))
         measure = "turbidity" if turbid else self._measure()
         sure = turbid or _VALUE_WORDS.search(self.value.key) or meanings(self.value.unit)
-        doubt = (
-            "" if sure else "the header does not say what the values are: check this and columns"
-        )
-        draft.set("table", "turbidity" if turbid else "meters", doubt)
+        doubt = "the header does not say what the values are: check this and columns"
+        draft.set("table", "turbidity" if turbid else "meters", "" if sure else doubt)
         self._name_sites(measure)
         if self.where:
             draft.set("where", self.where)
@@ -165,29 +204,18 @@ class _Readings:
             texts = _texts(self.table.cells, column)
             turbid = [text for text in texts if "turbid" in text.lower()]
             if not found and turbid and (len(turbid) == 1 or len(turbid) < len(texts)):
-                found, chosen = (
-                    True,
-                    [text for text in turbid if not TREATED.search(text)] or turbid,
-                )
+                found = True
+                chosen = [text for text in turbid if not TREATED.search(text)] or turbid
             elif not (chosen := _stages(self.table, column)):
                 continue
             if len(chosen) < len(texts):
                 self.where[self.table.reference(column)] = chosen[0] if len(chosen) == 1 else chosen
             self.labels = [one for one in self.labels if one is not column or len(chosen) > 1]
-        return found or self._units() == {"NTU"}
-
-    def _units(self) -> set[str]:
-        """Return every unit that the header or a column of units could mean."""
-        texts = (
-            _texts(self.table.cells, self.unit_column) if self.unit_column else [self.value.unit]
-        )
-        units = {name for text in texts for name in meanings(text)}
-        # A historian's table may hold every kind of tag, and one source reads one kind.
-        return units & set(FLOW_UNITS) or units - {"NTU"} or units
+        return found or self.units == {"NTU"}
 
     def _tags(self, label: Column) -> list[str]:
         """List the tags, or those in the chosen kind of unit if the table has a column of units."""
-        cells, units = self.table.cells, self._units()
+        cells, units = self.table.cells, self.units
         if self.unit_column and units:
             texts, codes = distinct(cells.columns[self.unit_column.at])
             fits = np.array([bool(units & set(meanings(text))) for text in texts])[codes]
@@ -195,7 +223,7 @@ class _Readings:
         return _texts(cells, label)
 
     def _measure(self) -> str:
-        value, units = self.value, self._units()
+        value, units = self.value, self.units
         if value.key in ("reading", "volume", "flow") and not units:
             return value.key
         if units and units <= set(FLOW_UNITS) and not re.search("month|week|year", min(units)):
@@ -204,17 +232,13 @@ class _Readings:
             return "reading"
         seconds = self.table.stamps[0].seconds
         frequent = len(self.table.stamps) == 2 or (seconds is not None and (seconds % DAY_S).any())
-        named = re.search("flow|rate", value.key) or (
-            frequent and not re.search("vol|total", value.key)
-        )
-        return "flow" if named and not units else "volume"
+        sampled = frequent and not re.search("vol|total", value.key)
+        return "flow" if not units and (sampled or re.search("flow|rate", value.key)) else "volume"
 
     def _rises(self) -> bool:
         """Tell whether the values are a totaliser's, in a long table those of each instrument."""
-        labelled = [
-            labels_in(self.table.cells, c.at, None)[1] for c in (self.site, *self.labels) if c
-        ]
-        groups = [codes for codes in labelled if codes is not None]
+        labelled = (labels_in(self.table.cells, c.at, None) for c in (self.site, *self.labels) if c)
+        groups = [codes for _, codes in labelled if codes is not None]
         if not groups or self.value.needs:
             return self.value.rises
         values = read_numbers(self.table.cells, self.value.at, None).values[np.lexsort(groups)]
@@ -231,17 +255,14 @@ class _Readings:
                 draft.set("measure", measure)
             return
         mapped[measure] = table.reference(self.value)
-        if self.site:
-            if label:
-                mapped["probe_id" if measure == "turbidity" else "meter_id"] = table.reference(
-                    label
-                )
+        if self.site and label:
+            mapped["probe_id" if measure == "turbidity" else "meter_id"] = table.reference(label)
         elif label:
             mapped["tag"], tags = table.reference(label), self._tags(label)
             more = f"; {len(tags) - _MOST_TAGS:,} more are left out" * (len(tags) > _MOST_TAGS)
             sites = {tag: f"SITE{k}" for k, tag in enumerate(tags[:_MOST_TAGS], 1)}
             draft.set("tags", sites, f"give each tag its site_id, or remove it{more}")
-        else:
+        elif not self.site:
             draft.set("site", "SITE", "its site_id in the register")
 
     def _map_flags(self, turbid: bool) -> None:
@@ -263,22 +284,21 @@ class _Readings:
             draft.set("scale", UNKNOWN, f'what "{multiplier}" multiplies the values by')
         if self.unit_column:
             self.mapped["unit"] = self.table.reference(self.unit_column)
-            texts = _texts(self.table.cells, self.unit_column)
-            stated = next((text for text in texts if self._units() & set(meanings(text))), texts[0])
+            fitting = (text for text in self.unit_texts if self.units & set(meanings(text)))
+            stated = next(fitting, self.unit_texts[0])
             if len(meanings(stated)) == 1:
                 return
         try:
             draft.set("unit", unit_named(stated, measure))
         except ValueError:
-            ours = self.value.key == measure and cells.find("site_id") is not None and not stated
-            if ours:
-                draft.set("unit", USUAL_UNITS[measure][0], "the default for lsr's own columns")
+            usual = USUAL_UNITS[measure]
+            if self.value.key == measure and cells.find("site_id") is not None and not stated:
+                draft.set("unit", usual[0], "the default for lsr's own columns")
+            elif len(either := meanings(stated)) > 1:
+                draft.units = either
+                draft.set("unit", UNKNOWN, " or ".join(either))
             else:
-                either = meanings(stated) if len(meanings(stated)) > 1 else ()
-                draft.units = either or USUAL_UNITS[measure][:1]
-                choices = " or ".join(either) or f"one such as {', '.join(USUAL_UNITS[measure])}"
-                other = {"volume": "flow", "flow": "volume"}.get(measure) if not either else None
-                choices += f"; if they are {other}s, write {other} for {measure} above" * bool(
-                    other
-                )
-                draft.set("unit", UNKNOWN, choices)
+                draft.units, advice = usual[:1], f"one such as {', '.join(usual)}"
+                if other := {"volume": "flow", "flow": "volume"}.get(measure):
+                    advice += f"; if they are {other}s, write {other} for {measure} above"
+                draft.set("unit", UNKNOWN, advice)

@@ -13,17 +13,15 @@ from lsr_core.common.text import fold
 from lsr_core.findings import CODES, Finding
 from lsr_core.ingest.cleaning.daily import CleanedSite, Horizon, Site, clean_site
 from lsr_core.ingest.cleaning.scales import Size
-from lsr_core.ingest.inspection.block import NEEDS, UNKNOWN, Draft
-from lsr_core.ingest.parsers.columns import request_for
+from lsr_core.ingest.inspection.draft import NEEDS, UNKNOWN, Draft
+from lsr_core.ingest.parsers.columns import tables_in
 from lsr_core.ingest.parsers.formats.cells import Unreadable
-from lsr_core.ingest.parsers.formats.containers import read_tables
 from lsr_core.ingest.parsers.readings import parse_readings
 from lsr_core.ingest.parsers.sheet import Sheet
-from lsr_core.ingest.sources.discovery import READING_TABLES
 from lsr_core.ingest.sources.lineage import Instrument, Piece
 from lsr_core.ingest.store.catalogue import Batch, Part
 from lsr_core.project.settings import Settings
-from lsr_core.project.settings.sources import Source
+from lsr_core.project.settings.sources import READING_TABLES, Source
 from lsr_core.schemas.inputs import INPUTS
 
 _MOST_SITES, _MOST_FINDINGS = 12, 6
@@ -39,19 +37,16 @@ def preview(data: bytes, draft: Draft, max_bytes: int) -> list[str]:
     """Describe what the draft reads, after adding to it any setting that the readings show."""
     lines = []
     for unit in draft.units or (None,):
-        tried: dict[str, Any] = {key: NEEDS[key][0] for key in draft.needs} | (
-            {"unit": unit} if unit else {}
-        )
+        tried: dict[str, Any] = {key: NEEDS[key][0] for key in draft.needs}
+        tried |= {"unit": unit} if unit else {}
         tried |= {"scale": 1} if draft.settings.get("scale") == UNKNOWN else {}
         supposing = " and ".join(f"{key} is {value}" for key, value in tried.items())
         lines.append("The draft reads" + f", if {supposing}" * bool(tried))
         try:
-            read, findings = _read(data, Source.model_validate(draft.settings | tried), max_bytes)
+            read, findings = _read(data, draft.settings | tried, max_bytes)
             if signs := [_SIGNS[one.code] for one in findings if one.code in _SIGNS]:
                 draft.set(*signs[0])
-                read, findings = _read(
-                    data, Source.model_validate(draft.settings | tried), max_bytes
-                )
+                read, findings = _read(data, draft.settings | tried, max_bytes)
         except (Unreadable, ValidationError) as error:
             cause = error.errors()[0]["msg"] if isinstance(error, ValidationError) else error
             read, findings = [f"nothing yet: it {cause}."], []
@@ -63,10 +58,11 @@ def preview(data: bytes, draft: Draft, max_bytes: int) -> list[str]:
     return lines
 
 
-def _read(data: bytes, source: Source, max_bytes: int) -> tuple[list[str], list[Finding]]:
+def _read(data: bytes, drafted: dict[str, Any], max_bytes: int) -> tuple[list[str], list[Finding]]:
+    source = Source.model_validate(drafted)
     if source.table not in READING_TABLES:
         settings, count, findings = Settings.model_validate(_ANY_SETTINGS), 0, []
-        for cells in read_tables(data, request_for(source, max_bytes)):
+        for cells in tables_in(data, source, max_bytes):
             sheet = Sheet(INPUTS[source.table], cells, source, settings, date.max)
             count += len(sheet.records("The file"))
             findings += sheet.findings

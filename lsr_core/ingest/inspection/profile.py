@@ -21,7 +21,7 @@ _PARTS_OF_A_DATE = ("year", "month", "day", "hour", "minute")
 _MOST_PROFILED = 500
 
 
-@dataclass
+@dataclass(eq=False)
 class Column:
     """One column, as its cells show it to be."""
 
@@ -57,10 +57,7 @@ class Profiled:
     """The columns that together give each row's time."""
 
     def of_kind(self, kind: str) -> list[Column]:
-        return [one for one in self.columns if one.kind == kind and not self.is_stamp(one)]
-
-    def is_stamp(self, column: Column) -> bool:
-        return any(column is one for one in self.stamps)
+        return [one for one in self.columns if one.kind == kind and one not in self.stamps]
 
     @property
     def merit(self) -> tuple[bool, bool, int]:
@@ -91,10 +88,9 @@ def profiled(cells: Cells) -> Profiled:
             break
     every = [_profile(cells, at) for at in range(min(len(keys), _MOST_PROFILED))]
     columns = [one for one in every if cells.names[one.at] or one.kind != "empty"]
-    stamps = [
-        one for kind in ("date", "time") for one in [c for c in columns if c.kind == kind][:1]
-    ]
-    if not stamps or stamps[0].kind != "date":
+    dates, times = ([one for one in columns if one.kind == kind] for kind in ("date", "time"))
+    stamps = dates[:1] + times[:1]
+    if not dates:
         stamps = [every[at] for at in parts if at < len(every)] if in_parts else []
     return Profiled(cells, columns, stamps)
 
@@ -122,9 +118,8 @@ def _dates(cells: Cells, at: int, filled: int) -> Column | None:
     try:
         stamps = read_stamps(cells, [at], None)
     except Unreadable:
-        return Column(
-            at, cells.title(at), "date", "day and month order is not settled", "date_order"
-        )
+        summary = "day and month order is not settled"
+        return Column(at, cells.title(at), "date", summary, needs="date_order")
     seconds = stamps.seconds[stamps.seconds != NO_TIME]
     if len(seconds) <= filled / 2:
         return None

@@ -56,12 +56,8 @@ def body(cells: Cells, site_at: int, count_at: int | None) -> tuple[Cells, list[
             findings.append(about_rows(CODES.rows_skipped, [cells.rows[row]], cause, remedy))
         else:
             cause = f'has "{label}", whose filters are the sum of its neighbours\', read as a site'
-            remedy = "If it is a total, remove it."
-            findings.append(
-                about_rows(
-                    CODES.possible_double_count, [cells.rows[row]], cause, remedy, site=label
-                )
-            )
+            code, remedy = CODES.possible_double_count, "If it is a total, remove it."
+            findings.append(about_rows(code, [cells.rows[row]], cause, remedy, site=label))
     if skipped:
         findings.append(skipped_rows(cells.rows[sorted(skipped)]))
     if footers:

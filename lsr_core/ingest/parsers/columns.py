@@ -11,6 +11,7 @@ from lsr_core.ingest.parsers.formats.cells import (
     distinct,
     split_unit,
 )
+from lsr_core.ingest.parsers.formats.containers import read_tables
 from lsr_core.project.settings.sources import Source
 from lsr_core.project.settings.units import (
     UNSTATED,
@@ -33,8 +34,8 @@ class ValueColumn:
     meter: str | None = None
 
 
-def request_for(source: Source, max_bytes: int) -> Request:
-    """List the names by which a source's header row, and its sheets of data, are recognised."""
+def tables_in(data: bytes, source: Source, max_bytes: int) -> list[Cells]:
+    """Read a file's tables, knowing its header row and its sheets by the source's names."""
     table = INPUTS[source.table]
 
     def theirs(*names: str) -> tuple[str, ...]:
@@ -47,12 +48,8 @@ def request_for(source: Source, max_bytes: int) -> Request:
         required = [theirs(column.name) for column in table.columns if column.required]
         required += [theirs("workload", "replaced_on")] * (table is REPLACEMENTS)
     names = (*theirs(*table.names), *source.sites, *source.where)
-    return Request(names, max_bytes, source.sheet, source.encoding, tuple(required))
-
-
-def their_name(source: Source, name: str) -> str:
-    """Return what a source's files call one of our columns."""
-    return source.columns.get(name, (name,))[0]
+    request = Request(names, max_bytes, source.sheet, source.encoding, tuple(required))
+    return read_tables(data, request)
 
 
 def position(cells: Cells, source: Source, name: str) -> int | None:
@@ -60,7 +57,7 @@ def position(cells: Cells, source: Source, name: str) -> int | None:
     mapped = name in source.columns or (name == "tag" and bool(source.tags))
     if name == "tag" and not mapped:
         return None  # a table of tags may hold pressures and levels too
-    theirs = their_name(source, name)
+    theirs = source.their_name(name)
     at = cells.find(theirs)
     if at is None and mapped:
         raise cells.lacking([theirs])
@@ -87,11 +84,10 @@ def stamp_positions(cells: Cells, source: Source) -> list[int]:
 def value_columns(cells: Cells, source: Source) -> list[ValueColumn]:
     """Find the columns of values: one for each measure, or for each site in a wide table."""
     if source.sites:
-        found = {name: cells.find(name) for name in source.sites}
         return [
-            ValueColumn(at, source.measures[0], source.sites[name], name)
-            for name, at in found.items()
-            if at is not None
+            ValueColumn(at, source.measures[0], site, name)
+            for name, site in source.sites.items()
+            if (at := cells.find(name)) is not None
         ]
     places = {measure: position(cells, source, measure) for measure in source.measures}
     return [ValueColumn(at, measure) for measure, at in places.items() if at is not None]
@@ -100,8 +96,8 @@ def value_columns(cells: Cells, source: Source) -> list[ValueColumn]:
 def stated_unit(cells: Cells, at: int) -> str:
     """Return what the header gives as a column's unit, known or not; empty if nothing."""
     labels = cells.labels_of(at)[::-1]
-    brackets = [split_unit(label)[1] for label in labels]
-    for label, bracketed in zip(labels, brackets, strict=True):
+    for label in labels:
+        bracketed = split_unit(label)[1]
         found = [text for text in (label, bracketed) if meanings(text)] or units_in(label)[0]
         # Beside M1 or M2, M3 is a meter.
         siblings = {label.lower().replace("3", k, 1) for k in "124"} - {label.lower()}
@@ -110,12 +106,8 @@ def stated_unit(cells: Cells, at: int) -> str:
         if found:
             return found[0] if len(set(map(meanings, found))) == 1 else " or ".join(found)
     # What a title above the name has in brackets may be anything.
-    own = (
-        b
-        for label, b in zip(labels, brackets, strict=True)
-        if label in (labels[0], cells.names[at])
-    )
-    return next(filter(None, own), "")
+    own = (label for label in labels if label in (labels[0], cells.names[at]))
+    return next(filter(None, (split_unit(label)[1] for label in own)), "")
 
 
 def column_unit(cells: Cells, column: ValueColumn, source: Source, findings: list[Finding]) -> str:

@@ -98,20 +98,16 @@ def apply_flags(
         shown = ", ".join(f'"{tidy(flags[code])[:20]}"' for code in np.unique(codes[rows])[:5])
         return rows, f'has {shown} in "{title}"'
 
-    failed, cause = flagged(False)
-    if len(failed):
-        numbers.values[failed], numbers.marks[failed] = np.nan, Mark.FLAGGED
+    rows, cause = flagged(False)
+    if len(rows):
+        numbers.values[rows], numbers.marks[rows] = np.nan, Mark.FLAGGED
         remedy = "Those values count as missing. If any should count, list its flag under good."
-        findings.append(
-            about_rows(CODES.flagged_values, cells.rows[failed], cause, remedy, site=site)
-        )
-    unknown, cause = flagged(None)
-    if len(unknown):
+        findings.append(about_rows(CODES.flagged_values, cells.rows[rows], cause, remedy, site))
+    rows, cause = flagged(None)
+    if len(rows):
         cause += ", which lsr does not know as good or bad"
         remedy = "The values count. List the flags that should count under good in its [[source]]."
-        findings.append(
-            about_rows(CODES.flag_unread, cells.rows[unknown], cause, remedy, site=site)
-        )
+        findings.append(about_rows(CODES.flag_unread, cells.rows[rows], cause, remedy, site))
     return findings
 
 

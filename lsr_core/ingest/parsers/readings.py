@@ -14,15 +14,13 @@ from lsr_core.ingest.parsers.columns import (
     ValueColumn,
     column_unit,
     position,
-    request_for,
     require_mapped,
     stamp_positions,
-    their_name,
+    tables_in,
     value_columns,
 )
 from lsr_core.ingest.parsers.formats.calendars import numbers_days, unfolded, with_whole_dates
-from lsr_core.ingest.parsers.formats.cells import Cells, Lacking, Request, Unreadable, is_text
-from lsr_core.ingest.parsers.formats.containers import read_tables
+from lsr_core.ingest.parsers.formats.cells import Cells, Lacking, Unreadable, is_text
 from lsr_core.ingest.parsers.formats.numbers import Mark, Numbers, read_numbers
 from lsr_core.ingest.parsers.formats.stamps import NO_TIME, Stamps, read_stamps
 from lsr_core.ingest.parsers.labels import (
@@ -60,18 +58,18 @@ class Parsed:
 def parse_readings(data: bytes, source: Source, site_hint: str | None, max_bytes: int) -> Parsed:
     """Read a file of meter or turbidity readings. Raises Unreadable rather than guess."""
     try:
-        return _parse(data, request_for(source, max_bytes), source, site_hint)
+        return _parse(tables_in(data, source, max_bytes), source, site_hint)
     except (pa.ArrowException, UnicodeError) as error:
         raise Unreadable(
             f"holds something that cannot be read ({error}). Export it again"
         ) from None
 
 
-def _parse(data: bytes, request: Request, source: Source, site_hint: str | None) -> Parsed:
+def _parse(read: list[Cells], source: Source, site_hint: str | None) -> Parsed:
     parsed = Parsed()
     pieces: dict[SeriesKey, list[Rows]] = defaultdict(list)
     tables, lacking = [], []
-    for cells in read_tables(data, request):
+    for cells in read:
         try:
             tables.append(_Table(cells, source, site_hint))
         except Lacking as error:
@@ -82,9 +80,8 @@ def _parse(data: bytes, request: Request, source: Source, site_hint: str | None)
             raise lack
         message = f"has another header at {cells.form['header']}, whose table is passed over: "
         message += f"it {lack.args[0]}."
-        parsed.findings += about_form(
-            cells, [CODES.rows_skipped.found(message, rows=len(cells.rows))]
-        )
+        skipped = CODES.rows_skipped.found(message, rows=len(cells.rows))
+        parsed.findings += about_form(cells, [skipped])
     for table in tables:
         for key, rows in table.series():
             pieces[key].append(rows)
@@ -108,9 +105,9 @@ def _same_origin(one: Cells, other: Cells) -> bool:
 
 def _dated(cells: Cells, source: Source) -> Cells:
     """Give each row its whole date, in a table that is laid out like a calendar."""
-    if all(cells.find(their_name(source, one)) is None for one in source.measures):
+    if all(cells.find(source.their_name(one)) is None for one in source.measures):
         measure = "volume" if "volume" in source.measures else source.measures[0]
-        value, stamp = (their_name(source, one) for one in (measure, "timestamp"))
+        value, stamp = source.their_name(measure), source.their_name("timestamp")
         cells = (not source.sites and unfolded(cells, value, stamp)) or cells
     require_mapped(cells, source)
     stamp_at = stamp_positions(cells, source)
@@ -154,9 +151,8 @@ class _Table:
         for column in self.columns if source.table == "turbidity" else ():
             if TREATED.search(title := self.cells.title(column.at)):
                 message = f'has "{title}" read as raw water. If it is not, map the raw column.'
-                self.findings.append(
-                    CODES.turbidity_not_raw.found(message, column.site or source.site)
-                )
+                site = column.site or source.site
+                self.findings.append(CODES.turbidity_not_raw.found(message, site))
         self.findings.sort(key=lambda finding: finding.message)
 
     def series(self) -> Iterator[tuple[SeriesKey, Rows]]:
@@ -171,9 +167,8 @@ class _Table:
         self.findings += unread_flags(self.cells, self.source, [one.at for one in self.columns])
         self.findings += unread_labels(self.cells, self.source, [sites, meters], usable)
         refuse_unread_times(self.cells, self.source, [sites, meters], stamps, usable)
-        shares = self._shares(numbers, sites, meters)
-        for column, values, wanted in zip(self.columns, numbers, shares, strict=True):
-            keep = usable if wanted is None else usable & wanted
+        shares = self._shares(numbers, [sites, meters], usable)
+        for column, values, keep in zip(self.columns, numbers, shares, strict=True):
             if column.measure == "volume" and column.at in self.cells.merged_rows:
                 # A volume that is merged over several rows is their total.
                 keep = keep & ~np.isin(self.cells.rows, self.cells.merged_rows[column.at])
@@ -205,28 +200,27 @@ class _Table:
         if source.query and is_text(texts) and not pc.any(pc.match_substring(texts, ",")).as_py():
             decimal = "."  # a word among a database's numbers makes text of them all
         numbers = read_numbers(cells, column.at, decimal)
-        marks = numbers.marks
         blank_codes(cells, source, column.at, numbers)
         site = column.site or (self.site if self.site_at is None else None)
         self.findings += apply_flags(cells, source, column.at, numbers, site)
         if column.measure == "turbidity":
             self.findings += apply_qualifiers(cells, source, numbers)
         if self.cells.unterminated and column.at == len(self.cells.names) - 1:
-            marks[-1] += PROVISIONAL * (marks[-1] == Mark.NONE)
+            numbers.marks[-1] += PROVISIONAL * (numbers.marks[-1] == Mark.NONE)
         return numbers
 
     def _shares(
-        self, numbers: list[Numbers], sites: Labels, meters: Labels
-    ) -> list[np.ndarray | None]:
+        self, numbers: list[Numbers], labels: list[Labels], usable: np.ndarray
+    ) -> list[np.ndarray]:
         """Decide which rows each column speaks for, where a file has more than one measure."""
         if len(numbers) == 1 or self.source.sites:
-            return [None] * len(numbers)
+            return [usable] * len(numbers)
         filled = np.array([np.isfinite(one.values) for one in numbers])
         owner, any_filled = filled.argmax(axis=0), filled.max(axis=0)
-        for _, rows in groups([sites, meters], np.ones(len(owner), bool)):
+        for _, rows in groups(labels, np.ones(len(owner), bool)):
             usual = np.bincount(owner[rows][any_filled[rows]], minlength=1).argmax()
             owner[rows] = np.where(any_filled[rows], owner[rows], usual)
-        return [owner == at for at in range(len(numbers))]
+        return [usable & (owner == at) for at in range(len(numbers))]
 
     def _units(
         self, column: ValueColumn, keep: np.ndarray, values: Numbers
@@ -261,20 +255,14 @@ class _Table:
             default = column_unit(self.cells, column, self.source, self.findings)
             if default == UNSTATED and any(names):
                 default = USUAL_UNITS[column.measure][0]
-            self._note_blank_units(names, codes, keep & np.isfinite(values.values), default)
+            if set(names) - {"", default} and not self.source.unit:
+                blank = np.array([not name for name in names])[codes]
+                if len(rows := self.cells.rows[blank & keep & np.isfinite(values.values)]):
+                    cause = f"gives a unit for some values but not for others, taken as {default}"
+                    self.findings.append(about_rows(CODES.unit_assumed, rows, cause, "Fill it in."))
             names = [name or default for name in names]
         same = np.array([names.index(name) for name in names], np.int32)
         return (names, same[codes] if same.any() else None), keep
-
-    def _note_blank_units(
-        self, names: list[str], codes: np.ndarray, valued: np.ndarray, default: str
-    ) -> None:
-        if set(names) - {"", default} and not self.source.unit:
-            blank = valued & np.array([not name for name in names])[codes]
-            if blank.any():
-                cause = f"gives a unit for some values but not for others, taken as {default}"
-                rows = self.cells.rows[blank]
-                self.findings.append(about_rows(CODES.unit_assumed, rows, cause, "Fill it in."))
 
     def _rows(self, stamps: Stamps, numbers: Numbers, which: np.ndarray | slice) -> Rows:
         clock, values, rows = stamps.seconds[which], numbers.values[which], self.cells.rows[which]

@@ -7,7 +7,6 @@ import numpy as np
 
 from lsr_core.common.text import fold
 from lsr_core.findings import CODES, Code, Finding
-from lsr_core.ingest.parsers.columns import their_name
 from lsr_core.ingest.parsers.formats.cells import Cells, Unreadable, distinct
 from lsr_core.ingest.parsers.formats.numbers import Numbers
 from lsr_core.project.settings.encodings import WESTERN
@@ -24,23 +23,18 @@ def selected(cells: Cells, source: Source) -> Cells:
         raise Unreadable(f"{_TOO_MANY_CELLS} at row {row} and most others. {_QUOTE_THEM}")
     where = dict(source.where)
     if source.tags:
-        where.setdefault(their_name(source, "tag"), tuple(source.tags))
+        where.setdefault(source.their_name("tag"), tuple(source.tags))
     if not where or not len(cells.rows):
         return cells
     keep = np.ones(len(cells.rows), bool)
     for name, values in where.items():
-        at = cells.find(name)
-        if at is None:
+        if (at := cells.find(name)) is None:
             raise cells.lacking([name])
         wanted = set(map(code_key, values))
         texts, codes = distinct(cells.columns[at])
         keep &= np.array([code_key(text) in wanted for text in texts])[codes]
-    return replace(
-        cells,
-        columns=[column.filter(keep) for column in cells.columns],
-        rows=cells.rows[keep],
-        unterminated=cells.unterminated and bool(keep[-1]),
-    )
+    kept = cells.some_rows(np.flatnonzero(keep))
+    return replace(kept, unterminated=cells.unterminated and bool(keep[-1]))
 
 
 def code_key(text: str) -> str:
@@ -58,8 +52,8 @@ def about_rows(
     rows: Sequence[int] | np.ndarray,
     cause: str,
     remedy: str = "",
-    info: bool = False,
     site: str | None = None,
+    info: bool = False,
 ) -> Finding:
     """Make one finding about some rows, naming the first and counting the rest."""
     more = f" and {len(rows) - 1:,} more" if len(rows) > 1 else ""

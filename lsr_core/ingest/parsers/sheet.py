@@ -15,24 +15,12 @@ from lsr_core.common.text import fold
 from lsr_core.findings import CODES, Finding
 from lsr_core.ingest.parsers.body import body
 from lsr_core.ingest.parsers.columns import position, require_mapped, stated_unit
-from lsr_core.ingest.parsers.formats.cells import (
-    Ambiguous,
-    Cells,
-    Unreadable,
-    name_key,
-    split_unit,
-)
+from lsr_core.ingest.parsers.formats.cells import Ambiguous, Cells, Unreadable, bare_key, name_key
 from lsr_core.ingest.parsers.formats.dates import DAY_S
 from lsr_core.ingest.parsers.formats.numbers import Mark, read_numbers
 from lsr_core.ingest.parsers.formats.stamps import NO_TIME, Stamps, read_stamps
 from lsr_core.ingest.parsers.formats.years import middle_of_year, year_starts
-from lsr_core.ingest.parsers.rows import (
-    about_form,
-    about_number,
-    about_rows,
-    in_file,
-    selected,
-)
+from lsr_core.ingest.parsers.rows import about_form, about_number, about_rows, in_file, selected
 from lsr_core.ingest.time_zones import to_local
 from lsr_core.project.settings import Settings
 from lsr_core.project.settings.sources import Source
@@ -108,29 +96,21 @@ class Sheet:
         site_at, count_at = self.places[table.names[0]], self.places.get("filters")
         self.cells, self._notes = body(selected(cells, source), site_at, count_at)
         self.texts = [self.cells.texts(row) for row in range(len(self.cells.rows))]
-        self._blank_stand_in_dates()
-        # A failure log's gaps are short, and a year's doubt would swamp them.
-        self._years = {
-            at: year_starts(
-                [row[at] * (table is not FAILURES) for row in self.texts],
-                settings.budget.year_starts,
-            )
-            for name, at in self.places.items()
-            if table.column(name).kind == "date"
-        }
-
-    def _blank_stand_in_dates(self) -> None:
+        self._years: dict[int, list[date | None]] = {}
         for name, at in self.places.items():
-            dated = self.table.column(name).kind == "date"
-            rows = [
-                k for k, texts in enumerate(self.texts) if dated and _NO_DATE.fullmatch(texts[at])
-            ]
-            if rows:
-                cause = f"has {self.texts[rows[0]][at]} for {name}, which stands for no date"
-                remedy = "It counts as blank; give the date, or its year."
-                self._notes.append(about_rows(CODES.no_date, self.cells.rows[rows], cause, remedy))
-            for row in rows:
-                self.texts[row][at] = ""
+            if table.column(name).kind == "date":
+                self._blank_stand_in_dates(name, at)
+                # A failure log's gaps are short, and a year's doubt would swamp them.
+                texts = ["" if table is FAILURES else row[at] for row in self.texts]
+                self._years[at] = year_starts(texts, settings.budget.year_starts)
+
+    def _blank_stand_in_dates(self, name: str, at: int) -> None:
+        if rows := [k for k, texts in enumerate(self.texts) if _NO_DATE.fullmatch(texts[at])]:
+            cause = f"has {self.texts[rows[0]][at]} for {name}, which stands for no date"
+            remedy = "It counts as blank; give the date, or its year."
+            self._notes.append(about_rows(CODES.no_date, self.cells.rows[rows], cause, remedy))
+        for row in rows:
+            self.texts[row][at] = ""
 
     def records(self, path: str) -> list[dict[str, Any]]:
         """Return the typed rows, each with its `file` and `row`, and add to `findings`."""
@@ -160,9 +140,8 @@ class Sheet:
             record["year_only"] = bool(start)
             if start and dated == "installed_on" and (read_on := record.get("workload_date")):
                 # Media that has been read was installed by then, wherever its year's middle is.
-                record[dated] = pd.Timestamp(
-                    middle_of_year(start, min(self._today, read_on.date()))
-                )
+                latest = min(self._today, read_on.date())
+                record[dated] = pd.Timestamp(middle_of_year(start, latest))
         for note in about_form(self.cells, [*self._notes, *self._unused_columns()]):
             recoded = replace(note, code=code.name) if note.code == CODES.bad_row.name else note
             self.findings.append(in_file(recoded, path))
@@ -196,9 +175,8 @@ class Sheet:
             good &= (numbers.values == np.floor(numbers.values)) & (np.abs(numbers.values) < 2**53)
             whole = [int(v) if ok else None for v, ok in zip(numbers.values, good, strict=True)]
             return whole, "a whole number"
-        values = numbers.values * np.where(
-            np.isnan(numbers.scales), self._scale(column, at), numbers.scales
-        )
+        scales = np.where(np.isnan(numbers.scales), self._scale(column, at), numbers.scales)
+        values = numbers.values * scales
         if column.name == "cost":
             # A cost that is merged over several filters' rows is their total.
             values[np.isin(self.cells.rows, self.cells.merged_rows.get(at, []))] = 0
@@ -217,15 +195,12 @@ class Sheet:
     def _dates(self, column: Column, at: int) -> list[Any]:
         latest, years = self._today if column.name in PAST_DATES else date.max, self._years[at]
         exact = iter(self._exact_dates(at))
-        dates = [
-            pd.Timestamp(middle_of_year(start, latest)) if start else next(exact) for start in years
-        ]
+        dates = [pd.Timestamp(middle_of_year(one, latest)) if one else next(exact) for one in years]
         dates = [day if texts[at] else None for day, texts in zip(dates, self.texts, strict=True)]
         if vague := [row for row, start in enumerate(years) if start]:
             cause = f'gives only a year for {column.name} ("{self.texts[vague[0]][at]}")'
-            remedy = (
-                f"It is taken as {dates[vague[0]]:%Y-%m-%d}, and as known only to within that year."
-            )
+            taken = dates[vague[0]]
+            remedy = f"It is taken as {taken:%Y-%m-%d}, and as known only to within that year."
             self._notes.append(about_rows(CODES.year_only, self.cells.rows[vague], cause, remedy))
         return dates
 
@@ -264,6 +239,7 @@ class Sheet:
             stated = under
         stated = unicodedata.normalize("NFKC", stated)
         words = unicodedata.normalize("NFKC", title).replace("_", " ")
+        ours = {"currency": self.currency, "year": "years"}.get(column.unit, column.unit)
         if column.unit == "currency":
             scale = money_scale(title)
             if scale > 1 or not stated or re.search(f"[£$€¥]|{self.currency}", stated, re.I):
@@ -273,9 +249,7 @@ class Sheet:
                 stated = f"{stated} {units_in(title)[1]}".strip()
             elif not stated:
                 if name_key(column.name) not in map(name_key, self.cells.labels_of(at)):
-                    message = (
-                        f'gives no unit for "{title}", so {column.unit} is assumed. Add it there.'
-                    )
+                    message = f'gives no unit for "{title}", so {ours} is assumed. Add it there.'
                     self._notes.append(CODES.unit_assumed.found(message))
                 return 1.0
             elif (unit := unit_named(stated)) in FLOW_UNITS and column.unit == "Ml/year":
@@ -290,7 +264,6 @@ class Sheet:
                 return 1.0
         else:
             return 1.0
-        ours = {"currency": self.currency, "year": "years"}.get(column.unit, column.unit)
         raise Unreadable(f'has "{title}" in "{stated}". Give it in {ours}, and say so or nothing')
 
     def _unused_columns(self) -> list[Finding]:
@@ -300,7 +273,7 @@ class Sheet:
         for at, name in enumerate(self.cells.names):
             if not name or at in self.places.values() or name in self.source.where:
                 continue
-            near = get_close_matches(name_key(split_unit(name)[0]), list(absent), n=1, cutoff=0.7)
+            near = get_close_matches(bare_key(name), list(absent), n=1, cutoff=0.7)
             near = near or dates * bool(re.search(r"(?<![a-z])date(?![a-z])", name, re.I))
             message = f'has the column "{name[:60]}", which is not used.'
             if near:

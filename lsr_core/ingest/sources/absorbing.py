@@ -15,10 +15,11 @@ import numpy as np
 
 from lsr_core.findings import CODES
 from lsr_core.ingest.parsers.formats.dates import DAY_S
-from lsr_core.ingest.sources.feeds import Feed, Vouched
 from lsr_core.ingest.sources.versions import (
+    Feed,
     Name,
     Span,
+    Vouched,
     last_at_each_time,
     name_of,
     outside,
@@ -120,10 +121,8 @@ class Absorber:
                     return False
         before = [earlier] if earlier else []
         for key in version.parts:
-            with_it, without = (
-                self._counted(key, [*before, version, later]),
-                self._counted(key, [*before, later]),
-            )
+            with_it = self._counted(key, [*before, version, later])
+            without = self._counted(key, [*before, later])
             if _first_difference(with_it, without) < math.inf:
                 return False
         return True
@@ -159,9 +158,8 @@ class Absorber:
         """Find the last time up to which two versions have the same rows, once both have begun."""
         start_s, first_s = max(version.span_s[0], later.span_s[0]), version.span_s[1] + 1.0
         for key, part in later.parts.items():
-            both = [
-                self._store.load([one] if one else []) for one in (version.parts.get(key), part)
-            ]
+            pair = version.parts.get(key), part
+            both = [self._store.load([one] if one else []) for one in pair]
             shared = [[rows.pick(rows.seconds >= start_s) for rows in own] for own in both]
             first_s = min(first_s, _first_difference(*shared))
         return int(first_s) - 1
@@ -170,10 +168,8 @@ class Absorber:
 def _first_difference(one: Sequence[Rows], other: Sequence[Rows]) -> float:
     """Find the first time at which two sets of rows differ. It is infinite if they do not."""
     if not (one and other):
-        return min(
-            (float(rows.seconds[0]) for rows in (*one, *other) if len(rows.seconds)),
-            default=math.inf,
-        )
+        starts = (float(rows.seconds[0]) for rows in (*one, *other) if len(rows.seconds))
+        return min(starts, default=math.inf)
     left, right = last_at_each_time(one), last_at_each_time(other)
     size = min(len(left.seconds), len(right.seconds))
     a, b = left.pick(slice(size)), right.pick(slice(size))
@@ -192,9 +188,8 @@ def vouched_for(
     agreed_s, ranks = math.inf, []
     for one in takewhile(lambda one: one.absorbed, reversed(deliveries[:at])):
         if one.span_s:
-            agreed_s = min(
-                agreed_s, one.span_s[1] if one.agrees_until_s is None else one.agrees_until_s
-            )
+            until_s = one.span_s[1] if one.agrees_until_s is None else one.agrees_until_s
+            agreed_s = min(agreed_s, until_s)
             if not is_withdrawn(one):
                 spans.append((one.span_s[0], agreed_s))
                 ranks.append(one.rank)

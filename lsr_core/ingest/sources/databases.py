@@ -29,6 +29,8 @@ BEGINNING = datetime(1900, 1, 1)
 _FETCH_ROWS = 50_000
 _LOCK_WAIT_S, _QUERY_LIMIT_S = 60, 1200
 _RETRY_AFTER_S = (2, 10)
+# A SQL_ASCII database names no encoding, and would give bytes.
+_POSTGRES_OPTIONS = {"connect_timeout": 30, "client_encoding": "utf8"}
 _MAY_PASS = re.compile(
     r"connection (refused|reset|timeout)|could not (connect|translate)|can't connect"
     r"|lost connection|server closed|gone away|terminating connection|starting up|shutting down"
@@ -81,23 +83,14 @@ def fetch(
 
 
 def _fetch_once(statement: Any, url: Any, max_bytes: int) -> bytes:
-    options: dict[str, Any] = {}
-    if postgres := url.get_backend_name() == "postgresql":
-        # A SQL_ASCII database names no encoding, and would give bytes.
-        options = {"connect_timeout": 30, "client_encoding": "utf8"}
-    options |= {
-        name: url.query[name]
-        for name in ("connect_timeout", "client_encoding")
-        if name in url.query
-    }
+    postgres = url.get_backend_name() == "postgresql"
+    options = dict(_POSTGRES_OPTIONS) if postgres else {}
+    options |= {name: url.query[name] for name in _POSTGRES_OPTIONS if name in url.query}
     try:
         return _run(statement, url, options, max_bytes)
     except Unreadable as error:
-        if (
-            not postgres
-            or "client_encoding" in url.query
-            or "invalid byte sequence" not in str(error)
-        ):
+        guessed = postgres and "client_encoding" not in url.query
+        if not (guessed and "invalid byte sequence" in str(error)):
             raise
     return _run(statement, url, options | {"client_encoding": "win1252"}, max_bytes)
 
@@ -199,9 +192,7 @@ def _array(values: Sequence[Any]) -> pa.Array:
     first = next((value for value in values if value is not None), None)
     if isinstance(first, Decimal):
         # A float would lose the last figures of a long id.
-        long = any(
-            value is not None and value.is_finite() and abs(value) >= 1e15 for value in values
-        )
+        long = any(v is not None and v.is_finite() and abs(v) >= 1e15 for v in values)
         values = [None if v is None else f"{v:f}" if long else float(v) for v in values]
     if not isinstance(first, dict | list | UUID):
         with suppress(pa.ArrowException, OverflowError):

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, takewhile
+from operator import attrgetter
 from pathlib import Path, PurePosixPath
 
 from lsr_core.common.filesystems import StoredObject, is_url, list_objects
@@ -13,9 +14,7 @@ from lsr_core.ingest.parsers.formats.cells import name_key
 from lsr_core.ingest.parsers.formats.containers import is_litter
 from lsr_core.ingest.parsers.labels import LABEL
 from lsr_core.project.folder import Project
-from lsr_core.project.settings.sources import MEASURES, Source, Spelling
-
-READING_TABLES = ("meters", "turbidity")
+from lsr_core.project.settings.sources import MEASURES, READING_TABLES, Source, Spelling
 
 
 @dataclass(frozen=True)
@@ -31,10 +30,8 @@ class Pattern:
     @cached_property
     def _regex(self) -> re.Pattern[str]:
         wild = {r"\*\*/": "(?:.*/)?", r"\*\*": ".*", r"\*": "[^/]*", r"\?": "[^/]"}
-        escaped = re.escape(
-            self.text if is_url(self.text) else PurePosixPath(*self._parts).as_posix()
-        )
-        pattern = re.sub(r"\\\*\\\*/?|\\\*|\\\?", lambda found: wild[found[0]], escaped)
+        text = self.text if is_url(self.text) else PurePosixPath(*self._parts).as_posix()
+        pattern = re.sub(r"\\\*\\\*/?|\\\*|\\\?", lambda found: wild[found[0]], re.escape(text))
         within = "" if re.search(r"[*?]", self._parts[-1] if self._parts else "") else "(?:/.*)?"
         return re.compile(pattern + within, re.I | re.S)
 
@@ -98,9 +95,7 @@ def _walk_error(error: OSError) -> None:
 def with_defaults(source: Source, project: Project) -> Source:
     """Fill in what a source leaves unsaid from the rest of the settings."""
     ingest = project.settings.ingest
-    filled = {
-        name: getattr(source, name) or getattr(ingest, name) for name in Spelling.model_fields
-    }
+    filled = {key: getattr(source, key) or getattr(ingest, key) for key in Spelling.model_fields}
     filled["timezone"] = source.timezone or project.settings.timezone
     return source.model_copy(update=filled)
 
@@ -108,12 +103,9 @@ def with_defaults(source: Source, project: Project) -> Source:
 def reading_sources(project: Project) -> tuple[list[Source], list[Source]]:
     """Return the sources of readings in `lsr.toml`, and those that every project has."""
     stated = [one for one in project.settings.source if one.table in READING_TABLES]
-    named = [_with_meter(source, stated) for source in stated]
+    named = [with_defaults(_with_meter(source, stated), project) for source in stated]
     standard = [Source.model_validate({"table": t, "path": f"inputs/{t}"}) for t in READING_TABLES]
-    return (
-        [with_defaults(source, project) for source in named],
-        [with_defaults(source, project) for source in standard],
-    )
+    return named, [with_defaults(source, project) for source in standard]
 
 
 def _with_meter(source: Source, stated: list[Source]) -> Source:
@@ -126,18 +118,10 @@ def _with_meter(source: Source, stated: list[Source]) -> Source:
         origin = source.path or source.query or ""
         probe = f"{origin} {column} {source.where or ''}".strip()
         return source.model_copy(update={"meter": probe})
-    alike = [
-        other
-        for other in stated
-        if (other.path, other.query, other.site, other.measures)
-        == (source.path, source.query, source.site, source.measures)
-    ]
-    tags = {
-        name: values for name, values in source.where.items() if LABEL.fullmatch(name_key(name))
-    }
-    if any(
-        other.where.get(name, values) != values for other in alike for name, values in tags.items()
-    ):
+    reads = attrgetter("path", "query", "site", "measures")
+    alike = [other for other in stated if reads(other) == reads(source)]
+    tags = {name: own for name, own in source.where.items() if LABEL.fullmatch(name_key(name))}
+    if any(other.where.get(name, own) != own for other in alike for name, own in tags.items()):
         return source.model_copy(update={"meter": " ".join(chain(*tags.values()))})
     value_columns = {other.columns.get(source.measures[0]) for other in alike}
     if len(value_columns) > 1 and len(source.measures) != len(MEASURES):

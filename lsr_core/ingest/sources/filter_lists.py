@@ -46,14 +46,13 @@ def one_row_a_filter(
         if not several or site in blocks or len(names) > count:
             rows.append(row)
             continue
-        if whole := len(names) == count:
+        if len(names) == count:
             rows.append(row | {"filter_id": None})
+            taken = "the whole site"
         else:
             shares = {name: row[name] / len(names) for name in _SHARED if name in row}
             rows += [row | shares | {"filter_id": name} for name in names]
-        taken = (
-            "the whole site" if whole else f"filters {', '.join(names)}, which share its figures"
-        )
+            taken = f"filters {', '.join(names)}, which share its figures"
         message = f'{row["file"]}, row {row["row"]}: "{row["filter_id"]}" is taken as {taken}.'
         findings.append(CODES.filters_listed.found(message, site, row["file"], 1, row["row"]))
     return pd.DataFrame(rows, columns=frame.columns).astype(frame.dtypes), findings

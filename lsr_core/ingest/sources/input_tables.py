@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from difflib import get_close_matches
 
+import numpy as np
 import pandas as pd
 
 from lsr_core.common.filesystems import read_bytes, size_bytes
@@ -16,15 +17,15 @@ from lsr_core.common.text import fold
 from lsr_core.errors import DataError
 from lsr_core.findings import CODES, Finding
 from lsr_core.findings.lost import lost_replacements
-from lsr_core.ingest.parsers.columns import request_for
+from lsr_core.ingest.parsers.columns import tables_in
 from lsr_core.ingest.parsers.formats.cells import Unreadable
-from lsr_core.ingest.parsers.formats.containers import read_tables, too_large
-from lsr_core.ingest.parsers.rows import in_file
+from lsr_core.ingest.parsers.formats.containers import too_large
+from lsr_core.ingest.parsers.rows import about_rows, in_file
 from lsr_core.ingest.parsers.sheet import PAST_DATES, Sheet
-from lsr_core.ingest.sources.discovery import READING_TABLES, Pattern, with_defaults
+from lsr_core.ingest.sources.discovery import Pattern, with_defaults
 from lsr_core.ingest.sources.filter_lists import one_row_a_filter
 from lsr_core.project.folder import Project
-from lsr_core.project.settings.sources import Source
+from lsr_core.project.settings.sources import READING_TABLES, Source
 from lsr_core.schemas.declaration import Table
 from lsr_core.schemas.inputs import INPUTS, REPLACEMENTS, SITES
 from lsr_core.schemas.optional_inputs import OPTIONAL_INPUTS
@@ -80,14 +81,12 @@ def read_replacements(project: Project, register: pd.DataFrame) -> InputTable:
     known = frame["site_id"].map(lambda label: sites.get(fold(label)), na_action="ignore")
     unknown = frame["site_id"].notna() & known.isna()
     for (path, label), rows in frame[unknown].groupby(["file", "site_id"]):
-        finding = unknown_site(str(label), sites, len(rows), int(rows["row"].iloc[0]))
+        finding = unknown_site(str(label), sites, rows["row"].to_numpy())
         loaded.findings.append(in_file(finding, str(path)))
     loaded.frame = REPLACEMENTS.conform(frame.assign(site_id=known)[~unknown])
     _split_filter_lists(loaded, register)
-    lost = [
-        one for one in loaded.findings if one.code in (CODES.bad_row.name, CODES.unknown_site.name)
-    ]
-    loaded.findings += lost_replacements(lost)
+    losses = CODES.bad_row.name, CODES.unknown_site.name
+    loaded.findings += lost_replacements([one for one in loaded.findings if one.code in losses])
     return loaded
 
 
@@ -126,9 +125,8 @@ def open_future_sites(sites: InputTable, in_service: Collection[str], today: dat
             "which is in the future, and nothing shows the works in service. It is taken to open "
             "then. Give that date as opens_on, or correct it."
         )
-        sites.findings.append(
-            CODES.future_date.found(message, row["site_id"], row["file"], 1, row["row"])
-        )
+        place = row["site_id"], row["file"], 1, row["row"]
+        sites.findings.append(CODES.future_date.found(message, *place))
     frame.loc[unseen, "opens_on"] = frame.loc[unseen, "installed_on"]
     frame.loc[unseen | stated, "installed_on"] = None
 
@@ -157,12 +155,11 @@ def overlooked(project: Project, tables: list[InputTable], as_of: date) -> Itera
                 yield CODES.future_date.found(message, *place)
 
 
-def unknown_site(label: str, sites: dict[str, str], rows: int, first_row: int) -> Finding:
+def unknown_site(label: str, sites: dict[str, str], rows: np.ndarray) -> Finding:
     """Make the finding for rows set aside because their site is not in the site register."""
-    place = f"at row {first_row}" + (f" and {rows - 1:,} more" if rows > 1 else "")
     if not label:
-        message = f"{place} has no site_id, so the readings are set aside. Fill it in."
-        return CODES.unknown_site.found(message, rows=rows, first_row=first_row)
+        cause = "has no site_id, so the readings are set aside"
+        return about_rows(CODES.unknown_site, rows, cause, "Fill it in.")
     key = fold(label)
     unpadded = [known for known in sites if known.lstrip("0") == key.lstrip("0")]
     # Only its neighbours in the alphabet, or thousands of unknown ids would take minutes.
@@ -170,11 +167,9 @@ def unknown_site(label: str, sites: dict[str, str], rows: int, first_row: int) -
     at = bisect(ordered, key)
     near = unpadded or get_close_matches(key, ordered[max(at - 100, 0) : at + 100], 1, 0.65)
     advice = f'Did you mean "{sites[near[0]]}"? Correct' if near else "Correct"
-    message = (
-        f'{place} has the unknown site "{label[:60]}", which is not in the site register, so '
-        f"it is set aside. {advice} the id, or add the site to the register."
-    )
-    return CODES.unknown_site.found(message, label, rows=rows, first_row=first_row)
+    cause = f'has the unknown site "{label[:60]}", which is not in the site register'
+    remedy = f"{advice} the id, or add the site to the register."
+    return about_rows(CODES.unknown_site, rows, f"{cause}, so it is set aside", remedy, label)
 
 
 def _files(project: Project, table: Table) -> list[tuple[str, Source]]:
@@ -205,7 +200,7 @@ def _read(project: Project, table: Table) -> InputTable:
                 raise too_large(max_bytes)
             data = read_bytes(location)
             loaded.originals[path] = hashlib.sha256(data).hexdigest(), data
-            for cells in read_tables(data, request_for(source, max_bytes)):
+            for cells in tables_in(data, source, max_bytes):
                 sheet = Sheet(table, cells, source, project.settings, project.today())
                 records += sheet.records(path)
                 loaded.findings += sheet.findings
@@ -214,8 +209,7 @@ def _read(project: Project, table: Table) -> InputTable:
                 raise DataError(f"{path} {error}.") from None
             # Without its replacements a site's media would seem older than it is.
             loaded.findings.append(CODES.broken_register.found(f"{path} {error}.", file=path))
-    frame = pd.DataFrame(records, columns=[*table.names, "file", "row", "year_only"], dtype=object)
-    loaded.frame = table.conform(frame).astype(
-        {"file": "str", "row": "int64", "year_only": "boolean"}
-    )
+    added = {"file": "str", "row": "int64", "year_only": "boolean"}
+    frame = pd.DataFrame(records, columns=[*table.names, *added], dtype=object)
+    loaded.frame = table.conform(frame).astype(added)
     return loaded

@@ -15,8 +15,8 @@ from lsr_core.ingest.parsers.readings import parse_readings
 from lsr_core.ingest.sources.absorbing import Absorber, vouched_for
 from lsr_core.ingest.sources.databases import Unreachable, database_label
 from lsr_core.ingest.sources.discovery import Pattern, reading_sources, site_in_name
-from lsr_core.ingest.sources.feeds import Feed, Vouched
 from lsr_core.ingest.sources.queries import Queries, follow_renamed_urls
+from lsr_core.ingest.sources.versions import Feed, Vouched
 from lsr_core.ingest.store import Store
 from lsr_core.ingest.store.catalogue import Batch, Delivery
 from lsr_core.project.folder import Project
@@ -87,8 +87,8 @@ class Intake:
         withdrawn = {path for path in {*feeds, *past} if self._is_withdrawn(path)}
         self.findings += [_withdrawn(path) for path in sorted(withdrawn)]
         uncovered = sorted(past.keys() - feeds.keys() - withdrawn)
-        orphans = [path for path in uncovered if any(delivery.span_s for delivery in past[path])]
-        self.findings += _orphans(orphans)
+        if orphans := [path for path in uncovered if any(one.span_s for one in past[path])]:
+            self.findings.append(_orphans(orphans))
         return {path: feeds[path] for path in sorted(feeds.keys() - withdrawn)}
 
     def _is_withdrawn(self, path: str = "", sha256: str = "") -> bool:
@@ -129,9 +129,7 @@ class Intake:
             before = file.stat()
             if not S_ISREG(before.st_mode):
                 raise Unreadable("is not an ordinary file. Remove it")
-            if before.st_size > self._max_bytes:
-                raise too_large(self._max_bytes)
-            if self._is_kept(path, _signature(before)):
+            if self._is_kept(path, before.st_size, _signature(before)):
                 return None
             data = file.read_bytes()
             after = file.stat()
@@ -154,9 +152,7 @@ class Intake:
         An object store that cannot be reached stops the run, which is then tried again.
         """
         listed, url = self._objects[path], self._project.locate(path)
-        if listed.size > self._max_bytes:
-            raise too_large(self._max_bytes)
-        if self._is_kept(path, listed.signature):
+        if self._is_kept(path, listed.size, listed.signature):
             return None
         try:
             data, changed_ns = read_bytes(url), modified_ns(url)
@@ -167,7 +163,10 @@ class Intake:
         self._store.catalogue.unchanged[path] = listed.signature
         return data
 
-    def _is_kept(self, path: str, signature: str) -> bool:
+    def _is_kept(self, path: str, size: int, signature: str) -> bool:
+        """Tell whether the store has what stands at a path. Raises Unreadable if it is too big."""
+        if size > self._max_bytes:
+            raise too_large(self._max_bytes)
         catalogue = self._store.catalogue
         untouched = catalogue.unchanged.get(path) == signature
         return untouched and self._store.has_original(catalogue.deliveries[path][-1].sha256)
@@ -215,13 +214,8 @@ class Intake:
         if id(feed.source) not in self._fingerprints:
             stated = feed.source.model_dump_json(exclude=_NOT_ABOUT_CONTENT, exclude_unset=True)
             self._fingerprints[id(feed.source)] = stated
-        recipe = (
-            _READER_VERSION,
-            self._max_bytes,
-            delivery.sha256,
-            self._fingerprints[id(feed.source)],
-            feed.site_hint,
-        )
+        fingerprint = self._fingerprints[id(feed.source)]
+        recipe = _READER_VERSION, self._max_bytes, delivery.sha256, fingerprint, feed.site_hint
         return hashlib.sha256(repr(recipe).encode()).hexdigest()[:32]
 
     def _parse(self, key: str, data: bytes, feed: Feed) -> None:
@@ -241,9 +235,8 @@ class Intake:
         feeds = [feed for group in self.feeds.values() for feed in group]
         for path, group in self.feeds.items():
             _note_spans(group, store)
-            hashes = [one.sha256 for one in store.catalogue.deliveries.get(path, [])]
-            withdrawn = [sha256 for sha256 in hashes if self._is_withdrawn(sha256=sha256)]
-            self.findings += [_withdrawn(path, sha256) for sha256 in withdrawn]
+            withdrawn = filter(self._is_version_withdrawn, store.catalogue.deliveries.get(path, []))
+            self.findings += [_withdrawn(path, one.sha256) for one in withdrawn]
         absorber = Absorber(store, self.feeds)
         for path, group in self.feeds.items():
             keys = [key for _, key in group[0].versions]
@@ -280,15 +273,13 @@ def _withdrawn(path: str, sha256: str = "") -> Finding:
     return CODES.withdrawn.found(f"{what} is withdrawn, and does not count.", file=path)
 
 
-def _orphans(paths: list[str]) -> list[Finding]:
-    if not paths:
-        return []
+def _orphans(paths: list[str]) -> Finding:
     more = f" and {len(paths) - 1:,} more" if len(paths) > 1 else ""
     message = (
         f"Readings kept from {paths[0]}{more} no longer count, as no source covers them. "
         "Add a [[source]] for the old path to keep that history, or list it under withdrawn."
     )
-    return [CODES.source_removed.found(message, file=paths[0])]
+    return CODES.source_removed.found(message, file=paths[0])
 
 
 def _note_spans(feeds: list[Feed], store: Store) -> None:

@@ -3,13 +3,14 @@
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from lsr_core.common.text import fold
 from lsr_core.findings import CODES, Finding
 from lsr_core.ingest.parsers.rows import in_file
 from lsr_core.ingest.sources.databases import DATABASE
-from lsr_core.ingest.sources.feeds import Feed
 from lsr_core.ingest.sources.input_tables import unknown_site
-from lsr_core.ingest.sources.versions import Span, gaps_between, name_of, rewritten
+from lsr_core.ingest.sources.versions import Feed, Span, gaps_between, name_of, rewritten
 from lsr_core.ingest.store import Store
 from lsr_core.ingest.store.catalogue import Batch, Delivery, Part
 from lsr_core.ingest.time_zones import moment
@@ -136,21 +137,17 @@ class _PathVersions:
         for part in batch.parts:
             site = self.sites.get(fold(part.series.site))
             self.known_sites.add(site)
-            if site is None:
-                if note_unknown:
-                    self._note_unknown(batch, part)
-            elif piece := self._piece(delivery, batch, part):
+            if site is None and note_unknown:
+                rows = np.sort(self.store.load([(batch, part)])[0].numbers)
+                finding = unknown_site(part.series.site, self.sites, rows)
+                self.lineage.findings.append(in_file(finding, self.feed.path))
+            elif site is not None and (piece := self._piece(delivery, batch, part)):
                 instrument = part.series.measure, fold(part.series.meter)
                 self.lineage.pieces.setdefault(site, {}).setdefault(instrument, []).append(piece)
                 kept.append(part)
         if kept:
             self.lineage.hashes.add((self.feed.path, delivery.sha256))
         return kept
-
-    def _note_unknown(self, batch: Batch, part: Part) -> None:
-        first_row = int(self.store.load([(batch, part)])[0].numbers.min())
-        finding = unknown_site(part.series.site, self.sites, part.size, first_row)
-        self.lineage.findings.append(in_file(finding, self.feed.path))
 
     def _piece(self, delivery: Delivery, batch: Batch, part: Part) -> Piece | None:
         newer = self.newer.get(name_of(part), [])

@@ -1,17 +1,19 @@
 """Fetch what is new from each query, and now and then check that nothing older has come."""
 
 import time
-from contextlib import suppress
-from datetime import date, datetime
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import date, datetime, timedelta
+
+import numpy as np
 
 from lsr_core.findings import CODES, Finding
 from lsr_core.ingest.parsers.formats.cells import Unreadable
 from lsr_core.ingest.parsers.readings import parse_readings
 from lsr_core.ingest.sources.databases import BEGINNING, DATABASE, Unreachable, fetch
-from lsr_core.ingest.sources.feeds import Feed
-from lsr_core.ingest.sources.watermarks import first_difference, newest_rows, watermark
+from lsr_core.ingest.sources.versions import Feed, last_at_each_time
 from lsr_core.ingest.store import Store
-from lsr_core.ingest.store.catalogue import Batch, Delivery, Queried, Rows, SeriesKey
+from lsr_core.ingest.store.catalogue import Batch, Delivery, Part, Queried, Rows, SeriesKey
 from lsr_core.ingest.time_zones import moment
 from lsr_core.project.folder import Project
 
@@ -32,15 +34,16 @@ class Queries:
         """Fetch the rows since the watermark, or since the first that the store lacks."""
         path, queries = feeds[0].path, self._store.catalogue.queries
         state = queries.get(path, Queried(self._as_of))
-        newest = [newest_rows(self._batches(feed), self._store, time.time()) for feed in feeds]
+        newest = [self._newest_rows(feed) for feed in feeds]
         since = min(
-            watermark(max(own.values(), default=None), feed.source.lookback_days)
+            _watermark(max(own.values(), default=None), feed.source.lookback_days)
             for feed, own in zip(feeds, newest, strict=True)
         )
         data = self._fetch(feeds, since)
+        due = not state.reconciled_on or (self._as_of - state.reconciled_on).days >= _RECONCILE_DAYS
         if since == BEGINNING or ":since" not in (feeds[0].source.query or ""):
             state.reconciled_on = self._as_of
-        elif self._must_reconcile(feeds, state, data, newest, since):
+        elif due or self._has_newcomer(feeds, data, newest, since):
             if (earlier := self._first_lacking(feeds)) and earlier < since:
                 data = self._fetch(feeds, earlier)
             state.reconciled_on = self._as_of
@@ -50,29 +53,37 @@ class Queries:
     def _fetch(self, feeds: list[Feed], since: datetime) -> bytes:
         return fetch(feeds[0].source, since, self._project.root, self._urls, self._max_bytes)
 
-    def _batches(self, feed: Feed) -> list[Batch]:
+    def _held(self, feed: Feed) -> list[tuple[Batch, Part]]:
         batches = self._store.catalogue.batches
-        return [batches[key] for _, key in feed.versions if key in batches]
+        held = [batches[key] for _, key in feed.versions if key in batches]
+        return [(batch, part) for batch in held for part in batch.parts]
+
+    def _newest_rows(self, feed: Feed) -> dict[SeriesKey, int]:
+        """Return the time of each instrument's newest row. Future-dated rows do not count."""
+        newest: dict[SeriesKey, int] = {}
+        now_s = time.time()
+        for batch, part in self._held(feed):
+            last_s = part.last_s
+            if part.first_s <= now_s < last_s:
+                seconds = self._store.load([(batch, part)])[0].seconds
+                last_s = int(seconds[seconds <= now_s][-1])
+            if last_s <= now_s:
+                newest[part.series] = max(newest.get(part.series, last_s), last_s)
+        return newest
 
     def _series(self, data: bytes, feed: Feed) -> dict[SeriesKey, Rows]:
         """Parse a result that may not be kept. Its faults are reported if it is."""
-        with suppress(Unreadable):
+        try:
             return parse_readings(data, feed.source, feed.site_hint, self._max_bytes).series
-        return {}
+        except Unreadable:
+            return {}
 
-    def _must_reconcile(
-        self,
-        feeds: list[Feed],
-        state: Queried,
-        data: bytes,
-        newest: list[dict[SeriesKey, int]],
-        since: datetime,
+    def _has_newcomer(
+        self, feeds: list[Feed], data: bytes, newest: list[dict[SeriesKey, int]], since: datetime
     ) -> bool:
-        """Tell whether it is time to, or an instrument is new or back from before the watermark."""
-        if not state.reconciled_on or (self._as_of - state.reconciled_on).days >= _RECONCILE_DAYS:
-            return True
+        """Tell whether an instrument is new, or is back from before the watermark."""
         return any(
-            rows.seconds[0] <= time.time() and (key not in own or watermark(own[key], 0) < since)
+            rows.seconds[0] <= time.time() and (key not in own or _watermark(own[key], 0) < since)
             for feed, own in zip(feeds, newest, strict=True)
             for key, rows in self._series(data, feed).items()
         )
@@ -88,11 +99,24 @@ class Queries:
             )
             self.findings.append(CODES.not_reconciled.found(message, file=feeds[0].path))
             return None
-        firsts = [
-            first_difference(self._series(whole, feed), self._batches(feed), self._store)
-            for feed in feeds
-        ]
-        return min((watermark(first, 0) for first in firsts if first is not None), default=None)
+        firsts = [first for feed in feeds for first in self._first_differences(whole, feed)]
+        return _watermark(min(firsts), 0) if firsts else None
+
+    def _first_differences(self, data: bytes, feed: Feed) -> Iterator[int]:
+        """Yield the time of each instrument's first fetched row that is not held as it is."""
+        wanted = self._held(feed)
+        held: dict[SeriesKey, list[Rows]] = defaultdict(list)
+        for (_, part), rows in zip(wanted, self._store.load(wanted), strict=True):
+            held[part.series].append(rows)
+        for key, rows in self._series(data, feed).items():
+            seconds, values, *_ = last_at_each_time([rows])
+            same = np.zeros(len(seconds), bool)
+            if key in held:
+                times, kept, *_ = last_at_each_time(held[key])  # later batches correct earlier
+                at = np.minimum(np.searchsorted(times, seconds), len(times) - 1)
+                close = np.isclose(kept[at], values, 1e-12, 0, equal_nan=True)
+                same = (times[at] == seconds) & close
+            yield from seconds[~same][:1].tolist()
 
     def outage(self, path: str, error: Unreachable) -> Finding:
         """Let the rows already held stand in for a database that is down, until they are stale."""
@@ -107,6 +131,15 @@ class Queries:
                 f"{said}, so its rows are stale. Do not withdraw it: that discards its history."
             )
         return CODES.source_unreachable.found(f"{said}, and the rows held from then are used.")
+
+
+def _watermark(seconds: int | None, lookback_days: int) -> datetime:
+    """Return the day from which a query gives the rows from this time on, and the look-back's."""
+    if seconds is None:
+        return BEGINNING
+    # One more day covers the difference between UTC and the database's own clock.
+    since = moment(seconds) - timedelta(days=lookback_days + 1)
+    return datetime(since.year, since.month, since.day)
 
 
 def follow_renamed_urls(past: dict[str, list[Delivery]], labels: set[str]) -> None:

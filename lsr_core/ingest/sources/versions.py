@@ -1,16 +1,43 @@
-"""Say how far a later version of a file speaks for an earlier one."""
+"""The versions of a file, and how far a later one speaks for an earlier one."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from lsr_core.common.text import fold
-from lsr_core.ingest.store.catalogue import Part, Rows
+from lsr_core.findings import Finding
+from lsr_core.ingest.store.catalogue import Delivery, Part, Rows
+from lsr_core.project.settings.sources import Source
 
 Span = tuple[float, float]
 Name = tuple[str, str, str]
 """An instrument's site, meter and measure, however a file spells them."""
+
+
+class Vouched(NamedTuple):
+    """The stretches of a withdrawn version that absorbed ones held too, and the rank of those."""
+
+    spans: list[Span]
+    rank: int
+
+
+@dataclass
+class Feed:
+    """One path as one source reads it, with every delivery that has stood there, oldest first."""
+
+    path: str
+    source: Source
+    present: bool
+    site_hint: str | None
+    versions: list[tuple[Delivery, str]] = field(default_factory=list)
+    """The deliveries, each with the key of its batch."""
+    vouched: dict[str, Vouched] = field(default_factory=dict)
+    """What still counts of each withdrawn version, by its hash."""
+    failure: Finding | None = None
+    """The reason that nothing could be fetched from the path this time."""
 
 
 def name_of(part: Part) -> Name:

@@ -1,6 +1,7 @@
 """Give whole dates to tables laid out like calendars: numbered days, and grids of months."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -22,13 +23,14 @@ _MONTH_OF_YEAR = re.compile(
 _FEWEST_MONTHS = 3
 
 
-def _texts(cells: Cells, at: int) -> list[str]:
-    texts, codes = distinct(cells.columns[at])
+def _texts(column: pa.Array) -> list[str]:
+    texts, codes = distinct(column)
     return [tidy(texts[code]).removesuffix(".0") for code in codes]
 
 
-def _mostly(flags: list[bool], texts: list[str]) -> bool:
-    return 2 * sum(flags) > sum(bool(text) and not is_summary(text) for text in texts) > 0
+def _mostly(test: Callable[[str], object], texts: list[str]) -> bool:
+    filled = sum(bool(text) and not is_summary(text) for text in texts)
+    return 2 * sum(bool(test(text)) for text in texts) > filled > 0
 
 
 def _is_day(text: str) -> bool:
@@ -37,8 +39,7 @@ def _is_day(text: str) -> bool:
 
 def numbers_days(cells: Cells, at: int) -> bool:
     """Tell whether a column holds days of the month, and no more of the date."""
-    texts = _texts(replace(cells, columns=[cells.columns[at][:40]]), 0)
-    return _mostly([*map(_is_day, texts)], texts)
+    return _mostly(_is_day, _texts(cells.columns[at][:40]))
 
 
 def _months_in(text: str) -> set[tuple[int, int]]:
@@ -87,7 +88,7 @@ def with_whole_dates(cells: Cells, at: int) -> Cells:
     year, month = month_of(cells)
     dates = [
         f"{year}-{month:02}-{int(text.rstrip('stndrh.')):02}" if _is_day(text) else text
-        for text in _texts(cells, at)
+        for text in _texts(cells.columns[at])
     ]
     columns = [*cells.columns[:at], pa.array(dates, pa.string()), *cells.columns[at + 1 :]]
     return replace(cells, columns=columns)
@@ -104,8 +105,7 @@ def unfolded(cells: Cells, value_name: str, stamp_name: str) -> Cells | None:
     label_at, dates = grid
     kept = [at for at in range(len(heads)) if at not in dates and at != label_at]
     kept = [at for at in kept if not is_summary(heads[at])]
-    count = len(cells.rows)
-    long = cells.some_rows(np.tile(np.arange(count), len(dates)))
+    long = cells.some_rows(np.tile(np.arange(len(cells.rows)), len(dates)))
     stamps = pa.array([date for own in dates.values() for date in own], pa.string())
     values = pa.concat_arrays([cells.columns[at].cast(pa.string()) for at in dates])
     # The unit of a grid can only stand in its title, or over its first column.
@@ -123,44 +123,32 @@ def unfolded(cells: Cells, value_name: str, stamp_name: str) -> Cells | None:
 
 def _grid(cells: Cells, heads: list[str]) -> tuple[int | None, dict[int, list[str]]] | None:
     """Find the column that labels a grid's rows, and the date of each cell in the others."""
-    count = len(cells.rows)
-    dated = {
-        at: head
+    months = {at: number for at, head in enumerate(heads) if (number := month_number(head))}
+    years = {at: head for at, head in enumerate(heads) if _year_of(head)}
+    order = [*months.values()]
+    others = [at for at in range(len(heads)) if at not in months]
+    for at in others if len(months) >= _FEWEST_MONTHS else ():
+        texts = _texts(cells.columns[at])
+        if _mostly(_year_of, texts):
+            return at, {k: [_month_in(t, m, order) for t in texts] for k, m in months.items()}
+        if numbers_days(cells, at):
+            dated = {k: _month_in(_only_year(cells), m, order) for k, m in months.items()}
+            return at, {k: [f"{dated[k]}-{t}" if _is_day(t) else t for t in texts] for k in dated}
+    for at in (at for at in range(len(heads)) if years and at not in years):
+        texts = _texts(cells.columns[at])
+        if _mostly(month_number, texts):
+            rows = [(month_number(text), text) for text in texts]
+            order = [month for month, _ in rows if month]
+            return at, {
+                k: [_month_in(year, m, order) if m else t for m, t in rows]
+                for k, year in years.items()
+            }
+    dates = {
+        at: [head] * len(cells.rows)
         for at, head in enumerate(heads)
         if _months_in(head) and read_day(head.removesuffix(" 00:00:00"))
     }
-    months = {at: number for at, head in enumerate(heads) if (number := month_number(head))}
-    years = {at: head for at, head in enumerate(heads) if _year_of(head)}
-    if len(months) >= _FEWEST_MONTHS:
-        for at in (at for at in range(len(heads)) if at not in months):
-            texts = _texts(cells, at)
-            if _mostly([bool(_year_of(text)) for text in texts], texts):
-                order = [*months.values()]
-                return at, {k: [_month_in(t, m, order) for t in texts] for k, m in months.items()}
-            if numbers_days(cells, at):
-                year = _only_year(cells)
-                return at, {
-                    k: [
-                        f"{_month_in(year, m, [*months.values()])}-{t}" if _is_day(t) else t
-                        for t in texts
-                    ]
-                    for k, m in months.items()
-                }
-    for at in (at for at in range(len(heads)) if years and at not in years):
-        texts = _texts(cells, at)
-        numbers = [month_number(text) for text in texts]
-        if _mostly([*map(bool, numbers)], texts):
-            order = [*filter(None, numbers)]
-            return at, {
-                k: [
-                    _month_in(year, m, order) if m else t
-                    for m, t in zip(numbers, texts, strict=True)
-                ]
-                for k, year in years.items()
-            }
-    if len(dated) >= _FEWEST_MONTHS:
-        return None, {at: [head] * count for at, head in dated.items()}
-    return None
+    return (None, dates) if len(dates) >= _FEWEST_MONTHS else None
 
 
 def _year_of(text: str) -> re.Match[str] | None:

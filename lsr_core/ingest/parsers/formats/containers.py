@@ -40,6 +40,7 @@ _STREAMS: dict[bytes, Callable[[Any], Any]] = {
 }
 _ZIP, _OLD_EXCEL, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
 _BINARY = (*_STREAMS, _ZIP, _OLD_EXCEL, _PARQUET)
+_ZIP_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
 _DAMAGE = (
     EOFError,
     OSError,
@@ -123,9 +124,7 @@ def _read_zip(data: bytes, request: Request, depth: int) -> list[Cells]:
     members = [member for member in archive.infolist() if not member.is_dir()]
     if sum(member.file_size for member in members) > request.max_bytes:
         raise too_large(request.max_bytes)
-    if any(
-        member.flag_bits & 1 or member.compress_type not in (0, 8, 12, 14) for member in members
-    ):
+    if any(one.flag_bits & 1 or one.compress_type not in _ZIP_METHODS for one in members):
         raise Unreadable("has a password, or is packed in an unusual way. Unpack it")
     if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
         for member in members:

@@ -22,13 +22,7 @@ from lsr_core.ingest.parsers.formats.cells import (
     check_width,
     has_figures,
 )
-from lsr_core.ingest.parsers.formats.header import (
-    Header,
-    is_another,
-    key_label,
-    main_row,
-    read_header,
-)
+from lsr_core.ingest.parsers.formats.header import Header, main_row, read_header
 from lsr_core.ingest.parsers.formats.zrxp import is_zrxp, read_zrxp
 from lsr_core.project.settings.encodings import decode
 
@@ -54,7 +48,7 @@ def read_delimited(data: bytes, request: Request) -> list[Cells]:
         start = 0
         for _ in range(header.stop):
             start = data.find(b"\n", start) + 1 or len(data)
-        end = _table_end(data, start, separator, header, request)
+        end = _table_end(data, start, separator, header)
         tables.append(_table(data[:end], start, separator, header, first_row))
         if end is None:
             break
@@ -65,18 +59,16 @@ def read_delimited(data: bytes, request: Request) -> list[Cells]:
     return tables
 
 
-def _table_end(
-    data: bytes, start: int, separator: str, header: Header, request: Request
-) -> int | None:
+def _table_end(data: bytes, start: int, separator: str, header: Header) -> int | None:
     """Find where the lines that introduce another table begin, if there is one."""
-    label, at = key_label(header, request).encode(), start
+    label, at = header.key.encode(), start
     # Rows of figures lack most letters, and one byte is far quicker to look for than a word.
     possible = label and all(data.find(byte, start) >= 0 for byte in label)
     for _ in range(_MOST_REPEATED_HEADERS if possible else 0):
         if (found := data.find(label, at)) < 0:
             break
         end, at = data.rfind(b"\n", 0, found) + 1, data.find(b"\n", found) + 1 or len(data)
-        if end > start and is_another(_cells(data[end:at], separator), header, request):
+        if end > start and header.is_another(_cells(data[end:at], separator)):
             # Its titles begin after the last line that is as wide as this table, and has figures.
             titled = end
             while titled > start and end - titled < _SHORT_HEAD_BYTES:
@@ -238,12 +230,8 @@ def _parse(data: bytes, start: int, separator: str, names: list[str], first_row:
     columns, overlong = _rectangular(columns, ragged, separator, len(names))
     if quoted and data.count(b"\n", start, len(data) - 1) + 1 > len(rows):
         rows = rows + _extra_lines(columns, separator, first_row)
-    cells = Cells(names, columns, rows, separator=separator)
-    if overlong.any():
-        cells.overlong_rows = cells.rows[overlong].tolist()
-        cells.rows = cells.rows[~overlong]
-        cells.columns = [column.filter(~overlong) for column in columns]
-    return cells
+    cells = Cells(names, columns, rows, separator=separator, overlong_rows=rows[overlong].tolist())
+    return cells.some_rows(np.flatnonzero(~overlong)) if overlong.any() else cells
 
 
 def _read(

@@ -31,13 +31,23 @@ class Header:
     names: list[str]
     labels: list[tuple[str, ...]]
     rows: list[list[str]]
+    key: str = ""
+    """The name of the column that every row of data fills: its time, or its site."""
 
     def place(self, first_row: int) -> str:
         """Say which rows these are, in a table whose first row has this number."""
         first, last = first_row + self.start, first_row + self.stop - 1
-        return (
-            "none" if last < first else f"row {first}" if first == last else f"rows {first}-{last}"
-        )
+        if first == last:
+            return f"row {first}"
+        return f"rows {first}-{last}" if first < last else "none"
+
+    def is_another(self, row: Sequence[str]) -> bool:
+        """Tell whether a row far below this header opens a table with other columns."""
+        row = [tidy(cell) for cell in row]
+        keys = [*filter(None, map(name_key, row))]
+        if len(keys) < 2 or has_figures(row) or name_key(self.key) not in keys:
+            return False
+        return all(keys != [*filter(None, map(name_key, own))] for own in self.rows)
 
 
 def wanted_keys(names: Sequence[str]) -> set[str]:
@@ -61,11 +71,8 @@ def main_row(rows: Rows, names: Sequence[str]) -> tuple[int, int]:
     for position, row in enumerate(rows):
         filled = [cell.strip() for cell in row if cell.strip()]
         # A later header, below this one's data, belongs to another table.
-        if (
-            best_rank[2]
-            and (best_rank[0] or not wanted)
-            and _has_rows(rows, best, position, best_rank[0])
-        ):
+        found = best_rank[2] and (best_rank[0] or not wanted)
+        if found and _has_rows(rows, best, position, best_rank[0]):
             break
         if not filled:
             continue
@@ -110,26 +117,13 @@ def read_header(rows: Rows, at: int, request: Request) -> Header:
         start -= 1
     width = max(len(row) for row in rows[at:stop])
     block = [[*map(tidy, row[:width]), *[""] * (width - len(row))] for row in rows[start:stop]]
-    if len(block) == 1:
-        return Header(start, stop, block[0], [], block)
-    labels = [tuple(dict.fromkeys(filter(None, one))) for one in zip(*_spread(block), strict=True)]
-    mains = block[at - start]
-    names = [_name(own, main, wanted) for own, main in zip(labels, mains, strict=True)]
-    return Header(start, stop, names, labels, block)
-
-
-def is_another(row: Sequence[str], header: Header, request: Request) -> bool:
-    """Tell whether a row far below a header opens a table with other columns."""
-    row = [tidy(cell) for cell in row]
-    keys = [*filter(None, map(name_key, row))]
-    if len(keys) < 2 or has_figures(row) or name_key(key_label(header, request)) not in keys:
-        return False
-    return all(keys != [*filter(None, map(name_key, own))] for own in header.rows)
-
-
-def key_label(header: Header, request: Request) -> str:
-    """Return the name of the column that every row of data fills: its time, or its site."""
-    return header.names[_key_column(header.names, request)] if header.names else ""
+    names, labels = block[at - start], []
+    if len(block) > 1:
+        columns = zip(*_spread(block), strict=True)
+        labels = [tuple(dict.fromkeys(filter(None, column))) for column in columns]
+        names = [_name(own, main, wanted) for own, main in zip(labels, names, strict=True)]
+    key = names[_key_column(names, request)] if names else ""
+    return Header(start, stop, names, labels, block, key)
 
 
 def _key_column(row: Sequence[str], request: Request) -> int:

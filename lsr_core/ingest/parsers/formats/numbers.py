@@ -102,19 +102,15 @@ def _fast_path(cells: Cells, column: pa.Array, decimal: str | None) -> Numbers |
     """Read a column of plain numbers and blanks whose first cells settle the mark; else None."""
     shown = (_shown_mark(text.lstrip("-")) for text in column[:_SAMPLE].to_pylist())
     mark = decimal or next(filter(None, shown), None)
-    if mark is None:
-        dotted = cells.separator != "," and pc.any(pc.match_substring(column, ".")).as_py()
-        mark = None if dotted else "."
-    if mark == ",":
-        if pc.any(pc.match_substring(column, ".")).as_py():
-            return None
-        column = pc.replace_substring(column, ",", ".")
-    elif mark is None:
+    point_is_doubtful = mark == "," or (mark is None and cells.separator != ",")
+    if point_is_doubtful and pc.any(pc.match_substring(column, ".")).as_py():
         return None
+    if mark == ",":
+        column = pc.replace_substring(column, ",", ".")
     if pc.min(pc.binary_length(column)).as_py() == 0:
         column = pc.if_else(pc.equal(column, ""), None, column)
     try:
-        return _cast(column.cast(pa.float64()), mark)
+        return _cast(column.cast(pa.float64()), mark or ".")
     except pa.ArrowInvalid:
         return None
 
@@ -144,7 +140,9 @@ def _split(text: str) -> tuple[Mark, float, str]:
     return mark, -1 if "-" in found["sign"] + found["last"] else 1, digits
 
 
-def _value(digits: str, decimal: str) -> float:
+def _value(digits: str, decimal: str, strict: bool) -> float:
+    # A cell that can be read in only one way is read so, unless a setting says otherwise.
+    decimal = decimal if strict else _shown_mark(digits) or decimal
     if not digits or not (_POINT if decimal == "." else _COMMA).fullmatch(digits):
         return np.nan
     try:
@@ -173,15 +171,9 @@ def _cell_by_cell(cells: Cells, at: int, decimal: str | None) -> Numbers:
         )
     if decimal is None and either and len(shown) != 1:
         decimal, assumed = _settle(cells, at, either, simple_values, mixed=bool(shown))
-    # A cell that can be read in only one way is read so, unless a setting says otherwise.
     strict = decimal is not None and not cells.from_workbook
     decimal = decimal or ("," if shown == {","} else ".")
-    found = np.array(
-        [
-            sign * _value(digits, decimal if strict else _shown_mark(digits) or decimal)
-            for _, sign, digits in parts
-        ]
-    )
+    found = np.array([sign * _value(digits, decimal, strict) for _, sign, digits in parts])
     kinds = np.array([mark for mark, *_ in parts], np.uint8)
     kinds[np.isnan(found) & ~np.isin(kinds, (Mark.BLANK, Mark.MISSING))] = Mark.UNREADABLE
     is_plain = plain.to_numpy(False)

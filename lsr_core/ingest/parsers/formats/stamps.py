@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,9 +35,7 @@ class Stamps:
 def read_stamps(cells: Cells, positions: Sequence[int], date_order: str | None) -> Stamps:
     """Read the times in one column, or spread over several."""
     column = _joined([cells.columns[at] for at in positions])
-    stamps = _fast_path(column)
-    if stamps is None:
-        stamps = _by_parts(cells, positions[0], _text(column), date_order)
+    stamps = _fast_path(column) or _by_parts(cells, positions[0], _text(column), date_order)
     seconds = stamps.seconds
     named = {_named_offset(cells.names[at]) for at in positions} - {None}
     if stamps.offsets is None and len(named) == 1:
@@ -82,12 +81,10 @@ def _fast_path(column: pa.Array) -> Stamps | None:
         column = column.cast(pa.timestamp("s"))
     if is_text(column):
         for kind in (pa.timestamp("s"), pa.timestamp("us"), pa.timestamp("us", "UTC")):
-            try:
+            with suppress(pa.ArrowInvalid):
                 column[:20].cast(kind)  # a cast that fails is slow, so try a few rows first
                 column = column.cast(kind)
                 break
-            except pa.ArrowInvalid:
-                continue
     if not pa.types.is_timestamp(column.type):
         return None
     zone = column.type.tz

@@ -18,14 +18,7 @@ from lsr_core.ingest.parsers.formats.cells import (
     check_width,
     number_text,
 )
-from lsr_core.ingest.parsers.formats.header import (
-    is_another,
-    key_label,
-    main_row,
-    matches,
-    read_header,
-    wanted_keys,
-)
+from lsr_core.ingest.parsers.formats.header import main_row, matches, read_header, wanted_keys
 
 EVERY_SHEET = "*"
 
@@ -34,15 +27,12 @@ def read_workbook(data: bytes, request: Request) -> list[Cells]:
     """Read the sheet that is named, or else the only one with the columns wanted."""
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheets = {
-            name: _read_sheet(book, name, request)
-            for name in _names(book.sheet_names, request.sheet)
-        }
+        names = _names(book.sheet_names, request.sheet)
+        tables = {name: found for name in names if (found := _read_sheet(book, name, request))}
     except CalamineError as error:
         raise Unreadable(
             f"cannot be opened as a workbook ({error}). Save it again, without a password"
         ) from None
-    tables = {name: found for name, found in sheets.items() if found}
     if not tables:
         raise Empty("is empty")
     wanted = wanted_keys(request.names)
@@ -89,9 +79,8 @@ def _read_sheet(book: CalamineWorkbook, name: str, request: Request) -> list[Cel
     first_row, at = top + 1, main_row(rows[:HEADER_WITHIN_ROWS], request.names)[0]
     while True:
         header = read_header(rows[: at + HEADER_WITHIN_ROWS], at, request)
-        label = key_label(header, request)
-        later = (k for k in range(header.stop, len(rows)) if label and label in rows[k])
-        following = next((k for k in later if is_another(rows[k], header, request)), None)
+        later = (k for k in range(header.stop, len(rows)) if header.key and header.key in rows[k])
+        following = next((k for k in later if header.is_another(rows[k])), None)
         body = rows[header.stop : following]
         cells = Cells(
             names=header.names,

@@ -55,8 +55,7 @@ class _Block:
         layout = re.findall(r"\w+", keys.get("LAYOUT", "timestamp,value,status").lower())
         self._layout = [_OUR_NAMES.get(name, name) for name in layout]
         self._no_value = keys.get("RINVAL") or _NO_VALUE
-        zone = keys.get("TZ", "")
-        self._zone = re.sub(r"(?i)^(utc|gmt)0$", "UTC", zone)
+        self._zone = re.sub(r"(?i)^(utc|gmt)0$", "UTC", keys.get("TZ", ""))
         named = " ".join(filter(None, map(keys.get, ("SANR", "CNAME", "CNR"))))
         tag = keys.get("REXCHANGE") or keys.get("TSPATH") or named
         self._shared = keys.get("SANR", ""), tag, keys.get("CUNIT", "")
