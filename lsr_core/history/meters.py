@@ -8,14 +8,8 @@ import numpy as np
 import pandas as pd
 
 from lsr_core.common.arrays import Floats
-from lsr_core.history.dates import (
-    DAYS_PER_YEAR,
-    EPOCH,
-    day_numbers,
-    days_within,
-    in_order,
-    month_numbers,
-)
+from lsr_core.history.dates import DAYS_PER_YEAR
+from lsr_core.history.days import EPOCH, day_numbers, days_within, in_order, month_numbers
 from lsr_core.history.site import Months
 
 _TYPICAL_DAYS = 3 * 365

@@ -105,8 +105,8 @@ def sample_posterior(
             )
             log_weights = np.maximum(by_site.sum(axis=1) + log_prior(draws), -1e30) - log_proposal
         weights = special.softmax(log_weights)
-        # After a few rounds the proposal is as good as its shape allows, so less will do.
-        if not is_pilot and effective_draws(weights) >= count / (4 if attempt < 3 else 8):
+        # After two rounds the proposal is as good as its shape allows, so a little less will do.
+        if not is_pilot and effective_draws(weights) >= count / (4 if attempt < 2 else 5):
             break
         centre, scale = _adapt(draws, log_weights, scale)
     # A draw with no weight may be too extreme to compute with.

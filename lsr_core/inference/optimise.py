@@ -27,19 +27,18 @@ class Maximum:
     """Minus the Hessian."""
     converged: bool
 
-    def covariance(self) -> Floats:
-        """Invert the information, or raise `NotFitted` if this is not a proper peak."""
+    def standard_errors(self, transform: Batched) -> Floats:
+        """Find the standard errors of functions of the parameters, by the delta method.
+
+        Raises `NotFitted` if this is not a proper peak.
+        """
         if not self.converged:
             raise NotFitted("the likelihood has no maximum that the search could reach")
         if np.linalg.eigvalsh(self.information)[0] < 1e-3:
             raise NotFitted("the records cannot tell its parameters apart")
-        return np.linalg.inv(self.information).astype(float)
-
-    def standard_errors(self, transform: Batched) -> Floats:
-        """Find the standard errors of functions of the parameters, by the delta method."""
         steps = 1e-5 * np.eye(len(self.point))
         slopes = (transform(self.point + steps) - transform(self.point - steps)) / 2e-5
-        return np.sqrt(np.diag(slopes.T @ self.covariance() @ slopes))
+        return np.sqrt(np.diag(slopes.T @ np.linalg.solve(self.information, slopes)))
 
 
 def maximise(log_density: Batched, start: Floats, *, roughly: bool = False) -> Maximum:

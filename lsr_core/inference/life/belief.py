@@ -20,6 +20,7 @@ from lsr_core.inference.life.models import LifeModel
 from lsr_core.inference.life.prior import life_prior, starting_point
 from lsr_core.inference.life.target import Target
 from lsr_core.inference.optimise import Maximum
+from lsr_core.inference.results import Parameter
 from lsr_core.model.life import law_number
 from lsr_core.project.settings.schema import LifePrior
 
@@ -80,6 +81,17 @@ class Belief:
     def quantiles(self, values: Floats, probabilities: Sequence[float]) -> Floats:
         """Take posterior quantiles along the last axis of values `at_draws`."""
         return np.quantile(values, probabilities, -1, weights=self.weights, method="inverted_cdf")
+
+    def parameters(self) -> list[Parameter]:
+        """List each published parameter's posterior median, standard deviation and range."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            names = self.model.published(self.leading.posterior.draws[:1])
+            values = self.at_draws(lambda one, rows: np.array([*one.published(rows).values()]))
+            sds = np.sqrt((values - (values @ self.weights)[:, None]) ** 2 @ self.weights)
+        rows = zip(names, sds, *self.quantiles(values, [0.1, 0.5, 0.9]), strict=True)
+        return [
+            Parameter(name, median, sd, None, low, high) for name, sd, low, median, high in rows
+        ]
 
     def for_futures(self, futures: int, streams: Streams) -> Integers:
         """Choose a draw for each future, so that a small change in weights changes few of them."""

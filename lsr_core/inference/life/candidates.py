@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lsr_core.common.arrays import Floats
+from lsr_core.errors import DataError
+from lsr_core.inference.life.belief import Belief
 from lsr_core.inference.life.data import LifeData
 from lsr_core.inference.life.likelihood import site_effects, site_log_likelihoods
 from lsr_core.inference.life.models import GENERAL, PRESETS, LifeModel, build_model
@@ -15,7 +17,6 @@ from lsr_core.project.settings.schema import LifeSettings
 
 NETWORK_MODELS = tuple(name for name in PRESETS if name != GENERAL)
 
-_AUTOMATIC = LifeSettings()
 _LEAST_VARIATION = 1e-3
 
 
@@ -28,7 +29,7 @@ class Fitted:
     point: Floats | None = None
 
 
-def fit_network_model(name: str, data: LifeData, settings: LifeSettings = _AUTOMATIC) -> Fitted:
+def fit_network_model(name: str, data: LifeData, settings: LifeSettings | None = None) -> Fitted:
     """Fit the named model to all the sites, or return a candidate that says why it cannot be."""
     model = None
     try:
@@ -71,31 +72,38 @@ def fit_per_site(
     return candidate, alone
 
 
-def expert_fit(settings: LifeSettings, data: LifeData) -> Fitted:
+def expert_fit(settings: LifeSettings, data: LifeData) -> tuple[Candidate, Belief]:
     """Take an expert's values as the fit, with the likelihood of the records under them."""
-    name, values = (
-        settings.model,
-        settings.values.model_dump(exclude_none=True) if settings.values else {},
-    )
-    model = build_model(name, data, settings)
+    try:
+        model = build_model(settings.model, data, settings)
+    except NotFitted as reason:
+        raise DataError(f"The {settings.model} life model cannot be used: {reason}.") from None
+    values = settings.values.model_dump(exclude_none=True) if settings.values else {}
     point = model.from_published(values)
     parameters = [Parameter(parameter, value) for parameter, value in values.items()]
     log_likelihood = float(site_log_likelihoods(model, data, point[None]).sum())
     candidate = Candidate(
-        name,
+        model.name,
         "expert",
         log_likelihood if data.worn_lives and np.isfinite(log_likelihood) else None,
         parameters=(*parameters, *_site_means(model, data, point)),
         note="an expert's values, from life.values",
     )
-    return Fitted(candidate, model, point)
+    return candidate, Belief.at(model, point)
+
+
+def too_few_lives(model: LifeModel, data: LifeData) -> str | None:
+    """Say why the records are too few to settle a model, if they are."""
+    if data.worn_lives < model.size:
+        return f"it has {model.size} parameters, but {data.worn_lives} worn lives"
+    if model.has("tau") and data.sites_with_lives < 3:
+        return "a site effect needs worn media at three or more sites"
+    return None
 
 
 def _maximum_likelihood(model: LifeModel, data: LifeData) -> Fitted:
-    if data.worn_lives < model.size:
-        raise NotFitted(f"it has {model.size} parameters, but {data.worn_lives} worn lives")
-    if model.has("tau") and data.sites_with_lives < 3:
-        raise NotFitted("a site effect needs worn media at three or more sites")
+    if reason := too_few_lives(model, data):
+        raise NotFitted(reason)
     start = starting_point(model, life_prior(model, data, None))
     found = maximise(lambda rows: site_log_likelihoods(model, data, rows, close=True).sum(1), start)
     if found.point[1] < np.log(_LEAST_VARIATION):

@@ -14,7 +14,7 @@ from lsr_core.history.site import SiteHistory
 from lsr_core.inference.checks import Check
 from lsr_core.inference.importance import FEWEST_EFFECTIVE_DRAWS, effective_draws
 from lsr_core.inference.life.belief import Component
-from lsr_core.inference.life.data import LifeData, Records
+from lsr_core.inference.life.data import Conditions, LifeData, Records, Service
 from lsr_core.inference.life.fit import LifeFit
 from lsr_core.inference.life.likelihood import MEDIUM, SetLaws, site_effects
 from lsr_core.inference.life.misfit import recent_count_check, trend_checks
@@ -26,12 +26,19 @@ _FIT_DRAWS = 21
 _NEAR = 1.2
 
 
-def life_findings(sites: list[SiteHistory], fit: LifeFit) -> list[Finding]:
-    """Warn of sites whose life is borrowed from the network."""
-    if fit.network is None:
-        return []
-    data = LifeData(sites, all_running=True)
-    return list(_borrowed_from_network(fit.network.model, data, fit))
+def life_findings(sites: list[SiteHistory], fit: LifeFit) -> Iterator[Finding]:
+    """Warn where a site's life leans on the network, for want of its own data."""
+    if fit.network is None or not (model := fit.network.model).between_sites:
+        return
+    conditions = Conditions.of(map(Service.usual, sites))
+    unknown = [(term, term.unknown(model, conditions)) for term in model.covariates]
+    for at, site in enumerate(sites):
+        if site.has_expert_life:
+            continue
+        found = (term.unknown_finding(model, site.site_id) for term, marks in unknown if marks[at])
+        yield from filter(None, found)
+        if fit.own and site.site_id not in fit.own:
+            yield CODES.network_life.found(site_id=site.site_id)
 
 
 def life_checks(
@@ -98,15 +105,3 @@ def _life_fit_p_value(
     )[..., 0]
     ranks[len(sets) - len(data.censored) :] *= generator.random((len(data.censored), len(rows)))
     return float(np.median(stats.kstest(ranks, "uniform", axis=0).pvalue))
-
-
-def _borrowed_from_network(model: LifeModel, data: LifeData, fit: LifeFit) -> Iterator[Finding]:
-    """Warn where a site's life leans on the network, for want of its own data."""
-    unknown = [(term, term.unknown(model, data.conditions)) for term in model.covariates]
-    for at, site in enumerate(data.sites):
-        if site.has_expert_life or not model.between_sites:
-            continue
-        found = (term.unknown_finding(model, site.site_id) for term, marks in unknown if marks[at])
-        yield from filter(None, found)
-        if fit.own and site.site_id not in fit.own:
-            yield CODES.network_life.found(site_id=site.site_id)

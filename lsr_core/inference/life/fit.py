@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from lsr_core.common.streams import Streams
 from lsr_core.errors import DataError
 from lsr_core.findings import CODES, Finding
@@ -20,7 +18,7 @@ from lsr_core.inference.life.candidates import (
 from lsr_core.inference.life.data import LifeData
 from lsr_core.inference.life.general import fit_general, wear_finding
 from lsr_core.inference.life.models import GENERAL, PRESETS
-from lsr_core.inference.results import Candidate, NotFitted, Parameter, lowest_aic
+from lsr_core.inference.results import Candidate, lowest_aic
 from lsr_core.project.settings.schema import LifeSettings
 
 _REMEDY = (
@@ -61,7 +59,8 @@ def fit_life(
         return LifeFit(settings=settings)
     data = LifeData(sites)
     if settings.values is not None:
-        return _expert(data, settings)
+        expert, belief = expert_fit(settings, data)
+        return LifeFit((expert,), settings.model, belief, settings=settings)
     if not data.worn_lives and settings.prior is None:
         raise DataError(f"No media is recorded as worn out, so no life can be fitted. {_REMEDY}")
     general = settings.model == "auto" and not plug_in
@@ -93,17 +92,6 @@ def fit_life(
             candidates[selected] = _with_posterior(candidates[selected], network)
     findings = _findings(candidates[selected], network, data, settings)
     return LifeFit((*candidates.values(),), selected, network, own, (*findings,), settings)
-
-
-def _expert(data: LifeData, settings: LifeSettings) -> LifeFit:
-    try:
-        fit = expert_fit(settings, data)
-    except NotFitted as reason:
-        raise DataError(f"The {settings.model} life model cannot be used: {reason}.") from None
-    assert fit.model is not None and fit.point is not None
-    return LifeFit(
-        (fit.candidate,), settings.model, Belief.at(fit.model, fit.point), settings=settings
-    )
 
 
 def _worth_fitting(asked: str) -> tuple[str, ...]:
@@ -159,14 +147,9 @@ def _findings(
 
 def _with_posterior(candidate: Candidate, belief: Belief) -> Candidate:
     """Add each network parameter's posterior range. With no maximum, the median is the estimate."""
-    with np.errstate(over="ignore"):
-        values = belief.model.published(belief.leading.posterior.draws)
-    lows, medians, highs = belief.quantiles(np.array([*values.values()]), [0.1, 0.5, 0.9])
-    parameters = list(candidate.parameters) or [
-        Parameter(name, float(median)) for name, median in zip(values, medians, strict=True)
+    sampled = [replace(one, std_error=None) for one in belief.parameters()]
+    parameters = [
+        replace(one, estimate=fitted.estimate, std_error=fitted.std_error)
+        for one, fitted in zip(sampled, candidate.parameters or sampled, strict=False)
     ]
-    for index, (low, high) in enumerate(zip(lows, highs, strict=True)):
-        parameters[index] = replace(
-            parameters[index], posterior_p10=float(low), posterior_p90=float(high)
-        )
-    return replace(candidate, parameters=tuple(parameters))
+    return replace(candidate, parameters=(*parameters, *candidate.parameters[len(sampled) :]))

@@ -8,6 +8,7 @@ from lsr_core.common.streams import Streams
 from lsr_core.findings import Finding
 from lsr_core.findings.wear import wear_found
 from lsr_core.inference.life.belief import Belief, sample_belief
+from lsr_core.inference.life.candidates import too_few_lives
 from lsr_core.inference.life.data import LifeData
 from lsr_core.inference.life.models import GENERAL, LifeModel, build_model
 from lsr_core.inference.results import Candidate, Parameter
@@ -18,7 +19,6 @@ from lsr_core.project.settings.schema import LifeSettings
 # factor of e with every 2.5 worn sets. Beyond that the records decide.
 _LOG_ODDS_OF_RANGE, _SETS_TO_FADE = np.log(100), 2.5
 _FADED = -8.0
-_FEWEST_SITES = 3
 # A power law says little of water far from any that worn media has treated.
 _NTU_REACH = 2.5
 
@@ -53,26 +53,14 @@ def fit_general(
 
 def _candidate(belief: Belief, data: LifeData, laws: list[str]) -> Candidate:
     """Summarise the posterior. The log-likelihood is the highest at any of its draws."""
-    model = belief.model
-    names = list(model.published(belief.leading.posterior.draws[:1]))
-    values = belief.at_draws(lambda one, rows: np.array([*one.published(rows).values()]))
-    errors = np.sqrt((values - (values @ belief.weights)[:, None]) ** 2 @ belief.weights)
-    lows, medians, highs = belief.quantiles(values, [0.1, 0.5, 0.9])
-    parameters = [
-        Parameter(name, median, error, None, low, high)
-        for name, median, error, low, high in zip(names, medians, errors, lows, highs, strict=True)
-    ]
+    model, parameters = belief.model, belief.parameters()
     for law in sorted(laws):
         weight = sum(one.weight for one in belief.components if one.model.law == law)
         parameters.append(Parameter(f"law:{law}", weight))
     if held := sum(one.weight for one in belief.components if not one.model.between_sites):
         parameters.append(Parameter("within_expert_range", held))
-    note = None
-    if data.worn_lives < model.size:
-        note = f"it has {model.size} parameters, but {data.worn_lives} worn lives"
-    elif model.has("tau") and data.sites_with_lives < _FEWEST_SITES:
-        note = "a site effect needs worn media at three or more sites"
-    elif np.ptp(np.log(data.worn.workload_ml / data.worn.filters)) < 1e-3:
+    note = too_few_lives(model, data)
+    if not note and np.ptp(np.log(data.worn.workload_ml / data.worn.filters)) < 1e-3:
         note = "the sets' lives show no scatter"
     if note:
         return Candidate(GENERAL, "not_fitted", parameters=(*parameters,), note=note)

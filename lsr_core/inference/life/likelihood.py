@@ -65,9 +65,8 @@ class SiteEffects:
 
     def masses(self, model: LifeModel) -> Floats:
         """Return each grid point's posterior probability, cut to positive mean lives."""
-        if model.normal_effect:
-            return softmax(np.where(self.effects() < 1, self.log_mass, -1e300), -1)
-        return softmax(self.log_mass, -1)
+        positive = not model.normal_effect or self.effects() < 1
+        return softmax(np.where(positive, self.log_mass, -1e300), -1)
 
     def draw_factors(self, model: LifeModel, vectors: Integers, uniforms: Floats) -> Floats:
         """Draw each site's factor on the wear rate in each future, given its parameter vector.

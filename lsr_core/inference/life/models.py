@@ -75,15 +75,6 @@ class Reference:
         return known_or_zero(conditions.log_load - self.log_load)
 
 
-class _Design(NamedTuple):
-    """A model's covariates for some services. Each has a column for every coefficient."""
-
-    offset: Floats
-    matrix: Floats
-    of_media: Floats
-    """The matrix, with zeros for the covariates that scatter does not go with."""
-
-
 @dataclass(frozen=True)
 class LifeModel:
     """The terms of a life model, and the map from its parameter vectors to laws of life.
@@ -110,14 +101,10 @@ class LifeModel:
     """
 
     def has(self, name: str) -> bool:
-        return name in self._included
+        return any(one.name == name for one in self.terms)
 
     def term(self, name: str) -> Included:
-        return self._included.get(name) or Included(name)
-
-    @cached_property
-    def _included(self) -> dict[str, Included]:
-        return {one.name: one for one in self.terms}
+        return next((one for one in self.terms if one.name == name), None) or Included(name)
 
     @cached_property
     def names(self) -> list[str]:
@@ -176,23 +163,22 @@ class LifeModel:
         """Return λ, for a model with a `common_shape`."""
         return np.exp(self.values(rows, "log_mean") - 2 * self.values(rows, "log_cv"))
 
-    def _design(self, conditions: Conditions) -> _Design:
-        if (design := conditions.designs.get(self._form)) is None:
+    def _design(self, conditions: Conditions) -> tuple[Floats, Floats, Floats]:
+        """Return log μ's offset, its design, and the part of that which scatter goes with."""
+        if self._form not in conditions.designs:
             parts = [term.design(self, conditions) for term in self.covariates]
             of_media = [x * term.of_media for x, term in zip(parts, self.covariates, strict=True)]
             offset = self.reference.relative_load(conditions)[:, None]
-            design = _Design(offset, np.column_stack(parts), np.column_stack(of_media))
-            conditions.designs[self._form] = design
-        return design
+            conditions.designs[self._form] = offset, *map(np.column_stack, (parts, of_media))
+        return conditions.designs[self._form]
 
     def _coefficients(self, rows: Floats) -> Floats:
         return np.concatenate([term.coefficients(self, rows) for term in self.covariates])
 
     def log_mean_ml(self, rows: Floats, conditions: Conditions) -> Floats:
         """Return log μ, before any site effect."""
-        design = self._design(conditions)
-        level = self.values(rows, "log_mean") + design.offset
-        return level + design.matrix @ self._coefficients(rows)
+        offset, design, _ = self._design(conditions)
+        return self.values(rows, "log_mean") + offset + design @ self._coefficients(rows)
 
     def scatter(self, rows: Floats, conditions: Conditions) -> tuple[Floats, Floats]:
         """Split a life's squared coefficient of variation: a set of n has own / n + shared.
@@ -207,7 +193,7 @@ class LifeModel:
         if not self.by_set:
             return variance + none, none
         logit, power = self.values(rows, "shared"), self.values(rows, "coupling")
-        coupled = np.exp(self._design(conditions).of_media @ (power * self._coefficients(rows)))
+        coupled = np.exp(self._design(conditions)[2] @ (power * self._coefficients(rows)))
         own = variance * expit(-logit) * self.reference.set_filters * coupled
         return own, variance * expit(logit) + none
 
@@ -217,12 +203,11 @@ class LifeModel:
         The effect also stands in for each covariate that is not known at the site.
         """
         variance = np.tile(self.values(rows, "tau") ** 2, (len(sites), 1))
-        if (unknown := sites.designs.get((self._form, "unknown"))) is None:
-            marks = ((term, term.unknown(self, sites)) for term in self.covariates)
-            unknown = [(term, mark) for term, mark in marks if self.between_sites and mark.any()]
-            sites.designs[self._form, "unknown"] = unknown
-        for term, mark in unknown:
-            variance[mark] += term.unknown_sd(self, rows) ** 2
+        if (key := (self._form, "unknown")) not in sites.designs:
+            sites.designs[key] = [term.unknown(self, sites) for term in self.covariates]
+        for term, marks in zip(self.covariates, sites.designs[key], strict=True):
+            if self.between_sites and marks.any():
+                variance[marks] += term.unknown_sd(self, rows) ** 2
         return np.sqrt(variance)
 
     def wear_factor(self, effect: Floats) -> Floats:

@@ -9,7 +9,6 @@ from lsr_core.common.arrays import Floats
 from lsr_core.inference.life.data import LifeData
 from lsr_core.inference.life.models import LifeModel
 from lsr_core.inference.life.terms import TAU_SCALE, TERMS, ExpertRange
-from lsr_core.inference.life.terms import THETA as THETA
 from lsr_core.project.settings.schema import LifePrior
 
 # Few works have two lives on record, so the prior decides much of how scatter is split between

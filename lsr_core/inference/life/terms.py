@@ -230,9 +230,8 @@ class _Load(Covariate):
         within = model.reference.relative_load(conditions) - known_or_zero(site_load)
         if model.reference.log_area is not None:
             site_load = site_load - (conditions.log_area - model.reference.log_area)
-        return within + known_or_zero(site_load) * (
-            between_sites & ~self.unknown(model, conditions)
-        )
+        counted = between_sites & ~self.unknown(model, conditions)
+        return within + known_or_zero(site_load) * counted
 
     def unknown(self, model: "LifeModel", sites: Conditions) -> Mask:
         if model.reference.log_area is None:

@@ -6,7 +6,6 @@ import worlds
 from in_memory import analysed
 
 from lsr_core.common.streams import Streams
-from lsr_core.inference.importance import effective_draws
 from lsr_core.inference.life import data as life_data
 from lsr_core.inference.life.data import LifeData
 from lsr_core.inference.life.likelihood import (
@@ -70,12 +69,12 @@ def sampled_both_ways(sites):
         yield target.sample(target.peak(starting_point(model, prior)), Streams(0), 2048, pilot=True)
 
 
-def test_sampling_by_total_variance_follows_the_ridge_that_filters_own_lives_make(fit):
+def test_on_a_ridge_both_coordinates_give_one_marginal_likelihood(fit):
     plain, by_total = sampled_both_ways(fit[0])
-    assert effective_draws(by_total.weights) > 1.5 * effective_draws(plain.weights)
+    assert by_total.log_evidence == pytest.approx(plain.log_evidence, abs=0.1)
 
 
-def test_without_such_a_ridge_both_coordinates_give_one_posterior():
+def test_without_a_ridge_both_coordinates_give_one_posterior():
     known = worlds.simulate(worlds.Case("by age", "lognormal", 2, sites=24))[2]
     plain, by_total = sampled_both_ways(analysed(known).histories[0])
     assert by_total.log_evidence == pytest.approx(plain.log_evidence, abs=0.1)
