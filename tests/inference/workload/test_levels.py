@@ -73,7 +73,7 @@ def test_dry_years_are_not_taken_for_lasting_drift():
 
 def test_a_networks_growth_reaches_a_site_with_no_meters_unless_growth_is_stated():
     growing = np.tile(1.03**-AGO, (8, 1))
-    assert np.median(yearly_ml(network(growing, 1))) / 365.25 == pytest.approx(1.065, abs=0.015)
+    assert np.mean(yearly_ml(network(growing, 1))) / 365.25 == pytest.approx(1.065, abs=0.015)
     flat = yearly_ml(network(growing, 1, workload={"growth": 0.0}))
     assert np.median(flat) == pytest.approx(365.25, rel=0.01)
 
