@@ -117,6 +117,46 @@ def _note_small(seconds: np.ndarray, days: np.ndarray, rates: np.ndarray, notes:
             notes.add(CODES.scale_in_doubt, words, *span, int(low.sum()), volumes[low].sum())
 
 
+def dial_scales(seconds: np.ndarray, values: np.ndarray, size: Size) -> np.ndarray | None:
+    """Find what each reading must be multiplied by, if a totaliser carried on in another unit.
+
+    The evidence is that its total and its rises both move by 1,000 at once. The right unit is the
+    one that suits the works' size; else the first, unless it was brief.
+    """
+    shown = np.flatnonzero(values > 0)
+    dial, days = values[shown], np.diff(seconds[shown]) / DAY_S
+    steps = np.rint(np.diff(np.log(dial)) / np.log(th.OTHER_UNIT))
+    if not steps.any():
+        return None
+    rates, powers, proved = np.diff(dial) / days, np.zeros(len(values)), False
+    moving = np.flatnonzero((rates > 0) & (steps == 0))
+    for k in np.flatnonzero(np.abs(steps) == 1)[: th.MOST_BREAKS].tolist():
+        at, factor = np.searchsorted(moving, k), th.OTHER_UNIT ** steps[k]
+        before, after = rates[moving[:at][-th.ENOUGH_ROWS :]], rates[moving[at:][: th.ENOUGH_ROWS]]
+        if not len(before) or not len(after):
+            continue
+        usual, later = float(np.median(before)), float(np.median(after)) / factor
+        # The new unit may show fewer decimals.
+        allowance = th.NEAR * max(usual, later) * days[k] + dial[k] / th.OTHER_UNIT
+        if abs(dial[k + 1] / factor - dial[k]) <= allowance:
+            # Once one change is proved, another needs only the total: the flow may change with it.
+            proved |= bool(_near(later, usual))
+            powers[shown[k + 1] :] += steps[k]
+    if not proved:
+        return None
+    first_rate = high_rate((rates / th.OTHER_UNIT ** powers[shown[1:]])[moving])
+    held_s = {one: np.diff(seconds)[powers[:-1] == one].sum() for one in dict.fromkeys(powers)}
+    brief = held_s[0] < th.LONGEST_FAULT_S and max(held_s.values()) > th.SPIKE * held_s[0]
+
+    def merit(power: float) -> tuple[bool, bool, float]:
+        rate = first_rate * th.OTHER_UNIT**power
+        possible = size.is_running(rate) and rate <= size.most_ml_a_day
+        expected = bool(_near(rate, size.expected_ml_a_day or 0))
+        return expected, possible and sum(held_s.values()) > DAY_S, brief * held_s[power]
+
+    return float(th.OTHER_UNIT) ** (max(held_s, key=merit) - powers)
+
+
 def note_steps(days: Days, notes: Notes) -> None:
     """Note a lasting step as large as that from l/s to m³/h, unless such steps are its habit."""
     count = len(days.covered) // th.LASTING_DAYS

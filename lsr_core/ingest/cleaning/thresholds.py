@@ -70,7 +70,7 @@ MISSED_POLL = 2  # usual steps: a restart within a longer step hides some water
 DAILY_COUNT_S = 1.5625 * DAY_S  # seconds at the high rate: 1.5 times the longest day
 MONTHLY_COUNT_S = 40 * DAY_S  # seconds at the high rate: a month, with some room
 CAUGHT_UP = 0.1  # share of the high rate over a standstill: less is only a restart of the works
-MOST_BREAKS = 50  # findings of a new meter: more would tell nothing new
+MOST_BREAKS = 50  # changes of meter or of unit: more would tell nothing new
 UNREAD_STEPS = 10  # usual steps: a shorter pause moves little water between days
 IDLE_S = 7 * DAY_S  # seconds: a shorter stop is routine
 

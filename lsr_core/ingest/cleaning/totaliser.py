@@ -8,7 +8,7 @@ from lsr_core.findings import CODES
 from lsr_core.ingest.cleaning import thresholds as th
 from lsr_core.ingest.cleaning.merge import Contribution, Series
 from lsr_core.ingest.cleaning.notes import Notes
-from lsr_core.ingest.cleaning.scales import Size, in_one_unit
+from lsr_core.ingest.cleaning.scales import Size, dial_scales, in_one_unit
 from lsr_core.ingest.cleaning.signals import Intervals, high_rate, runs, sample
 from lsr_core.ingest.parsers.formats.dates import DAY_S
 
@@ -107,7 +107,15 @@ def totaliser_intervals(
         words = "a totaliser needs two readings to give a volume ({n})."
         notes.rows(CODES.too_few_readings, words, series.seconds)
         return None
-    totaliser = _Totaliser(series.seconds, series.values, size)
+    values = series.values
+    if not stated and (dial := dial_scales(series.seconds, values, size)) is not None:
+        words = (
+            "the total and its rises both move by a factor of 1,000, so the readings ({n}) were "
+            "rescaled. To settle it, give each stretch its unit, in a [[source]] or a unit column."
+        )
+        notes.rows(CODES.unit_change, words, series.seconds[dial != 1])
+        values = values * dial
+    totaliser = _Totaliser(series.seconds, values, size)
     if len(totaliser.falls) or len(totaliser.leaps):
         good = _good_readings(totaliser, units_ml, notes)
         if good.sum() <= 1:

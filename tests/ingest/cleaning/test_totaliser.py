@@ -1,5 +1,4 @@
 import numpy as np
-import pandas as pd
 import pytest
 from utility import Utility, codes, estimated, finding, measured, table
 
@@ -28,6 +27,7 @@ def read(root, values, step="1D", **more):
         ([5000, 5010, 5020, 905030], 20, 0, "bad_reading"),
         ([5000, 5010, -9999, 5030], 30, 0, "missing_values"),
         ([5000, 0, 5020, 0, 5040, 0, 5060], 60, 0, "bad_reading"),
+        ([5000, 5010, 5020, 5.03, 5.04, 5.05], 50, 0, "unit_change"),
         ([5000, 5010, 0, 0, 0, 3, 13, 23], 30, 40, "new_meter"),
         ([5000, 5010, 3, 13, 23], 30, 10, "new_meter"),
         ([5000, 5010, 70003, 70013, 70023], 30, 10, "new_meter"),
@@ -66,32 +66,13 @@ def test_a_shutdown_is_not_a_gap(tmp_path):
     assert (measured(facts), estimated(facts), codes(facts)) == (390, 0, {"idle_register"})
 
 
-CHANGES = [(8, 5000), (8, 0), (30, 5000), (52, 5000), (52, 0)]
-
-
-def changing_unit(root, factor, at, opening):
+@pytest.mark.parametrize("factor", [1000, 1e-3])
+@pytest.mark.parametrize(("at", "opening"), [(8, 5000), (8, 0), (30, 5000), (52, 5000), (52, 0)])
+def test_a_unit_that_changes_part_way(tmp_path, factor, at, opening):
     true = opening + np.random.default_rng(2).uniform(8, 12, 60).cumsum()
-    return true, read(root, np.r_[true[:at], true[at:] * factor])
-
-
-@pytest.mark.parametrize(("at", "opening"), CHANGES)
-def test_rises_in_a_smaller_unit_are_rescaled_and_the_jump_is_estimated(tmp_path, at, opening):
-    true, facts = changing_unit(tmp_path, 1000, at, opening)
-    assert measured(facts) == pytest.approx(true[-1] - true[at] + true[at - 1] - true[0])
-    assert estimated(facts) == pytest.approx(10, rel=0.1)
-    assert codes(facts) - {"new_meter"} == {"unit_change", "gap"}
-
-
-@pytest.mark.parametrize(("at", "opening"), CHANGES)
-def test_rises_in_a_larger_unit_are_kept_with_a_warning_that_dates_them(tmp_path, at, opening):
-    true, facts = changing_unit(tmp_path, 1e-3, at, opening)
-    # A dial that falls from 76 to 0.09 looks like one that rolled over at 100.
-    rolled = sum(one.volume_ml for one in facts.findings if one.code == "rollover")
-    assert bool(rolled) == ((at, opening) == (8, 0))
-    shown = true[at - 1] - true[0] + (true[-1] - true[at]) / 1000
-    assert measured(facts) == pytest.approx(shown + rolled)
-    doubt, first = finding(facts, "scale_in_doubt"), pd.Timestamp("2024-01-01", tz="UTC")
-    assert ((doubt.start - first).days, (doubt.end - first).days) == (at, 59)
+    facts = read(tmp_path, np.r_[true[:at], true[at:] * factor])
+    assert measured(facts) == pytest.approx(true[-1] - true[0])
+    assert codes(facts) == {"unit_change"}
 
 
 @pytest.mark.parametrize("seed", range(25))
