@@ -219,7 +219,7 @@ class _Readings:
         if self.unit_column and units:
             texts, codes = distinct(cells.columns[self.unit_column.at])
             fits = np.array([bool(units & set(meanings(text))) for text in texts])[codes]
-            cells = cells.some_rows(np.flatnonzero(fits))
+            cells = cells.some_rows(fits)
         return _texts(cells, label)
 
     def _measure(self) -> str:

@@ -108,10 +108,8 @@ def _profile(cells: Cells, at: int) -> Column:
     may_be_dates = not numeric or re.search("date|time|stamp|datum|^day|^#A$", name, re.I)
     if may_be_dates and (dates := _dates(cells, at, int(filled.sum()))):
         return dates
-    if numbers := _numbers(cells, at):
-        return numbers
     examples = ", ".join(text[:30] for text in [*filter(None, map(tidy, texts[:4]))][:3])
-    return Column(at, name, "text", f"{len(texts):,} different: {examples}")
+    return _numbers(cells, at) or Column(at, name, "text", f"{len(texts):,} different: {examples}")
 
 
 def _dates(cells: Cells, at: int, filled: int) -> Column | None:

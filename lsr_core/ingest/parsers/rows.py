@@ -33,8 +33,7 @@ def selected(cells: Cells, source: Source) -> Cells:
         wanted = set(map(code_key, values))
         texts, codes = distinct(cells.columns[at])
         keep &= np.array([code_key(text) in wanted for text in texts])[codes]
-    kept = cells.some_rows(np.flatnonzero(keep))
-    return replace(kept, unterminated=cells.unterminated and bool(keep[-1]))
+    return replace(cells.some_rows(keep), unterminated=cells.unterminated and bool(keep[-1]))
 
 
 def code_key(text: str) -> str:
@@ -101,9 +100,8 @@ def about_form(cells: Cells, findings: list[Finding]) -> list[Finding]:
         western = cells.assumed_encoding == WESTERN
         findings.append(CODES.encoding_assumed.found(message, info=western))
     within = ", ".join(cells.form[key] for key in ("member", "sheet") if key in cells.form)
-    return [
-        replace(one, message=f"({within}) {one.message}") if within else one for one in findings
-    ]
+    place = f"({within}) " if within else ""
+    return [replace(one, message=place + one.message) for one in findings]
 
 
 def in_file(finding: Finding, path: str) -> Finding:

@@ -67,13 +67,9 @@ class Absorber:
 
     def absorb(self, path: str, is_withdrawn: Callable[[Delivery], bool]) -> None:
         """Mark a path's needless deliveries, of those that came after any that is withdrawn."""
-        versions: list[_Version] = []
-        held = {id(one.delivery): one for one in self._versions(path)}
-        for delivery in self._store.catalogue.deliveries[path]:
-            if is_withdrawn(delivery):
-                versions = []
-            elif id(delivery) in held:
-                versions.append(held[id(delivery)])
+        newest_first = reversed(self._store.catalogue.deliveries[path])
+        recent = {id(one) for one in takewhile(lambda one: not is_withdrawn(one), newest_first)}
+        versions = [one for one in self._versions(path) if id(one.delivery) in recent]
         self._absorb_unreadable(versions)
         readable = [one for one in versions if one.is_readable]
         later, corrected = readable[-1:], 0

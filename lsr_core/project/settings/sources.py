@@ -99,8 +99,7 @@ class Source(Spelling):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        faults = [*self._origin_faults(), *self._column_faults(), *self._measure_faults()]
-        if faults:
+        if faults := [*self._origin_faults(), *self._column_faults(), *self._measure_faults()]:
             raise ValueError("; and ".join(faults))
         return self
 

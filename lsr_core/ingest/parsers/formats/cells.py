@@ -132,8 +132,10 @@ class Cells:
         return f"#{letters}"
 
     def some_rows(self, which: Sequence[int] | np.ndarray) -> "Cells":
-        picks = np.asarray(which, np.int64)
-        return replace(self, columns=[c.take(picks) for c in self.columns], rows=self.rows[picks])
+        """Keep the rows at these positions, or those that an array of booleans flags."""
+        picks = which if isinstance(which, np.ndarray) else np.array(which, np.int64)
+        pick = pc.filter if picks.dtype == bool else pc.take
+        return replace(self, columns=[pick(c, picks) for c in self.columns], rows=self.rows[picks])
 
     def lacking(self, names: Sequence[str]) -> "Lacking":
         """Make the error for columns that are needed and absent."""

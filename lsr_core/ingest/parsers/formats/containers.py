@@ -109,13 +109,11 @@ def _chunks(open_stream: Callable[[], Any], max_bytes: int) -> Iterator[bytes]:
 
 def _unpack(open_stream: Callable[[], Any], max_bytes: int) -> bytes:
     """Measure a stream before keeping it, so that one past the limits costs no memory."""
-    first, count = b"", 0
-    for count, chunk in enumerate(_chunks(open_stream, max_bytes), 1):
-        if count == 1:
-            first = chunk
-            if not chunk.startswith(_BINARY):
-                check_lines(chunk)
-    return first if count <= 1 else b"".join(_chunks(open_stream, max_bytes))
+    chunks = _chunks(open_stream, max_bytes)
+    if not (first := next(chunks, b"")).startswith(_BINARY):
+        check_lines(first)
+    more_chunks = sum(1 for _ in chunks)
+    return b"".join(_chunks(open_stream, max_bytes)) if more_chunks else first
 
 
 def _read_zip(data: bytes, request: Request, depth: int) -> list[Cells]:

@@ -231,7 +231,7 @@ def _parse(data: bytes, start: int, separator: str, names: list[str], first_row:
     if quoted and data.count(b"\n", start, len(data) - 1) + 1 > len(rows):
         rows = rows + _extra_lines(columns, separator, first_row)
     cells = Cells(names, columns, rows, separator=separator, overlong_rows=rows[overlong].tolist())
-    return cells.some_rows(np.flatnonzero(~overlong)) if overlong.any() else cells
+    return cells.some_rows(~overlong) if overlong.any() else cells
 
 
 def _read(

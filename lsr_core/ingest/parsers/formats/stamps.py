@@ -88,8 +88,7 @@ def _fast_path(column: pa.Array) -> Stamps | None:
     if not pa.types.is_timestamp(column.type):
         return None
     zone = column.type.tz
-    if column.type.unit != "s":
-        column = column.cast(pa.timestamp("s", zone), safe=False)
+    column = column.cast(pa.timestamp("s", zone), safe=False)
     seconds = column.cast(pa.int64()).fill_null(NO_TIME).to_numpy()
     return Stamps(seconds, np.zeros(len(seconds), np.int64) if zone else None)
 

@@ -21,19 +21,18 @@ def is_zrxp(data: bytes) -> bool:
 def read_zrxp(data: bytes) -> Cells:
     """Read every block into one long table, with the block's keys as columns."""
     keys: dict[str, str] = {}
-    records, numbers, in_rows = [], [], False
+    records, numbers, block = [], [], None
     for number, line in enumerate(data.decode().split("\n"), 1):
         if not (line := line.strip()) or line.startswith("##"):
             continue
         if line.startswith("#"):
             found = (_KEYS.fullmatch(part.strip()) for part in re.split(r"\|\*\||;\*;", line[1:]))
-            keys = ({} if in_rows else keys) | {m[1].upper(): m[2].strip() for m in found if m}
-            in_rows = False
-            continue
-        if not in_rows:
-            in_rows, block = True, _Block(keys)
-        records.append(block.record(line))
-        numbers.append(number)
+            keys = ({} if block else keys) | {m[1].upper(): m[2].strip() for m in found if m}
+            block = None
+        else:
+            block = block or _Block(keys)
+            records.append(block.record(line))
+            numbers.append(number)
     columns = {
         name: pa.array([record[at] for record in records], pa.string())
         for at, name in enumerate(_COLUMNS)
