@@ -32,11 +32,14 @@ def present(run: Run, analysis: Analysis, tables: Tables) -> tuple[Tables, dict[
     runtime.stop_processes()
     if findings := run.loader.suites.check_report(tables):
         tables["quality"] = with_findings(tables["quality"], findings)
-    with runtime.stage("write documents"):
-        content = Content(tables, analysis.settings, run.as_of)
-        totals = None
+    # Each file has a stage of its own, so that the memory of one is returned before the next.
+    with runtime.stage("store the fit"):
+        files = fit_file(analysis)
+    with runtime.stage("write the page"):
+        content, totals = Content(tables, analysis.settings, run.as_of), None
         with only_a_warning("The page cannot show the total's history"):
             totals = past_totals(run.project)
-        page = render_page(content, Backtest.latest(Runs.backtests(run.project)), totals)
-        documents = {"report.html": page, "budget.xlsx": render_workbook(content)}
-        return tables, documents | fit_file(analysis)
+        backtest = Backtest.latest(Runs.backtests(run.project))
+        files["report.html"] = render_page(content, backtest, totals)
+    with runtime.stage("write the workbook"):
+        return tables, files | {"budget.xlsx": render_workbook(content)}

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import pandas as pd
 
-from lsr_core.bridge.ends import End
+from lsr_core.bridge.ends import End, Incomparable
 from lsr_core.bridge.equality import same
 from lsr_core.bridge.inputs import known
 from lsr_core.bridge.steps import State, Steps
@@ -15,7 +15,6 @@ from lsr_core.common.arrays import Floats
 from lsr_core.common.progress import Progress, no_progress
 from lsr_core.common.threads import one_blas_thread
 from lsr_core.common.workers import Workers
-from lsr_core.errors import DataError
 from lsr_core.project.settings import Settings
 from lsr_core.results.period import Period
 from lsr_core.schemas.changes import CAUSES
@@ -27,10 +26,6 @@ _REVERSED_CAUSES = {"sites_added": "sites_removed", "sites_removed": "sites_adde
 
 _Row = tuple[str, str, Floats]
 """A cause, a site, and the change over the whole years and over what is left of any period."""
-
-
-class Incomparable(DataError):
-    """The error for two runs that no bridge can join. The message says why."""
 
 
 @dataclass(frozen=True)
@@ -57,29 +52,19 @@ def waterfall(start_cost: float, change: pd.Series) -> pd.DataFrame:
     return steps.rename_axis("cause").reset_index()
 
 
-def check_same_basis(first: Settings, second: Settings) -> None:
-    """Raise `Incomparable` unless the two share a currency, and a day on which years start."""
+def check_comparable(first: Settings, second: Settings, *, any_length: bool = False) -> None:
+    """Raise `Incomparable` unless the two share a currency and financial years."""
     if first.costs.currency != second.costs.currency:
         raise Incomparable(
             f"One is in {first.costs.currency} and the other in {second.costs.currency}."
         )
-    if first.budget.year_starts != second.budget.year_starts:
-        raise _other_years(first, second)
-
-
-def check_comparable(first: Settings, second: Settings) -> None:
-    """Raise `Incomparable` unless the two share a currency and financial years."""
-    check_same_basis(first, second)
-    if first.budget.years != second.budget.years:
-        raise _other_years(first, second)
-
-
-def _other_years(first: Settings, second: Settings) -> Incomparable:
-    one, other = (
-        f"{budget.years} financial year{'s' * (budget.years > 1)} from {budget.year_starts}"
-        for budget in (first.budget, second.budget)
-    )
-    return Incomparable(f"One covers {one} (month-day), and the other {other}.")
+    same_length = any_length or first.budget.years == second.budget.years
+    if first.budget.year_starts != second.budget.year_starts or not same_length:
+        one, other = (
+            f"{budget.years} financial year{'s' * (budget.years > 1)} from {budget.year_starts}"
+            for budget in (first.budget, second.budget)
+        )
+        raise Incomparable(f"One covers {one} (month-day), and the other {other}.")
 
 
 @one_blas_thread

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from lsr_core.analysis import Analysis
-from lsr_core.bridge.attribute import Bridge, Incomparable, build_bridge, check_comparable
+from lsr_core.bridge.attribute import Bridge, build_bridge, check_comparable
 from lsr_core.bridge.ends import End
 from lsr_core.bridge.variance import Approved, fixed_period
 from lsr_core.common.progress import Progress, no_progress
@@ -63,7 +63,7 @@ class _PeriodTables:
         try:
             if (run := runs.approved()) and (period := fixed_period(tonight, run)):
                 self._outturn = self._outturn or Outturn(tonight, period)
-                approved = Approved(run, _recorded_end(run), self._outturn)
+                approved = Approved(run, End.of_run(run), self._outturn)
                 self._note, self._approved = approved.note, approved
         except Exception as error:
             self._note = f"The approved budget cannot be used. {problem(error, runs)}"
@@ -93,12 +93,6 @@ class _PeriodTables:
 def read_end(run: PublishedRun, other: Settings) -> End:
     """Read a published run as one end of a bridge, whose other end has the settings `other`."""
     check_comparable(run.settings(), other)
-    return _recorded_end(run)
-
-
-def _recorded_end(run: PublishedRun) -> End:
-    if not run.has("input_sites"):
-        raise Incomparable(f"The run as of {run.as_of} has no record of its inputs.")
     return End.of_run(run)
 
 

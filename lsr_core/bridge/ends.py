@@ -7,11 +7,16 @@ import pandas as pd
 
 import lsr_core
 from lsr_core.analysis import Analysis
+from lsr_core.errors import DataError
 from lsr_core.publishing.manifest import package_versions
 from lsr_core.publishing.runs import PublishedRun
 from lsr_core.publishing.stored_fit import with_fit_of
 
 _READER_SETTINGS = {"timezone", "ingest", "source"}
+
+
+class Incomparable(DataError):
+    """The error for two runs that no bridge can join. The message says why."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,8 @@ class End:
     @classmethod
     def of_run(cls, run: PublishedRun) -> "End":
         """Read a published run, noting whether these versions of lsr, NumPy and SciPy made it."""
+        if not run.has("input_sites"):
+            raise Incomparable(f"The run as of {run.as_of} has no record of its inputs.")
         then, now = run.manifest["package_versions"], package_versions()
         return cls(
             with_fit_of(run, Analysis(run.project_data(), run.settings())),

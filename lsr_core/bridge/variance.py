@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lsr_core.analysis import Analysis
-from lsr_core.bridge.attribute import Bridge, check_same_basis, waterfall
+from lsr_core.bridge.attribute import Bridge, check_comparable, waterfall
 from lsr_core.bridge.ends import End
 from lsr_core.history.dates import financial_year
 from lsr_core.history.site import PaidJob, SiteHistory
@@ -25,7 +25,7 @@ def fixed_period(tonight: Analysis, approved: PublishedRun | None) -> Period | N
     budget = tonight.settings.budget
     first_year = budget.first_year
     if first_year is None and approved is not None:
-        check_same_basis(approved.settings(), tonight.settings)
+        check_comparable(approved.settings(), tonight.settings, any_length=True)
         budget = approved.settings().budget
         first_year = budget.first_year or approved.table("budget_total")["period_start"][0].year
     period = Period(first_year, budget.years, budget.year_starts) if first_year else None
@@ -44,7 +44,7 @@ class Approved:
     def by_site(self) -> pd.DataFrame:
         """Its `actual_cost` and `forecast_cost` by site and year, as it gave them."""
         period, then = self.outturn.period, self.end.analysis
-        check_same_basis(then.settings, self.outturn.analysis.settings)
+        check_comparable(then.settings, self.outturn.analysis.settings, any_length=True)
 
         def by_year(table: pd.DataFrame) -> pd.DataFrame:
             years = [financial_year(day, period.year_starts) for day in table["period_start"]]

@@ -10,7 +10,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from multiprocessing import Pipe, current_process
 from typing import Any, TypeVar, cast
 
@@ -63,27 +63,19 @@ class Processes(Remote):
         self._lifeline.close()
 
 
-def processes_for(
-    sites: int, expected: Callable[..., object] | None = None
-) -> AbstractContextManager[Workers]:
-    """Start a process for each core, if that is worth while for so many sites."""
+def processes_for(sites: int, expected: Callable[..., object] | None = None) -> Workers:
+    """Start a process for each core, if that is worth while for so many sites. Close them after."""
     cores = min(loky.cpu_count(), _MOST_PROCESSES)
-    return child_processes(cores if sites >= _FEWEST_SITES and cores > 1 else 0, expected)
+    return child_processes(cores, expected) if sites >= _FEWEST_SITES and cores > 1 else HERE
 
 
-@contextmanager
-def child_processes(count: int, expected: Callable[..., object] | None = None) -> Iterator[Workers]:
-    """Yield so many child processes, or this process if none can be started."""
-    processes = None
-    if count and not current_process().daemon:
-        # Some containers have no shared memory for the pool's locks.
-        with suppress(OSError, NotImplementedError):
-            processes = Processes(count, expected)
-    try:
-        yield processes or HERE
-    finally:
-        if processes:
-            processes.close()
+def child_processes(count: int, expected: Callable[..., object] | None = None) -> Workers:
+    """Start so many child processes, or work in this one if none can be started."""
+    # Some containers have no shared memory for the pool's locks.
+    with suppress(OSError, NotImplementedError):
+        if not current_process().daemon:
+            return Processes(count, expected)
+    return HERE
 
 
 @contextmanager

@@ -43,9 +43,9 @@ class Runtime:
 
         They start by importing what the function `expected` needs.
         """
+        self.local = processes_for(sites, expected)
         try:
-            with processes_for(sites, expected) as self.local:
-                yield
+            yield
         finally:
             self.stop_processes()
 

@@ -5,6 +5,7 @@ as an entry point in the group `lsr.blocks`. It takes a project's folder and a b
 returns the URL or raises an `LsrError`.
 """
 
+from contextlib import closing
 from functools import partial
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -16,7 +17,7 @@ from lsr_core.errors import SettingsError
 def read_through_plugin(root: Path, block: str) -> str:
     """Read a block in a child process, so that the caller keeps its environment and its locks."""
     for plugin in entry_points(group="lsr.blocks"):
-        with child_processes(1) as child:
+        with closing(child_processes(1)) as child:
             return child.call(partial(_read, plugin, root, block))
     raise SettingsError(
         f'url_block names "{block}", but nothing that reads blocks is installed. '

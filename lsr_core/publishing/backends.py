@@ -193,7 +193,7 @@ class Bucket:
 
     def remove(self, run_id: str) -> None:
         for name in sorted(self._names(f"{self._url}/{run_id}"), key=lambda name: name != MANIFEST):
-            self._delete(f"{run_id}/{name}")
+            delete(f"{self._url}/{run_id}/{name}")
         delete_empty_folder(f"{self._url}/{run_id}")
 
     def target(self, pointer: str) -> str | None:
@@ -203,7 +203,7 @@ class Bucket:
         held = self._names(f"{self._url}/{run_id}") if run_id else set()
         shown = {name for name in held - {FIT} if not name.endswith(".parquet")}
         for name in self._names(f"{self._url}/{pointer}") - shown:
-            self._delete(f"{pointer}/{name}")
+            delete(f"{self._url}/{pointer}/{name}")
         for name in sorted(shown, key=lambda name: name == MANIFEST):
             self._put(f"{pointer}/{name}", read_bytes(f"{self._url}/{run_id}/{name}"))
 
@@ -214,7 +214,7 @@ class Bucket:
         if pinned:
             self._put(f"{_PINS}/{run_id}", b"pinned\n")
         else:
-            self._delete(f"{_PINS}/{run_id}")
+            delete(f"{self._url}/{_PINS}/{run_id}")
 
     def _manifest(self, folder: str) -> str:
         return f"{self._url}/{folder}/{MANIFEST}"
@@ -228,14 +228,8 @@ class Bucket:
     def _put(self, name: str, content: bytes) -> None:
         write_bytes(f"{self._url}/{name}", content)
 
-    def _delete(self, name: str) -> None:
-        delete(f"{self._url}/{name}")
 
-
-Backend = Folder | Bucket
-
-
-def backend_at(location: str) -> Backend:
+def backend_at(location: str) -> Folder | Bucket:
     return Bucket(location) if is_url(location) else Folder(location)
 
 

@@ -104,8 +104,7 @@ def test_the_work_of_a_process_that_is_killed_is_done_here(monkeypatch):
 @pytest.mark.parametrize(("sites", "cores"), [(12, "2"), (75, "1")])
 def test_none_is_started_for_a_small_utility_or_one_core(monkeypatch, sites, cores):
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", cores)
-    with processes_for(sites) as workers:
-        assert workers is HERE
+    assert processes_for(sites) is HERE
 
 
 @pytest.mark.parametrize("killed", [True, False], ids=["killed", "Ctrl-C"])
