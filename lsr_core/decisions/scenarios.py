@@ -100,15 +100,13 @@ def compare_scenarios(context: Analysis, scenarios: Sequence[Scenario]) -> Decis
     lower, higher = (probed - baseline.expected_cost)[:, whole].sum(axis=1).reshape(-1, 2).T
     tornado = pd.DataFrame({"factor": [_TORNADO[name] for name in factors]})
     tornado = tornado.assign(share=TORNADO_SHARE, if_lower=lower, if_higher=higher)
-    return Decision(
-        {
-            "scenario_budget": pd.concat(by_year),
-            "scenario_total": pd.concat(totals),
-            "tornado": tornado.iloc[np.argsort(-np.abs(higher - lower), kind="stable")],
-            "cost_sweep": pd.concat(_sweep(context, site) for site in context.sites),
-        },
-        (*_unsupported_links(context, scenarios),),
-    )
+    tables = {
+        "scenario_budget": pd.concat(by_year),
+        "scenario_total": pd.concat(totals),
+        "tornado": tornado.iloc[np.argsort(-np.abs(higher - lower), kind="stable")],
+        "cost_sweep": pd.concat(_sweep(context, site) for site in context.sites),
+    }
+    return Decision(tables, (*_unsupported_links(context, scenarios),))
 
 
 def _unsupported_links(context: Analysis, scenarios: Sequence[Scenario]) -> Iterator[Finding]:
@@ -265,9 +263,8 @@ def _priced(
             )
         growth = (1 + scenario.growth) * np.exp(trend_per_year)
         volume_ml = scenario.demand * growth**middles * rate_ml_per_year
-        in_service = ~calendar.partial * np.diff(open_years(forecast, calendar.edge_years)).round(
-            12
-        )
+        open_in = np.diff(open_years(forecast, calendar.edge_years)).round(12)
+        in_service = ~calendar.partial * open_in
         running = in_service * (bought.yearly_cost + bought.cost_per_ml * volume_ml)
         capital = bought.capital_cost * np.diff(in_service.cumsum() > 0, prepend=False)
         present = running * (1 + rate) ** -middles + capital * (1 + rate) ** -starts

@@ -62,7 +62,7 @@ def delayed_renewal(
         raise ValueError("need 0 <= discount_rate < 1, and tolerance > 0")
     force = float(np.log1p(discount_rate))
     horizon = float(years.max()) or 1.0
-    tables = [tabulate(law, horizon, horizon, tolerance / 2) for law in (cdf, first_cdf)]
+    tables = [tabulate(law, horizon, tolerance / 2) for law in (cdf, first_cdf)]
     (renewals,) = solve(tables[0], tables[1:], horizon, tolerance)
     if renewals.error > 10 * tolerance:
         raise ArithmeticError(

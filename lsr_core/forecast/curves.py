@@ -140,12 +140,8 @@ def renewal_curves(
     new = tabulate_new(wide, workload, horizon, TOLERANCE)
     first = tabulate_first(wide, workload, horizon, TOLERANCE, used_ml, age_years)
     (renewals,) = solve(new, [first], horizon, TOLERANCE)
-    return RenewalCurves(
-        years,
-        renewals.failure_probability(years),
-        renewals.expected_replacements(years),
-        renewals.error,
-    )
+    curves = renewals.failure_probability(years), renewals.expected_replacements(years)
+    return RenewalCurves(years, *curves, renewals.error)
 
 
 def tabulate_new(
@@ -159,12 +155,8 @@ def tabulate_new(
     # An error in F recurs with every replacement.
     replacements = horizon_years * workload.rate_ml_per_year / life.mean_ml
     tolerance = tolerance / np.maximum(1, replacements / 5)
-    return tabulate(
-        cdf_from_workload(life, workload, 0.0, tolerance),
-        horizon_years,
-        last_years or horizon_years,
-        tolerance,
-    )
+    cdf = cdf_from_workload(life, workload, 0.0, tolerance)
+    return tabulate(cdf, horizon_years, tolerance, last_years)
 
 
 def tabulate_first(
@@ -180,15 +172,10 @@ def tabulate_first(
     Unless its workload is known, F* runs on until it reaches 1, so that it can be sampled.
     """
     if used_ml is not None:
-        return tabulate(
-            cdf_from_workload(life, workload, used_ml, tolerance),
-            horizon_years,
-            horizon_years,
-            tolerance,
-        )
+        cdf = cdf_from_workload(life, workload, used_ml, tolerance)
+        return tabulate(cdf, horizon_years, tolerance)
     last_years = longest_years(life, workload)
     if age_years is not None:
-        return tabulate(
-            cdf_from_age(life, workload, age_years, tolerance), horizon_years, last_years, tolerance
-        )
+        cdf = cdf_from_age(life, workload, age_years, tolerance)
+        return tabulate(cdf, horizon_years, tolerance, last_years)
     return equilibrium(tabulate_new(life, workload, horizon_years, tolerance, last_years))

@@ -1,6 +1,7 @@
 """Draw the laws of a site's banks in every future. They share the site's effect and demand."""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -45,7 +46,7 @@ class SiteDraws:
     banks: tuple[BankDraws, ...]
     process: WorkloadProcess
 
-    def scaled(self, factor: float) -> "SiteDraws":
+    def scaled(self, factor: float) -> Self:
         """Multiply every life by a factor."""
         if factor == 1:
             return self
@@ -62,11 +63,8 @@ def draw_site(simulation: Simulation, site: SiteHistory, workload: WorkloadLaw) 
     # Survival so far is evidence on the site. It is weighed here only where the posterior of its
     # effect cannot: for an age that stands for an unknown workload, and for mixed media.
     by_age = [b.basis == "age" and not in_years and not b.inspection for b in site.banks]
-    unweighed = [
-        i
-        for i, b in enumerate(site.banks)
-        if (by_age[i] or site.mixed) and (b.age_years or b.workload_ml)
-    ]
+    used = (at for at, bank in enumerate(site.banks) if bank.age_years or bank.workload_ml)
+    unweighed = [at for at in used if by_age[at] or site.mixed]
     weigh = bool(unweighed) and not simulation.plug_in
     count = simulation.count * (_SURVIVAL_CANDIDATES if weigh else 1)
     process = simulation.wear_process(site, workload, count)
@@ -95,11 +93,8 @@ def _evidence(site: SiteHistory, by_age: list[bool]) -> tuple[MediaSet, ...]:
     """Choose the sets that bear on the site's effect. An inspection foretells a set's life."""
     sets = []
     for media in site.sets:
-        own = [
-            i
-            for i, b in enumerate(site.banks)
-            if media.running and b.installed_on == media.started_on
-        ]
+        dates = (bank.installed_on for bank in site.banks)
+        own = [at for at, day in enumerate(dates) if media.running and day == media.started_on]
         if seen := next((site.banks[i].inspection for i in own if site.banks[i].inspection), None):
             yearly_ml = media.filters * site.load_ml
             life_ml = media.workload_ml + max(seen.left_years, 0) * yearly_ml
@@ -123,12 +118,8 @@ class _BankMaker:
         later: FilterLife,
         process: WorkloadProcess,
     ) -> None:
-        self._simulation, self._site, self._workload, self._later = (
-            simulation,
-            site,
-            workload,
-            later,
-        )
+        self._simulation, self._site, self._workload = simulation, site, workload
+        self._later = later
         self._rate_ml = float(workload.site.process.rate_ml_per_year)
         self._life_years = float(quantiles(site.filters * later.mean_ml / process.rate_ml_per_year))
         self._theta = 0.0 if site.expert_years else float(simulation.thetas(site).mean())
@@ -143,9 +134,8 @@ class _BankMaker:
                 0 if exact else life.elasticity**2 * then
             )
         # What the media has had, as the workload at today's load that would wear it as much.
-        to_today = (self._rate_ml / site.filters / (bank.load_ml or site.load_ml)) ** (
-            1 - self._theta
-        )
+        load_ratio = self._rate_ml / site.filters / (bank.load_ml or site.load_ml)
+        to_today = load_ratio ** (1 - self._theta)
         current = self._whole_set(bank.filters, life).scaled(to_today)
         used_ml = None
         if bank.workload_ml is not None:
@@ -207,9 +197,8 @@ class _BankMaker:
             if used_ml is None
             else variance_before / (variance_before + error)
         )
-        log_life = (1 - gain) * (np.log(life.mean_ml) - variance / 2) + gain * (
-            np.log(seen_ml) - error / 2
-        )
+        expected, seen = np.log(life.mean_ml) - variance / 2, np.log(seen_ml) - error / 2
+        log_life = (1 - gain) * expected + gain * seen
         mean_ml = np.exp(log_life + gain * error / 2)
         return LifeByLaw(mean_ml, mean_ml / np.expm1(gain * error), law=law_number("lognormal"))
 

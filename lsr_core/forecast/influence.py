@@ -138,11 +138,9 @@ class _Banks:
         for _, site, bank in chosen:
             opens, closes = calendar.service_years(site.opens_on, site.closes_on)
             load_ml = bank.load_ml or site.load_ml
-            served = (
-                bank.age_years
-                if bank.workload_ml is None
-                else bank.workload_ml / bank.filters / load_ml
-            )
+            served = bank.age_years
+            if bank.workload_ml is not None:
+                served = bank.workload_ml / bank.filters / load_ml
             cost = site.job_cost(bank.filters)
             years = np.clip(window, opens, closes) - opens
             rows.append((cost, site.load_ml / load_ml, served, *years))

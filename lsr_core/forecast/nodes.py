@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from lsr_core.common.arrays import Floats, Integers
-from lsr_core.forecast.draws import BankDraws, SiteDraws
-from lsr_core.model import MediaLife, WorkloadProcess
+from lsr_core.forecast.draws import SiteDraws
+from lsr_core.model import MediaLife
 from lsr_core.model.batch import quantiles
 
 _MOST_CELLS = 100
@@ -19,17 +19,11 @@ _REACH = 3.5
 
 
 @dataclass(frozen=True)
-class Nodes:
+class Nodes(SiteDraws):
     """A site's laws with one member for each cell, the cells' weights, and each future's cell."""
 
-    banks: tuple[BankDraws, ...]
-    process: WorkloadProcess
     weights: Floats
     of_future: Integers
-
-    def scaled(self, factor: float) -> "Nodes":
-        """Multiply every life by a factor. The cells stay as they are."""
-        return replace(self, banks=SiteDraws(self.banks, self.process).scaled(factor).banks)
 
 
 def posterior_nodes(drawn: SiteDraws) -> Nodes:
@@ -83,10 +77,8 @@ def posterior_nodes(drawn: SiteDraws) -> Nodes:
         replace(b, current=beside_later(b.current), later=beside_later(b.later))
         for b in drawn.banks
     )
-    rates = np.exp(at_nodes(log_rate, cells[1] > 1))
-    return Nodes(
-        tuple(banks), type(process)(rates, process.regularity_per_year), weights, of_future
-    )
+    process = replace(process, rate_ml_per_year=np.exp(at_nodes(log_rate, cells[1] > 1)))
+    return Nodes(tuple(banks), process, weights, of_future)
 
 
 def _cell(values: Floats, cells: int) -> Integers:

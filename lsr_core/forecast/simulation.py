@@ -67,11 +67,8 @@ class Simulation:
     def first(self, futures: int) -> "Simulation":
         """Return the simulation with only its first so many futures."""
         fewer = copy(self)
-        fewer.count, fewer._draws, fewer._thetas = (
-            futures,
-            self._draws[:futures],
-            self._thetas[:futures],
-        )
+        fewer.count = futures
+        fewer._draws, fewer._thetas = self._draws[:futures], self._thetas[:futures]
         return fewer
 
     def streams(self, site: SiteHistory) -> Streams:
@@ -135,14 +132,11 @@ class Simulation:
             return replace(own, mean_ml=mean_ml, shape_ml=shape_ml)
         usual, belief = Service.usual(site), self.life.network
         both = [usual, usual._replace(supplier=supplier.name)]
-        if (
-            belief is None
-            or not np.isin(Conditions.of(both).supplier, belief.model.suppliers).all()
-        ):
+        fitted = belief.model.suppliers if belief else ()
+        if belief is None or not np.isin(Conditions.of(both).supplier, fitted).all():
             return None
-        return replace(
-            own, mean_ml=own.mean_ml * np.resize(self._life_ratios(belief, both), len(own.mean_ml))
-        )
+        ratios = np.resize(self._life_ratios(belief, both), len(own.mean_ml))
+        return replace(own, mean_ml=own.mean_ml * ratios)
 
     def wear_factors(self, site: SiteHistory, turbidity_factor: float) -> Floats | None:
         """Find how much faster other water wears the media on each demand path.
@@ -177,12 +171,9 @@ class Simulation:
             shared = self._shared_paths(workload.demand.shared)
             paths = workload.demand.paths(start, self.months, streams, shared, theta)
         opens, closes = self.calendar.service_years(site.opens_on, site.closes_on)
-        agreed = (
-            self.calendar.years_until(b.committed_on) + 1e-6 for b in site.banks if b.committed_on
-        )
-        return replace(
-            paths, service_years=(opens, max([opens, closes - _RUN_DOWN_YEARS, *agreed]))
-        )
+        days = filter(None, (bank.committed_on for bank in site.banks))
+        agreed = (self.calendar.years_until(day) + 1e-6 for day in days)
+        return replace(paths, service_years=(opens, max(opens, closes - _RUN_DOWN_YEARS, *agreed)))
 
     def _shared_paths(self, level: Level | None) -> Numbers:
         """Simulate the network's level once, for all sites."""
@@ -208,12 +199,9 @@ class Simulation:
             scores = self.streams(site).normals("rate", count)
             factor = (evidence - 1) * np.exp(-np.interp(scores, _SCORES, log_gamma))
         regularity = process.regularity_per_year / max(float(np.mean(np.square(thetas))), 1e-6)
-        regularity = np.minimum(
-            regularity, np.maximum(process.regularity_per_year, MAX_REGULARITY_PER_YEAR)
-        )
-        return type(process)(
-            process.rate_ml_per_year * factor ** np.resize(thetas, count), regularity
-        )
+        most = np.maximum(process.regularity_per_year, MAX_REGULARITY_PER_YEAR)
+        rates = process.rate_ml_per_year * factor ** np.resize(thetas, count)
+        return type(process)(rates, np.minimum(regularity, most))
 
     def wear_process(self, site: SiteHistory, workload: WorkloadLaw, count: int) -> WorkloadProcess:
         """Draw the process that wears the site's media."""
@@ -227,9 +215,8 @@ def _matching(law: Law, low: float, high: float) -> tuple[float, float]:
     scores = special.ndtri([0.1, 0.9])
 
     def excess(log_regularity: float) -> float:
-        return float(
-            np.diff(np.log(law.quantile(scores, np.exp(log_regularity))))[0] - np.log(high / low)
-        )
+        p10, p90 = law.quantile(scores, np.exp(log_regularity))
+        return float(np.log(p90 / p10) - np.log(high / low))
 
     bounds = np.log([0.05, 1e7])
     beyond = [

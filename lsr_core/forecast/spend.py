@@ -68,9 +68,8 @@ class Spend:
         counts = np.array([bank.replacements.by_step.sum(axis=1) for bank in forecast.banks])
         luck = np.zeros((periods, periods))
         for bank in forecast.banks:
-            luck += (
-                np.nan if bank.luck is None else np.square(site.job_cost(bank.filters)) * bank.luck
-            )
+            cost = site.job_cost(bank.filters)
+            luck += np.nan if bank.luck is None else np.square(cost) * bank.luck
         simulated = prices.of_site(site, forecast)
         return cls(
             operating,

@@ -11,8 +11,11 @@ _FINEST_YEARS = 1e-8
 _FIRST_INTERVALS, _MOST_PARTS, _MOST_KNOTS = 24, 6, 20_000
 
 
-def tabulate(cdf: Curve, horizon_years: float, last_years: float, tolerance: Numbers) -> PPoly:
-    """Fit a cubic spline to `cdf` on [0, last], adding knots until it is within `tolerance`."""
+def tabulate(cdf: Curve, horizon_years: float, tolerance: Numbers, last_years: float = 0) -> PPoly:
+    """Fit a cubic spline to `cdf`, adding knots until it is within `tolerance`.
+
+    It runs from 0 to the horizon, and on to `last_years` if that is later.
+    """
     doublings = int(np.ceil(np.log2(max(last_years / horizon_years, 1))))
     knots = np.linspace(0, horizon_years, _FIRST_INTERVALS + 1)
     knots = np.append(knots, horizon_years * 2.0 ** np.arange(1, doublings + 1))

@@ -55,60 +55,51 @@ def site_histories(
     histories, index = [], PriceIndex.of(settings, data.as_of)
     for site_id, site in zip(ids, sites, strict=True):
         (annual_ml, source), log, water = rates[site_id], logs[site_id], waters[site_id]
-        record, turbidity = water.record, water.mean
+        record, turbidity, meter = water.record, water.mean, meters[site_id]
         until, own_rate = _last_day(site, data.as_of), source in ("meters", "register")
+        vouched = site_id in trusted
         tracer = MediaTracer(
-            site,
-            log,
-            meters[site_id],
-            record,
-            turbidity,
-            annual_ml,
-            observation,
-            until,
-            own_rate,
-            site_id in trusted,
+            site, log, meter, record, turbidity, annual_ml, observation, until, own_rate, vouched
         )
         banks, sets = tracer.trace()
         notes = BankNotes(site, banks, data.as_of)
         notes.inspect(inspections[site_id])
         notes.commit(commitments[site_id], index)
         suppliers, low_years = supply.suppliers(site), site["life_years_low"]
-        history, on_supply = supply.applied_to(
-            SiteHistory(
-                site_id=site_id,
-                filters=site["filters"],
-                name=site["name"],
-                region=site["region"],
-                supplier=site["supplier"],
-                costs=supply.costs(site, suppliers),
-                turbidity=turbidity,
-                turbidity_years=record.years_between(date.min, data.as_of),
-                yearly_turbidity_sd=record.yearly_log_sd(),
-                annual_workload_ml=annual_ml,
-                workload_source=source,
-                months=meters[site_id].months(data.as_of),
-                banks=notes.banks,
-                sets=sets,
-                expert_life_ml=site["life_mean"] and (site["life_mean"], site["life_shape"]),
-                expert_scale_ml=site["workload_scale"],
-                suppliers=suppliers,
-                turbidity_error_sd=record.error_sd(),
-                filter_area_m2=site["filter_area"],
-                expert_years=low_years and (low_years, site["life_years_high"]),
-                opens_on=site["opens_on"],
-                closes_on=site["closes_on"],
-                closed=(site["closes_on"] or date.max) <= data.as_of,
-                turbidity_as_read=water.as_read,
-                trusted=site_id in trusted,
-                details={name: site[name] for name in site if name not in _READ_ELSEWHERE},
-            )
+        history = SiteHistory(
+            site_id=site_id,
+            filters=site["filters"],
+            name=site["name"],
+            region=site["region"],
+            supplier=site["supplier"],
+            costs=supply.costs(site, suppliers),
+            turbidity=turbidity,
+            turbidity_years=record.years_between(date.min, data.as_of),
+            yearly_turbidity_sd=record.yearly_log_sd(),
+            annual_workload_ml=annual_ml,
+            workload_source=source,
+            months=meter.months(data.as_of),
+            banks=notes.banks,
+            sets=sets,
+            expert_life_ml=site["life_mean"] and (site["life_mean"], site["life_shape"]),
+            expert_scale_ml=site["workload_scale"],
+            suppliers=suppliers,
+            turbidity_error_sd=record.error_sd(),
+            filter_area_m2=site["filter_area"],
+            expert_years=low_years and (low_years, site["life_years_high"]),
+            opens_on=site["opens_on"],
+            closes_on=site["closes_on"],
+            closed=(site["closes_on"] or date.max) <= data.as_of,
+            turbidity_as_read=water.as_read,
+            trusted=vouched,
+            details={name: site[name] for name in site if name not in _READ_ELSEWHERE},
         )
+        history, on_supply = supply.applied_to(history)
         histories.append(replace(history, jobs=paid_jobs(history, log, index)))
         if source == "network" and not history.closed:
             findings.append(_no_workload(site, annual_ml))
         findings += [*log.findings, *dict.fromkeys(tracer.findings), *notes.findings, *on_supply]
-        findings += [*water.findings, *thin_records(history, meters[site_id].years)]
+        findings += [*water.findings, *thin_records(history, meter.years)]
     histories, slips = without_doubled_dates(histories)
     findings += [*slips, *cost_findings(histories, data.replacements, index, data.as_of)]
     return histories, [*findings, *_truncation_findings(histories, observation)]
@@ -116,13 +107,10 @@ def site_histories(
 
 def _trusted(names: Iterable[str], site_ids: list[str]) -> tuple[set[str], list[Finding]]:
     known = {fold(site_id): site_id for site_id in site_ids}
-    return {known[fold(name)] for name in names if fold(name) in known}, [
-        CODES.trusted_site_unknown.found(
-            f'life.trusted_sites names "{name}", but there is no such site. Correct it.'
-        )
-        for name in names
-        if fold(name) not in known
-    ]
+    words = 'life.trusted_sites names "{}", but there is no such site. Correct it.'
+    unknown = (name for name in names if fold(name) not in known)
+    findings = [CODES.trusted_site_unknown.found(words.format(name)) for name in unknown]
+    return {known[fold(name)] for name in names if fold(name) in known}, findings
 
 
 def _truncation_findings(sites: list[SiteHistory], observation: Observation) -> Iterator[Finding]:

@@ -244,18 +244,10 @@ class FilterLog:
             rows = tuple(own_rows[id(one)] for one in filters) if own else (whole or {},)
             share = 1 if own else len(filters) / len(renewed)
             stated = bool(own) or filters is main
-            self.past.append(
-                replace(
-                    service := self._service(filters),
-                    end=day,
-                    rows=rows,
-                    worn=stated and _worn(rows),
-                    workloads_ml=tuple(
-                        share * r["workload"] for r in rows if stated and r["workload"]
-                    ),
-                    years_only=service.years_only + vague,
-                )
-            )
+            service, worn = self._service(filters), stated and _worn(rows)
+            lives_ml = tuple(share * row["workload"] for row in rows if stated and row["workload"])
+            ended = replace(service, end=day, rows=rows, worn=worn, workloads_ml=lives_ml)
+            self.past.append(replace(ended, years_only=service.years_only + vague))
         for one in renewed:
             one.start, one.year_only, one.logged = day, vague, True
             one.dated_at = place_of(own_rows.get(id(one), job[-1]))

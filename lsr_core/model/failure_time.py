@@ -14,6 +14,7 @@ from lsr_core.model.life import MediaLife
 from lsr_core.model.workload import WorkloadProcess
 
 Curve = Callable[[Floats], Floats]
+_Method = Callable[[Mask], Curve]
 _Rule = tuple[Floats, Floats]
 
 _SCORES = np.array([-6.0, -4.0, -2.8, -1.8, -0.67, 0.67, 2.0, 4.0, 6.0])
@@ -85,11 +86,7 @@ def longest_years(life: MediaLife, process: WorkloadProcess) -> float:
     return float(np.max(level_ml / process.rate_ml_per_year))
 
 
-def _by_member(
-    mask: Mask,
-    where_true: Callable[[Mask], Curve],
-    where_false: Callable[[Mask], Curve],
-) -> Curve:
+def _by_member(mask: Mask, where_true: _Method, where_false: _Method) -> Curve:
     """Keep each member to one method at all times, so that its curve has no seam."""
     choices = (mask, where_true), (~mask, where_false)
     curves = [(part, method(part)) for part, method in choices if part.any()]

@@ -50,13 +50,8 @@ class Level:
         variances, axes = np.linalg.eigh(self.covariance)
         root = (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
         today = root @ [streams.normals(f"today {part}", half) for part in range(3)]
-        faded = np.array(
-            [
-                years * 0 + 1,
-                np.exp(-years / PASSING_YEARS),
-                -TREND_YEARS * np.expm1(-years / TREND_YEARS),
-            ]
-        ).T
+        by_trend = -TREND_YEARS * np.expm1(-years / TREND_YEARS)
+        faded = np.column_stack([np.ones(months), np.exp(-years / PASSING_YEARS), by_trend])
         random, generator = faded @ today, streams.generator("walk")
         for unit, sd in zip(_unit_paths(streams.seed, months), sds, strict=True):
             # A random sign keeps two sites uncorrelated, even if they take the same unit paths.

@@ -10,12 +10,7 @@ from lsr_core.errors import DataError
 from lsr_core.findings import CODES, Finding
 from lsr_core.findings.lost import lost_replacements
 from lsr_core.schemas.declaration import Table
-from lsr_core.schemas.inputs import (
-    DAILY_TURBIDITY,
-    DAILY_WORKLOAD,
-    REPLACEMENTS,
-    SITES,
-)
+from lsr_core.schemas.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD, REPLACEMENTS, SITES
 from lsr_core.schemas.optional_inputs import OPTIONAL_INPUTS
 from lsr_core.schemas.project_data import ProjectData
 from lsr_core.validation.rules import input_failures

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lsr_core.errors import LsrError
-from lsr_core.schemas.declaration import Column, Table
+from lsr_core.schemas.declaration import Column, Table, declare
 from lsr_core.schemas.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD
 from lsr_core.schemas.registry import DECLARATIONS, RECORDED_TABLES
 from lsr_core.validation.suites import all_hold, failures
@@ -23,13 +23,11 @@ _ADDITIVE = [
 ]
 
 # Rules that span tables are put as one more table, so that the same suites check them.
-_RECONCILIATION = Table(
+_RECONCILIATION = declare(
     "reconciliation",
     "comparison",
-    (
-        Column("claim", "text", "What should hold."),
-        Column("gap", "number", "The relative difference.", maximum=1e-9),
-    ),
+    Column("claim", "text", "What should hold."),
+    Column("gap", "number", "The relative difference.", maximum=1e-9),
 )
 
 
@@ -92,10 +90,8 @@ def _claims(tables: Mapping[str, pd.DataFrame], sites: set[str]) -> Iterator[tup
         parts = tables[name]["operating_cost"] + tables[name]["replacement_cost"]
         yield f"the two costs in {name} add up", _gap(parts, tables[name]["expected_cost"])
     sizes = tables["banks"].groupby("site_id")["filters"].sum()
-    yield (
-        "each site's banks hold all its filters",
-        _gap(*sizes.align(tables["sites"].set_index("site_id")["filters"])),
-    )
+    filters = tables["sites"].set_index("site_id")["filters"]
+    yield "each site's banks hold all its filters", _gap(*sizes.align(filters))
     for row in tables["sites"].itertuples():
         if row.annual_workload != 0 and pd.isna(row.closes_on) and pd.isna(row.remaining_years_p50):
             yield f"site {row.site_id} has a remaining life", 1.0

@@ -162,5 +162,5 @@ def test_a_table_is_well_within_its_tolerance_even_in_its_first_interval(shape, 
         return stats.gamma.cdf(years[:, None], shape, scale=4 / shape)
 
     years = np.geomspace(0.01, horizon_years, 2000)
-    table = tabulate(cdf, horizon_years, horizon_years, 2e-3)
+    table = tabulate(cdf, horizon_years, 2e-3)
     np.testing.assert_allclose(table(years), cdf(years), rtol=0, atol=2e-3 / 3)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -70,16 +71,9 @@ class HeldOut:
         weights = softmax(self.log_weights + self.log_likelihood[added].sum(axis=0) - own, axis=1)
         # Truncated importance sampling (Ionides, 2008), so that no one draw decides.
         weights = np.minimum(weights, 1 / np.sqrt(weights.shape[1]))
-        as_one, as_two, longer, shorter, log_ratio = (
-            np.average(values, axis=1, weights=weights)
-            for values in (
-                np.exp(self.log_likelihood),
-                self.as_two,
-                self.longer,
-                self.shorter,
-                self.log_ratio,
-            )
-        )
+        mean = partial(np.average, axis=1, weights=weights)
+        as_one, as_two = mean(np.exp(self.log_likelihood)), mean(self.as_two)
+        longer, shorter, log_ratio = mean(self.longer), mean(self.shorter), mean(self.log_ratio)
         return Standing(
             np.where(log_ratio > 0, longer, shorter), np.exp(log_ratio), as_two / as_one
         )

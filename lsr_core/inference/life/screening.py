@@ -27,13 +27,10 @@ class Screening:
         """Give the sites only the sets that are believed."""
         if not self.verdicts:
             return sites
-        return [
-            replace(
-                site,
-                sets=tuple(filter(None, (self.verdicts.get(_key(site, m), m) for m in site.sets))),
-            )
-            for site in sites
-        ]
+        return [replace(site, sets=self._believed(site)) for site in sites]
+
+    def _believed(self, site: SiteHistory) -> tuple[MediaSet, ...]:
+        return tuple(filter(None, (self.verdicts.get(_key(site, m), m) for m in site.sets)))
 
 
 def _key(site: SiteHistory, media: MediaSet) -> Hashable:

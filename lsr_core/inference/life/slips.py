@@ -44,12 +44,8 @@ def likely_cause(media: MediaSet, ratio: float) -> str:
 
 def within_set_sd(sites: list[SiteHistory]) -> float:
     """Estimate robustly how the log lives of one set's filters scatter."""
-    gaps = [
-        gap
-        for site in sites
-        for media in site.sets
-        for gap in np.diff(np.log(media.filter_lives_ml))
-    ]
+    sets = (media for site in sites for media in site.sets)
+    gaps = [gap for media in sets for gap in np.diff(np.log(media.filter_lives_ml))]
     return 1.05 * float(np.median(np.abs(gaps))) if len(gaps) >= _POOLED_LIVES else 0.4
 
 

@@ -145,7 +145,8 @@ def dial_scales(seconds: np.ndarray, values: np.ndarray, size: Size) -> np.ndarr
     if not proved:
         return None
     first_rate = high_rate((rates / th.OTHER_UNIT ** powers[shown[1:]])[moving])
-    held_s = {one: np.diff(seconds)[powers[:-1] == one].sum() for one in dict.fromkeys(powers)}
+    steps_s, found = np.diff(seconds), dict.fromkeys(powers.tolist())
+    held_s = {power: steps_s[powers[:-1] == power].sum() for power in found}
     brief = held_s[0] < th.LONGEST_FAULT_S and max(held_s.values()) > th.SPIKE * held_s[0]
 
     def merit(power: float) -> tuple[bool, bool, float]:
