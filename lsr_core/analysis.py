@@ -17,7 +17,7 @@ from lsr_core.forecast.pricing import Prices
 from lsr_core.forecast.simulation import Outlook, Simulation
 from lsr_core.forecast.site import FEW_FUTURES, SiteForecast
 from lsr_core.forecast.stakes import Stakes
-from lsr_core.history import site_histories
+from lsr_core.history.assemble import site_histories
 from lsr_core.history.dates import financial_year
 from lsr_core.history.prices import PriceIndex
 from lsr_core.history.site import SiteHistory

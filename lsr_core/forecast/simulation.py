@@ -10,8 +10,7 @@ from scipy import optimize, special
 from lsr_core.common.arrays import Floats, Integers, Numbers
 from lsr_core.common.streams import Streams
 from lsr_core.forecast.calendar import Calendar
-from lsr_core.history.site import SiteHistory, Supplier
-from lsr_core.history.turbidity import LOWEST_TURBIDITY_NTU
+from lsr_core.history.site import LOWEST_TURBIDITY_NTU, SiteHistory, Supplier
 from lsr_core.inference.life.belief import Belief, FilterLife
 from lsr_core.inference.life.data import Conditions, Service
 from lsr_core.inference.life.fit import LifeFit

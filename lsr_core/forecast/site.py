@@ -19,7 +19,7 @@ from lsr_core.history.site import Bank, SiteHistory
 from lsr_core.inference.workload.fit import WorkloadLaw
 from lsr_core.model.batch import quantiles
 from lsr_core.model.demand import DemandPaths
-from lsr_core.schemas.outputs import REMAINING_PERCENTS
+from lsr_core.schemas import REMAINING_PERCENTS
 
 DISCOUNT_STEPS = 24
 """The number of steps in each budget period, for discounting."""

@@ -9,6 +9,8 @@ from lsr_core.history.prices import AS_LISTED, PriceFactor
 
 Basis = Literal["workload", "age", "unknown"]
 WorkloadSource = Literal["meters", "register", "log", "network", "none"]
+LOWEST_TURBIDITY_NTU = 0.01
+"""The floor on turbidity. The links have no value at zero, and probes cannot read below this."""
 WHOLE_SITE = "all"
 """The id of a site's only bank."""
 

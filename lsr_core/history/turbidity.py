@@ -10,11 +10,10 @@ from lsr_core.common.arrays import Floats
 from lsr_core.common.threads import cached
 from lsr_core.history.dates import DAYS_PER_YEAR
 from lsr_core.history.days import EPOCH, day_numbers, days_within, in_order, month_numbers
+from lsr_core.history.site import LOWEST_TURBIDITY_NTU
 
 _FEWEST_READINGS = 6
 _ASSUMED_SAMPLE_SD = 0.4
-LOWEST_TURBIDITY_NTU = 0.01
-"""The floor on turbidity. The links have no value at zero, and probes cannot read below this."""
 _LEAST_REAL_SHARE = 0.1
 # A period's departure from the site's mean counts only beyond this many standard errors.
 _BEYOND_CHANCE = 2.0

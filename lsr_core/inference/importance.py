@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special, stats
+import scipy  # which loads its slow `stats` on first use, and so not in a worker process
+from scipy import special
 
 from lsr_core.common.arrays import Floats, Integers
 from lsr_core.common.streams import Streams
@@ -63,8 +64,9 @@ def pareto_smoothed(weights: Floats) -> tuple[Floats, float]:
         return weights, 0.0
     excess = weights[tail] - edge
     with np.errstate(all="ignore"):
-        shape, _, scale = stats.genpareto.fit(excess / excess.mean(), 0.5, floc=0)
-    smooth = stats.genpareto.ppf((np.arange(count) + 0.5) / count, shape, 0, scale * excess.mean())
+        shape, _, scale = scipy.stats.genpareto.fit(excess / excess.mean(), 0.5, floc=0)
+    chances = (np.arange(count) + 0.5) / count
+    smooth = scipy.stats.genpareto.ppf(chances, shape, 0, scale * excess.mean())
     weights[tail] = np.minimum(edge + smooth, weights.max())
     return weights / weights.sum(), float(shape)
 
@@ -95,7 +97,7 @@ def sample_posterior(
             _PILOT_DRAWS if is_pilot else count, len(centre), streams.generator(f"round {attempt}")
         )
         draws = centre + offsets @ np.linalg.cholesky(scale).T
-        proposal = stats.multivariate_t(centre, scale, df=_DEGREES, allow_singular=True)
+        proposal = scipy.stats.multivariate_t(centre, scale, df=_DEGREES, allow_singular=True)
         log_proposal = np.logaddexp(proposal.logpdf(draws), proposal.logpdf(draws * mirror))
         if folded is not None:
             draws[:, folded] = np.abs(draws[:, folded])
@@ -116,7 +118,7 @@ def sample_posterior(
 
 
 def _student_t(count: int, size: int, generator: np.random.Generator) -> Floats:
-    uniforms = np.clip(stats.qmc.Sobol(size + 1, rng=generator).random(count), 1e-9, 1 - 1e-9)
+    uniforms = np.clip(scipy.stats.qmc.Sobol(size + 1, rng=generator).random(count), 1e-9, 1 - 1e-9)
     radius = np.sqrt(_DEGREES / special.chdtri(_DEGREES, uniforms[:, -1:]))
     return special.ndtri(uniforms[:, :-1]) * radius
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from lsr_core.schemas import REMAINING_PERCENTS
 from lsr_core.schemas.declaration import (
     SITE_ID,
     Column,
@@ -17,7 +18,6 @@ from lsr_core.schemas.declaration import (
 from lsr_core.schemas.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD, QUALITY
 
 PERCENTS = (10, 50, 80, 90)
-REMAINING_PERCENTS = (10, 50, 90)
 NO_REGION = "(no region)"
 OUTLOOK_YEARS = 25
 

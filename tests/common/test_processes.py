@@ -22,6 +22,7 @@ from lsr_core.common.runtime import Runtime
 from lsr_core.common.workers import HERE
 from lsr_core.decisions.nightly import decide
 from lsr_core.errors import DataError
+from lsr_core.forecast.network import forecast_network
 
 DECIDING = BASE | {
     "life": GIVEN_LIFE,
@@ -125,3 +126,11 @@ def test_no_process_reads_the_working_folder_or_outlives_its_parent(tmp_path, ki
         assert "Traceback" not in parent.communicate(timeout=120)[1]
     assert len(children) >= 2
     eventually(lambda: not any(one.is_running() and one.status() != "zombie" for one in children))
+
+
+def test_a_process_that_is_ready_to_forecast_has_not_imported_what_only_the_fit_needs():
+    pool = Processes(1, forecast_network)
+    loaded = pool.call(lambda: set(sys.modules))
+    pool.close()
+    assert "lsr_core.forecast.site" in loaded
+    assert not loaded & {"pandas", "pyarrow", "scipy.signal", "scipy.stats", "prefect"}

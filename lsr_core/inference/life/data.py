@@ -13,8 +13,7 @@ from scipy import sparse
 from lsr_core.common.arrays import Floats, Integers, Mask
 from lsr_core.common.text import fold
 from lsr_core.common.threads import cached
-from lsr_core.history.site import Bank, MediaSet, SiteHistory
-from lsr_core.history.turbidity import LOWEST_TURBIDITY_NTU
+from lsr_core.history.site import LOWEST_TURBIDITY_NTU, Bank, MediaSet, SiteHistory
 
 _RECORDS_IN_A_PART = 150
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lsr_core.common.arrays import Floats
-from lsr_core.history.turbidity import LOWEST_TURBIDITY_NTU
+from lsr_core.history.site import LOWEST_TURBIDITY_NTU
 from lsr_core.inference.life.terms import LINKS
 from lsr_core.report.content import Content
 from lsr_core.report.wear import BY_AGE

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lsr_core.history.turbidity import LOWEST_TURBIDITY_NTU
+from lsr_core.history.site import LOWEST_TURBIDITY_NTU
 from lsr_core.report.content import Content
 from lsr_core.report.page.charts import BLUE, GREY, INK, Chart, chart, layer, series
 from lsr_core.report.page.life_curve import fitted_life
