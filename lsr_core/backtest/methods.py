@@ -38,6 +38,7 @@ class _Prediction:
     spend: Floats | None = None
     remaining_years: Floats | None = None
     volume_ml: Floats | None = None
+    mean_life_years: float | None = None
 
 
 _Predictions = dict[str, _Prediction]
@@ -60,9 +61,8 @@ def score_window(
     forecast = known.settings.forecast.model_copy(update={"futures": futures})
     settings = known.settings.model_copy(update={"budget": budget, "forecast": forecast})
     ours = replace(known, data=data, settings=settings)
-    life_years: list[float] = []
     try:
-        predictions = {"lsr": _modelled(ours, scored, window, life_years)}
+        predictions = {"lsr": _modelled(ours, scored, window)}
     except DataError as reason:
         message = f"No forecast could have been made on {window.origin}: {reason}"
         return [], [*findings, CODES.origin_skipped.found(message)]
@@ -70,16 +70,15 @@ def score_window(
         papers = replace(ours, settings=_as_in_the_papers(settings))
         # The histories are the same, and the papers screen nothing.
         papers = papers.given(histories=ours.histories, screening=Screening())
-        predictions["papers"] = _modelled(papers, scored, window, [])
+        predictions["papers"] = _modelled(papers, scored, window)
 
     sites = [site for site in ours.sites if site.site_id in scored]
     ages = Ages.of(ours.histories[0], window.origin)
     for name, fit in (("weibull_age", weibull_on_age), ("kaplan_meier", kaplan_meier)):
         if (law := fit(ages)) is not None:
             predictions[name] = {s.site_id: _by_age(s, window, law, ours) for s in sites}
-    interval_years = interval_years or (
-        law.median_years if law else float(np.median(life_years or 100))
-    )
+    lives = [one.mean_life_years for one in predictions["lsr"].values() if one.mean_life_years]
+    interval_years = interval_years or (law.median_years if law else float(np.median(lives or 100)))
     predictions["fixed_interval"] = {
         site.site_id: _fixed_interval(site, window, interval_years) for site in sites
     }
@@ -123,19 +122,14 @@ def _as_in_the_papers(settings: Settings) -> Settings:
     def automatic(section: Any, **others: Any) -> Any:
         return section if section.values else section.model_copy(update={"model": "auto", **others})
 
-    return settings.model_copy(
-        update={
-            "forecast": settings.forecast.model_copy(update={"uncertainty": "plug_in"}),
-            "life": automatic(settings.life, wear="auto", law="auto"),
-            "workload": automatic(settings.workload, growth=0.0),
-        }
-    )
+    forecast = settings.forecast.model_copy(update={"uncertainty": "plug_in"})
+    life = automatic(settings.life, wear="auto", law="auto")
+    workload = automatic(settings.workload, growth=0.0)
+    return settings.model_copy(update={"forecast": forecast, "life": life, "workload": workload})
 
 
-def _modelled(
-    analysis: Analysis, site_ids: set[str], window: Window, life_years: list[float]
-) -> _Predictions:
-    """Simulate these sites, adding their mean lives to `life_years`. No expectation is solved."""
+def _modelled(analysis: Analysis, site_ids: set[str], window: Window) -> _Predictions:
+    """Simulate these sites. No expectation is solved."""
     simulation, predictions = analysis.simulate(window.origin, analysis.streams), {}
     for site in (one for one in analysis.sites if one.site_id in site_ids):
         law = analysis.workload.laws.get(site.site_id)
@@ -144,13 +138,11 @@ def _modelled(
             counts = own.count_replacements(model.paths, own.wear_out_years).sum(axis=1)
             spend = spend + counts * site.list_cost(bank.filters)
             remaining.append(model.paths.calendar_years(own.wear_out_years))
-        volume_ml = None
-        if site.workload_source != "none":
-            volume_ml = (
-                future_volumes_ml(simulation, site, law, window.years) if law else np.zeros(1)
-            )
-        predictions[site.site_id] = _Prediction(spend, np.min(remaining, axis=0), volume_ml)
-        life_years += filter(None, [model.life_years])
+        volume_ml = None if site.workload_source == "none" else np.zeros(1)
+        if law and volume_ml is not None:
+            volume_ml = future_volumes_ml(simulation, site, law, window.years)
+        first_years = np.min(remaining, axis=0)
+        predictions[site.site_id] = _Prediction(spend, first_years, volume_ml, model.life_years)
     return predictions
 
 
@@ -186,10 +178,7 @@ def _fixed_interval(site: SiteHistory, window: Window, interval_years: float) ->
 
 
 def _scores(
-    sites: list[SiteHistory],
-    predictions: dict[str, _Prediction],
-    outcomes: Outcomes,
-    window: Window,
+    sites: list[SiteHistory], predictions: _Predictions, outcomes: Outcomes, window: Window
 ) -> Iterator[Row]:
     spends, total_actual = [], 0.0
     for site in sites:
@@ -207,9 +196,8 @@ def _scores(
             results["remaining_life"] = score(censored_years, actual_years)
         if predicted.volume_ml is not None:
             volume_ml = outcomes.volume_ml(site.site_id, window)
-            results |= (
-                {} if volume_ml is None else {"volume": score(predicted.volume_ml, volume_ml)}
-            )
+            if volume_ml is not None:
+                results["volume"] = score(predicted.volume_ml, volume_ml)
         for quantity, result in results.items():
             yield {"quantity": quantity, "site_id": site.site_id, **result}
     if spends:

@@ -98,14 +98,14 @@ def without_hindsight(data: ProjectData) -> tuple[ProjectData, list[Finding]]:
         workload_to_date=data.sites["workload_to_date"].mask(current),
         closes_on=closes_on.mask(closes_on > pd.Timestamp(data.as_of)),
     )
-    findings = [
-        _left_out(rows, what, column)
-        for rows, what, column in (
-            (undated, "replacements", "replaced_on"),
-            (current, "figures for workload_to_date", "workload_date"),
-        )
-        if rows.any()
-    ]
+    findings = []
+    for count, what in (
+        (int(undated.sum()), "replacements have no replaced_on"),
+        (int(current.sum()), "figures for workload_to_date have no workload_date"),
+    ):
+        if count:
+            why = "so they may not have been known at the time, and the backtest leaves them out."
+            findings.append(CODES.undated_left_out.found(f"{count} {what}, {why}", rows=count))
     optional = {name: rows for name, rows in data.optional.items() if name != COMMITMENTS.name}
     replacements = data.replacements[~undated]
     return replace(data, sites=sites, replacements=replacements, optional=optional), findings
@@ -128,11 +128,3 @@ def _filters_then(data: ProjectData) -> pd.Series:
     next_rows = later["replaced_on"] == later.groupby("site_id")["replaced_on"].transform("min")
     stated = later[next_rows].groupby("site_id")["site_filters"].first()
     return data.sites["site_id"].map(stated).astype("Int64").fillna(data.sites["filters"])
-
-
-def _left_out(rows: pd.Series, what: str, column: str) -> Finding:
-    message = (
-        f"{rows.sum()} {what} have no {column}, so they may not have been known at the time, "
-        "and the backtest leaves them out."
-    )
-    return CODES.undated_left_out.found(message, rows=int(rows.sum()))

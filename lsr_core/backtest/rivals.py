@@ -66,10 +66,8 @@ def weibull_on_age(ages: Ages) -> AgeLaw | None:
     unit = ages.years.max()
 
     def rate(shape: float) -> float:
-        return (
-            ages.worn.sum()
-            / ((ages.years / unit) ** shape - (ages.entry_years / unit) ** shape).sum()
-        )
+        exposure = (ages.years / unit) ** shape - (ages.entry_years / unit) ** shape
+        return ages.worn.sum() / exposure.sum()
 
     def loss(shape: float) -> float:
         return -(np.log(shape * rate(shape)) + shape * np.log(ages.years[ages.worn] / unit)).sum()
@@ -83,9 +81,8 @@ def kaplan_meier(ages: Ages) -> AgeLaw | None:
     if (tail := weibull_on_age(ages)) is None:
         return None
     times, failed = np.unique(ages.years[ages.worn], return_counts=True)
-    at_risk = np.searchsorted(np.sort(ages.entry_years), times) - np.searchsorted(
-        np.sort(ages.years), times
-    )
+    entered = np.searchsorted(np.sort(ages.entry_years), times)
+    at_risk = entered - np.searchsorted(np.sort(ages.years), times)
     # Where all at risk failed, half of one is left, so that older media still has a law.
     hazard = np.cumsum(-np.log(np.maximum(at_risk - failed, 0.5) / at_risk))
     beyond = tail.years > times[-1]

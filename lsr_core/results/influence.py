@@ -14,7 +14,7 @@ from lsr_core.inference.life.belief import Belief, sample_belief
 from lsr_core.inference.life.data import LifeData
 from lsr_core.inference.life.fit import fit_life
 from lsr_core.inference.life.models import GENERAL
-from lsr_core.schemas.influence import INFLUENCE
+from lsr_core.schemas.outputs import INFLUENCE
 
 Row = dict[str, Any]
 

@@ -9,7 +9,6 @@ import pandas as pd
 from lsr_core.analysis import Analysis
 from lsr_core.common.arrays import Floats, Integers
 from lsr_core.forecast.budget import percentile_columns
-from lsr_core.forecast.calendar import Calendar
 from lsr_core.forecast.spend import Spend, expected_costs
 from lsr_core.history.dates import financial_year, first_day
 from lsr_core.history.site import PaidJob, SiteHistory
@@ -54,10 +53,6 @@ class Period:
         served = np.clip(days, min((site.opens_on or date.min).toordinal(), end), end)
         return site.costs.operating_per_year * np.diff(served) / np.diff(days)
 
-    def share_of(self, calendar: Calendar) -> Floats:
-        """Return the matrix that sorts a calendar's periods into these years."""
-        return (calendar.years[:, None] == self.years).astype(float)
-
 
 def site_actuals(sites: list[SiteHistory], period: Period, as_of: date) -> pd.DataFrame:
     """Tabulate what each site has spent in each year, indexed by `site_id` and `year`."""
@@ -68,12 +63,9 @@ def site_actuals(sites: list[SiteHistory], period: Period, as_of: date) -> pd.Da
             year = financial_year(job.day, period.year_starts) - period.first_year
             own[year] += job.cost, job.cost, job.blank_share * job.list_cost, 1
     names = ["actual_cost", "actual_replacement_cost", "list_priced_cost", "actual_replacements"]
-    return pd.DataFrame(figures.reshape(-1, 4), by_site_and_year(sites, period), names)
-
-
-def by_site_and_year(sites: list[SiteHistory], period: Period) -> pd.MultiIndex:
     ids = [site.site_id for site in sites]
-    return pd.MultiIndex.from_product([ids, period.years], names=["site_id", "year"])
+    index = pd.MultiIndex.from_product([ids, period.years], names=["site_id", "year"])
+    return pd.DataFrame(figures.reshape(-1, 4), index, names)
 
 
 class Outturn:
@@ -87,7 +79,8 @@ class Outturn:
             assert analysis.simulation.outlook and analysis.budget.outlook
             calendar, self._spend = analysis.simulation.outlook.calendar, analysis.budget.outlook
             forecasts = [one.outlook or one for one in forecasts]
-        self._in_years = period.share_of(calendar)
+        # This matrix sorts the calendar's periods into the fixed period's years.
+        self._in_years = (calendar.years[:, None] == period.years).astype(float)
         pairs = zip(analysis.sites, forecasts, strict=True)
         left = np.array([expected_costs(*pair, calendar) for pair in pairs]) @ self._in_years
         table = site_actuals(analysis.sites, period, analysis.data.as_of)
@@ -128,19 +121,11 @@ class Outturn:
         }
 
     def _jobs(self) -> pd.DataFrame:
-        rows = [
-            (
-                site.site_id,
-                one.day,
-                one.filters,
-                one.cost,
-                one.list_cost,
-                one.blank_share,
-                *one.place,
-            )
-            for site in self.analysis.sites
-            for one in self.period.jobs(site)
-        ]
+        rows = []
+        for site in self.analysis.sites:
+            for job in self.period.jobs(site):
+                prices = job.cost, job.list_cost, job.blank_share
+                rows.append((site.site_id, job.day, job.filters, *prices, *job.place))
         return pd.DataFrame(rows, columns=PERIOD_JOBS.names).sort_values(["replaced_on", "site_id"])
 
 

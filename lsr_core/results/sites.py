@@ -83,10 +83,8 @@ def _total(parts: list[float | None]) -> float | None:
 
 def _percentiles(remaining_years: Floats) -> dict[str, float]:
     """Name the percentiles of a remaining life. One that falls where it never ends is NaN."""
-    names = (f"remaining_years_p{percent}" for percent in REMAINING_PERCENTS)
-    return dict(
-        zip(names, np.where(np.isinf(remaining_years), np.nan, remaining_years), strict=True)
-    )
+    pairs = zip(REMAINING_PERCENTS, remaining_years, strict=True)
+    return {f"remaining_years_p{n}": np.nan if np.isinf(years) else years for n, years in pairs}
 
 
 def site_curves(analysis: Analysis) -> pd.DataFrame:
@@ -111,12 +109,9 @@ def life_records(analysis: Analysis) -> pd.DataFrame:
     """Build the `lives` table: the evidence that the life model is fitted to."""
     rows = []
     for site in analysis.sites:
+        last_day = min(analysis.data.as_of, site.closes_on or date.max)
         for media in site.sets:
-            end = (
-                min(analysis.data.as_of, site.closes_on or date.max)
-                if media.running
-                else media.ended_on
-            )
+            end = last_day if media.running else media.ended_on
             years = years_between(media.started_on, end) if media.started_on and end else None
             filters = 1 if media.filter_lives_ml else media.filters
             for life_ml in media.filter_lives_ml or (media.workload_ml,):

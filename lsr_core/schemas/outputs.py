@@ -125,12 +125,10 @@ SITE_SUMMARY = declare(
         "Where the rate comes from.",
         choices=("meters", "register", "log", "network", "expert", "none"),
     ),
-    optional(
+    optional_amount(
         "mean_life_years",
-        "number",
         "Of new media, at today's rate.",
         "year",
-        minimum=0,
         note="The mean life is itself uncertain: this is its posterior median.",
     ),
     *_REMAINING,
@@ -227,6 +225,25 @@ SITE_SCORES = declare(
     Column("log_score", "number", "Log density of the site's records, fitted without them."),
     amount("effective_draws", "How many draws the score rests on; doubt it below 30."),
     key=("model", "site_id"),
+)
+
+INFLUENCE = declare(
+    "influence",
+    "record: a replacement, or a site register's row that dates media in service",
+    SITE_ID,
+    optional("file", "text", "The input that the record is in."),
+    optional("row", "integer", "Its row there; the first, if several make one life."),
+    optional("date", "date", "The date that it gives."),
+    Column("change", "number", "In the expected total without it: the next two.", "currency"),
+    Column("life_change", "number", "Were the life that it ends no evidence.", "currency"),
+    Column("date_change", "number", "Were the media that it dates of unknown age.", "currency"),
+    optional(
+        "pareto_k",
+        "number",
+        "The shape of the reweighting's tail, where it needed smoothing.",
+        note="Above 0.7, `life_change` is rough unless it is `refitted`.",
+    ),
+    Column("refitted", "boolean", "Whether `life_change` is from a new fit."),
 )
 
 REPORT_TABLES = (

@@ -7,14 +7,10 @@ import pandas as pd
 
 from lsr_core.schemas.changes import CHANGE_TABLES
 from lsr_core.schemas.decisions import DECISION_TABLES
-from lsr_core.schemas.declaration import (
-    Table,
-    optional,
-)
-from lsr_core.schemas.influence import INFLUENCE
+from lsr_core.schemas.declaration import Table, optional
 from lsr_core.schemas.inputs import QUALITY, REPLACEMENTS, SITES
 from lsr_core.schemas.optional_inputs import OPTIONAL_INPUTS
-from lsr_core.schemas.outputs import BACKTEST_TABLES, REPORT_TABLES
+from lsr_core.schemas.outputs import BACKTEST_TABLES, INFLUENCE, REPORT_TABLES
 from lsr_core.schemas.period import PERIOD_TABLES
 
 _PLACE = (
