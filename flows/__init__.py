@@ -1,6 +1,3 @@
 """The Prefect flows and the `lsr` command."""
 
-from lsr_tasks.environment import reach_loopback_directly, switch_off_telemetry
-
-switch_off_telemetry()
-reach_loopback_directly()
+import lsr_tasks  # noqa: F401  (sets Prefect's environment, before any flow imports Prefect)

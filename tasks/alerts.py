@@ -51,19 +51,15 @@ def alert_on_failure(flow: Flow[Any, Any], flow_run: FlowRun, state: State) -> N
     if flow_run.parent_task_run_id:
         return  # the parent flow sends the alert
     body = f"{cause}\nPrefect's run: {url_for(flow_run) or flow_run.name}"
-    tell_of_failure(
-        flow_run.parameters["project_dir"], f"{flow.name} {state.type.value.lower()}", body
-    )
+    subject = f"{flow.name} {state.type.value.lower()}"
+    tell_of_failure(flow_run.parameters["project_dir"], subject, body)
 
 
 def tell_of_failure(project_dir: str, subject: str, body: str) -> None:
     with only_a_warning("The alert of this failure was not sent"):
         location = located(project_dir)
-        send(
-            Alert("run_failed", subject, body),
-            _settings_despite_faults(location),
-            name_of(location),
-        )
+        settings = _settings_despite_faults(location)
+        send(Alert("run_failed", subject, body), settings, name_of(location))
 
 
 def _settings_despite_faults(location: str) -> AlertSettings:

@@ -7,9 +7,8 @@ import pandas as pd
 from prefect.artifacts import create_markdown_artifact
 
 from lsr_core.publishing.runs import PublishedRun
-from lsr_core.report.formats import BUDGET_HEADINGS, Money
-from lsr_core.report.period import FixedPeriod
-from lsr_core.report.wear import Wear
+from lsr_core.report.content import Content
+from lsr_core.report.formats import BUDGET_HEADINGS
 from lsr_core.results.assemble import Tables
 from lsr_tasks.faults import only_a_warning
 from lsr_tasks.run import Run, uncached_task
@@ -34,6 +33,7 @@ def show_quality(quality: pd.DataFrame) -> None:
 
 def _budget(run: Run, tables: Tables, report: PublishedRun) -> str:
     settings, budget = run.project.settings, tables["budget"]
+    content = Content(tables, settings, run.as_of)
     digits = 0 if budget["expected_cost"].max() >= 10_000 else 2
     labels = [
         f"{row.period_start:%Y-%m-%d}" + (" (part year, not in the total)" if row.partial else "")
@@ -44,19 +44,17 @@ def _budget(run: Run, tables: Tables, report: PublishedRun) -> str:
         [label, *(f"{amount:,.{digits}f}" for amount in row)]
         for label, row in zip([*labels, "Total"], amounts, strict=True)
     ]
-    whole_years = tables["site_budget"][~tables["site_budget"]["partial"]]
-    spend = whole_years.groupby("site_id")["replacement_cost"].sum().nlargest(_MOST_SITES)
+    spend = content.sites["replacement_cost"].head(_MOST_SITES)
     sites = [[site, f"{amount:,.{digits}f}"] for site, amount in spend.items()]
     prices = f" at {settings.costs.price_year} prices" if settings.costs.price_year else ""
-    period = FixedPeriod.of(tables, run.as_of)
     parts = [
         f"# Budget as of {run.as_of}",
         "**Simulated data: no works or cost here is real.**" if settings.simulated else "",
         _escaped(settings.note),
         _escaped(f"In {settings.costs.currency}{prices}. Percentiles do not add up."),
-        f"**{_escaped(period.verdict(Money.suiting(0, settings.costs)))}**" if period else "",
+        f"**{_escaped(content.period.verdict(content.money))}**" if content.period else "",
         _table(["Year from", *BUDGET_HEADINGS.values()], years, "---:"),
-        _escaped(str(Wear.of(tables["quality"], tables["input_sites"]))),
+        _escaped(content.wear.reason),
         "## The sites with most to spend on replacements",
         _table(["Site", "Expected"], sites, "---:"),
         _escaped(f"Report: {report.location}"),
@@ -76,10 +74,8 @@ def _quality(quality: pd.DataFrame) -> str:
     if len(notable):
         shown = notable.head(_MOST_FINDINGS)[["severity", "site_id", "message"]].fillna("")
         cut = f": the first {len(shown)} of {len(notable):,}" if len(notable) > len(shown) else ""
-        parts += [
-            f"## Errors and warnings{cut}",
-            _table(["Severity", "Site", "Message"], shown.to_numpy(), "---"),
-        ]
+        parts.append(f"## Errors and warnings{cut}")
+        parts.append(_table(["Severity", "Site", "Message"], shown.to_numpy(), "---"))
     return "\n\n".join(parts)
 
 

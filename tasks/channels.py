@@ -36,9 +36,8 @@ def deliveries(
     alert: Alert, settings: AlertSettings, project_name: str
 ) -> dict[str, Callable[[], None]]:
     """Return, by each configured channel's name, the call that sends the alert there."""
-    alert = replace(
-        alert, subject=inert(f"{project_name}: {alert.subject}"), body=inert(alert.body)
-    )
+    subject = inert(f"{project_name}: {alert.subject}")
+    alert = replace(alert, subject=subject, body=inert(alert.body))
     calls = {}
     if settings.url_env:
         calls["the webhook"] = partial(_post, settings.url_env, alert)

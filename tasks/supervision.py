@@ -14,7 +14,6 @@ from uuid import UUID
 from prefect import State
 from prefect.client.orchestration import get_client
 from prefect.client.schemas import filters
-from prefect.client.schemas.objects import StateType
 from prefect.context import FlowRunContext
 from prefect.settings import get_current_settings
 from prefect.states import Crashed, Failed
@@ -119,11 +118,8 @@ def _report(project_dir: str, subject: str, run_id: str, state: State) -> None:
 
 def close_dead_runs(project: Project, started_before: datetime) -> None:
     """Report the project's runs that Prefect shows as running, but which cannot still be."""
-    running = filters.FlowRunFilter(
-        state=filters.FlowRunFilterState(
-            type=filters.FlowRunFilterStateType(any_=[StateType.RUNNING])
-        ),
-        start_time=filters.FlowRunFilterStartTime.model_validate({"before_": started_before}),
+    running = filters.FlowRunFilter.model_validate(
+        {"state": {"type": {"any_": ["RUNNING"]}}, "start_time": {"before_": started_before}}
     )
     # A backfill has no deadline of its own, only one for each of its dates.
     ours = filters.FlowFilter(name=filters.FlowFilterName(any_=["lsr-nightly", "lsr-backtest"]))

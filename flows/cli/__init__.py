@@ -11,7 +11,7 @@ import lsr_core
 from lsr_core.common.collector import collect_seldom
 from lsr_core.common.text import printable_lines
 from lsr_core.errors import LsrError
-from lsr_flows.cli.commands import backtest, check, decide, inspect, operate, run, start, view
+from lsr_flows.cli.commands import check, decide, operate, run, start, view
 from lsr_tasks.progress import log_to_stderr
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -33,10 +33,10 @@ def _lsr(
 
 
 _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
-    "Set up": (start.demo, start.init, inspect.inspect, check.check),
-    "Forecast": (run.run, *view.COMMANDS, backtest.backtest),
+    "Set up": (start.demo, start.init, check.inspect, check.check),
+    "Forecast": (run.run, view.show, view.compare, run.backtest),
     "Decide": decide.COMMANDS,
-    "Operate": operate.COMMANDS,
+    "Operate": (operate.serve, operate.runs, operate.pin, operate.reproduce, operate.verify),
 }
 for panel, commands in _PANELS.items():
     for command in commands:

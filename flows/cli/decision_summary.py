@@ -1,9 +1,8 @@
 """Print a decision in the terminal."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import pandas as pd
-from rich.console import Console
 
 from lsr_core.decisions.pairs import RULE_NAMES, age_spans
 from lsr_core.decisions.peak import peak_limit
@@ -12,13 +11,7 @@ from lsr_core.publishing.runs import PublishedRun
 from lsr_core.report.banks import bank_name
 from lsr_core.report.formats import Money, counted, percent
 from lsr_core.report.plan import backlog_effects, plan_effects
-from lsr_flows.cli.terminal import (
-    FiguresTable,
-    console_for,
-    money_unit,
-    print_findings,
-    shown_location,
-)
+from lsr_flows.cli.terminal import Terminal, console_for, money_unit
 
 _MOST_ROWS = 15
 
@@ -31,15 +24,8 @@ def print_decision(kind: str, run: PublishedRun) -> None:
     # The inputs' routine repairs are only counted.
     topic = CODES.cap_too_low.topic
     wanted = [name for name, code in CODES.items() if code.effect != "none" or code.topic == topic]
-    print_findings(console, quality, quality[quality["code"].isin(wanted)].head(_MOST_ROWS))
-    console.print(f"Tables: {shown_location(run)}", soft_wrap=True)
-
-
-def _show(console: Console, headings: list[str], rows: Iterable[Iterable[object]]) -> None:
-    table = FiguresTable(*headings)
-    for row in rows:
-        table.add_row(*map(str, row))
-    console.print(table)
+    console.print_findings(quality, quality[quality["code"].isin(wanted)].head(_MOST_ROWS))
+    console.print_location("Tables", run)
 
 
 def _money(run: PublishedRun, largest: float) -> tuple[Callable[[float], str], str]:
@@ -52,11 +38,7 @@ def _money(run: PublishedRun, largest: float) -> tuple[Callable[[float], str], s
     return cell, money_unit(money)
 
 
-def _in_words(run: PublishedRun) -> Money:
-    return Money.suiting(0, run.settings().costs)
-
-
-def _design(console: Console, run: PublishedRun) -> None:
+def _design(console: Terminal, run: PublishedRun) -> None:
     designs = run.table("design")
     if designs.empty:
         console.print("No site has any flow, so there is nothing to design.")
@@ -73,7 +55,7 @@ def _design(console: Console, run: PublishedRun) -> None:
     lives = shown["life_years"].map("{:.1f}".format)
     costs, savings = shown["cost_per_year"].map(money), shown["saving_per_year"].map(money)
     rows = zip(labels, shown["mix"], lives, costs, savings, strict=True)
-    _show(console, ["", "Filters", "Life, years", "Cost", "Saving"], rows)
+    console.print_table(["", "Filters", "Life, years", "Cost", "Saving"], rows)
     console.print(
         f"The best designs save {money(best['saving_per_year'].sum())} a year in the long run, "
         "before any cost of building or removing filters."
@@ -81,7 +63,7 @@ def _design(console: Console, run: PublishedRun) -> None:
     console.print(peak_limit(designs))
 
 
-def _scenario(console: Console, run: PublishedRun) -> None:
+def _scenario(console: Terminal, run: PublishedRun) -> None:
     totals, tornado = run.table("scenario_total"), run.table("tornado")
     money, unit = _money(run, totals["expected_cost"].max())
     console.print(f"The whole years' cost, in {unit}")
@@ -89,20 +71,20 @@ def _scenario(console: Console, run: PublishedRun) -> None:
         (row.scenario, *map(money, (row.expected_cost, row.p80, row.difference)))
         for row in totals.itertuples()
     )
-    _show(console, ["Scenario", "Expected", "P80", "Difference"], rows)
+    console.print_table(["Scenario", "Expected", "P80", "Difference"], rows)
     share = f"{tornado['share'].iloc[0]:.0%}"
     bars = ((row.factor, money(row.if_lower), money(row.if_higher)) for row in tornado.itertuples())
-    _show(console, ["What moves it", f"{share} lower", f"{share} higher"], bars)
+    console.print_table(["What moves it", f"{share} lower", f"{share} higher"], bars)
 
 
-def _plan(console: Console, run: PublishedRun) -> None:
+def _plan(console: Terminal, run: PublishedRun) -> None:
     plan = run.table("plan_banks" if run.has("plan_banks") else "plan")
-    years = run.table("plan_years")
-    summary = run.table("plan_summary").iloc[0]
+    tables = {name: run.table(name) for name in ("plan_years", "plan_summary")}
+    years, summary = tables["plan_years"], tables["plan_summary"].iloc[0]
     money, unit = _money(run, years["expected_spend"].max())
     several = plan["site_id"].duplicated(keep=False)
-    tables = {"plan_years": years, "plan_summary": run.table("plan_summary")}
-    effects = plan_effects(tables, _in_words(run), "bank" if several.any() else "site")
+    what = "bank" if several.any() else "site"
+    effects = plan_effects(tables, Money.suiting(0, run.settings().costs), what)
     console.print(" ".join(effects), style="bold")
     console.print(f"Expected replacement spend, premiums included, in {unit}")
     jobs = [
@@ -120,7 +102,7 @@ def _plan(console: Console, run: PublishedRun) -> None:
     )
     whole = years.loc[~years["partial"], ["cap", "spend_without_plan", "expected_spend"]]
     total = (counted(len(whole), "year"), *map(money, whole.sum()))
-    _show(console, ["Year from", "Cap", "No plan", "Plan", "Chance over cap"], [*rows, total])
+    console.print_table(["Year from", "Cap", "No plan", "Plan", "Chance over cap"], [*rows, total])
     for (day, action), sites in dated.groupby(["replace_on", "action"])["job"]:
         verb = "Committed for" if action == "committed" else "Bring forward to"
         console.print(f"{verb} {day:%Y-%m-%d}: {', '.join(sites)}")
@@ -129,11 +111,12 @@ def _plan(console: Console, run: PublishedRun) -> None:
         console.print(f"No plan within the cap is better by more than {gap}.")
 
 
-def _backlog(console: Console, run: PublishedRun) -> None:
+def _backlog(console: Terminal, run: PublishedRun) -> None:
     tables = {name: run.table(name) for name in ("backlog", "backlog_summary")}
     years, sites = tables["backlog"], run.table("backlog_sites")
     money, unit = _money(run, years["spend_without_cap"].max())
-    console.print(" ".join(backlog_effects(tables, _in_words(run))), style="bold")
+    effects = backlog_effects(tables, Money.suiting(0, run.settings().costs))
+    console.print(" ".join(effects), style="bold")
     console.print(f"Expected replacement spend and backlog at each year's end, in {unit}")
     rows = (
         (
@@ -145,16 +128,14 @@ def _backlog(console: Console, run: PublishedRun) -> None:
         for row in years.itertuples()
     )
     headings = ["Year from", "Cap", "No cap", "Spent", "Backlog", "Chance of one", "Ml, worn media"]
-    _show(console, headings, rows)
+    console.print_table(headings, rows)
     waiting = sites[sites["chance_of_waiting"] > 0].nlargest(_MOST_ROWS, "chance_of_waiting")
-    if len(waiting):
-        chances = (
-            f"{row.site_id} {percent(row.chance_of_waiting)}" for row in waiting.itertuples()
-        )
+    chances = [f"{row.site_id} {percent(row.chance_of_waiting)}" for row in waiting.itertuples()]
+    if chances:
         console.print(f"Likeliest to wait: {', '.join(chances)}.")
 
 
-def _assist(console: Console, run: PublishedRun) -> None:
+def _assist(console: Terminal, run: PublishedRun) -> None:
     advice, intervals = run.table("assist"), run.table("assist_intervals")
     currency = run.manifest["settings"]["costs"]["currency"]
     for pair in run.table("assist_curve")["pair"].unique():
@@ -173,10 +154,10 @@ def _assist(console: Console, run: PublishedRun) -> None:
                 costs = (today.at[rule, f"{name}_cost_per_year"] for name in ("replace", "wait"))
                 cells = [today.at[rule, "advice"], *(f"{cost:,.2f}" for cost in costs)]
             rows.append((label, *cells, age_spans(spans)))
-        _show(console, ["Judged over", "Advice", "Replace", "Wait", "Replace at ages"], rows)
+        console.print_table(["Judged over", "Advice", "Replace", "Wait", "Replace at ages"], rows)
 
 
-def _loadshare(console: Console, run: PublishedRun) -> None:
+def _loadshare(console: Terminal, run: PublishedRun) -> None:
     parameters = run.table("loadshare_parameters")
     for group in run.table("loadshare").itertuples():
         console.print(f"{group.group}: {group.sets} sets of {group.units}", style="bold")
@@ -184,7 +165,7 @@ def _loadshare(console: Console, run: PublishedRun) -> None:
             (row.parameter, row.failures, *map(_figure, (row.estimate, row.low, row.high)))
             for row in parameters[parameters["group"] == group.group].itertuples()
         )
-        _show(console, ["Parameter", "Failures", "Estimate", "95% from", "to"], rows)
+        console.print_table(["Parameter", "Failures", "Estimate", "95% from", "to"], rows)
         console.print("theta is a unit's failures a year; rj multiplies it once j units are down.")
         if pd.notna(group.p_value):
             verdict = "matters" if group.p_value < 0.05 else "is not shown to matter"

@@ -26,10 +26,8 @@ def publish_history(folder: str, today: date) -> None:
 
         # Decisions would take longer than all the rest, and nothing reads the old ones.
         settings = project.settings.model_copy(update=_NO_DECISIONS)
-        past, reports = (
-            Run(replace(project, settings=settings), approval_day(today)),
-            Runs.reports(project),
-        )
+        past = Run(replace(project, settings=settings), approval_day(today))
+        reports = Runs.reports(project)
         log.info("Making the budget that was approved on %s", past.as_of)
         tables, documents = present.fn(past, past.analysis, report_tables(past.analysis))
         manifest = build_manifest(past.loader.data, settings, past.stage_seconds)

@@ -2,11 +2,9 @@
 
 import difflib
 from collections.abc import Iterator, Mapping
-from datetime import date
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-from rich.console import Console
 
 from lsr_core.errors import SettingsError
 from lsr_core.project.settings.costs import CostSettings
@@ -20,13 +18,7 @@ from lsr_core.report.period import PERIOD_HEADINGS, FixedPeriod
 from lsr_core.report.spread import shares_of_spread, what_p80_covers
 from lsr_core.report.verdicts import verdicts
 from lsr_core.report.wear import Wear
-from lsr_flows.cli.terminal import (
-    FiguresTable,
-    console_for,
-    money_unit,
-    print_findings,
-    shown_location,
-)
+from lsr_flows.cli.terminal import FiguresTable, Terminal, console_for, money_unit
 
 if TYPE_CHECKING:
     from lsr_core.bridge.attribute import Bridge
@@ -40,34 +32,28 @@ def print_budget(run: PublishedRun) -> None:
     heading = f"Budget for {counted(len(sites), 'site')} as of {manifest['as_of']}"
     console.print(f"{heading}, in {money_unit(money)}")
     fixed = {name: run.table(name) for name in ("period", "period_total") if run.has(name)}
-    if period := FixedPeriod.of(fixed, date.fromisoformat(manifest["as_of"])):
+    if period := FixedPeriod.of(fixed, run.as_of):
         _print_fixed_period(console, period, run.table("period_changes"), money)
     _print_periods(console, budget, total.iloc[0], money)
     _print_ranges(console, total.iloc[0], run.settings().costs, money)
-    console.print(str(Wear.of(quality, run.table("input_sites"))))
+    console.print(Wear.of(quality, run.table("input_sites")).reason)
     if run.has("change_baselines"):
         _print_changes(console, run, money, period)
-    print_findings(console, quality)
+    console.print_findings(quality)
     if "report.html" in manifest["files"]:
         console.print("Open report.html or budget.xlsx in the report's folder.")
-    console.print(f"Report: {shown_location(run)}", soft_wrap=True)
+    console.print_location("Report", run)
 
 
 def print_site(run: PublishedRun, name: str) -> None:
     """Print one site's budget, evidence, banks and findings. `name` is its id, or else its name."""
-    needed = (
-        "sites",
-        "site_budget",
-        "quality",
-        "input_sites",
-        "input_replacements",
-        "input_commitments",
-    )
+    inputs = ("input_sites", "input_replacements", "input_commitments")
     newer = filter(run.has, ("banks", "input_inspections"))
-    tables = {table: run.table(table) for table in (*needed, *newer)}
+    needed = ("sites", "site_budget", "quality", *inputs, *newer)
+    tables = {table: run.table(table) for table in needed}
     site_id = _site_id(tables["sites"], name)
     own = {table: frame[frame["site_id"] == site_id] for table, frame in tables.items()}
-    content = Content(own, run.settings(), pd.Timestamp(run.manifest["as_of"]).date())
+    content = Content(own, run.settings(), run.as_of)
     money = Money.suiting(own["site_budget"]["expected_cost"].max(), content.settings.costs)
     console, site = console_for(run), next(content.sites.itertuples())
     title = site_id if site.label == site_id else f"{site.label} ({site_id})"
@@ -77,10 +63,7 @@ def print_site(run: PublishedRun, name: str) -> None:
     for heading, words in site_evidence(site, content):
         console.print(f"{heading}: {words}")
     if banks := bank_rows(site_id, content, money):
-        table = FiguresTable(*BANK_HEADINGS)
-        for bank in banks:
-            table.add_row(*bank)
-        console.print(table)
+        console.print_table(BANK_HEADINGS, banks)
     for row in own["quality"].itertuples():
         console.print(f"{row.severity} ({row.code}): {row.message}")
 
@@ -123,21 +106,18 @@ def _site_id(sites: pd.DataFrame, name: str) -> str:
 
 
 def _print_fixed_period(
-    console: Console, period: FixedPeriod, changes: pd.DataFrame, money: Money
+    console: Terminal, period: FixedPeriod, changes: pd.DataFrame, money: Money
 ) -> None:
     console.print(period.verdict(money), style="bold")
-    table = FiguresTable("Fixed period", *PERIOD_HEADINGS.values())
 
     def cells(row: Mapping[str, Any]) -> Iterator[str]:
         for name in PERIOD_HEADINGS:
             shown = money.signed if name == "variance" else money.cell
             yield "" if pd.isna(row[name]) else shown(row[name]).replace(MINUS, "-")
 
-    for row in period.years.to_dict("records"):
-        table.add_row(row["name"], *cells(row))
-    table.add_section()
-    table.add_row("Total", *cells(period.total), style="bold")
-    console.print(table)
+    headings = ["Fixed period", *PERIOD_HEADINGS.values()]
+    years = ([row["name"], *cells(row)] for row in period.years.to_dict("records"))
+    console.print_table(headings, years, total=["Total", *cells(period.total)])
     for row in changes[changes["change"] != 0].itertuples():
         console.print(f"  {CAUSE_WORDS[row.cause][0]}: {money.movement(row.change)}")
     for words in period.notes(money):
@@ -145,7 +125,7 @@ def _print_fixed_period(
     console.print("\nThe years ahead, which roll on:")
 
 
-def _print_ranges(console: Console, total: pd.Series, costs: CostSettings, money: Money) -> None:
+def _print_ranges(console: Terminal, total: pd.Series, costs: CostSettings, money: Money) -> None:
     words = [f"They cover {what_p80_covers(costs)}.", shares_of_spread(total)]
     if not pd.isna(total["replacement_p80"]):
         words.append(f"P80 of replacing alone is {money.words(total['replacement_p80'])}.")
@@ -154,22 +134,21 @@ def _print_ranges(console: Console, total: pd.Series, costs: CostSettings, money
     console.print(" ".join(filter(None, words)))
 
 
-def _print_periods(console: Console, budget: pd.DataFrame, total: pd.Series, money: Money) -> None:
-    table = FiguresTable("Year from", *BUDGET_HEADINGS.values())
+def _print_periods(console: Terminal, budget: pd.DataFrame, total: pd.Series, money: Money) -> None:
+    rows = []
     for row in budget.to_dict("records"):
         label = f"{row['period_start']:%Y-%m-%d}{'*' if row['partial'] else ''}"
-        table.add_row(label, *(money.cell(row[name]) for name in BUDGET_HEADINGS))
-    table.add_section()
+        rows.append([label, *(money.cell(row[name]) for name in BUDGET_HEADINGS)])
     sums = (money.cell(total[name]) if name in total else "" for name in BUDGET_HEADINGS)
-    table.add_row(counted(int((~budget["partial"]).sum()), "year"), *sums, style="bold")
-    console.print(table)
+    years = counted(int((~budget["partial"]).sum()), "year")
+    console.print_table(["Year from", *BUDGET_HEADINGS.values()], rows, total=[years, *sums])
     if budget["partial"].any():
         console.print("* What is left of this financial year. It is not in the total.")
     console.print("P80 is enough in 80% of simulated futures. Percentiles do not add up.")
 
 
 def _print_changes(
-    console: Console, run: PublishedRun, money: Money, period: FixedPeriod | None
+    console: Terminal, run: PublishedRun, money: Money, period: FixedPeriod | None
 ) -> None:
     net = run.table("changes").groupby("baseline")["change"].sum()
     baselines = run.table("change_baselines")
@@ -194,11 +173,11 @@ def print_backtest(run: PublishedRun) -> None:
     origins = run.table("backtest")["origin"].dt.date.unique()
     spend = summary.loc[summary["quantity"] == "total_spend", "mean_actual"].max()
     money = Money.suiting(spend, run.settings().costs)
-    divisor, unit = money.divisor, money_unit(money)
+    unit = money_unit(money)
     console.print(f"Backtest from {len(origins)} dates, {min(origins)} to {max(origins)}")
     table = FiguresTable("Method", "Scored", "In P10-P90", "CRPS", "Error", "Bias")
     for quantity, rows in summary.groupby("quantity", sort=False):
-        scale = divisor if quantity.endswith("spend") else 1
+        scale = money.divisor if quantity.endswith("spend") else 1
         table.add_row(quantity.replace("_", " ").capitalize(), style="bold")
         for row in rows.itertuples():
             scores = (f"{value / scale:,.2f}" for value in (row.crps, row.mean_error, row.bias))
@@ -211,5 +190,5 @@ def print_backtest(run: PublishedRun) -> None:
     )
     for sentence in verdicts(run.table("backtest")):
         console.print(sentence, style="bold")
-    print_findings(console, run.table("quality"))
-    console.print(f"Backtest: {shown_location(run)}", soft_wrap=True)
+    console.print_findings(run.table("quality"))
+    console.print_location("Backtest", run)

@@ -1,6 +1,6 @@
 """The console, tables and lists of findings that all terminal output shares."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -22,7 +22,7 @@ from lsr_core.report.formats import Money
 _UNBROKEN = 17
 
 
-class _PlainConsole(Console):
+class Terminal(Console):
     """A console that makes all text printable, so that no name can command the terminal.
 
     Every line and cell passes through `render_str`.
@@ -31,10 +31,51 @@ class _PlainConsole(Console):
     def render_str(self, text: str, **options: Any) -> Text:
         return super().render_str(printable(text), **options)
 
+    def print_table(
+        self, headings: Iterable[str], rows: Iterable[Iterable[object]], total: Sequence[str] = ()
+    ) -> None:
+        """Print a table of figures, with any total in bold under a rule."""
+        table = FiguresTable(*headings)
+        for row in rows:
+            table.add_row(*map(str, row))
+        if total:
+            table.add_section()
+            table.add_row(*total, style="bold")
+        self.print(table)
 
-def console_for(*runs: PublishedRun) -> Console:
+    def print_location(self, label: str, run: PublishedRun) -> None:
+        """Print where a run is, as the `latest` link if that points to it."""
+        folder = Path(run.location)
+        latest = folder.parent / "latest"
+        shown = latest if latest.resolve() == folder.resolve() else run.location
+        self.print(f"{label}: {shown}", soft_wrap=True)
+
+    def print_findings(self, quality: pd.DataFrame, shown: pd.DataFrame | None = None) -> None:
+        """Give any doubt on the whole budget, count the findings, and spell out `shown`.
+
+        By default those are a few errors, and the doubts with most at stake.
+        """
+        for words in headline_doubts(quality):
+            self.print(words, style="bold")
+        for severity, heading in (("error", "Data set aside"), ("warning", "Warnings")):
+            counts = quality.loc[quality["severity"] == severity, "code"].value_counts()
+            if len(counts):
+                listed = ", ".join(f"{code} ({count})" for code, count in counts.items())
+                self.print(f"{heading}, explained in quality.parquet: {listed}.")
+        if shown is None:
+            errors = quality["severity"] == "error"
+            doubted = quality["code"].isin([name for name, code in CODES.items() if code.doubt])
+            doubts = quality[doubted & ~errors & (quality["spend_at_stake"] > 0)]
+            shown = pd.concat([quality[errors].head(5), doubts.nlargest(3, "spend_at_stake")])
+        for row in shown.itertuples():
+            places = [one for one in (row.file, row.site_id) if pd.notna(one)]
+            unnamed = [place for place in places if place not in row.message]
+            self.print("  " + ": ".join([*unnamed, row.message]))
+
+
+def console_for(*runs: PublishedRun) -> Terminal:
     """Make a console, and print the runs' notes and any warning that their data is simulated."""
-    console = _PlainConsole(markup=False, highlight=False, emoji=False)
+    console = Terminal(markup=False, highlight=False, emoji=False)
     console.print()
     if any(run.manifest["simulated"] for run in runs):
         console.print("SIMULATED DATA: no works or cost here is real.", style="bold")
@@ -59,9 +100,8 @@ class FiguresTable:
         self._rows: list[tuple[list[str], str | None] | None] = []
 
     def add_row(self, *cells: str, style: str | None = None) -> None:
-        self._rows.append(
-            ([*map(printable, cells), *[""] * (len(self._headings) - len(cells))], style)
-        )
+        blanks = [""] * (len(self._headings) - len(cells))
+        self._rows.append(([*map(printable, cells), *blanks], style))
 
     def add_section(self) -> None:
         self._rows.append(None)
@@ -99,34 +139,3 @@ class FiguresTable:
             else:
                 table.add_section()
         return table
-
-
-def shown_location(run: PublishedRun) -> str:
-    """Return the run's location, as the `latest` link if that points to it."""
-    folder = Path(run.location)
-    latest = folder.parent / "latest"
-    return str(latest) if latest.resolve() == folder.resolve() else run.location
-
-
-def print_findings(
-    console: Console, quality: pd.DataFrame, shown: pd.DataFrame | None = None
-) -> None:
-    """Give any doubt on the whole budget, count the findings, and spell out `shown`.
-
-    By default those are a few errors, and the doubts with most at stake.
-    """
-    for words in headline_doubts(quality):
-        console.print(words, style="bold")
-    for severity, heading in (("error", "Data set aside"), ("warning", "Warnings")):
-        counts = quality.loc[quality["severity"] == severity, "code"].value_counts()
-        if len(counts):
-            listed = ", ".join(f"{code} ({count})" for code, count in counts.items())
-            console.print(f"{heading}, explained in quality.parquet: {listed}.")
-    if shown is None:
-        errors = quality["severity"] == "error"
-        doubted = quality["code"].isin([name for name, code in CODES.items() if code.doubt])
-        doubts = quality[doubted & ~errors & (quality["spend_at_stake"] > 0)]
-        shown = pd.concat([quality[errors].head(5), doubts.nlargest(3, "spend_at_stake")])
-    for row in shown.itertuples():
-        places = [one for one in (row.file, row.site_id) if pd.notna(one)]
-        console.print("  " + ": ".join([*(p for p in places if p not in row.message), row.message]))

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from datetime import date
 from typing import Any, Literal
 
 import pandas as pd
@@ -38,7 +37,7 @@ def inert(text: str) -> str:
 def stale_feeds(run: PublishedRun, previous: PublishedRun | None) -> Alert | None:
     """Make an alert when a feed goes silent, and again in each new week that it stays so."""
     stale, told = _findings(run, CODES.stale_feed), set()
-    if previous and _week(previous) == _week(run):
+    if previous and previous.as_of.isocalendar()[:2] == run.as_of.isocalendar()[:2]:
         # Up to lsr 0.2.0 there is no `detail`, so a feed is known by the time of its last reading.
         before = _findings(previous, CODES.stale_feed)
         told = {(one.site_id, one.start if pd.isna(one.detail) else one.detail) for one in before}
@@ -138,10 +137,6 @@ def _findings(run: PublishedRun, code: Code) -> list[Any]:
 def _wear(run: PublishedRun) -> str | None:
     """Word a run's verdict on wear, if it recorded one as data."""
     return next((WEAR_VERDICTS.get(one.detail) for one in _findings(run, CODES.life_wear)), None)
-
-
-def _week(run: PublishedRun) -> tuple[int, ...]:
-    return date.fromisoformat(run.manifest["as_of"]).isocalendar()[:2]
 
 
 def _where(run: PublishedRun) -> str:

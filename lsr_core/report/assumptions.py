@@ -64,14 +64,12 @@ def assumptions(content: Content) -> list[Assumption]:
         cost("New media", "filter_cost", "For one filter."),
         cost("Fixed cost", "fixed_cost", "Added to each replacement."),
         Assumption("Discount rate", costs.discount_rate, "For present values only.", "share"),
-        Assumption(
-            "Demand growth",
-            "Fitted",
-            "Each works follows its own and the network's trend, which fade.",
-        )
-        if growth == "fit"
-        else Assumption("Demand growth", growth, "Each year.", "share"),
     ]
+    if growth == "fit":
+        words = "Each works follows its own and the network's trend, which fade."
+        rows.append(Assumption("Demand growth", "Fitted", words))
+    else:
+        rows.append(Assumption("Demand growth", growth, "Each year.", "share"))
     rows += _of_banks(content)
     models = content.tables["models"]
     for model in models[models["selected"]].itertuples():
@@ -85,9 +83,8 @@ def assumptions(content: Content) -> list[Assumption]:
     rows += _of_laws(content)
     if prior := settings.life.prior:
         span = "{:g} to {:g} years".format(*prior.years)
-        rows.append(
-            Assumption("Expert's life", span, f"Held with {prior.confidence:.0%} confidence.")
-        )
+        words = f"Held with {prior.confidence:.0%} confidence."
+        rows.append(Assumption("Expert's life", span, words))
     ranges = (
         ("Full", "The ranges allow for error in fitted values, but not in an expert's.")
         if settings.forecast.uncertainty == "full"

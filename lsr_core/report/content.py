@@ -158,6 +158,10 @@ class Content:
         """Select the rows of a table in which `column` has this value."""
         return self.tables[table][self.tables[table][column] == value]
 
+    def named(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Add to each row its site's `name`, `region` and `label`."""
+        return rows.join(self.sites[["name", "region", "label"]], on="site_id")
+
     def by_period(self, table: str, owner: str, column: str) -> pd.DataFrame:
         """Pivot a budget table's column, to a row for each owner and a column for each period."""
         wide = self.tables[table].pivot(index=owner, columns="period_start", values=column)

@@ -36,9 +36,8 @@ def to_check(content: Content) -> list[ToCheck]:
         return []
     labels, money, rows = content.sites["label"], content.money, []
     doubts = content.findings(*(code for code in CODES.values() if code.doubt))
-    for one in (
-        doubts[doubts["spend_at_stake"] > 0].nlargest(_MOST_DOUBTED, "spend_at_stake").itertuples()
-    ):
+    doubts = doubts[doubts["spend_at_stake"] > 0].nlargest(_MOST_DOUBTED, "spend_at_stake")
+    for one in doubts.itertuples():
         where = _where(one.file, one.first_row)
         why = one.message.removeprefix(f"{where}: ")
         amount = f"{money.words(one.spend_at_stake)} at stake"

@@ -114,9 +114,8 @@ def _price(banks: list[Any], content: Content) -> str:
 def _life_used(banks: list[Any]) -> str:
     used = sorted(bank.life_used for bank in banks if not pd.isna(bank.life_used))
     shares = dict.fromkeys(f"{share:.0%}" for share in used[:1] + used[-1:])
-    return f"About {' to '.join(shares)} of its mean life{', by bank' * (len(shares) > 1)}." * bool(
-        used
-    )
+    by_bank = ", by bank" if len(shares) > 1 else ""
+    return f"About {' to '.join(shares)} of its mean life{by_bank}." if used else ""
 
 
 def _media(site: Any, banks: list[Any], content: Content) -> str:

@@ -31,7 +31,8 @@ class Money:
     @classmethod
     def suiting(cls, largest: float, costs: CostSettings) -> "Money":
         """Choose units, thousands or millions to suit the largest amount."""
-        return cls(costs.currency, costs.price_year, min(_thousands(largest), 2))
+        thousands = int(math.log10(max(largest, 1)) // 3)
+        return cls(costs.currency, costs.price_year, min(thousands, 2))
 
     @property
     def divisor(self) -> int:
@@ -77,10 +78,6 @@ class Money:
         if not change:
             return "unchanged"
         return f"{'up' if change > 0 else 'down'} {self.words(abs(change))}"
-
-
-def _thousands(amount: float) -> int:
-    return int(math.log10(max(amount, 1)) // 3)
 
 
 def figures(value: float, count: int = 3) -> str:

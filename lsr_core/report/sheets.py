@@ -56,9 +56,8 @@ class SheetWriter:
 
     def add(self, sheet: Sheet) -> None:
         page, content = self._book.add_worksheet(sheet.name), self._content
-        page.write_string(
-            0, 0, f"Filter budget: {sheet.name}", self._style(bold=True, font_size=14)
-        )
+        title = f"Filter budget: {sheet.name}"
+        page.write_string(0, 0, title, self._style(bold=True, font_size=14))
         money = content.money
         basis = f"As of {day(content.as_of)}. Money is in {money.currency}, at {money.prices}."
         bold = [*content.labels, *sheet.warnings]
@@ -98,9 +97,8 @@ class SheetWriter:
             for heading, colour in zip(sheet.lines, (ORANGE, INK), strict=False):
                 add(lines, heading, line={"color": colour})
             bars.combine(lines)
-        bars.set_y_axis(
-            {"name": self._content.money.currency, "num_format": self._formats["money"]}
-        )
+        currency = self._content.money.currency
+        bars.set_y_axis({"name": currency, "num_format": self._formats["money"]})
         bars.set_legend({"position": "bottom"})
         bars.set_size({"width": 900, "height": 360})
         return bars

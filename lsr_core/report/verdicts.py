@@ -1,6 +1,5 @@
 """Say whether lsr beat its rivals in a backtest, and how sure that is."""
 
-import numpy as np
 import pandas as pd
 from scipy import stats
 
@@ -56,7 +55,7 @@ def _p_value(gaps: pd.Series) -> float:
             return 1.0
         error = sums.sem()
         p_values.append(2 * stats.t.sf(abs(sums.mean()) / error, len(sums) - 1) if error else 0.0)
-    return float(np.max(p_values))
+    return float(max(p_values))
 
 
 def _sentence(subject: str, rival: str, ratio: float, p_value: float) -> str:

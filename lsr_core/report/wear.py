@@ -35,6 +35,3 @@ class Wear:
         elif in_years.any():
             why += " The works that have a range in years keep to it."
         return cls(verdict, f"Wear: {verdict}. {why}")
-
-    def __str__(self) -> str:
-        return self.reason

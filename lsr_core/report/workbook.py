@@ -106,16 +106,11 @@ def _period_sheets(content: Content) -> Iterator[Sheet]:
         "Replacing to come": ("forecast_replacement_cost", "money"),
         **_CAPITAL,
     }
-    yield Sheet(
-        "Period",
-        pd.concat([period.years, total]),
-        columns,
-        [*period.notes(content.money), _about_ranges(content, period.total)],
-        True,
-        [period.verdict(content.money), *headline_doubts(content.tables["quality"])],
-        bars=["Spent", "To come"],
-        lines=["P80", "Approved"],
-    )
+    frame = pd.concat([period.years, total])
+    notes = [*period.notes(content.money), _about_ranges(content, period.total)]
+    warnings = [period.verdict(content.money), *headline_doubts(content.tables["quality"])]
+    bars, lines = ["Spent", "To come"], ["P80", "Approved"]
+    yield Sheet("Period", frame, columns, notes, True, warnings, bars, lines)
 
 
 def _spending_sheets(content: Content) -> Iterator[Sheet]:
@@ -133,11 +128,7 @@ def _spending_sheets(content: Content) -> Iterator[Sheet]:
             "Share at list price": ("list_priced_share", "share"),
         }
         note = "Jobs in the fixed period. One with no cost in the log counts at list price."
-        yield Sheet("Jobs done", _named(content, jobs), columns, [note])
-
-
-def _named(content: Content, frame: pd.DataFrame) -> pd.DataFrame:
-    return frame.join(content.sites[["name", "region"]], on="site_id")
+        yield Sheet("Jobs done", content.named(jobs), columns, [note])
 
 
 def _budget_sheets(content: Content) -> Iterator[Sheet]:
@@ -183,7 +174,7 @@ def _budget_sheets(content: Content) -> Iterator[Sheet]:
     yield Sheet("Sites", frame, columns, notes)
     if "banks" in content.tables:
         yield _bank_sheet(content)
-    by_year = _named(content, _periods(content, "site_budget"))
+    by_year = content.named(_periods(content, "site_budget"))
     yield Sheet("Sites by year", by_year, _SITE | _BUDGET, [_PERCENTILES])
     regions = _periods(content, "region_budget")
     yield Sheet("Regions by year", regions, {"Region": _SITE["Region"], **_BUDGET}, [_PERCENTILES])
@@ -207,7 +198,7 @@ def _bank_sheet(content: Content) -> Sheet:
         f"Replacements are for {content.span}. Banks agreed for one date share the fixed cost.",
         _BLANK_YEARS,
     ]
-    return Sheet("Banks", _named(content, _due(content, content.banks)), columns, notes)
+    return Sheet("Banks", content.named(_due(content, content.banks)), columns, notes)
 
 
 def _change_sheets(content: Content) -> Iterator[Sheet]:
@@ -250,12 +241,8 @@ def _evidence_sheets(content: Content) -> Iterator[Sheet]:
         "Code": ("code", "text"),
     }
     note = "error: data was set aside. warning: repaired or assumed. info: nothing to do."
-    yield Sheet(
-        "Findings",
-        findings.assign(**local, kind_in_words=findings["code"].map(in_words)),
-        columns,
-        [note],
-    )
+    findings = findings.assign(**local, kind_in_words=findings["code"].map(in_words))
+    yield Sheet("Findings", findings, columns, [note])
     if "influence" in content.tables:
         columns = {
             **_SITE,
@@ -266,7 +253,7 @@ def _evidence_sheets(content: Content) -> Iterator[Sheet]:
             "From its life": ("life_change", "money"),
             "From its date": ("date_change", "money"),
         }
-        records = _named(content, content.tables["influence"])
+        records = content.named(content.tables["influence"])
         note = "How the expected total would change without each record. Check the first few."
         yield Sheet("Influence", records, columns, [note])
 
@@ -274,7 +261,7 @@ def _evidence_sheets(content: Content) -> Iterator[Sheet]:
 def _decision_sheets(content: Content) -> Iterator[Sheet]:
     if "plan" in content.tables:
         plan = content.tables.get("plan_banks", content.tables["plan"])
-        plan = _named(content, plan.assign(action=plan["action"].replace(_ACTIONS).map(in_words)))
+        plan = content.named(plan.assign(action=plan["action"].replace(_ACTIONS).map(in_words)))
         columns = {
             **(_BANK if "bank_id" in plan else {}),
             "Action": ("action", "text"),
@@ -300,13 +287,10 @@ def _decision_sheets(content: Content) -> Iterator[Sheet]:
 
 
 def _plan_by_year(content: Content) -> Sheet:
-    years = _periods(content, "plan_years").assign(
-        budget=content.tables["budget"]["replacement_cost"]
-    )
-    years, added = (
-        years[~years["partial"]],
-        ["budget", "spend_without_plan", "expected_spend", "cap"],
-    )
+    budgeted = content.tables["budget"]["replacement_cost"]
+    years = _periods(content, "plan_years").assign(budget=budgeted)
+    years = years[~years["partial"]]
+    added = ["budget", "spend_without_plan", "expected_spend", "cap"]
     total = years[added].sum().to_frame().T.assign(period=f"Total, {content.span}")
     columns = {
         **_PERIOD,
@@ -345,7 +329,7 @@ def _backlog_sheets(content: Content) -> Iterator[Sheet]:
         "Chance of waiting": ("chance_of_waiting", "share"),
         **worn,
     }
-    yield Sheet("Backlog by site", _named(content, sites), columns)
+    yield Sheet("Backlog by site", content.named(sites), columns)
 
 
 SHEETS: tuple[Callable[[Content], Iterator[Sheet]], ...] = (

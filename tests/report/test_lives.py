@@ -7,8 +7,7 @@ from small_utility import BASE, GIVEN_LIFE, inputs
 
 from lsr_core.inference.life.data import Conditions, Service
 from lsr_core.report.content import Content
-from lsr_core.report.page.life_curve import fitted_life
-from lsr_core.report.page.lives import lives_chart
+from lsr_core.report.page.lives import fitted_life, lives_chart
 from lsr_core.results.assemble import report_tables
 from lsr_core.results.sites import life_records
 

@@ -28,7 +28,7 @@ def test_the_report_differs_only_in_the_words_themselves(runs):
 def test_a_run_with_no_detail_gives_its_own_words_and_no_guessed_verdict(runs):
     content = content_of(runs[1])
     old = changed(content, detail=None)
-    assert str(old.wear) == str(content.wear)
+    assert old.wear.reason == content.wear.reason
     assert old.wear.verdict == "as the run recorded it"
     parameters = content.tables["parameters"]
     fixed = replace(

@@ -1,4 +1,4 @@
-"""The `lsr check` command: list the faults in a project's inputs."""
+"""The commands that examine inputs: `lsr inspect` for one file, and `lsr check` for them all."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -27,6 +27,16 @@ Out = Annotated[
         metavar="FOLDER", help="Write check.html, the daily tables and quality.parquet here."
     ),
 ]
+File = Annotated[
+    Path, typer.Argument(metavar="FILE", help="An export of readings, or a typed table.")
+]
+
+
+def inspect(file: File) -> None:
+    """Show how a file would be read, and print a source block for lsr.toml to start from."""
+    from lsr_core.ingest.inspection import describe
+
+    typer.echo(describe(file))
 
 
 def check(
@@ -67,9 +77,8 @@ def check(
     typer.echo(_summary(data))
     later = _list_later(replace(analysis, curve_months=1))
     if out is not None:
-        _write(
-            out, [*data.findings, *(one for one in later if CODES[one.code].doubt)], data, project
-        )
+        doubts = [one for one in later if CODES[one.code].doubt]
+        _write(out, [*data.findings, *doubts], data, project)
         typer.echo(f"The daily tables, the files' findings and any doubts are in {out}")
         typer.echo(f"To see what was read, open {out / _PAGE}")
 

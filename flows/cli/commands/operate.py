@@ -124,6 +124,3 @@ def verify(folder: Folder) -> None:
         raise LsrError("The project is not whole:" + "".join(f"\n  - {one}" for one in faults))
     count = f"{len(published):,} run{'s' * (len(published) != 1)}"
     typer.echo(f"Nothing is damaged in the store or in {count}.")
-
-
-COMMANDS = (serve, runs, pin, reproduce, verify)

@@ -1,8 +1,7 @@
 """The `lsr init` and `lsr demo` commands: write a new project."""
 
 from datetime import date, datetime
-from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
 import typer
@@ -11,14 +10,10 @@ from lsr_flows.cli.commands.options import NewFolder
 from lsr_flows.cli.commands.run import run
 
 
-class Example(StrEnum):
-    PAPER = "paper"
-
-
 def init(
     folder: NewFolder,
     example: Annotated[
-        Example | None, typer.Option(help="paper: the 15 real works of Sun et al. (2019).")
+        Literal["paper"] | None, typer.Option(help="paper: the 15 real works of Sun et al. (2019).")
     ] = None,
 ) -> None:
     """Write a project to fill in, or an example that is ready to run."""

@@ -75,6 +75,3 @@ def _find(name: str, project: str) -> "PublishedRun":
             "project the run is in with --project DIR."
         )
     return Runs.reports(Project.open(project)).get(name)
-
-
-COMMANDS = (show, compare)

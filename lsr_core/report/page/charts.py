@@ -1,9 +1,13 @@
 """Describe charts for `static/charts.js`, which hands them to BokehJS."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
+
+from lsr_core.report.formats import Money
 
 Chart = dict[str, Any]
 
@@ -33,6 +37,17 @@ def layer(
     and `tips` are Bokeh's tooltips.
     """
     return {"glyph": glyph, "data": data, "key": key, "tips": tips, "properties": properties}
+
+
+def yearly_bars(years: pd.DataFrame, money: Money, *columns: str) -> Callable[..., Chart]:
+    """Return a `layer` of bars for these columns of money, over each year's `name`."""
+    data = {name: series(years[name] / money.divisor) for name in columns}
+    return partial(layer, "vbar", {**data, "year": years["name"].tolist()}, x="@year")
+
+
+def likely_range(bar: Callable[..., Chart], **more: Any) -> Chart:
+    """Describe the bars from the data's `p10` to its `p90`."""
+    return bar("Likely range, P10 to P90", bottom="@p10", top="@p90", color=PALE_ORANGE, **more)
 
 
 def replaced_marks(data: Any) -> Chart:

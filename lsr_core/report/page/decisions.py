@@ -1,7 +1,6 @@
 """The page's sections on decisions.
 
-Each public function gathers the values for the template of its name, or returns `None` if the
-report does not have that decision.
+Each public function gathers the values for the template of its name.
 """
 
 from functools import partial
@@ -23,30 +22,25 @@ from lsr_core.report.plan import backlog_effects, plan_effects
 _MOST_WORKS = 10
 _RUNNERS_UP = 2
 
-Context = dict[str, Any] | None
+Context = dict[str, Any]
 
 
 def plan(content: Content) -> Context:
-    if "plan" not in content.tables:
-        return None
     years = content.tables["plan_years"].assign(name=content.period_names)
     years = years[~years["partial"]]
     dated = content.tables.get("plan_banks", content.tables["plan"]).dropna(subset="replace_on")
-    dated = dated.assign(label=dated["site_id"].map(content.sites["label"]))
+    dated = content.named(dated)
     what = "bank" if content.has_banks else "replacement"
     if content.has_banks:
         dated["bank"] = list(map(bank_name, dated.itertuples()))
-    data: dict[str, Any] = {
-        name: series(years[name] / content.money.divisor)
-        for name in ("spend_without_plan", "expected_spend", "cap")
-    }
-    data["year"] = content.year_names
-    bar = partial(layer, "vbar", data, x="@year", bottom=0)
+    spends = ("spend_without_plan", "expected_spend", "cap")
+    data = {name: series(years[name] / content.money.divisor) for name in spends}
+    bar = partial(layer, "vbar", {**data, "year": content.year_names}, x="@year", bottom=0)
     return {
         "summary": content.tables["plan_summary"].iloc[0],
         "effects": list(plan_effects(content.tables, content.money, what)),
         "years": years.to_dict("records"),
-        "total": years[["cap", "spend_without_plan", "expected_spend"]].sum(),
+        "total": years[list(spends)].sum(),
         "dated": dated.sort_values(["replace_on", "site_id"]).to_dict("records"),
         "chart": chart(
             bar("No plan", top="@spend_without_plan", width=0.6, color=GREY),
@@ -59,8 +53,6 @@ def plan(content: Content) -> Context:
 
 
 def backlog(content: Content) -> Context:
-    if "backlog" not in content.tables:
-        return None
     sites = content.tables["backlog_sites"]
     sites = sites[sites["chance_of_waiting"] > 0].nlargest(_MOST_WORKS, "chance_of_waiting")
     return {
@@ -70,13 +62,11 @@ def backlog(content: Content) -> Context:
             for row in content.findings(CODES.job_above_cap).head(_MOST_WORKS).itertuples()
         ],
         "years": plain_rows(content.tables["backlog"].assign(name=content.period_names)),
-        "sites": plain_rows(sites.assign(label=sites["site_id"].map(content.sites["label"]))),
+        "sites": plain_rows(content.named(sites)),
     }
 
 
 def scenarios(content: Content) -> Context:
-    if "scenario_total" not in content.tables:
-        return None
     tornado = content.tables["tornado"]
     lower, higher = (tornado[name] / content.money.divisor for name in ("if_lower", "if_higher"))
     factors = tornado["factor"].str.capitalize().tolist()
@@ -104,9 +94,7 @@ def scenarios(content: Content) -> Context:
 
 
 def design(content: Content) -> Context:
-    designs = content.tables.get("design")
-    if designs is None or designs.empty:
-        return None
+    designs = content.tables["design"]
     best = designs[designs["rank"] == 1].sort_values("saving_per_year", ascending=False)
     saving = best[best["saving_per_year"] > 1e-9 * best["cost_per_year"]]
     rows = []
@@ -137,8 +125,6 @@ def design(content: Content) -> Context:
 
 
 def assist(content: Content) -> Context:
-    if "assist_curve" not in content.tables:
-        return None
     pairs = []
     for name in content.tables["assist_curve"]["pair"].unique():
         today = content.rows("assist", "pair", name).set_index("rule").to_dict("index")
@@ -156,19 +142,11 @@ def assist(content: Content) -> Context:
 
 
 def loadshare(content: Content) -> Context:
-    groups = content.tables.get("loadshare")
-    if groups is None or groups.empty:
-        return None
-    return {
-        "groups": [
-            {
-                **row,
-                "stages": plain_rows(content.rows("loadshare_parameters", "group", row["group"])),
-                "chart": _survival(content.rows("loadshare_survival", "group", row["group"])),
-            }
-            for row in plain_rows(groups)
-        ]
-    }
+    groups = plain_rows(content.tables["loadshare"])
+    for row in groups:
+        row["stages"] = plain_rows(content.rows("loadshare_parameters", "group", row["group"]))
+        row["chart"] = _survival(content.rows("loadshare_survival", "group", row["group"]))
+    return {"groups": groups}
 
 
 def _survival(curves: pd.DataFrame) -> Chart | None:

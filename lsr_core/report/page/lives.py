@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lsr_core.common.arrays import Floats
 from lsr_core.history.site import LOWEST_TURBIDITY_NTU
+from lsr_core.inference.life.terms import LINKS
 from lsr_core.report.content import Content
 from lsr_core.report.page.charts import BLUE, GREY, INK, Chart, chart, layer, series
-from lsr_core.report.page.life_curve import fitted_life
-from lsr_core.report.wear import BY_WATER
+from lsr_core.report.wear import BY_AGE, BY_WATER
 
 _MAINLY_BY_WATER_THETA = 0.75
 
@@ -59,10 +60,9 @@ def lives_chart(content: Content) -> dict[str, Any]:
         return [layer("scatter", data, key, tips, x="@x", y="@y", **look)] * bool(len(rows))
 
     censored = "Not worn out: in service, or replaced early"
-    layers = points(plotted[~plotted["worn"]], censored, marker="triangle", size=7, color=GREY)
-    layers += points(
-        plotted[plotted["worn"]], "Worn out", marker="circle", size=6, color=BLUE, alpha=0.7
-    )
+    worn = plotted["worn"]
+    layers = points(plotted[~worn], censored, marker="triangle", size=7, color=GREY)
+    layers += points(plotted[worn], "Worn out", marker="circle", size=6, color=BLUE, alpha=0.7)
     x = plotted["x"]
     grid = np.geomspace(x.min() / 1.05, x.max() * 1.05, 60)
     if axis.is_turbidity and (curve := fitted_life(content, grid, in_years=in_years)) is not None:
@@ -79,10 +79,8 @@ def lives_chart(content: Content) -> dict[str, Any]:
         look = {"marker": "dash", "size": 14, "color": INK, "line_width": 2}
         layers += points(own.dropna(subset=["x", "y"]), "The life forecast at each works", **look)
     scale = "log" if x.max() > 30 * x.min() else "linear"
-    return {
-        "chart": chart(*layers, height=340, x_axis_label=axis.label, x_axis_type=scale),
-        **facts,
-    }
+    plot = chart(*layers, height=340, x_axis_label=axis.label, x_axis_type=scale)
+    return {"chart": plot, **facts}
 
 
 def _in_years(content: Content) -> bool:
@@ -103,3 +101,36 @@ def _axis(content: Content, load_ml: pd.Series) -> _Axis:
     if load_ml.notna().any():
         label, tip, place = "Today's flow, Ml a year for each filter", ("Flow", "@x{0,0}"), load_ml
     return _Axis(label, tip, lives["site_id"].map(place), place)
+
+
+def fitted_life(content: Content, turbidity: Floats, *, in_years: bool) -> Floats | None:
+    """Compute the mean life at a works of typical load, in years or in Ml for one filter.
+
+    It is before site and supplier effects. Returns `None` if the model implies no one curve.
+    """
+    name, values = content.life_model, content.life_parameters
+    if name is None or not values:
+        return None
+    # An expert's range may hold works' lives together, whatever the fitted slope.
+    if values.get("within_expert_range", 0) > 0.1:
+        return None
+    # With no flows, workload counts filter-years.
+    if not in_years or content.sites["annual_workload"].isna().all():
+        return _mean_ml(name, values, turbidity)
+    # Where load counts, works of other loads lie far from any one curve in years.
+    if content.wear.verdict != BY_AGE:
+        return None
+    # Only the general model publishes a life in years, which is at the network's typical water.
+    if "life_years" not in values:
+        return None
+    known = content.sites["turbidity"].dropna().clip(lower=LOWEST_TURBIDITY_NTU)
+    typical_ntu = np.exp(np.log(known).mean()) if len(known) else 1.0
+    return values["life_years"] * (turbidity / typical_ntu) ** values.get("b", 0.0)
+
+
+def _mean_ml(name: str, values: dict[str, float], turbidity: Floats) -> Floats:
+    if "b" not in values:
+        return np.full(len(turbidity), values.get("mean") or 1 / values["nu"])
+    transform, _ = LINKS[name if name in LINKS else "power"]
+    with np.errstate(over="ignore", divide="ignore"):
+        return np.exp(np.log(values["a"]) + values["b"] * transform(turbidity))

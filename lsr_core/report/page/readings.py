@@ -58,17 +58,13 @@ def _site(
     of_probes = [one for one in repairs if one.detail == "turbidity" or one.code == stepped]
     of_meters = [one for one in repairs if one not in of_probes]
     charts, points = [], partial(_points, stride)
-    dots = partial(points, glyph="scatter")
     if len(rates):
-        lines = [
-            *points(rates.mask(guessed), "line", "Measured", "Ml a day", color=BLUE, line_width=1),
-            *dots(
-                rates.where(guessed), key="Gap, estimated", tip="Estimated", color=ORANGE, size=4
-            ),
-        ]
+        measured, estimated = rates.mask(guessed), rates.where(guessed)
+        lines = points(measured, "line", "Measured", "Ml a day", color=BLUE, line_width=1)
+        lines += points(estimated, "scatter", "Gap, estimated", "Estimated", color=ORANGE, size=4)
         charts.append(("Water treated, Ml a day", _marked(lines, rates, of_meters, replaced)))
     if len(ntu):
-        means = dots(ntu, key="Day's mean", tip="NTU", color=BLUE, size=3)
+        means = points(ntu, "scatter", "Day's mean", "NTU", color=BLUE, size=3)
         charts.append(("Raw-water turbidity, NTU", _marked(means, ntu, of_probes, replaced)))
     usual = rates.median() if len(rates) else np.nan
     return {
@@ -109,9 +105,8 @@ def _marked(
         # Only our own codes go in a tooltip, never a file's text.
         data = {"x": [_ms(one.start) for one in repairs], "code": [one.code for one in repairs]}
         look: dict[str, Any] = {"marker": "triangle", "color": _RED, "size": 11}
-        layers.append(
-            layer("scatter", data, "Repair or doubt", [("Finding", "@code")], x="@x", y=0, **look)
-        )
+        tips = [("Finding", "@code")]
+        layers.append(layer("scatter", data, "Repair or doubt", tips, x="@x", y=0, **look))
     if days := [_ms(day) for day in replaced if first <= day <= last]:
         layers.append(replaced_marks({"x": days}))
     top = 1.06 * float(values.max()) or 1

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from importlib import resources
 from importlib.util import find_spec
 from pathlib import Path
@@ -18,55 +19,45 @@ from lsr_core.report.content import Content
 from lsr_core.report.doubts import headline_doubts
 from lsr_core.report.page import changes, cost, decisions, period, trust, works
 from lsr_core.report.page.backtest import Backtest
-from lsr_core.report.page.history import history_chart
 from lsr_core.report.spread import what_p80_covers
-
-
-class _Compiled(jinja2.BytecodeCache, dict[str, Any]):
-    """The compiled templates, kept for a process that makes several pages."""
-
-    def load_bytecode(self, bucket: Any) -> None:
-        bucket.code = self.get(bucket.key)
-
-    def dump_bytecode(self, bucket: Any) -> None:
-        self[bucket.key] = bucket.code
-
-
-_COMPILED = _Compiled()
 
 
 @dataclass(frozen=True)
 class Section:
     """One section of the page: `templates/<name>.html.jinja`, filled in by `context`.
 
-    The section is left out if `context` returns `None`.
+    It is left out unless the report has rows in the table that it `needs`.
     """
 
     name: str
     link: str
-    context: Callable[[Content], dict[str, Any] | None]
+    context: Callable[[Content], dict[str, Any]]
+    needs: str = "budget"
 
 
 SECTIONS = (
-    Section("period", "Period", period.context),
+    Section("period", "Period", period.context, needs="period"),
     Section("cost", "Cost", cost.context),
     Section("works", "Works", works.context),
     Section("changes", "Changes", changes.context),
     Section("trust", "Trust", trust.context),
-    Section("plan", "Plan", decisions.plan),
-    Section("backlog", "Backlog", decisions.backlog),
-    Section("scenarios", "Scenarios", decisions.scenarios),
-    Section("design", "Design", decisions.design),
-    Section("assist", "Assist", decisions.assist),
-    Section("loadshare", "Shared load", decisions.loadshare),
+    Section("plan", "Plan", decisions.plan, needs="plan"),
+    Section("backlog", "Backlog", decisions.backlog, needs="backlog"),
+    Section("scenarios", "Scenarios", decisions.scenarios, needs="scenario_total"),
+    Section("design", "Design", decisions.design, needs="design"),
+    Section("assist", "Assist", decisions.assist, needs="assist_curve"),
+    Section("loadshare", "Shared load", decisions.loadshare, needs="loadshare"),
 )
 
 
+@cache
 def page_environment(*scripts: str) -> jinja2.Environment:
-    """Make the templates' environment, with the style, the charts' scripts and these others."""
+    """Make the templates' environment, with the style, the charts' scripts and these others.
+
+    It is kept, so that a process which makes several pages compiles each template once.
+    """
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__ or ""),
-        bytecode_cache=_COMPILED,
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -75,6 +66,11 @@ def page_environment(*scripts: str) -> jinja2.Environment:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     shown = formats.day, formats.percent, formats.figures, formats.counted, formats.works
     environment.filters |= {one.__name__: one for one in shown}
+    environment.filters |= {
+        "cell": jinja2.pass_context(lambda page, amount: page["money"].cell(amount)),
+        "signed": jinja2.pass_context(lambda page, amount: page["money"].signed(amount)),
+        "money": jinja2.pass_context(lambda page, amount: page["money"].words(amount)),
+    }
     bokeh = map(_bokeh_script, ("bokeh", "bokeh-api"))
     environment.globals |= {
         "version": lsr_core.__version__,
@@ -88,20 +84,21 @@ def render_page(
     content: Content, backtest: Backtest | None = None, past_totals: pd.DataFrame | None = None
 ) -> bytes:
     environment = page_environment("works.js")
-    money = content.money
-    environment.globals |= {"content": content, "money": money, "backtest": backtest}
-    environment.globals["history"] = (
-        None if past_totals is None else history_chart(content, past_totals)
-    )
-    environment.globals["p80_covers"] = what_p80_covers(content.settings.costs)
-    environment.filters |= {"cell": money.cell, "signed": money.signed, "money": money.words}
-    sections = [
-        (section, Markup(environment.get_template(f"{section.name}.html.jinja").render(context)))
-        for section in SECTIONS
-        if (context := section.context(content)) is not None
-    ]
+    shared = {
+        "content": content,
+        "money": content.money,
+        "backtest": backtest,
+        "history": changes.history_chart(content, past_totals),
+        "p80_covers": what_p80_covers(content.settings.costs),
+    }
+    sections = []
+    for section in SECTIONS:
+        if len(content.tables.get(section.needs, ())):
+            template = environment.get_template(f"{section.name}.html.jinja")
+            sections.append((section, Markup(template.render(shared | section.context(content)))))
     findings = content.tables["quality"]
     page = environment.get_template("page.html.jinja").generate(
+        shared,
         sections=sections,
         doubts=headline_doubts(findings),
         set_aside=int((findings["severity"] == "error").sum()),

@@ -1,6 +1,7 @@
 """The page's section on how far to trust the forecast: evidence, findings, models and checks."""
 
 from bisect import bisect
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
@@ -22,20 +23,18 @@ _SEVERITIES = {"error": "Set aside", "warning": "Warning", "info": "Note"}
 
 def context(content: Content) -> dict[str, Any]:
     """Gather the values for `trust.html.jinja`."""
-    groups = _grades(content)
+    grades = _grades(content)
+    unmetered = grades.drop("Metered", errors="ignore")
     checks = _checks(content.tables["diagnostics"])
     return {
         "verdict": _verdict(content, checks),
         "lasts": _lasts(content),
-        "grades": groups,
-        "unmetered": {
-            key: sum(group[key] for group in groups if group["name"] != "Metered")
-            for key in ("works", "spend", "share")
-        },
+        "grades": grades.reset_index(names="name").to_dict("records"),
+        "unmetered": {key: unmetered[key].sum() for key in ("works", "spend", "share")},
         "caveats": [*_caveats(content), *content.findings(CODES.price_bias)["message"]],
         "to_check": to_check(content),
         "coverage": _coverage(content),
-        "findings": _findings(content),
+        "findings": list(_findings(content)),
         "lives": lives_chart(content),
         "models": _models(content.tables["models"]),
         "checks": checks,
@@ -80,20 +79,13 @@ def _caveats(content: Content) -> list[str]:
     return caveats
 
 
-def _grades(content: Content) -> list[dict[str, Any]]:
-    spend = content.sites["replacement_cost"].groupby(evidence_grades(content)).agg(["size", "sum"])
+def _grades(content: Content) -> pd.DataFrame:
+    """Total the works and their replacement spend under each grade of evidence that is in use."""
+    by_grade = content.sites["replacement_cost"].groupby(evidence_grades(content))
+    grades = pd.DataFrame({"meaning": EVIDENCE_GRADES})
+    grades = grades.join(by_grade.agg(works="size", spend="sum"), how="inner")
     whole = content.total["replacement_cost"]
-    return [
-        {
-            "name": name,
-            "meaning": meaning,
-            "works": int(spend.loc[name, "size"]),
-            "spend": spend.loc[name, "sum"],
-            "share": spend.loc[name, "sum"] / whole if whole else 0,
-        }
-        for name, meaning in EVIDENCE_GRADES.items()
-        if name in spend.index
-    ]
+    return grades.assign(share=grades["spend"] / whole if whole else 0)
 
 
 def _coverage(content: Content) -> list[tuple[str, str]]:
@@ -124,8 +116,8 @@ def _coverage(content: Content) -> list[tuple[str, str]]:
     ]
 
 
-def _findings(content: Content) -> list[dict[str, Any]]:
-    labels, groups = content.sites["label"], []
+def _findings(content: Content) -> Iterator[dict[str, Any]]:
+    labels = content.sites["label"]
     quality = content.tables["quality"].drop(
         content.findings(CODES.simulated, CODES.project_note, CODES.life_wear).index
     )
@@ -134,20 +126,15 @@ def _findings(content: Content) -> list[dict[str, Any]]:
         # Most messages name their own file.
         unnamed = [str(row.file) not in row.message for row in first.itertuples()]
         places = first["site_id"].fillna(first["file"].where(unnamed)).fillna("")
-        groups.append(
-            {
-                "severity": severity,
-                "word": _SEVERITIES[severity],
-                "title": in_words(code),
-                "count": len(rows),
-                "works": rows["site_id"].nunique(),
-                "messages": [
-                    (labels.get(place, place), message)
-                    for place, message in zip(places, first["message"], strict=True)
-                ],
-            }
-        )
-    return groups
+        places = places.map(lambda place: labels.get(place, place))
+        yield {
+            "severity": severity,
+            "word": _SEVERITIES[severity],
+            "title": in_words(code),
+            "count": len(rows),
+            "works": rows["site_id"].nunique(),
+            "messages": list(zip(places, first["message"], strict=True)),
+        }
 
 
 def _models(models: pd.DataFrame) -> dict[str, list[dict[str, Any]]]:
@@ -158,14 +145,9 @@ def _models(models: pd.DataFrame) -> dict[str, list[dict[str, Any]]]:
             score = "Expert's values" if row.status == "expert" else "Not fitted"
         else:
             score = _FITS[bisect(_AIC_BEHIND, row.behind)] if row.behind else "Best"
-        tables.setdefault(row.component, []).append(
-            {
-                "words": MODEL_WORDS.get(row.model, row.model),
-                "selected": row.selected,
-                "score": score,
-                "note": "" if pd.isna(row.note) else row.note,
-            }
-        )
+        words, note = MODEL_WORDS.get(row.model, row.model), "" if pd.isna(row.note) else row.note
+        shown = {"words": words, "selected": row.selected, "score": score, "note": note}
+        tables.setdefault(row.component, []).append(shown)
     return tables
 
 
