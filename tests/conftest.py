@@ -9,8 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from lsr_core.common.collector import collect_seldom
-from lsr_core.common.memory import keep_freed_arrays
+from lsr_core.common.memory import collect_seldom, keep_freed_arrays
 from lsr_tasks.environment import switch_off_telemetry
 
 switch_off_telemetry()

@@ -3,7 +3,7 @@
 import gc
 from importlib import import_module
 
-from lsr_core.common.collector import collect_seldom
+from lsr_core.common.memory import collect_seldom
 
 collect_seldom()
 for name in (

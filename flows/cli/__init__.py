@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import lsr_core
-from lsr_core.common.collector import collect_seldom
+from lsr_core.common.memory import collect_seldom
 from lsr_core.common.text import printable_lines
 from lsr_core.errors import LsrError
 from lsr_flows.cli.commands import check, decide, operate, run, start, view

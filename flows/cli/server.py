@@ -14,7 +14,7 @@ from pathlib import Path
 import httpx
 from filelock import FileLock, Timeout
 
-from lsr_core.common.collector import collect_seldom
+from lsr_core.common.memory import collect_seldom
 from lsr_core.errors import LsrError, SettingsError
 from lsr_tasks.progress import log
 

@@ -4,12 +4,13 @@ Unlike a pickle, an encoded value cannot import a module or name a function to c
 to read from a store that others can write to.
 
 >>> from lsr_core.common.streams import Streams
->>> encode(Streams(7, ("fit",)))
-['lsr_core.common.streams:Streams', {'seed': 7, 'names': ['tuple', ['fit']]}]
->>> decode(_, packages=("lsr_core.common",))
+>>> to_json(encode(Streams(7, ("fit",))))
+'["lsr_core.common.streams:Streams",{"seed":7,"names":["tuple",["fit"]]}]'
+>>> decode(json.loads(_), packages=("lsr_core.common",))
 Streams(seed=7, names=('fit',))
 """
 
+import json
 import sys
 from base64 import b64decode, b64encode
 from dataclasses import fields, is_dataclass
@@ -25,10 +26,15 @@ _SEQUENCES = {kind.__name__: kind for kind in (tuple, list)}
 _TIMES: dict[str, Any] = {kind.__name__: kind for kind in (date, datetime, pd.Timestamp)}
 
 
+def to_json(encoded: Any) -> str:
+    """Write encoded values as JSON. Each dataclass is unpacked only now, which saves memory."""
+    return json.dumps(encoded, separators=(",", ":"), default=_record)
+
+
 def encode(value: Any) -> Any:
-    """Leave a plain value as it is, and turn any other into a pair of its kind and its content."""
+    """Leave a plain value or a dataclass as it is. Turn any other into its kind and its content."""
     kind = type(value)
-    if kind in _PLAIN:
+    if kind in _PLAIN or is_dataclass(kind):
         return value
     if kind in _SEQUENCES.values():
         return [kind.__name__, list(map(encode, value))]
@@ -43,6 +49,11 @@ def encode(value: Any) -> Any:
         order = "F" if value.flags.fnc else "C"
         text = b64encode(value.tobytes(order)).decode()
         return ["array", [text, value.dtype.str, list(value.shape), order]]
+    return _record(value)
+
+
+def _record(value: Any) -> list[Any]:
+    kind = type(value)
     content = {name: encode(getattr(value, name)) for name in _field_names(kind)}
     return [f"{kind.__module__}:{kind.__name__}", content]
 

@@ -1,11 +1,23 @@
-"""Have the allocator reuse one site's arrays for the next, and give them back afterwards."""
+"""Tune how this process allocates, collects and gives back memory."""
 
+import atexit
 import ctypes
+import gc
 import sys
 
 import numpy as np
 
 _LARGEST_KEPT_BYTES = 31 * 2**20
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 50_000
+
+
+def collect_seldom() -> None:
+    """Look for cycles less often, and not at exit. It is only for a process that is lsr's own.
+
+    Prefect and Great Expectations import very many lasting objects, which each full look walks.
+    """
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
 
 
 def keep_freed_arrays() -> None:
@@ -20,6 +32,8 @@ def keep_freed_arrays() -> None:
 
 
 def return_freed_memory() -> None:
-    """Have glibc, where it is in use, give back what a stage's many small arrays have left."""
+    """Have Arrow and glibc, where they are in use, give back what the last stage has freed."""
+    if arrow := sys.modules.get("pyarrow"):
+        arrow.default_memory_pool().release_unused()
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)

@@ -16,8 +16,7 @@ from typing import Any, TypeVar, cast
 
 import loky
 
-from lsr_core.common.collector import collect_seldom
-from lsr_core.common.memory import keep_freed_arrays
+from lsr_core.common.memory import collect_seldom, keep_freed_arrays
 from lsr_core.common.threads import one_blas_thread
 from lsr_core.common.workers import HERE, Remote, Workers
 

@@ -96,21 +96,20 @@ def _demands(
         rows, most = np.flatnonzero(jobs > agreed), max(int(jobs.max()), agreed)
         lives = np.reshape([own.later_life_years(k, rows) for k in range(most)], (most, len(rows)))
         wanted = np.arange(agreed, most) < jobs[rows, None]
-        parts.append(
-            Demands(
-                rows,
-                np.full(len(rows), at),
-                np.full(len(rows), criticality),
-                due[rows] + lives[:agreed].sum(axis=0),
-                edges[rows],
-                volumes_ml[rows] * bank.filters / site.filters,
-                np.tile(is_open, (len(rows), 1)),
-                jobs[rows] - agreed,
-                prices.of_jobs(site, bank, most)[agreed:, rows].T[wanted],
-                lives[agreed:].T[wanted],
-            )
+        demands = Demands(
+            rows,
+            np.full(len(rows), at),
+            np.full(len(rows), criticality),
+            due[rows] + lives[:agreed].sum(axis=0),
+            edges[rows],
+            volumes_ml[rows] * bank.filters / site.filters,
+            np.tile(is_open, (len(rows), 1)),
+            jobs[rows] - agreed,
+            prices.of_jobs(site, bank, most)[agreed:, rows].T[wanted],
+            lives[agreed:].T[wanted],
         )
-    for day, shared in model.shared_jobs(paths, np.zeros(1), Outlook(calendar, count)):
+        parts.append(demands)
+    for day, shared in model.shared_jobs(paths, np.zeros(1), Outlook(calendar, count)).items():
         committed -= prices.saved(site, day, shared.simulated)
     return parts, committed
 

@@ -9,14 +9,8 @@ import numpy as np
 import pandas as pd
 
 from lsr_core.common.arrays import Floats
+from lsr_core.decisions import loadshare
 from lsr_core.decisions.decision import Decision
-from lsr_core.decisions.loadshare import (
-    NotEstimable,
-    fit_load_share,
-    gap_score,
-    stage_rates,
-    system_survival,
-)
 from lsr_core.findings import CODES
 from lsr_core.history.dates import DAYS_PER_YEAR
 from lsr_core.schemas.optional_inputs import FAILURES
@@ -49,7 +43,7 @@ def fit_failure_log(data: ProjectData) -> Decision:
         try:
             for name, row in _results(gaps_years, failed):
                 rows[name].append({"group": group, **row})
-        except NotEstimable as reason:
+        except loadshare.NotEstimable as reason:
             message = f"The load-sharing model cannot be fitted to {group}: {reason}."
             findings.append(CODES.loadshare_not_fitted.found(message))
             continue
@@ -71,7 +65,7 @@ def _stages(rows: pd.DataFrame, units: int, today: pd.Timestamp) -> tuple[Floats
 def _results(gaps_years: Floats, failed: np.ndarray) -> Iterator[tuple[str, dict[str, Any]]]:
     """Yield one group's rows, each with its table's name. Both arrays are (sets, stages)."""
     counts, units = failed.sum(axis=0), failed.shape[1]
-    fit = fit_load_share(counts.tolist(), gaps_years.sum(axis=0).tolist())
+    fit = loadshare.fit_load_share(counts.tolist(), gaps_years.sum(axis=0).tolist())
     for stage in range(units):
         yield "loadshare_parameters", {
             "parameter": f"r{stage}" if stage else "theta",
@@ -88,7 +82,7 @@ def _results(gaps_years: Floats, failed: np.ndarray) -> Iterator[tuple[str, dict
         yield "loadshare", summary
         return
 
-    stage_years = 1 / stage_rates(fit.estimates)
+    stage_years = 1 / loadshare.stage_rates(fit.estimates)
     mean_years = stage_years.sum()
     spread = np.exp(1.96 * np.sqrt((stage_years**2 / counts).sum()) / mean_years)
     unshared = np.append(fit.estimates[0], np.ones(units - 1))
@@ -96,17 +90,17 @@ def _results(gaps_years: Floats, failed: np.ndarray) -> Iterator[tuple[str, dict
         "mean_life_years": mean_years,
         "mean_life_low": mean_years / spread,
         "mean_life_high": mean_years * spread,
-        "mean_life_without_sharing": (1 / stage_rates(unshared)).sum(),
+        "mean_life_without_sharing": (1 / loadshare.stage_rates(unshared)).sum(),
     }  # fmt: skip
     years = np.linspace(0, 3 * mean_years, 61).tolist()
-    curves = (system_survival(one.tolist(), years) for one in (fit.estimates, unshared))
+    curves = (loadshare.system_survival(one.tolist(), years) for one in (fit.estimates, unshared))
     for at, shared, alone in zip(years, *curves, strict=True):
         yield "loadshare_survival", {"years": at, "survival": shared, "without_sharing": alone}
     for factors in product(_LEVELS, repeat=min(units, 3)):
         varied = fit.estimates * np.array(factors)[np.minimum(np.arange(units), 2)]
         yield "loadshare_sensitivity", {
             **dict(zip(("theta_factor", "r1_factor", "r2_factor"), factors, strict=False)),
-            "mean_life_years": (1 / stage_rates(varied)).sum(),
-            "survival": system_survival(varied.tolist(), [mean_years])[0],
-            "gap_score": gap_score(varied, gaps_years[failed[:, -1]]),
+            "mean_life_years": (1 / loadshare.stage_rates(varied)).sum(),
+            "survival": loadshare.system_survival(varied.tolist(), [mean_years])[0],
+            "gap_score": loadshare.gap_score(varied, gaps_years[failed[:, -1]]),
         }  # fmt: skip

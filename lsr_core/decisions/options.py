@@ -83,7 +83,7 @@ def simulate_spend(
         worn_out = premium * site.job_cost(known.filters) * (counts - as_planned.astype(float))
         spends.append(prices.of_counts(site, known, counts) + worn_out)
     everywhere = Outlook(model.calendar, len(spends[0]))
-    for day, shared in model.shared_jobs(paths, np.zeros(1), everywhere):
+    for day, shared in model.shared_jobs(paths, np.zeros(1), everywhere).items():
         spends.append(-prices.saved(site, day, shared.simulated))
     return np.sum(spends, axis=0)
 

@@ -131,7 +131,7 @@ def _options(premium: float, rate: float, model: SiteModel) -> list[list[Option]
         first, *rest = price_options(model, at, dates_years, premium=premium, discount_rate=rate)
         banks.append([first, *(one for one in rest if one.chance_as_planned >= _LEAST_CHANCE)])
     # Banks that share an agreed date pay the fixed cost once.
-    for _, shared in model.shared_jobs(model.paths, np.zeros(1), Outlook(calendar, 0)):
+    for shared in model.shared_jobs(model.paths, np.zeros(1), Outlook(calendar, 0)).values():
         committed = next(banks[at] for at, years in enumerate(agreed) if years is not None)
         saving = site.costs.mean_factor * site.costs.fixed * shared.by_step.sum(axis=1)
         committed[0] = replace(committed[0], spend=committed[0].spend - saving)
@@ -198,15 +198,14 @@ def _row(
     if option is not options[0]:
         action = "bring_forward"
         day = calendar.edges[calendar.edge_years.tolist().index(option.planned_years)]
+    price = site.list_cost(bank.filters) if bank.contract_cost is None else bank.contract_cost
     return {
         "site_id": site.site_id,
         "bank_id": bank.bank_id,
         "filters": bank.filters,
         "action": action,
         "replace_on": day,
-        "planned_cost": site.list_cost(bank.filters)
-        if bank.contract_cost is None
-        else bank.contract_cost,
+        "planned_cost": price,
         "chance_as_planned": option.chance_as_planned if day else None,
         "extra_cost": option.cost - options[0].cost,
     }

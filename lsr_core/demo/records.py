@@ -65,20 +65,14 @@ def replacement_rows(works: Works, timeline: Timeline, *, per_filter: bool) -> l
 
 def daily_volumes(works: Works, timeline: Timeline) -> pd.DataFrame:
     span = timeline.records_begin, timeline.today
-    volume_ml = works.daily_ml[slice(*span)]
-    return pd.DataFrame(
-        {"site_id": works.site_id, "timestamp": timeline.days(*span), "volume": volume_ml}
-    )
+    days, volume_ml = timeline.days(*span), works.daily_ml[slice(*span)]
+    return pd.DataFrame({"site_id": works.site_id, "timestamp": days, "volume": volume_ml})
 
 
 def turbidity_samples(works: Works, timeline: Timeline, *, every_days: int) -> pd.DataFrame:
     """Sample the turbidity at a routine interval, and on each day of a storm."""
     positions = np.arange(timeline.records_begin, timeline.today)
     sampled = (positions % every_days == 0) | works.storm[positions]
-    return pd.DataFrame(
-        {
-            "site_id": works.site_id,
-            "timestamp": timeline.days(positions[0], timeline.today)[sampled],
-            "turbidity": works.daily_ntu[positions[sampled]].round(3),
-        }
-    )
+    days = timeline.days(positions[0], timeline.today)[sampled]
+    ntu = works.daily_ntu[positions[sampled]].round(3)
+    return pd.DataFrame({"site_id": works.site_id, "timestamp": days, "turbidity": ntu})

@@ -138,6 +138,7 @@ def simulate_works(
         step = truth.bank_filters if banked else filters
         banks = [tuple(ids[first : first + step]) for first in range(0, filters, step)]
         totals = np.append(0, np.cumsum(wear_ml)), np.append(0, np.cumsum(daily_ntu))
+        worn = (_wear_out(bank, filters, clear_water_ml, *totals, truth, own) for bank in banks)
         yield Works(
             site_id=f"S{number:0{max(2, len(str(sites)))}}",
             region=REGIONS[own.integers(len(REGIONS))],
@@ -148,10 +149,7 @@ def simulate_works(
             daily_ml=daily_ml,
             daily_ntu=daily_ntu,
             storm=storm,
-            banks=[
-                list(_wear_out(bank, filters, clear_water_ml, *totals, truth, own))
-                for bank in banks
-            ],
+            banks=[list(sets) for sets in worn],
             filter_area_m2=area_m2,
             daily_wear_ml=wear_ml,
         )

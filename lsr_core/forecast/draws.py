@@ -98,9 +98,8 @@ def _evidence(site: SiteHistory, by_age: list[bool]) -> tuple[MediaSet, ...]:
         if seen := next((site.banks[i].inspection for i in own if site.banks[i].inspection), None):
             yearly_ml = media.filters * site.load_ml
             life_ml = media.workload_ml + max(seen.left_years, 0) * yearly_ml
-            media = replace(
-                media, worn=True, workload_ml=life_ml, error_ml=seen.sd_years * yearly_ml
-            )
+            error_ml = seen.sd_years * yearly_ml
+            media = replace(media, worn=True, workload_ml=life_ml, error_ml=error_ml)
         elif any(by_age[i] for i in own):
             continue
         sets.append(media)
@@ -130,9 +129,8 @@ class _BankMaker:
         now, then = _turbidity_variances(site, bank, self._life_years)
         if bank.filters not in self._later_by_size:
             later = self._whole_set(bank.filters, self._later)
-            self._later_by_size[bank.filters] = later.widened(
-                0 if exact else life.elasticity**2 * then
-            )
+            variance = 0 if exact else life.elasticity**2 * then
+            self._later_by_size[bank.filters] = later.widened(variance)
         # What the media has had, as the workload at today's load that would wear it as much.
         load_ratio = self._rate_ml / site.filters / (bank.load_ml or site.load_ml)
         to_today = load_ratio ** (1 - self._theta)
@@ -149,9 +147,8 @@ class _BankMaker:
         current = current.widened(np.minimum(error_ml2 / current.mean_ml**2, 0.25))
         if bank.inspection:
             current, used_ml = self._inspected(bank, current, used_ml), used_ml or 0.0
-        return BankDraws(
-            current, self._later_by_size[bank.filters], used_ml, bank.age_years if by_age else None
-        )
+        age_years = bank.age_years if by_age else None
+        return BankDraws(current, self._later_by_size[bank.filters], used_ml, age_years)
 
     def _whole_set(self, filters: int, life: FilterLife) -> MediaLife:
         """Make the life of a set, in the site's workload. It has its share of each supplier."""

@@ -123,9 +123,8 @@ class Simulation:
         own_ml = next((one.life_ml for one in site.suppliers if one.name == site.supplier), None)
         if supplier.life_ml and own_ml:
             mean_ratio, shape_ratio = np.divide(supplier.life_ml, own_ml)
-            return replace(
-                own, mean_ml=own.mean_ml * mean_ratio, shape_ml=own.shape_ml * shape_ratio
-            )
+            mean_ml, shape_ml = own.mean_ml * mean_ratio, own.shape_ml * shape_ratio
+            return replace(own, mean_ml=mean_ml, shape_ml=shape_ml)
         if supplier.life_ml and site.workload_source != "none":
             mean_ml, shape_ml = (np.full_like(own.mean_ml, value) for value in supplier.life_ml)
             return replace(own, mean_ml=mean_ml, shape_ml=shape_ml)
@@ -146,9 +145,8 @@ class Simulation:
         if belief is None or belief.model.link is None:
             return None
         ntu = max(site.turbidity or belief.model.reference_ntu, LOWEST_TURBIDITY_NTU)
-        waters = [
-            Service.usual(site)._replace(turbidity=one) for one in (ntu * turbidity_factor, ntu)
-        ]
+        usual = Service.usual(site)
+        waters = [usual._replace(turbidity=one) for one in (ntu * turbidity_factor, ntu)]
         return self._life_ratios(belief, waters)[:PATHS]
 
     def _life_ratios(self, belief: Belief, services: list[Service]) -> Floats:
@@ -218,9 +216,7 @@ def _matching(law: Law, low: float, high: float) -> tuple[float, float]:
         return float(np.log(p90 / p10) - np.log(high / low))
 
     bounds = np.log([0.05, 1e7])
-    beyond = [
-        bound for bound, sign in zip(bounds, (1, -1), strict=True) if sign * excess(bound) < 0
-    ]
+    beyond = [end for end, sign in zip(bounds, (1, -1), strict=True) if sign * excess(end) < 0]
     regularity = np.exp(beyond[0] if beyond else optimize.brentq(excess, *bounds))
     return float(low / law.quantile(scores, regularity)[0]), float(1 / regularity)
 

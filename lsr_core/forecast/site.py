@@ -1,7 +1,6 @@
 """One site's forecast: that of each of its banks, on the site's own demand paths."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
@@ -203,7 +202,7 @@ class SiteModel:
         ]
         forecast = SiteForecast(
             tuple(banks),
-            dict(self.shared_jobs(paths, months, Outlook(calendar, futures))),
+            self.shared_jobs(paths, months, Outlook(calendar, futures)),
             banks[0].first.curve,
             _percentiles(soonest := remaining.min(axis=0)),
             calendar.service_years(self.site.opens_on, self.site.closes_on),
@@ -214,9 +213,8 @@ class SiteModel:
             return forecast
         # The first of several banks to go is read off the futures.
         gone = np.searchsorted(np.sort(soonest), months) / count
-        return replace(
-            forecast, failure_probability=np.minimum(gone, forecast.expected_replacements)
-        )
+        gone = np.minimum(gone, forecast.expected_replacements)
+        return replace(forecast, failure_probability=gone)
 
     def _bank_forecast(
         self,
@@ -254,11 +252,9 @@ class SiteModel:
             luck,
         )
 
-    def shared_jobs(
-        self, paths: DemandPaths, months: Floats, over: Outlook
-    ) -> Iterator[tuple[date, Events]]:
+    def shared_jobs(self, paths: DemandPaths, months: Floats, over: Outlook) -> dict[date, Events]:
         """Count, for each agreed date, the banks beyond the first that go on it at list price."""
-        (calendar, futures), by_date = over, defaultdict(list)
+        (calendar, futures), by_date, jobs = over, defaultdict(list), {}
         for bank, model in zip(self.site.banks, self.banks, strict=True):
             if bank.committed_on and bank.contract_cost is None:
                 by_date[bank.committed_on].append(model)
@@ -270,4 +266,5 @@ class SiteModel:
                 step = np.diff(calendar.steps(DISCOUNT_STEPS) > years).reshape(-1, DISCOUNT_STEPS)
                 simulated = np.outer(extra[:futures] if futures else 0, step.any(axis=1))
                 expected = extra.mean() * (months > years), extra.mean() * step
-                yield day, Events(*expected, PackedCounts(simulated))
+                jobs[day] = Events(*expected, PackedCounts(simulated))
+        return jobs

@@ -36,12 +36,8 @@ def disagrees(service: ServicePeriod, volume: Volume) -> bool:
 
 def without_stray_dates(data: ProjectData, trusted: set[str]) -> tuple[ProjectData, list[Finding]]:
     """Warn of dates that lie decades before all others, and leave such rows out of the log."""
-    rows = [
-        (row, name, row[name])
-        for table, name in ((data.sites, "installed_on"), (data.replacements, "replaced_on"))
-        for row in plain_rows(table)
-        if row[name]
-    ]
+    dated = (data.sites, "installed_on"), (data.replacements, "replaced_on")
+    rows = [(row, key, row[key]) for table, key in dated for row in plain_rows(table) if row[key]]
     last = _last_stray(sorted(day for *_, day in rows), data.as_of)
     findings, log = [], data.replacements
     for row, name, day in rows:

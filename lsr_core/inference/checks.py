@@ -18,16 +18,13 @@ class Check:
 
     @property
     def passed(self) -> bool:
-        return (self.low is None or self.value >= self.low) and (
-            self.high is None or self.value <= self.high
-        )
+        high_enough = self.low is None or self.value >= self.low
+        return high_enough and (self.high is None or self.value <= self.high)
 
     def finding(self) -> Finding:
         """Build the warning for a check that failed."""
         code = CODES[self.check]
         bounds = (("at least", self.low), ("at most", self.high))
-        wanted = " and ".join(
-            f"{words} {bound:.3g}" for words, bound in bounds if bound is not None
-        )
+        wanted = " and ".join(f"{words} {at:.3g}" for words, at in bounds if at is not None)
         message = f"{code.advice} The check gives {self.value:.3g}, and should give {wanted}."
         return code.found(message, self.site_id)

@@ -14,18 +14,8 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from lsr_core.common import filesystems
 from lsr_core.common.files import sync_folder, write_synced
-from lsr_core.common.filesystems import (
-    delete,
-    delete_empty_folder,
-    is_file,
-    is_url,
-    list_objects,
-    may_pass,
-    on_store,
-    read_bytes,
-    write_bytes,
-)
 from lsr_core.errors import LsrError
 
 MANIFEST, FIT = "manifest.json", "fit.json.gz"
@@ -177,14 +167,15 @@ class Bucket:
         # A run without a manifest may still be on its way, unless it is old.
         for run_id in set(self.run_ids()) - self.pins():
             age = datetime.now(UTC) - start_in(run_id)
-            if _ABANDONED_AFTER < age < _LOOK_BACK and not is_file(self._manifest(run_id)):
+            stale = _ABANDONED_AFTER < age < _LOOK_BACK
+            if stale and not filesystems.is_file(self._manifest(run_id)):
                 self.remove(run_id)
         yield
 
     def run_ids(self) -> list[str]:
         names = self._names(self._url)
         if not names:
-            list_objects(self._url)  # raises if the bucket itself is gone
+            filesystems.list_objects(self._url)  # raises if the bucket itself is gone
         return sorted(filter(is_run_id, names))
 
     def add(self, run_id: str, files: Mapping[str, bytes]) -> None:
@@ -193,8 +184,8 @@ class Bucket:
 
     def remove(self, run_id: str) -> None:
         for name in sorted(self._names(f"{self._url}/{run_id}"), key=lambda name: name != MANIFEST):
-            delete(f"{self._url}/{run_id}/{name}")
-        delete_empty_folder(f"{self._url}/{run_id}")
+            filesystems.delete(f"{self._url}/{run_id}/{name}")
+        filesystems.delete_empty_folder(f"{self._url}/{run_id}")
 
     def target(self, pointer: str) -> str | None:
         return _named_in(self._manifest(pointer))
@@ -203,9 +194,9 @@ class Bucket:
         held = self._names(f"{self._url}/{run_id}") if run_id else set()
         shown = {name for name in held - {FIT} if not name.endswith(".parquet")}
         for name in self._names(f"{self._url}/{pointer}") - shown:
-            delete(f"{self._url}/{pointer}/{name}")
+            filesystems.delete(f"{self._url}/{pointer}/{name}")
         for name in sorted(shown, key=lambda name: name == MANIFEST):
-            self._put(f"{pointer}/{name}", read_bytes(f"{self._url}/{run_id}/{name}"))
+            self._put(f"{pointer}/{name}", filesystems.read_bytes(f"{self._url}/{run_id}/{name}"))
 
     def pins(self) -> set[str]:
         return self._names(f"{self._url}/{_PINS}")
@@ -214,29 +205,29 @@ class Bucket:
         if pinned:
             self._put(f"{_PINS}/{run_id}", b"pinned\n")
         else:
-            delete(f"{self._url}/{_PINS}/{run_id}")
+            filesystems.delete(f"{self._url}/{_PINS}/{run_id}")
 
     def _manifest(self, folder: str) -> str:
         return f"{self._url}/{folder}/{MANIFEST}"
 
     def _names(self, url: str) -> set[str]:
         with suppress(FileNotFoundError):
-            found = on_store(url, lambda system, path: system.ls(path, detail=False))
+            found = filesystems.on_store(url, lambda system, path: system.ls(path, detail=False))
             return {one.rstrip("/").rpartition("/")[2] for one in found}
         return set()
 
     def _put(self, name: str, content: bytes) -> None:
-        write_bytes(f"{self._url}/{name}", content)
+        filesystems.write_bytes(f"{self._url}/{name}", content)
 
 
 def backend_at(location: str) -> Folder | Bucket:
-    return Bucket(location) if is_url(location) else Folder(location)
+    return Bucket(location) if filesystems.is_url(location) else Folder(location)
 
 
 def _named_in(manifest: str) -> str | None:
     """Read the run id from a manifest, or return `None` if it is missing or damaged."""
     try:
-        return str(json.loads(read_bytes(manifest))["run_id"])
+        return str(json.loads(filesystems.read_bytes(manifest))["run_id"])
     except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
         return None
 
@@ -254,7 +245,7 @@ def _replaced(draft: Path, link: Path) -> bool:
     try:
         draft.replace(link)
     except OSError as error:
-        if may_pass(error):
+        if filesystems.may_pass(error):
             raise
         return False
     return True

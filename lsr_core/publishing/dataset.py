@@ -28,14 +28,8 @@ _RUN_COLUMNS = (
     Column("currency", "text", "That run's currency."),
     Column("simulated", "boolean", "Whether its data is simulated."),
 )
-_TOTALS = Table(
-    "_totals",
-    "as-of date in the dataset",
-    (
-        *_RUN_COLUMNS,
-        *map(DECLARATIONS["budget_total"].column, ("period_end", "expected_cost", "p10", "p90")),
-    ),
-)
+_FIGURES = map(DECLARATIONS["budget_total"].column, ("period_end", "expected_cost", "p10", "p90"))
+_TOTALS = Table("_totals", "as-of date in the dataset", (*_RUN_COLUMNS, *_FIGURES))
 """Written last, it says which run each partition holds, and spares the page from reading each."""
 
 
@@ -49,16 +43,14 @@ def update_dataset(project: Project) -> None:
             if name in tables:
                 table = DECLARATIONS[name]
                 table = replace(table, columns=(*table.columns, *_RUN_COLUMNS))
-                write_bytes(
-                    location, table_bytes(table, tables[name], table_metadata(run.manifest))
-                )
+                content = table_bytes(table, tables[name], table_metadata(run.manifest))
+                write_bytes(location, content)
             else:
                 delete(location)
         added.append(tables["budget_total"])
     if added:
-        write_bytes(
-            f"{place}/{_TOTALS.name}.parquet", table_bytes(_TOTALS, _joined(held, added), {})
-        )
+        content = table_bytes(_TOTALS, _joined(held, added), {})
+        write_bytes(f"{place}/{_TOTALS.name}.parquet", content)
 
 
 def past_totals(project: Project) -> pd.DataFrame:

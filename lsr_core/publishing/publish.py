@@ -11,15 +11,7 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 
 from lsr_core.errors import LsrError
-from lsr_core.publishing.backends import (
-    LATEST,
-    MANIFEST,
-    SHARED_FILES,
-    as_of_in,
-    backend_at,
-    new_run_id,
-    start_in,
-)
+from lsr_core.publishing import backends
 from lsr_core.publishing.manifest import table_metadata
 from lsr_core.publishing.runs import Runs
 from lsr_core.schemas.parquet import table_bytes
@@ -37,13 +29,13 @@ def publish(
 
     Repeating the call with one `started` publishes one run.
     """
-    runs, backend, now = Runs(str(parent)), backend_at(str(parent)), datetime.now(UTC)
-    run_id = new_run_id(date.fromisoformat(manifest["as_of"]), started or now)
+    runs, backend, now = Runs(str(parent)), backends.backend_at(str(parent)), datetime.now(UTC)
+    run_id = backends.new_run_id(date.fromisoformat(manifest["as_of"]), started or now)
     files = {f"{name}.parquet": _encoded(name, frame, manifest) for name, frame in tables.items()}
     files |= documents or {}
     hashes = {name: hashlib.sha256(content).hexdigest() for name, content in sorted(files.items())}
     stamped = {**manifest, "run_id": run_id, "created_at": now.isoformat(), "files": hashes}
-    files[MANIFEST] = (json.dumps(stamped, indent=2, ensure_ascii=False) + "\n").encode()
+    files[backends.MANIFEST] = (json.dumps(stamped, indent=2, ensure_ascii=False) + "\n").encode()
     try:
         with backend.changing():
             if not runs.find(run_id):
@@ -59,7 +51,7 @@ def publish(
 
 def _encoded(name: str, frame: pd.DataFrame, manifest: Mapping[str, Any]) -> bytes:
     metadata = table_metadata(manifest)
-    if f"{name}.parquet" in SHARED_FILES and len(frame):
+    if f"{name}.parquet" in backends.SHARED_FILES and len(frame):
         # Dated by its readings, so that it is the same file for as long as none arrive.
         metadata["as_of"] = f"{frame['date'].max() + pd.Timedelta(days=1):%Y-%m-%d}"
     return table_bytes(DECLARATIONS[name], frame, metadata)
@@ -70,16 +62,16 @@ def _settle_latest(runs: Runs, zone: ZoneInfo) -> None:
 
     def rank(run_id: str) -> tuple[date, datetime]:
         # A date in the future counts as the day of the run, so that a slip lasts one night.
-        started = start_in(run_id)
-        return min(as_of_in(run_id), started.astimezone(zone).date()), started
+        started = backends.start_in(run_id)
+        return min(backends.as_of_in(run_id), started.astimezone(zone).date()), started
 
-    backend = backend_at(runs.location)
-    shown = backend.target(LATEST)
+    backend = backends.backend_at(runs.location)
+    shown = backend.target(backends.LATEST)
     # An object store has no lock, so look again: another run may have arrived meanwhile.
     while True:
         ranked = sorted(backend.run_ids(), key=rank, reverse=True)
         best = next(filter(runs.find, ranked), None)
         if best == shown:
             return
-        backend.point(LATEST, best)
+        backend.point(backends.LATEST, best)
         shown = best

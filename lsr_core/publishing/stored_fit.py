@@ -16,7 +16,7 @@ import pandas as pd
 
 import lsr_core
 from lsr_core.analysis import Analysis
-from lsr_core.common.codec import decode, encode
+from lsr_core.common.codec import decode, encode, to_json
 from lsr_core.errors import LsrError
 from lsr_core.inference.workload.fit import WorkloadFit
 from lsr_core.project.folder import Project
@@ -30,6 +30,7 @@ from lsr_core.schemas.registry import as_declared
 log = logging.getLogger("lsr")
 
 _FORMAT_VERSION = 1
+_ROWS_AT_ONCE = 2**19
 _PACKAGES = tuple(
     f"lsr_core.{name}."
     for name in ("findings", "history", "inference", "model", "project.settings")
@@ -67,7 +68,7 @@ def fit_file(analysis: Analysis) -> dict[str, bytes]:
         "diagnostics": (analysis.diagnostics[0], []),
     }
     stored = {"format_version": _FORMAT_VERSION, "key": _key(analysis), "parts": encode(parts)}
-    return {FIT: gzip.compress(json.dumps(stored, separators=(",", ":")).encode(), 6, mtime=0)}
+    return {FIT: gzip.compress(to_json(stored).encode(), 6, mtime=0)}
 
 
 def with_fit_of(run: PublishedRun, analysis: Analysis) -> Analysis:
@@ -108,6 +109,7 @@ def _key(analysis: Analysis) -> str:
     recorded = record_inputs(replace(analysis.data, findings=()))
     for name, table in as_declared({k: v for k, v in recorded.items() if len(v)}).items():
         digest.update(f"{name} {len(table)}".encode())
-        for column in table:
-            digest.update(pd.util.hash_pandas_object(table[column], index=False).to_numpy())
+        for first in range(0, len(table), _ROWS_AT_ONCE):
+            rows = table.iloc[first : first + _ROWS_AT_ONCE]
+            digest.update(pd.util.hash_pandas_object(rows, index=False).to_numpy())
     return digest.hexdigest()

@@ -89,20 +89,18 @@ def _percentiles(remaining_years: Floats) -> dict[str, float]:
 
 def site_curves(analysis: Analysis) -> pd.DataFrame:
     """Build the `site_curves` table, with a row for each site and month ahead."""
-    frames = []
-    for site in analysis.sites:
+    years = np.arange(analysis.curve_months + 1) / 12
+    curves = np.empty((3, len(analysis.sites), len(years)))
+    for at, site in enumerate(analysis.sites):
         result = analysis.forecast[site.site_id]
-        years = np.arange(len(result.expected_replacements)) / 12
-        columns = {
-            "site_id": site.site_id,
-            "years_ahead": years,
-            "failure_probability": result.failure_probability,
-            "expected_replacements": result.expected_replacements,
-            "expected_cost": site.costs.operating_per_year * open_years(result, years)
-            + replacement_cost(site, result, "curve"),
-        }
-        frames.append(pd.DataFrame(columns))
-    return pd.concat(frames)
+        operating = site.costs.operating_per_year * open_years(result, years)
+        cost = operating + replacement_cost(site, result, "curve")
+        curves[:, at] = result.failure_probability, result.expected_replacements, cost
+    names = ["failure_probability", "expected_replacements", "expected_cost"]
+    return pd.DataFrame(curves.reshape(3, -1).T, columns=names, copy=False).assign(
+        site_id=pd.Index([site.site_id for site in analysis.sites]).repeat(len(years)),
+        years_ahead=np.tile(years, len(analysis.sites)),
+    )
 
 
 def life_records(analysis: Analysis) -> pd.DataFrame:

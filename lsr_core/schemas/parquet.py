@@ -14,7 +14,7 @@ from lsr_core.schemas.declaration import Table
 from lsr_core.schemas.inputs import QUALITY
 
 REPORT_FORMAT_VERSION = 1
-_ROW_GROUP = 2**20
+_ROW_GROUP = 2**19
 
 
 def table_bytes(table: Table, frame: pd.DataFrame, metadata: Mapping[str, str]) -> bytes:

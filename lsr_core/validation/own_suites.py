@@ -114,21 +114,14 @@ class OwnSuites:
     def check_inputs(self, data: ProjectData) -> list[Finding]:
         """Check the inputs. A critical failure is a finding that stops the run."""
         frames = input_frames(data)
-        return [
-            finding
-            for suite in self._suites
-            if suite.checks_input
-            for finding in self._run(suite, frames.get(suite.table), CODES.expectation_failed)
-        ]
+        suites, code = (one for one in self._suites if one.checks_input), CODES.expectation_failed
+        return [found for one in suites for found in self._run(one, frames.get(one.table), code)]
 
     def check_report(self, tables: Mapping[str, pd.DataFrame]) -> list[Finding]:
         """Check a report's tables. Raises DataError on any critical failure."""
-        findings = [
-            finding
-            for suite in self._suites
-            if not suite.checks_input
-            for finding in self._run(suite, tables.get(suite.table.name), CODES.result_unexpected)
-        ]
+        findings = []
+        for suite in (one for one in self._suites if not one.checks_input):
+            findings += self._run(suite, tables.get(suite.table.name), CODES.result_unexpected)
         if fatal := [printable(one.message) for one in findings if one.severity == "error"]:
             lead = "The results fail your own expectations, so the last report stands:"
             raise DataError("\n  - ".join([lead, *fatal]))

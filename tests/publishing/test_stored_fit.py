@@ -15,7 +15,7 @@ from small_utility import AS_OF, BASE, COSTS, GIVEN_LIFE, inputs
 
 from lsr_core.bridge.baselines import change_tables
 from lsr_core.bridge.ends import End
-from lsr_core.common.codec import decode, encode
+from lsr_core.common.codec import decode, encode, to_json
 from lsr_core.common.runtime import Runtime
 from lsr_core.decisions import PlanSettings, Scenario, compare_scenarios, plan_replacements
 from lsr_core.project.folder import Project
@@ -211,7 +211,7 @@ def test_the_codec_keeps_types_bits_and_the_order_of_arrays():
     columns = np.asfortranarray(np.random.default_rng(0).random((3, 2)))
     values = (np.float64(0.1), np.array(2.0), np.inf, -0.0, None, True, [1], {(1, AS_OF): "é"})
     values += (pd.Timestamp("2026-01-01", tz="UTC"), np.empty((0, 0)), np.str_("x"), columns)
-    again = decode(json.loads(json.dumps(encode(values))), ())
+    again = decode(json.loads(to_json(encode(values))), ())
     assert repr(again) == repr(values)
     assert again[-1].tobytes("A") == columns.tobytes("A")
     with pytest.raises(TypeError, match="cannot be stored"):

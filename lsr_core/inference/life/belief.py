@@ -110,12 +110,9 @@ class Belief:
     def without_scores(self) -> "Belief":
         """Drop each site's likelihood at each draw, which no forecast reads."""
         none = np.empty((0, 0))
-        return Belief(
-            tuple(
-                replace(c, posterior=replace(c.posterior, site_log_likelihoods=none))
-                for c in self.components
-            )
-        )
+        bare = [replace(one.posterior, site_log_likelihoods=none) for one in self.components]
+        pairs = zip(self.components, bare, strict=True)
+        return Belief(tuple(replace(one, posterior=posterior) for one, posterior in pairs))
 
     def draw(
         self, site: SiteHistory, services: list[Service], draws: Integers, uniforms: Floats | None

@@ -65,9 +65,8 @@ def life_checks(
         low, high = float(np.nanmin(seen_ntu)) / _NEAR, float(np.nanmax(seen_ntu)) * _NEAR
         for site, ntu in zip(data.sites, data.conditions.turbidity, strict=True):
             if site.turbidity is not None and not site.has_expert_life:
-                yield Check(
-                    "life", CODES.turbidity_in_fitted_range.name, ntu, low, high, site.site_id
-                )
+                name = CODES.turbidity_in_fitted_range.name
+                yield Check("life", name, ntu, low, high, site.site_id)
 
 
 def _some_draws(
@@ -93,15 +92,13 @@ def _life_fit_p_value(
         for site, media in zip(records.site, records.sets, strict=True):
             # Filters' own lives are independent only under the papers' scatter.
             apart = model.common_shape and not media.truncation_ml and media.filter_lives_ml
-            sets += [(site, replace(media, filters=1, workload_ml=ml)) for ml in apart or ()] or [
-                (site, media)
-            ]
+            parts = [replace(media, filters=1, workload_ml=ml) for ml in apart or ()]
+            sets += [(site, part) for part in parts or [media]]
     records = Records(data.sites, sets)
     ratio, regularity = SetLaws(model, records, rows).given(factors)
     entry = np.array([media.truncation_ml / media.workload_ml for media in records.sets])
     survival = LAWS[model.law].log_survival
-    ranks = np.exp(
-        survival(ratio, regularity) - survival(ratio * entry[:, None, None], regularity)
-    )[..., 0]
+    at_entry = survival(ratio * entry[:, None, None], regularity)
+    ranks = np.exp(survival(ratio, regularity) - at_entry)[..., 0]
     ranks[len(sets) - len(data.censored) :] *= generator.random((len(data.censored), len(rows)))
     return float(np.median(stats.kstest(ranks, "uniform", axis=0).pvalue))

@@ -102,14 +102,11 @@ def _finding(site: SiteHistory, media: MediaSet, outlier: Outlier) -> Finding:
     if media.source == "stated":
         what = f"{media.workload_ml:,.6g} Ml"
     cause = slips.likely_cause(media, outlier.ratio)
+    verdict = f". It is fitted, but look for {cause}."
+    if outlier.unbelievable:
+        verdict = f", so it is not fitted. The likely cause is {cause}."
     message = (
         f"The life of {what}{f' that ended on {media.ended_on}' * bool(media.ended_on)} is "
-        f"{times} what the other records suggest"
-        + (
-            f", so it is not fitted. The likely cause is {cause}."
-            if outlier.unbelievable
-            else f". It is fitted, but look for {cause}."
-        )
-        + f" {slips.IF_RIGHT}"
+        f"{times} what the other records suggest{verdict} {slips.IF_RIGHT}"
     )
     return slips.finding_on(site, place, CODES.life_outlier, message)

@@ -28,13 +28,9 @@ def workload_checks(sites: list[SiteHistory], workload: WorkloadFit) -> Iterator
         raw = _autocorrelation(rates)
         yield Check("workload", "monthly_autocorrelation", raw, site_id=site.site_id)
         demand = workload.seasons.get(site.site_id)
-        yield Check(
-            "workload",
-            CODES.unexplained_autocorrelation.name,
-            _autocorrelation(demand.innovations) if demand else raw,
-            high=max(3.5 / np.sqrt(len(rates)), 0.3),
-            site_id=site.site_id,
-        )
+        left = _autocorrelation(demand.innovations) if demand else raw
+        name, most = CODES.unexplained_autocorrelation.name, max(3.5 / np.sqrt(len(rates)), 0.3)
+        yield Check("workload", name, left, high=most, site_id=site.site_id)
     if ranks:
         inside = np.abs(np.concatenate(ranks) - 0.5) <= 0.4
         slack = max(0.1, 1.2 / np.sqrt(len(inside)))

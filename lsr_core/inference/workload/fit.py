@@ -111,10 +111,8 @@ def fit_workload(
     ]
     extra = tuple(demands.parameters()) if demands else ()
     candidates = tuple(
-        replace(fit.candidate, parameters=fit.candidate.parameters + extra)
-        if fit.candidate.model == selected
-        else fit.candidate
-        for fit in fits
+        replace(one, parameters=one.parameters + extra) if one.model == selected else one
+        for one in (fit.candidate for fit in fits)
     )
     seasons = demands.seasons if demands else {}
     return WorkloadFit(laws, candidates, selected, seasons, increments, tuple(findings))

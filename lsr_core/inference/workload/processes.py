@@ -186,12 +186,8 @@ def _fit_regularities(
     limits = -5, np.log(MAX_REGULARITY_PER_YEAR)
     logs = np.clip(-np.log(scatter + 1e-300), *limits)
     for _ in range(_MOST_STEPS):
-        below, at, above = (
-            np.bincount(
-                site, kind(rate_ml, np.exp(logs + step)[site]).log_density(volume_ml, years)
-            )
-            for step in (-_STEP, 0, _STEP)
-        )
+        trials = (kind(rate_ml, np.exp(logs + step)[site]) for step in (-_STEP, 0, _STEP))
+        below, at, above = (np.bincount(site, one.log_density(volume_ml, years)) for one in trials)
         curvatures = (2 * at - below - above) / _STEP**2
         moves = (above - below) / (2 * _STEP) / np.maximum(curvatures, 1e-9)
         logs, before = np.clip(logs + np.clip(moves, -1, 1), *limits), logs

@@ -103,14 +103,8 @@ def fit_season(months: Months, typical: TypicalSeason, growth: Growth) -> Season
     from_others = observed - innovations @ whitening / (whitening**2).sum(axis=0)
     level = np.interp(months.middle_years, years, from_others - own_season[month]) - 3.0 * mean[0]
     pace = np.exp(level + given_growth * months.middle_years) * season[months.month]
-    return SeasonFit(
-        season,
-        3.0 * float(np.sqrt(level_variance)),
-        float(drift_sd),
-        regime,
-        months.duration_years * pace,
-        innovations,
-    )
+    sds = 3.0 * float(np.sqrt(level_variance)), float(drift_sd)
+    return SeasonFit(season, *sds, regime, months.duration_years * pace, innovations)
 
 
 def _availability(months: Months, working: Mask) -> Floats:

@@ -5,18 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from lsr_core.findings import CODES, Code
+from lsr_core.ingest.cleaning import signals
 from lsr_core.ingest.cleaning import thresholds as th
 from lsr_core.ingest.cleaning.merge import Contribution, Series, held_rows
 from lsr_core.ingest.cleaning.notes import Notes
 from lsr_core.ingest.cleaning.scales import Size, in_one_unit
-from lsr_core.ingest.cleaning.signals import (
-    Intervals,
-    are_brief,
-    high_rate,
-    runs,
-    stuck_runs,
-    without_codes,
-)
 from lsr_core.ingest.cleaning.steps import held_for, next_step, note_end_stamps, note_on_change
 from lsr_core.ingest.parsers.formats.dates import DAY_S
 
@@ -30,17 +23,17 @@ def rate_intervals(
     cutoff_s: int,
     size: Size,
     notes: Notes,
-) -> Intervals | None:
+) -> signals.Intervals | None:
     """Return the volume from each stamp to the next, or for the usual step if rows are missing."""
     seconds = series.seconds
-    values = without_codes(series, {file.factor for file in files}, notes, stormy=False)
+    values = signals.without_codes(series, {file.factor for file in files}, notes, stormy=False)
     if not np.isfinite(values).any():
         return None
     lengths = _lengths(seconds, values, measure, files, notes)
     rates = values.copy() if measure == "flow" else values * DAY_S / lengths
     stated = any(file.unit_stated for file in files)
     rates = in_one_unit(seconds, lengths / DAY_S, rates, size, stated, notes)
-    tests = _Rates(seconds, lengths, rates, high_rate(rates), notes)
+    tests = _Rates(seconds, lengths, rates, signals.high_rate(rates), notes)
     tests.set_aside_negatives()
     tests.set_aside_spikes(size)
     tests.note_stuck(values)
@@ -48,7 +41,7 @@ def rate_intervals(
     lengths[-1] = end_s - seconds[-1]
     if (lost := np.isnan(rates)).any():
         lengths[lost], rates[lost] = 0, 0
-    return Intervals(seconds, lengths, rates * lengths / DAY_S, end_s)
+    return signals.Intervals(seconds, lengths, rates * lengths / DAY_S, end_s)
 
 
 def _lengths(
@@ -95,18 +88,18 @@ class _Rates:
             "a negative volume of {ml} is set aside, as a gap. Check the meter; "
             "if it is a code, list it under missing."
         )
-        self._note(CODES.negative_flow, words, np.transpose(runs(rates < 0)))
+        self._note(CODES.negative_flow, words, np.transpose(signals.runs(rates < 0)))
         rates[rates < 0] = np.nan
 
     def set_aside_spikes(self, size: Size) -> None:
         """Set aside brief rates far above the high rate, unless they may be how the works runs."""
         if not (wild := self.rates > th.SPIKE * self.high).any():
             return
-        bursts = np.transpose(runs(wild))
+        bursts = np.transpose(signals.runs(wild))
         varying = sum(np.ptp(self.rates[start:end]) > 0 for start, end in bursts)
         if varying >= max(th.STANDBY_BURSTS, th.MAJORITY * len(bursts)):
             return
-        spikes = bursts[are_brief(wild)]
+        spikes = bursts[signals.are_brief(wild)]
         if not size.is_running(self.high):
             # The high rate may be only a zero error, and these the works' few runs.
             possible = [self.rates[start:end].max() <= size.most_ml_a_day for start, end in spikes]
@@ -121,11 +114,11 @@ class _Rates:
 
     def note_stuck(self, values: np.ndarray) -> None:
         """Note where a varying flow holds one value. A pump at a set point looks just the same."""
-        if not len(stuck := np.array(stuck_runs(self.seconds, values, *th.STUCK_FLOW))):
+        if not len(stuck := np.array(signals.stuck_runs(self.seconds, values, *th.STUCK_FLOW))):
             return
         varying = self.rates[1:][np.diff(values) != 0]
         # A steady value far below those that vary is the zero error of a shutdown.
-        stuck = stuck[self.rates[stuck[:, 0]] > th.ZERO_ERROR * high_rate(varying)]
+        stuck = stuck[self.rates[stuck[:, 0]] > th.ZERO_ERROR * signals.high_rate(varying)]
         weighty = self._are_weighty(stuck, float(np.nanmean(varying)))
         words = f"the value does not change at all, {_KEPT}"
         self._note(CODES.scale_in_doubt, words, stuck[weighty])

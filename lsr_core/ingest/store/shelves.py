@@ -9,16 +9,8 @@ from typing import Any, BinaryIO
 
 from filelock import FileLock, Timeout
 
+from lsr_core.common import filesystems
 from lsr_core.common.files import UNFINISHED, replacing, sync_folder
-from lsr_core.common.filesystems import (
-    delete,
-    files_below,
-    is_s3,
-    is_url,
-    on_store,
-    read_bytes,
-    write_bytes,
-)
 from lsr_core.errors import LsrError, SettingsError
 
 CATALOGUE, ORIGINALS, READINGS = "catalogue.json", "originals", "readings"
@@ -46,7 +38,7 @@ class FolderShelf:
 
     def disposable(self) -> set[str]:
         """Name the files that may be deleted after a commit, unless it names them."""
-        return files_below(self.location)
+        return filesystems.files_below(self.location)
 
     def read(self, name: str) -> bytes | None:
         with suppress(FileNotFoundError):
@@ -88,7 +80,7 @@ class BucketShelf:
         self.location, self._scratch = url, scratch
         self.catalogue, self._tag = self._current()
         # Listed afterwards, so that all that the catalogue names is seen.
-        self._names = files_below(url)
+        self._names = filesystems.files_below(url)
         self._trusted = False
 
     def _current(self) -> tuple[bytes | None, str | None]:
@@ -97,8 +89,8 @@ class BucketShelf:
 
         # The tag comes first: if the catalogue is replaced in between, the commit fails.
         with suppress(FileNotFoundError):
-            found = on_store(self._url(CATALOGUE), tag)
-            return read_bytes(self._url(CATALOGUE)), found
+            found = filesystems.on_store(self._url(CATALOGUE), tag)
+            return filesystems.read_bytes(self._url(CATALOGUE)), found
         return None, None
 
     def _url(self, name: str) -> str:
@@ -121,7 +113,7 @@ class BucketShelf:
 
     def read(self, name: str) -> bytes | None:
         with suppress(FileNotFoundError):
-            return read_bytes(self._url(name))
+            return filesystems.read_bytes(self._url(name))
         self.check_current()
         return None
 
@@ -139,7 +131,7 @@ class BucketShelf:
         copy.parent.mkdir(exist_ok=True)
         with replacing(copy) as file:
             yield file
-        write_bytes(self._url(name), copy.read_bytes())
+        filesystems.write_bytes(self._url(name), copy.read_bytes())
         self._names.add(name)
 
     def commit(self, catalogue: bytes) -> None:
@@ -162,7 +154,7 @@ class BucketShelf:
                 raise
             return str(answer["ETag"])
 
-        return on_store(self._url(name), put)
+        return filesystems.on_store(self._url(name), put)
 
     def _check_conditions(self) -> None:
         """Refuse a server that ignores conditions, as some that speak S3 do."""
@@ -175,7 +167,7 @@ class BucketShelf:
         self._trusted = True
 
     def delete(self, name: str) -> None:
-        delete(self._url(name))
+        filesystems.delete(self._url(name))
         self._names.discard(name)
 
     def check_current(self) -> None:
@@ -192,8 +184,8 @@ Shelf = FolderShelf | BucketShelf
 @contextmanager
 def shelf_at(location: str) -> Iterator[Shelf]:
     """Hold a store's files. A folder waits for any other run, and is freed if the process dies."""
-    if is_url(location):
-        if not is_s3(location):
+    if filesystems.is_url(location):
+        if not filesystems.is_s3(location):
             raise SettingsError(f"A store cannot be at {location}. Set store.url to a place on S3.")
         with tempfile.TemporaryDirectory(prefix="lsr-", ignore_cleanup_errors=True) as scratch:
             yield BucketShelf(location, Path(scratch))
