@@ -5,8 +5,6 @@ import ctypes
 import gc
 import sys
 
-import numpy as np
-
 _LARGEST_KEPT_BYTES = 31 * 2**20
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 50_000
 
@@ -28,7 +26,7 @@ def keep_freed_arrays() -> None:
     Freeing one block of under 32 MB makes it keep up to twice that size for each thread: see
     M_MMAP_THRESHOLD in mallopt(3). The block is never touched, so elsewhere this costs nothing.
     """
-    np.empty(_LARGEST_KEPT_BYTES, np.uint8)
+    bytes(_LARGEST_KEPT_BYTES)
 
 
 def return_freed_memory() -> None:

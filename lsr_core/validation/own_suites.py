@@ -119,7 +119,7 @@ class OwnSuites:
 
     def check_report(self, tables: Mapping[str, pd.DataFrame]) -> list[Finding]:
         """Check a report's tables. Raises DataError on any critical failure."""
-        findings = []
+        findings: list[Finding] = []
         for suite in (one for one in self._suites if not one.checks_input):
             findings += self._run(suite, tables.get(suite.table.name), CODES.result_unexpected)
         if fatal := [printable(one.message) for one in findings if one.severity == "error"]:
