@@ -24,7 +24,7 @@ _Result = TypeVar("_Result")
 
 _FEWEST_SITES = 40
 """Assumed: with fewer, starting the processes costs about as much as they save."""
-_MOST_PROCESSES = 4
+_MOST_PROCESSES, _NICENESS = 4, 5
 _SAFE_PATH = "PYTHONSAFEPATH"
 
 log = logging.getLogger("lsr")
@@ -93,6 +93,9 @@ def _prepare(lifeline: Any, expected: bytes) -> None:
     # Ctrl-C reaches every process of the terminal, and is the parent's to handle.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, args=(lifeline,), daemon=True).start()
+    # The parent fits the model while this process starts, and everything waits for that fit.
+    with suppress(AttributeError, OSError):  # Windows has no such call
+        os.nice(_NICENESS)
     collect_seldom()
     keep_freed_arrays()
     # Unpickled only now, so that Ctrl-C during its slow imports is ignored too.

@@ -10,10 +10,10 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import ContextDecorator, suppress
-from functools import partial
+from functools import cache, partial
 from typing import Any, Generic, TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -77,6 +77,13 @@ def _fill(result: Future[_Result], work: Callable[[], _Result]) -> None:
         result.set_exception(error)
 
 
+@cache
+def _libraries() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (only a BLAS that is loaded can be found)
+
+    return ThreadpoolController()
+
+
 class _OneBlasThread(ContextDecorator):
     """A context manager and decorator that holds BLAS to one thread.
 
@@ -89,11 +96,9 @@ class _OneBlasThread(ContextDecorator):
         self._lock, self._users = threading.Lock(), 0
 
     def __enter__(self) -> None:
-        import scipy.linalg  # noqa: F401  (only a BLAS that is loaded can be limited)
-
         with self._lock:
             if not self._users:
-                self._limits = threadpool_limits(1, user_api="blas")
+                self._limits = _libraries().limit(limits=1, user_api="blas")
             self._users += 1
 
     def __exit__(self, *fault: object) -> None:
