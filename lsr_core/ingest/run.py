@@ -138,7 +138,8 @@ def _sites(project: Project, register: pd.DataFrame) -> list[Site]:
         fold(site): {fold(meter): str(role) for meter, role in meters.items()}
         for site, meters in project.settings.ingest.meter_roles.items()
     }
-    rows = register.dropna(subset="site_id").drop_duplicates("site_id").sort_values("site_id")
+    rows = register[["site_id", "filters", "annual_workload"]].dropna(subset="site_id")
+    rows = rows.drop_duplicates("site_id").sort_values("site_id")
     return [
         Site(
             row.site_id,

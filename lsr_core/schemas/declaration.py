@@ -1,7 +1,7 @@
 """A table's columns, declared once for its Arrow schema, its checks and its documentation."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any, Literal
 
 import pandas as pd
@@ -25,6 +25,7 @@ _PANDAS_TYPES = {
     "date": "datetime64[s]",
     "timestamp": "datetime64[us, UTC]",
 }
+_pandas_type = cache(pd.api.types.pandas_dtype)
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,7 @@ class Table:
         frame = frame.reset_index(drop=True)
         typed = {}
         for column in self.columns:
-            dtype = _PANDAS_TYPES[column.kind]
+            dtype = _pandas_type(_PANDAS_TYPES[column.kind])
             values = frame.get(column.name)
             if values is not None and values.dtype == dtype:
                 typed[column.name] = values

@@ -63,21 +63,21 @@ def read_sites(project: Project) -> InputTable:
 
 def site_labels(sites: pd.DataFrame) -> dict[str, str]:
     """Map each folded id to the site register's spelling, and each name that only one works has."""
-    sites = sites.dropna(subset="site_id")
-    named = sites.dropna(subset="name")
+    rows = [row for row in zip(sites["site_id"], sites["name"], strict=True) if pd.notna(row[0])]
     owners: dict[str, set[str]] = defaultdict(set)
-    for site, name in zip(named["site_id"], map(fold, named["name"]), strict=True):
+    for site, name in ((site, fold(name)) for site, name in rows if pd.notna(name)):
         for label in (name, _KIND_OF_WORKS.sub("", name)):
             owners[label].add(site)
     names = {label: own.pop() for label, own in owners.items() if label and len(own) == 1}
-    return names | {fold(site): site for site in sites["site_id"]}
+    return names | {fold(site): site for site, _ in rows}
 
 
 def read_replacements(project: Project, register: pd.DataFrame) -> InputTable:
     """Read the replacements of known sites, and count the rows that are lost."""
     sites = site_labels(register)
     loaded = _read(project, REPLACEMENTS)
-    frame = loaded.frame
+    if (frame := loaded.frame).empty and not loaded.findings:
+        return loaded
     known = frame["site_id"].map(lambda label: sites.get(fold(label)), na_action="ignore")
     unknown = frame["site_id"].notna() & known.isna()
     for (path, label), rows in frame[unknown].groupby(["file", "site_id"]):
@@ -116,6 +116,8 @@ def open_future_sites(sites: InputTable, in_service: Collection[str], today: dat
     """Move a future `installed_on` to `opens_on`, unless the site shows some sign of service."""
     frame = sites.frame
     future = (frame["installed_on"] > pd.Timestamp(today)) & frame["workload_to_date"].isna()
+    if not future.any():
+        return
     stated = future & (frame["opens_on"] >= frame["installed_on"])
     unseen = future & frame["opens_on"].isna() & ~frame["site_id"].isin(in_service)
     unseen &= ~(frame["closes_on"] <= frame["installed_on"])
@@ -146,7 +148,8 @@ def overlooked(project: Project, tables: list[InputTable], as_of: date) -> Itera
     today = pd.Timestamp(max(as_of, project.today()))
     for frame in (loaded.frame for loaded in tables):
         for name in frame.columns.intersection(PAST_DATES):
-            for row in frame[frame[name] > today].to_dict("records"):
+            late = frame[name] > today
+            for row in frame[late].to_dict("records") if late.any() else ():
                 message = (
                     f"{row['file']}, row {row['row']}: {name} is {row[name]:%Y-%m-%d}, which is in "
                     "the future, so it is not used. Correct it; agreed dates go in commitments."
@@ -211,5 +214,6 @@ def _read(project: Project, table: Table) -> InputTable:
             loaded.findings.append(CODES.broken_register.found(f"{path} {error}.", file=path))
     added = {"file": "str", "row": "int64", "year_only": "boolean"}
     frame = pd.DataFrame(records, columns=[*table.names, *added], dtype=object)
-    loaded.frame = table.conform(frame).astype(added)
+    frame = table.conform(frame) if records else table.empty().reindex(columns=frame.columns)
+    loaded.frame = frame.assign(**{name: frame[name].astype(kind) for name, kind in added.items()})
     return loaded
