@@ -12,6 +12,8 @@ from lsr_core.schemas.declaration import (
 )
 from lsr_core.schemas.optional_inputs import OPTIONAL_INPUTS
 
+RENEWALS = ("together", "programme", "singly")
+
 SITES = declare(
     "sites",
     "site",
@@ -37,6 +39,20 @@ SITES = declare(
     optional("opens_on", "date", "The first day in service, with new media."),
     optional("closes_on", "date", "The first day out of service, for good."),
     optional_amount("criticality", "Who gets money first: the highest. Blank is 1."),
+    optional("media", "text", "The kind of media, such as `sand` or `GAC`."),
+    optional(
+        "replace_every_years",
+        "number",
+        "The media goes at this age, unless it has worn out first.",
+        "year",
+        above=0,
+    ),
+    optional(
+        "renewal",
+        "text",
+        "How its filters are renewed. Blank means that this is learnt from the log.",
+        choices=RENEWALS,
+    ),
     key=("site_id",),
     may_be_empty=False,
 )
@@ -48,7 +64,9 @@ REPLACEMENTS = declare(
     optional("replaced_on", "date", "The day that the new media entered service."),
     optional("workload", "number", "Treated by the old media; blank: metered.", "Ml", above=0),
     optional("filter_id", "text", "Makes the row one filter's, not the whole site's."),
-    optional("reason", "text", "Blank means `worn`.", choices=("worn", "planned")),
+    optional(
+        "reason", "text", "Blank means `worn`.", choices=("worn", "planned", "one_off", "top_up")
+    ),
     optional("supplier", "text", "Who made the old media; blank means the site's supplier."),
     optional(
         "site_filters",
@@ -58,6 +76,10 @@ REPLACEMENTS = declare(
         maximum=1000,
     ),
     optional_money("cost", "What was paid, in money of the day."),
+    optional(
+        "media", "text", "Its kind. With no `filter_id`, the row is all filters of this kind."
+    ),
+    optional("job_id", "text", "Rows of a site that share one are one job."),
 )
 
 _TIMESTAMP = Column("timestamp", "timestamp", "Without an offset, in the project's time zone.")

@@ -1,16 +1,30 @@
-"""The optional input tables: suppliers, mixed media, inspections, commitments and a failure log."""
+"""The optional input tables: filters, suppliers, inspections, commitments and a failure log."""
 
 from lsr_core.schemas.declaration import (
     SITE_ID,
     Column,
-    amount,
     declare,
     money,
     optional,
+    optional_amount,
     optional_money,
 )
 
 _SUPPLIER = Column("supplier", "text", "Who makes the media.")
+
+FILTERS = declare(
+    "filters",
+    "filter",
+    SITE_ID,
+    Column("filter_id", "text", "The filter, as the replacement log names it."),
+    optional("media", "text", "The kind of media, such as `sand` or `GAC`."),
+    optional("stage", "text", "Each stage treats the works' whole flow. Blank means its media."),
+    optional("filter_area", "number", "The filter's area.", "m²", above=0),
+    optional("installed_on", "date", "The media's date, unless a later replacement is recorded."),
+    optional_money("filter_cost", "New media for this filter."),
+    optional_money("operating_cost", "This filter for one year."),
+    key=("site_id", "filter_id"),
+)
 
 SUPPLIERS = declare(
     "suppliers",
@@ -37,9 +51,18 @@ INSPECTIONS = declare(
     "inspection of the media in service",
     SITE_ID,
     Column("inspected_on", "date", "The day of the inspection."),
-    amount("years_left_low", "The inspector's P10 of the life left, from that day.", "year"),
-    amount("years_left_high", "The inspector's P90 of it.", "year"),
+    optional_amount(
+        "years_left_low", "The inspector's P10 of the life left, from that day.", "year"
+    ),
+    optional_amount("years_left_high", "The inspector's P90 of it.", "year"),
     optional("filter_id", "text", "Any filter of the bank; blank means the oldest bank."),
+    optional(
+        "grade",
+        "integer",
+        "In place of the years: from 1, as new, to 5, worn out.",
+        minimum=1,
+        maximum=5,
+    ),
     ascending=("years_left_low", "years_left_high"),
 )
 
@@ -65,4 +88,4 @@ FAILURES = declare(
     ascending=("started_on", "failed_on", "ended_on"),
 )
 
-OPTIONAL_INPUTS = (SUPPLIERS, SUPPLIER_MIX, INSPECTIONS, COMMITMENTS, FAILURES)
+OPTIONAL_INPUTS = (SUPPLIERS, SUPPLIER_MIX, INSPECTIONS, COMMITMENTS, FAILURES, FILTERS)

@@ -8,6 +8,14 @@ from pydantic import Field, ValidationInfo, model_validator
 from lsr_core.project.settings.costs import BudgetSettings, CostSettings
 from lsr_core.project.settings.decisions import AssistPairs, DesignSettings, PlanSettings, Scenarios
 from lsr_core.project.settings.operations import OperationSettings
+from lsr_core.project.settings.practices import (
+    ASSUMED_GRADES,
+    Event,
+    Grades,
+    Interval,
+    LifeYears,
+    Media,
+)
 from lsr_core.project.settings.section import Section, TimezoneName, rule
 from lsr_core.project.settings.sources import IngestSettings, Source
 
@@ -28,7 +36,6 @@ SHAPE_ADVICE = (
     "11 times the mean"
 )
 
-_TWO_LIVES = "must be two lives above zero, the shorter first, such as [10, 15]"
 _MODEST_GROWTH = rule(
     lambda growth: growth == "fit" or abs(growth) <= 0.2,
     "must be a fraction a year within ±0.2: write 1% as 0.01",
@@ -46,7 +53,7 @@ _LIFE_PARAMETERS = {
 class LifePrior(Section):
     """An expert's range for the life of a set of media, across the utility's works."""
 
-    years: Annotated[tuple[float, float], rule(lambda years: 0 < years[0] < years[1], _TWO_LIVES)]
+    years: LifeYears
     confidence: float = Field(default=0.8, gt=0, lt=1)
 
 
@@ -80,6 +87,9 @@ class LifeSettings(Section):
     trusted_sites: tuple[str, ...] = ()
     prior: LifePrior | None = None
     values: LifeValues | None = None
+    planned: Literal["recurs", "one_off"] = "recurs"
+    replace_every_years: Interval | None = None
+    grades: Grades = Field(default_factory=ASSUMED_GRADES.copy)
 
     @model_validator(mode="after")
     def _values_suit_the_model(self) -> Self:
@@ -142,6 +152,8 @@ class Settings(OperationSettings):
     costs: CostSettings
     budget: BudgetSettings = BudgetSettings()
     life: LifeSettings = LifeSettings()
+    media: Media = Field(default_factory=dict)
+    event: tuple[Event, ...] = ()
     workload: WorkloadSettings = WorkloadSettings()
     forecast: ForecastSettings = ForecastSettings()
     design: DesignSettings | None = None

@@ -71,6 +71,7 @@ class Source(Spelling):
         "supplier_mix",
         "inspections",
         "commitments",
+        "filters",
         "failures",
     ]
     path: PathText | None = None

@@ -1,0 +1,73 @@
+"""Settings for what the utility does: `[media.NAME]`, `[[event]]`, intervals and grades."""
+
+from datetime import date
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from lsr_core.common.text import fold
+from lsr_core.project.settings.section import Section, rule
+
+_TWO_LIVES = "must be two lives above zero, the shorter first, such as [10, 15]"
+_AN_INTERVAL = "must be a number of years from 0.1 to 200, and not a calendar year"
+_A_GRADE_TABLE = (
+    "must give grades from 1 to 5 two shares of life each, from 0 to 1 and the lower first, "
+    "such as { 3 = [0.4, 0.6] }"
+)
+
+ASSUMED_GRADES = {1: (0.8, 1.0), 2: (0.6, 0.8), 3: (0.4, 0.6), 4: (0.2, 0.4), 5: (0.0, 0.2)}
+"""The share of its life that media of each condition grade has left."""
+
+LifeYears = Annotated[tuple[float, float], rule(lambda years: 0 < years[0] < years[1], _TWO_LIVES)]
+Interval = Annotated[float, rule(lambda years: 0.1 <= years <= 200, _AN_INTERVAL)]
+Grades = Annotated[
+    dict[int, tuple[float, float]],
+    rule(
+        lambda table: all(1 <= grade <= 5 and 0 <= a <= b <= 1 for grade, (a, b) in table.items()),
+        _A_GRADE_TABLE,
+    ),
+    # A grade that the user's table leaves out keeps its assumed range.
+    AfterValidator(lambda table: ASSUMED_GRADES | table),
+]
+
+
+class MediaSettings(Section):
+    """One kind of media. Each key overrides the project's, and a site's own overrides it."""
+
+    years: LifeYears | None = None
+    replace_every_years: Interval | None = None
+    filter_cost: float | None = Field(default=None, ge=0)
+    operating_cost: float | None = Field(default=None, ge=0)
+    fixed_cost: float | None = Field(default=None, ge=0)
+
+
+Media = Annotated[
+    dict[str, MediaSettings],
+    rule(
+        lambda kinds: len(set(map(fold, kinds))) == len(kinds),
+        "has two names that differ only in case or spacing: keep one",
+    ),
+]
+
+
+class Event(Section):
+    """Something that changed the pace of renewal, at some works or everywhere."""
+
+    kind: Literal["change", "freeze", "damage"]
+    starts_on: date
+    ends_on: date | None = None
+    sites: tuple[str, ...] = ()
+    regions: tuple[str, ...] = ()
+
+    @model_validator(mode="after")
+    def _dates_suit_the_kind(self) -> Self:
+        if self.kind == "change" and self.ends_on:
+            raise ValueError(
+                "is a change, which lasts, so it takes no ends_on. If things changed back, "
+                "add a second change on that day"
+            )
+        if self.kind != "change" and self.ends_on is None:
+            raise ValueError(f"needs ends_on, the day on which the {self.kind} ends")
+        if self.ends_on and self.ends_on < self.starts_on:
+            raise ValueError("has an ends_on that is before its starts_on")
+        return self
