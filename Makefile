@@ -37,8 +37,10 @@ bench: $(READY)
 	$(BIN)/uv pip install --quiet --python .venv --constraint constraints.txt --editable '.[bench]'
 	$(BIN)/python benchmarks/speed.py $(ROWS)
 
+# The second study runs even if the first misses a target.
 calibration: $(READY)
-	$(BIN)/python benchmarks/calibration.py
+	$(BIN)/python benchmarks/calibration.py; worlds=$$?; \
+		$(BIN)/python benchmarks/mixed_practices.py && exit $$worlds
 
 slips: $(READY)
 	$(BIN)/python benchmarks/slips.py
