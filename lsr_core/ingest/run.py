@@ -24,9 +24,7 @@ from lsr_core.ingest.sources.databases import ReadBlock
 from lsr_core.ingest.sources.input_tables import (
     open_future_sites,
     overlooked,
-    read_optional,
-    read_replacements,
-    read_sites,
+    read_input_tables,
     site_labels,
 )
 from lsr_core.ingest.sources.intake import Intake
@@ -36,7 +34,8 @@ from lsr_core.ingest.store import Overtaken, open_store
 from lsr_core.ingest.time_zones import day_start
 from lsr_core.project.folder import Project
 from lsr_core.schemas.declaration import Table
-from lsr_core.schemas.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD
+from lsr_core.schemas.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD, REPLACEMENTS, SITES
+from lsr_core.schemas.optional_inputs import FILTERS
 from lsr_core.schemas.project_data import ProjectData
 
 _MOST_TIMES_OVERTAKEN = 8
@@ -69,13 +68,12 @@ def _ingest(
     project: Project, as_of: date, progress: Progress, read_block: ReadBlock, workers: Workers
 ) -> ProjectData:
     keep_freed_arrays()
-    register = read_sites(project)
+    optional = read_input_tables(project)
+    tables = list(optional.values())
+    register, replacements = optional.pop(SITES.name), optional.pop(REPLACEMENTS.name)
     spellings = {fold(site): site for site in register.frame["site_id"].dropna()}
     labels = site_labels(register.frame)
-    replacements = read_replacements(project, register.frame)
     sites, horizon = _sites(project, register.frame), _horizon(project, as_of)
-    optional = read_optional(project, register.frame)
-    tables = [register, replacements, *optional.values()]
     typed = {path: kept for one in tables for path, kept in one.originals.items()}
     # Read before the store is locked: Prefect may be held by a run that is waiting for the store.
     blocks = {source.url_block for source in project.settings.source}
@@ -98,7 +96,11 @@ def _ingest(
         *replacements.frame["site_id"],
         *(key for key, one in daily.items() if one.workload),
     }
-    open_future_sites(register, in_service, max(as_of, project.today()))
+    today = max(as_of, project.today())
+    if listed := optional.get(FILTERS.name):
+        filled = listed.frame["installed_on"] <= pd.Timestamp(today)
+        in_service.update(listed.frame.loc[filled, "site_id"])
+    open_future_sites(register, in_service, today)
     share = project.settings.ingest.max_quarantined_share
     findings = [
         *(finding for one in tables for finding in one.findings),

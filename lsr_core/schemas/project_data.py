@@ -18,7 +18,9 @@ class ProjectData:
 
     Each frame has every column of its declaration in `lsr_core.schemas`, typed as
     `Table.conform` leaves it. `sites` and `replacements` also have `file`, `row` and `year_only`,
-    and still hold any dates after `as_of`; the daily tables stop the day before it.
+    and still hold any dates after `as_of`; the daily tables stop the day before it. So it is with
+    the optional tables that the project has. `sites` has `filters` for every works, counted from
+    the filters table where that lists it.
     """
 
     as_of: date

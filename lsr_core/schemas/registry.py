@@ -9,7 +9,7 @@ from lsr_core.schemas.changes import CHANGE_TABLES
 from lsr_core.schemas.decisions import DECISION_TABLES
 from lsr_core.schemas.declaration import Table, optional
 from lsr_core.schemas.inputs import QUALITY, REPLACEMENTS, SITES
-from lsr_core.schemas.optional_inputs import OPTIONAL_INPUTS
+from lsr_core.schemas.optional_inputs import FILTERS, OPTIONAL_INPUTS
 from lsr_core.schemas.outputs import BACKTEST_TABLES, INFLUENCE, REPORT_TABLES
 from lsr_core.schemas.period import PERIOD_TABLES
 
@@ -21,7 +21,7 @@ _YEAR_ONLY = optional("year_only", "boolean", "Whether the media's date was give
 
 
 def _as_read(table: Table) -> Table:
-    columns = table.columns + _PLACE + (_YEAR_ONLY,) * (table in (SITES, REPLACEMENTS))
+    columns = table.columns + _PLACE + (_YEAR_ONLY,) * (table in (SITES, REPLACEMENTS, FILTERS))
     return replace(table, name=f"input_{table.name}", columns=columns)
 
 

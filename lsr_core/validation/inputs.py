@@ -8,8 +8,9 @@ import pandas as pd
 from lsr_core.common.text import fold, printable
 from lsr_core.errors import DataError
 from lsr_core.findings import CODES, Finding
-from lsr_core.findings.lost import lost_replacements
+from lsr_core.findings.lost import log_fault, lost_replacements
 from lsr_core.schemas.declaration import Table
+from lsr_core.schemas.filter_kinds import kinds_and_stages
 from lsr_core.schemas.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD, REPLACEMENTS, SITES
 from lsr_core.schemas.optional_inputs import OPTIONAL_INPUTS
 from lsr_core.schemas.project_data import ProjectData
@@ -40,7 +41,7 @@ def validate_inputs(
     """
     findings = [
         *data.findings,
-        *_input_table_findings(data),
+        *dict.fromkeys(_input_table_findings(data)),
         *(own_checks(data) if own_checks else ()),
     ]
     read = len(findings)
@@ -131,34 +132,62 @@ def _valid_replacements(data: ProjectData, findings: list[Finding]) -> pd.DataFr
         for position in failure.rows:
             broken_rule = _broken_rule(rows.iloc[position], failure)
             if failure.column == "cost":
-                message = f"{broken_rule}. The job counts at its list price."
-                findings.append(_at_row(rows.iloc[position], CODES.cost_unusable.found(message)))
+                findings.append(_log_finding(rows.iloc[position], "cost", broken_rule))
                 rows.loc[position, "cost"] = None
             else:
                 causes.setdefault(position, []).append(broken_rule)
     for position, broken in sorted(causes.items()):
-        message = f"{'; '.join(broken)}. The row is set aside until it is mended."
-        findings.append(_at_row(rows.iloc[position], CODES.bad_row.found(message)))
-    return _without_repeats(rows.drop(index=list(causes)), findings).reset_index(drop=True)
+        findings.append(_log_finding(rows.iloc[position], "", "; ".join(broken)))
+    kept = _without_repeats(rows.drop(index=list(causes)), data.sites, findings)
+    return kept.reset_index(drop=True)
 
 
-def _without_repeats(rows: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
+def _log_finding(row: pd.Series, column: str, broken_rules: str) -> Finding:
+    code, effect = log_fault(column, row["reason"])
+    return _at_row(row, code.found(f"{broken_rules}. {effect}"))
+
+
+def _identities(rows: pd.DataFrame, sites: pd.DataFrame) -> pd.DataFrame:
+    """Give what tells one dated row of the log from another."""
+    top_up = rows["reason"] == "top_up"
+    key = rows[["site_id", "replaced_on"]].assign(
+        filter_id=rows["filter_id"].map(fold, na_action="ignore"),
+        # A works may pay for two top-ups in a day, but cannot renew a filter twice.
+        top_up=top_up,
+        top_up_cost=rows["cost"].where(top_up),
+        top_up_job=rows["job_id"].where(top_up),
+    )
+    kinds = rows.groupby([key[name] for name in key], dropna=False)["media"].transform("nunique")
+    # A filter holds one kind, so there a blank agrees with whichever kind another row gives.
+    media = kinds_and_stages(rows.assign(stage=None), sites)["media"]
+    return key.assign(media=media.where(key["filter_id"].isna() | (kinds > 1), ""))
+
+
+def _without_repeats(
+    rows: pd.DataFrame, sites: pd.DataFrame, findings: list[Finding]
+) -> pd.DataFrame:
     """Keep one row for each dated replacement. Undated rows may be several sets of media."""
-    key = ["site_id", "filter_id", "replaced_on"]
     dated = rows[rows["replaced_on"].notna()]
-    dated = dated.assign(filter_id=dated["filter_id"].map(fold, na_action="ignore"))
+    dated = dated[dated.duplicated(["site_id", "replaced_on"], keep=False)]
+    if dated.empty:
+        return rows
+    key = _identities(dated, sites)
+    key = key[key.duplicated(keep=False)]
     repeats = []
-    for _, group in dated[dated.duplicated(key, keep=False)].groupby(key, dropna=False):
+    for _, group in dated.loc[key.index].groupby([key[name] for name in key], dropna=False):
         # The fullest row stays; of equally full ones, the last, as it may be a correction.
         kept = group[REPLACEMENTS.names].notna().sum(axis=1)[::-1].idxmax()
         said = f"records the same replacement as row {rows.at[kept, 'row']}"
         facts = group[["workload", "reason", "supplier", "site_filters", "cost"]]
         if (facts.nunique() <= 1).all():
             rows.loc[kept, "cost"] = facts["cost"].max()
+            for name in ("media", "job_id"):
+                if pd.isna(rows.at[kept, name]):
+                    rows.loc[kept, name] = group[name].bfill().iloc[0]
             finding = CODES.duplicate_row.found(f"{said}, so it counts once.")
         else:
             message = f"{said} but disagrees with it, so it is set aside. Remove the wrong one."
-            finding = CODES.bad_row.found(message)
+            finding = log_fault("", rows.at[kept, "reason"])[0].found(message)
         for label in group.index.drop(kept):
             findings.append(_at_row(rows.loc[label], finding))
             repeats.append(label)

@@ -6,12 +6,15 @@ import numpy as np
 import pandas as pd
 
 from lsr_core.common.text import fold
+from lsr_core.project.settings.practices import AN_INTERVAL, INTERVAL_YEARS
 from lsr_core.project.settings.schema import LEAST_SHAPE_SHARE, SHAPE_ADVICE
 from lsr_core.schemas.declaration import Table
+from lsr_core.schemas.filter_kinds import mixed_works
 from lsr_core.schemas.inputs import REPLACEMENTS, SITES
 from lsr_core.schemas.optional_inputs import (
     COMMITMENTS,
     FAILURES,
+    FILTERS,
     INSPECTIONS,
     SUPPLIER_MIX,
     SUPPLIERS,
@@ -26,6 +29,8 @@ _NEEDS = (
     ("workload_date", "workload_to_date"),
     ("life_years_low", "life_years_high"),
     ("life_years_high", "life_years_low"),
+    ("years_left_low", "years_left_high"),
+    ("years_left_high", "years_left_low"),
 )
 _MOST_YEARS = 200
 _IN_YEARS = f"must be a number of years, at most {_MOST_YEARS}, and not a calendar year"
@@ -36,6 +41,8 @@ _YEAR_AS_DAY = (
     "format the cell as text, and type the year again"
 )
 _SEVERAL_FILTERS = r"(?i)\d[a-z]?\s*(?:[,;+&]|\sand\s)\s*[a-z]*\s*\d|(?:^|\+)others\b"
+_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
+_LIST_AS_DAY = rf"(?i)\d{{4}}-\d\d-\d\d.*|\d\d?[/.]\d\d?[/.]\d{{4}}|\d\d?-{_MONTH}|{_MONTH}-\d\d?"
 
 
 def input_failures(table: Table, rows: pd.DataFrame, data: ProjectData) -> list[Failure]:
@@ -59,9 +66,14 @@ def _rules(
         several = rows["filter_id"].str.contains(_SEVERAL_FILTERS)
         several &= rows["workload"].isna() if table is REPLACEMENTS else True
         yield "filter_id", "must name one filter: give each its own row", several
-    if table is SITES:
-        for given, needed in _NEEDS:
+    for given, needed in _NEEDS:
+        if table in (SITES, INSPECTIONS) and given in table.names:
             yield needed, f"must be given with {given}", rows[given].notna() & rows[needed].isna()
+    if table is FILTERS:
+        yield from _filter_rules(rows)
+    if table is SITES:
+        every = rows["replace_every_years"]
+        yield "replace_every_years", AN_INTERVAL, (every > 0) & ~every.between(*INTERVAL_YEARS)
         early = rows["workload_date"] < rows["installed_on"]
         yield "workload_date", "must not be before installed_on", early
         low, high = rows["life_years_low"], rows["life_years_high"]
@@ -75,16 +87,21 @@ def _rules(
         yield "closes_on", "must not be before installed_on", early
     if table is INSPECTIONS:
         yield "years_left_high", _IN_YEARS, rows["years_left_high"] > _MOST_YEARS
+        blank = rows[["grade", "years_left_low", "years_left_high"]].isna().all(axis=1)
+        yield "grade", "must be given, or else years_left_low and years_left_high", blank
     if table in (SITES, SUPPLIERS):
         yield "life_shape", SHAPE_ADVICE, rows["life_shape"] < LEAST_SHAPE_SHARE * rows["life_mean"]
     if table is REPLACEMENTS:
         undated = rows["replaced_on"].isna()
+        top_up = rows["reason"] == "top_up"
+        yield "replaced_on", "must be given for a top-up", undated & top_up
+        undated &= ~top_up
         yield "workload", "or replaced_on must be given", rows["workload"].isna() & undated
     if table is COMMITMENTS:
         names = rows.assign(filter_id=rows["filter_id"].map(fold, na_action="ignore"))
         twice = names.duplicated(["site_id", "filter_id"], keep=False)
         yield "site_id", "must not be a duplicate, unless filter_id differs", twice
-    if table in (SUPPLIER_MIX, INSPECTIONS, COMMITMENTS):
+    if table in (SUPPLIER_MIX, INSPECTIONS, COMMITMENTS, FILTERS):
         unknown = rows["site_id"].notna() & ~rows["site_id"].isin(data.sites["site_id"])
         yield "site_id", "must be in the site register", unknown
     if table is SUPPLIERS:
@@ -93,10 +110,20 @@ def _rules(
     if table is SUPPLIER_MIX:
         listed = rows["supplier"].isin(data.table(SUPPLIERS)["supplier"])
         yield "supplier", "must be in the suppliers table", rows["supplier"].notna() & ~listed
+        mixed = rows["site_id"].isin(mixed_works(data.table(FILTERS), data.sites))
         register = data.sites.drop_duplicates("site_id").set_index("site_id")["filters"]
         total = rows.groupby("site_id")["filters"].transform("sum")
         wrong = total != rows["site_id"].map(register).astype("Int64")
-        yield "filters", "must add up, over the site's rows, to its filters in the register", wrong
+        yield (
+            "filters",
+            "must add up, over the site's rows, to its filters in the register",
+            wrong & ~mixed,
+        )
+        rule = (
+            "must not be a works with several kinds of media, or stages, in the filters table: "
+            "remove its rows here, and give its filters' prices there"
+        )
+        yield "site_id", rule, mixed
     if table is FAILURES:
         named = rows.assign(group=rows["group"].fillna(""))
         sets = named.groupby(["group", "set_id", "started_on"])
@@ -107,3 +134,17 @@ def _rules(
         yield "ended_on", "must be the same for a set", sets["ended_on"].transform("nunique") > 1
         late = rows["failed_on"] > sets["ended_on"].transform("min")
         yield "failed_on", "must not be after the set ended", late & rows["ended_on"].isna()
+
+
+def _filter_rules(rows: pd.DataFrame) -> Iterator[tuple[str, str, pd.Series]]:
+    names = rows["filter_id"]
+    key = ["site_id", "filter_id"]
+    alike = rows.assign(filter_id=names.map(fold, na_action="ignore")).duplicated(key, keep=False)
+    rule = "must differ from the works' other ids, of any stage, by more than case or spacing"
+    # The declaration's own key refuses those that are spelt the same.
+    yield "filter_id", rule, alike & ~rows.duplicated(key, keep=False)
+    rule = (
+        "must not be a list such as 1-4 that a spreadsheet has turned into a date: "
+        "format the cell as text, and type it again"
+    )
+    yield "filter_id", rule, names.str.fullmatch(_LIST_AS_DAY)

@@ -325,9 +325,7 @@ def test_merged_cells_hold_for_every_row_but_a_total_counts_once(tmp_path):
 
 
 def test_lost_replacements_are_summed_up_in_one_finding(tmp_path):
-    log = (
-        "site_id,replaced_on,reason\nS09,2015-06-20,\nS01,soon,\nS02,2015-06-20,flood\nS02,2001,\n"
-    )
+    log = "site_id,replaced_on,reason\nS09,2015-06-20,\nS01,soon,\nS02,2015-06-20,misc\nS02,2001,\n"
     lost = finding(typed(tmp_path, sites=REGISTER, replacements=log), "replacement_lost")
     assert (lost.rows, lost.first_row) == (3, 2)
 

@@ -5,9 +5,11 @@ import re
 import numpy as np
 
 from lsr_core.ingest.inspection.profile import Column, Profiled
-from lsr_core.ingest.parsers.formats.cells import bare_key, name_key
+from lsr_core.ingest.parsers.formats.cells import bare_key, distinct, name_key
 from lsr_core.ingest.parsers.formats.dates import DAY_S
+from lsr_core.ingest.parsers.words import are_measures
 from lsr_core.schemas.inputs import INPUTS, REPLACEMENTS
+from lsr_core.schemas.optional_inputs import FILTERS, INSPECTIONS
 
 # Each is searched for in a column's key, in this order; a column is taken only once.
 _THEIRS = {
@@ -15,6 +17,7 @@ _THEIRS = {
     "filters": r"^(no|num|number)?(of)?(rgfs|filters)$|filtercount",
     "filter_id": r"^(filter|rgf)s?(id|no|number|ref|name)?$",
     "replaced_on": r"(replaced|renewed|completed)(on|date)?$|(replacement|renewal)date|^date$",
+    "inspected_on": r"^(date)?(inspected|inspection)(on|date)?$",
     "installed_on": r"install|mediadate|mediayear|lastreplaced",
     "filter_area": r"area(m2|ft2|sq)|filterarea",
     "operating_cost": r"opex|(operating|running)cost",
@@ -25,6 +28,10 @@ _THEIRS = {
     "cost": r"cost|spend|paid",
     "name": r"name$",
     "reason": r"reason|cause",
+    "media": r"^filtermedia$|^(filter)?media(type|kind)$|^(type|kind)ofmedia$",
+    "stage": r"^(process|treatment|filtration)stage$",
+    "job_id": r"^(job|workorder|wo)(id|no|number|ref)$|^workorder$",
+    "grade": r"^condition(grade|score)?$",
 }
 
 
@@ -34,7 +41,8 @@ def typed_columns(table: Profiled) -> tuple[str, dict[str, Column]] | None:
     for declared in (one for one in INPUTS.values() if "timestamp" not in one.names):
         found = _matched(table, declared.names)
         required = {column.name for column in declared.columns if column.required}
-        if required <= set(found) and (declared is not REPLACEMENTS or _is_log(table, found)):
+        test = _IS_IT.get(declared.name)
+        if required <= set(found) and (test is None or test(table, found)):
             fitting.append((declared.name, found))
     return max(fitting, key=lambda one: len(one[1]), default=None)
 
@@ -45,6 +53,29 @@ def _is_log(table: Profiled, found: dict[str, Column]) -> bool:
         dated = "replaced_on" in found and found["replaced_on"].key != "date"
         return dated or _is_sparse(table)
     return "replaced_on" in found and len(found) > 2 and _is_sparse(table)
+
+
+def _lists_filters(table: Profiled, found: dict[str, Column]) -> bool:
+    """Tell a filters table from a register, and from a log or readings that name filters."""
+    sites, names = (distinct(table.cells.columns[found[n].at])[1] for n in ("site_id", "filter_id"))
+    counts = found["filter_id"].key in ("filters", "rgfs") and found["filter_id"].kind == "number"
+    if counts and len(set(sites)) == len(sites):
+        return False
+    # A few rows may be doubled by mistake, but readings repeat every filter.
+    each_once = 4 * len(set(zip(sites, names, strict=True))) > 3 * len(sites)
+    return each_once and (len(found) > 2 or not table.stamps)
+
+
+def _is_of_inspections(_: Profiled, found: dict[str, Column]) -> bool:
+    return "grade" in found or "years_left_low" in found
+
+
+_IS_IT = {
+    REPLACEMENTS.name: _is_log,
+    FILTERS.name: _lists_filters,
+    INSPECTIONS.name: _is_of_inspections,
+}
+"""The tables whose required columns other files have too, each with a further test."""
 
 
 def _is_sparse(table: Profiled) -> bool:
@@ -65,4 +96,7 @@ def _matched(table: Profiled, names: list[str]) -> dict[str, Column]:
         alike = (at for at in ordered if re.search(pattern, free[at].key))
         if name in names and name not in found and (at := next(alike, None)) is not None:
             found[name] = free.pop(at)
+    for name in found.keys() & {"media", "renewal"}:
+        if are_measures(distinct(table.cells.columns[found[name].at])[0]):
+            del found[name]
     return {name: found[name] for name in names if name in found}

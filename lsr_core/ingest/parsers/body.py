@@ -37,7 +37,7 @@ def body(cells: Cells, site_at: int, count_at: int | None) -> tuple[Cells, list[
         total = is_summary(label) and (not keep or "total" in label.lower())
         if comment or total or texts in cells.header_rows:
             skipped.append(row)
-        elif lone and not keep and len(filled[0].split()) > 2:
+        elif lone and len(texts) > 1 and not keep and len(filled[0].split()) > 2:
             adjoins = texts[site_at] and row and sum(map(bool, rows[row - 1])) > 1
             (footers if adjoins else skipped).append(row)
         else:

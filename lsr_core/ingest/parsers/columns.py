@@ -22,6 +22,7 @@ from lsr_core.project.settings.units import (
     units_in,
 )
 from lsr_core.schemas.inputs import INPUTS, REPLACEMENTS
+from lsr_core.schemas.optional_inputs import INSPECTIONS
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ def tables_in(data: bytes, source: Source, max_bytes: int) -> list[Cells]:
     else:
         required = [theirs(column.name) for column in table.columns if column.required]
         required += [theirs("workload", "replaced_on")] * (table is REPLACEMENTS)
+        required += [theirs("grade", "years_left_low")] * (table is INSPECTIONS)
     names = (*theirs(*table.names), *source.sites, *source.where)
     request = Request(names, max_bytes, source.sheet, source.encoding, tuple(required))
     return read_tables(data, request)
@@ -59,6 +61,8 @@ def position(cells: Cells, source: Source, name: str) -> int | None:
         return None  # a table of tags may hold pressures and levels too
     theirs = source.their_name(name)
     at = cells.find(theirs)
+    if at is None and not mapped and name == "replace_every_years":
+        at = cells.find("replace_every_months")
     if at is None and mapped:
         raise cells.lacking([theirs])
     return at

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
@@ -13,14 +14,24 @@ import pandas as pd
 
 from lsr_core.common.text import fold
 from lsr_core.findings import CODES, Finding
+from lsr_core.findings.lost import log_fault
 from lsr_core.ingest.parsers.body import body
 from lsr_core.ingest.parsers.columns import position, require_mapped, stated_unit
-from lsr_core.ingest.parsers.formats.cells import Ambiguous, Cells, Unreadable, bare_key, name_key
+from lsr_core.ingest.parsers.formats.cells import (
+    COMMON_NAMES,
+    Ambiguous,
+    Cells,
+    Unreadable,
+    bare_key,
+    name_key,
+    split_unit,
+)
 from lsr_core.ingest.parsers.formats.dates import DAY_S
 from lsr_core.ingest.parsers.formats.numbers import Mark, read_numbers
 from lsr_core.ingest.parsers.formats.stamps import NO_TIME, Stamps, read_stamps
 from lsr_core.ingest.parsers.formats.years import middle_of_year, year_starts
 from lsr_core.ingest.parsers.rows import about_form, about_number, about_rows, in_file, selected
+from lsr_core.ingest.parsers.words import LEFT_BLANK, ROUNDED_ID, are_measures, grade_in, our_word
 from lsr_core.ingest.time_zones import to_local
 from lsr_core.project.settings import Settings
 from lsr_core.project.settings.sources import Source
@@ -35,30 +46,20 @@ from lsr_core.project.settings.units import (
 )
 from lsr_core.schemas.declaration import Column, Table
 from lsr_core.schemas.inputs import REPLACEMENTS
-from lsr_core.schemas.optional_inputs import FAILURES
+from lsr_core.schemas.optional_inputs import FAILURES, INSPECTIONS
 
-_LEFT_BLANK = re.compile(r"|[-\u2013\u2014?]+|n/?a|none|null|nan|unknown|tbc", re.I)
-_EVERY_FILTER = re.compile(r"all( filters)?|whole( site| works)?|[-\u2013\u2014]+|n/a", re.I)
 _YES_OR_NO = dict.fromkeys(("true", "yes", "y", "t", "1", "1.0", "x", "hold"), True)
 _YES_OR_NO |= dict.fromkeys(("false", "no", "n", "f", "0", "0.0"), False)
-_REASONS = {
-    "worn": re.compile(
-        r"(media |filters? )?(worn([- ]?out)?|wear([- ]?out| and tear)?|end[- ]of[- ](\w+ )?life"
-        r"|eol|life[- ]expired|expired|exhausted|spent|failed|failure|(poor )?condition|age|old)"
-    ),
-    "planned": re.compile(
-        r"(planned|scheduled|programmed|prevent(at)?ive|proactive|early|upgrade|refurb\w*)"
-        r"( (replacement|renewal|maintenance|works?|upgrade|refurbishment))?"
-    ),
-}
 # Day 0 or 1 of a spreadsheet, and the first and last days of a database.
 _NO_DATE = re.compile(
     r"(1899-12-3[01]|1900-01-0[01]|0?[01][/.]0?[01][/.]1900|3[01][/.]12[/.](1899|9999)"
     r"|12/3[01]/(1899|9999)"
     r"|9999-12-31|1753-01-01|0001-01-01|0000-00-00)([ T]0?0:00(:00)?)?|00:00:00"
 )
-# A fault in what a job cost must not lose the replacement itself.
-_LOGGED_COST = "cost", CODES.bad_row
+_ONE_OF = {
+    REPLACEMENTS.name: ("workload", "replaced_on"),
+    INSPECTIONS.name: ("grade", "years_left_low"),
+}
 _MEDIA_DATES = ("replaced_on", "installed_on", "opens_on")
 _FACTORS = {
     "m²": {r"m\^?2|sq\.? ?m": 1.0, r"ft\^?2|sq\.? ?f(ee)?t|sf": 0.3048**2},
@@ -77,25 +78,34 @@ PAST_DATES = [
 
 
 class Sheet:
-    """One table of an input table's file, being read."""
+    """One table of an input table's file, being read.
+
+    `may_lack` names required columns that another table can supply.
+    """
 
     def __init__(
-        self, table: Table, cells: Cells, source: Source, settings: Settings, today: date
+        self,
+        table: Table,
+        cells: Cells,
+        source: Source,
+        settings: Settings,
+        today: date,
+        may_lack: Collection[str] = (),
     ) -> None:
         require_mapped(cells, source)
         self.table, self.source, self.currency = table, source, settings.costs.currency
         self._today = today
         self.findings: list[Finding] = []
-        places = {name: position(cells, source, name) for name in table.names}
-        self.places = {name: at for name, at in places.items() if at is not None}
-        absent = [one.name for one in table.columns if one.required and places[one.name] is None]
-        if table is REPLACEMENTS and not {"workload", "replaced_on"} & set(self.places):
-            absent.append("workload or replaced_on")
-        if absent:
+        self.places = _places(table, cells, source)
+        needed = [(one.name,) for one in table.columns if one.required and one.name not in may_lack]
+        needed += [_ONE_OF[table.name]] if table.name in _ONE_OF else []
+        if absent := [" or ".join(one) for one in needed if self.places.keys().isdisjoint(one)]:
             raise cells.lacking(absent)
         site_at, count_at = self.places[table.names[0]], self.places.get("filters")
         self.cells, self._notes = body(selected(cells, source), site_at, count_at)
         self.texts = [self.cells.texts(row) for row in range(len(self.cells.rows))]
+        self._unread = dict(self._namesakes())
+        self.places = {name: at for name, at in self.places.items() if at not in self._unread}
         self._years: dict[int, list[date | None]] = {}
         for name, at in self.places.items():
             if table.column(name).kind == "date":
@@ -103,6 +113,18 @@ class Sheet:
                 # A failure log's gaps are short, and a year's doubt would swamp them.
                 texts = ["" if table is FAILURES else row[at] for row in self.texts]
                 self._years[at] = year_starts(texts, settings.budget.year_starts)
+
+    def _namesakes(self) -> Iterator[tuple[int, str]]:
+        """Yield each column that has one of our names but holds something else, and why."""
+        for name in self.places.keys() & set(COMMON_NAMES) - self.source.columns.keys():
+            at = self.places[name]
+            texts = [row[at] for row in self.texts if not LEFT_BLANK.fullmatch(row[at])]
+            if name != "grade" and are_measures(texts):
+                yield at, f'It holds such as "{texts[0][:40]}", so it is not taken for {name}.'
+            elif name == "grade" and (years_at := self.places.get("years_left_low")) is not None:
+                needed = any(row[at] and not row[years_at] for row in self.texts)
+                if not needed and any(grade_in(text) not in range(1, 6) for text in texts):
+                    yield at, "Its grades are not all from 1 to 5, and each row has its years."
 
     def _blank_stand_in_dates(self, name: str, at: int) -> None:
         if rows := [k for k, texts in enumerate(self.texts) if _NO_DATE.fullmatch(texts[at])]:
@@ -116,24 +138,24 @@ class Sheet:
         """Return the typed rows, each with its `file` and `row`, and add to `findings`."""
         records: list[dict[str, Any]] = [{"file": path, "row": row} for row in self.cells.rows]
         code = CODES.bad_row if self.table is REPLACEMENTS else CODES.broken_register
+        typed = {n: self._values(self.table.column(n), at) for n, at in self.places.items()}
         rejected = set()
-        for name, at in self.places.items():
-            column = self.table.column(name)
-            values, wanted = self._values(column, at)
-            for row, (record, value) in enumerate(zip(records, values, strict=True)):
-                record[name], text = value, self.texts[row][at]
-                if value is None and column.kind != "text" and not _LEFT_BLANK.fullmatch(text):
+        for row, record in enumerate(records):
+            record |= {name: values[row] for name, (values, _) in typed.items()}
+            for name, at in self.places.items():
+                text, is_text = self.texts[row][at], self.table.column(name).kind == "text"
+                if record[name] is None and not is_text and not LEFT_BLANK.fullmatch(text):
                     site = record.get("site_id")
                     place = f"{path}, row {record['row']}" + (f" (site {site})" if site else "")
-                    message = f'{place}: {name} must be {wanted} (it is "{text[:60]}").'
-                    own = CODES.cost_unusable if (name, code) == _LOGGED_COST else code
-                    if own is CODES.bad_row:
-                        message += " The row is set aside until it is mended."
+                    message = f'{place}: {name} must be {typed[name][1]} (it is "{text[:60]}").'
+                    own, effect = code, ""
+                    if self.table is REPLACEMENTS:
+                        own, effect = log_fault(name, record.get("reason"))
+                    if own in (CODES.bad_row, CODES.top_up_unusable):
                         rejected.add(row)
-                    elif own is CODES.cost_unusable:
-                        message += " The job counts at its list price."
                     where = site, path, 1, int(record["row"])
-                    self.findings.append(own.found(message, *where, detail=name))
+                    found = own.found(f"{message} {effect}".strip(), *where, detail=name)
+                    self.findings.append(found)
         for row, record in enumerate(records):
             dated = next(filter(record.get, _MEDIA_DATES), None)
             start = self._years[self.places[dated]][row] if dated else None
@@ -150,22 +172,17 @@ class Sheet:
     def _values(self, column: Column, at: int) -> tuple[list[Any], str]:
         """Type a column's values, None where it has none; and say what a value should look like."""
         if column.kind == "text":
-            texts = [texts[at] for texts in self.texts]
-            if column.choices:
-                texts = ["" if _LEFT_BLANK.fullmatch(t) else fold(t).rstrip(".") for t in texts]
-            if column.name == "reason":
-                texts = [next((r for r, p in _REASONS.items() if p.fullmatch(t)), t) for t in texts]
-            if column.name.endswith("_id"):
-                texts = [re.sub(r"^(\d+)\.0$", r"\1", text) for text in texts]
-            if column.name == "filter_id":
-                texts = ["" if _EVERY_FILTER.fullmatch(text) else text for text in texts]
-            return [text or None for text in texts], "text"
+            words = [our_word(column.name, texts[at]) for texts in self.texts]
+            return self._without_rounded(words) if column.name == "job_id" else words, "text"
         if not self.texts:
             return [], ""
         if column.kind == "date":
             return self._dates(column, at), "a date, such as 2024-01-31"
         if column.kind == "boolean":
             return [_YES_OR_NO.get(fold(texts[at])) for texts in self.texts], "yes or no"
+        if column.name == "grade":
+            wanted = "a whole number from 1, as new, to 5, worn out"
+            return [grade_in(texts[at]) for texts in self.texts], wanted
         money = column.unit == "currency"
         numbers = read_numbers(self.cells, at, self.source.decimal, money=money)
         self._notes += about_number(self.cells, at, numbers, np.zeros(0, np.int64))
@@ -181,6 +198,15 @@ class Sheet:
             # A cost that is merged over several filters' rows is their total.
             values[np.isin(self.cells.rows, self.cells.merged_rows.get(at, []))] = 0
         return [v if ok else None for v, ok in zip(values, good, strict=True)], "a plain number"
+
+    def _without_rounded(self, job_ids: list[str | None]) -> list[str | None]:
+        """Blank the ids that a spreadsheet has rounded, as they would make many jobs one."""
+        rows = [row for row, text in enumerate(job_ids) if ROUNDED_ID.fullmatch(text or "")]
+        if rows:
+            cause = f'has the job_id "{job_ids[rows[0]]}", which a spreadsheet has rounded'
+            remedy = "It counts as blank. Format the column as text, and export it again."
+            self._notes.append(about_rows(CODES.bad_number, self.cells.rows[rows], cause, remedy))
+        return [None if text and ROUNDED_ID.fullmatch(text) else text for text in job_ids]
 
     def _other_currency(self, at: int) -> list[Finding]:
         written = "".join(row[at] for row in self.texts) + self.cells.title(at)
@@ -235,7 +261,7 @@ class Sheet:
         """Return the factor that turns the unit that the header gives into ours."""
         title, stated = self.cells.title(at), stated_unit(self.cells, at)
         under = (self.cells.labels_of(at) or ("",))[-1]
-        if not stated and under not in self.cells.names[at] and not _LEFT_BLANK.fullmatch(under):
+        if not stated and under not in self.cells.names[at] and not LEFT_BLANK.fullmatch(under):
             stated = under
         stated = unicodedata.normalize("NFKC", stated)
         words = unicodedata.normalize("NFKC", title).replace("_", " ")
@@ -273,10 +299,28 @@ class Sheet:
         for at, name in enumerate(self.cells.names):
             if not name or at in self.places.values() or name in self.source.where:
                 continue
-            near = get_close_matches(bare_key(name), list(absent), n=1, cutoff=0.7)
+            fitting = list(absent)
+            if are_measures(row[at] for row in self.texts):
+                fitting = [key for key in absent if key not in ("media", "renewal")]
+            near = get_close_matches(bare_key(name), fitting, n=1, cutoff=0.7)
             near = near or dates * bool(re.search(r"(?<![a-z])date(?![a-z])", name, re.I))
-            message = f'has the column "{name[:60]}", which is not used.'
-            if near:
-                message += f" Did you mean {absent[near[0]]}?"
-            findings.append(CODES.unused_column.found(message, info=not near))
+            advice = self._unread.get(at) or (f"Did you mean {absent[near[0]]}?" if near else "")
+            message = f'has the column "{name[:60]}", which is not used. {advice}'.strip()
+            findings.append(CODES.unused_column.found(message, info=not advice))
         return findings
+
+
+def _places(table: Table, cells: Cells, source: Source) -> dict[str, int]:
+    """Find the table's columns. A "Media" that the source maps to another is not `media` too."""
+    mapped = {cells.find(theirs) for names in source.columns.values() for theirs in names}
+    places = {}
+    for name in table.names:
+        if name in COMMON_NAMES and name not in source.columns:
+            alike = [at for at, theirs in enumerate(cells.names) if bare_key(theirs) == name]
+            if len(alike) > 1:  # "Media (£)" and "Media (m3)" are amounts, beside any "Media"
+                alike = [at for at in alike if not split_unit(cells.names[at])[1]]
+            if len(alike) == 1 and alike[0] not in mapped:
+                places[name] = alike[0]
+        elif (at := position(cells, source, name)) is not None:
+            places[name] = at
+    return places

@@ -1,14 +1,22 @@
 """Give each filter its own row, where a typed table lists several in a cell: `1-4`, `F1 & F3`."""
 
 import re
+from collections.abc import Callable
+from typing import Any
 
 import pandas as pd
 
+from lsr_core.common.text import fold
 from lsr_core.findings import CODES, Finding
+from lsr_core.schemas.filter_kinds import mixed_works
 
 _RANGE = re.compile(r"(\D*?)(\d+) ?(?:[-\u2013]|to) ?(?:\1)?(\d+)", re.I)
 _SEPARATOR = re.compile(r"\s*(?:[,;&+]|\band\b)\s*", re.I)
 _SHARED = ["cost", "workload"]
+
+_Row = dict[Any, Any]
+_Split = tuple[list[_Row], str] | None
+"""The rows that take the place of one, and what it is taken as; `None` if it stays."""
 
 
 def filters_in(text: str) -> list[str]:
@@ -28,31 +36,58 @@ def filters_in(text: str) -> list[str]:
     return names if len(names) > 1 else [text]
 
 
+def each_filter_listed(filters: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
+    """Split the rows of the filters table that list several, each of which has the row's values."""
+
+    def split(row: _Row, names: list[str]) -> _Split:
+        rows = [row | {"filter_id": name} for name in names]
+        return rows, f"filters {', '.join(names)}, each with the row's area and costs"
+
+    return _split_lists(filters, split)
+
+
 def one_row_a_filter(
-    frame: pd.DataFrame, sites: pd.DataFrame
+    frame: pd.DataFrame, sites: pd.DataFrame, filters: pd.DataFrame
 ) -> tuple[pd.DataFrame, list[Finding]]:
-    """Split the rows that list filters, sharing their totals; a list of all is the whole site."""
+    """Split the rows that list filters, sharing their totals; a list of all is the whole site.
+
+    At a works with several kinds of media, only the filters' names tell which kind a row is of.
+    """
+    counts = dict(zip(sites["site_id"], sites["filters"].fillna(0), strict=True))
+    mixed = mixed_works(filters, sites)
+    named = filters.dropna(subset="filter_id")
+    known = set(zip(named["site_id"], map(fold, named["filter_id"]), strict=True))
+
+    def split(row: _Row, names: list[str]) -> _Split:
+        site, then = row["site_id"], row.get("site_filters")
+        count = counts.get(site, 0) if pd.isna(then) else then
+        if len(names) > count or (site, fold(row["filter_id"])) in known:
+            return None
+        if len(names) == count and site not in mixed:
+            return [row | {"filter_id": None}], "the whole site"
+        shares = {name: row[name] / len(names) for name in _SHARED if name in row}
+        rows = [row | shares | {"filter_id": name} for name in names]
+        return rows, f"filters {', '.join(names)}, which share its figures"
+
+    return _split_lists(frame, split)
+
+
+def _split_lists(
+    frame: pd.DataFrame, split: Callable[[_Row, list[str]], _Split]
+) -> tuple[pd.DataFrame, list[Finding]]:
     lists = frame["filter_id"].map(filters_in, na_action="ignore")
     listed = lists.map(len, na_action="ignore") > 1 if lists.notna().any() else lists.notna()
     if not listed.any():
         return frame, []
-    counts = dict(zip(sites["site_id"], sites["filters"].fillna(0), strict=True))
     # Where a site has a "1-1" or a "2-1", its "1-2" is one filter of a block.
     blocks = set(frame["site_id"][~listed & frame["filter_id"].str.fullmatch(r"\D*\d+-\d+")])
     rows, findings = [], []
     for row, names, several in zip(frame.to_dict("records"), lists, listed, strict=True):
-        site, then = row["site_id"], row.get("site_filters")
-        count = counts.get(site, 0) if pd.isna(then) else then
-        if not several or site in blocks or len(names) > count:
+        site = row["site_id"]
+        if not several or site in blocks or not (found := split(row, names)):
             rows.append(row)
             continue
-        if len(names) == count:
-            rows.append(row | {"filter_id": None})
-            taken = "the whole site"
-        else:
-            shares = {name: row[name] / len(names) for name in _SHARED if name in row}
-            rows += [row | shares | {"filter_id": name} for name in names]
-            taken = f"filters {', '.join(names)}, which share its figures"
-        message = f'{row["file"]}, row {row["row"]}: "{row["filter_id"]}" is taken as {taken}.'
+        rows += found[0]
+        message = f'{row["file"]}, row {row["row"]}: "{row["filter_id"]}" is taken as {found[1]}.'
         findings.append(CODES.filters_listed.found(message, site, row["file"], 1, row["row"]))
     return pd.DataFrame(rows, columns=frame.columns).astype(frame.dtypes), findings

@@ -4,10 +4,11 @@ import hashlib
 import re
 from bisect import bisect
 from collections import defaultdict
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from datetime import date
 from difflib import get_close_matches
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -23,12 +24,13 @@ from lsr_core.ingest.parsers.formats.containers import too_large
 from lsr_core.ingest.parsers.rows import about_rows, in_file
 from lsr_core.ingest.parsers.sheet import PAST_DATES, Sheet
 from lsr_core.ingest.sources.discovery import Pattern, with_defaults
-from lsr_core.ingest.sources.filter_lists import one_row_a_filter
+from lsr_core.ingest.sources.filter_counts import count_filters
+from lsr_core.ingest.sources.filter_lists import each_filter_listed, one_row_a_filter
 from lsr_core.project.folder import Project
 from lsr_core.project.settings.sources import READING_TABLES, Source
 from lsr_core.schemas.declaration import Table
 from lsr_core.schemas.inputs import INPUTS, REPLACEMENTS, SITES
-from lsr_core.schemas.optional_inputs import OPTIONAL_INPUTS
+from lsr_core.schemas.optional_inputs import FILTERS, OPTIONAL_INPUTS
 
 _TABLE_FILE = r"(\.(csv|tsv|tab|txt|xlsx|xlsm|xlsb|xls|ods|parquet|gz|zip))+"
 _KIND_OF_WORKS = re.compile(r" (wt[wp]|(water )?(treatment )?(works|plant))$")
@@ -44,20 +46,57 @@ class InputTable:
     """Each file's SHA-256 and content, by path."""
 
 
-def read_sites(project: Project) -> InputTable:
+def read_input_tables(project: Project) -> dict[str, InputTable]:
+    """Read the site register, the replacements and each optional table that the project has.
+
+    Labels are spelt one way throughout, and each row names at most one filter.
+    """
+    register = _read_sites(project)
+    sites = register.frame
+    log = _read_replacements(project, sites)
+    optional = {one.name: _read(project, one) for one in OPTIONAL_INPUTS if _files(project, one)}
+    frames = [loaded.frame for loaded in optional.values()]
+    _respell(["site_id"], frames, site_labels(sites))
+    _respell(["supplier"], [sites, *frames])
+    for name in ("set_id", "group", "job_id"):
+        _respell([name], [log.frame, *frames])
+    kinds = {fold(name): name for name in project.settings.media}
+    _respell(["media", "stage"], [sites, *frames, log.frame], kinds)
+    filters = FILTERS.empty()
+    if listed := optional.get(FILTERS.name):
+        listed.frame, findings = each_filter_listed(listed.frame)
+        listed.findings += findings
+        filters = listed.frame
+        register.findings += count_filters(sites, filters)
+    for loaded in (log, *optional.values()):
+        if "filter_id" in loaded.frame and loaded is not listed and len(loaded.frame):
+            loaded.frame, findings = one_row_a_filter(loaded.frame, sites, filters)
+            loaded.findings += findings
+    return {SITES.name: register, REPLACEMENTS.name: log, **optional}
+
+
+def _respell(
+    names: list[str], frames: Iterable[pd.DataFrame], known: dict[str, str] | None = None
+) -> None:
+    """Spell each label in these columns as `known` does, by its fold, or else as it first came."""
+    spellings = dict(known or {})
+    for frame, name in product(frames, names):
+        if name in frame and (labels := frame[name].dropna().unique().tolist()):
+            respelt = {label: spellings.setdefault(fold(label), label) for label in labels}
+            frame[name] = frame[name].map(respelt).astype("str")
+
+
+def _read_sites(project: Project) -> InputTable:
     """Read the site register. Raises DataError if there is none that can be read."""
-    loaded = _read(project, SITES)
+    loaded = _read(project, SITES, may_lack=["filters"] if _files(project, FILTERS) else [])
     if not loaded.originals:
         raise DataError(
             f"{project.locate('inputs/sites.csv')} is missing. It lists each works, "
             "with the columns site_id and filters."
         )
-    frame = loaded.frame
     # Labels that differ only in case or spacing are one site, or one region, to any reader.
-    for name in ("site_id", "region", "supplier"):
-        if frame[name].notna().any():
-            alike = frame.groupby(frame[name].map(fold, na_action="ignore"))[name]
-            frame[name] = alike.transform("first").astype("str")
+    for name in ("site_id", "region"):
+        _respell([name], [loaded.frame])
     return loaded
 
 
@@ -72,7 +111,7 @@ def site_labels(sites: pd.DataFrame) -> dict[str, str]:
     return names | {fold(site): site for site, _ in rows}
 
 
-def read_replacements(project: Project, register: pd.DataFrame) -> InputTable:
+def _read_replacements(project: Project, register: pd.DataFrame) -> InputTable:
     """Read the replacements of known sites, and count the rows that are lost."""
     sites = site_labels(register)
     loaded = _read(project, REPLACEMENTS)
@@ -80,36 +119,15 @@ def read_replacements(project: Project, register: pd.DataFrame) -> InputTable:
         return loaded
     known = frame["site_id"].map(lambda label: sites.get(fold(label)), na_action="ignore")
     unknown = frame["site_id"].notna() & known.isna()
+    lost = [one for one in loaded.findings if one.code == CODES.bad_row.name]
     for (path, label), rows in frame[unknown].groupby(["file", "site_id"]):
-        finding = unknown_site(str(label), sites, rows["row"].to_numpy())
-        loaded.findings.append(in_file(finding, str(path)))
+        finding = in_file(unknown_site(str(label), sites, rows["row"].to_numpy()), str(path))
+        loaded.findings.append(finding)
+        if renewals := rows.loc[rows["reason"] != "top_up", "row"].tolist():
+            lost.append(replace(finding, rows=len(renewals), first_row=renewals[0]))
     loaded.frame = REPLACEMENTS.conform(frame.assign(site_id=known)[~unknown])
-    _split_filter_lists(loaded, register)
-    losses = CODES.bad_row.name, CODES.unknown_site.name
-    loaded.findings += lost_replacements([one for one in loaded.findings if one.code in losses])
+    loaded.findings += lost_replacements(lost)
     return loaded
-
-
-def _split_filter_lists(loaded: InputTable, register: pd.DataFrame) -> None:
-    if "filter_id" in loaded.frame:
-        loaded.frame, findings = one_row_a_filter(loaded.frame, register)
-        loaded.findings += findings
-
-
-def read_optional(project: Project, sites: pd.DataFrame) -> dict[str, InputTable]:
-    """Read each optional table that the project has, with labels as they were first spelt."""
-    tables = {one.name: _read(project, one) for one in OPTIONAL_INPUTS if _files(project, one)}
-    frames = [sites, *(loaded.frame for loaded in tables.values())]
-    for name in ("site_id", "supplier", "set_id", "group"):
-        labels = [label for frame in frames if name in frame for label in frame[name].dropna()]
-        spellings = {fold(label): label for label in reversed(labels)}
-        spellings |= site_labels(sites) if name == "site_id" else {}
-        respelt = {label: spellings[fold(label)] for label in labels}
-        for frame in (loaded.frame for loaded in tables.values() if name in loaded.frame):
-            frame[name] = frame[name].map(respelt).astype("str")
-    for loaded in tables.values():
-        _split_filter_lists(loaded, sites)
-    return tables
 
 
 def open_future_sites(sites: InputTable, in_service: Collection[str], today: date) -> None:
@@ -192,7 +210,7 @@ def _files(project: Project, table: Table) -> list[tuple[str, Source]]:
     return [(path, Source.model_validate({"table": table.name, "path": path})) for path in paths]
 
 
-def _read(project: Project, table: Table) -> InputTable:
+def _read(project: Project, table: Table, may_lack: Collection[str] = ()) -> InputTable:
     loaded, records = InputTable(pd.DataFrame()), []
     max_bytes = project.settings.ingest.max_file_mb * 2**20
     for path, stated in _files(project, table):
@@ -204,7 +222,7 @@ def _read(project: Project, table: Table) -> InputTable:
             data = read_bytes(location)
             loaded.originals[path] = hashlib.sha256(data).hexdigest(), data
             for cells in tables_in(data, source, max_bytes):
-                sheet = Sheet(table, cells, source, project.settings, project.today())
+                sheet = Sheet(table, cells, source, project.settings, project.today(), may_lack)
                 records += sheet.records(path)
                 loaded.findings += sheet.findings
         except Unreadable as error:

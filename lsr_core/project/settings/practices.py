@@ -9,17 +9,23 @@ from lsr_core.common.text import fold
 from lsr_core.project.settings.section import Section, rule
 
 _TWO_LIVES = "must be two lives above zero, the shorter first, such as [10, 15]"
-_AN_INTERVAL = "must be a number of years from 0.1 to 200, and not a calendar year"
 _A_GRADE_TABLE = (
     "must give grades from 1 to 5 two shares of life each, from 0 to 1 and the lower first, "
     "such as { 3 = [0.4, 0.6] }"
 )
 
+INTERVAL_YEARS = 0.1, 200
+"""The bounds of `replace_every_years`, as a setting and in the site register."""
+AN_INTERVAL = "must be a number of years from {} to {}, and not a calendar year".format(
+    *INTERVAL_YEARS
+)
 ASSUMED_GRADES = {1: (0.8, 1.0), 2: (0.6, 0.8), 3: (0.4, 0.6), 4: (0.2, 0.4), 5: (0.0, 0.2)}
 """The share of its life that media of each condition grade has left."""
 
 LifeYears = Annotated[tuple[float, float], rule(lambda years: 0 < years[0] < years[1], _TWO_LIVES)]
-Interval = Annotated[float, rule(lambda years: 0.1 <= years <= 200, _AN_INTERVAL)]
+Interval = Annotated[
+    float, rule(lambda years: INTERVAL_YEARS[0] <= years <= INTERVAL_YEARS[1], AN_INTERVAL)
+]
 Grades = Annotated[
     dict[int, tuple[float, float]],
     rule(

@@ -17,6 +17,8 @@ MAX_LINE_BYTES = 2**20
 MAX_COLUMNS = 16_384
 MAX_SHEET_CELLS = 50_000_000
 HEADER_WITHIN_ROWS = 500
+COMMON_NAMES = ("media", "renewal", "grade")
+"""Our columns whose names a utility's own files often use for something else."""
 
 _MAP_IT = "Rename the column, or map it in a [[source]]: `lsr inspect` prints one to start from"
 _BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")

@@ -7,6 +7,7 @@ from itertools import combinations, pairwise
 
 from lsr_core.common.text import tidy
 from lsr_core.ingest.parsers.formats.cells import (
+    COMMON_NAMES,
     FIGURES,
     Request,
     bare_key,
@@ -173,8 +174,13 @@ def _name(labels: tuple[str, ...], main: str, wanted: set[str]) -> str:
     """Choose the labels, joined, that spell a wanted name; failing that, all of them."""
     # A flag beside a value shares its upper label, but is not the value.
     flag = len(labels) > 1 and _FLAG.search(labels[-1])
+
+    def rank(chosen: tuple[str, ...]) -> tuple[bool, bool]:
+        # "Media" over "Supplier" heads a group of columns, and this one is the supplier.
+        return name_key(" ".join(chosen)) in COMMON_NAMES, main not in chosen
+
     for count in range(len(labels), 0, -1):
-        for chosen in sorted(combinations(labels, count), key=lambda one: main not in one):
+        for chosen in sorted(combinations(labels, count), key=rank):
             if matches([" ".join(chosen)], wanted) and (not flag or labels[-1] in chosen):
                 return " ".join(chosen)
     return " ".join(labels)
