@@ -16,6 +16,7 @@ from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
+from markdown_table import markdown
 from regression import regression_spends
 from slips import named
 from worlds import (
@@ -172,8 +173,8 @@ def main() -> None:
     if options.out:
         rows.to_parquet(options.out)
     print("Simulated utilities; figures are percentages.\n")
-    print(summary(rows, ["world", "life_law"]).round(1).to_string(na_rep=""), end="\n\n")
-    print(summary(rows, []).loc[["lsr"]].round(1).to_string(), end="\n\n")
+    print(markdown(summary(rows, ["world", "life_law"]).round(1)))
+    print(markdown(summary(rows, []).loc[["lsr"]].round(1)))
     missed = [f"Missed: {target}" for target in missed_targets(rows)]
     print("\n".join(missed) or "Every target is met.")
     sys.exit(bool(missed))

@@ -30,11 +30,11 @@ TRANSFORMER_YEARS = 20
 _DRAWS = 2000
 
 
-def bus_scores(project: Path, window: Window) -> list[dict]:
+def backtest_scores(project: Path, today: date, window: Window) -> list[dict]:
     """Score one origin of the backtest, on a copy of the project."""
     with tempfile.TemporaryDirectory() as scratch:
-        copy = shutil.copytree(project, Path(scratch) / "buses", copy_function=shutil.copyfile)
-        outcomes = Outcomes(open_study(copy, BUSES_AS_OF).data)
+        copy = shutil.copytree(project, Path(scratch) / "copy", copy_function=shutil.copyfile)
+        outcomes = Outcomes(open_study(copy, today).data)
         return score_window(open_study(copy, window.origin), outcomes, window, None)[0]
 
 
