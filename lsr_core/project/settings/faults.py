@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
-from typing import Any, get_args
+from typing import Annotated, Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
+from lsr_core.project.settings.practices import A_DATE
 from lsr_core.project.settings.schema import Settings
 
 Location = tuple[str | int, ...]
@@ -27,7 +28,14 @@ _CAUSES = {
     "tuple_type": "must be a list in square brackets",
     "dict_type": 'must be a table, such as {{ name = "value" }}',
     "model_type": "must be a section, with its own settings",
+    "too_long": "must be a list of {max_length} values",
+    **dict.fromkeys(
+        ("date_type", "date_from_datetime_parsing", "date_from_datetime_inexact"), A_DATE
+    ),
 }
+_NUMBERED = ("source", "event")
+"""The sections that may be given many times, and have no name to tell them apart."""
+_ANY_KIND = "NAME"
 
 
 def explain(error: ValidationError) -> list[str]:
@@ -37,8 +45,9 @@ def explain(error: ValidationError) -> list[str]:
         # Pydantic appends the name of each alternative of a union that it tried.
         location = tuple(
             part
-            for part in fault["loc"]
+            for at, part in enumerate(fault["loc"])
             if fault["type"] == "extra_forbidden"
+            or fault["loc"][:at] == ("media",)
             or not (part in ("float", "int", "str", "date") or "[" in str(part))
         )
         key = _key(location)
@@ -49,9 +58,10 @@ def explain(error: ValidationError) -> list[str]:
 def misplaced_booleans(document: Any, location: Location = ()) -> list[str]:
     """Report the numeric settings given as true or false, which pydantic would read as 1 or 0."""
     if isinstance(document, bool):
-        names = tuple(part for part in location if isinstance(part, str))
-        kind = dict(_settings(Settings)).get(names, bool)
-        numeric = {int, float} & {kind, *get_args(kind)}
+        names = _names(location)
+        names = names[:2] if names[:2] == ("life", "grades") else names
+        kinds = set(_types_in(dict(_settings(Settings)).get(names, bool)))
+        numeric = {int, float} & kinds and bool not in kinds
         return [f"{_key(location)} must be a number, not true or false."] if numeric else []
     if not isinstance(document, dict | list):
         return []
@@ -59,10 +69,16 @@ def misplaced_booleans(document: Any, location: Location = ()) -> list[str]:
     return [fault for key, part in parts for fault in misplaced_booleans(part, (*location, key))]
 
 
+def _names(location: Location) -> tuple[str, ...]:
+    """Name a setting as `_settings` does: without its place in a list, or its kind of media."""
+    names = tuple(part for part in location if isinstance(part, str))
+    return ("media", _ANY_KIND, *names[2:]) if names[:1] == ("media",) and names[1:] else names
+
+
 def _key(location: Location) -> str:
-    if len(location) > 1 and location[0] == "source" and isinstance(location[1], int):
+    if len(location) > 1 and location[0] in _NUMBERED and isinstance(location[1], int):
         rest = _key(location[2:])
-        return f"[[source]] number {location[1] + 1}" + (f": {rest}" if rest else "")
+        return f"[[{location[0]}]] number {location[1] + 1}" + (f": {rest}" if rest else "")
     return ".".join(part for part in location if isinstance(part, str))
 
 
@@ -73,9 +89,11 @@ def _cause(location: Location, fault: Mapping[str, Any]) -> str:
     if kind == "missing":
         if location == ("costs",):
             return "is missing. Add [costs], with operating_cost, filter_cost and fixed_cost."
-        return "is missing."
-    if location == ("source",):
-        return "must be written [[source]], in double brackets."
+        return "needs two values, the lower first." if location[-1] in (0, 1) else "is missing."
+    if len(location) == 1 and location[0] in _NUMBERED:
+        return f"must be written [[{location[0]}]], in double brackets."
+    if location[:1] == ("media",) and kind in ("dict_type", "model_type"):
+        return "must be a section for one kind of media, written like [media.GAC]."
     if kind in _CAUSES:
         cause = _CAUSES[kind].format(**fault.get("ctx", {}))
     else:
@@ -91,23 +109,37 @@ def _settings(section: type[BaseModel]) -> Iterator[tuple[tuple[str, ...], Any]]
     """Yield the full name and the type of everything that a section can hold."""
     for name, field in section.model_fields.items():
         yield (name,), field.annotation
-        for kind in (field.annotation, *get_args(field.annotation)):
+        path = (name, _ANY_KIND) if name == "media" else (name,)
+        for kind in _types_in(field.annotation):
             if isinstance(kind, type) and issubclass(kind, BaseModel):
-                yield from (((name, *rest), inner) for rest, inner in _settings(kind))
+                yield from (((*path, *rest), inner) for rest, inner in _settings(kind))
+
+
+def _types_in(annotation: Any) -> Iterator[Any]:
+    """Yield the plain types that an annotation is made of."""
+    if get_origin(annotation) is None:
+        yield annotation
+    for part in get_args(annotation)[: 1 if get_origin(annotation) is Annotated else None]:
+        yield from _types_in(part)
 
 
 def _suggestion(location: Location) -> str:
-    *section, name = (part for part in location if isinstance(part, str))
+    *section, name = _names(location)
     name = name.lower().replace("-", "_").replace(" ", "_")
     known = [path for path, _ in _settings(Settings)]
     here = [path[-1] for path in known if list(path[:-1]) == section]
     if section == ["source"] and name in ("url", "password"):
         return "Keep the URL in an environment variable, and name that in url_env."
+    if section == ["life"] and name == "years":
+        return "Did you mean prior = { years = [10, 15] }?"
+    if section[:1] in (["media"], ["event"]) and get_close_matches(name, here, cutoff=0.8):
+        known = []  # "year" here is the life's years, whatever other sections have
     for cutoff in (1.0, 0.8, 0.6):
         if near := get_close_matches(name, here, n=1, cutoff=cutoff):
             return f"Did you mean {near[0]}?"
         if near := get_close_matches(name, [path[-1] for path in known], n=1, cutoff=cutoff):
             home = next(path[:-1] for path in known if path[-1] == near[0])
             place = f"under [{'.'.join(home)}]" if home else "at the top, before any section"
-            return f"Did you mean {near[0]}, {place.replace('[source]', '[[source]]')}?"
+            place = f"under [[{home[0]}]]" if home and home[0] in _NUMBERED else place
+            return f"Did you mean {near[0]}, {place}?"
     return f"The settings here are {', '.join(here)}."

@@ -1,9 +1,9 @@
 """Settings for what the utility does: `[media.NAME]`, `[[event]]`, intervals and grades."""
 
 from datetime import date
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from lsr_core.common.text import fold
 from lsr_core.project.settings.section import Section, rule
@@ -14,6 +14,7 @@ _A_GRADE_TABLE = (
     "such as { 3 = [0.4, 0.6] }"
 )
 
+A_DATE = "must be a date, written year first, such as 2018-04-01"
 INTERVAL_YEARS = 0.1, 200
 """The bounds of `replace_every_years`, as a setting and in the site register."""
 AN_INTERVAL = "must be a number of years from {} to {}, and not a calendar year".format(
@@ -35,12 +36,31 @@ Grades = Annotated[
     # A grade that the user's table leaves out keeps its assumed range.
     AfterValidator(lambda table: ASSUMED_GRADES | table),
 ]
+_LIKELY_LIVES = rule(
+    lambda years: years[1] <= min(INTERVAL_YEARS[1], 50 * years[0]),
+    "must be lives of at most 200 years, and not calendar years, the longer at most 50 times "
+    "the shorter",
+)
+
+
+def _not_a_number(value: Any) -> Any:
+    """Refuse a number, which pydantic would take for seconds since 1970."""
+    if isinstance(value, int | float):
+        raise ValueError(A_DATE)
+    return value
+
+
+_Day = Annotated[
+    date,
+    BeforeValidator(_not_a_number),
+    rule(lambda day: 1900 <= day.year < 2200, "must be from 1900 to 2199"),
+]
 
 
 class MediaSettings(Section):
     """One kind of media. Each key overrides the project's, and a site's own overrides it."""
 
-    years: LifeYears | None = None
+    years: Annotated[LifeYears, _LIKELY_LIVES] | None = None
     replace_every_years: Interval | None = None
     filter_cost: float | None = Field(default=None, ge=0)
     operating_cost: float | None = Field(default=None, ge=0)
@@ -53,6 +73,7 @@ Media = Annotated[
         lambda kinds: len(set(map(fold, kinds))) == len(kinds),
         "has two names that differ only in case or spacing: keep one",
     ),
+    rule(lambda kinds: all(map(fold, kinds)), "needs a name for each kind, as in [media.GAC]"),
 ]
 
 
@@ -60,8 +81,8 @@ class Event(Section):
     """Something that changed the pace of renewal, at some works or everywhere."""
 
     kind: Literal["change", "freeze", "damage"]
-    starts_on: date
-    ends_on: date | None = None
+    starts_on: _Day
+    ends_on: _Day | None = None
     sites: tuple[str, ...] = ()
     regions: tuple[str, ...] = ()
 
@@ -73,7 +94,9 @@ class Event(Section):
                 "add a second change on that day"
             )
         if self.kind != "change" and self.ends_on is None:
-            raise ValueError(f"needs ends_on, the day on which the {self.kind} ends")
+            raise ValueError(
+                f"needs ends_on, the day on which the {self.kind} ends, or is expected to"
+            )
         if self.ends_on and self.ends_on < self.starts_on:
             raise ValueError("has an ends_on that is before its starts_on")
         return self

@@ -30,6 +30,9 @@ _ADVICE = (
     (r"=\s*(#.*)?$", "Give the setting a value, or remove the line."),
     (r"\\", "Write paths with forward slashes, or between single quotes."),
     (r"^\s*\[source\]", "Start each source with [[source]], in double brackets."),
+    (r"^\s*\[event\]", "Start each event with [[event]], in double brackets."),
+    (r"^\s*\[media\.", 'Put a name with spaces or signs between quotes: [media."dual media"].'),
+    (r"_(on|began)\s*=\s*\d", "Write a whole date, year first, as 2018-04-01."),
     (r"^\s*[\w.]+\s*:", "Write settings as name = value."),
     (r"=\s*\{[^}]*$", "Keep everything between { and } on one line."),
     (r"=\s*(?!true|false)([A-Za-z]|\d+[-/]\d+\s*(#|$))", 'Put text between quotes, as "GBP".'),
@@ -90,7 +93,7 @@ def _literal_paths(text: str) -> str:
 
 def _syntax_fault(path: str | Path, number: int, line: str, error: Exception) -> str:
     cause = re.sub(r" \(at .*\)$", "", str(error))
-    if re.match("Cannot (overwrite|declare)", cause) and "[source]" not in line:
+    if re.match("Cannot (overwrite|declare)", cause) and not re.search(r"\[(source|event)\]", line):
         advice = "This setting or section is given twice; keep one."
     else:
         advice = next((words for pattern, words in _ADVICE if re.search(pattern, line)), "")
