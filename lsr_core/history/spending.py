@@ -2,22 +2,27 @@
 
 from collections.abc import Iterator
 from datetime import date
+from itertools import compress
+from math import isclose
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
+from lsr_core.common.arrays import Floats, Integers
 from lsr_core.findings import CODES, Finding
 from lsr_core.history.dates import financial_year, years_between
+from lsr_core.history.price_fit import CONFIDENCE, NOTABLE_BIAS, PriceFit, Prices, fit_prices
 from lsr_core.history.prices import P90_SCORE, PriceIndex
 from lsr_core.history.replacements import FilterLog, Job, finding_at, place_of, plain_rows
 from lsr_core.history.site import PaidJob, SiteHistory
 
 _MOST_RATIO = 4.0
-_NOTABLE_BIAS, _CONFIDENCE = 1.1, 0.95
 _FEWEST_JOBS = 3
 # With no index, older costs would mostly show inflation.
 _UNINDEXED_YEARS = 5
+
+_Costed = tuple[SiteHistory, PaidJob]
 
 
 def paid_jobs(site: SiteHistory, log: FilterLog, index: PriceIndex) -> tuple[PaidJob, ...]:
@@ -47,7 +52,7 @@ def cost_findings(
     for row in plain_rows(log[log["cost"].notna() & log["replaced_on"].isna()]):
         message = f"{place_of(row)}The cost has no replaced_on, so it is in no year. Give the date."
         yield finding_at(row, CODES.cost_unusable, message)
-    usual: list[tuple[int, float]] = []
+    costed: list[_Costed] = []
     for site in sites:
         yield from _odd_contracts(site)
         for job in (one for one in site.jobs if one.blank_share < 1):
@@ -60,16 +65,41 @@ def cost_findings(
                     "whole job's, put 0 in their rows."
                 )
                 yield CODES.cost_partly_blank.found(message, *where)
-            elif comparable and (odd := _oddness(job.cost, job.list_cost)):
-                message = f"{job.place}The job of {job.day} {odd}"
-                yield CODES.cost_implausible.found(message, *where)
-            elif comparable and job.list_cost:
-                usual.append((financial_year(job.day, index.year_starts), job.cost / job.list_cost))
-    if len(usual) >= _FEWEST_JOBS:
-        years, ratios = np.array(usual).T
-        costs = sites[0].costs
+            elif comparable:
+                if odd := _oddness(job.cost, job.list_cost):
+                    message = f"{job.place}The job of {job.day} {odd}"
+                    yield CODES.cost_implausible.found(message, *where)
+                costed.append((site, job))
+    if costed:
+        yield from _price_findings(costed, index)
+
+
+def _price_findings(costed: list[_Costed], index: PriceIndex) -> Iterator[Finding]:
+    """Fit the prices in the settings to the jobs that take them, and then suggest the risk."""
+    costs, fits = costed[0][0].costs, []
+    refitted = np.array([job.list_cost for _, job in costed])
+    filters, paid = np.array([(job.filters, job.cost) for _, job in costed], float).T
+    listed = Prices(index.costs.filter_cost, index.costs.fixed_cost)
+    takes = np.array([_takes(site, listed) for site, _ in costed])
+    if fit := fit_prices(filters[takes & (paid > 0)], paid[takes & (paid > 0)], listed):
+        fits.append(fit)
+        refitted[takes] = fit.prices.of(filters[takes])
+        yield fit.finding(None, costs.mean_factor, int((~takes).sum()))
+    usual = [job.list_cost > 0 and not _oddness(job.cost, job.list_cost) for _, job in costed]
+    if sum(usual) >= _FEWEST_JOBS:
+        jobs = [job for _, job in compress(costed, usual)]
+        years = np.array([financial_year(job.day, index.year_starts) for job in jobs])
+        logs = np.log([job.cost / job.list_cost for job in jobs])
         assumed = costs.shared_factor.log_median + costs.job_factor.log_median
-        yield _against_list_prices(np.log(ratios), years, assumed)
+        yield _against_list_prices(
+            logs, np.log(paid[usual] / refitted[usual]), years, assumed, fits
+        )
+
+
+def _takes(site: SiteHistory, listed: Prices) -> bool:
+    """Tell whether a site has these prices, and not its own or its supplier's."""
+    each = (site.costs.per_replacement - site.costs.fixed) / site.filters
+    return isclose(each, listed.filter_cost) and isclose(site.costs.fixed, listed.fixed_cost)
 
 
 def _odd_contracts(site: SiteHistory) -> Iterator[Finding]:
@@ -94,9 +124,40 @@ def _oddness(cost: float, list_cost: float) -> str:
     )
 
 
-def _against_list_prices(logs: np.ndarray, years: np.ndarray, assumed: float) -> Finding:
-    """Split the log ratios' scatter between years and jobs, and test their mean for a bias."""
+def _against_list_prices(
+    logs: Floats, refitted_logs: Floats, years: Integers, assumed: float, fits: list[PriceFit]
+) -> Finding:
+    """Test the log ratios of cost to list price for a bias, and suggest ranges of price risk.
+
+    No factor can mend prices that are wrong by size. The ranges are then around the fitted prices,
+    against which the jobs have `refitted_logs`.
+    """
     count, mean = len(logs), logs.mean()
+    ranges, error = _ranges(logs, years)
+    if any(fit.size_matters for fit in fits):
+        advice = (
+            "The size of a job matters, so first take the prices in the finding price_fit. With "
+            f"those, the jobs suggest {_ranges(refitted_logs, years)[0]} under [costs]."
+        )
+    else:
+        advice = f"They suggest {ranges} under [costs]."
+        if fits:
+            advice += (
+                " Take either this or the prices in the finding price_fit, as the two together "
+                "would correct twice."
+            )
+    message = (
+        f"In real terms, {count:,} jobs have typically cost {np.exp(mean):.2f} times their list "
+        f"price, and the budget assumes {np.exp(assumed):.2f}. {advice} Widen shared for what the "
+        "market may do, which the past does not show."
+    )
+    least = max(np.log(NOTABLE_BIAS), stats.t.ppf(CONFIDENCE, count - 1) * error)
+    return (CODES.price_bias if abs(mean - assumed) > least else CODES.price_ranges).found(message)
+
+
+def _ranges(logs: Floats, years: Integers) -> tuple[str, float]:
+    """Split the scatter between years and jobs. Give that as a setting, and the mean's error."""
+    count = len(logs)
     _, year_of, sizes = np.unique(years, return_inverse=True, return_counts=True)
     yearly = np.bincount(year_of, logs) / sizes
     within, between = logs.var(ddof=1), 0.0
@@ -108,11 +169,5 @@ def _against_list_prices(logs: np.ndarray, years: np.ndarray, assumed: float) ->
     def span(centre: float, sd: float) -> str:
         return "[{:.2f}, {:.2f}]".format(*np.exp(centre + P90_SCORE * sd * np.array([-1, 1])))
 
-    message = (
-        f"In real terms, {count:,} jobs have typically cost {np.exp(mean):.2f} times their list "
-        f"price, and the budget assumes {np.exp(assumed):.2f}. They suggest uncertainty = "
-        f"{{ shared = {span(mean, np.sqrt(error**2 + between))}, each = {span(0, within**0.5)} }} "
-        "under [costs]. Widen shared for what the market may do, which the past does not show."
-    )
-    least = max(np.log(_NOTABLE_BIAS), stats.t.ppf(_CONFIDENCE, count - 1) * error)
-    return (CODES.price_bias if abs(mean - assumed) > least else CODES.price_ranges).found(message)
+    shared, each = span(logs.mean(), np.sqrt(error**2 + between)), span(0, within**0.5)
+    return f"uncertainty = {{ shared = {shared}, each = {each} }}", float(error)
