@@ -97,7 +97,8 @@ class Sheet:
         self._today = today
         self.findings: list[Finding] = []
         self.places = _places(table, cells, source)
-        needed = [(one.name,) for one in table.columns if one.required and one.name not in may_lack]
+        required = (one.name for one in table.columns if one.required)
+        needed: list[tuple[str, ...]] = [(name,) for name in required if name not in may_lack]
         needed += [_ONE_OF[table.name]] if table.name in _ONE_OF else []
         if absent := [" or ".join(one) for one in needed if self.places.keys().isdisjoint(one)]:
             raise cells.lacking(absent)

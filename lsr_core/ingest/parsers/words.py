@@ -38,7 +38,7 @@ _CHOICES = {
     },
 }
 _GRADE = re.compile(
-    r"(?:(?:condition )?grade|c?g)? ?(\d+)(?:[.,]0+)?(?: ?[-\u2014:=]? ?\(?([a-z ]+)\)?)?"
+    r"(?:(?:condition )?grade|c?g)? ?(\d+)(?:[.,]0+)?(?:e\+0+)?(?: ?[-\u2014:=]? ?\(?([a-z ]+)\)?)?"
 )
 _GOOD = re.compile(r"\b(good|excellent|new)\b")
 _POOR = re.compile(r"\b(poor|bad|worn out|failed)\b")
@@ -59,7 +59,9 @@ def our_word(name: str, text: str) -> str | None:
         text = "" if LEFT_BLANK.fullmatch(text) else fold(text).rstrip(".")
         known = (ours for ours, theirs in _CHOICES[name].items() if re.fullmatch(theirs, text))
         text = next(known, text)
-    if name.endswith("_id"):
+    if name in ("media", "stage"):
+        text = text.rstrip(".")  # or "sand." would be a kind of its own, with a whole flow
+    if name.endswith("_id") or name == "stage":
         text = re.sub(r"^(\d+)\.0$", r"\1", text)
     if name in _MEANS_BLANK and _MEANS_BLANK[name].fullmatch(text):
         return None

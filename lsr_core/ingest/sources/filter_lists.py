@@ -59,8 +59,8 @@ def one_row_a_filter(
     known = set(zip(named["site_id"], map(fold, named["filter_id"]), strict=True))
 
     def split(row: _Row, names: list[str]) -> _Split:
-        site, then = row["site_id"], row.get("site_filters")
-        count = counts.get(site, 0) if pd.isna(then) else then
+        site = row["site_id"]
+        count = counts.get(site, 0) if pd.isna(row.get("site_filters")) else row["site_filters"]
         if len(names) > count or (site, fold(row["filter_id"])) in known:
             return None
         if len(names) == count and site not in mixed:

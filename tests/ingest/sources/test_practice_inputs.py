@@ -36,7 +36,7 @@ def cells(frame, *names):
 def test_the_filters_table_gives_a_works_its_count(tmp_path, sites):
     filters = (
         "Site ID,Filter ID,Media,Filter area (ft2),Installed on,Filter cost (£k)\n"
-        "mill,F1-F3,Sand,100,2009,30\ns01,G1,gac,,2021-05-20,\nS01,G2,SAND,,2152-01-20,\n"
+        "mill,F1-F3,Sand,100,2009,30\ns01,G1,gac,,2021-05-20,\nS01,G2,SAND.,,2152-01-20,\n"
     )
     data = read(tmp_path, "[media.GAC]\nyears = [2, 4]", sites=sites, filters=filters)
     rows = data.optional["filters"]
