@@ -1,6 +1,7 @@
 """Rules between columns, rows or input tables, which a table's declaration cannot state."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -47,7 +48,8 @@ _LIST_AS_DAY = rf"(?i)\d{{4}}-\d\d-\d\d.*|\d\d?[/.]\d\d?[/.]\d{{4}}|\d\d?-{_MONT
 
 def input_failures(table: Table, rows: pd.DataFrame, data: ProjectData) -> list[Failure]:
     """List the rules that an input table breaks: those of its declaration, then those here."""
-    found = failures(table, rows)
+    # The filters table's key has a stricter rule here, which also names the filter.
+    found = failures(replace(table, key=()) if table is FILTERS else table, rows)
     for column, rule, broken in _rules(table, rows, data):
         if positions := np.flatnonzero(broken.fillna(False)).tolist():
             found.append(Failure(column, rule, tuple(positions)))
@@ -69,6 +71,9 @@ def _rules(
     for given, needed in _NEEDS:
         if table in (SITES, INSPECTIONS) and given in table.names:
             yield needed, f"must be given with {given}", rows[given].notna() & rows[needed].isna()
+    if "media" in table.names:
+        several = rows["media"].str.fullmatch("(?i)all|both")
+        yield "media", "must name one kind: give each kind its own row", several
     if table is FILTERS:
         yield from _filter_rules(rows)
     if table is SITES:
@@ -138,11 +143,9 @@ def _rules(
 
 def _filter_rules(rows: pd.DataFrame) -> Iterator[tuple[str, str, pd.Series]]:
     names = rows["filter_id"]
-    key = ["site_id", "filter_id"]
-    alike = rows.assign(filter_id=names.map(fold, na_action="ignore")).duplicated(key, keep=False)
-    rule = "must differ from the works' other ids, of any stage, by more than case or spacing"
-    # The declaration's own key refuses those that are spelt the same.
-    yield "filter_id", rule, alike & ~rows.duplicated(key, keep=False)
+    folded = rows.assign(filter_id=names.map(fold, na_action="ignore"))
+    twice = folded.duplicated(["site_id", "filter_id"], keep=False) & names.notna()
+    yield "filter_id", "must not be a duplicate at its works, even in another stage or case", twice
     rule = (
         "must not be a list such as 1-4 that a spreadsheet has turned into a date: "
         "format the cell as text, and type it again"

@@ -46,7 +46,7 @@ from lsr_core.project.settings.units import (
 )
 from lsr_core.schemas.declaration import Column, Table
 from lsr_core.schemas.inputs import REPLACEMENTS
-from lsr_core.schemas.optional_inputs import FAILURES, INSPECTIONS
+from lsr_core.schemas.optional_inputs import FAILURES, FILTERS, INSPECTIONS
 
 _YES_OR_NO = dict.fromkeys(("true", "yes", "y", "t", "1", "1.0", "x", "hold"), True)
 _YES_OR_NO |= dict.fromkeys(("false", "no", "n", "f", "0", "0.0"), False)
@@ -60,6 +60,14 @@ _ONE_OF = {
     REPLACEMENTS.name: ("workload", "replaced_on"),
     INSPECTIONS.name: ("grade", "years_left_low"),
 }
+_FILTER_HINTS = {
+    "(no|num|number)?(of)?(filters|units)|count|qty|quantity": (
+        "Each filter_id counts as one filter: list several as 1-4."
+    ),
+    "area": "Did you mean filter_area?",
+    "(media)?(cost|price)": "Did you mean filter_cost?",
+}
+"""What to say of an unused column of the filters table, by its key."""
 _MEDIA_DATES = ("replaced_on", "installed_on", "opens_on")
 _FACTORS = {
     "m²": {r"m\^?2|sq\.? ?m": 1.0, r"ft\^?2|sq\.? ?f(ee)?t|sf": 0.3048**2},
@@ -306,6 +314,8 @@ class Sheet:
             near = get_close_matches(bare_key(name), fitting, n=1, cutoff=0.7)
             near = near or dates * bool(re.search(r"(?<![a-z])date(?![a-z])", name, re.I))
             advice = self._unread.get(at) or (f"Did you mean {absent[near[0]]}?" if near else "")
+            for pattern, hint in _FILTER_HINTS.items() if self.table is FILTERS else ():
+                advice = hint if re.fullmatch(pattern, bare_key(name)) else advice
             message = f'has the column "{name[:60]}", which is not used. {advice}'.strip()
             findings.append(CODES.unused_column.found(message, info=not advice))
         return findings

@@ -4,15 +4,22 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from lsr_core.common.text import fold
 from lsr_core.findings import CODES, Finding
 from lsr_core.schemas.filter_kinds import mixed_works
 
-_RANGE = re.compile(r"(\D*?)(\d+) ?(?:[-\u2013]|to) ?(?:\1)?(\d+)", re.I)
+_RANGE = re.compile(r"(\D*?)(\d+) ?(?:[-\u2013]|to|thru|through) ?(?:\1)?(\d+)", re.I)
 _SEPARATOR = re.compile(r"\s*(?:[,;&+]|\band\b)\s*", re.I)
 _SHARED = ["cost", "workload"]
+_MOST_IN_A_LIST = 64
+"""In the filters table, a longer range is more likely one filter's tag, such as 20-101."""
+# Such as A-D, 2/3, 1..4 and RGF x4.
+_MAY_BE_A_LIST = (
+    r"(?i)(?:.* )?[a-z] ?(?:-| to ) ?[a-z]|.*\d ?(?:/|\.\.+) ?[a-z]*\d+|.+ x ?\d+|\d+ ?x .+"
+)
 
 _Row = dict[Any, Any]
 _Split = tuple[list[_Row], str] | None
@@ -40,10 +47,23 @@ def each_filter_listed(filters: pd.DataFrame) -> tuple[pd.DataFrame, list[Findin
     """Split the rows of the filters table that list several, each of which has the row's values."""
 
     def split(row: _Row, names: list[str]) -> _Split:
+        if len(names) > _MOST_IN_A_LIST:
+            return None
         rows = [row | {"filter_id": name} for name in names]
         return rows, f"filters {', '.join(names)}, each with the row's area and costs"
 
-    return _split_lists(filters, split)
+    filters, findings = _split_lists(filters, split)
+    ids = filters["filter_id"].fillna("")
+    doubtful = ids.str.fullmatch(_MAY_BE_A_LIST)
+    doubtful |= np.array([len(filters_in(one)) > _MOST_IN_A_LIST for one in ids], bool)
+    for row in filters[doubtful].drop_duplicates("site_id").to_dict("records"):
+        message = (
+            f'{row["file"]}, row {row["row"]}: "{row["filter_id"]}" is taken as one filter. '
+            "If it is several, give each a row, or list them with commas."
+        )
+        place = row["site_id"], row["file"], 1, row["row"]
+        findings.append(CODES.filter_list_doubtful.found(message, *place))
+    return filters, findings
 
 
 def one_row_a_filter(

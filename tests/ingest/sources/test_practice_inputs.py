@@ -61,6 +61,20 @@ columns = { site_id = "Works", filter_id = "Unit" }"""
     assert cells(data.sites, "site_id", "filters") == [["Old Mill Lane", 1], ["New Mill Lane", 2]]
 
 
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("site_id,filter_id\nS01,A-D\n", '"A-D" is taken as one filter'),
+        ("site_id,filter_id\nS01,20-101\n", '"20-101" is taken as one filter'),
+        ("site_id,filter_id,No. of filters\nS01,RGF,4\n", "Each filter_id counts as one filter"),
+    ],
+)
+def test_a_row_that_may_be_several_filters_is_not_counted_as_one_silently(tmp_path, text, words):
+    data = written(tmp_path, sites=BLANK, filters=text).facts()
+    (warning,) = (one.message for one in data.findings if one.severity == "warning")
+    assert words in warning and data.sites["filters"].tolist() == [1]
+
+
 def test_a_register_may_count_only_the_sand(tmp_path):
     data = read(tmp_path, filters=TWO_KINDS)
     assert data.sites["filters"].tolist() == [6]
@@ -72,7 +86,7 @@ def test_a_register_may_count_only_the_sand(tmp_path):
     [
         ({"sites": "site_id,filters\nS01,5\n"}, "row 2.*filters is 5, but .*filters.csv lists 6"),
         ({"sites": "site_id\nS01\nS02\n"}, r"row 3 \(site S02\): filters must not be blank"),
-        ({"filters": TWO_KINDS + "S01,g1,GAC\n"}, "row 4.*more than case or spacing"),
+        ({"filters": TWO_KINDS + "S01,g1,GAC\n"}, r"row 4.*must not be a duplicate.*\(it is g1\)"),
         ({"filters": TWO_KINDS + "S01,4,GAC\n"}, "row 4.*must not be a duplicate"),
         ({"filters": TWO_KINDS + "S09,1,GAC\n"}, "row 4.*must be in the site register"),
         ({"filters": TWO_KINDS + "S01,05-Aug,GAC\n"}, "row 4.*has turned into a date"),
@@ -83,6 +97,7 @@ def test_a_register_may_count_only_the_sand(tmp_path):
             },
             "supplier_mix.csv, row 2.*several kinds of media",
         ),
+        ({"sites": "site_id,media\nS01,Both\n"}, "media must name one kind"),
         ({"sites": "site_id,renewal\nS01,rolling\n"}, "one of together, programme, singly"),
         ({"sites": "site_id,replace_every_years\nS01,2030\n"}, "from 0.1 to 200"),
         ({"inspections": GRADED + ",,\n"}, "row 2.*grade must be given, or else years_left_low"),
