@@ -34,7 +34,8 @@ def backtest_scores(project: Path, today: date, window: Window) -> list[dict]:
     """Score one origin of the backtest, on a copy of the project."""
     with tempfile.TemporaryDirectory() as scratch:
         copy = shutil.copytree(project, Path(scratch) / "copy", copy_function=shutil.copyfile)
-        outcomes = Outcomes(open_study(copy, today).data)
+        study = open_study(copy, today)
+        outcomes = Outcomes(study.data, study.settings)
         return score_window(open_study(copy, window.origin), outcomes, window, None)[0]
 
 

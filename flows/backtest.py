@@ -59,7 +59,7 @@ def backtest(
     with supervised(run.project):
         stages.ingest(quote(run))
         stages.validate(quote(run))
-        outcomes = Outcomes(run.loader.data)
+        outcomes = Outcomes(run.loader.data, run.loader.project.settings)
         windows = outcomes.windows(run.project.settings.budget.years, origins)
         with run.loader.on_every_core():
             pasts = quote({window: load_origin(quote(run), window) for window in windows})

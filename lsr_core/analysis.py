@@ -23,7 +23,8 @@ from lsr_core.history.prices import PriceIndex
 from lsr_core.history.site import SiteHistory
 from lsr_core.inference.checks import Check
 from lsr_core.inference.life.diagnostics import life_checks, life_findings
-from lsr_core.inference.life.fit import LifeFit, fit_life
+from lsr_core.inference.life.fit import LifeFit, fit_kinds
+from lsr_core.inference.life.kinds import kinds_of
 from lsr_core.inference.life.scores import SiteScore, site_scores
 from lsr_core.inference.life.screening import Screening, screen_lives
 from lsr_core.inference.workload.diagnostics import workload_checks
@@ -97,7 +98,8 @@ class Analysis:
         """The verdicts on records of life that the others contradict."""
         traced = self.histories[0]
         with self.runtime.stage("screen lives"):
-            return screen_lives(traced, self.settings.life, self.streams.within("screen"))
+            kinds = kinds_of(traced, self.settings.life, self.settings.media)
+            return screen_lives(kinds, self.data.as_of, self.streams.within("screen"))
 
     @_Part
     def sites(self) -> list[SiteHistory]:
@@ -105,10 +107,17 @@ class Analysis:
         return self.screening.applied_to(self.histories[0])
 
     @_Part
+    @one_blas_thread
     def life(self) -> LifeFit:
-        sites, streams = self.sites, self.streams.within("fit")
+        kinds = kinds_of(self.sites, self.settings.life, self.settings.media)
+        streams = self.streams.within("fit")
         with self.runtime.stage("fit"):
-            return fit_life(sites, self.settings.life, streams, self._plug_in, self.compare_models)
+            return fit_kinds(kinds, self.data.as_of, streams, self._plug_in, self.compare_models)
+
+    @_Part
+    def fitted(self) -> list[tuple[LifeFit, list[SiteHistory]]]:
+        """Each kind's fit, the main one first, with its sites as wear at today's pace."""
+        return self.life.with_sites(self.sites, self.data.as_of)
 
     @_Part
     def workload(self) -> WorkloadFit:
@@ -119,14 +128,13 @@ class Analysis:
     @_Part
     def diagnostics(self) -> tuple[list[Check], list[SiteScore]]:
         """The checks on the fit, and with `compare_models` each model's cross-validated scores."""
-        sites, life, workload = self.sites, self.life, self.workload
+        sites, fitted, workload = self.sites, self.fitted, self.workload
         streams = self.streams.within("diagnostics")
         with self.runtime.stage("diagnose"):
-            scores = site_scores(sites, life, self.settings, streams) if self.compare_models else []
-            return [
-                *workload_checks(sites, workload),
-                *life_checks(sites, life, self.data.as_of, streams),
-            ], scores
+            checks = list(workload_checks([site for site in sites if site.main], workload))
+            for fit, own in fitted:
+                checks += life_checks(own, fit, self.data.as_of, streams)
+            return checks, site_scores(*fitted[0], streams) if self.compare_models else []
 
     def simulate(
         self, start: date, streams: Streams, months: int = 0, outlook: Outlook | None = None
@@ -178,7 +186,7 @@ class Analysis:
 
     @_Part
     def forecast(self) -> dict[str, SiteForecast]:
-        """Each site's forecast, by its id."""
+        """Each site's forecast, by its `key`."""
         models = self.models
         with self.runtime.stage("forecast"), self.runtime.workers() as workers:
             return forecast_network(models, workers, self.runtime.progress)
@@ -208,9 +216,13 @@ class Analysis:
             *[CODES.period_too_far.found()] * self._period_too_far,
             *self.life.findings,
             *self.workload.findings,
-            *life_findings(self.sites, self.life),
+            *dict.fromkeys(one for fit, own in self.fitted for one in life_findings(own, fit)),
             *implausible_lives(self.sites, self.workload.laws, self.forecast, overdue),
-            *lives_beyond_prior(self.sites, self.forecast, self.settings.life.prior),
+            *(
+                one
+                for fit, own in self.fitted
+                for one in lives_beyond_prior(own, self.forecast, fit.settings.prior)
+            ),
             *(check.finding() for check in self.checks if not check.passed),
         )
         return self.stakes.put_on(found, self.life)

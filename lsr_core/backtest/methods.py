@@ -136,7 +136,7 @@ def _modelled(analysis: Analysis, site_ids: set[str], window: Window) -> _Predic
         model, spend, remaining = SiteModel.of(site, law, simulation), np.zeros(1), []
         for bank, own in zip(site.banks, model.banks, strict=True):
             counts = own.count_replacements(model.paths, own.wear_out_years).sum(axis=1)
-            spend = spend + counts * site.list_cost(bank.filters)
+            spend = spend + counts * site.list_cost(bank.priced_filters)
             remaining.append(model.paths.calendar_years(own.wear_out_years))
         volume_ml = None if site.workload_source == "none" else np.zeros(1)
         if law and volume_ml is not None:
@@ -158,7 +158,7 @@ def _by_age(site: SiteHistory, window: Window, law: AgeLaw, analysis: Analysis) 
         for _ in range(_MOST_RENEWALS):
             if not (due := years <= window.years).any():
                 break
-            spend += due * site.list_cost(bank.filters)
+            spend += due * site.list_cost(bank.priced_filters)
             years = years + law.remaining_years(0.0, generator.exponential(size=count))
     return _Prediction(spend, np.min(firsts, axis=0))
 
@@ -173,7 +173,7 @@ def _fixed_interval(site: SiteHistory, window: Window, interval_years: float) ->
         age_years = interval_years / 2 if bank.age_years is None else bank.age_years
         firsts_years.append(first_years := max(interval_years - age_years, 0))
         count = max(np.floor((window.years - first_years) / interval_years) + 1, 0)
-        spend += count * site.list_cost(bank.filters)
+        spend += count * site.list_cost(bank.priced_filters)
     return _Prediction(np.array([spend]), np.array([min(firsts_years)]))
 
 
@@ -190,7 +190,7 @@ def _scores(
             total_actual += actual
             results["site_spend"] = score(predicted.spend, actual)
         # The life of media that was replaced early is right-censored, so it is not scored.
-        if predicted.remaining_years is not None and (not events or events[0].worn):
+        if predicted.remaining_years is not None and (not events or events[0].cause != "one_off"):
             actual_years = years_between(window.origin, events[0].day) if events else window.years
             censored_years = np.minimum(predicted.remaining_years, window.years)
             results["remaining_life"] = score(censored_years, actual_years)

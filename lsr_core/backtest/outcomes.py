@@ -8,8 +8,9 @@ from dateutil.relativedelta import relativedelta
 
 from lsr_core.errors import DataError
 from lsr_core.findings import CODES, Finding
-from lsr_core.history.assemble import filter_logs, meter_records
+from lsr_core.history.assemble import logged_parts, meter_records
 from lsr_core.history.replacements import Job, plain_rows
+from lsr_core.project.settings import Settings
 from lsr_core.schemas.optional_inputs import COMMITMENTS, SUPPLIER_MIX
 from lsr_core.schemas.project_data import ProjectData
 
@@ -32,10 +33,12 @@ class Window:
 class Outcomes:
     """The record of what happened: each site's replacements and its meters."""
 
-    def __init__(self, data: ProjectData) -> None:
+    def __init__(self, data: ProjectData, settings: Settings) -> None:
         self.today = data.as_of
         self._meters = meter_records(data)
-        self._logs = filter_logs(data)
+        self._logs = {
+            p.site["site_id"]: log for p, log in logged_parts(data, settings)[0] if p.main
+        }
         self._service = {
             site["site_id"]: (site["opens_on"] or date.min, site["closes_on"] or date.max)
             for site in plain_rows(data.sites)

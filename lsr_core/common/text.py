@@ -21,6 +21,16 @@ def fold(text: str) -> str:
     return " ".join(text.replace("\u2019", "'").replace("\u2013", "-").split())
 
 
+def listed(names: list[str], most: int = 3) -> str:
+    """Join the first few names, and count the rest.
+
+    >>> listed(["A", "B", "C", "D", "E"])
+    'A, B, C and 2 more'
+    """
+    more = len(names) - most
+    return ", ".join(names[:most]) + (f" and {more:,} more" if more > 0 else "")
+
+
 def printable(text: str) -> str:
     """Replace with spaces the control codes that a terminal would obey."""
     return "".join(character if character.isprintable() else " " for character in text)

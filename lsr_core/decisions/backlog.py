@@ -14,7 +14,7 @@ from lsr_core.decisions.queue import Demands, Waiting, serve
 from lsr_core.findings import CODES, Finding
 from lsr_core.forecast.pricing import Prices
 from lsr_core.forecast.simulation import Outlook
-from lsr_core.forecast.site import FEW_FUTURES, SiteModel, committed_years
+from lsr_core.forecast.site import FEW_FUTURES, SiteModel
 from lsr_core.history.dates import financial_year
 
 CLEAR_PERCENT = 80
@@ -82,14 +82,14 @@ def _demands(
     """
     site, law, simulation, paths = model.site, model.law, model.simulation, model.paths
     calendar, (at, criticality) = model.calendar, rank
-    flow = paths if np.all(simulation.thetas(site) == 1) else simulation.paths(site, law)
+    flow = simulation.paths(site, law)
     edges = paths.at(calendar.edge_years)[paths.of_futures(count)]
     rate_ml = float(law.site.process.rate_ml_per_year) if law else 0.0
     volumes_ml = rate_ml * np.diff(flow.at(calendar.edge_years))[flow.of_futures(count)]
     is_open = calendar.edge_years[1:] < calendar.service_years(site.opens_on, site.closes_on)[1]
     parts, committed = [], np.zeros((count, len(is_open)))
-    for bank, own in zip(site.banks, model.banks, strict=True):
-        due = own.first_years(paths, committed_years(bank, simulation))[:count]
+    for bank, own, years in zip(site.banks, model.banks, model.dates_years, strict=True):
+        due = own.first_years(paths, years)[:count]
         so_far = own.count_replacements(paths, due).cumsum(axis=1, dtype=np.intp)
         agreed, jobs = int(bool(bank.committed_on)), so_far[:, -1]
         committed += prices.of_counts(site, bank, np.diff(np.minimum(so_far, agreed), prepend=0))
@@ -145,7 +145,7 @@ def _above_cap(context: Analysis, cap: float) -> Iterator[Finding]:
     for site in context.sites:
         banks = zip(site.banks, context.forecast[site.site_id].banks, strict=True)
         due = [b for b, own in banks if not b.committed_on and own.first.by_step.sum() > 0.01]
-        if (cost := max((site.job_cost(bank.filters) for bank in due), default=0)) > cap:
+        if (cost := max((site.job_cost(bank.priced_filters) for bank in due), default=0)) > cap:
             message = (
                 f"One job here costs about {cost:,.0f}, which is more than a whole year's cap of "
                 f"{cap:,.0f}. Money is not carried over, so it may wait for ever. Raise the cap, "

@@ -47,7 +47,7 @@ def price_options(
     A date of `None` is running to wear-out, as all later sets do, at the premium.
     """
     bank, known, edges = model.banks[at], model.site.banks[at], model.calendar.edge_years
-    price = model.site.job_cost(known.filters)
+    price = model.site.job_cost(known.priced_filters)
     force = np.log1p(max(discount_rate, _LEAST_DISCOUNT_RATE))
     if model.solver is None:
         until: Callable[[float | None], float] = partial(_idle_cost, force)
@@ -80,7 +80,9 @@ def simulate_spend(
     for known, bank, years in zip(site.banks, model.banks, dates_years, strict=True):
         as_planned = np.outer(bank.goes_as_planned(paths, years), model.calendar.holds(years))
         counts = bank.count_replacements(paths, bank.first_years(paths, years))
-        worn_out = premium * site.job_cost(known.filters) * (counts - as_planned.astype(float))
+        worn_out = (
+            premium * site.job_cost(known.priced_filters) * (counts - as_planned.astype(float))
+        )
         spends.append(prices.of_counts(site, known, counts) + worn_out)
     everywhere = Outlook(model.calendar, len(spends[0]))
     for day, shared in model.shared_jobs(paths, np.zeros(1), everywhere).items():

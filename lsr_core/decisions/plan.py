@@ -16,7 +16,7 @@ from lsr_core.decisions.options import Option, closing_years, price_options, sim
 from lsr_core.findings import CODES, Finding
 from lsr_core.forecast.pricing import Prices
 from lsr_core.forecast.simulation import Outlook
-from lsr_core.forecast.site import SiteModel, committed_years
+from lsr_core.forecast.site import SiteModel
 from lsr_core.history.site import Bank, SiteHistory
 from lsr_core.project.settings.decisions import PlanSettings
 
@@ -118,11 +118,11 @@ def plan_replacements(context: Analysis, wanted: PlanSettings) -> Decision:
 
 def _options(premium: float, rate: float, model: SiteModel) -> list[list[Option]]:
     """List each bank's options: no plan first, then each year's start unless it is committed."""
-    site, law, simulation, calendar = model.site, model.law, model.simulation, model.calendar
+    site, law, calendar = model.site, model.law, model.calendar
     opens, closes = model.paths.service_years
     starts = calendar.edge_years[:-1][~calendar.partial].tolist()
     starts = [years for years in starts if law and years < closes and (years > opens or not opens)]
-    agreed = [committed_years(bank, simulation) for bank in site.banks]
+    agreed = model.dates_years
     last_years = max(years or 0.0 for years in (closing_years(model.paths), *agreed))
     model = model.until(last_years)
     banks = []
@@ -198,7 +198,9 @@ def _row(
     if option is not options[0]:
         action = "bring_forward"
         day = calendar.edges[calendar.edge_years.tolist().index(option.planned_years)]
-    price = site.list_cost(bank.filters) if bank.contract_cost is None else bank.contract_cost
+    price = (
+        site.list_cost(bank.priced_filters) if bank.contract_cost is None else bank.contract_cost
+    )
     return {
         "site_id": site.site_id,
         "bank_id": bank.bank_id,

@@ -17,7 +17,6 @@ from lsr_core.forecast.planned import PlannedRenewals
 from lsr_core.forecast.renewal import Renewals
 from lsr_core.forecast.simulation import Simulation
 from lsr_core.model import WorkloadProcess
-from lsr_core.model.batch import quantiles
 from lsr_core.model.demand import DemandPaths
 
 
@@ -45,7 +44,7 @@ class BankModel:
 
     @cached
     def wear_out_years(self) -> Floats:
-        """The operational time at which today's media would wear out, in each future."""
+        """The operational time of today's media's job in each future, if it is given no date."""
         return np.full(self._simulation.count, np.inf)
 
     def expected(
@@ -77,19 +76,32 @@ class BankModel:
         return self._held | (self.first_years(paths, planned_years) < self.wear_out_years)
 
     def count_replacements(
-        self, paths: DemandPaths, first_years: Floats, calendar: Calendar | None = None
+        self,
+        paths: DemandPaths,
+        first_years: Floats,
+        calendar: Calendar | None = None,
+        *,
+        at_planned_age: bool = False,
     ) -> np.ndarray:
-        """Count replacements, given the operational time of the first: (futures, periods)."""
+        """Count replacements, given the operational time of the first: (futures, periods).
+
+        With `at_planned_age`, only those count that come at an age drawn from a `PlannedAge`.
+        """
         period_ends = (calendar or self._simulation.calendar).edge_years[1:]
         # Each period's futures lie side by side, here and in all that is made of the counts.
         ends = paths.at(period_ends).T.take(paths.of_futures(len(first_years)), axis=1)
         counts = np.zeros(ends.shape, dtype=np.int32)
         years, later_set = first_years.copy(), 0
         while len(due := np.flatnonzero(years < ends[-1])):
-            counts[(years[due] >= ends.take(due, axis=1)).sum(axis=0), due] += 1
+            counted = self._at_planned_age(later_set, years)[due] if at_planned_age else 1
+            counts[(years[due] >= ends.take(due, axis=1)).sum(axis=0), due] += counted
             years[due] += self.later_life_years(later_set, due)
             later_set += 1
         return counts.T.astype(np.min_scalar_type(counts.max()))
+
+    def _at_planned_age(self, job: int, years: Floats) -> Mask:
+        """Mark the futures in which the bank's job of this number, done at `years`, is planned."""
+        return np.zeros(len(years), dtype=bool)
 
     def later_life_years(self, later_set: int, wanted: np.ndarray) -> Floats:
         """Draw the life of a later set of media in the `wanted` futures, in operational time."""
@@ -113,13 +125,10 @@ class WearingBank(BankModel):
         held: bool = False,
     ) -> None:
         super().__init__(simulation, held)
-        used_ml = drawn.used_ml
-        if used_ml is None and drawn.age_years is not None:
-            used_ml = drawn.age_years * float(quantiles(process.rate_ml_per_year))
-        if used_ml is not None:
-            self.life_used = used_ml / float(quantiles(drawn.current.mean_ml))
+        self.life_used = drawn.life_used
         self._drawn, self._process, self._streams, self._solve = drawn, process, streams, solve
         self._later_lives: list[Floats] = []
+        self._planned_lives: dict[int, Floats] = {}
 
     @cached
     def solution(self) -> Solution:
@@ -163,7 +172,29 @@ class WearingBank(BankModel):
             return tabulate.times_at(self.solution.first, cells, uniforms)
         left_ml = self._drawn.current.draw_remaining_ml(uniforms, self._drawn.used_ml)
         scores = np.array([streams.normals(f"passage {row}", count) for row in range(2)])
-        return self._process.passage_years(left_ml, scores)
+        worn_years = self._process.passage_years(left_ml, scores)
+        return self._drawn.timing.done_at(np.minimum(worn_years, self._planned_life(0)))
+
+    def _planned_life(self, job: int) -> Floats:
+        """Draw the time that the media before a job would have until its planned age."""
+        timing, count = self._drawn.timing, self._simulation.count
+        if timing.planned is None:
+            return np.broadcast_to(np.inf, count)
+        if job not in self._planned_lives:
+            uniforms = self._streams.generator(f"planned {job}").random(count)
+            age_years = 0.0 if job else timing.age_years
+            self._planned_lives[job] = timing.planned_years(age_years, uniforms)
+        return self._planned_lives[job]
+
+    def _at_planned_age(self, job: int, years: Floats) -> Mask:
+        every = np.arange(len(years))
+        if job:
+            return self._later_lives[job - 1][every] == self._planned_life(job)[every]
+        if self._drawn.used_ml is None:
+            # This time was drawn from one law for both causes, so a later life's cause stands in.
+            planned = self.later_life_years(0, every) == self._planned_life(1)[every]
+            return planned & (years == self.wear_out_years[every])
+        return years == self._drawn.timing.done_at(self._planned_life(0)[every])
 
     def resampled(self, futures: int) -> "WearingBank":
         kept, streams = np.arange(futures), self._streams.within("other luck")
@@ -179,5 +210,6 @@ class WearingBank(BankModel):
             generator = self._streams.generator(f"later set {later_set}")
             scores = generator.standard_normal((new[-1] + 1, 3))[new].T
             life_ml = self._drawn.later.take(new).draw_ml(scores[0])
-            lives[new] = self._process.take(new).passage_years(life_ml, scores[1:])
+            worn_years = self._process.take(new).passage_years(life_ml, scores[1:])
+            lives[new] = np.minimum(worn_years, self._planned_life(later_set + 1)[new])
         return lives[wanted]

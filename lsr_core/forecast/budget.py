@@ -15,9 +15,9 @@ from lsr_core.forecast.simulation import Simulation
 from lsr_core.forecast.site import SiteForecast
 from lsr_core.forecast.spend import Spend
 from lsr_core.history.prices import PriceIndex
-from lsr_core.history.site import SiteHistory
+from lsr_core.history.site import SiteHistory, by_works
 from lsr_core.inference.checks import Check
-from lsr_core.schemas.outputs import NO_REGION, OUTLOOK_YEARS, PERCENTS
+from lsr_core.schemas.outputs import NO_MEDIA, NO_REGION, OUTLOOK_YEARS, PERCENTS
 
 # The quadrature over the posterior has a small error of its own, which more futures do not shrink.
 _QUADRATURE_SHARE = 0.002
@@ -39,41 +39,53 @@ def budget_of(
     prices: Prices,
     index: PriceIndex,
 ) -> Budget:
-    """Price the forecast by site, region and utility."""
+    """Price the forecast by site, region, kind of media and utility."""
     calendar, site_rows, outlook = simulation.calendar, [], None
     regions: dict[str, Spend] = {}
+    kinds: dict[str, Spend] = {}
     periods = len(calendar.partial)
-    for site in sites:
-        own = forecast[site.site_id]
-        spend = Spend.of_site(site, own, calendar, prices, index)
-        site_rows.append(_columns(spend, calendar) | {"site_id": [site.site_id] * periods})
-        region = site.region or NO_REGION
-        regions[region] = regions[region] + spend if region in regions else spend
-        if simulation.outlook and own.outlook:
-            spend = Spend.of_site(site, own.outlook, simulation.outlook.calendar, prices, index)
-            outlook = outlook + spend if outlook else spend
+    for site_id, parts in by_works(sites).items():
+        works = None
+        for site in parts:
+            own = forecast[site.key]
+            spend = Spend.of_site(site, own, calendar, prices, index)
+            works = _added(works, spend)
+            kind = site.media or NO_MEDIA
+            kinds[kind] = _added(kinds.get(kind), spend)
+            if simulation.outlook and own.outlook:
+                spend = Spend.of_site(site, own.outlook, simulation.outlook.calendar, prices, index)
+                outlook = _added(outlook, spend)
+        assert works is not None
+        site_rows.append(_columns(works, calendar) | {"site_id": [site_id] * periods})
+        region = parts[0].region or NO_REGION
+        regions[region] = _added(regions.get(region), works)
     first, *rest = regions.values()
     utility = sum(rest, first)
     total = utility.together(~calendar.partial)
-    region_rows = [
-        budget_rows(regions[name], calendar).assign(region=name) for name in sorted(regions)
-    ]
     tables = {
         "budget": budget_rows(utility, calendar),
         "budget_total": total_row(utility, calendar).assign(**total.shares_of_spread()),
         "site_budget": pd.DataFrame(
             {name: np.concatenate([row[name] for row in site_rows]) for name in site_rows[0]}
         ),
-        "region_budget": pd.concat(region_rows),
     }
+    for column, groups in (("region", regions), ("media", kinds)):
+        rows = (
+            budget_rows(groups[name], calendar).assign(**{column: name}) for name in sorted(groups)
+        )
+        tables[f"{column}_budget"] = pd.concat(rows)
     if simulation.outlook and outlook:
         # The budget's own years have all the futures.
         later = budget_rows(outlook, simulation.outlook.calendar)[periods:]
         years = pd.concat([tables["budget"], later])
         tables["outlook"] = years[~years["partial"]].head(OUTLOOK_YEARS)
     largest_cost = max(site.costs.per_replacement for site in sites)
-    checks = [_agreement(utility, total, largest_cost), _solver_error(forecast)]
+    checks = [_agreement(utility, total, largest_cost), _solver_error(sites, forecast)]
     return Budget(tables, checks, utility, outlook)
+
+
+def _added(total: Spend | None, spend: Spend) -> Spend:
+    return total + spend if total else spend
 
 
 def total_row(spend: Spend, calendar: Calendar) -> pd.DataFrame:
@@ -126,7 +138,7 @@ def _agreement(utility: Spend, total: Spend, largest_cost: float) -> Check:
     return Check("forecast", CODES.simulation_gap.name, float(max(gaps)), high=4)
 
 
-def _solver_error(forecast: Mapping[str, SiteForecast]) -> Check:
-    site_id = max(forecast, key=lambda key: forecast[key].solver_error)
-    error = forecast[site_id].solver_error
-    return Check("forecast", CODES.solver_error.name, error, high=1e-3, site_id=site_id)
+def _solver_error(sites: list[SiteHistory], forecast: Mapping[str, SiteForecast]) -> Check:
+    site = max(sites, key=lambda one: forecast[one.key].solver_error)
+    error = forecast[site.key].solver_error
+    return Check("forecast", CODES.solver_error.name, error, high=1e-3, site_id=site.site_id)

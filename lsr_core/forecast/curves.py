@@ -8,6 +8,7 @@ from scipy.interpolate import PPoly
 from lsr_core.common.arrays import Floats, Numbers
 from lsr_core.forecast.renewal import checked_years, solve
 from lsr_core.forecast.tabulate import equilibrium, tabulate
+from lsr_core.forecast.timing import BY_WEAR, Timing
 from lsr_core.model import MediaLife, WorkloadProcess
 from lsr_core.model.failure_time import cdf_from_age, cdf_from_workload, longest_years
 
@@ -150,12 +151,13 @@ def tabulate_new(
     horizon_years: float,
     tolerance: Numbers,
     last_years: float = 0.0,
+    timing: Timing = BY_WEAR,
 ) -> PPoly:
     """Tabulate F, the law of the time that new media lasts, to the horizon or to `last_years`."""
     # An error in F recurs with every replacement.
     replacements = horizon_years * workload.rate_ml_per_year / life.mean_ml
     tolerance = tolerance / np.maximum(1, replacements / 5)
-    cdf = cdf_from_workload(life, workload, 0.0, tolerance)
+    cdf = timing.of_new(cdf_from_workload(life, workload, 0.0, tolerance))
     return tabulate(cdf, horizon_years, tolerance, last_years)
 
 
@@ -166,6 +168,7 @@ def tabulate_first(
     tolerance: Numbers,
     used_ml: Numbers | None,
     age_years: Numbers | None,
+    timing: Timing = BY_WEAR,
 ) -> PPoly:
     """Tabulate F*, the law of the time that the media in service has left.
 
@@ -173,9 +176,13 @@ def tabulate_first(
     """
     if used_ml is not None:
         cdf = cdf_from_workload(life, workload, used_ml, tolerance)
-        return tabulate(cdf, horizon_years, tolerance)
-    last_years = longest_years(life, workload)
+        return tabulate(timing.of_first(cdf), horizon_years, tolerance)
+    last_years = longest_years(life, workload) + timing.lag_years
     if age_years is not None:
         cdf = cdf_from_age(life, workload, age_years, tolerance)
-        return tabulate(cdf, horizon_years, tolerance, last_years)
-    return equilibrium(tabulate_new(life, workload, horizon_years, tolerance, last_years))
+        return tabulate(timing.of_first(cdf), horizon_years, tolerance, last_years)
+    left = equilibrium(tabulate_new(life, workload, horizon_years, tolerance, last_years, timing))
+    if not timing.backlogs:
+        return left
+    cdf = timing.of_first(lambda years: left(np.minimum(years, left.x[-1])))
+    return tabulate(cdf, horizon_years, tolerance, last_years)

@@ -8,7 +8,9 @@ import numpy as np
 from lsr_core.common.arrays import Floats, Integers
 from lsr_core.errors import DataError
 from lsr_core.forecast.simulation import Simulation
-from lsr_core.history.site import Bank, MediaSet, SiteHistory
+from lsr_core.forecast.timing import BY_WEAR, Timing, backlogs
+from lsr_core.history.dates import years_between
+from lsr_core.history.site import Bank, MediaSet, SiteHistory, Turn
 from lsr_core.inference.life.belief import FilterLife
 from lsr_core.inference.life.data import Service
 from lsr_core.inference.workload.fit import WorkloadLaw
@@ -31,6 +33,9 @@ class BankDraws:
     used_ml: float | None
     age_years: float | None
     """Given only in place of `used_ml`. With neither, it is at a random point of its life."""
+    life_used: float | None = None
+    """The share of its mean life that today's media has had, if that is known."""
+    timing: Timing = BY_WEAR
 
     def take(self, members: Integers) -> "BankDraws":
         return replace(self, current=self.current.take(members), later=self.later.take(members))
@@ -46,25 +51,33 @@ class SiteDraws:
     banks: tuple[BankDraws, ...]
     process: WorkloadProcess
 
-    def scaled(self, factor: float) -> Self:
-        """Multiply every life by a factor."""
-        if factor == 1:
+    def scaled(self, factor: float, pace: float) -> Self:
+        """Multiply every life by a factor, and the operational time in a year by `pace`."""
+        if factor == pace == 1:
             return self
         banks = (
-            replace(b, current=b.current.scaled(factor), later=b.later.scaled(factor))
-            for b in self.banks
+            replace(
+                bank,
+                current=bank.current.scaled(factor),
+                later=bank.later.scaled(factor),
+                timing=replace(bank.timing, pace=pace * bank.timing.pace),
+            )
+            for bank in self.banks
         )
         return replace(self, banks=tuple(banks))
 
 
-def draw_site(simulation: Simulation, site: SiteHistory, workload: WorkloadLaw) -> SiteDraws:
-    """Draw the site's lives and wear process for every future."""
+def draw_site(
+    simulation: Simulation, site: SiteHistory, workload: WorkloadLaw, pace: float = 1.0
+) -> SiteDraws:
+    """Draw the site's lives and wear process for every future. `pace` is that of its `Timing`."""
+    as_logged, site = site, _with_grades_in_years(simulation, simulation.worn(site), workload)
     in_years = simulation.lives_in_years(site)
     # Survival so far is evidence on the site. It is weighed here only where the posterior of its
     # effect cannot: for an age that stands for an unknown workload, and for mixed media.
     by_age = [b.basis == "age" and not in_years and not b.inspection for b in site.banks]
     used = (at for at, bank in enumerate(site.banks) if bank.age_years or bank.workload_ml)
-    unweighed = [at for at in used if by_age[at] or site.mixed]
+    unweighed = [at for at in used if (by_age[at] or site.mixed) and _leads(site.banks[at])]
     weigh = bool(unweighed) and not simulation.plug_in
     count = simulation.count * (_SURVIVAL_CANDIDATES if weigh else 1)
     process = simulation.wear_process(site, workload, count)
@@ -80,7 +93,27 @@ def draw_site(simulation: Simulation, site: SiteHistory, workload: WorkloadLaw) 
         best = noisy.reshape(_SURVIVAL_CANDIDATES, -1).argmax(axis=0)
         kept = best * simulation.count + np.arange(simulation.count)
         banks, process = [one.take(kept) for one in banks], process.take(kept)
-    return SiteDraws(tuple(banks), process)
+    timed = (maker.timed(as_logged, at, banks, pace) for at in range(len(banks)))
+    return SiteDraws(tuple(timed), process)
+
+
+def _leads(bank: Bank) -> bool:
+    return not (bank.turn and bank.turn.years)
+
+
+def _with_grades_in_years(
+    simulation: Simulation, site: SiteHistory, workload: WorkloadLaw
+) -> SiteHistory:
+    """Take a condition grade as a share of the mean life that the records give the site."""
+    if not any(bank.inspection and bank.inspection.graded for bank in site.banks):
+        return site
+    service = future_service(site, workload)
+    (life,) = simulation.filter_lives(site, [service], simulation.count)
+    years = float(quantiles(life.mean_ml)) / service.load_ml
+    banks = (
+        replace(b, inspection=b.inspection and b.inspection.in_years(years)) for b in site.banks
+    )
+    return replace(site, banks=tuple(banks))
 
 
 def future_service(site: SiteHistory, workload: WorkloadLaw) -> Service:
@@ -91,11 +124,15 @@ def future_service(site: SiteHistory, workload: WorkloadLaw) -> Service:
 
 def _evidence(site: SiteHistory, by_age: list[bool]) -> tuple[MediaSet, ...]:
     """Choose the sets that bear on the site's effect. An inspection foretells a set's life."""
-    sets = []
+    sets, unused = [], {(bank.installed_on, bank.inspection): None for bank in site.banks}
     for media in site.sets:
         dates = (bank.installed_on for bank in site.banks)
         own = [at for at, day in enumerate(dates) if media.running and day == media.started_on]
-        if seen := next((site.banks[i].inspection for i in own if site.banks[i].inspection), None):
+        # One inspection of several banks is evidence only once.
+        if seen := next(
+            (one for day, one in unused if own and day == media.started_on and one), None
+        ):
+            del unused[media.started_on, seen]
             yearly_ml = media.filters * site.load_ml
             life_ml = media.workload_ml + max(seen.left_years, 0) * yearly_ml
             error_ml = seen.sd_years * yearly_ml
@@ -135,6 +172,7 @@ class _BankMaker:
         load_ratio = self._rate_ml / site.filters / (bank.load_ml or site.load_ml)
         to_today = load_ratio ** (1 - self._theta)
         current = self._whole_set(bank.filters, life).scaled(to_today)
+        to_today /= self._simulation.own_pace(site)
         used_ml = None
         if bank.workload_ml is not None:
             used_ml = to_today * bank.workload_ml * site.filters / bank.filters
@@ -148,7 +186,38 @@ class _BankMaker:
         if bank.inspection:
             current, used_ml = self._inspected(bank, current, used_ml), used_ml or 0.0
         age_years = bank.age_years if by_age else None
-        return BankDraws(current, self._later_by_size[bank.filters], used_ml, age_years)
+        so_far_ml = (
+            age_years * self._rate_ml if used_ml is None and age_years is not None else used_ml
+        )
+        life_used = None if so_far_ml is None else so_far_ml / float(quantiles(current.mean_ml))
+        return BankDraws(current, self._later_by_size[bank.filters], used_ml, age_years, life_used)
+
+    def timed(self, site: SiteHistory, at: int, drawn: list[BankDraws], pace: float) -> BankDraws:
+        """Give one of the drawn banks its `Timing`. `site` has the true ages, and not the wear."""
+        bank, own, turn = site.banks[at], drawn[at], site.banks[at].turn
+        timing = Timing(self._simulation.planned_age(site), pace=pace)
+        if turn and turn.sd_years and not bank.inspection:
+            # A programme that has begun goes on, whatever wear its media has had.
+            mean_ml = np.full_like(own.current.mean_ml, turn.years * self._rate_ml)
+            shape_ml = mean_ml * (turn.years / turn.sd_years) ** 2
+            current = LifeByLaw(mean_ml, shape_ml, law=law_number("lognormal"))
+            return replace(own, current=current, used_ml=0.0, age_years=None, timing=timing)
+        if turn and turn.after:
+            turns = [one.turn for one in site.banks]
+            first = turns.index(Turn(turn.after, 0.0))
+            if bank.inspection in (None, site.banks[first].inspection):
+                # Its programme begins when the first batch is due.
+                bank, timing = site.banks[first], replace(timing, lag_years=turn.years)
+                own = replace(drawn[first], later=own.later, life_used=own.life_used)
+        today, age_years = self._simulation.calendar.edges[0], None
+        if bank.installed_on and not site.replace_every_years:
+            due_on = max(site.due_on(bank.installed_on, today), bank.installed_on)
+            age_years = years_between(bank.installed_on, due_on)
+        elif not bank.installed_on and bank.workload_ml is not None:
+            most_years = (site.replace_every_years or np.inf) * 0.99
+            age_years = min(bank.workload_ml / bank.filters / site.load_ml, most_years)
+        waits = backlogs(site, bank, self._simulation.calendar)
+        return replace(own, timing=replace(timing, age_years=age_years, backlogs=waits))
 
     def _whole_set(self, filters: int, life: FilterLife) -> MediaLife:
         """Make the life of a set, in the site's workload. It has its share of each supplier."""

@@ -4,7 +4,7 @@ That needs each site's spend at every posterior draw and site effect. It is read
 renewal counts, as if demand were steady.
 """
 
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -42,10 +42,13 @@ def life_influences(
     sites: list[SiteHistory],
     belief: Belief,
     refit: Callable[[list[SiteHistory]], Belief | None],
-    counted: Container[str],
+    counted: Mapping[str, float],
     calendar: Calendar,
 ) -> Iterator[Influence]:
-    """Leave out each ended set in turn. Only the spend at the `counted` sites is added up."""
+    """Leave out each ended set in turn.
+
+    `counted` gives, by `key`, the share of each site's spend that is added up: that for wear.
+    """
     ended = [(at, m) for at, site in enumerate(sites) for m in site.sets if not m.running]
     if not ended:
         return
@@ -77,7 +80,7 @@ def _over_draws(
     belief: Belief,
     sites: list[SiteHistory],
     ended: list[tuple[int, MediaSet]],
-    counted: Container[str],
+    counted: Mapping[str, float],
     calendar: Calendar,
     most_draws: int,
 ) -> list[Floats]:
@@ -119,18 +122,18 @@ def _over_draws(
 class _Banks:
     """The banks whose replacement hangs on the fit, each as one year of its service.
 
-    An inspection or a commitment settles a bank's next job, whatever the fit.
+    An inspection, a commitment or a programme under way settles a bank's next job instead.
     """
 
     def __init__(
-        self, sites: list[SiteHistory], counted: Container[str], calendar: Calendar
+        self, sites: list[SiteHistory], counted: Mapping[str, float], calendar: Calendar
     ) -> None:
         chosen = [
             (at, site, bank)
             for at, site in enumerate(sites)
             for bank in site.banks
-            if site.site_id in counted and site.load_ml and not site.has_expert_life
-            if not (bank.inspection or bank.committed_on)
+            if site.key in counted and site.load_ml and not site.has_expert_life
+            if not (bank.inspection or bank.committed_on or (bank.turn and bank.turn.sd_years))
         ]
         self._records = Records(sites, [(at, _year_of(site, bank)) for at, site, bank in chosen])
         window = calendar.edge_years[[calendar.partial.sum(), -1]]
@@ -141,7 +144,7 @@ class _Banks:
             served = bank.age_years
             if bank.workload_ml is not None:
                 served = bank.workload_ml / bank.filters / load_ml
-            cost = site.job_cost(bank.filters)
+            cost = counted[site.key] * site.job_cost(bank.priced_filters)
             years = np.clip(window, opens, closes) - opens
             rows.append((cost, site.load_ml / load_ml, served, *years))
         self._columns = np.array(rows, dtype=float).reshape(-1, 5).T[..., None, None]

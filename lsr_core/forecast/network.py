@@ -51,11 +51,11 @@ class SiteModels:
 def forecast_network(
     models: SiteModels, workers: Workers, progress: Progress
 ) -> dict[str, SiteForecast]:
-    """Forecast each site, and index the results by its id."""
+    """Forecast each site, and index the results by its `key`."""
     months, outlook = models.curve_months, models.simulation.outlook
     years = max(months / 12, outlook.calendar.edge_years[-1] if outlook else 0)
     results = models.each(partial(forecast_site, months), workers, progress, years=years)
-    return dict(zip((site.site_id for site in models.sites), results, strict=True))
+    return dict(zip((site.key for site in models.sites), results, strict=True))
 
 
 def _on_model(

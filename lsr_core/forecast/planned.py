@@ -1,5 +1,7 @@
 """Expected replacements when the media in service goes on a set date, unless it wears out first."""
 
+from typing import Any
+
 import numpy as np
 from scipy.interpolate import PPoly, RegularGridInterpolator
 
@@ -19,6 +21,8 @@ class PlannedRenewals:
         self._grid = self._sums.grid
         self._first = PPoly(first.c @ weights, first.x)
         self._mean_first = self._sums.step_means(first.antiderivative())
+        # One date is read for the curves, the budget and the outlook in turn.
+        self._last: tuple[tuple[int, int] | None, Any] = None, None
 
     def replaced(self, planned: Floats, times: Floats) -> Floats:
         """Return the chance that today's media has gone by each time: (paths, times)."""
@@ -32,6 +36,14 @@ class PlannedRenewals:
         steps, step_years = len(self._grid) - 1, self._grid[1]
         low = min(int(planned.min() / step_years), steps - 1)
         high = min(int(planned.max() / step_years) + 1, steps)
+        if (low, high) != self._last[0]:
+            self._last = (low, high), self._surface(low, high)
+        at_cut = np.broadcast_to(planned[:, None], times.shape) / step_years
+        return np.maximum(self._last[1]((at_cut, times / step_years - at_cut)), 0)
+
+    def _surface(self, low: int, high: int) -> RegularGridInterpolator:
+        """Tabulate the later replacements, for planned times between two steps of the grid."""
+        steps = len(self._grid) - 1
         cuts = np.unique(np.linspace(low, high, _MOST_CUTS).round().astype(int))
         # Tabulated by time since the cut, along which the curves for nearby cuts are alike.
         table = np.empty((len(cuts), 2 * steps + 1))
@@ -40,6 +52,4 @@ class PlannedRenewals:
             mean_first = np.where(np.arange(steps)[:, None] < cut, self._mean_first, 1)
             sums = self._sums.later(mean_first, self._weights)[:, 0]
             table[row] = sums[np.clip(cut + since, 0, steps)]
-        surface = RegularGridInterpolator((cuts, since), table, bounds_error=False, fill_value=None)
-        at_cut = np.broadcast_to(planned[:, None], times.shape) / step_years
-        return np.maximum(surface((at_cut, times / step_years - at_cut)), 0)
+        return RegularGridInterpolator((cuts, since), table, bounds_error=False, fill_value=None)

@@ -1,6 +1,7 @@
 """Warn of forecasts that follow from the inputs, but more often from a slip in them."""
 
 from collections.abc import Container, Iterator, Mapping
+from datetime import timedelta
 
 from lsr_core.findings import CODES, Finding
 from lsr_core.forecast.site import SiteForecast
@@ -19,7 +20,7 @@ def implausible_lives(
 ) -> Iterator[Finding]:
     """Warn of lives that are very short or long, and of more sites with media far past its life."""
     for site in sites:
-        life_years = forecast[site.site_id].mean_life_years
+        life_years = forecast[site.key].mean_life_years
         if life_years is None:
             continue
         if not 0.5 <= life_years <= 200:
@@ -28,9 +29,11 @@ def implausible_lives(
                 "Check the units of its meters, and that its lives are in Ml."
             )
             yield CODES.life_implausible.found(message, site.site_id)
-        rate = float(laws[site.site_id].site.process.rate_ml_per_year)
+        rate = float(laws[site.site_id].of_part(site).site.process.rate_ml_per_year)
         used_years = max(_used_years(site, bank, rate) for bank in site.banks)
-        if used_years > _OVERDUE_LIVES * life_years and site.site_id not in known_overdue:
+        frozen_years = sum(min(b - a, timedelta(36500)).days / 365 for a, b in site.freezes)
+        overdue = used_years - frozen_years > _OVERDUE_LIVES * life_years
+        if overdue and site.site_id not in known_overdue:
             message = (
                 f"The media has had {used_years / life_years:.1f} times its expected life. "
                 "If it has been replaced, add that to replacements."
@@ -58,7 +61,7 @@ def lives_beyond_prior(
         return
     low, high = prior.years
     for site in sites:
-        years = forecast[site.site_id].mean_life_years
+        years = forecast[site.key].mean_life_years
         if years and not site.has_expert_life and not low / 2 <= years <= 2 * high:
             message = (
                 f"The expert's {low:g} to {high:g} years are for a typical works. With this "

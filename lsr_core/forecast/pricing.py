@@ -21,7 +21,7 @@ def replacement_cost(
     saving = site.costs.mean_factor * site.costs.fixed
     priced = [(-saving, shared) for shared in forecast.shared_jobs.values()]
     for bank, own in zip(site.banks, forecast.banks, strict=True):
-        priced.append((price := site.job_cost(bank.filters), own.replacements))
+        priced.append((price := site.job_cost(bank.priced_filters), own.replacements))
         if bank.contract_cost is not None:
             priced.append((bank.contract_cost - price, own.first))
     return np.maximum(sum(price * getattr(events, view) for price, events in priced), 0)
@@ -43,7 +43,7 @@ class Prices:
         factors = self._factors(site, f"bank {bank.bank_id}", jobs)
         if bank.committed_on and jobs:
             factors[0] = self._on_day(site, bank.committed_on)
-        prices = site.list_cost(bank.filters) * factors
+        prices = site.list_cost(bank.priced_filters) * factors
         if bank.contract_cost is not None:
             prices[:1] = bank.contract_cost
         return prices
@@ -51,7 +51,7 @@ class Prices:
     def of_counts(self, site: SiteHistory, bank: Bank, counts: np.ndarray) -> Floats:
         """Price a bank's replacements, given their number in each future and period."""
         if bank.contract_cost is None and not self._varies(site):
-            return site.job_cost(bank.filters) * counts.astype(float)
+            return site.job_cost(bank.priced_filters) * counts.astype(float)
         done = counts.cumsum(axis=1, dtype=np.intp)
         prices = self.of_jobs(site, bank, int(done.max()))[:, : len(counts)]
         paid = np.pad(prices.cumsum(axis=0), ((1, 0), (0, 0))).T
@@ -81,5 +81,9 @@ class Prices:
         costs, shape = site.costs, (jobs, self._count)
         if self._streams is None or not self._varies(site):
             return np.full(shape, costs.mean_factor)
-        scores = self._streams.within(site.site_id).generator(name).standard_normal(shape)
+        scores = (
+            self._streams.within(site.site_id, *[site.part] * (not site.main))
+            .generator(name)
+            .standard_normal(shape)
+        )
         return costs.shared_factor.at(self._shared_scores) * costs.job_factor.at(scores)

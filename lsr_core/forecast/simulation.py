@@ -10,11 +10,13 @@ from scipy import optimize, special
 from lsr_core.common.arrays import Floats, Integers, Numbers
 from lsr_core.common.streams import Streams
 from lsr_core.forecast.calendar import Calendar
+from lsr_core.forecast.timing import unfrozen
 from lsr_core.history.site import LOWEST_TURBIDITY_NTU, SiteHistory, Supplier
 from lsr_core.inference.life.belief import Belief, FilterLife
 from lsr_core.inference.life.data import Conditions, Service
 from lsr_core.inference.life.fit import LifeFit
 from lsr_core.inference.life.models import GENERAL, LifeModel
+from lsr_core.inference.life.pace import STEADY, Pace
 from lsr_core.inference.life.terms import THETA
 from lsr_core.inference.workload.fit import WorkloadLaw
 from lsr_core.model import WorkloadProcess
@@ -22,6 +24,7 @@ from lsr_core.model.demand import DemandPaths
 from lsr_core.model.laws import LAWS, Law
 from lsr_core.model.level import PATHS, Level
 from lsr_core.model.life import law_number
+from lsr_core.model.planned import PlannedAge
 from lsr_core.model.workload import MAX_REGULARITY_PER_YEAR
 
 _SCORES = np.linspace(-5.5, 5.5, 111)
@@ -36,6 +39,20 @@ class Outlook(NamedTuple):
 
     calendar: Calendar
     futures: int
+
+
+class _Drawn(NamedTuple):
+    """Each future's parameter vector of one kind's life model, and its θ."""
+
+    vectors: Integers
+    thetas: Floats
+
+    @classmethod
+    def of(cls, fit: LifeFit, count: int, streams: Streams) -> "_Drawn":
+        if fit.network is None:
+            return cls(np.zeros(count, dtype=np.intp), np.full(count, _THETAS[fit.settings.wear]))
+        vectors = fit.network.for_futures(count, streams)
+        return cls(vectors, np.clip(fit.network.at_draws(LifeModel.theta), 0, 1)[vectors])
 
 
 class Simulation:
@@ -57,29 +74,54 @@ class Simulation:
         self._streams, self.plug_in = streams, plug_in
         network = streams.within("network")
         self._shared: dict[bytes, Floats] = {}
-        self._draws: Integers = np.zeros(count, dtype=np.intp)
-        self._thetas = np.full(count, _THETAS[life.settings.wear])
-        if life.network is not None:
-            self._draws = life.network.for_futures(count, network)
-            self._thetas = np.clip(life.network.at_draws(LifeModel.theta), 0, 1)[self._draws]
+        self._main = _Drawn.of(life, count, network)
+        self._others = {
+            name: _Drawn.of(fit, count, network.within(name or ""))
+            for name, fit in life.others.items()
+        }
 
     def first(self, futures: int) -> "Simulation":
         """Return the simulation with only its first so many futures."""
         fewer = copy(self)
         fewer.count = futures
-        fewer._draws, fewer._thetas = self._draws[:futures], self._thetas[:futures]
         return fewer
+
+    def _drawn(self, site: SiteHistory) -> "_Drawn":
+        vectors, thetas = self._others.get(site.fitted_as, self._main)
+        return _Drawn(vectors[: self.count], thetas[: self.count])
 
     def streams(self, site: SiteHistory) -> Streams:
         """Return the site's own random streams."""
+        return self.demand_streams(site).within(*[site.part] * (not site.main))
+
+    def demand_streams(self, site: SiteHistory) -> Streams:
+        """Return the streams of the works' demand, which its parts share."""
         return self._streams.within("site", site.site_id)
+
+    def _pace(self, site: SiteHistory) -> Pace:
+        """Return the pace that the site's wear follows. An expert's life is taken as it stands."""
+        stated = site.has_expert_life or self.life.of(site).settings.values
+        return STEADY if stated else self.life.pace
+
+    def worn(self, site: SiteHistory) -> SiteHistory:
+        """Restate the site's workloads and ages as wear at the network's pace today."""
+        return self._pace(site).worn(site, self.calendar.edges[0])
+
+    def own_pace(self, site: SiteHistory) -> float:
+        """Return how much faster than the network's the site's pace is, after its own changes."""
+        return self._pace(site).level(site)
+
+    def planned_age(self, site: SiteHistory) -> PlannedAge | None:
+        """Return the law of the age at which the site's media is replaced by plan, if any."""
+        years = site.replace_every_years
+        return PlannedAge.at_interval(years) if years else self.life.of(site).planned
 
     def thetas(self, site: SiteHistory) -> Floats:
         """Return the power of demand that the site's wear follows, in each future.
 
         A life in Ml is one of water treated, whatever the network's.
         """
-        return np.ones(self.count) if site.expert_life_ml else self._thetas
+        return np.ones(self.count) if site.expert_life_ml else self._drawn(site).thetas
 
     def path_thetas(self, site: SiteHistory) -> Numbers:
         """Return `thetas` as a column with one for each demand path, or as one number."""
@@ -88,14 +130,15 @@ class Simulation:
 
     def lives_in_years(self, site: SiteHistory) -> bool:
         """Tell whether the site's life is known in years, so that errors in its rate cancel."""
-        general = self.life.selected == GENERAL and not site.expert_life_ml
+        general = self.life.of(site).selected == GENERAL and not site.expert_life_ml
         return bool(site.expert_years) or (general and site.known_by_dates)
 
     def filter_lives(
         self, site: SiteHistory, services: list[Service], count: int
     ) -> list[FilterLife]:
         """Draw `count` laws of a filter's life in each service: the expert's, or as fitted."""
-        belief = self.life.own.get(site.site_id, self.life.network)
+        fit = self.life.of(site)
+        belief = fit.own.get(site.key, fit.network)
         if site.expert_years:
             law = "lognormal" if self.life.settings.law == "auto" else self.life.settings.law
             years, variance = _matching(LAWS[law], *site.expert_years)
@@ -104,11 +147,14 @@ class Simulation:
         if site.expert_life_ml or belief is None:
             mean_ml, shape_ml = (np.full(count, value) for value in site.expert_life_ml or ())
             return [FilterLife(mean_ml, shape_ml)] * len(services)
-        streams, draws = self.streams(site), self._draws
-        if belief is not self.life.network:
+        streams, draws = self.streams(site), self._drawn(site).vectors
+        if belief is not fit.network:
             draws = belief.for_futures(self.count, streams)
         uniforms = None if self.plug_in else streams.uniforms("effect", count)
-        return belief.draw(site, services, np.resize(draws, count), uniforms)
+        lives = belief.draw(site, services, np.resize(draws, count), uniforms)
+        if (pace := self.own_pace(site)) == 1:
+            return lives
+        return [replace(x, mean_ml=x.mean_ml / pace, shape_ml=x.shape_ml / pace) for x in lives]
 
     def supplier_life(
         self, site: SiteHistory, supplier: Supplier, own: FilterLife
@@ -128,7 +174,7 @@ class Simulation:
         if supplier.life_ml and site.workload_source != "none":
             mean_ml, shape_ml = (np.full_like(own.mean_ml, value) for value in supplier.life_ml)
             return replace(own, mean_ml=mean_ml, shape_ml=shape_ml)
-        usual, belief = Service.usual(site), self.life.network
+        usual, belief = Service.usual(site), self.life.of(site).network
         both = [usual, usual._replace(supplier=supplier.name)]
         fitted = belief.model.suppliers if belief else ()
         if belief is None or not np.isin(Conditions.of(both).supplier, fitted).all():
@@ -141,7 +187,7 @@ class Simulation:
 
         Returns `None` if the life model has no turbidity link.
         """
-        belief = self.life.network
+        belief = self.life.of(site).network
         if belief is None or belief.model.link is None:
             return None
         ntu = max(site.turbidity or belief.model.reference_ntu, LOWEST_TURBIDITY_NTU)
@@ -153,7 +199,7 @@ class Simulation:
         """Return the mean life in the second service over that in the first, in each future."""
         conditions = Conditions.of(services)
         first, second = belief.at_draws(lambda model, rows: model.log_mean_ml(rows, conditions))
-        return np.exp(second - first)[self._draws]
+        return np.exp(second - first)[self._drawn(services[0].site).vectors]
 
     def paths(
         self, site: SiteHistory, workload: WorkloadLaw | None, theta: Numbers = 1.0
@@ -164,13 +210,29 @@ class Simulation:
         """
         paths = DemandPaths.steady(self.months)
         if workload is not None and workload.demand is not None:
-            start, streams = self.calendar.year_fraction, self.streams(site)
+            start, streams = self.calendar.year_fraction, self.demand_streams(site)
             shared = self._shared_paths(workload.demand.shared)
             paths = workload.demand.paths(start, self.months, streams, shared, theta)
         opens, closes = self.calendar.service_years(site.opens_on, site.closes_on)
         days = filter(None, (bank.committed_on for bank in site.banks))
         agreed = (self.calendar.years_until(day) + 1e-6 for day in days)
         return replace(paths, service_years=(opens, max(opens, closes - _RUN_DOWN_YEARS, *agreed)))
+
+    def renewal_paces(self, site: SiteHistory) -> Floats:
+        """Simulate the calendar pace at the site, with its events: (paths or 1, months)."""
+        pace, today = self._pace(site), self.calendar.edges[0]
+        paces = unfrozen(site, self.calendar, self.months)[None]
+        if self.plug_in:
+            return paces
+        streams = self._streams.within("pace")
+        if pace is not STEADY:
+            if b"pace" not in self._shared:
+                self._shared[b"pace"] = pace.paths(self.months, streams)
+            paces = paces * self._shared[b"pace"]
+        for change in site.changes:
+            after = np.arange(self.months) >= 12 * self.calendar.years_until(change.starts_on)
+            paces = paces * np.where(after, pace.doubt_about(change, today, streams), 1)
+        return paces
 
     def _shared_paths(self, level: Level | None) -> Numbers:
         """Simulate the network's level once, for all sites."""
@@ -193,7 +255,7 @@ class Simulation:
             # Below this the inverse gamma has no variance, and a few futures would be the mean.
             evidence = max(workload.site.rate_evidence, 3.0)
             log_gamma = np.log(special.gammainccinv(evidence, special.ndtr(_SCORES)))
-            scores = self.streams(site).normals("rate", count)
+            scores = self.demand_streams(site).normals("rate", count)
             factor = (evidence - 1) * np.exp(-np.interp(scores, _SCORES, log_gamma))
         regularity = process.regularity_per_year / max(float(np.mean(np.square(thetas))), 1e-6)
         most = np.maximum(process.regularity_per_year, MAX_REGULARITY_PER_YEAR)
@@ -229,4 +291,4 @@ def future_volumes_ml(
     paths = replace(simulation.paths(site, workload), service_years=in_service)
     operational_years = paths.at(np.array([years]))[paths.of_futures(simulation.count), 0]
     process = simulation.process(site, workload, simulation.count)
-    return process.sample_ml(operational_years, simulation.streams(site).generator("volume"))
+    return process.sample_ml(operational_years, simulation.demand_streams(site).generator("volume"))

@@ -14,7 +14,8 @@ from lsr_core.forecast.counts import PackedCounts
 from lsr_core.forecast.draws import draw_site
 from lsr_core.forecast.simulation import Outlook, Simulation
 from lsr_core.forecast.solver import SiteSolver
-from lsr_core.history.site import Bank, SiteHistory
+from lsr_core.forecast.timing import dated_years
+from lsr_core.history.site import SiteHistory
 from lsr_core.inference.workload.fit import WorkloadLaw
 from lsr_core.model.batch import quantiles
 from lsr_core.model.demand import DemandPaths
@@ -56,7 +57,7 @@ class BankForecast:
     first: Events
     """The next replacement alone, which is not simulated apart."""
     planned: Floats
-    """The chance in each period that it is replaced on its committed date."""
+    """The expected number in each period that are planned: on a date, at an age, or so labelled."""
     life_used: float | None = None
     luck: Floats | None = None
     """The covariance of its counts in the periods, were its laws and demand known."""
@@ -78,6 +79,8 @@ class SiteForecast:
     solver_error: float = 0.0
     outlook: "SiteForecast | None" = None
     """The same over the simulation's outlook."""
+    planned_share: float = 0.0
+    """The share of its jobs, in the long run, that come at a planned age."""
 
     @property
     def expected_replacements(self) -> Floats:
@@ -93,11 +96,6 @@ def forecast_site(curve_months: int, model: "SiteModel") -> SiteForecast:
         beyond = model.forecast(model.paths, over=outlook, with_luck=outlook.futures > FEW_FUTURES)
         forecast = replace(forecast, outlook=beyond)
     return forecast
-
-
-def committed_years(bank: Bank, simulation: Simulation) -> float | None:
-    """Return the time until the bank's committed replacement, if it has one."""
-    return None if bank.committed_on is None else simulation.calendar.years_until(bank.committed_on)
 
 
 def _horizon(paths: DemandPaths, simulation: Simulation, years: float) -> float:
@@ -127,6 +125,10 @@ class SiteModel:
         self.site, self.solver, self.paths, self.simulation = site, solver, paths, simulation
         self.law, self.calendar = law, simulation.calendar
         self.life_years: float | None = None
+        """The mean time between a bank's jobs, whatever their cause."""
+        self.planned_share = 0.0
+        self.dates_years = [dated_years(site, bank, self.calendar) for bank in site.banks]
+        """When each bank's next job comes, unless it wears out first; `None` if it has no date."""
         self.banks = [BankModel(simulation, bank.held) for bank in site.banks]
         if solver is None:
             return
@@ -139,8 +141,14 @@ class SiteModel:
                 f"days, treating {np.mean(rate):,.0f} Ml a year. "
                 "Check the units of its meters, and that its lives are in Ml."
             )
+        if planned := drawn.banks[0].timing.planned:
+            later, pace = drawn.banks[0].later, drawn.banks[0].timing.pace
+            variance = float(quantiles(later.mean_ml / later.shape_ml))
+            self.life_years, self.planned_share = planned.against(self.life_years / pace, variance)
         for at, bank in enumerate(site.banks):
-            own = streams.within("bank", bank.bank_id) if len(site.banks) > 1 else streams
+            # The batches of one programme share their luck.
+            name = f"programme {bank.turn.after}" if bank.turn else bank.bank_id
+            own = streams.within("bank", name) if len(site.banks) > 1 else streams
             laws, solution = (drawn.banks[at], drawn.process), partial(solver.solution, at)
             self.banks[at] = WearingBank(simulation, *laws, own, solution, bank.held)
 
@@ -154,10 +162,13 @@ class SiteModel:
     ) -> "SiteModel":
         """Draw a site's laws, to be read on its own demand paths.
 
-        The horizon covers `years`, and at least the budget.
+        `workload` is the whole works' law. The horizon covers `years`, and at least the budget.
         """
-        drawn = draw_site(simulation, site, workload) if workload else None
+        workload = workload and workload.of_part(site)
         paths = simulation.paths(site, workload, simulation.path_thetas(site))
+        drawn = draw_site(simulation, site, workload, paths.usual_pace) if workload else None
+        if (paces := simulation.renewal_paces(site)).size > simulation.months or site.freezes:
+            paths = paths.accelerated(paces)
         sizes, horizon_years = [b.filters for b in site.banks], _horizon(paths, simulation, years)
         solver = SiteSolver(drawn, sizes, horizon_years) if drawn else None
         return cls(site, workload, solver, paths, simulation)
@@ -166,17 +177,20 @@ class SiteModel:
         """Return the same draws, to be solved over `years` and at least the budget."""
         return self.variant(_horizon(self.paths, self.simulation, years))
 
-    def variant(self, horizon_years: float, life_factor: float = 1.0) -> "SiteModel":
-        """Return the same draws with every life scaled, to be solved to this operational time."""
-        solver = self.solver and self.solver.variant(horizon_years, life_factor)
+    def variant(
+        self, horizon_years: float, life_factor: float = 1.0, pace: float = 1.0
+    ) -> "SiteModel":
+        """Return the same draws with every life scaled, to be solved to this operational time.
+
+        If they are to be read on paths that run `pace` times as fast, planned ages allow for that.
+        """
+        solver = self.solver and self.solver.variant(horizon_years, life_factor, pace)
         return SiteModel(self.site, self.law, solver, self.paths, self.simulation)
 
     def remaining_years(self, paths: DemandPaths) -> Floats:
         """Simulate the time to each bank's next replacement: (banks, futures)."""
-        planned = (committed_years(bank, self.simulation) for bank in self.site.banks)
-        firsts = (
-            one.first_years(paths, years) for one, years in zip(self.banks, planned, strict=True)
-        )
+        dated = zip(self.banks, self.dates_years, strict=True)
+        firsts = (one.first_years(paths, years) for one, years in dated)
         return np.array([paths.calendar_years(first) for first in firsts])
 
     def forecast(
@@ -208,6 +222,7 @@ class SiteModel:
             calendar.service_years(self.site.opens_on, self.site.closes_on),
             self.life_years,
             self.solver.error if self.solver else 0.0,
+            planned_share=self.planned_share,
         )
         if len(banks) == 1 or not timed or not curve_months:
             return forecast
@@ -226,17 +241,24 @@ class SiteModel:
         with_luck: bool,
     ) -> BankForecast:
         bank, model, (calendar, futures) = self.site.banks[at], self.banks[at], over
-        planned = committed_years(bank, self.simulation)
+        planned = self.dates_years[at]
         gone, curve = model.expected(paths, months, planned)
         first_by_step, by_step = (
             np.diff(so_far).reshape(-1, DISCOUNT_STEPS)
             for so_far in model.expected(paths, calendar.steps(DISCOUNT_STEPS), planned)
         )
         counts = none = np.zeros((1, len(calendar.partial)), np.uint8)
-        luck = None
+        luck, at_age = None, np.full(len(by_step), self.planned_share)
+        on_date = np.where(calendar.holds(planned), model.chance_as_planned(paths, planned), 0.0)
         if futures:
             first_years = model.first_years(paths, planned)[:futures]
             counts = model.count_replacements(paths, first_years, calendar)
+        if futures and self.planned_share:
+            aged = model.count_replacements(paths, first_years, calendar, at_planned_age=True)
+            dated = calendar.holds(planned) * model.goes_as_planned(paths, planned)[:futures].sum()
+            undated = counts.sum(axis=0) - dated
+            at_age = np.where(undated > 0, aged.sum(axis=0) / np.maximum(undated, 1), at_age)
+        share = at_age + (1 - at_age) * self.simulation.life.of(self.site).labelled_share
         if with_luck:
             twin = model.resampled(FEW_FUTURES)
             again = twin.count_replacements(paths, twin.first_years(paths, planned), calendar)
@@ -247,7 +269,7 @@ class SiteModel:
             Events(curve, by_step, PackedCounts(counts)),
             _percentiles(remaining_years),
             Events(gone, first_by_step, PackedCounts(none)),
-            np.where(calendar.holds(planned), model.chance_as_planned(paths, planned), 0.0),
+            on_date + share * np.maximum(by_step.sum(axis=1) - on_date, 0),
             model.life_used,
             luck,
         )

@@ -25,10 +25,10 @@ class SiteSolver:
         self.drawn, self._sizes, self._horizon = drawn, sizes, max(horizon_years, 1.0)
         self._solved: dict[int, Solution] = {}
 
-    def variant(self, horizon_years: float, life_factor: float) -> "SiteSolver":
-        """Return a solver with every life scaled, to another operational time."""
-        other = SiteSolver(self.drawn.scaled(life_factor), self._sizes, horizon_years)
-        other.nodes = self.nodes.scaled(life_factor)
+    def variant(self, horizon_years: float, life_factor: float, pace: float) -> "SiteSolver":
+        """Return a solver with every life and planned age scaled, to another operational time."""
+        other = SiteSolver(self.drawn.scaled(life_factor, pace), self._sizes, horizon_years)
+        other.nodes = self.nodes.scaled(life_factor, pace)
         return other
 
     @cached
@@ -51,8 +51,9 @@ class SiteSolver:
         slack = 10 * np.sqrt(nodes.weights.max() / nodes.weights) if len(nodes.weights) > 1 else 1
         grid = nodes.process, horizon_years, self._tolerance * slack
         laws = [nodes.banks[at] for at in banks]
-        return curves.tabulate_new(laws[0].later, *grid), [
-            curves.tabulate_first(one.current, *grid, one.used_ml, one.age_years) for one in laws
+        return curves.tabulate_new(laws[0].later, *grid, timing=laws[0].timing), [
+            curves.tabulate_first(one.current, *grid, one.used_ml, one.age_years, one.timing)
+            for one in laws
         ]
 
     def solution(self, bank: int) -> Solution:

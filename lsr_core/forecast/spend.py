@@ -67,9 +67,9 @@ class Spend:
         operating, replacing = expected_costs(site, forecast, calendar)
         counts = np.array([bank.replacements.by_step.sum(axis=1) for bank in forecast.banks])
         luck = np.zeros((periods, periods))
-        for bank in forecast.banks:
-            cost = site.job_cost(bank.filters)
-            luck += np.nan if bank.luck is None else np.square(cost) * bank.luck
+        for bank, own in zip(site.banks, forecast.banks, strict=True):
+            cost = site.job_cost(bank.priced_filters)
+            luck += np.nan if own.luck is None else np.square(cost) * own.luck
         simulated = prices.of_site(site, forecast)
         return cls(
             operating,

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lsr_core.common.text import listed
 from lsr_core.findings import CODES, Finding
 from lsr_core.forecast.calendar import Calendar
 from lsr_core.forecast.pricing import replacement_cost
@@ -14,7 +15,6 @@ from lsr_core.history.site import SiteHistory
 from lsr_core.inference.life.fit import LifeFit
 
 _NOTABLE_SHARE = 0.1
-_MOST_NAMED = 3
 
 
 def long_run_replacements(forecast: SiteForecast, calendar: Calendar) -> float:
@@ -29,21 +29,24 @@ class Stakes:
 
     sites: list[SiteHistory]
     expected: dict[str, float]
+    """By `key`."""
     at_stake: dict[str, float]
-    """The expected spend, or the long-run spend if that is more: a slip can hide a job."""
+    """By `site_id`: the expected spend, or the long-run spend if that is more."""
 
     @classmethod
     def of(
         cls, sites: list[SiteHistory], forecast: Mapping[str, SiteForecast], calendar: Calendar
     ) -> "Stakes":
         """Price each site's forecast."""
-        expected, at_stake = {}, {}
+        expected, at_stake = {}, dict.fromkeys((site.site_id for site in sites), 0.0)
         for site in sites:
-            own, key = forecast[site.site_id], site.site_id
+            own, key = forecast[site.key], site.key
             by_step = replacement_cost(site, own, "by_step")
             expected[key] = float(by_step[~calendar.partial].sum())
-            jobs = sum(site.job_cost(bank.filters) for bank in site.banks)
-            at_stake[key] = max(expected[key], jobs * long_run_replacements(own, calendar))
+            jobs = sum(site.job_cost(bank.priced_filters) for bank in site.banks)
+            at_stake[site.site_id] += max(
+                expected[key], jobs * long_run_replacements(own, calendar)
+            )
         return cls(sites, expected, at_stake)
 
     @property
@@ -70,7 +73,7 @@ class Stakes:
         amount = min(sum(by_site.values()), max(self.total, *by_site.values(), 0))
         if amount <= _NOTABLE_SHARE * self.total:
             return
-        where = f", at {_listed([site_id for site_id in by_site if site_id])}"
+        where = f", at {listed([site_id for site_id in by_site if site_id])}"
         message = (
             f"Doubtful records or failed checks touch {amount / max(self.total, amount):.0%} of "
             "the replacement spend"
@@ -80,9 +83,14 @@ class Stakes:
         yield CODES.budget_in_doubt.found(message, spend_at_stake=amount)
 
     def _on_experts(self, life: LifeFit) -> Iterator[Finding]:
-        worn = any(media.worn for site in self.sites for media in site.sets)
-        unfitted = life.settings.values is not None or not worn
-        amount = sum(self.expected[s.site_id] for s in self.sites if unfitted or s.has_expert_life)
+        fitted = {id(life.of(s)) for s in self.sites if any(m.worn or m.planned for m in s.sets)}
+        amount = sum(
+            self.expected[site.key]
+            for site in self.sites
+            if site.has_expert_life
+            or life.of(site).settings.values
+            or id(life.of(site)) not in fitted
+        )
         if amount > _NOTABLE_SHARE * self.total:
             share = amount / self.total
             message = (
@@ -91,8 +99,3 @@ class Stakes:
                 "Its ranges are only as good as that view."
             )
             yield CODES.budget_rests_on_expert.found(message, spend_at_stake=amount)
-
-
-def _listed(names: list[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + f" and {more:,} more" * (more > 0)

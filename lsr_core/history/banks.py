@@ -1,10 +1,9 @@
 """Apply inspections and commitments to a site's banks, and name the banks."""
 
 from collections import Counter
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import astuple, replace
 from datetime import date, timedelta
-
-from scipy.special import ndtri
 
 from lsr_core.common.text import fold
 from lsr_core.findings import CODES, Code, Finding
@@ -15,36 +14,36 @@ from lsr_core.history.site import WHOLE_SITE, Bank, Inspection
 
 # A replacement this long before its committed date is taken to be that one, done early.
 _DONE_EARLY = timedelta(days=366)
-_LEAST_INSPECTION_SD_YEARS = 0.1
-# Assumed: an inspection's standard error grows by this much, in quadrature, with each year since.
-_FADING = 0.3
 
 
 class BankNotes:
     """What inspectors and planners have said of one site's banks. `banks` are the result."""
 
-    def __init__(self, site: Row, banks: list[Bank], as_of: date) -> None:
-        self._site, self._banks, self._as_of = site, list(banks), as_of
+    def __init__(self, site: Row, banks: list[Bank], as_of: date, part: str = "") -> None:
+        self._site, self._banks, self._as_of, self._part = site, list(banks), as_of, part
         self.findings: list[Finding] = []
 
     @property
     def banks(self) -> tuple[Bank, ...]:
         """The banks, each named after its filters."""
-        if len(self._banks) == 1:
+        if len(self._banks) == 1 and not self._part:
             return (replace(self._banks[0], bank_id=WHOLE_SITE),)
         named, seen = [], Counter[str]()
         for bank in self._banks:
-            name = "+".join([*bank.filter_ids, *["others"] * (len(bank.filter_ids) < bank.filters)])
+            rest = f"{self._part} {'others' if len(self._banks) > 1 else 'filters'}".strip()
+            name = "+".join([*bank.filter_ids, *[rest] * (len(bank.filter_ids) < bank.filters)])
             seen[name] += 1
             named.append(replace(bank, bank_id=name + f" {seen[name]}" * (seen[name] > 1)))
         return tuple(named)
 
-    def inspect(self, rows: list[Row]) -> None:
+    def inspect(self, rows: list[Row], grades: Mapping[int, tuple[float, float]]) -> None:
         """Give each bank the latest inspection of its present media."""
-        known = (row for row in rows if row["inspected_on"] <= self._as_of)
-        for row in sorted(
-            known, key=lambda r: (r["inspected_on"], r["years_left_low"], r["years_left_high"])
-        ):
+        known = [
+            (self._inspection(row, grades), row)
+            for row in rows
+            if row["inspected_on"] <= self._as_of
+        ]
+        for found, row in sorted(known, key=lambda one: astuple(one[0])):
             at, day = self._holding(row), row["inspected_on"]
             if at is None:
                 continue
@@ -53,19 +52,24 @@ class BankNotes:
                 message = f"The media that was inspected on {day} has since been replaced."
                 self._note(CODES.inspection_superseded, message, row)
                 continue
-            if not row["filter_id"] and len(self._banks) > 1:
+            of_one_age = [
+                i for i, b in enumerate(self._banks) if b.installed_on == bank.installed_on
+            ]
+            if not row["filter_id"] and len(self._banks) > len(of_one_age):
                 message = (
                     f"The inspection of {day} names no filter, so it is taken to be of the oldest "
                     f"of the site's {len(self._banks)} banks. Give its filter_id."
                 )
                 self._note(CODES.filter_unknown, message, row)
-            low, high = row["years_left_low"], row["years_left_high"]
-            since = years_between(day, self._as_of)
-            sd = max((high - low) / (2 * ndtri(0.9)), _LEAST_INSPECTION_SD_YEARS)
-            found = Inspection(
-                day, (low + high) / 2 - since, (sd**2 + (_FADING * since) ** 2) ** 0.5
-            )
-            self._banks[at] = replace(bank, inspection=found)
+            for one in [at] if row["filter_id"] else of_one_age:
+                self._banks[one] = replace(self._banks[one], inspection=found)
+
+    def _inspection(self, row: Row, grades: Mapping[int, tuple[float, float]]) -> Inspection:
+        day, graded = row["inspected_on"], row["years_left_low"] is None
+        low, high = (
+            grades[row["grade"]] if graded else (row["years_left_low"], row["years_left_high"])
+        )
+        return Inspection(day, years_between(day, self._as_of), low, high, graded)
 
     def commit(self, rows: list[Row], index: PriceIndex) -> None:
         """Date the agreed replacements. A filter that has its own date leaves its bank."""

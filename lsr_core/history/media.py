@@ -53,6 +53,8 @@ class MediaTracer:
         sets = [media for service in self.log.past if (media := self._past_set(service))]
         banks = [self._bank(service) for service in self.log.running]
         for service, bank in zip(self.log.running, banks, strict=True):
+            if service.turn and service.turn.years:
+                continue  # a programme is one life: that of its first batch
             timed_ml = bank.filters * bank.load_ml * (bank.age_years or 0)
             if workload_ml := timed_ml if bank.workload_ml is None else bank.workload_ml:
                 source = "timed" if bank.workload_ml is None else "metered"
@@ -118,6 +120,8 @@ class MediaTracer:
 
     def _past_set(self, service: ServicePeriod) -> MediaSet | None:
         start, end = service.start, service.end
+        if service.rows[0].get("other_media"):
+            return None
         turbidity = self.turbidity_record.mean_between(start, end) if start and end else None
         turbidity = self.site_turbidity if turbidity is None else turbidity
         if service.workloads_ml:
@@ -162,7 +166,7 @@ class MediaTracer:
         self, service: ServicePeriod, total_ml: float, source: Any, ntu: float | None
     ) -> MediaSet:
         load_ml = self._load_ml(service, total_ml)
-        suppliers = (row["supplier"] for row in service.rows)
+        suppliers = [row["supplier"] for row in service.rows] or [self._supplier(service)]
         each_filter = service.worn and len(service.workloads_ml) > 1
         return MediaSet(
             service.filters,
@@ -179,7 +183,16 @@ class MediaTracer:
             running=not service.rows,
             source=source,
             places=tuple(map(place_of, service.rows)) or (service.dated_at,),
+            planned=service.cause == "planned",
         )
+
+    def _supplier(self, service: ServicePeriod) -> str | None:
+        """Return the supplier that the log last gave a bank, unless the site register's stands.
+
+        It stands for a whole works, as the log's is then of media that it has since replaced.
+        """
+        several = len({one.supplier for one in self.log.running}) > 1
+        return service.supplier if several or not self.site["supplier"] else None
 
     def _load_ml(self, service: ServicePeriod, total_ml: float) -> float:
         """Return one filter's mean yearly workload: today's, unless a year or more shows it."""
@@ -232,6 +245,8 @@ class MediaTracer:
             turbidity=turbidity,
             turbidity_years=self.turbidity_record.years_between(since, self.as_of),
             place=service.dated_at if start else place_of(self.site),
+            supplier=self._supplier(service),
+            turn=service.turn,
         )
         volume = self._workload(service)
         if volume is None and (self.site["opens_on"] or date.min) > self.as_of:

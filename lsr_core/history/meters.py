@@ -1,5 +1,6 @@
 """A site's volume over any period: metered where it can be, and estimated beyond the records."""
 
+from copy import copy
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
@@ -46,6 +47,18 @@ class MeterRecord:
 
     def __bool__(self) -> bool:
         return bool(len(self._days))
+
+    def scaled(self, share: float) -> "MeterRecord":
+        """Return the record of a share of the flow."""
+        if share == 1:
+            return self
+        part = copy(self)
+        vars(part).pop("_at_the_ends", None)
+        part._measured_ml, part._estimated_ml = (
+            share * self._measured_ml,
+            share * self._estimated_ml,
+        )
+        return part
 
     @property
     def _total_ml(self) -> Floats:

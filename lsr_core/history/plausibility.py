@@ -38,15 +38,19 @@ def without_doubled_dates(sites: list[SiteHistory]) -> tuple[list[SiteHistory], 
 
     One replacement under two dates implies a life of days, which would spoil the whole fit.
     """
-    years = [m.service_years for s in sites for m in s.sets if m.load_ml]
-    least_days = _LEAST_SHARE_OF_USUAL * DAYS_PER_YEAR * np.percentile(years or [0], 75)
+    years: dict[str | None, list[float]] = {site.fitted_as: [] for site in sites}
+    for site in sites:
+        years[site.fitted_as] += [media.service_years for media in site.sets if media.load_ml]
+    usual_days = {
+        kind: DAYS_PER_YEAR * np.percentile(own or [0], 75) for kind, own in years.items()
+    }
     kept, findings = [], []
     for site in sites:
         sets = []
         for media in site.sets:
             start, end = media.started_on, media.ended_on
             days = (end - start).days if start and end and media.source != "stated" else np.inf
-            if days < min(least_days, 365):
+            if days < min(_LEAST_SHARE_OF_USUAL * usual_days[site.fitted_as], 365):
                 message = (
                     f"{media.places[0]}Two of the site's dates are {days} days apart, which is too "
                     "short a life to be believed, so it is not fitted. If it is one replacement, "

@@ -1,7 +1,7 @@
 """Follow each of a site's filters through the replacement log."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from itertools import groupby, pairwise, takewhile
@@ -11,7 +11,7 @@ import pandas as pd
 
 from lsr_core.common.text import fold
 from lsr_core.findings import CODES, Code, Finding
-from lsr_core.history.site import NOWHERE, Place
+from lsr_core.history.site import NOWHERE, Place, Turn
 
 Row = dict[str, Any]
 
@@ -35,7 +35,8 @@ class ServicePeriod:
     end: date | None = None
     rows: tuple[Row, ...] = ()
     """The rows of the log that ended it."""
-    worn: bool = False
+    cause: str | None = None
+    """Why it ended: `worn`, `planned` or `one_off`."""
     workloads_ml: tuple[float, ...] = ()
     """What the rows state: one figure for each filter, or one in all."""
     filter_ids: tuple[str, ...] = ()
@@ -45,6 +46,13 @@ class ServicePeriod:
     """Whether its start is from the log, and not the site register."""
     dated_at: Place = NOWHERE
     """The row that gives its start."""
+    supplier: str | None = None
+    """The supplier that the log last gave its filters."""
+    turn: Turn | None = None
+
+    @property
+    def worn(self) -> bool:
+        return self.cause == "worn"
 
 
 @dataclass(frozen=True)
@@ -53,8 +61,16 @@ class Job:
 
     day: date
     filters: int
-    worn: bool
+    cause: str
     rows: tuple[Row, ...] = field(default=(), compare=False)
+    site_filters: int = 1
+    bank_filters: int = 0
+    """The size of the dated banks that its filters came from."""
+
+    @property
+    def filter_ids(self) -> set[str]:
+        """The folded ids of the filters that its rows name."""
+        return {fold(row["filter_id"]) for row in self.rows if row["filter_id"]}
 
 
 @dataclass
@@ -64,6 +80,7 @@ class _Filter:
     year_only: bool = False
     logged: bool = False
     dated_at: Place = NOWHERE
+    supplier: str | None = None
 
     @property
     def since(self) -> date:
@@ -92,21 +109,31 @@ class FilterLog:
         The media that has gone, undated lives first; and the banks in service, oldest first.
     jobs : list of Job
         The dated replacements, one that only the site register gives among them.
+    top_ups : list of Job
+        The dated top-ups, which renew nothing.
     whole_site_days : list of date
         The days on which the log renews every filter.
     """
 
-    def __init__(self, site: Row, rows: list[Row], as_of: date) -> None:
+    def __init__(self, site: Row, rows: list[Row], as_of: date, listed: Sequence[Row] = ()) -> None:
         self.past: list[ServicePeriod] = []
+        self._filters: list[_Filter] = []
         self.jobs: list[Job] = []
         self.whole_site_days: list[date] = []
         self.findings: list[Finding] = []
-        self._site = site
+        self._site, self._names = site, [one["filter_id"] for one in listed]
+        self.top_ups = [
+            Job(row["replaced_on"], 0, "top_up", (row,))
+            for row in rows
+            if row["reason"] == "top_up" and (row["replaced_on"] or date.max) <= as_of
+        ]
+        rows = [row for row in rows if row["reason"] != "top_up"]
+        rows += self._listed_dates(listed, rows)
         self._add_undated(sorted((r for r in rows if r["replaced_on"] is None), key=_order))
         dated = sorted((r for r in rows if (r["replaced_on"] or date.max) <= as_of), key=_order)
-        self._filters = [_Filter() for _ in range(self._count_before(dated))]
+        self._filters = self._new_filters(_Filter(), self._count_before(dated))
         self._one_at_a_time = _one_at_a_time(dated)
-        day = site["installed_on"] or site["opens_on"]
+        day = self._site["installed_on"] or site["opens_on"]
         self.installed_on: date | None = day if day and day <= as_of else None
         self.installation_logged = any(map(self._is_installation, dated))
         unlogged = None if self.installation_logged else self.installed_on
@@ -133,26 +160,44 @@ class FilterLog:
                 jobs[-1] = replace(jobs[-1], rows=jobs[-1].rows + new.rows)
         return jobs
 
+    def _new_filters(self, like: _Filter, count: int) -> list[_Filter]:
+        names = [*self._names, *[None] * count] if not self._filters else [None] * count
+        return [replace(like, name=name) for name in names[: max(count, 0)]]
+
+    def _listed_dates(self, listed: Sequence[Row], log: list[Row]) -> list[Row]:
+        """Make a row for each filter that the filters table dates, unless the log has that job.
+
+        If all have one date, it takes the place of the site register's instead.
+        """
+        if not any(one.get("installed_on") for one in listed):
+            return []
+        dated = [one if one["installed_on"] else self._site for one in listed]
+        alike = len({one["installed_on"] for one in dated}) == 1
+        taken = {name: dated[0].get(name) for name in ("installed_on", "year_only", "file", "row")}
+        self._site = self._site | (taken if alike else {"installed_on": None})
+        rows = []
+        for name, source in zip(self._names, [] if alike else dated, strict=False):
+            row = _as_logged(source, source["installed_on"]) | {"filter_id": name}
+            own = (one for one in log if _key(one["filter_id"]) in (None, _key(name)))
+            if row["replaced_on"] and not any(_one_event(row, one) for one in own):
+                rows.append(row)
+        return rows
+
     def _count_before(self, rows: list[Row]) -> int:
         """Count the filters that the works had until the first of these replacements."""
         same_day = takewhile(lambda row: row["replaced_on"] == rows[0]["replaced_on"], rows)
         return next(filter(None, (row["site_filters"] for row in same_day)), self._site["filters"])
 
     def _is_installation(self, row: Row) -> bool:
-        vague = row.get("year_only") or self._site.get("year_only")
-        near = _HALF_YEAR if vague else SAME_EVENT
-        return self.installed_on is not None and abs(row["replaced_on"] - self.installed_on) <= near
+        return _one_event(row, _as_logged(self._site, self.installed_on))
 
     def _oldest(self) -> list[_Filter]:
         return sorted(self._filters, key=lambda one: one.since)
 
     def _install(self, count: int) -> None:
         """Renew every filter on the site register's date, as a row of the log would."""
-        blank = dict.fromkeys(("filter_id", "workload", "reason", "supplier", "site_filters"))
-        blank["cost"] = None
-        row = {**self._site, **blank, "replaced_on": self.installed_on, "in_register": True}
         before = len(self.past)
-        self._replace([row], count)
+        self._replace([_as_logged(self._site, self.installed_on)], count)
         self.whole_site_days.pop()
         for one in self._filters:
             one.logged = False
@@ -175,11 +220,17 @@ class FilterLog:
             lives_ml = tuple(row["workload"] for row in group)
             filters = len(group) if group[0]["filter_id"] else count
             self.past.append(
-                ServicePeriod(filters, count, None, None, (*group,), _worn(group), lives_ml)
+                ServicePeriod(filters, count, None, None, (*group,), _cause(group), lives_ml)
             )
 
     def _next_job(self, rows: list[Row]) -> list[Row]:
-        """Pick the rows that are one replacement with the first.
+        """Pick the rows that are one replacement with the first, or share a `job_id` with those."""
+        near = self._campaign(rows)
+        ids = {_key(row.get("job_id")) for row in near} - {None}
+        return [r for r in rows if _key(r.get("job_id")) in ids or any(r is one for one in near)]
+
+    def _campaign(self, rows: list[Row]) -> list[Row]:
+        """Pick the rows that their dates show to be one replacement with the first.
 
         These are a campaign through the whole site or a whole bank. Failing that they are the
         filters of one bank that follow each other closely, as others may coincide by chance.
@@ -237,33 +288,36 @@ class FilterLog:
         groups = defaultdict(list)
         for one in renewed:
             row = own_rows.get(id(one))
-            groups[one.start, row and (row["workload"] is None, _worn([row]))].append(one)
+            groups[one.start, row and (row["workload"] is None, _cause([row]))].append(one)
         # A whole site is renewed for its largest bank, and the others go early with it.
         main = max((g for (_, own), g in groups.items() if not own), key=len, default=None)
         for (_, own), filters in groups.items():
             rows = tuple(own_rows[id(one)] for one in filters) if own else (whole or {},)
             share = 1 if own else len(filters) / len(renewed)
             stated = bool(own) or filters is main
-            service, worn = self._service(filters), stated and _worn(rows)
+            service, cause = self._service(filters), _cause(rows) if stated else "one_off"
             lives_ml = tuple(share * row["workload"] for row in rows if stated and row["workload"])
-            ended = replace(service, end=day, rows=rows, worn=worn, workloads_ml=lives_ml)
+            ended = replace(service, end=day, rows=rows, cause=cause, workloads_ml=lives_ml)
             self.past.append(replace(ended, years_only=service.years_only + vague))
+        starts = {one.start for one in renewed if one.start}
+        sizes = len(self._filters), sum(one.start in starts for one in self._filters)
         for one in renewed:
+            row = own_rows.get(id(one), job[-1])
             one.start, one.year_only, one.logged = day, vague, True
-            one.dated_at = place_of(own_rows.get(id(one), job[-1]))
-        self.jobs.append(Job(day, len(renewed), _worn(job), (*job,)))
+            one.dated_at, one.supplier = place_of(row), row["supplier"]
+        self.jobs.append(Job(day, len(renewed), _cause(job), (*job,), *sizes))
         self._note_job(job, len(renewed))
         if len(renewed) == len(self._filters):
             self.whole_site_days.append(day)
             self._filters = []
         # Filters that go are the oldest, and those that come have new media.
-        new = _Filter(None, day, vague, True, place_of(job[-1]))
-        added = [replace(new) for _ in range(count_after - len(self._filters))]
+        new = _Filter(None, day, vague, True, place_of(job[-1]), job[-1]["supplier"])
+        added = self._new_filters(new, count_after - len(self._filters))
         self._filters = (self._oldest() + added)[-count_after:]
 
     def _note_job(self, job: list[Row], renewed: int) -> None:
         first, day = job[0], job[-1]["replaced_on"]
-        if first["replaced_on"] != day:
+        if first["replaced_on"] != day and not first.get("in_register"):
             message = f"{len(job)} rows from {first['replaced_on']} to {day} are one replacement."
             self._note(CODES.filter_rows_merged, message, first)
         undated = [one for one in self._filters if one.start is None]
@@ -288,6 +342,7 @@ class FilterLog:
             years_only=first.year_only,
             logged_start=first.logged,
             dated_at=first.dated_at,
+            supplier=first.supplier,
         )
 
     def _note(self, code: Code, message: str, row: Row) -> None:
@@ -314,8 +369,21 @@ def _key(filter_id: str | None) -> str | None:
     return filter_id and fold(filter_id)
 
 
-def _worn(rows: Iterable[Row]) -> bool:
-    return all(row["reason"] != "planned" for row in rows)
+def _cause(rows: Iterable[Row]) -> str:
+    reasons = {row["reason"] for row in rows}
+    return next((one for one in ("one_off", "planned") if one in reasons), "worn")
+
+
+def _as_logged(source: Row, day: date | None) -> Row:
+    """Make the row that the log would have for a date in the site register or filters table."""
+    blank = ("filter_id", "workload", "reason", "supplier", "site_filters", "cost")
+    return {**source, **dict.fromkeys(blank), "replaced_on": day, "in_register": True}
+
+
+def _one_event(row: Row, other: Row) -> bool:
+    near = _HALF_YEAR if row.get("year_only") or other.get("year_only") else SAME_EVENT
+    days = row["replaced_on"], other["replaced_on"]
+    return all(days) and abs(days[0] - days[1]) <= near
 
 
 def _order(row: Row) -> tuple[date, bool, str, float]:

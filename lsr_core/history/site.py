@@ -1,11 +1,12 @@
 """What is known of one site at the start of the forecast."""
 
-from dataclasses import dataclass, field
-from datetime import date
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
 from typing import Any, Literal, NamedTuple
 
 from lsr_core.common.arrays import Floats, Integers
-from lsr_core.history.prices import AS_LISTED, PriceFactor
+from lsr_core.history.prices import AS_LISTED, P90_SCORE, PriceFactor
 
 Basis = Literal["workload", "age", "unknown"]
 WorkloadSource = Literal["meters", "register", "log", "network", "none"]
@@ -13,6 +14,11 @@ LOWEST_TURBIDITY_NTU = 0.01
 """The floor on turbidity. The links have no value at zero, and probes cannot read below this."""
 WHOLE_SITE = "all"
 """The id of a site's only bank."""
+BACKLOG_YEARS = 2.0
+"""Assumed: how long after a freeze it takes to do the jobs that fell due in it."""
+_LEAST_INSPECTION_SD_YEARS = 0.1
+# Assumed: an inspection's standard error grows by this much, in quadrature, with each year since.
+_FADING = 0.3
 
 
 @dataclass(frozen=True)
@@ -82,6 +88,44 @@ class Place(NamedTuple):
 NOWHERE = Place()
 
 
+class Change(NamedTuple):
+    """A day on which the pace of renewal may have stepped."""
+
+    starts_on: date
+    scope: str
+    """The sites and regions that step together; empty for all."""
+
+
+class Freeze(NamedTuple):
+    """A time in which media aged, but no job could be done."""
+
+    starts_on: date
+    ends_on: date
+
+    @property
+    def cleared_on(self) -> date:
+        days = self.ends_on.toordinal() + round(365.25 * BACKLOG_YEARS)
+        return date.fromordinal(min(days, date.max.toordinal()))
+
+    def due_on(self, day: date) -> date:
+        """Find when the job that is done on a day fell due. The backlog is done in turn."""
+        if not self.starts_on < day < self.cleared_on:
+            return day
+        cleared = max((day - self.ends_on) / timedelta(days=365.25 * BACKLOG_YEARS), 0)
+        return self.starts_on + cleared * (self.cleared_on - self.starts_on)
+
+
+class Turn(NamedTuple):
+    """A batch's place in a programme."""
+
+    after: date | None
+    """The date of the media whose replacement will begin the programme."""
+    years: float
+    """How long after that, or after today if the programme is under way, its turn comes."""
+    sd_years: float = 0.0
+    """Above 0 only for a programme that is under way."""
+
+
 @dataclass(frozen=True)
 class MediaSet:
     """Filters whose media entered and left service together, as evidence on life.
@@ -117,6 +161,8 @@ class MediaSet:
     """The set as its dates and the site's flow give it, if its stated workload disagrees."""
     metered_share: float = 0.0
     """How much of the service of such a `by_dates` set the meters cover."""
+    planned: bool = False
+    """Whether it was ended by a planned job, of a kind that recurs."""
 
     @property
     def service_years(self) -> float:
@@ -126,11 +172,29 @@ class MediaSet:
 
 @dataclass(frozen=True)
 class Inspection:
-    """An inspector's estimate of the years that a bank has left, brought up to today."""
+    """An inspector's estimate of the life that a bank had left: in years, or as a share."""
 
     inspected_on: date
-    left_years: float
-    sd_years: float
+    since_years: float
+    low: float
+    high: float
+    graded: bool = False
+    """Whether the P10 and P90, `low` and `high`, are shares of a mean life."""
+
+    def in_years(self, life_years: float) -> "Inspection":
+        """Convert a grade's shares to years, given the mean life."""
+        scale = life_years if self.graded else 1.0
+        return replace(self, low=scale * self.low, high=scale * self.high, graded=False)
+
+    @property
+    def left_years(self) -> float:
+        """The years that are left today."""
+        return (self.low + self.high) / 2 - self.since_years
+
+    @property
+    def sd_years(self) -> float:
+        at_first = max((self.high - self.low) / (2 * P90_SCORE), _LEAST_INSPECTION_SD_YEARS)
+        return float((at_first**2 + (_FADING * self.since_years) ** 2) ** 0.5)
 
 
 @dataclass(frozen=True)
@@ -164,6 +228,16 @@ class Bank:
     bank_id: str = WHOLE_SITE
     place: Place = field(default=NOWHERE, compare=False)
     """The row that dates its media."""
+    supplier: str | None = None
+    """Who made its media, if the log says so and the site register does not."""
+    turn: Turn | None = None
+    price_factor: float = 1.0
+    """The price of media for its filters, over that for the site's average filter."""
+
+    @property
+    def priced_filters(self) -> float:
+        """The number of the site's average filters whose media would cost the same."""
+        return self.filters * self.price_factor
 
 
 @dataclass(frozen=True)
@@ -179,6 +253,7 @@ class PaidJob:
     place: Place = NOWHERE
     in_log: bool = True
     """False if only the site register dates it."""
+    top_up: bool = False
 
     @property
     def cost(self) -> float:
@@ -187,7 +262,11 @@ class PaidJob:
 
 @dataclass(frozen=True)
 class SiteHistory:
-    """All that the fits and the forecast read of one site."""
+    """All that the fits and the forecast read of one site.
+
+    A works with several stages or kinds of media has one of these for each part: see `parts.py`.
+    They have the same `site_id`, and each its own `key`.
+    """
 
     site_id: str
     filters: int
@@ -227,8 +306,33 @@ class SiteHistory:
     """Any other columns of its row in the site register, for a term of the life model to read."""
     jobs: tuple[PaidJob, ...] = field(default=(), compare=False)
     """What has been spent. No forecast reads it."""
+    media: str | None = None
+    stage: str | None = None
+    fitted_as: str | None = None
+    """The folded name of the kind of media whose life model it shares."""
+    part: str = ""
+    """What tells it from the works' other parts, if there are any."""
+    main: bool = True
+    """Whether it is the works' first part, which the site register describes."""
+    flow_share: float = 1.0
+    """Its workload over the works'. `months` are the whole works'."""
+    renewal: str = "together"
+    replace_every_years: float | None = None
+    changes: tuple[Change, ...] = ()
+    freezes: tuple[Freeze, ...] = ()
 
-    def list_cost(self, filters: int) -> float:
+    @property
+    def key(self) -> str:
+        return f"{self.site_id} ({self.part})" if self.part else self.site_id
+
+    def due_on(self, start: date, day: date) -> date:
+        """Find when media from `start` fell due, if its job was done on `day`."""
+        for freeze in (one for one in self.freezes if start < one.ends_on):
+            if start < freeze.due_on(day) < day:
+                return freeze.due_on(day)
+        return day
+
+    def list_cost(self, filters: float) -> float:
         """Return the list price of replacing so many of its filters in one job."""
         return self.costs.of_bank(filters / self.filters)
 
@@ -241,7 +345,7 @@ class SiteHistory:
                 found[bank.committed_on] = filters + bank.filters, cost + bank.contract_cost
         return dict(sorted(found.items()))
 
-    def job_cost(self, filters: int) -> float:
+    def job_cost(self, filters: float) -> float:
         """Return the expected cost of such a job, if it has no contract."""
         return self.costs.mean_factor * self.list_cost(filters)
 
@@ -264,3 +368,11 @@ class SiteHistory:
     def mixed(self) -> bool:
         """Whether any filter has media from other than the supplier that the site's life is of."""
         return any(one.filters and one.name != self.supplier for one in self.suppliers)
+
+
+def by_works(sites: Iterable[SiteHistory]) -> dict[str, list[SiteHistory]]:
+    """Gather the parts of each works by its `site_id`, the main part first."""
+    works: dict[str, list[SiteHistory]] = {}
+    for site in sites:
+        works.setdefault(site.site_id, []).append(site)
+    return works

@@ -3,12 +3,15 @@
 from collections import defaultdict
 from dataclasses import replace
 from difflib import get_close_matches
+from statistics import fmean
 
+from lsr_core.common.text import fold
 from lsr_core.findings import CODES, Finding
+from lsr_core.history.parts import Part
 from lsr_core.history.prices import PriceFactor
-from lsr_core.history.replacements import Row, plain_rows
-from lsr_core.history.site import Costs, SiteHistory, Supplier
-from lsr_core.project.settings.costs import CostSettings
+from lsr_core.history.replacements import plain_rows
+from lsr_core.history.site import Bank, Costs, SiteHistory, Supplier
+from lsr_core.project.settings import Settings
 from lsr_core.schemas.optional_inputs import SUPPLIER_MIX, SUPPLIERS
 from lsr_core.schemas.project_data import ProjectData
 
@@ -16,23 +19,43 @@ from lsr_core.schemas.project_data import ProjectData
 class Supply:
     """The optional input tables, by site. A site's own costs come before its supplier's."""
 
-    def __init__(self, data: ProjectData, defaults: CostSettings) -> None:
-        self._defaults = defaults
+    def __init__(self, data: ProjectData, settings: Settings) -> None:
+        self._defaults = settings.costs
+        self._media = {fold(name): own for name, own in settings.media.items()}
         rows = sorted(plain_rows(data.table(SUPPLIERS)), key=lambda row: row["supplier"])
         self._suppliers = {row["supplier"]: row for row in rows}
         self._mixes: dict[str, dict[str, int]] = defaultdict(dict)
         for row in plain_rows(data.table(SUPPLIER_MIX)):
             self._mixes[row["site_id"]][row["supplier"]] = row["filters"]
 
-    def suppliers(self, site: Row) -> tuple[Supplier, ...]:
-        """List all that the site could buy from, with the filters that each has there today."""
-        mix = self._mixes.get(site["site_id"]) or {site["supplier"]: site["filters"]}
-        names = [*self._suppliers, *(name for name in mix if name not in self._suppliers)]
-        return tuple(self._supplier(site, name, mix.get(name, 0)) for name in names)
+    def suppliers(self, part: Part) -> tuple[Supplier, ...]:
+        """List all that the site could buy from, with the filters that each has there today.
 
-    def costs(self, site: Row, suppliers: tuple[Supplier, ...]) -> Costs:
+        The suppliers table is of a works' main media.
+        """
+        site, listed = part.site, self._suppliers if part.main else {}
+        mix = None if part.label else self._mixes.get(site["site_id"])
+        mix = mix or {site["supplier"]: site["filters"]}
+        names = [*listed, *(name for name in mix if name not in listed)]
+        return tuple(self._supplier(part, name, mix.get(name, 0)) for name in names)
+
+    def priced(self, part: Part, banks: tuple[Bank, ...]) -> tuple[Bank, ...]:
+        """Give each bank the prices that the filters table has for its own filters."""
+        usual = self._cost(part, part.site["supplier"], "filter_cost", in_use=True)
+        if not (mean := part.mean("filter_cost", usual)):
+            return banks
+        stated = {fold(one["filter_id"]): one.get("filter_cost") for one in part.filters}
+        costs = {name: usual if cost is None else cost for name, cost in stated.items()}
+        if len(set(costs.values())) < 2:
+            return banks
+        means = (fmean([costs.get(fold(n), mean) for n in b.filter_ids] or [mean]) for b in banks)
+        return tuple(
+            replace(b, price_factor=own / mean) for b, own in zip(banks, means, strict=True)
+        )
+
+    def costs(self, part: Part, suppliers: tuple[Supplier, ...]) -> Costs:
         """Add up the whole site's costs over its suppliers' filters."""
-        fixed = self._defaults.fixed_cost if site["fixed_cost"] is None else site["fixed_cost"]
+        fixed = self._cost(part, None, "fixed_cost", in_use=True)
         return Costs(
             sum(one.filters * one.operating_cost for one in suppliers),
             sum(one.filters * one.filter_cost for one in suppliers) + fixed,
@@ -64,13 +87,20 @@ class Supply:
                 site = replace(site, supplier=used[0].name, expert_life_ml=used[0].life_ml)
         return site, findings
 
-    def _supplier(self, site: Row, name: str | None, filters: int) -> Supplier:
+    def _cost(self, part: Part, supplier: str | None, column: str, *, in_use: bool) -> float:
+        """Take a price from the site register, the supplier, the kind of media or the project."""
+        own, of_kind = part.site[column], self._media.get(fold(part.media or ""))
+        # The site register prices what the site has today, not what it could buy.
+        given = [own if in_use else None, self._suppliers.get(supplier, {}).get(column), own]
+        given += [getattr(of_kind, column, None), getattr(self._defaults, column)]
+        return next(one for one in given if one is not None)
+
+    def _supplier(self, part: Part, name: str | None, filters: int) -> Supplier:
         listed = self._suppliers.get(name, {})
 
         def cost(column: str) -> float:
-            # The site register prices what the site has today, not what it could buy.
-            given = [site[column] if filters else None, listed.get(column), site[column]]
-            return next((one for one in given if one is not None), getattr(self._defaults, column))
+            usual = self._cost(part, name, column, in_use=filters > 0)
+            return (part.mean(column, usual) or 0.0) if filters else usual
 
         life_ml = listed.get("life_mean") and (listed["life_mean"], listed["life_shape"])
         return Supplier(name, filters, cost("filter_cost"), cost("operating_cost"), life_ml)

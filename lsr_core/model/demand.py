@@ -16,7 +16,7 @@ from lsr_core.model.level import PATHS, Level
 
 # Assumed: without being rebuilt, a works can treat no more than this many times what it does now.
 _MOST_RISE = 4.0
-_STRATA = 25
+_STRATA, _USUAL_YEARS = 25, 5
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,12 @@ class DemandPaths:
         """Multiply each month's pace by its factor: (months,) or (paths, months)."""
         paces = np.diff(self.operational_years) * factors
         return replace(self, operational_years=_accumulated(paces))
+
+    @property
+    def usual_pace(self) -> float:
+        """The mean operational time in a year, over the next few years."""
+        years = min((self.operational_years.shape[1] - 1) // 12, _USUAL_YEARS)
+        return float(self.operational_years[:, 12 * years].mean() / years)
 
     def of_futures(self, futures: int) -> Integers:
         """Return the index of the path that each future follows."""

@@ -1,6 +1,7 @@
 """The `influence` table: what the expected total owes to each typed record."""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import pandas as pd
@@ -12,7 +13,7 @@ from lsr_core.forecast.stakes import long_run_replacements
 from lsr_core.history.site import SiteHistory
 from lsr_core.inference.life.belief import Belief, sample_belief
 from lsr_core.inference.life.data import LifeData
-from lsr_core.inference.life.fit import fit_life
+from lsr_core.inference.life.fit import LifeFit, fit_life
 from lsr_core.inference.life.models import GENERAL
 from lsr_core.schemas.outputs import INFLUENCE
 
@@ -37,7 +38,7 @@ def _date_rows(analysis: Analysis) -> Iterator[Row]:
     """Price the dates of the media in service, against media at a random point of its life."""
     calendar = analysis.simulation.calendar
     for site in analysis.sites:
-        result = analysis.forecast[site.site_id]
+        result = analysis.forecast[site.key]
         undated = long_run_replacements(result, calendar)
         for bank, own in zip(site.banks, result.banks, strict=True):
             if bank.basis != "unknown" and undated and not (bank.inspection or bank.committed_on):
@@ -46,12 +47,12 @@ def _date_rows(analysis: Analysis) -> Iterator[Row]:
                     "site_id": site.site_id,
                     **bank.place._asdict(),
                     "date": bank.installed_on,
-                    "date_change": change * site.job_cost(bank.filters),
+                    "date_change": change * site.job_cost(bank.priced_filters),
                 }
 
 
 def _life_rows(analysis: Analysis) -> Iterator[Row]:
-    for one in _influences(analysis):
+    for one in chain(*(_influences(analysis, *fitted) for fitted in analysis.fitted)):
         yield {
             "site_id": one.site.site_id,
             **one.media.places[0]._asdict(),
@@ -62,9 +63,9 @@ def _life_rows(analysis: Analysis) -> Iterator[Row]:
         }
 
 
-def _influences(analysis: Analysis) -> Iterator[Influence]:
+def _influences(analysis: Analysis, life: LifeFit, sites: list[SiteHistory]) -> Iterator[Influence]:
     """Weigh each life in the fit that it informs: the network's, or under `per_site` its own."""
-    life, settings, streams = analysis.life, analysis.settings.life, analysis.streams
+    settings, streams = life.settings, analysis.streams
     if life.network is None or settings.values is not None:
         return
 
@@ -82,11 +83,9 @@ def _influences(analysis: Analysis) -> Iterator[Influence]:
         except DataError:
             return None
 
-    pooled = {site.site_id for site in analysis.sites} - life.own.keys()
-    fits = [(analysis.sites, life.network, pooled)]
-    fits += [
-        ([s], life.own[s.site_id], {s.site_id}) for s in analysis.sites if s.site_id in life.own
-    ]
-    for sites, belief, counted in fits:
+    worn = {site.key: 1 - analysis.forecast[site.key].planned_share for site in sites}
+    fits = [(sites, life.network, {key: worn[key] for key in worn if key not in life.own})]
+    fits += [([s], life.own[s.key], {s.key: worn[s.key]}) for s in sites if s.key in life.own]
+    for own, belief, counted in fits:
         calendar = analysis.simulation.calendar
-        yield from life_influences(sites, posterior(belief, sites), refit, counted, calendar)
+        yield from life_influences(own, posterior(belief, own), refit, counted, calendar)

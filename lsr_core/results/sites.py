@@ -66,7 +66,7 @@ def bank_summary(analysis: Analysis) -> pd.DataFrame:
             "basis": bank.basis,
             "inspected_on": bank.inspection and bank.inspection.inspected_on,
             "committed_on": bank.committed_on,
-            "job_cost": site.list_cost(bank.filters),
+            "job_cost": site.list_cost(bank.priced_filters),
             "contract_cost": bank.contract_cost,
             "held": bank.held,
             "life_used": result.life_used,

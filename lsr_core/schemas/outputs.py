@@ -19,6 +19,7 @@ from lsr_core.schemas.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD, QUALITY
 
 PERCENTS = (10, 50, 80, 90)
 NO_REGION = "(no region)"
+NO_MEDIA = "(not named)"
 OUTLOOK_YEARS = 25
 
 REPLACEMENT_PERCENTILES = tuple(
@@ -54,7 +55,7 @@ def _budget(name: str, one_row_per: str, *owner: Column) -> Table:
         *REPLACEMENT_PERCENTILES,
         optional_amount(
             "planned_replacements",
-            "Those of `expected_replacements` that are on a committed date; the rest are worn.",
+            "Those of `expected_replacements` that are committed or planned; the rest are worn.",
         ),
         optional_money("cash_cost", "`expected_cost` in money of the day."),
         key=(*(column.name for column in owner), "period_start"),
@@ -73,6 +74,11 @@ BUDGET_TOTAL = replace(
 OUTLOOK = _budget("outlook", f"whole financial year, for {OUTLOOK_YEARS} years")
 SITE_BUDGET = _budget("site_budget", "site and period", SITE_ID)
 REGION_BUDGET = _budget("region_budget", "region and period", _REGION)
+MEDIA_BUDGET = _budget(
+    "media_budget",
+    "kind of media and period",
+    Column("media", "text", f"The kind of media; `{NO_MEDIA}` where no input names it."),
+)
 
 SITE_CURVES = declare(
     "site_curves",
@@ -251,6 +257,7 @@ REPORT_TABLES = (
     BUDGET_TOTAL,
     SITE_BUDGET,
     REGION_BUDGET,
+    MEDIA_BUDGET,
     OUTLOOK,
     SITE_CURVES,
     SITE_SUMMARY,

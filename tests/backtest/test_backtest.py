@@ -3,7 +3,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
-from in_memory import analysed, facts, metered
+from in_memory import analysed, facts, metered, settings
 from scipy import stats
 
 from lsr_core.backtest.methods import score_window
@@ -37,7 +37,10 @@ def clockwork(as_of):
 
 
 def test_each_method_is_scored_against_what_happened():
-    window, outcomes = Window(date(2021, 4, 1), 5), Outcomes(clockwork(date(2026, 4, 1)))
+    window, outcomes = (
+        Window(date(2021, 4, 1), 5),
+        Outcomes(clockwork(date(2026, 4, 1)), settings()),
+    )
     rows, findings = score_window(analysed(clockwork(window.origin)), outcomes, window, 3)
     scores = pd.DataFrame(rows).set_index(["method", "quantity"])
     columns = ["expected", "actual", "crps"]
@@ -53,10 +56,10 @@ def test_each_method_is_scored_against_what_happened():
 
 
 def test_origins_leave_history_before_them_and_whole_years_after():
-    windows = Outcomes(clockwork(date(2026, 4, 1))).windows(5, 20)
+    windows = Outcomes(clockwork(date(2026, 4, 1)), settings()).windows(5, 20)
     assert (windows[0], windows[-1]) == (Window(date(2018, 4, 1), 5), Window(date(2025, 4, 1), 1))
     with pytest.raises(DataError, match="4 years of dated records"):
-        Outcomes(clockwork(date(2018, 1, 1))).windows(5, 20)
+        Outcomes(clockwork(date(2018, 1, 1)), settings()).windows(5, 20)
 
 
 def test_what_has_no_date_is_not_taken_as_known_in_the_past():
@@ -73,7 +76,7 @@ TEN_YEARS = {"site_id": "A", "filters": 4, "life_years_low": 9.99, "life_years_h
 
 def scored(sites, rows, workload=(), **optional):
     """Score the five years from ORIGIN, with a fixed interval of 12 years."""
-    outcomes = Outcomes(facts(sites, rows, workload, **optional))
+    outcomes = Outcomes(facts(sites, rows, workload, **optional), settings())
     known = analysed(facts(sites, rows, as_of=ORIGIN, **optional), forecast={"futures": 1000})
     found, findings = score_window(known, outcomes, Window(ORIGIN, 5), 12)
     return pd.DataFrame(found).set_index(["method", "quantity"]).sort_index(), findings

@@ -29,7 +29,7 @@ from lsr_core.publishing.stored_fit import fit_file, with_fit_of
 from lsr_core.results.assemble import report_tables
 from lsr_core.study import open_study
 
-STAGES = ("site_histories", "screen_lives", "fit_life", "fit_workload", "life_checks")
+STAGES = ("site_histories", "screen_lives", "fit_kinds", "fit_workload", "life_checks")
 PLAN = {"cap": 1e6, "premium": 0.3}
 
 
@@ -180,7 +180,7 @@ def test_one_from_other_software_is_not_used(night, run, monkeypatch, name, valu
 
 
 def test_reproduce_fits_afresh(run, monkeypatch):
-    forbid(monkeypatch, "fit_life")
+    forbid(monkeypatch, "fit_kinds")
     with pytest.raises(Fitted):
         reproduce(run, Runtime())
 

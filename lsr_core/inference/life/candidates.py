@@ -44,21 +44,22 @@ def fit_per_site(
 ) -> tuple[Candidate, dict[str, Fitted]]:
     """Fit each site alone. One with too few lives takes the pooled law, so that AICs compare."""
     fits = {
-        site.site_id: fit_network_model("pooled", LifeData([site]), settings)
+        site.key: fit_network_model("pooled", LifeData([site]), settings)
         for site in data.sites
         if sum(len(media.filter_lives_ml) or media.worn for media in site.sets) > 1
     }
-    alone = {site_id: fit for site_id, fit in fits.items() if fit.point is not None}
-    others = data.has_records & [site.site_id not in alone for site in data.sites]
+    alone = {key: fit for key, fit in fits.items() if fit.point is not None}
+    others = data.has_records & [site.key not in alone for site in data.sites]
     if not alone or pooled.point is None or pooled.model is None:
         note = "no site has two or more worn lives that differ"
         return Candidate("per_site", "not_fitted", note=note), {}
     log_likelihood = sum(fit.candidate.log_likelihood or 0.0 for fit in alone.values())
     log_likelihood += site_log_likelihoods(pooled.model, data, pooled.point[None])[0, others].sum()
     parameters = tuple(
-        replace(parameter, site_id=site_id)
-        for site_id, fit in alone.items()
-        for parameter in fit.candidate.parameters
+        replace(parameter, site_id=site.site_id)
+        for site in data.sites
+        if site.key in alone
+        for parameter in alone[site.key].candidate.parameters
     )
     rest = len(data.sites) - len(alone)
     candidate = Candidate(

@@ -30,7 +30,8 @@ class Service(NamedTuple):
     @classmethod
     def usual(cls, site: SiteHistory) -> "Service":
         """Describe the service of the site's future media."""
-        return cls(site, turbidity=site.turbidity, supplier=site.supplier, load_ml=site.load_ml)
+        supplier = site.supplier or site.banks[-1].supplier
+        return cls(site, turbidity=site.turbidity, supplier=supplier, load_ml=site.load_ml)
 
     @classmethod
     def of_set(cls, site: SiteHistory, media: MediaSet) -> "Service":
@@ -46,9 +47,8 @@ class Service(NamedTuple):
     @classmethod
     def of_bank(cls, site: SiteHistory, bank: Bank) -> "Service":
         """Describe the service so far of the media that a bank has today."""
-        return cls.usual(site)._replace(
-            turbidity=bank.turbidity, load_ml=bank.load_ml, started_on=bank.installed_on
-        )
+        supplier = bank.supplier or site.supplier
+        return cls(site, bank.turbidity, supplier, bank.load_ml, bank.installed_on)
 
 
 Column = Callable[[Service], Any]

@@ -37,7 +37,7 @@ def life_findings(sites: list[SiteHistory], fit: LifeFit) -> Iterator[Finding]:
             continue
         found = (term.unknown_finding(model, site.site_id) for term, marks in unknown if marks[at])
         yield from filter(None, found)
-        if fit.own and site.site_id not in fit.own:
+        if fit.own and site.key not in fit.own:
             yield CODES.network_life.found(site_id=site.site_id)
 
 
@@ -48,7 +48,10 @@ def life_checks(
     if (belief := fit.network) is None:
         return
     data, model = LifeData(sites), belief.model
-    for site_id, one in [(None, belief), *fit.own.items()]:
+    for site_id, one in [
+        (None, belief),
+        *((s.site_id, fit.own[s.key]) for s in sites if s.key in fit.own),
+    ]:
         if len(one.leading.posterior.site_log_likelihoods.T):
             draws, name = effective_draws(one.weights), CODES.posterior_effective_draws.name
             yield Check("life", name, draws, low=FEWEST_EFFECTIVE_DRAWS, site_id=site_id)

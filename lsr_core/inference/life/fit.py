@@ -2,7 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from datetime import date
 
+import numpy as np
+
+from lsr_core.common.arrays import Floats
 from lsr_core.common.streams import Streams
 from lsr_core.errors import DataError
 from lsr_core.findings import CODES, Finding
@@ -15,10 +19,15 @@ from lsr_core.inference.life.candidates import (
     fit_network_model,
     fit_per_site,
 )
+from lsr_core.inference.life.causes import fit_planned_age, labelled_share, planned_finding
 from lsr_core.inference.life.data import LifeData
 from lsr_core.inference.life.general import fit_general, wear_finding
+from lsr_core.inference.life.kinds import Kind, borrowed_lives
 from lsr_core.inference.life.models import GENERAL, PRESETS
-from lsr_core.inference.results import Candidate, lowest_aic
+from lsr_core.inference.life.pace import STEADY, Pace
+from lsr_core.inference.life.pace_fit import fit_pace
+from lsr_core.inference.results import Candidate, Parameter, lowest_aic
+from lsr_core.model.planned import PlannedAge
 from lsr_core.project.settings.schema import LifeSettings
 
 _REMEDY = (
@@ -40,18 +49,92 @@ class LifeFit:
     """The laws of the sites that were fitted alone, under `per_site`."""
     findings: tuple[Finding, ...] = ()
     settings: LifeSettings = field(default_factory=LifeSettings)
+    planned: PlannedAge | None = None
+    """The law of the planned age, at the sites with no stated interval."""
+    labelled_share: float = 0.0
+    """The share of wear-outs that the log calls planned."""
+    pace: Pace = STEADY
+    others: dict[str | None, "LifeFit"] = field(default_factory=dict)
+    """The fits of the other kinds of media, by `fitted_as`. This one is the main kind's."""
+
+    def of(self, site: SiteHistory) -> "LifeFit":
+        """Return the fit of the site's kind of media."""
+        return self.others.get(site.fitted_as, self)
+
+    def with_sites(self, sites: list[SiteHistory], today: date) -> list[tuple["LifeFit", list]]:
+        """Pair each kind's fit with its sites, as it was fitted to them."""
+        worn = [self.pace.worn(site, today) for site in sites]
+        fits = (self, *self.others.values())
+        return [(fit, own) for fit in fits if (own := [s for s in worn if self.of(s) is fit])]
 
     def for_forecast(self) -> "LifeFit":
         """Drop the scores and estimates of every site, which no forecast reads."""
-        if self.network is None:
-            return self
-        return replace(self, candidates=(), network=self.network.without_scores())
+        others = {name: fit.for_forecast() for name, fit in self.others.items()}
+        network = self.network and self.network.without_scores()
+        return replace(self, candidates=(), network=network, others=others)
+
+
+def fit_kinds(
+    kinds: list[Kind], today: date, streams: Streams, plug_in: bool, compare: bool
+) -> LifeFit:
+    """Fit the calendar pace, and then each kind's law of wear and of planned age."""
+    fitted = [
+        (sites, settings)
+        for _, sites, settings in kinds
+        if settings.values is None and not all(site.has_expert_life for site in sites)
+    ]
+    pace, findings = fit_pace(
+        fitted, today, drifts=kinds[0].settings.model == "auto" and not plug_in
+    )
+    fits = []
+    for at, kind in enumerate(kinds):
+        own, of_kind = streams.within(kind.name or "") if at else streams, f"For {kind.words}: "
+        try:
+            worn = [pace.worn(site, today) for site in kind.sites]
+            fit = fit_life(worn, kind.settings, own, plug_in, compare and not at)
+        except DataError as error:
+            raise DataError(of_kind * (len(kinds) > 1) + str(error)) from None
+        planned = None
+        if kind.settings.planned == "recurs":
+            ages = [STEADY.worn(site, today) for site in kind.sites]
+            planned = fit_planned_age(ages, own.within("planned"))
+        fits.append(replace(fit, planned=planned, labelled_share=labelled_share(kind.sites)))
+        for one in (*fit.findings, *planned_finding(kind.sites, planned)):
+            findings.append(replace(one, message=of_kind * (len(kinds) > 1) + one.message))
+    others = {kind.name: fit for kind, fit in zip(kinds[1:], fits[1:], strict=True)}
+    findings += borrowed_lives(kinds[0])
+    candidates = tuple(
+        replace(one, parameters=(*one.parameters, *_other_parameters(kinds, fits, pace)))
+        if one.model == fits[0].selected
+        else one
+        for one in fits[0].candidates
+    )
+    return replace(fits[0], candidates=candidates, findings=(*findings,), pace=pace, others=others)
+
+
+def _other_parameters(kinds: list[Kind], fits: list[LifeFit], pace: Pace) -> Iterator[Parameter]:
+    """Publish the pace, the planned ages and the other kinds' laws, with the selected model's."""
+
+    def summary(name: str, values: Floats) -> Parameter:
+        low, middle, high = np.percentile(values, [10, 50, 90])
+        return Parameter(name, middle, None, None, low, high)
+
+    if pace.sds.any():
+        yield Parameter("pace_today", 1 / pace.usual, pace.today_sd / pace.usual)
+        yield from map(summary, ("pace_drift_sd", "pace_passing_sd"), pace.sds.T)
+    for at, (kind, fit) in enumerate(zip(kinds, fits, strict=True)):
+        own = fit.network.parameters() if at and fit.network else []
+        if fit.planned:
+            own.append(summary("planned_years", np.exp(fit.planned.log_median)))
+            own.append(summary("planned_share", fit.planned.share))
+        prefix = f"media:{kind.words}:" if at else ""
+        yield from (replace(one, parameter=prefix + one.parameter) for one in own)
 
 
 def fit_life(
     sites: list[SiteHistory], settings: LifeSettings, streams: Streams, plug_in: bool, compare: bool
 ) -> LifeFit:
-    """Fit the candidate life models, select one, and sample its posterior unless `plug_in`.
+    """Fit the candidate laws of wear, select one, and sample its posterior unless `plug_in`.
 
     With `compare` off, only the candidates that the choice depends on are fitted.
     """
@@ -82,7 +165,7 @@ def fit_life(
     if general:
         candidates[selected], network = fit_general(data, settings, streams.within("network"))
     elif selected == "per_site":
-        network, by_id = believe(fits["pooled"], data, "network"), {s.site_id: s for s in sites}
+        network, by_id = believe(fits["pooled"], data, "network"), {s.key: s for s in sites}
         own = {
             key: believe(fit, LifeData([by_id[key]]), f"site {key}") for key, fit in alone.items()
         }

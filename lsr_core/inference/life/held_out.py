@@ -51,18 +51,18 @@ class HeldOut:
         """Predict each record. `believed` has each site with only the sets that were fitted."""
         by_site = defaultdict(list)
         for at, (site, _) in enumerate(records):
-            crowded = len(believed[site.site_id].sets) > _MOST_SETS_APART
-            by_site[site.site_id if crowded else None].append(at)
+            crowded = len(believed[site.key].sets) > _MOST_SETS_APART
+            by_site[site.key if crowded else None].append(at)
         apart = by_site.pop(None, [])
         found = np.empty((5, len(records), len(fitted.posterior.draws)))
         for first in range(0, len(apart), _AT_ONCE):
             some = [records[at] for at in apart[first : first + _AT_ONCE]]
-            sites = [_without(believed[site.site_id], media) for site, media in some]
+            sites = [_without(believed[site.key], media) for site, media in some]
             sets = list(enumerate(media for _, media in some))
             found[:, apart[first : first + _AT_ONCE]] = _predict(fitted, sites, sets)
-        for site_id, places in by_site.items():
+        for key, places in by_site.items():
             sets = [(0, records[at][1]) for at in places]
-            found[:, places] = _predict(fitted, [believed[site_id or ""]], sets)
+            found[:, places] = _predict(fitted, [believed[key or ""]], sets)
         return cls(np.log(fitted.posterior.weights), *found)
 
     def given(self, fitted: Mask, added: Mask) -> Standing:

@@ -59,7 +59,7 @@ class Outliers:
         self._worn = np.array([media.worn for _, media in records])
         self._running = np.array([media.running for _, media in records])
         self._filters = np.array([media.filters for _, media in records])
-        self._site = np.unique([site.site_id for site, _ in records], return_inverse=True)[1]
+        self._site = np.unique([site.key for site, _ in records], return_inverse=True)[1]
         share = _SMALL_NETWORK_FILTERS / sum(site.filters for site in sites)
         self._leverage = np.clip(share**1.5, _LEAST_NETWORK_WEIGHT, 1)
 
@@ -76,10 +76,10 @@ class Outliers:
         suspects = suspects[out[suspects] | (scores[suspects] >= least)]
         if (self._worn & ~out).sum() < _FEWEST_LIVES and settings.prior is None:
             return
-        sets: dict[str, list[MediaSet]] = {site.site_id: [] for site in self._sites}
+        sets: dict[str, list[MediaSet]] = {site.key: [] for site in self._sites}
         for site, media in compress(self._records, ~out):
-            sets[site.site_id].append(media)
-        believed = {s.site_id: replace(s, sets=tuple(sets[s.site_id])) for s in self._sites}
+            sets[site.key].append(media)
+        believed = {s.key: replace(s, sets=tuple(sets[s.key])) for s in self._sites}
         data = LifeData(list(believed.values()))
         model = replace(build_model(GENERAL, data, settings), law="lognormal")
         fitted = sample_belief([(model, 0.0)], data, settings.prior, streams, _DRAWS).leading

@@ -15,7 +15,6 @@ from lsr_core.inference.life.data import LifeData
 from lsr_core.inference.life.fit import LifeFit
 from lsr_core.inference.life.likelihood import site_log_likelihoods
 from lsr_core.inference.life.models import build_model
-from lsr_core.project.settings import Settings
 
 _REFIT_BELOW_DRAWS = 30
 # A refit costs as much as the first fit, which with a site effect is most of a second.
@@ -32,22 +31,20 @@ class SiteScore:
     effective_draws: float
 
 
-def site_scores(
-    sites: list[SiteHistory], fit: LifeFit, settings: Settings, streams: Streams
-) -> list[SiteScore]:
+def site_scores(fit: LifeFit, sites: list[SiteHistory], streams: Streams) -> list[SiteScore]:
     """Score every network model that was fitted, at every site with records."""
     data, scores = LifeData(sites), []
     if fit.network is None or data.sites_with_lives < 2:
         return []
     for name in (one.model for one in fit.candidates if one.status == "fitted"):
         sample = partial(
-            sample_belief, expert=settings.life.prior, streams=streams.within(name), rough_draws=512
+            sample_belief, expert=fit.settings.prior, streams=streams.within(name), rough_draws=512
         )
         belief = fit.network
         if name == "per_site":
             continue
         if name != fit.selected or not belief.leading.posterior.site_log_likelihoods.size:
-            belief = sample([(build_model(name, data, settings.life), 0.0)], data)
+            belief = sample([(build_model(name, data, fit.settings), 0.0)], data)
         scores += _site_scores(belief, data, sample)
     return scores
 
@@ -73,7 +70,11 @@ def _site_scores(belief: Belief, data: LifeData, sample: Callable[..., Belief]) 
                 special.logsumexp(terms),
                 effective_draws(special.softmax(terms)),
             )
-    return [
-        SiteScore(model.name, data.sites[at].site_id, float(scores[at]), float(draws[at]))
-        for at in np.flatnonzero(data.has_records)
-    ]
+    found: dict[str, SiteScore] = {}
+    for at in np.flatnonzero(data.has_records):
+        # A works may have one kind of media in several stages.
+        site_id = data.sites[at].site_id
+        before = found.get(site_id, SiteScore(model.name, site_id, 0.0, np.inf))
+        score, fewest = before.log_score + scores[at], min(before.effective_draws, draws[at])
+        found[site_id] = SiteScore(model.name, site_id, float(score), float(fewest))
+    return list(found.values())

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import date
 
 import numpy as np
 
@@ -9,9 +10,12 @@ from lsr_core.common.streams import Streams
 from lsr_core.findings import CODES, Finding
 from lsr_core.history.site import MediaSet, SiteHistory
 from lsr_core.inference.life import slips
+from lsr_core.inference.life.causes import as_one_cause, is_only_a_label
 from lsr_core.inference.life.data import LifeData
+from lsr_core.inference.life.kinds import Kind, two_groups
 from lsr_core.inference.life.models import GENERAL, build_model
 from lsr_core.inference.life.outliers import GROSS_RATIO, Outlier, Outliers
+from lsr_core.inference.life.pace import STEADY
 from lsr_core.inference.life.trend import Trend
 from lsr_core.project.settings.schema import LifeSettings
 
@@ -22,9 +26,12 @@ class Screening:
 
     verdicts: Mapping[Hashable, MediaSet | None] = field(default_factory=dict)
     findings: tuple[Finding, ...] = ()
+    one_cause: tuple[str | None, ...] = ()
+    """The kinds of media whose planned jobs are only worn media under another name."""
 
     def applied_to(self, sites: list[SiteHistory]) -> list[SiteHistory]:
         """Give the sites only the sets that are believed."""
+        sites = [as_one_cause(s) if s.fitted_as in self.one_cause else s for s in sites]
         if not self.verdicts:
             return sites
         return [replace(site, sets=self._believed(site)) for site in sites]
@@ -36,10 +43,27 @@ class Screening:
 def _key(site: SiteHistory, media: MediaSet) -> Hashable:
     """Identify a record by what was typed, so that a verdict outlasts new readings."""
     typed_ml = media.workload_ml if media.source == "stated" else None
-    return site.site_id, media.started_on, media.ended_on, media.filters, typed_ml
+    return site.key, media.started_on, media.ended_on, media.filters, typed_ml
 
 
-def screen_lives(sites: list[SiteHistory], settings: LifeSettings, streams: Streams) -> Screening:
+def screen_lives(kinds: list[Kind], today: date, streams: Streams) -> Screening:
+    """Screen the records of each kind of media against each other."""
+    verdicts: dict[Hashable, MediaSet | None] = {}
+    findings: list[Finding] = []
+    one_cause: list[str | None] = []
+    for _, sites, settings in kinds:
+        if is_only_a_label(sites, settings, today):
+            one_cause += dict.fromkeys(site.fitted_as for site in sites)
+            sites = list(map(as_one_cause, sites))
+        own = _screened(sites, settings, today, streams)
+        verdicts |= own.verdicts
+        findings += own.findings
+    return Screening(verdicts, tuple(dict.fromkeys(findings)), tuple(one_cause))
+
+
+def _screened(
+    sites: list[SiteHistory], settings: LifeSettings, today: date, streams: Streams
+) -> Screening:
     """Settle conflicts between sources, and then set aside the records that are beyond belief."""
     typed = [(site, media) for site in sites for media in site.sets]
     fitted = not all(site.has_expert_life for site in sites)
@@ -57,9 +81,17 @@ def screen_lives(sites: list[SiteHistory], settings: LifeSettings, streams: Stre
                 media, note = slips.better_source(site, media, trend, _offset(site, trend))
                 findings.append(note)
         records.append((site, media))
-    judge = Outliers(sites, records, Trend.of(model, records, settings.prior))
-    aside, excused = set(), {}
-    for outlier in judge.found(general, streams):
+    # A life that a freeze made longer is judged by when it fell due.
+    due = [
+        (s, STEADY.worn(replace(s, sets=(m,)), today).sets[0]) if s.freezes else (s, m)
+        for s, m in records
+    ]
+    trend, aside, excused = Trend.of(model, due, settings.prior), set(), {}
+    grouped, on_groups = two_groups(due, trend)
+    findings += on_groups
+    for outlier in Outliers(sites, due, trend).found(general, streams):
+        if outlier.at in grouped:
+            continue
         finding = _finding(*records[outlier.at], outlier)
         if outlier.excuse:
             excused[finding.site_id] = finding

@@ -35,17 +35,15 @@ class Trend:
         A right-censored record counts only while it lies above the line.
         """
         records = [one for one in records if one[1].service_years]
-        level = np.log(expert.years).mean() if expert else _LOG_YEARS
-        slopes = [one for term in _terms(model) for one in _rough_priors(model, term)]
-        means, sds, other_start = np.array([(level, _LOG_YEARS_SD, 0), *slopes]).T
-        design, logs = _design(model, records), _log_years(records)
+        means, sds, other_start = rough_prior(model, expert).T
+        columns, logs = design(model, records), _log_years(records)
         worn = np.array([media.worn for _, media in records], dtype=bool)
         middle = np.median([*logs[worn | (logs > np.median([*logs[worn], means[0]]))], means[0]])
         fits = []
         # No slopes, and the papers'. From one start, a wrong turbidity can hold the line flat.
         for start in (0 * other_start, other_start):
-            start[0] = np.median([*(logs - design @ start)[worn], middle])
-            fits.append(_reweighted(design, logs, worn, start, means, sds))
+            start[0] = np.median([*(logs - columns @ start)[worn], middle])
+            fits.append(_reweighted(columns, logs, worn, start, means, sds))
         # The second start must do clearly better, as it can also win by fitting a few records well.
         best = min(range(len(fits)), key=lambda at: fits[at][1] * (1 + 0.2 * bool(at)))
         return cls(model, *fits[best], float(np.exp(middle)))
@@ -53,7 +51,7 @@ class Trend:
     def residuals(self, records: list[Record]) -> Floats:
         """Return each record's log workload over the usual life; 0 where a site is idle."""
         logs = _log_years(records)
-        return np.nan_to_num(logs - _design(self.model, records) @ self.coefficients)
+        return np.nan_to_num(logs - design(self.model, records) @ self.coefficients)
 
 
 def _reweighted(
@@ -80,6 +78,13 @@ def _terms(model: LifeModel) -> list[Covariate]:
     return [term for term in model.covariates if term.screened]
 
 
+def rough_prior(model: LifeModel, expert: LifePrior | None) -> Floats:
+    """Tabulate `_rough_priors` for every column of the design: (coefficients, 3)."""
+    level = np.log(expert.years).mean() if expert else _LOG_YEARS
+    slopes = [one for term in _terms(model) for one in _rough_priors(model, term)]
+    return np.array([(level, _LOG_YEARS_SD, 0), *slopes])
+
+
 def _rough_priors(model: LifeModel, term: Covariate) -> list[tuple[float, float, float]]:
     """Give each coefficient's prior mean and standard deviation, and a value to start from."""
     own, (mean, sd, start) = model.term(term.name), term.rough or (*term.assumed, term.assumed[0])
@@ -88,7 +93,8 @@ def _rough_priors(model: LifeModel, term: Covariate) -> list[tuple[float, float,
     return [(mean, sd, start)] * len(term.parameters(own))
 
 
-def _design(model: LifeModel, records: list[Record]) -> Floats:
+def design(model: LifeModel, records: list[Record]) -> Floats:
+    """Return the columns that each record's log life in years is regressed on."""
     conditions = Conditions.of(Service.of_set(*one) for one in records)
     columns = (term.design(model, conditions) for term in _terms(model))
     return np.column_stack([np.ones(len(records)), *columns])

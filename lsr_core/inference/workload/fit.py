@@ -30,13 +30,21 @@ class WorkloadLaw:
     site: SiteProcess
     demand: DemandModel | None = None
 
+    def of_part(self, site: SiteHistory) -> "WorkloadLaw":
+        """Scale a works' law to the share of its flow that one of its parts takes."""
+        if site.flow_share == 1:
+            return self
+        rate_ml = site.flow_share * self.site.process.rate_ml_per_year
+        process = replace(self.site.process, rate_ml_per_year=rate_ml)
+        return replace(self, site=replace(self.site, process=process))
+
 
 @dataclass(frozen=True)
 class WorkloadFit:
     """Every site's workload law, with the fits and the data behind them."""
 
     laws: dict[str, WorkloadLaw]
-    """The laws by `site_id`. A site with no flow has none."""
+    """The works' laws by `site_id`. A works with no flow has none."""
     candidates: tuple[Candidate, ...] = ()
     selected: str | None = None
     seasons: dict[str, SeasonFit] = field(default_factory=dict)
@@ -51,7 +59,11 @@ def fit_workload(
 
     `plug_in` leaves out season and drift, and `auto` then chooses among the gamma models.
     """
-    sites = [site for site in sites if not site.closed]
+    sites = [
+        replace(site, annual_workload_ml=site.annual_workload_ml / site.flow_share)
+        for site in sites
+        if site.main and not site.closed
+    ]
     if any(site.workload_source == "none" for site in sites):
         # Workload then counts filter-years, which pass at a steady pace.
         paces = {s.site_id: SiteProcess(LinearProcess(s.annual_workload_ml)) for s in sites}

@@ -1,0 +1,113 @@
+"""Find which kind of media each filter holds, from what is stated or else from the log."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from itertools import pairwise
+
+import numpy as np
+
+from lsr_core.common.text import fold
+from lsr_core.findings import CODES, Finding
+from lsr_core.history.dates import DAYS_PER_YEAR
+from lsr_core.history.replacements import Row
+
+Kind = str | None
+"""The name of a kind of media, or `None` if nothing names it."""
+
+_CARBON = re.compile(r"(?<![a-z])(gac|bac|carbon|charcoal)(?![a-z])", re.I)
+# Suppliers of one kind of media differ by far less than this factor in how long it lasts.
+_UNLIKE_RATIO, _FEWEST_LIVES = 2.0, 3
+
+
+@dataclass
+class _Services:
+    """The lengths of the services that bear one label, in years."""
+
+    ended: list[float] = field(default_factory=list)
+    running: list[float] = field(default_factory=list)
+
+    @property
+    def at_least(self) -> float:
+        return float(np.median(self.ended or [np.percentile(self.running or [0], 75)]))
+
+    @property
+    def at_most(self) -> float:
+        return float(np.median(self.ended)) if len(self.ended) >= _FEWEST_LIVES else np.inf
+
+
+class Labels:
+    """The values of the log's `media` or `supplier`, and how long the media of each has lasted."""
+
+    def __init__(
+        self, column: str, sites: list[Row], logs: Mapping[str, list[Row]], today: date
+    ) -> None:
+        self._services: dict[Kind, _Services] = defaultdict(_Services)
+        for site in sites:
+            by_filter: dict[tuple[Kind, Kind], set[date]] = defaultdict(set)
+            for row in (one for one in logs[site["site_id"]] if one["replaced_on"]):
+                label = folded(row[column] or site[column])
+                by_filter[label, folded(row["filter_id"])].add(row["replaced_on"])
+            named = {name for _, name in by_filter}
+            if site["installed_on"] and None not in named and len(named) < site["filters"]:
+                by_filter[folded(site[column]), None].add(site["installed_on"])
+            # Filters that were always replaced together are one life's evidence.
+            for label, days in {(key[0], frozenset(days)) for key, days in by_filter.items()}:
+                gaps = [(b - a).days / DAYS_PER_YEAR for a, b in pairwise([*sorted(days), today])]
+                self._services[label].ended += gaps[:-1]
+                self._services[label].running.append(gaps[-1])
+
+    def differ(self, one: Kind, other: Kind) -> bool:
+        """Tell whether two labels are of unlike media: only one is carbon, or far shorter lived."""
+        a, b = self._services[folded(one)], self._services[folded(other)]
+        apart = a.at_least > _UNLIKE_RATIO * b.at_most or b.at_least > _UNLIKE_RATIO * a.at_most
+        return apart or is_carbon(one) != is_carbon(other)
+
+    def alike(self, label: Kind, others: Iterable[Kind]) -> Kind:
+        """Return the first of `others` that is like the label, or else the label itself."""
+        return next((one for one in others if not self.differ(label, one)), label)
+
+    def years(self, label: Kind) -> float:
+        return self._services[folded(label)].at_least
+
+
+def folded(text: str | None) -> str | None:
+    return text and fold(text)
+
+
+def is_carbon(kind: Kind) -> bool:
+    return bool(_CARBON.search(kind or ""))
+
+
+def kinds_from_suppliers(
+    sites: list[Row], logs: Mapping[str, list[Row]], today: date
+) -> tuple[dict[Kind, Kind], list[Finding]]:
+    """Map each folded supplier to a kind, if some works has unlike suppliers side by side.
+
+    Suppliers that are alike make one kind, which takes the name of the commonest.
+    """
+    named = Counter(row["supplier"] for site in sites for row in logs[site["site_id"]])
+    if not any(named):
+        return {}, []
+    labels, kinds = Labels("supplier", sites, logs, today), dict[Kind, Kind]()
+    in_order = sorted(filter(None, named), key=lambda name: (-named[name], name))
+    for supplier in (*in_order, *(site["supplier"] for site in sites), None):
+        kinds.setdefault(folded(supplier), labels.alike(supplier, kinds.values()))
+    for site in sites:
+        rows = logs[site["site_id"]]
+        last = {folded(row["filter_id"]): row["supplier"] or site["supplier"] for row in rows}
+        if 0 < len(last) < site["filters"]:
+            last.setdefault(None, site["supplier"])
+        elif len(last.keys() - {None}) >= site["filters"]:
+            last.pop(None, None)
+        if len({kinds[folded(supplier)] for supplier in last.values()}) > 1:
+            names = " and ".join(dict.fromkeys(filter(None, kinds.values())))
+            message = (
+                f"Some works have filters from unlike suppliers side by side, so the log's "
+                f"supplier is taken to name the kind of media: {names}. Each kind is a stage with "
+                "its own life. To say otherwise, give media in the filters table or in the log."
+            )
+            return kinds, [CODES.media_from_supplier.found(message)]
+    return {}, []

@@ -1,0 +1,146 @@
+"""Tell planned jobs that have dates of their own from those that are worn media under another name.
+
+A utility that renews media at 12 years has planned jobs at ages unlike those of its worn media. The
+two causes then compete, and each censors the other. If the ages are alike, `reason` is only a
+label, and every job is fitted as the end of a life.
+"""
+
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+from scipy.special import expit, log_ndtr, logsumexp
+
+from lsr_core.common.arrays import Floats, Mask
+from lsr_core.common.streams import Streams
+from lsr_core.findings import CODES, Finding
+from lsr_core.history.site import MediaSet, SiteHistory
+from lsr_core.inference.importance import sample_posterior
+from lsr_core.inference.life.data import LifeData
+from lsr_core.inference.life.models import GENERAL, build_model
+from lsr_core.inference.life.pace import STEADY
+from lsr_core.inference.life.trend import Trend
+from lsr_core.inference.optimise import maximise
+from lsr_core.model.planned import PlannedAge
+from lsr_core.project.settings.schema import LifeSettings
+
+# Two causes are fitted if the ages are this many times likelier with them than with one.
+_ODDS_OF_TWO_CAUSES = 10.0
+_LOG_SDS, _SHIFT_SD = np.geomspace(0.03, 1.0, 24), 0.5
+# With no worn life to compare, planned ages that scatter less than this are a schedule.
+_SCHEDULE_LOG_SD = 0.1
+# Assumed, for the planned age: the log of its log sd, and the logit of the share that has one.
+_PRIOR_MEANS, _PRIOR_SDS = np.array([0.0, np.log(0.15), 0.0]), np.array([0.7, 1.0, 2.5])
+_LEAST_LOG_SD, _LAWS, _DRAWS = 0.015, 16, 256
+
+
+def as_one_cause(site: SiteHistory) -> SiteHistory:
+    """Count the site's planned jobs as ends of lives, unless it has a stated interval."""
+    if site.replace_every_years or not any(media.planned for media in site.sets):
+        return site
+    return replace(site, sets=tuple(map(_as_worn, site.sets)))
+
+
+def _as_worn(media: MediaSet) -> MediaSet:
+    if not media.planned:
+        return media
+    return replace(media, worn=True, by_dates=media.by_dates and _as_worn(media.by_dates))
+
+
+def is_only_a_label(sites: list[SiteHistory], settings: LifeSettings, today: date) -> bool:
+    """Tell whether these sites have planned jobs, at ages that are like those of worn media."""
+    if not any(m.planned for site in sites for m in site.sets if not site.replace_every_years):
+        return False
+    sites = [STEADY.worn(as_one_cause(site), today) for site in sites]
+    records = [(s, m) for s in sites for m in s.sets if m.service_years]
+    if not (ended := [(s, m) for s, m in records if m.worn and not s.replace_every_years]):
+        return False
+    planned = np.array([media.planned for _, media in ended])
+    ages = np.log([media.service_years for _, media in ended])
+    if planned.all():
+        stated = settings.values or any(site.has_expert_life for site, _ in ended)
+        return not (stated or (settings.prior and ages.std() < _SCHEDULE_LOG_SD))
+    model = build_model(GENERAL, LifeData(sites), LifeSettings(wear=settings.wear))
+    residuals = Trend.of(model, records, None).residuals(ended)
+    log_odds = max(_log_odds_of_two_laws(logs, planned) for logs in (ages, residuals))
+    return bool(log_odds < np.log(_ODDS_OF_TWO_CAUSES))
+
+
+def _log_odds_of_two_laws(values: Floats, group: Mask) -> float:
+    """Return the log Bayes factor of a normal law for each group, against one for both."""
+
+    def log_evidence(own: Floats) -> float:
+        count, variances = len(own), _LOG_SDS**2
+        of_mean = _SHIFT_SD**2 + variances / count
+        within = count * own.var() / variances + count * np.log(variances)
+        between = (own.mean() - values.mean()) ** 2 / of_mean + np.log(count * of_mean / variances)
+        return float(logsumexp(-(within + between) / 2) - np.log(len(variances)))
+
+    return log_evidence(values[group]) + log_evidence(values[~group]) - log_evidence(values)
+
+
+def labelled_share(sites: list[SiteHistory]) -> float:
+    """Return the share of the lives that ended as planned in name only."""
+    lives = [media.planned for site in sites for media in site.sets if media.worn]
+    return float(np.mean(lives or 0))
+
+
+def fit_planned_age(sites: list[SiteHistory], streams: Streams) -> PlannedAge | None:
+    """Fit the law of the planned age, if any job has one. Every other record censors it."""
+    rows = [
+        (m.service_years, m.truncation_ml / m.workload_ml, m.planned and not m.worn)
+        for site in sites
+        for m in site.sets
+        if m.service_years and m.truncation_ml < m.workload_ml and not site.replace_every_years
+    ]
+    years, entered, planned = np.array(rows, dtype=float).reshape(-1, 3).T
+    if not planned.any():
+        return None
+    ages, others = np.log(years[planned > 0]), np.log(years[planned == 0])
+    entries, centre = np.log((years * entered)[entered > 0]), np.median(ages)
+
+    def law(points: Floats) -> PlannedAge:
+        shift, log_log_sd, logit = np.clip(points, -20, 20).T
+        return PlannedAge(centre + shift, _LEAST_LOG_SD + np.exp(log_log_sd), expit(logit))
+
+    def log_likelihood(points: Floats) -> Floats:
+        own = law(points)
+        at, beyond, before = (
+            (x[:, None] - own.log_median) / own.log_sd for x in (ages, others, entries)
+        )
+        lasted, had_lasted = (
+            np.logaddexp(np.log1p(-own.share), np.log(own.share) + log_ndtr(-scores)).sum(axis=0)
+            for scores in (beyond, before)
+        )
+        # A few planned jobs fall at any age, and must not widen the schedule of the rest.
+        density = 0.98 * np.exp(-(at**2) / 2) / own.log_sd + 0.02
+        return (np.log(own.share * density).sum(axis=0) + lasted - had_lasted)[:, None]
+
+    def log_prior(points: Floats) -> Floats:
+        return -(((points - _PRIOR_MEANS) / _PRIOR_SDS) ** 2).sum(axis=1) / 2
+
+    start = np.array([0.0, np.log(ages.std() + 0.05), 0.0])
+    mode = maximise(lambda x: log_likelihood(x)[:, 0] + log_prior(x), start, roughly=True)
+    found = sample_posterior(log_likelihood, log_prior, mode, streams, count=_DRAWS)
+    # Evenly spaced draws, in order of the share, stand for the whole posterior.
+    order = np.argsort(found.draws[:, 2])
+    picks = np.searchsorted(np.cumsum(found.weights[order]), (np.arange(_LAWS) + 0.5) / _LAWS)
+    return law(found.draws[order[picks]])
+
+
+def planned_finding(sites: list[SiteHistory], law: PlannedAge | None) -> list[Finding]:
+    """Say how the log's planned jobs are forecast, if it has any."""
+    sets = [m for site in sites for m in site.sets if not (m.running or site.replace_every_years)]
+    if not (planned := [media.service_years for media in sets if media.planned]):
+        return []
+    how = (
+        f"They came at an age of about {np.median(planned):.3g} years, so media is forecast to go "
+        "at the earlier of wear-out and such a planned age."
+        if law
+        else "Nothing in their ages sets them apart, so they count as lives like any other."
+    )
+    message = (
+        f"Planned jobs ended {len(planned):,} of the {len(sets):,} lives on record. {how} If they "
+        'will not recur, give them the reason one_off, or set life.planned = "one_off".'
+    )
+    return [CODES.planned_jobs_recur.found(message, detail="schedule" if law else "label")]

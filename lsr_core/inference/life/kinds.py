@@ -1,0 +1,109 @@
+"""Sort the sites by the kind of media whose life model they share, each with its settings."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from lsr_core.common.text import fold, listed
+from lsr_core.findings import CODES, Finding
+from lsr_core.history.kinds import is_carbon
+from lsr_core.history.site import SiteHistory
+from lsr_core.inference.life.trend import Record, Trend
+from lsr_core.project.settings.practices import MediaSettings
+from lsr_core.project.settings.schema import LifePrior, LifeSettings
+
+# The two halves of one normal law are 2.7 of their own standard deviations apart.
+_GROUP_SDS, _LEAST_GROUP_RATIO = 4.0, 2.2
+_FEWEST_IN_GROUP, _LEAST_GROUP_SHARE = 4, 0.15
+
+
+class Kind(NamedTuple):
+    """The sites that are fitted together."""
+
+    name: str | None
+    sites: list[SiteHistory]
+    settings: LifeSettings
+
+    @property
+    def words(self) -> str:
+        return next((one.media for one in self.sites if one.media), "unnamed media")
+
+
+def kinds_of(
+    sites: list[SiteHistory], settings: LifeSettings, media: Mapping[str, MediaSettings]
+) -> list[Kind]:
+    """List the kinds, the utility's main one first.
+
+    The project's range of years, values and named model are for the main kind. Another with
+    nothing to go on is fitted as part of it.
+    """
+    groups: dict[str | None, list[SiteHistory]] = {}
+    for site in sites:
+        groups.setdefault(site.fitted_as, []).append(site)
+    ranges = {fold(name): own.years for name, own in media.items() if own.years}
+
+    def has_lives(name: str | None) -> bool:
+        return any(one.worn or one.planned for site in groups[name] for one in site.sets)
+
+    def rank(name: str | None) -> tuple[bool, bool, int]:
+        unknown = not (has_lives(name) or name in ranges or settings.prior or settings.values)
+        return unknown, is_carbon(name), -sum(site.filters for site in groups[name] if site.main)
+
+    kinds: list[Kind] = []
+    for name in sorted(groups, key=rank):
+        changed: dict = {"model": "auto", "values": None, "prior": None} if kinds else {}
+        if name in ranges:
+            changed |= {"prior": LifePrior(years=ranges[name]), "values": None}
+        stated = name in ranges or all(site.has_expert_life for site in groups[name])
+        if not kinds or stated or has_lives(name):
+            kinds.append(Kind(name, groups[name], settings.model_copy(update=changed)))
+        else:
+            kinds[0].sites.extend(groups[name])
+    return kinds
+
+
+def borrowed_lives(main: Kind) -> Iterator[Finding]:
+    """Warn of each kind that takes the main kind's life, for want of its own."""
+    others: dict[str, list[str]] = {}
+    for site in main.sites:
+        if site.fitted_as != main.name and not site.has_expert_life:
+            others.setdefault(site.media or "", []).append(site.site_id)
+    for name, ids in others.items():
+        message = (
+            f"The {name or 'unnamed'} media at {listed(ids)} has no life on record and no stated "
+            f"range, so it is given the life of {main.words}. Give its own, such as "
+            f"years = [2, 4] under [media.{name or 'NAME'}]."
+        )
+        yield from (CODES.media_life_borrowed.found(message, site_id) for site_id in ids)
+
+
+def two_groups(records: list[Record], trend: Trend) -> tuple[set[int], list[Finding]]:
+    """Look for a short and a long group of lives, as two kinds of media would give.
+
+    If there are such groups, it returns the places of their records, and a warning.
+    """
+    residuals = trend.residuals(records)
+    worn = sorted((at for at, (_, m) in enumerate(records) if m.worn), key=residuals.__getitem__)
+    logs, least = residuals[worn], max(_FEWEST_IN_GROUP, round(_LEAST_GROUP_SHARE * len(worn)))
+    if len(cuts := np.arange(least, len(worn) - least + 1)) == 0:
+        return set(), []
+    sums = np.cumsum(logs)
+    short, long = sums[cuts - 1] / cuts, (sums[-1] - sums[cuts - 1]) / (len(worn) - cuts)
+    between = cuts * (len(worn) - cuts) * (long - short) ** 2 / len(worn) ** 2
+    best = between.argmax()
+    gap, within_sd = long[best] - short[best], np.sqrt(max(logs.var() - between[best], 0))
+    if gap < max(np.log(_LEAST_GROUP_RATIO), _GROUP_SDS * within_sd):
+        return set(), []
+    groups = [[records[at] for at in part] for part in (worn[: cuts[best]], worn[cuts[best] :])]
+    years = [np.median([media.service_years for _, media in group]) for group in groups]
+    where = listed(sorted({site.site_id for site, _ in groups[0]}))
+    message = (
+        f"The lives fall into two groups: {len(groups[0]):,} of about {years[0]:.2g} years, at "
+        f"{where}, and {len(groups[1]):,} of about {years[1]:.2g} years. They are fitted as one "
+        "kind of media, so the budget may be far out. Are the short ones another kind, such as "
+        "carbon? If so, give media in the filters table or the log. If they are top-ups or "
+        "one-off jobs, give that reason."
+    )
+    near = (residuals > short[best] - gap / 2) & (residuals < long[best] + gap / 2)
+    return set(np.flatnonzero(near).tolist()), [CODES.lives_in_two_groups.found(message)]

@@ -1,0 +1,138 @@
+"""The pace at which media wears in calendar time, which all works share.
+
+Policy, money and pretreatment change for many works at once. So wear accrues at a pace that has a
+lasting part, a passing part for each year, and a step at each stated change. Today's lasting pace
+is 1. The life model is fitted to the wear that each set had, and not to its plain workload.
+"""
+
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from lsr_core.common.arrays import Floats
+from lsr_core.common.streams import Streams
+from lsr_core.history.dates import DAYS_PER_YEAR
+from lsr_core.history.site import Bank, Change, MediaSet, SiteHistory
+from lsr_core.model.level import PATHS
+
+CHANGE_SD = 0.4
+"""Assumed: the standard deviation of a stated change in the log pace, before any record."""
+
+
+class Step(NamedTuple):
+    """The fitted size of a change at some of the works, in logs."""
+
+    change: Change
+    size: float
+    sd: float
+
+
+def span(site: SiteHistory, media: MediaSet, today: date) -> tuple[int, int, int] | None:
+    """Return the days on which a set started, fell due and ended, as ordinals, if it is dated."""
+    end = min(site.closes_on or today, today) if media.running else media.ended_on
+    if end is None or not media.service_years:
+        return None
+    days = min(max(round(media.service_years * DAYS_PER_YEAR), 1), end.toordinal() - 1)
+    start = media.started_on or end - timedelta(days)
+    if start >= end:
+        return None
+    return start.toordinal(), site.due_on(start, end).toordinal(), end.toordinal()
+
+
+@dataclass(frozen=True)
+class Pace:
+    """The past pace as it was fitted, and the law of the future's."""
+
+    edges: Floats = field(default_factory=lambda: np.zeros(1))
+    """Ordinal days, between which the pace is constant. After the last it is today's."""
+    log_paces: Floats = field(default_factory=lambda: np.zeros(0))
+    steps: tuple[Step, ...] = ()
+    """The changes that are not in `log_paces`, as only some works had them."""
+    usual: float = 1.0
+    """The mean pace over the lives on record, which is taken for those with no date."""
+    today_sd: float = 0.0
+    """The standard error of today's log pace, against that mean."""
+    sds: Floats = field(default_factory=lambda: np.zeros((1, 2)))
+    """Equally likely pairs: the lasting part's drift in a year, and the passing part's scatter."""
+
+    def level(self, site: SiteHistory) -> float:
+        """Return the site's pace today, which is 1 unless it has had changes of its own."""
+        return float(np.exp(sum(one.size for one in self.steps if one.change in site.changes)))
+
+    def worn(self, site: SiteHistory, today: date) -> SiteHistory:
+        """Restate the site's workloads and ages as wear at today's pace.
+
+        A freeze delays jobs, so there the wear is that up to the day on which the job fell due.
+        """
+        if not (len(self.log_paces) or site.freezes):
+            return site
+        edges = np.append(self.edges, date.max.toordinal())
+        log_paces = np.append(self.log_paces, 0.0)
+        for step in (one for one in self.steps if one.change in site.changes):
+            log_paces = log_paces + step.size * (edges[:-1] >= step.change.starts_on.toordinal())
+        wear = np.append(0, np.cumsum(np.exp(log_paces) * np.diff(edges)))
+
+        def over(start: float, stop: float) -> float:
+            first, last = np.interp((start, stop), edges, wear)
+            return float(last - first)
+
+        def of_set(media: MediaSet) -> MediaSet:
+            factor = entered = self.usual
+            if days := span(site, media, today):
+                start, due, end = days
+                factor = over(start, due) / (end - start)
+                entry = (end - start) * media.truncation_ml / media.workload_ml
+                entered = over(start, min(start + entry, due)) / entry if entry else 0.0
+            unseen = media.truncation_ml >= media.workload_ml
+            return replace(
+                media,
+                workload_ml=factor * media.workload_ml,
+                truncation_ml=(factor if unseen else entered) * media.truncation_ml,
+                filter_lives_ml=tuple(factor * life_ml for life_ml in media.filter_lives_ml),
+            )
+
+        def of_bank(bank: Bank) -> Bank:
+            years = bank.age_years or (bank.workload_ml or 0) / bank.filters / (bank.load_ml or 1)
+            if not (days := min(round(years * DAYS_PER_YEAR), today.toordinal() - 1)):
+                return bank
+            start = today - timedelta(days)
+            # An inspector has seen how much is left today, whatever fell due before.
+            due = today if bank.inspection else site.due_on(start, today)
+            factor = over(start.toordinal(), due.toordinal()) / days
+            return replace(
+                bank,
+                workload_ml=bank.workload_ml and factor * bank.workload_ml,
+                age_years=bank.age_years and factor * bank.age_years,
+            )
+
+        sets, banks = map(of_set, site.sets), map(of_bank, site.banks)
+        return replace(site, sets=tuple(sets), banks=tuple(banks))
+
+    def paths(self, months: int, streams: Streams) -> Floats:
+        """Simulate the network's pace in each month ahead, with a mean of 1: (paths, months)."""
+        if not (self.today_sd or self.sds.any()):
+            return np.ones((1, months))
+        half, years = PATHS // 2, -(-months // 12)
+        drift, passing = self.sds[(streams.uniforms("sds", half) * len(self.sds)).astype(int)].T
+        # Each year has its own streams, so that a longer forecast starts as a shorter one does.
+        steps, noise = (
+            np.array([streams.normals(f"{name} {year}", half) for year in range(years)])
+            for name in ("drift", "passing")
+        )
+        logs = self.today_sd * streams.normals("today", half) + passing * noise
+        logs += drift * (np.cumsum(steps, axis=0) - steps / 2)
+        paces = np.exp(np.hstack([logs, -logs]))
+        return np.repeat((paces / paces.mean(axis=1, keepdims=True)).T, 12, axis=1)[:, :months]
+
+    def doubt_about(self, change: Change, today: date, streams: Streams) -> Floats:
+        """Draw the factor that a change may add to a site's pace, on each path: (paths, 1)."""
+        sd = CHANGE_SD if change.starts_on >= today else 0.0
+        sd = next((one.sd for one in self.steps if one.change == change), sd)
+        scores = streams.normals(f"change {change.starts_on} {change.scope}", PATHS)
+        return np.exp(sd * scores - sd**2 / 2)[:, None]
+
+
+STEADY = Pace()
+"""A pace that never changes. It still allows for freezes."""
