@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from datetime import date
+from functools import partial
 from itertools import chain
 
 import pandas as pd
@@ -116,14 +117,19 @@ def site_histories(
             freezes=freezes_at(site, settings.event),
         )
         history, on_supply = supply.applied_to(history)
-        histories.append(replace(history, jobs=paid_jobs(history, log, index)))
+        jobs = paid_jobs(history, log, index, partial(supply.price_factor, part))
+        histories.append(replace(history, jobs=jobs))
         if source == "network" and part.main and not history.closed:
             findings.append(_no_workload(site, annual_ml / share))
         findings += [*log.findings, *dict.fromkeys(tracer.findings), *notes.findings, *on_supply]
         findings += [*water.findings, *thin_records(history, meter.years)] if part.main else []
     histories, slips = without_doubled_dates(histories)
     histories, unworn = _lasting_to_intervals(histories, settings)
-    findings += [*slips, *unworn, *cost_findings(histories, data.replacements, index, data.as_of)]
+    findings += [
+        *slips,
+        *unworn,
+        *cost_findings(histories, data.replacements, index, data.as_of, settings.media),
+    ]
     findings += [*_renewal_findings(histories), *_unused_media(histories, settings)]
     return histories, [*findings, *_truncation_findings(histories, observation)]
 

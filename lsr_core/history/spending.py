@@ -1,6 +1,6 @@
 """What past replacements cost, and how that compares with the list prices."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import date
 from itertools import compress
 from math import isclose
@@ -10,12 +10,15 @@ import pandas as pd
 from scipy import stats
 
 from lsr_core.common.arrays import Floats, Integers
+from lsr_core.common.text import fold
 from lsr_core.findings import CODES, Finding
 from lsr_core.history.dates import financial_year, years_between
 from lsr_core.history.price_fit import CONFIDENCE, NOTABLE_BIAS, PriceFit, Prices, fit_prices
 from lsr_core.history.prices import P90_SCORE, PriceIndex
 from lsr_core.history.replacements import FilterLog, Job, finding_at, place_of, plain_rows
 from lsr_core.history.site import PaidJob, SiteHistory
+from lsr_core.project.settings.costs import CostSettings
+from lsr_core.project.settings.practices import MediaSettings
 
 _MOST_RATIO = 4.0
 _FEWEST_JOBS = 3
@@ -25,37 +28,61 @@ _UNINDEXED_YEARS = 5
 _Costed = tuple[SiteHistory, PaidJob]
 
 
-def paid_jobs(site: SiteHistory, log: FilterLog, index: PriceIndex) -> tuple[PaidJob, ...]:
-    """Price a site's past jobs. A new works' first media is part of building it, and is not one."""
-    return tuple(
-        _paid(site, job, index)
+def paid_jobs(
+    site: SiteHistory,
+    log: FilterLog,
+    index: PriceIndex,
+    price_factor: Callable[[Iterable[str]], float],
+) -> tuple[PaidJob, ...]:
+    """Price a site's past jobs and top-ups, in order of date.
+
+    A new works' first media is part of building it, and is not a job. `price_factor` gives
+    the price of some filters' media, over that of the site's average filter.
+    """
+    jobs = [
+        _paid(site, job, index, price_factor(job.filter_ids if job.filters < site.filters else ()))
         for job in log.distinct_jobs()
         if job.day != site.opens_on or any(row["cost"] for row in job.rows)
-    )
+    ]
+    jobs += [_topped_up(job, index) for job in log.top_ups]
+    return tuple(sorted(jobs, key=lambda job: job.day))
 
 
-def _paid(site: SiteHistory, job: Job, index: PriceIndex) -> PaidJob:
+def _topped_up(job: Job, index: PriceIndex) -> PaidJob:
+    """Price a top-up, which renews no filter and has no list price."""
+    cost = sum(row["cost"] or 0 for row in job.rows) / index.on(job.day)
+    blank_share = float(all(row["cost"] is None for row in job.rows))
+    return PaidJob(job.day, 0, 0.0, cost, blank_share, place_of(job.rows[0]), top_up=True)
+
+
+def _paid(site: SiteHistory, job: Job, index: PriceIndex, price_factor: float) -> PaidJob:
     costed = [row for row in job.rows if row["cost"] is not None]
     # A row for the whole site holds the job's total.
     whole = [row for row in costed if row["filter_id"] is None]
     cost = sum(row["cost"] / index.on(row["replaced_on"]) for row in whole or costed)
     blank_share = 0.0 if whole else max(1 - len(costed) / job.filters, 0.0)
     place = place_of((whole or costed or job.rows)[0])
-    list_cost, in_log = site.list_cost(job.filters), not job.rows[0].get("in_register")
+    list_cost = site.list_cost(price_factor * job.filters)
+    in_log = not job.rows[0].get("in_register")
     return PaidJob(job.day, job.filters, list_cost, cost, blank_share, place, in_log)
 
 
 def cost_findings(
-    sites: list[SiteHistory], log: pd.DataFrame, index: PriceIndex, as_of: date
+    sites: list[SiteHistory],
+    log: pd.DataFrame,
+    index: PriceIndex,
+    as_of: date,
+    media: Mapping[str, MediaSettings],
 ) -> Iterator[Finding]:
     """Hold logged costs and contracts against the list prices."""
     for row in plain_rows(log[log["cost"].notna() & log["replaced_on"].isna()]):
         message = f"{place_of(row)}The cost has no replaced_on, so it is in no year. Give the date."
         yield finding_at(row, CODES.cost_unusable, message)
+    yield from _uncosted_top_ups(sites)
     costed: list[_Costed] = []
     for site in sites:
         yield from _odd_contracts(site)
-        for job in (one for one in site.jobs if one.blank_share < 1):
+        for job in (one for one in site.jobs if one.blank_share < 1 and not one.top_up):
             where = site.site_id, job.place.file, 1, job.place.row
             comparable = index.covers(job.day) or years_between(job.day, as_of) <= _UNINDEXED_YEARS
             if job.blank_share:
@@ -71,20 +98,36 @@ def cost_findings(
                     yield CODES.cost_implausible.found(message, *where)
                 costed.append((site, job))
     if costed:
-        yield from _price_findings(costed, index)
+        yield from _price_findings(costed, index, media)
 
 
-def _price_findings(costed: list[_Costed], index: PriceIndex) -> Iterator[Finding]:
+def _uncosted_top_ups(sites: list[SiteHistory]) -> Iterator[Finding]:
+    blank = {job.place for site in sites for job in site.jobs if job.top_up and job.blank_share}
+    if blank:
+        first = min(blank, key=lambda place: (place.file or "", place.row or 0))
+        more = f" So it is with {len(blank) - 1:,} more." if len(blank) > 1 else ""
+        message = (
+            f"{first}The top-up has no cost, so it counts as 0 in the actual spend.{more} "
+            "Give what was paid."
+        )
+        yield CODES.top_up_uncosted.found(message, None, first.file, len(blank), first.row)
+
+
+def _price_findings(
+    costed: list[_Costed], index: PriceIndex, media: Mapping[str, MediaSettings]
+) -> Iterator[Finding]:
     """Fit the prices in the settings to the jobs that take them, and then suggest the risk."""
     costs, fits = costed[0][0].costs, []
     refitted = np.array([job.list_cost for _, job in costed])
     filters, paid = np.array([(job.filters, job.cost) for _, job in costed], float).T
-    listed = Prices(index.costs.filter_cost, index.costs.fixed_cost)
-    takes = np.array([_takes(site, listed) for site, _ in costed])
-    if fit := fit_prices(filters[takes & (paid > 0)], paid[takes & (paid > 0)], listed):
-        fits.append(fit)
-        refitted[takes] = fit.prices.of(filters[takes])
-        yield fit.finding(None, costs.mean_factor, int((~takes).sum()))
+    kinds = np.array([site.media or "" for site, _ in costed])
+    for kind in np.unique(kinds).tolist():
+        listed = _list_prices(kind, index.costs, media)
+        takes = (kinds == kind) & [_takes(site, listed) for site, _ in costed]
+        if fit := fit_prices(filters[takes & (paid > 0)], paid[takes & (paid > 0)], listed):
+            fits.append(fit)
+            refitted[takes] = fit.prices.of(filters[takes])
+            yield fit.finding(kind, costs.mean_factor, int(((kinds == kind) & ~takes).sum()))
     usual = [job.list_cost > 0 and not _oddness(job.cost, job.list_cost) for _, job in costed]
     if sum(usual) >= _FEWEST_JOBS:
         jobs = [job for _, job in compress(costed, usual)]
@@ -94,6 +137,14 @@ def _price_findings(costed: list[_Costed], index: PriceIndex) -> Iterator[Findin
         yield _against_list_prices(
             logs, np.log(paid[usual] / refitted[usual]), years, assumed, fits
         )
+
+
+def _list_prices(kind: str, costs: CostSettings, media: Mapping[str, MediaSettings]) -> Prices:
+    own = next((one for name, one in media.items() if fold(name) == fold(kind)), MediaSettings())
+    return Prices(
+        costs.filter_cost if own.filter_cost is None else own.filter_cost,
+        costs.fixed_cost if own.fixed_cost is None else own.fixed_cost,
+    )
 
 
 def _takes(site: SiteHistory, listed: Prices) -> bool:

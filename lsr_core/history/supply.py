@@ -1,6 +1,7 @@
 """Who supplies each site's media, and what that costs."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
 from difflib import get_close_matches
 from statistics import fmean
@@ -41,17 +42,17 @@ class Supply:
 
     def priced(self, part: Part, banks: tuple[Bank, ...]) -> tuple[Bank, ...]:
         """Give each bank the prices that the filters table has for its own filters."""
+        return tuple(replace(b, price_factor=self.price_factor(part, b.filter_ids)) for b in banks)
+
+    def price_factor(self, part: Part, filter_ids: Iterable[str]) -> float:
+        """Return the price of media for these filters, over that for the part's average filter."""
         usual = self._cost(part, part.site["supplier"], "filter_cost", in_use=True)
-        if not (mean := part.mean("filter_cost", usual)):
-            return banks
         stated = {fold(one["filter_id"]): one.get("filter_cost") for one in part.filters}
         costs = {name: usual if cost is None else cost for name, cost in stated.items()}
         if len(set(costs.values())) < 2:
-            return banks
-        means = (fmean([costs.get(fold(n), mean) for n in b.filter_ids] or [mean]) for b in banks)
-        return tuple(
-            replace(b, price_factor=own / mean) for b, own in zip(banks, means, strict=True)
-        )
+            return 1.0
+        mean = fmean(costs.values())
+        return fmean([costs.get(fold(name), mean) for name in filter_ids] or [mean]) / mean
 
     def costs(self, part: Part, suppliers: tuple[Supplier, ...]) -> Costs:
         """Add up the whole site's costs over its suppliers' filters."""

@@ -2,9 +2,10 @@
 
 import re
 
+import in_memory
 import numpy as np
 import pytest
-from by_age import analysed, works
+from by_age import analysed, sections, works
 
 from lsr_core.history.price_fit import Prices, fit_prices
 
@@ -69,6 +70,22 @@ def test_works_with_their_own_prices_are_left_out():
     assert (prices_in(found), found.severity) == (LISTED, "info")
     assert "their own prices are left out (6)" in found.message
     assert "price_fit" not in utility(sizes[2:], costs[2:], own[2:])[1]
+
+
+def test_each_kind_of_media_has_its_own_prices():
+    kinds = {"sand": Prices(100, 50), "dual media": Prices(700, 20)}
+    sites, log = [], []
+    for n, (kind, size) in enumerate((kind, size) for kind in kinds for size in SIZES[:6]):
+        sites.append(works(f"S{n}", 14, int(size), media=kind))
+        log.append({"site_id": f"S{n}", "replaced_on": "2025-06-01", "cost": kinds[kind].of(size)})
+    settings = sections(**LISTED) | {"media": {"Dual Media": {"filter_cost": 90}}}
+    findings = in_memory.histories(in_memory.facts(sites, log), **settings)[1]
+    dual, sand = (one for one in findings if one.code == "price_fit")
+    assert dual.message.startswith(
+        'filter_cost = 700 and fixed_cost = 20 under [media."dual media"]'
+    )
+    assert sand.message.startswith("filter_cost = 100 and fixed_cost = 50 under [media.sand]")
+    assert (dual.severity, sand.severity) == ("warning", "info")
 
 
 def test_an_odd_row_does_not_move_the_prices_and_neither_is_negative():

@@ -3,9 +3,10 @@
 import re
 from datetime import date
 
+import in_memory
 import numpy as np
 import pytest
-from by_age import analysed, works
+from by_age import analysed, sections, works
 
 
 def job(cost, day="2025-06-01", site_id="A", filter_id=None):
@@ -43,6 +44,27 @@ def test_a_cost_is_brought_from_its_financial_year_to_the_price_year():
     money = {"price_year": 2026, "index": {2024: 100, 2025: 110, 2026: 120}}
     assert traced([job(400, "2025-03-31")], **money)[0].cost == pytest.approx(480)
     assert traced([job(440, "2025-04-01")], **money)[0].cost == pytest.approx(480)
+
+
+def test_a_top_up_counts_at_what_was_paid_and_is_in_no_price_check():
+    log = [job(400, "2024-06-01"), job(3) | {"reason": "top_up"}]
+    log += [job(None, "2025-09-01") | {"reason": "top_up"}]
+    (site,), findings = analysed([works("A", 10)], log, price_year=2026, inflation=0.1).histories
+    assert [(one.top_up, one.list_cost) for one in site.jobs[-3:]] == [
+        (False, 400),
+        *[(True, 0)] * 2,
+    ]
+    assert [one.cost for one in site.jobs[-2:]] == pytest.approx([3.3, 0])
+    on_costs = [one.code for one in findings if re.match("cost_|price_|top_up", one.code)]
+    assert on_costs == ["top_up_uncosted"]
+
+
+def test_a_job_is_listed_at_its_own_filters_prices():
+    prices = {"F1": 30, "F2": 500}
+    filters = [{"site_id": "A", "filter_id": n, "filter_cost": c} for n, c in prices.items()]
+    known = in_memory.facts([works("A", 10)], [job(None, filter_id="f2")], filters=filters)
+    (site,), _ = in_memory.histories(known, **sections())
+    assert [one.list_cost for one in site.jobs] == pytest.approx([730, 700])
 
 
 def test_a_new_works_first_media_is_no_job():
