@@ -10,7 +10,7 @@ from lsr_core.analysis import Analysis
 from lsr_core.bridge.attribute import Bridge, check_comparable, waterfall
 from lsr_core.bridge.ends import End
 from lsr_core.history.dates import financial_year
-from lsr_core.history.site import PaidJob, SiteHistory
+from lsr_core.history.site import PaidJob, SiteHistory, by_works
 from lsr_core.publishing.runs import PublishedRun
 from lsr_core.results.period import Outturn, Period, site_actuals
 from lsr_core.schemas.period import PERIOD_CAUSES
@@ -112,29 +112,45 @@ class Approved:
         parts["timing"] = uplift * steps[list(_TIMING)].sum()
         parts["forecast"] = uplift * steps[list(_FORECAST_AT_APPROVED_PRICES)].sum()
         parts["forecast"] += steps[list(_FORECAST_AT_NEW_PRICES)].sum()
-        sites = {site.site_id: site for site in now.sites}
-        for before in (site for site in then.histories[0] if site.site_id in sites):
-            parts[["timing", "paid"]] += np.array(self._spent(before, sites[before.site_id]))
+        works = by_works(now.sites)
+        for site_id, before in by_works(then.histories[0]).items():
+            if site_id in works:
+                parts[["timing", "paid"]] += np.array(self._spent(before, works[site_id]))
         prices = variance.sum() - parts.sum()
         parts["prices"] = prices * (abs(prices) > 1e-9 * outturn.sum())
         return waterfall(approved.sum(), parts)
 
-    def _spent(self, before: SiteHistory, after: SiteHistory) -> tuple[float, float]:
-        """Split a site's spend since approval: what the budget allowed for it, and the rest."""
+    def _spent(self, before: list[SiteHistory], after: list[SiteHistory]) -> tuple[float, float]:
+        """Split a works' spend since approval: what the budget allowed for it, and the rest."""
         period, then, now = self.outturn.period, self.end.analysis, self.outturn.analysis
-        known = {job.day for job in period.jobs(before)}
-        allowed = _allowed(before, [job for job in period.jobs(after) if job.day not in known])
-        paid = sum(job.cost for job in period.jobs(after))
-        paid -= self.uplift * sum(job.cost for job in period.jobs(before))
+        allowed = 0.0
+        for part in after:
+            # The works may have been split into other parts since.
+            alike = [one for one in before if one.key == part.key]
+            known = {job.day for one in alike or before for job in period.jobs(one)}
+            alike += [one for one in before if one.media == part.media]
+            jobs = [job for job in period.jobs(part) if job.day not in known and not job.top_up]
+            allowed += _allowed((alike or before)[0], part, jobs)
+        paid, paid_before = (
+            sum(job.cost for part in parts for job in period.jobs(part))
+            for parts in (after, before)
+        )
         # Operating cost leaves the forecast as time passes, and is spent.
-        since, until = (period.operating_cost(before, run.data.as_of).sum() for run in (then, now))
-        return self.uplift * (allowed + until - since), paid - self.uplift * allowed
+        since, until = (
+            sum(period.operating_cost(part, run.data.as_of).sum() for part in before)
+            for run in (then, now)
+        )
+        uplift = self.uplift
+        return uplift * (allowed + until - since), paid - uplift * (paid_before + allowed)
 
 
-def _allowed(site: SiteHistory, jobs: list[PaidJob]) -> float:
-    """Price jobs as the site's budget did. A contract goes with the first job of its size."""
-    contracts, total = site.contracts(), 0.0
+def _allowed(before: SiteHistory, after: SiteHistory, jobs: list[PaidJob]) -> float:
+    """Price jobs as the earlier budget did. A contract goes with the first job of its size."""
+    contracts, total = before.contracts(), 0.0
     for job in jobs:
         day = next((day for day, (filters, _) in contracts.items() if filters == job.filters), None)
-        total += contracts.pop(day)[1] if day else site.job_cost(job.filters)
+        # The filters table may price the job's own filters above or below the average.
+        usual = after.list_cost(job.filters)
+        factor = job.list_cost / usual if usual else 1.0
+        total += contracts.pop(day)[1] if day else factor * before.job_cost(job.filters)
     return total

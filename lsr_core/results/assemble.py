@@ -12,7 +12,7 @@ from lsr_core.findings import CODES, Finding
 from lsr_core.project.settings import Settings
 from lsr_core.results.influence import influence_table
 from lsr_core.results.recorded import record_inputs
-from lsr_core.results.sites import bank_summary, site_curves, site_summary
+from lsr_core.results.sites import bank_summary, site_tables
 from lsr_core.schemas.outputs import SITE_SCORES
 from lsr_core.schemas.parquet import quality_frame
 from lsr_core.schemas.registry import as_declared
@@ -28,9 +28,8 @@ def report_tables(analysis: Analysis, decisions: Decision | None = None) -> Tabl
     findings = [*analysis.findings, *decisions.findings, *_labels(analysis.settings)]
     tables = {
         **analysis.budget.tables,
-        "sites": site_summary(analysis),
+        **site_tables(analysis),
         "banks": bank_summary(analysis),
-        "site_curves": site_curves(analysis),
         **_model_tables(analysis, scores),
         "diagnostics": pd.DataFrame([{**asdict(c), "passed": c.passed} for c in analysis.checks]),
         "site_scores": scores,

@@ -55,17 +55,25 @@ class Period:
 
 
 def site_actuals(sites: list[SiteHistory], period: Period, as_of: date) -> pd.DataFrame:
-    """Tabulate what each site has spent in each year, indexed by `site_id` and `year`."""
+    """Tabulate what each works has spent in each year, indexed by `site_id` and `year`."""
     figures = np.zeros((len(sites), period.length, 4))
     for own, site in zip(figures, sites, strict=True):
         own[:, 0] = period.operating_cost(site, as_of)
         for job in period.jobs(site):
             year = financial_year(job.day, period.year_starts) - period.first_year
-            own[year] += job.cost, job.cost, job.blank_share * job.list_cost, 1
+            own[year] += job.cost, job.cost, job.blank_share * job.list_cost, not job.top_up
     names = ["actual_cost", "actual_replacement_cost", "list_priced_cost", "actual_replacements"]
+    return _by_works(figures, names, sites, period)
+
+
+def _by_works(
+    figures: Floats, names: list[str], sites: list[SiteHistory], period: Period
+) -> pd.DataFrame:
+    """Add up figures of shape (parts, years, names) by `site_id` and `year`."""
     ids = [site.site_id for site in sites]
     index = pd.MultiIndex.from_product([ids, period.years], names=["site_id", "year"])
-    return pd.DataFrame(figures.reshape(-1, 4), index, names)
+    table = pd.DataFrame(figures.reshape(-1, len(names)), index, names)
+    return table.groupby(index.names, sort=False).sum()
 
 
 class Outturn:
@@ -74,7 +82,7 @@ class Outturn:
     def __init__(self, analysis: Analysis, period: Period) -> None:
         self.analysis, self.period = analysis, period
         calendar, self._spend = analysis.simulation.calendar, analysis.budget.utility
-        forecasts = [analysis.forecast[site.site_id] for site in analysis.sites]
+        forecasts = [analysis.forecast[site.key] for site in analysis.sites]
         if period.years[-1] > calendar.years[-1]:
             assert analysis.simulation.outlook and analysis.budget.outlook
             calendar, self._spend = analysis.simulation.outlook.calendar, analysis.budget.outlook
@@ -84,10 +92,11 @@ class Outturn:
         pairs = zip(analysis.sites, forecasts, strict=True)
         left = np.array([expected_costs(*pair, calendar) for pair in pairs]) @ self._in_years
         table = site_actuals(analysis.sites, period, analysis.data.as_of)
-        table["forecast_cost"] = left.sum(axis=1).ravel()
-        table["forecast_replacement_cost"] = left[:, 1].ravel()
+        names = ["forecast_cost", "forecast_replacement_cost"]
+        figures = np.stack([left.sum(axis=1), left[:, 1]], axis=-1)
+        table[names] = _by_works(figures, names, analysis.sites, period)
         table["outturn_cost"] = table["actual_cost"] + table["forecast_cost"]
-        cash = np.tile(analysis.index.in_years(period.years), len(analysis.sites))
+        cash = np.tile(analysis.index.in_years(period.years), len(table) // period.length)
         self.by_site = table.assign(cash_cost=table["outturn_cost"] * cash)
 
     @staticmethod
@@ -125,7 +134,8 @@ class Outturn:
         for site in self.analysis.sites:
             for job in self.period.jobs(site):
                 prices = job.cost, job.list_cost, job.blank_share
-                rows.append((site.site_id, job.day, job.filters, *prices, *job.place))
+                labels = *job.place, site.media, job.top_up
+                rows.append((site.site_id, job.day, job.filters, *prices, *labels))
         return pd.DataFrame(rows, columns=PERIOD_JOBS.names).sort_values(["replaced_on", "site_id"])
 
 

@@ -1,6 +1,7 @@
 """The tables that compare a run with earlier ones, and the lives that its page plots."""
 
 from lsr_core.schemas.declaration import SITE_ID, Column, declare, optional, optional_amount
+from lsr_core.schemas.outputs import MEDIA
 
 CAUSES = (
     "software",
@@ -67,9 +68,11 @@ LIVES = declare(
     SITE_ID,
     Column("filters", "integer", "How many filters the record is of.", minimum=1),
     optional_amount("workload", "What they treated together; null if no site has a flow.", "Ml"),
-    Column("worn", "boolean", "False if still in service, or replaced early as planned."),
+    Column("worn", "boolean", "False if still in service, or ended by a planned or one-off job."),
     optional_amount("turbidity", "The mean over that service.", "NTU"),
     optional_amount("years", "The length of that service, if it is dated.", "year"),
+    MEDIA,
+    optional("planned", "boolean", "Whether it was ended by a planned job that recurs."),
 )
 
 CHANGE_TABLES = (BASELINES, CHANGES, SITE_CHANGES, LIVES)

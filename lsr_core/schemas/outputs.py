@@ -93,6 +93,8 @@ SITE_CURVES = declare(
     may_be_empty=False,
 )
 
+MEDIA = optional("media", "text", "The kind of media; null where no input names it.")
+STAGE = optional("stage", "text", "The stage of treatment; by default, its media.")
 _INSTALLED_ON = optional("installed_on", "date", "When the media entered service.")
 _BASIS = Column(
     "basis", "text", "What is known of the media.", choices=("workload", "age", "unknown")
@@ -112,7 +114,7 @@ SITE_SUMMARY = declare(
     SITE_ID,
     optional("name", "text", "From the site register."),
     _REGION,
-    Column("filters", "integer", "From the site register.", minimum=1),
+    Column("filters", "integer", "In all its stages.", minimum=1),
     optional_amount("turbidity", "Time-weighted mean; null if unknown.", "NTU"),
     optional_amount(
         "annual_workload",
@@ -120,7 +122,12 @@ SITE_SUMMARY = declare(
         "Ml/year",
     ),
     replace(_INSTALLED_ON, note="With several banks, that of the oldest."),
-    optional_amount("workload_to_date", "What today's media has treated.", "Ml"),
+    optional_amount(
+        "workload_to_date",
+        "What today's media has treated.",
+        "Ml",
+        note="Water that passes through two stages counts twice.",
+    ),
     optional_amount("workload_estimated", "The part of it that is estimated.", "Ml"),
     replace(_BASIS, note="With several banks, the least that is known of any."),
     Column("status", "text", "`ok`, or the codes of the findings that bear on the forecast."),
@@ -135,7 +142,8 @@ SITE_SUMMARY = declare(
         "mean_life_years",
         "Of new media, at today's rate.",
         "year",
-        note="The mean life is itself uncertain: this is its posterior median.",
+        note="The mean life is itself uncertain: this is its posterior median. It is that of the "
+        "works' main media, and is cut short by any planned jobs.",
     ),
     *_REMAINING,
     optional("banks", "integer", "How many rows the site has in `banks`.", minimum=1),
@@ -169,6 +177,15 @@ BANKS = declare(
     optional_money("contract_cost", "Agreed for the next, in real terms."),
     optional("held", "boolean", "Whether it waits for `committed_on`, even if worn out."),
     optional_amount("life_used", "Its wear so far, over its mean life."),
+    MEDIA,
+    STAGE,
+    optional(
+        "renewal",
+        "text",
+        "How the filters of its stage are renewed: as stated, or as the log shows.",
+        choices=("together", "programme", "singly"),
+    ),
+    optional_amount("replace_every_years", "Its stated interval, if it has one.", "year"),
     key=("site_id", "bank_id"),
     ascending=SITE_SUMMARY.ascending,
     may_be_empty=False,

@@ -10,7 +10,13 @@ from lsr_core.schemas.declaration import (
     optional_money,
     share,
 )
-from lsr_core.schemas.outputs import BUDGET, PERCENTS, REPLACEMENT_PERCENTILES, SHARES_OF_SPREAD
+from lsr_core.schemas.outputs import (
+    BUDGET,
+    MEDIA,
+    PERCENTS,
+    REPLACEMENT_PERCENTILES,
+    SHARES_OF_SPREAD,
+)
 
 PERIOD_CAUSES = ("timing", "paid", "prices", "forecast", "sites")
 """The causes of a variance, in the order that its bridge shows them."""
@@ -18,9 +24,11 @@ PERIOD_CAUSES = ("timing", "paid", "prices", "forecast", "sites")
 _OUTTURN = (
     *BUDGET.columns[:2],
     money("actual_cost", "Up to the as-of date: replacements, and operating cost at its rate."),
-    money("actual_replacement_cost", "The replacements in that."),
+    money("actual_replacement_cost", "The replacements and top-ups in that."),
     money("list_priced_cost", "The part of those that is at list price, for want of a `cost`."),
-    Column("actual_replacements", "integer", "How many jobs were done.", minimum=0),
+    Column(
+        "actual_replacements", "integer", "How many jobs were done, but for top-ups.", minimum=0
+    ),
     money("forecast_cost", "Expected in what is left, operating cost included."),
     money("forecast_replacement_cost", "The replacements in that."),
     money("outturn_cost", "`actual_cost` plus `forecast_cost`."),
@@ -59,15 +67,17 @@ SITE_PERIOD = declare(
 )
 PERIOD_JOBS = declare(
     "period_jobs",
-    "replacement made in the fixed period",
+    "replacement or top-up made in the fixed period",
     SITE_ID,
     Column("replaced_on", "date", "The job's date."),
-    Column("filters", "integer", "How many had new media.", minimum=1),
+    Column("filters", "integer", "How many had new media; 0 for a top-up.", minimum=0),
     money("cost", "In real terms."),
     money("list_cost", "Its list price."),
     share("list_priced_share", "The share of its filters that the log gives no `cost` for."),
     optional("file", "text", "The input that records it."),
     optional("row", "integer", "Its row there."),
+    MEDIA,
+    optional("top_up", "boolean", "Whether it only added media, and so renewed nothing."),
 )
 PERIOD_CHANGES = declare(
     "period_changes",

@@ -80,7 +80,7 @@ def _claims(tables: Mapping[str, pd.DataFrame], sites: set[str]) -> Iterator[tup
         counts = tables[name]["site_id"].value_counts()
         whole = set(counts.index) == sites and counts.nunique() == 1
         yield f"{name} holds every site in full, and no other", float(not whole)
-    for name in ("site_budget", "region_budget"):
+    for name in ("site_budget", "region_budget", "media_budget"):
         sums = tables[name].groupby("period_start")[_ADDITIVE].sum()
         yield f"{name} adds up to budget", _gap(*sums.align(budget[_ADDITIVE]))
     whole_years = budget.loc[~budget["partial"], _ADDITIVE].sum()
