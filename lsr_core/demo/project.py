@@ -17,12 +17,31 @@ from lsr_core.demo import records
 from lsr_core.demo.decisions import PUMPS, write_decisions
 from lsr_core.demo.spending import add_costs, price_index
 from lsr_core.demo.templates import copy_template
-from lsr_core.demo.utility import REAL_RATES, YEAR_DAYS, MediaSet, Timeline, Works, simulate_works
+from lsr_core.demo.utility import (
+    REAL_RATES,
+    YEAR_DAYS,
+    MediaSet,
+    Timeline,
+    Works,
+    carbon_stage,
+    simulate_works,
+)
 
 Row = dict[str, Any]
 
 # A works of two filters is one bank either way, so about a quarter of works have several.
-TRUTH = replace(REAL_RATES, theta=0.8, area_sd=0.45, banked_share=0.3, bank_filters=2)
+TRUTH = replace(
+    REAL_RATES,
+    theta=0.8,
+    area_sd=0.45,
+    banked_share=0.3,
+    bank_filters=2,
+    planned_share=0.0,
+    scheduled_share=0.35,
+)
+CARBON = {"life_years": 4.0, "cv": 0.2}
+_CARBON_PRICES = {"filter_cost": 30_000, "operating_cost": 2_500, "fixed_cost": 40_000}
+_SITES_PER_CARBON_STAGE = 5
 
 
 def _rollover(readings: np.ndarray, day: int) -> np.ndarray:
@@ -72,11 +91,14 @@ def write_demo(
     inputs, timeline = folder / "inputs", Timeline(as_of, TRUTH.record_years)
     register, replacements, outlines = [], [], []
     inspections: list[Row] = []
+    filters: list[Row] = []
     true_sites, true_banks, true_future = [], [], []
     year_forms, index = list(_YEAR_ONLY_FORMS), price_index(as_of)
     prices = np.random.default_rng(generator.integers(2**32))
+    carbon_luck, carbon_prices = prices.spawn(2)
     for number, works in enumerate(_simulate(sites, timeline, generator), 1):
-        row = records.register_row(works, timeline) | _prices(works)
+        row = records.register_row(works, timeline) | {"media": works.media} | _prices(works)
+        stages, outline = [works], _outline(works, row)
         metered = _metered(works, timeline)
         fault: str | None
         if number == _NO_METERS_SITE:
@@ -94,36 +116,47 @@ def write_demo(
         else:
             log = records.replacement_rows(works, timeline, per_filter=False)
             add_costs(log, row, index, prices)
-            replacements += log
+            replacements += [one | {"media": works.media} for one in log]
+        if number % _SITES_PER_CARBON_STAGE == 2:
+            stages.append(carbon := carbon_stage(works, generator=carbon_luck, **CARBON))
+            log = records.replacement_rows(carbon, timeline, per_filter=False)
+            add_costs(log, _CARBON_PRICES | {"filters": carbon.filters}, index, carbon_prices)
+            replacements += [one | {"media": carbon.media} for one in log]
+            filters += _filter_rows(works, carbon, timeline)
+            row["filters"] += carbon.filters
+            outline["yearly_spend"] += _outline(carbon, _CARBON_PRICES)["yearly_spend"]
         if year_forms and row["installed_on"] and not fault:
             row["installed_on"] = year_forms.pop().format(row["installed_on"].year)
         if len(inspections) < number / _SITES_PER_INSPECTION and number != _NO_HISTORY_SITE:
             inspections += _inspect(works, timeline, generator)
         register.append(row)
-        true_sites.append({**_true_state(works, timeline, metered), "fault": fault})
-        true_banks += [
-            _true_bank(works, media, timeline)
-            for media in records.in_service(works, timeline.today)
-        ]
+        true_sites.append({**_true_state(stages, timeline, metered), "fault": fault})
+        true_banks += _true_banks(stages, timeline)
         true_future += [
-            {**_bank(works, media), "replaced_on": timeline.day(media.replaced_day)}
-            for media in works.sets
+            _bank(stage, media)
+            | {"replaced_on": timeline.day(media.replaced_day), "planned": media.planned}
+            for stage in stages
+            for media in stage.sets
             if 0 < media.replaced_day - timeline.today <= 25 * YEAR_DAYS
         ]
-        outlines.append(true_sites[-1] | _outline(works, row))
+        outlines.append(true_sites[-1] | outline)
         progress(number, sites)
 
     pd.DataFrame(register).to_csv(inputs / "sites.csv", index=False)
-    columns = ["site_id", "replaced_on", "reason", "filter_id", "workload", "cost"]
+    columns = ["site_id", "replaced_on", "reason", "filter_id", "workload", "cost", "media"]
     pd.DataFrame(replacements, columns=columns).to_csv(inputs / "replacements.csv", index=False)
-    if inspections:
-        pd.DataFrame(inspections).to_csv(inputs / "inspections.csv", index=False)
+    for name, rows in (("inspections", inspections), ("filters", filters)):
+        if rows:
+            pd.DataFrame(rows).to_csv(inputs / f"{name}.csv", index=False)
     write_decisions(folder, pd.DataFrame(outlines), timeline, index, generator)
+    if filters:
+        _price_carbon(folder / "lsr.toml")
     (folder / "truth").mkdir()
     truths = {"sites": true_sites, "banks": true_banks, "future_replacements": true_future}
     for name, rows in truths.items():
         pd.DataFrame(rows).to_csv(folder / "truth" / f"{name}.csv", index=False)
     parameters = {"simulated": True, "as_of": as_of.isoformat(), **asdict(TRUTH), "pumps": PUMPS}
+    parameters["carbon"] = CARBON
     (folder / "truth" / "parameters.json").write_text(json.dumps(parameters, indent=2) + "\n")
 
 
@@ -143,6 +176,25 @@ def _prices(works: Works) -> Row:
         "filter_cost": round(_MEDIA_COST_PER_M2[works.supplier] * works.filter_area_m2, -3),
         "fixed_cost": round(50_000 * len(works.banks[0][0].filter_ids) ** 0.6, -3),
     }
+
+
+def _filter_rows(sand: Works, carbon: Works, timeline: Timeline) -> list[Row]:
+    """List both stages' filters. The site register dates the sand, and these rows the carbon."""
+    dates = None, records.register_row(carbon, timeline)["installed_on"]
+    return [
+        {"site_id": stage.site_id, "filter_id": name, "media": stage.media, "installed_on": day}
+        for stage, day in zip((sand, carbon), dates, strict=True)
+        for bank in stage.banks
+        for name in bank[0].filter_ids
+    ]
+
+
+def _price_carbon(settings: Path) -> None:
+    """Put the carbon's own prices in the settings, after the project's."""
+    prices = "".join(f"{name} = {price:_}\n" for name, price in _CARBON_PRICES.items())
+    section = f"[media.GAC] # the carbon stages in filters.csv\n{prices}\n[budget]"
+    text = settings.read_text(encoding="utf-8")
+    settings.write_text(text.replace("[budget]", section), encoding="utf-8")
 
 
 def _inspect(works: Works, timeline: Timeline, generator: np.random.Generator) -> list[Row]:
@@ -228,6 +280,7 @@ def _bank(works: Works, media: MediaSet) -> Row:
         "site_id": works.site_id,
         "filter_ids": "+".join(media.filter_ids),
         "filters": len(media.filter_ids),
+        "media": works.media,
     }
 
 
@@ -242,10 +295,18 @@ def _true_bank(works: Works, media: MediaSet, timeline: Timeline) -> Row:
     }
 
 
-def _true_state(works: Works, timeline: Timeline, metered: Timeline) -> Row:
+def _true_banks(stages: list[Works], timeline: Timeline) -> list[Row]:
+    return [
+        _true_bank(stage, media, timeline)
+        for stage in stages
+        for media in records.in_service(stage, timeline.today)
+    ]
+
+
+def _true_state(stages: list[Works], timeline: Timeline, metered: Timeline) -> Row:
     """Describe a works today: its oldest media's date, its banks' workload, and the next to go."""
+    works, banks = stages[0], _true_banks(stages, timeline)
     assert works.filter_area_m2 is not None
-    banks = [_true_bank(works, one, timeline) for one in records.in_service(works, timeline.today)]
     recorded = slice(timeline.records_begin, timeline.today)
     last_year_ml = _last_year_ml(works, timeline)
     hourly_m3 = 1000 * last_year_ml / (365 * 24)
@@ -259,5 +320,5 @@ def _true_state(works: Works, timeline: Timeline, metered: Timeline) -> Row:
         "banks": len(banks),
         "installed_on": min(bank["installed_on"] for bank in banks),
         "workload_to_date": round(sum(bank["workload_to_date"] for bank in banks), 1),
-        "remaining_years": banks[0]["remaining_years"],
+        "remaining_years": min(bank["remaining_years"] for bank in banks),
     }

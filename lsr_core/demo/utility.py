@@ -4,7 +4,7 @@ This is the truth that forecasts are scored against, so it shares no code with t
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from itertools import chain
 from typing import Literal
@@ -51,6 +51,9 @@ class Truth:
     banked_share: float = 0.0
     """The share of works that renew a few filters at a time: `bank_filters`, or fewer."""
     bank_filters: int = 1
+    scheduled_share: float = 0.0
+    """The share of sets, past and future, that go at about `schedule_years` unless worn first."""
+    schedule_years: float = 11.0
 
 
 REAL_RATES = Truth(a=21_000, b=-0.3, cv=0.25, filtration_m_per_h=5.0)
@@ -87,6 +90,7 @@ class Works:
     filter_area_m2: float | None
     daily_wear_ml: Floats
     """Each day's wear, as the volume at today's load that would do as much."""
+    media: str = "Sand"
 
     @property
     def sets(self) -> list[MediaSet]:
@@ -153,6 +157,20 @@ def simulate_works(
             filter_area_m2=area_m2,
             daily_wear_ml=wear_ml,
         )
+
+
+def carbon_stage(
+    works: Works, life_years: float, cv: float, generator: np.random.Generator
+) -> Works:
+    """Simulate a stage of carbon after a works' sand: one bank, which treats the whole flow."""
+    filters = max(works.filters // 2, 2)
+    ids = tuple(f"C{one}" for one in range(1, filters + 1))
+    yearly_ml = works.daily_wear_ml[_PAST_DAYS - 365 : _PAST_DAYS].sum()
+    totals = (np.append(0, np.cumsum(daily)) for daily in (works.daily_wear_ml, works.daily_ntu))
+    truth = Truth(b=0, cv=cv, planned_share=0)
+    life_ml = life_years * yearly_ml / filters
+    sets = _wear_out(ids, filters, life_ml, next(totals), next(totals), truth, generator)
+    return replace(works, filters=filters, banks=[list(sets)], media="GAC")
 
 
 def _loading(
@@ -228,8 +246,13 @@ def _wear_out(
         lives_ml = _filter_lives(truth, mean_ml, len(bank), generator)
         end = day_after(lives_ml.sum() / share)
         # A planned date owes nothing to the set's own luck, and none is planned after today.
-        planned_day = day_after(filters * mean_ml * generator.uniform(0.5, 0.9))
-        planned = generator.random() < truth.planned_share and planned_day < min(end, _PAST_DAYS)
+        earliness, chance = generator.uniform(0.5, 0.9), generator.random()
+        planned_day = day_after(filters * mean_ml * earliness)
+        planned = chance < truth.planned_share and planned_day < min(end, _PAST_DAYS)
+        if 1 - chance < truth.scheduled_share:
+            # A schedule does go on after today. Its jobs come within 5% of their age.
+            planned_day = day + round(YEAR_DAYS * truth.schedule_years * (0.825 + earliness / 4))
+            planned = planned_day < end
         end = planned_day if planned else end
         yield MediaSet(day, end, lives_ml, planned, bank, filters * mean_ml)
         day = end
