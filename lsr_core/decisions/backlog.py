@@ -16,6 +16,7 @@ from lsr_core.forecast.pricing import Prices
 from lsr_core.forecast.simulation import Outlook
 from lsr_core.forecast.site import FEW_FUTURES, SiteModel
 from lsr_core.history.dates import financial_year
+from lsr_core.history.site import by_works
 
 CLEAR_PERCENT = 80
 # Beyond this many banks times futures, fewer futures are used, to bound the memory.
@@ -26,8 +27,8 @@ _MOST_DRAWS = 5_000_000
 def backlog_under(context: Analysis, cap: float | Sequence[float] | None) -> Decision:
     """Simulate the backlog, in the budget's own futures, under one cap or one for each whole year.
 
-    Committed jobs go ahead whatever the cap. What is left of this year has the first cap, less what
-    has been spent.
+    Committed jobs go ahead whatever the cap, and all others may wait, planned ones too. What is
+    left of this year has the first cap, less what has been spent.
     """
     calendar, banks = context.simulation.calendar, sum(len(site.banks) for site in context.sites)
     futures = min(context.simulation.count, max(_MOST_DRAWS // banks, FEW_FUTURES))
@@ -36,7 +37,8 @@ def backlog_under(context: Analysis, cap: float | Sequence[float] | None) -> Dec
     criticality = context.data.sites.set_index("site_id")["criticality"].fillna(1.0)
     prices = Prices(futures, context.streams.within("prices"))
     parts, committed = [], np.zeros((futures, len(caps)))
-    ranks = [(at, criticality[site.site_id]) for at, site in enumerate(context.sites)]
+    places = {site_id: at for at, site_id in enumerate(by_works(context.sites))}
+    ranks = [(places[site.site_id], criticality[site.site_id]) for site in context.sites]
     jobs, runtime = partial(_demands, futures, prices), context.runtime
     for own, agreed in context.models.each(jobs, runtime.local, runtime.progress, ranks):
         parts += own
@@ -58,7 +60,7 @@ def backlog_under(context: Analysis, cap: float | Sequence[float] | None) -> Dec
         "chance_of_waiting": len(np.unique(demands.future[ever])) / futures,
         "clear_cap": np.percentile(needed, CLEAR_PERCENT, method="inverted_cdf"),
     }
-    sites = _sites(context, demands, waiting, futures)
+    sites = _sites(list(places), demands, waiting, futures)
     sites["criticality"] = sites["site_id"].map(criticality)
     if context.sites[0].workload_source == "none":
         years["worn_volume"] = sites["worn_volume"] = None
@@ -78,7 +80,7 @@ def _demands(
 ) -> tuple[list[Demands], Floats]:
     """List the jobs of a site's banks in `count` futures, and the spend on those committed.
 
-    `rank` is the site's place in the list of sites, and its criticality.
+    `rank` is its works' place in the list of works, and its criticality.
     """
     site, law, simulation, paths = model.site, model.law, model.simulation, model.paths
     calendar, (at, criticality) = model.calendar, rank
@@ -128,13 +130,13 @@ def _year(demands: Demands, period: int, waiting: Waiting, futures: int) -> dict
 
 
 def _sites(
-    context: Analysis, demands: Demands, waiting: list[Waiting], futures: int
+    site_ids: list[str], demands: Demands, waiting: list[Waiting], futures: int
 ) -> pd.DataFrame:
-    count, rows = len(context.sites), np.concatenate([one.rows for one in waiting])
+    count, rows = len(site_ids), np.concatenate([one.rows for one in waiting])
     worn_ml = [one.share * demands.volumes_ml[one.rows, at] for at, one in enumerate(waiting)]
     waited = np.unique(demands.site[rows] * futures + demands.future[rows]) // futures
     table = {
-        "site_id": [site.site_id for site in context.sites],
+        "site_id": site_ids,
         "chance_of_waiting": np.bincount(waited, minlength=count) / futures,
         "worn_volume": np.bincount(demands.site[rows], np.concatenate(worn_ml), count) / futures,
     }
@@ -143,7 +145,7 @@ def _sites(
 
 def _above_cap(context: Analysis, cap: float) -> Iterator[Finding]:
     for site in context.sites:
-        banks = zip(site.banks, context.forecast[site.site_id].banks, strict=True)
+        banks = zip(site.banks, context.forecast[site.key].banks, strict=True)
         due = [b for b, own in banks if not b.committed_on and own.first.by_step.sum() > 0.01]
         if (cost := max((site.job_cost(bank.priced_filters) for bank in due), default=0)) > cap:
             message = (

@@ -30,7 +30,7 @@ class Decision:
     --------
     >>> decision = Decision({"design_mix": pd.DataFrame()})
     >>> list(decision.tables["design_mix"].columns), decision.findings
-    (['site_id', 'rank', 'supplier', 'filters'], ())
+    (['site_id', 'rank', 'supplier', 'filters', 'media', 'stage'], ())
     """
 
     tables: dict[str, pd.DataFrame]

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from functools import partial
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,12 +23,25 @@ OWN_MEDIA = "today's media"
 _RANKED = 5
 
 
+class _Wear(NamedTuple):
+    """How long a site's media lasts until it wears out."""
+
+    lives_years: dict[Supplier, float]
+    """One filter's life with each supplier's media, were it to treat all the flow."""
+    overshoot_years: float
+    own_variance: float
+    """The squared coefficient of variation of a filter's life, which averages out over a set."""
+    shared_variance: float
+    """The same for what a set's filters share."""
+
+
 @on_forecast("design")
 def design_sites(context: Analysis, bounds: DesignSettings, only: Collection[str] = ()) -> Decision:
     """Find each site's number of filters, and mix of suppliers, with the lowest long-run cost.
 
     This is `lsr design`. A site with no flow is left out, with a finding. Unless bounds
     are given, no design has fewer filters than the metered peak needs with one out of service.
+    Each stage and kind of media at a works is designed apart.
 
     Parameters
     ----------
@@ -74,60 +87,67 @@ def design_sites(context: Analysis, bounds: DesignSettings, only: Collection[str
     findings += [
         CODES.not_designed.found(site_id=s.site_id) for s in sites if s.site_id not in laws
     ]
-    flowing = [(site, laws[site.site_id]) for site in sites if site.site_id in laws]
-    by_site = context.runtime.local.by_site(partial(_lives_years, simulation), flowing)
-    for (site, _), (lives, overshoot_years) in zip(flowing, by_site, strict=True):
+    flowing = [(site, laws[site.site_id].of_part(site)) for site in sites if site.site_id in laws]
+    by_site = context.runtime.local.by_site(partial(_wear, simulation), flowing)
+    for (site, _), wear in zip(flowing, by_site, strict=True):
+        lives, place = wear.lives_years, _place(site)
         findings += [_no_life(one) for one in site.suppliers if one not in lives]
         if _compared_as_stated(site):
             findings.append(CODES.supplier_life_as_stated.found())
-        fewest = for_peak.get(site.site_id, 1)
+        fewest = for_peak.get(site.key, 1)
         near = max(site.filters - bounds.within, fewest), site.filters + bounds.within
-        sizes = own_bounds.get(site.site_id) or bounds.filters or near
-        today, found = _designs(site, lives, overshoot_years, sizes, simulation)
+        sizes = (own_bounds.get(site.site_id) if site.main else None) or bounds.filters or near
+        today, found = _designs(site, wear, sizes, simulation)
         if (best := sum(found.ranked[0].filters)) < fewest:
             message = (
-                f"The best design has {best} filters, but the metered peak needs {fewest} with one "
-                "out of service. Raise the fewest in the bounds that were given."
+                f"The best design{f' for {site.part}' * bool(site.part)} has {best} filters, but "
+                f"the metered peak needs {fewest} with one out of service. "
+                "Raise the fewest in the bounds that were given."
             )
             findings.append(CODES.design_below_peak.found(message, site.site_id))
         names = [supplier.name or OWN_MEDIA for supplier in lives]
+        shared = place | {"fewest_for_peak": for_peak.get(site.key)}
         for rank, design in enumerate([today, *found.ranked]):
-            ranked.append({"rank": rank, **_row(site, design, today, names)})
+            ranked.append({"rank": rank, **shared, **_row(design, today, names)})
             mixes += [
-                {"site_id": site.site_id, "rank": rank, "supplier": name, "filters": count}
+                {**place, "rank": rank, "supplier": name, "filters": count}
                 for name, count in zip(names, design.filters, strict=True)
                 if count
             ]
-        curve += [_row(site, design, today, names) for design in found.curve]
+        curve += [shared | _row(design, today, names) for design in found.curve]
     frames = {"design": ranked, "design_curve": curve, "design_mix": mixes}
-    for row in (*ranked, *curve):
-        row["fewest_for_peak"] = for_peak.get(str(row["site_id"]))
     tables = {name: pd.DataFrame(rows) for name, rows in frames.items()}
     return Decision(tables, tuple(dict.fromkeys(findings)))
 
 
 def _designs(
     site: SiteHistory,
-    lives: dict[Supplier, float],
-    overshoot_years: float,
+    wear: _Wear,
     sizes: tuple[int, int],
     simulation: Simulation,
 ) -> tuple[Design, Designs]:
     """Price today's design, and search those from the fewest filters in `sizes` to the most.
 
     N filters last N times a lone one only if water is what wears them. In general life goes with
-    N^θ, so each size is searched with its own lives. A site keeps its number of banks.
+    N^θ, so each size is searched with its own lives. A site keeps its number of banks, unless each
+    is one filter. A planned age cuts each supplier's life short.
     """
-    theta = float(simulation.thetas(site).mean())
+    theta, planned = float(simulation.thetas(site).mean()), simulation.planned_age(site)
+    lives, one_by_one = wear.lives_years, 1 < site.filters == len(site.banks)
 
     def figures(filters: int) -> dict[str, Any]:
+        growth, overshoot_years = filters / site.filters, wear.overshoot_years
+        banks = filters if one_by_one else min(len(site.banks), filters)
+        each = [years * growth ** (theta - 1) for years in lives.values()]
+        if planned:
+            variance = wear.own_variance * banks / filters + wear.shared_variance
+            cut = [planned.against(filters * one + overshoot_years, variance)[0] for one in each]
+            each, overshoot_years = [years / filters for years in cut], 0.0
         return {
-            "life_years": [
-                years * (filters / site.filters) ** (theta - 1) for years in lives.values()
-            ],
+            "life_years": each,
             "filter_cost": [supplier.filter_cost for supplier in lives],
             "operating_cost": [supplier.operating_cost for supplier in lives],
-            "fixed_cost": site.costs.fixed * min(len(site.banks), filters),
+            "fixed_cost": site.costs.fixed * banks,
             "overshoot_years": overshoot_years,
         }
 
@@ -140,10 +160,8 @@ def _designs(
     return prices(**figures(site.filters)).design([supplier.filters for supplier in lives]), found
 
 
-def _lives_years(
-    simulation: Simulation, flowing: tuple[SiteHistory, WorkloadLaw]
-) -> tuple[dict[Supplier, float], float]:
-    """Return one filter's life with each supplier's media, and the workload's overshoot, in years.
+def _wear(simulation: Simulation, flowing: tuple[SiteHistory, WorkloadLaw]) -> _Wear:
+    """Find how long the site's media lasts.
 
     Cost goes with one over the life, so the posterior is summed up by its harmonic mean.
     """
@@ -154,7 +172,9 @@ def _lives_years(
     for supplier in site.suppliers:
         if life := simulation.supplier_life(site, supplier, own):
             lives[supplier] = float(1 / np.mean(process.rate_ml_per_year / life.mean_ml))
-    return lives, float(np.mean(process.scale_ml / process.rate_ml_per_year) / 2)
+    overshoot_years = float(np.mean(process.scale_ml / process.rate_ml_per_year) / 2)
+    variances = (float(np.median(one)) for one in (own.mean_ml / own.shape_ml, own.shared_variance))
+    return _Wear(lives, overshoot_years, *variances)
 
 
 def _compared_as_stated(site: SiteHistory) -> bool:
@@ -163,10 +183,13 @@ def _compared_as_stated(site: SiteHistory) -> bool:
     return bool(stated) and site.supplier not in stated and not site.expert_life_ml
 
 
-def _row(site: SiteHistory, design: Design, today: Design, names: list[str]) -> dict[str, object]:
+def _place(site: SiteHistory) -> dict[str, object]:
+    return {"site_id": site.site_id, "media": site.media, "stage": site.stage}
+
+
+def _row(design: Design, today: Design, names: list[str]) -> dict[str, object]:
     counts = zip(names, design.filters, strict=True)
     return {
-        "site_id": site.site_id,
         "filters": sum(design.filters),
         "mix": ", ".join(f"{count} of {name}" for name, count in counts if count),
         "life_years": design.life_years,

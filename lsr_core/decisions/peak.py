@@ -18,7 +18,8 @@ def fewest_for_peak(data: ProjectData, sites: list[SiteHistory]) -> dict[str, in
     """Find that number, which is never above today's, for each site with most of a year metered.
 
     A filter can pass the assumed rate over its area. With no area, it can pass its share of the
-    works' highest day ever, one filter being out.
+    works' highest day ever, one filter being out. Each part of a works has its share of the flow,
+    and the result is by `key`.
     """
     days = data.daily_workload[data.daily_workload["measured_fraction"] >= _WHOLE_DAY]
     daily_ml = days["measured_ml"] / days["measured_fraction"]
@@ -27,11 +28,11 @@ def fewest_for_peak(data: ProjectData, sites: list[SiteHistory]) -> dict[str, in
     peak_ml = peaks.loc[peaks["size"] >= _FEWEST_DAYS, "max"]
     highest_ml, fewest = daily_ml.groupby(days["site_id"]).max(), {}
     for site in (one for one in sites if peak_ml.get(one.site_id)):
-        each_ml = highest_ml[site.site_id] / max(site.filters - 1, 1)
+        each_ml = site.flow_share * highest_ml[site.site_id] / max(site.filters - 1, 1)
         if site.filter_area_m2:
             each_ml = HIGHEST_RATE_M_PER_H * site.filter_area_m2 * 24 / 1000
-        working = math.ceil(peak_ml[site.site_id] / each_ml - 1e-9)
-        fewest[site.site_id] = min(working + 1, site.filters)
+        working = math.ceil(site.flow_share * peak_ml[site.site_id] / each_ml - 1e-9)
+        fewest[site.key] = min(working + 1, site.filters)
     return fewest
 
 
@@ -39,6 +40,7 @@ def peak_limit(designs: pd.DataFrame) -> str:
     """Say how far the peak bounds the best designs in a `design` table."""
     best = designs[designs["rank"] == 1]
     unmetered, below = best["fewest_for_peak"].isna(), best["filters"] < best["fewest_for_peak"]
+    unmetered, below = (mask.groupby(best["site_id"]).any() for mask in (unmetered, below))
     words = []
     if not unmetered.all():
         words.append(

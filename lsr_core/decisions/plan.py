@@ -14,9 +14,11 @@ from lsr_core.decisions.decision import Decision, on_forecast
 from lsr_core.decisions.levelling import Schedule, level, smallest_cap_factor
 from lsr_core.decisions.options import Option, closing_years, price_options, simulate_spend
 from lsr_core.findings import CODES, Finding
+from lsr_core.forecast.calendar import Calendar
 from lsr_core.forecast.pricing import Prices
 from lsr_core.forecast.simulation import Outlook
 from lsr_core.forecast.site import SiteModel
+from lsr_core.history.dates import DAYS_PER_YEAR
 from lsr_core.history.site import Bank, SiteHistory
 from lsr_core.project.settings.decisions import PlanSettings
 
@@ -117,22 +119,32 @@ def plan_replacements(context: Analysis, wanted: PlanSettings) -> Decision:
 
 
 def _options(premium: float, rate: float, model: SiteModel) -> list[list[Option]]:
-    """List each bank's options: no plan first, then each year's start unless it is committed."""
+    """List each bank's options: no plan first, then each year's start unless it is committed.
+
+    No date is in a freeze, or after the one that a stated interval gives the bank.
+    """
     site, law, calendar = model.site, model.law, model.calendar
     opens, closes = model.paths.service_years
-    starts = calendar.edge_years[:-1][~calendar.partial].tolist()
+    starts = [
+        years
+        for day, years, part in zip(
+            calendar.edges, calendar.edge_years.tolist(), calendar.partial, strict=False
+        )
+        if not (part or any(one.starts_on <= day < one.ends_on for one in site.freezes))
+    ]
     starts = [years for years in starts if law and years < closes and (years > opens or not opens)]
     agreed = model.dates_years
     last_years = max(years or 0.0 for years in (closing_years(model.paths), *agreed))
     model = model.until(last_years)
     banks = []
     for at, years in enumerate(agreed):
-        dates_years = [years, *starts * (years is None)]
+        earlier = [start for start in starts if years is None or start < years]
+        dates_years = [years] if site.banks[at].committed_on else [years, *earlier]
         first, *rest = price_options(model, at, dates_years, premium=premium, discount_rate=rate)
         banks.append([first, *(one for one in rest if one.chance_as_planned >= _LEAST_CHANCE)])
     # Banks that share an agreed date pay the fixed cost once.
     for shared in model.shared_jobs(model.paths, np.zeros(1), Outlook(calendar, 0)).values():
-        committed = next(banks[at] for at, years in enumerate(agreed) if years is not None)
+        committed = next(banks[at] for at, bank in enumerate(site.banks) if bank.committed_on)
         saving = site.costs.mean_factor * site.costs.fixed * shared.by_step.sum(axis=1)
         committed[0] = replace(committed[0], spend=committed[0].spend - saving)
     return banks
@@ -198,6 +210,8 @@ def _row(
     if option is not options[0]:
         action = "bring_forward"
         day = calendar.edges[calendar.edge_years.tolist().index(option.planned_years)]
+    elif not day and option.planned_years is not None:
+        action, day = "scheduled", _day_at(calendar, option.planned_years)
     price = (
         site.list_cost(bank.priced_filters) if bank.contract_cost is None else bank.contract_cost
     )
@@ -210,7 +224,16 @@ def _row(
         "planned_cost": price,
         "chance_as_planned": option.chance_as_planned if day else None,
         "extra_cost": option.cost - options[0].cost,
+        "media": site.media,
+        "stage": site.stage,
     }
+
+
+def _day_at(calendar: Calendar, years: float) -> date:
+    """Find the day that is so many of the calendar's years ahead."""
+    near = calendar.edges[0] + timedelta(round(years * DAYS_PER_YEAR))
+    days = (near + timedelta(shift) for shift in range(-2, 3))
+    return min(days, key=lambda day: abs(calendar.years_until(day) - years))
 
 
 def _by_site(banks: pd.DataFrame) -> pd.DataFrame:

@@ -6,6 +6,9 @@ import numpy as np
 
 from lsr_core.common.arrays import Floats, Integers, Mask
 
+# A period with less operational time than this lies within a freeze, so no job can be done in it.
+_FROZEN_YEARS = 1e-5
+
 
 @dataclass(frozen=True)
 class Demands:
@@ -63,8 +66,9 @@ def serve(demands: Demands, money: Floats) -> tuple[Floats, list[Waiting]]:
             worn_since[rows] = np.minimum(worn_since[rows], period + gone)
             keys = worn_since[rows], -demands.criticality[rows], demands.future[rows]
             rows = rows[np.lexsort(keys)]
-            prices = demands.prices[job[rows]]
-            paid = _in_turn(demands.future[rows], prices, money[:, period], spend[:, period])
+            paid = (end - start)[rows] > _FROZEN_YEARS
+            futures, prices = demands.future[rows[paid]], demands.prices[job[rows[paid]]]
+            paid[paid] = _in_turn(futures, prices, money[:, period], spend[:, period])
             refused[rows[~paid]], done = True, rows[paid]
             due[done] = np.maximum(due[done], start[done]) + demands.lives[job[done]]
             worn_since[done] = np.inf

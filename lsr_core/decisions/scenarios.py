@@ -1,12 +1,13 @@
 """The budget under other demand, water or prices, on the baseline's random draws.
 
 More demand, as far as wear follows it, and dirtier water both wear media faster from today, so each
-speeds up operational time. A site is solved once, and then read along every scenario's paths.
+speeds up operational time. A site is solved once, and then read along every scenario's paths. One
+with planned jobs is solved again for each pace, as those jobs keep their dates.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -21,12 +22,16 @@ from lsr_core.forecast.pricing import replacement_cost
 from lsr_core.forecast.simulation import Simulation
 from lsr_core.forecast.site import SiteForecast, SiteModel
 from lsr_core.forecast.spend import Spend, expected_costs, open_years
-from lsr_core.history.site import SiteHistory
+from lsr_core.history.site import SiteHistory, by_works
+from lsr_core.inference.life.fit import LifeFit
+from lsr_core.model.demand import DemandPaths
 from lsr_core.project.settings.decisions import BASELINE, Scenario
 from lsr_core.schemas.outputs import NO_REGION
 
 TORNADO_SHARE = 0.1
 _LEAST_ELASTICITY = -0.05
+# With fewer planned jobs than this, keeping their dates is not worth another solution.
+_LEAST_PLANNED_SHARE = 0.02
 _TORNADO = {
     "demand": "demand",
     "turbidity": "raw-water turbidity",
@@ -81,7 +86,7 @@ def compare_scenarios(context: Analysis, scenarios: Sequence[Scenario]) -> Decis
     ['baseline', 'Growth']
     """
     calendar = context.simulation.calendar
-    factors = [name for name in _TORNADO if name != "turbidity" or _has_link(context)]
+    factors = [name for name in _TORNADO if name != "turbidity" or _has_link(context.life)]
     probes = [
         Scenario.model_validate({"name": name, name: 1 + sign * TORNADO_SHARE})
         for name in factors
@@ -104,34 +109,47 @@ def compare_scenarios(context: Analysis, scenarios: Sequence[Scenario]) -> Decis
         "scenario_budget": pd.concat(by_year),
         "scenario_total": pd.concat(totals),
         "tornado": tornado.iloc[np.argsort(-np.abs(higher - lower), kind="stable")],
-        "cost_sweep": pd.concat(_sweep(context, site) for site in context.sites),
+        "cost_sweep": pd.concat(_sweep(context, own) for own in by_works(context.sites).values()),
     }
     return Decision(tables, (*_unsupported_links(context, scenarios),))
 
 
 def _unsupported_links(context: Analysis, scenarios: Sequence[Scenario]) -> Iterator[Finding]:
-    """Warn of each scenario that leans on a fitted link which the records leave open."""
-    belief = context.life.network
-    if belief is None or belief.model.link is None or context.settings.life.values:
-        return
+    """Warn of each scenario that leans on a kind of media's link, if the records leave it open."""
+    for fit, sites in context.fitted:
+        if not (doubt := _doubt_about_link(fit)):
+            continue
+        kind = next((site.media for site in sites if site.media), "unnamed media")
+        life = f"the life of {kind}" if len(context.fitted) > 1 else "life"
+        for one in scenarios:
+            treated = one.pretreatment.turbidity if one.pretreatment else 1
+            touched = _affected_sites(context, one) & {site.site_id for site in sites}
+            if touched and one.elasticity is None and (one.turbidity, treated) != (1, 1):
+                message = (
+                    f'The scenario "{one.name}" leans on how {life} follows turbidity, which the '
+                    f"records do not settle: {doubt}. Do not rely on its difference; give it an "
+                    "elasticity, or record more lives."
+                )
+                yield CODES.link_unsupported.found(message)
+
+
+def _doubt_about_link(fit: LifeFit) -> str:
+    """Say what is wrong with one kind's turbidity link; empty if it can be relied on."""
+    belief = fit.network
+    if belief is None or belief.model.link is None:
+        return "no link could be fitted, so that life is left as it is"
+    if fit.settings.values:
+        return ""
     elasticities = belief.at_draws(lambda model, rows: model.values(rows, "elasticity"))
     low, middle, high = belief.quantiles(elasticities, [0.05, 0.5, 0.95])
-    if high < _LEAST_ELASTICITY and high - low < abs(middle):
-        return
-    for one in scenarios:
-        treated = one.pretreatment.turbidity if one.pretreatment else 1
-        if one.elasticity is None and (one.turbidity, treated) != (1, 1):
-            message = (
-                f'The scenario "{one.name}" leans on how life follows turbidity, which the records '
-                f"do not settle: the elasticity is 90% likely from {low:.2f} to {high:.2f}. Do not "
-                "rely on its difference; give it an elasticity, or record more lives."
-            )
-            yield CODES.link_unsupported.found(message)
+    settled = high < _LEAST_ELASTICITY and high - low < abs(middle)
+    return "" if settled else f"the elasticity is 90% likely from {low:.2f} to {high:.2f}"
 
 
-def _has_link(context: Analysis) -> bool:
-    law = context.life.network
-    return law is not None and law.model.link is not None
+def _has_link(life: LifeFit) -> bool:
+    """Tell whether any kind of media has a turbidity link."""
+    fits = life, *life.others.values()
+    return any(fit.network and fit.network.model.link is not None for fit in fits)
 
 
 def _differences(spend: Spend, baseline: Spend) -> dict[str, Floats]:
@@ -159,7 +177,7 @@ def _spends(
     totals: list[Spend] = []
     probed = np.zeros((len(probes), len(calendar.partial)))
     for site, scenarios, changed in zip(context.sites, by_site, results, strict=True):
-        forecasts = [one or context.forecast[site.site_id] for one in changed]
+        forecasts = [one or context.forecast[site.key] for one in changed]
         baseline = _priced(context, site, named[0], forecasts[0])
         spends = [
             baseline if scenario is named[0] else _priced(context, site, scenario, forecast)
@@ -192,9 +210,16 @@ def _forecasts(
     paces = [_demand(simulation, one) ** theta * _wear(simulation, site, one) for one in scenarios]
     demands = [paths.accelerated(pace) if np.any(pace != 1) else paths for pace in paces]
     horizon = max(float(demand.operational_years[:, -1].max()) for demand in demands)
-    models = {life: model.variant(horizon, life) for life in {one.life for one in scenarios}}
+    variant = cache(partial(model.variant, horizon))
+
+    def forecast(scenario: Scenario, demand: DemandPaths, simulate: bool) -> SiteForecast:
+        # A planned age keeps to the calendar, so it is later in a faster operational time.
+        planned = model.planned_share > _LEAST_PLANNED_SHARE
+        pace = demand.usual_pace / paths.usual_pace if planned else 1.0
+        return variant(scenario.life, pace).forecast(demand, simulate=simulate)
+
     return [
-        models[scenario.life].forecast(demand, simulate=number < len(named))
+        forecast(scenario, demand, number < len(named))
         if model.law and (scenario.life != 1 or demand is not paths)
         else None
         for number, (scenario, demand) in enumerate(zip(scenarios, demands, strict=True))
@@ -216,6 +241,8 @@ def _wear(simulation: Simulation, site: SiteHistory, scenario: Scenario) -> Floa
         if turbidity == 1 or scenario.elasticity is not None:
             return np.array([[turbidity ** -(scenario.elasticity or 0.0)]])
         if (fitted := simulation.wear_factors(site, turbidity)) is None:
+            if _has_link(simulation.life):
+                return np.ones((1, 1))  # a finding says that this kind of media has none
             raise SettingsError(
                 f'The scenario "{scenario.name}" changes turbidity, but the life model has no '
                 "turbidity link. Give the scenario an elasticity: -1.5 is that of the 2019 paper."
@@ -252,7 +279,8 @@ def _priced(
     spend = Spend.of_site(repriced, forecast, calendar, context.prices, context.index)
     starts = calendar.edge_years[:-1]
     middles = (starts + calendar.edge_years[1:]) / 2
-    if bought := scenario.pretreatment:
+    # A works buys one plant, for its whole flow.
+    if site.main and (bought := scenario.pretreatment):
         law = context.workload.laws.get(site.site_id)
         trend_per_year = law.demand.growth_per_year if law and law.demand else 0
         rate_ml_per_year = law.site.process.rate_ml_per_year if law else 0
@@ -288,19 +316,19 @@ def _priced(
     )
 
 
-def _sweep(context: Analysis, site: SiteHistory) -> pd.DataFrame:
-    """Sweep C_O from 0.01 to 0.25, in units where C_r is 1: Sun et al. (2019), section 6.4."""
+def _sweep(context: Analysis, parts: list[SiteHistory]) -> pd.DataFrame:
+    """Sweep a works' C_O from 0.01 to 0.25 of its C_r: Sun et al. (2019), section 6.4."""
     shares, years = map(np.ravel, np.meshgrid(_SWEEP_SHARES, _SWEEP_YEARS, indexing="ij"))
-    forecast = context.forecast[site.site_id]
-    replacements = replacement_cost(site, forecast, "curve")[12 * years.astype(int)]
-    media_cost = site.costs.per_replacement - site.costs.fixed
+    forecasts = [context.forecast[site.key] for site in parts]
+    curves = (replacement_cost(*pair, "curve") for pair in zip(parts, forecasts, strict=True))
+    media_cost = sum(site.costs.per_replacement - site.costs.fixed for site in parts)
+    operating = shares * media_cost * open_years(forecasts[0], years.astype(float))
     return pd.DataFrame(
         {
-            "site_id": site.site_id,
+            "site_id": parts[0].site_id,
             "share_of_filter_cost": shares,
-            "operating_cost": shares * media_cost / site.filters,
+            "operating_cost": shares * media_cost / sum(site.filters for site in parts),
             "years_ahead": years,
-            "expected_cost": shares * media_cost * open_years(forecast, years.astype(float))
-            + replacements,
+            "expected_cost": operating + sum(curve[12 * years.astype(int)] for curve in curves),
         }
     )

@@ -13,7 +13,7 @@ from lsr_core.schemas.declaration import (
     optional_money,
     share,
 )
-from lsr_core.schemas.outputs import BANK_ID, BUDGET
+from lsr_core.schemas.outputs import BANK_ID, BUDGET, MEDIA, STAGE
 
 
 def _signed(name: str, description: str, unit: str = "currency") -> Column:
@@ -35,10 +35,21 @@ _DESIGN = (
         "The filters that the metered peak needs, with one out of service; null with no meters.",
         minimum=1,
     ),
+    MEDIA,
+    STAGE,
 )
 _DESIGN_TABLES = (
-    declare("design", "site and rank", SITE_ID, _RANK, *_DESIGN, key=("site_id", "rank")),
-    declare("design_curve", "site and number of filters: its best mix", SITE_ID, *_DESIGN),
+    declare(
+        "design",
+        "site, stage, kind of media and rank",
+        SITE_ID,
+        _RANK,
+        *_DESIGN,
+        key=("site_id", "stage", "media", "rank"),
+    ),
+    declare(
+        "design_curve", "site, stage, kind and number of filters: its best mix", SITE_ID, *_DESIGN
+    ),
     declare(
         "design_mix",
         "supplier in a row of `design`",
@@ -46,6 +57,8 @@ _DESIGN_TABLES = (
         _RANK,
         Column("supplier", "text", "Who makes the media."),
         Column("filters", "integer", "How many have it.", minimum=1),
+        MEDIA,
+        STAGE,
     ),
 )
 
@@ -78,14 +91,19 @@ _SCENARIO_TABLES = (
         "site, operating cost and horizon",
         SITE_ID,
         share("share_of_filter_cost", "C_O over C_r: 0.01 to 0.25."),
-        money("operating_cost", "One filter for one year."),
+        money("operating_cost", "For one year, of the works' average filter."),
         amount("years_ahead", "5 to 25.", "year"),
         money("expected_cost", "C by then, undiscounted."),
     ),
 )
 
 _ACTION = (
-    Column("action", "text", "What to do.", choices=("bring_forward", "committed", "wear_out")),
+    Column(
+        "action",
+        "text",
+        "What to do. `scheduled` keeps to a stated interval.",
+        choices=("bring_forward", "committed", "wear_out", "scheduled"),
+    ),
     optional("replace_on", "date", "Unless the media wears out first."),
     money("planned_cost", "One replacement, with no premium."),
     share("chance_as_planned", "That the media lasts until then.", required=False),
@@ -107,6 +125,8 @@ _PLAN_TABLES = (
         BANK_ID,
         Column("filters", "integer", "How many it has.", minimum=1),
         *_ACTION,
+        MEDIA,
+        STAGE,
         key=("site_id", "bank_id"),
         may_be_empty=False,
     ),
@@ -120,7 +140,7 @@ _PLAN_TABLES = (
         money("simulation_error", "Its standard error."),
         money("p80", "Of the simulated spend."),
         share("chance_over_cap", "Simulated.", required=False),
-        money("spend_without_plan", "Expected, with only the commitments."),
+        money("spend_without_plan", "Expected, with nothing brought forward."),
         share("chance_over_cap_without_plan", "Simulated.", required=False),
         may_be_empty=False,
     ),
