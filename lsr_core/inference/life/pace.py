@@ -111,7 +111,7 @@ class Pace:
         return replace(site, sets=tuple(sets), banks=tuple(banks))
 
     def paths(self, months: int, streams: Streams) -> Floats:
-        """Simulate the network's pace in each month ahead, with a mean of 1: (paths, months)."""
+        """Simulate the network's pace in each month ahead: (paths, months)."""
         if not (self.today_sd or self.sds.any()):
             return np.ones((1, months))
         half, years = PATHS // 2, -(-months // 12)
@@ -121,10 +121,11 @@ class Pace:
             np.array([streams.normals(f"{name} {year}", half) for year in range(years)])
             for name in ("drift", "passing")
         )
-        logs = self.today_sd * streams.normals("today", half) + passing * noise
-        logs += drift * (np.cumsum(steps, axis=0) - steps / 2)
+        logs = passing * noise + drift * (np.cumsum(steps, axis=0) - steps / 2)
         paces = np.exp(np.hstack([logs, -logs]))
-        return np.repeat((paces / paces.mean(axis=1, keepdims=True)).T, 12, axis=1)[:, :months]
+        paces /= paces.mean(axis=1, keepdims=True)
+        today = self.today_sd * streams.normals("today", half)
+        return np.repeat((paces * np.exp(np.r_[today, -today])).T, 12, axis=1)[:, :months]
 
     def doubt_about(self, change: Change, today: date, streams: Streams) -> Floats:
         """Draw the factor that a change may add to a site's pace, on each path: (paths, 1)."""

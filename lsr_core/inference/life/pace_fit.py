@@ -126,12 +126,26 @@ class _Likelihood:
         steps = (self._had * (to_paces @ by_step)).sum(axis=0)
         return float(weights @ total), np.r_[gradient, to_paces.sum(axis=0) @ by_year, steps]
 
-    def root(self, drift_sd: float, passing_sd: float) -> Floats:
+    def _yearly(self, sds: Floats) -> tuple[Floats, Floats]:
+        """Return the prior covariances of the years' lasting and passing parts."""
+        passing = 1e-8 + sds[1] ** 2 * (np.arange(len(self.years_ago)) > 0)
+        return sds[0] ** 2 * np.minimum.outer(self.years_ago, self.years_ago), np.diag(passing)
+
+    def root(self, sds: Floats) -> Floats:
         """Return a square root of the prior's covariance."""
-        walk = np.minimum.outer(self.years_ago, self.years_ago)
-        yearly = drift_sd**2 * walk + np.diag(1e-8 + passing_sd**2 * (np.arange(len(walk)) > 0))
-        steps = np.diag([CHANGE_SD] * len(self.changes))
-        return linalg.block_diag(np.diag(self.sds), np.linalg.cholesky(yearly), steps)
+        yearly = np.linalg.cholesky(np.add(*self._yearly(sds)))
+        return linalg.block_diag(np.diag(self.sds), yearly, np.diag([CHANGE_SD] * len(self.changes)))
+
+    def lasting(self, vector: Floats, sds: Floats) -> Floats:
+        """Take the passing part out of a vector.
+
+        A quiet year mostly puts jobs off, and does not spare the media. So the passing part stays
+        in the scatter of lives, and is fitted only so that it is not taken for a lasting change.
+        """
+        (drift, passing), found = self._yearly(sds), vector.copy()
+        years = slice(len(self.means), len(self.means) + len(drift))
+        found[years] = drift @ np.linalg.solve(drift + passing, vector[years])
+        return found
 
 
 def _dated(sites: list[SiteHistory], today: date) -> Iterator[tuple]:
@@ -157,7 +171,7 @@ def fit_pace(
     scores = np.array(list(product(_SCORES, repeat=2)) if drifts else [(0.0, 0.0)])
     medians, log_sds = np.transpose([_DRIFT, _PASSING])
     pairs, log_prior = drifts * medians * np.exp(log_sds * scores), -(scores**2).sum(axis=1) / 2
-    roots, weights = [likelihood.root(*pair) for pair in pairs], softmax(log_prior)
+    roots, weights = [likelihood.root(pair) for pair in pairs], softmax(log_prior)
     centre = np.pad(likelihood.means, (0, len(roots[0]) - len(likelihood.means)))
     mean, tried = centre, None
     # The normal law is taken about the peak under the likeliest pair, which it may then change.
@@ -169,11 +183,12 @@ def fit_pace(
             shifts, covariances, log_evidence = map(np.array, zip(*laws, strict=True))
             weights = softmax(log_prior + log_evidence)
             mean = centre + weights @ shifts
+    lasting = weights @ [likelihood.lasting(*one) for one in zip(shifts, pairs, strict=True)]
     spread = shifts - weights @ shifts
     covariance = np.tensordot(weights, covariances, 1) + (weights * spread.T) @ spread
     order = np.argsort(pairs[:, 0], kind="stable")
     picks = np.searchsorted(np.cumsum(weights[order]), (np.arange(_PAIRS) + 0.5) / _PAIRS)
-    pace = _as_pace(likelihood, mean, covariance, pairs[order[picks]])
+    pace = _as_pace(likelihood, centre + lasting, covariance, pairs[order[picks]])
     return pace, list(_findings(likelihood, mean, covariance))
 
 
@@ -215,9 +230,7 @@ def _as_pace(likelihood: _Likelihood, mean: Floats, covariance: Floats, sds: Flo
     for_all = np.array([True] * years + [not one.scope for one in changes])
     in_cells = likelihood.in_cells * for_all
     shares = likelihood.exposure.sum(axis=0) / likelihood.exposure.sum()
-    # A passing part that scatters in logs makes the mean pace higher than the lasting one.
-    passing_variance = np.diff(mean[1:years]) @ np.diff(mean[1:years]) / (2 * max(years - 2, 1))
-    log_paces, usual = in_cells @ mean - passing_variance / 2, shares @ in_cells
+    log_paces, usual = in_cells @ mean, shares @ in_cells
     steps = (
         Step(one, float(mean[at]), float(np.sqrt(covariance[at, at])))
         for at, one in enumerate(changes, years)
