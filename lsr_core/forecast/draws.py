@@ -196,6 +196,9 @@ class _BankMaker:
         """Give one of the drawn banks its `Timing`. `site` has the true ages, and not the wear."""
         bank, own, turn = site.banks[at], drawn[at], site.banks[at].turn
         timing = Timing(self._simulation.planned_age(site), pace=pace)
+        if site.replace_every_years and bank.age_years is not None:
+            by_age = bank.age_years / site.replace_every_years
+            own = replace(own, life_used=max(own.life_used or 0.0, by_age))
         if turn and turn.sd_years and not bank.inspection:
             # A programme that has begun goes on, whatever wear its media has had.
             mean_ml = np.full_like(own.current.mean_ml, turn.years * self._rate_ml)

@@ -205,7 +205,7 @@ def _lasting_to_intervals(
     for at, site in enumerate(sites):
         years = site.replace_every_years
         if years and not (site.fitted_as in known or site.has_expert_life):
-            sites[at] = replace(site, expert_years=(4 * years, 6 * years))
+            sites[at] = replace(site, expert_years=(years + 80, years + 120))
             ids[site.key] = None
     message = (
         f"At {listed([*ids])}, the media has a stated interval, but no life on record and no "

@@ -227,7 +227,16 @@ class FilterLog:
         """Pick the rows that are one replacement with the first, or share a `job_id` with those."""
         near = self._campaign(rows)
         ids = {_key(row.get("job_id")) for row in near} - {None}
-        return [r for r in rows if _key(r.get("job_id")) in ids or any(r is one for one in near)]
+        last = near[-1]["replaced_on"]
+
+        def belongs(row: Row) -> bool:
+            names = {None, _key(row["filter_id"])}
+            again = not row["filter_id"] or any(_key(one["filter_id"]) in names for one in near)
+            # One job does not renew a filter twice, so an id that comes again later is reused.
+            reused = again and row["replaced_on"] - last > 2 * _CAMPAIGN
+            return _key(row.get("job_id")) in ids and not reused
+
+        return [row for row in rows if any(row is one for one in near) or (ids and belongs(row))]
 
     def _campaign(self, rows: list[Row]) -> list[Row]:
         """Pick the rows that their dates show to be one replacement with the first.

@@ -75,6 +75,12 @@ class Supply:
                 "not apply. " + (f'Did you mean "{near[0]}"?' if near else "Add it there.")
             )
             findings.append(CODES.supplier_not_listed.found(message, site.site_id))
+        if site.part and site.main and site.site_id in self._mixes:
+            message = (
+                "The works has more than one kind of media, so its rows of supplier_mix are not "
+                "used. Remove them, and give each filter's price in the filters table."
+            )
+            findings.append(CODES.media_assumed.found(message, site.site_id))
         if site.mixed:
             # The fit would read the running set's survival as that of one supplier's media.
             site = replace(site, sets=tuple(one for one in site.sets if not one.running))

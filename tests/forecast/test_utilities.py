@@ -69,7 +69,9 @@ def test_a_works_renewed_two_filters_a_year_has_nothing_due():
     orders = [(f"{2022 + number // 2}-02-01", f"F{number}") for number in range(8)]
     tables = tables_of([site(filters=8, age=16, annual_workload=8000)], orders)
     assert tables["banks"]["installed_on"].dt.year.tolist() == [2022, 2023, 2024, 2025]
-    assert spends(tables)["A"] < 0.05 * 110
+    by_the_range = 110 * sum(chance(age + 1 / 6) for age in range(1, 5))
+    assert spends(tables)["A"] == pytest.approx(by_the_range, abs=1.5)
+    assert spends(tables)["A"] < 0.02 * 440
 
 
 def test_a_works_costs_only_while_it_is_open_and_is_not_renewed_to_close():

@@ -7,6 +7,7 @@ import pytest
 from in_memory import AS_OF, facts, histories
 
 REGISTER = {"site_id": "A", "filters": 4, "installed_on": "2005-01-01", "annual_workload": 4000}
+TOGETHER = {"renewal": "together"}
 
 
 def traced(orders=(), register=(), **optional):
@@ -52,7 +53,7 @@ def test_a_whole_site_job_rejoins_the_banks_and_cuts_the_young_one_short():
 
 
 def test_a_filter_is_known_whatever_its_case_and_one_too_many_is_reported():
-    site, codes = traced([("2010-01-01", "rgf1"), ("2022-01-01", "RGF1")])
+    site, codes = traced([("2010-01-01", "rgf1"), ("2022-01-01", "RGF1")], TOGETHER)
     assert [bank.filters for bank in site.banks] == [3, 1]
     assert "filter_unknown" not in codes
     site, codes = traced([(f"201{n}-01-01", f"F{n}") for n in range(5)])
@@ -74,7 +75,7 @@ def test_an_inspection_is_of_one_bank_fades_and_goes_with_its_media():
     orders = [("2018-06-01", "1")]
     seen = {"years_left_low": 5, "years_left_high": 8, "filter_id": "1"}
     fresh, old = (
-        traced(orders, inspections=[seen | {"inspected_on": day}])[0].banks
+        traced(orders, TOGETHER, inspections=[seen | {"inspected_on": day}])[0].banks
         for day in ("2026-04-01", "2022-04-01")
     )
     assert fresh[0].inspection is None

@@ -143,7 +143,7 @@ def test_each_set_has_the_turbidity_of_its_own_service():
 
 
 def test_one_filter_of_several_does_not_make_the_site_new():
-    register = {"installed_on": "2021-01-01", "filters": 4}
+    register = {"installed_on": "2021-01-01", "filters": 4, "renewal": "together"}
     row = {"replaced_on": "2025-10-01", "filter_id": "F2", "workload": 800}
     site, _ = trace(register, [row])
     assert [(bank.bank_id, bank.filters, bank.workload_ml) for bank in site.banks] == [

@@ -2,12 +2,20 @@ from dataclasses import replace
 from datetime import date
 
 import pytest
+from in_memory import settings
 from utility import Utility, codes, finding, table
 
 from lsr_core.errors import DataError
-from lsr_core.history.assemble import filter_logs
-from lsr_core.history.replacements import Job
+from lsr_core.history.assemble import logged_parts
 from lsr_core.validation.inputs import validate_inputs
+
+
+def log_of(facts):
+    return logged_parts(facts, settings())[0][0][1]
+
+
+def jobs(log):
+    return [(job.day, job.filters, job.cause) for job in log.jobs]
 
 
 def replacements(root, rows):
@@ -84,7 +92,7 @@ def test_a_dated_replacement_counts_once_and_undated_ones_all_count(tmp_path):
 
 def test_every_filter_dated_alike_is_one_replacement_of_the_site(tmp_path):
     facts = replacements(tmp_path, "".join(f"S01,{k},2020-01-01,,\n" for k in range(4)))
-    assert filter_logs(facts)["S01"].jobs == [Job(date(2020, 1, 1), 4, True)]
+    assert jobs(log_of(facts)) == [(date(2020, 1, 1), 4, "worn")]
     assert not codes(facts)
 
 
@@ -101,8 +109,8 @@ def test_a_bad_day_is_set_aside(tmp_path):
 def test_every_filter_dated_over_some_months_is_one_replacement(tmp_path):
     days = [f"{year}-0{k + 1}-15" for year in (2010, 2020) for k in range(4)]
     facts = replacements(tmp_path, "".join(f"S01,{n % 4},{d},,\n" for n, d in enumerate(days)))
-    log = filter_logs(facts)["S01"]
-    assert log.jobs == [Job(date(year, 4, 15), 4, True) for year in (2010, 2020)]
+    log = log_of(facts)
+    assert jobs(log) == [(date(year, 4, 15), 4, "worn") for year in (2010, 2020)]
     assert {one.code for one in log.findings} == {"filter_rows_merged"}
 
 

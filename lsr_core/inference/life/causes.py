@@ -60,6 +60,8 @@ def is_only_a_label(sites: list[SiteHistory], settings: LifeSettings, today: dat
     if planned.all():
         stated = settings.values or any(site.has_expert_life for site, _ in ended)
         return not (stated or (settings.prior and ages.std() < _SCHEDULE_LOG_SD))
+    if settings.model != "auto":
+        return False  # the papers' models take a planned job as censoring
     model = build_model(GENERAL, LifeData(sites), LifeSettings(wear=settings.wear))
     residuals = Trend.of(model, records, None).residuals(ended)
     log_odds = max(_log_odds_of_two_laws(logs, planned) for logs in (ages, residuals))

@@ -60,7 +60,7 @@ def life_checks(
         p_value = _life_fit_p_value(model, data, rows, factors, streams.generator("ranks"))
         yield Check("life", CODES.life_fit_p_value.name, p_value, low=0.01)
         yield from trend_checks(belief.leading, data)
-        yield from recent_count_check(model, data, rows, factors, as_of)
+        yield from recent_count_check(model, data, rows, factors, fit.pace, as_of)
     seen_ntu = data.worn.conditions.turbidity[~np.isnan(data.worn.conditions.turbidity)]
     if model.link and model.between_sites and len(seen_ntu):
         # The sites whose lives were seen mark out the range, though their sets' water varied.

@@ -98,7 +98,8 @@ def fit_kinds(
         if kind.settings.planned == "recurs":
             ages = [STEADY.worn(site, today) for site in kind.sites]
             planned = fit_planned_age(ages, own.within("planned"))
-        fits.append(replace(fit, planned=planned, labelled_share=labelled_share(kind.sites)))
+        share = labelled_share(kind.sites)
+        fits.append(replace(fit, planned=planned, labelled_share=share, pace=pace))
         for one in (*fit.findings, *planned_finding(kind.sites, planned)):
             findings.append(replace(one, message=of_kind * (len(kinds) > 1) + one.message))
     others = {kind.name: fit for kind, fit in zip(kinds[1:], fits[1:], strict=True)}
@@ -109,7 +110,7 @@ def fit_kinds(
         else one
         for one in fits[0].candidates
     )
-    return replace(fits[0], candidates=candidates, findings=(*findings,), pace=pace, others=others)
+    return replace(fits[0], candidates=candidates, findings=(*findings,), others=others)
 
 
 def _other_parameters(kinds: list[Kind], fits: list[LifeFit], pace: Pace) -> Iterator[Parameter]:

@@ -93,10 +93,11 @@ def two_groups(records: list[Record], trend: Trend) -> tuple[set[int], list[Find
     between = cuts * (len(worn) - cuts) * (long - short) ** 2 / len(worn) ** 2
     best = between.argmax()
     gap, within_sd = long[best] - short[best], np.sqrt(max(logs.var() - between[best], 0))
-    if gap < max(np.log(_LEAST_GROUP_RATIO), _GROUP_SDS * within_sd):
-        return set(), []
     groups = [[records[at] for at in part] for part in (worn[: cuts[best]], worn[cuts[best] :])]
     years = [np.median([media.service_years for _, media in group]) for group in groups]
+    # Lives of the usual length in years point to a wrong flow or turbidity instead.
+    if gap < _GROUP_SDS * within_sd or min(np.exp(gap), years[1] / years[0]) < _LEAST_GROUP_RATIO:
+        return set(), []
     where = listed(sorted({site.site_id for site, _ in groups[0]}))
     message = (
         f"The lives fall into two groups: {len(groups[0]):,} of about {years[0]:.2g} years, at "

@@ -10,12 +10,13 @@ from scipy import stats
 
 from lsr_core.common.arrays import Floats
 from lsr_core.findings import CODES
-from lsr_core.history.site import MediaSet
+from lsr_core.history.site import MediaSet, SiteHistory
 from lsr_core.inference.checks import Check
 from lsr_core.inference.life.belief import Component
 from lsr_core.inference.life.data import Conditions, LifeData, Service, known_or_zero
 from lsr_core.inference.life.likelihood import SetLaws, site_log_likelihoods
 from lsr_core.inference.life.models import LifeModel
+from lsr_core.inference.life.pace import Pace, span
 from lsr_core.inference.life.terms import TERMS, Covariate
 from lsr_core.model.laws import LAWS
 
@@ -83,7 +84,7 @@ def _probes(model: LifeModel, data: LifeData) -> Iterator[tuple[Covariate, float
 
 
 def recent_count_check(
-    model: LifeModel, data: LifeData, rows: Floats, factors: Floats, as_of: date
+    model: LifeModel, data: LifeData, rows: Floats, factors: Floats, pace: Pace, as_of: date
 ) -> Iterator[Check]:
     """Hold the sets that wore out in the last five years against the number that the fit implies.
 
@@ -93,7 +94,8 @@ def recent_count_check(
     since, survival = as_of - _RECENT, LAWS[model.law].log_survival
     hazard, count = np.zeros(len(rows)), 0
     for records in (data.worn, data.censored):
-        shares = np.array([_share_before(media, since, as_of) for media in records.sets])
+        sets = zip((data.sites[at] for at in records.site), records.sets, strict=True)
+        shares = np.array([_share_before(*one, pace, since, as_of) for one in sets])
         ratio, regularity = SetLaws(model, records, rows).given(factors)
         before = survival(ratio * shares.reshape(-1, 1, 1), regularity)
         hazard += (before - survival(ratio, regularity)).sum(axis=(0, 2))
@@ -103,9 +105,12 @@ def recent_count_check(
         yield Check("life", CODES.recent_replacements.name, count, float(low), float(high))
 
 
-def _share_before(media: MediaSet, since: date, as_of: date) -> float:
-    """Return the share of a set's workload that came before `since` or before records began."""
-    start, end = media.started_on, as_of if media.running else media.ended_on
-    if start is None or end is None or end <= max(since, start):
+def _share_before(
+    site: SiteHistory, media: MediaSet, pace: Pace, since: date, as_of: date
+) -> float:
+    """Return the share of a set's wear that came before `since` or before records began."""
+    if media.started_on is None or not (days := span(site, media, as_of)):
         return 1.0
-    return max((since - start) / (end - start), media.truncation_ml / media.workload_ml)
+    (start, due, _), over = days, pace.clock(site)
+    before = over(start, min(max(since.toordinal(), start), due)) / over(start, due)
+    return max(before, media.truncation_ml / media.workload_ml)

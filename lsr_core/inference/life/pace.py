@@ -5,6 +5,7 @@ lasting part, a passing part for each year, and a step at each stated change. To
 is 1. The life model is fitted to the wear that each set had, and not to its plain workload.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from typing import NamedTuple
@@ -19,6 +20,8 @@ from lsr_core.model.level import PATHS
 
 CHANGE_SD = 0.4
 """Assumed: the standard deviation of a stated change in the log pace, before any record."""
+# Assumed: a backlog is not done quite in turn, so a due date is out by this share of the freeze.
+_QUEUE_ERROR = 1 / 3
 
 
 class Step(NamedTuple):
@@ -61,6 +64,15 @@ class Pace:
         """Return the site's pace today, which is 1 unless it has had changes of its own."""
         return float(np.exp(sum(one.size for one in self.steps if one.change in site.changes)))
 
+    def clock(self, site: SiteHistory) -> Callable[[float, float], float]:
+        """Make the function that gives the site's days of wear between two ordinal days."""
+        edges = np.append(self.edges, date.max.toordinal())
+        log_paces = np.append(self.log_paces, 0.0)
+        for step in (one for one in self.steps if one.change in site.changes):
+            log_paces = log_paces + step.size * (edges[:-1] >= step.change.starts_on.toordinal())
+        wear = np.append(0, np.cumsum(np.exp(log_paces) * np.diff(edges)))
+        return lambda start, stop: float(np.ptp(np.interp((start, stop), edges, wear)))
+
     def worn(self, site: SiteHistory, today: date) -> SiteHistory:
         """Restate the site's workloads and ages as wear at today's pace.
 
@@ -68,28 +80,26 @@ class Pace:
         """
         if not (len(self.log_paces) or site.freezes):
             return site
-        edges = np.append(self.edges, date.max.toordinal())
-        log_paces = np.append(self.log_paces, 0.0)
-        for step in (one for one in self.steps if one.change in site.changes):
-            log_paces = log_paces + step.size * (edges[:-1] >= step.change.starts_on.toordinal())
-        wear = np.append(0, np.cumsum(np.exp(log_paces) * np.diff(edges)))
-
-        def over(start: float, stop: float) -> float:
-            first, last = np.interp((start, stop), edges, wear)
-            return float(last - first)
+        over = self.clock(site)
 
         def of_set(media: MediaSet) -> MediaSet:
             factor = entered = self.usual
+            error_ml = media.error_ml
             if days := span(site, media, today):
                 start, due, end = days
                 factor = over(start, due) / (end - start)
                 entry = (end - start) * media.truncation_ml / media.workload_ml
                 entered = over(start, min(start + entry, due)) / entry if entry else 0.0
+                if due < end and not media.running:
+                    frozen = (b - a for a, b in site.freezes if a.toordinal() <= due)
+                    error_share = _QUEUE_ERROR * [*frozen][-1].days / (end - start)
+                    error_ml = float(np.hypot(error_ml, error_share * media.workload_ml))
             unseen = media.truncation_ml >= media.workload_ml
             return replace(
                 media,
                 workload_ml=factor * media.workload_ml,
                 truncation_ml=(factor if unseen else entered) * media.truncation_ml,
+                error_ml=error_ml,
                 filter_lives_ml=tuple(factor * life_ml for life_ml in media.filter_lives_ml),
             )
 

@@ -134,7 +134,9 @@ class _Likelihood:
     def root(self, sds: Floats) -> Floats:
         """Return a square root of the prior's covariance."""
         yearly = np.linalg.cholesky(np.add(*self._yearly(sds)))
-        return linalg.block_diag(np.diag(self.sds), yearly, np.diag([CHANGE_SD] * len(self.changes)))
+        return linalg.block_diag(
+            np.diag(self.sds), yearly, np.diag([CHANGE_SD] * len(self.changes))
+        )
 
     def lasting(self, vector: Floats, sds: Floats) -> Floats:
         """Take the passing part out of a vector.

@@ -31,7 +31,8 @@ class Screening:
 
     def applied_to(self, sites: list[SiteHistory]) -> list[SiteHistory]:
         """Give the sites only the sets that are believed."""
-        sites = [as_one_cause(s) if s.fitted_as in self.one_cause else s for s in sites]
+        if self.one_cause:
+            sites = [as_one_cause(s) if s.fitted_as in self.one_cause else s for s in sites]
         if not self.verdicts:
             return sites
         return [replace(site, sets=self._believed(site)) for site in sites]

@@ -29,7 +29,7 @@ def test_a_censored_fit_agrees_with_scipys():
         }
         for pair in zip(lives, limits, strict=True)
     ]
-    fit = fitted(facts([{"site_id": "A", "filters": 1, **STEADY}], rows))
+    fit = fitted(facts([{"site_id": "A", "filters": 1, **STEADY}], rows), life={"model": "pooled"})
     found = estimates(candidate(fit.life, "pooled"))
     data = stats.CensoredData.right_censored(np.minimum(lives, limits), limits < lives)
     ratio, _, shape = stats.invgauss.fit(data, 0.1, floc=0, scale=6000)

@@ -75,7 +75,6 @@ def test_the_papers_model_fails_its_check_where_media_goes_by_age():
     ("check", "life_years", "silent_years"),
     [
         ("life_trend_with_size", lambda site, _: 6 * site["filters"] ** 0.4, 0),
-        ("life_trend_with_age", lambda _, day: 14 * 0.975 ** (day.year - BEGAN.year), 0),
         ("recent_replacements", lambda *_: 11, 5),
     ],
 )
@@ -83,6 +82,14 @@ def test_what_the_general_model_leaves_out_fails_a_check(check, life_years, sile
     assert check in failed(
         fit(utility(life_years, areas=True, silent_years=silent_years), law="weibull")
     )
+
+
+def test_lives_that_shorten_with_the_years_are_followed_or_fail_a_check():
+    known = utility(lambda _, day: 14 * 0.975 ** (day.year - BEGAN.year), areas=True)
+    assert "life_trend_with_age" in failed(fit(known, model="hierarchical", wear="age"))
+    analysis = fit(known, law="weibull")
+    assert "life_trend_with_age" not in failed(analysis)
+    assert analysis.life.pace.usual < 0.9
 
 
 def test_without_areas_the_number_of_filters_stands_in_for_size():
