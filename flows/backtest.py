@@ -35,7 +35,8 @@ def backtest(
     origins : int, default 8
         The most past anniversaries of `as_of` to forecast from.
     interval_years : float, optional
-        N, in years. By default, the Kaplan-Meier median life at each origin.
+        N, in years, for the main kind of media where no interval is stated. By default, the
+        Kaplan-Meier median life at each origin.
 
     Returns
     -------

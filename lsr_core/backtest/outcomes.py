@@ -1,7 +1,11 @@
 """The outcomes in today's records, and the past dates from which they can be scored."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import chain
+from typing import NamedTuple
 
 import pandas as pd
 from dateutil.relativedelta import relativedelta
@@ -9,9 +13,11 @@ from dateutil.relativedelta import relativedelta
 from lsr_core.errors import DataError
 from lsr_core.findings import CODES, Finding
 from lsr_core.history.assemble import logged_parts, meter_records
-from lsr_core.history.replacements import Job, plain_rows
+from lsr_core.history.parts import Part
+from lsr_core.history.replacements import FilterLog, plain_rows
+from lsr_core.history.supply import Supply
 from lsr_core.project.settings import Settings
-from lsr_core.schemas.optional_inputs import COMMITMENTS, SUPPLIER_MIX
+from lsr_core.schemas.optional_inputs import COMMITMENTS, FILTERS, SUPPLIER_MIX
 from lsr_core.schemas.project_data import ProjectData
 
 _FEWEST_YEARS_OF_HISTORY = 3
@@ -30,22 +36,31 @@ class Window:
         return self.origin + relativedelta(years=self.years)
 
 
+class DoneJob(NamedTuple):
+    """A job that was done, at today's list price."""
+
+    day: date
+    list_cost: float
+    one_off: bool
+
+
 class Outcomes:
-    """The record of what happened: each site's replacements and its meters."""
+    """The record of what happened: the jobs of every part of each works, and its meters."""
 
     def __init__(self, data: ProjectData, settings: Settings) -> None:
         self.today = data.as_of
         self._meters = meter_records(data)
-        self._logs = {
-            p.site["site_id"]: log for p, log in logged_parts(data, settings)[0] if p.main
-        }
         self._service = {
             site["site_id"]: (site["opens_on"] or date.min, site["closes_on"] or date.max)
             for site in plain_rows(data.sites)
         }
         self._first_days = [record.first_day for record in self._meters.values() if record]
-        self._events = {site_id: log.distinct_jobs() for site_id, log in self._logs.items()}
-        self._first_days += [one.end for log in self._logs.values() for one in log.past if one.end]
+        self._parts: dict[str, list[list[DoneJob]]] = defaultdict(list)
+        supply = Supply(data, settings)
+        # Planned jobs were paid for, so they are scored even if the settings do not forecast them.
+        for part, log in logged_parts(data, with_planned(settings, "recurs"))[0]:
+            self._parts[part.site["site_id"]].append(list(_done_jobs(part, log, supply)))
+            self._first_days += [one.end for one in log.past if one.end]
 
     def windows(self, years: int, most: int) -> list[Window]:
         """List windows from up to `most` past anniversaries of today, oldest first.
@@ -73,13 +88,15 @@ class Outcomes:
         opens_on, closes_on = self._service[site_id]
         if opens_on > window.origin or closes_on < window.end:
             return False
-        events, meters = self._events[site_id], self._meters[site_id]
+        meters = self._meters[site_id]
         running = bool(meters) and meters.first_day < window.origin
-        return bool(events) and (running or events[0].day <= window.origin)
+        parts = self._parts[site_id]
+        return all(jobs and (running or jobs[0].day <= window.origin) for jobs in parts)
 
-    def replacements(self, site_id: str, window: Window) -> list[Job]:
-        """List the site's replacements within the window."""
-        return [event for event in self._events[site_id] if window.origin < event.day <= window.end]
+    def replacements(self, site_id: str, window: Window) -> list[DoneJob]:
+        """List the works' replacements within the window, in order of date."""
+        jobs = chain(*self._parts[site_id])
+        return sorted(job for job in jobs if window.origin < job.day <= window.end)
 
     def volume_ml(self, site_id: str, window: Window) -> float | None:
         """Return the site's volume in the window, or `None` unless nearly all was measured."""
@@ -88,10 +105,25 @@ class Outcomes:
         return volume.total_ml if measured else None
 
 
+def _done_jobs(part: Part, log: FilterLog, supply: Supply) -> Iterator[DoneJob]:
+    costs = supply.costs(part, supply.suppliers(part))
+    for job in log.distinct_jobs():
+        factor = supply.price_factor(part, job.filter_ids if job.filters < part.count else ())
+        cost = costs.of_bank(factor * job.filters / part.count)
+        yield DoneJob(job.day, cost, job.cause == "one_off")
+
+
+def with_planned(settings: Settings, planned: str) -> Settings:
+    """Return the settings with another `life.planned`."""
+    life = settings.life.model_copy(update={"planned": planned})
+    return settings.model_copy(update={"life": life})
+
+
 def without_hindsight(data: ProjectData) -> tuple[ProjectData, list[Finding]]:
     """Drop what may not have been known at `data.as_of`.
 
-    That is commitments, closures and added filters that were still to come, and what has no date.
+    That is commitments; the closures, added filters and dates of media that were still to come; and
+    what has no date.
     """
     undated = data.replacements["replaced_on"].isna()
     current = data.sites["workload_to_date"].notna() & data.sites["workload_date"].isna()
@@ -110,6 +142,9 @@ def without_hindsight(data: ProjectData) -> tuple[ProjectData, list[Finding]]:
             why = "so they may not have been known at the time, and the backtest leaves them out."
             findings.append(CODES.undated_left_out.found(f"{count} {what}, {why}", rows=count))
     optional = {name: rows for name, rows in data.optional.items() if name != COMMITMENTS.name}
+    dates = data.table(FILTERS)["installed_on"]
+    dates = dates.mask(dates > pd.Timestamp(data.as_of))
+    optional[FILTERS.name] = data.table(FILTERS).assign(installed_on=dates)
     replacements = data.replacements[~undated]
     return replace(data, sites=sites, replacements=replacements, optional=optional), findings
 

@@ -29,9 +29,9 @@ class Ages(NamedTuple):
 
     @classmethod
     def of(cls, sites: list[SiteHistory], today: date) -> "Ages":
-        """Gather the sets whose survival was watched for some time."""
+        """Gather the sets whose survival was watched for some time. A planned job ends a life."""
         rows = [
-            (years, years * media.truncation_ml / media.workload_ml, media.worn)
+            (years, years * media.truncation_ml / media.workload_ml, media.worn or media.planned)
             for site in sites
             for media in site.sets
             if media.started_on and media.truncation_ml < media.workload_ml

@@ -87,7 +87,7 @@ def renewals(day, *filter_ids, **more):
 
 
 def test_banks_are_forecast_and_scored_at_their_own_size():
-    sites = [TEN_YEARS | {"installed_on": "2012-10-01"}]
+    sites = [TEN_YEARS | {"installed_on": "2012-10-01", "renewal": "together"}]
     rows = renewals("2015-10-01", "1") + renewals("2022-10-01", "2", "3", "4")
     scores, _ = scored(sites, rows + renewals("2025-10-01", "1"))
     columns = ["expected", "actual"]
