@@ -159,5 +159,6 @@ def _same_inputs(earlier: End, later: End) -> bool:
 
 def _settled(state: State, cost: Floats, published: Floats) -> Floats:
     """Choose a recomputed cost, unless the published one agrees to the solver's tolerance."""
-    tolerance = _SOLVER_REPLACEMENTS * state.site.costs.per_replacement + 1e-9 * published
+    list_cost = sum(part.costs.per_replacement for part in state.parts)
+    tolerance = _SOLVER_REPLACEMENTS * list_cost + 1e-9 * published
     return published if (abs(cost - published) <= tolerance).all() else cost

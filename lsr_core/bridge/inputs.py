@@ -6,12 +6,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lsr_core.schemas.optional_inputs import COMMITMENTS, INSPECTIONS, SUPPLIER_MIX, SUPPLIERS
+from lsr_core.schemas.optional_inputs import (
+    COMMITMENTS,
+    FILTERS,
+    INSPECTIONS,
+    SUPPLIER_MIX,
+    SUPPLIERS,
+)
 from lsr_core.schemas.project_data import ProjectData
 
 _OPENING = ["workload_to_date", "workload_date"]
 _READINGS = ["turbidity", "annual_workload"]
 _PRICES = ["operating_cost", "filter_cost", "fixed_cost"]
+_DATES = ["installed_on", "year_only"]
 _SOURCE_LOCATION = ["file", "row"]
 _BY_SITE = (SUPPLIER_MIX, INSPECTIONS, COMMITMENTS)
 
@@ -19,11 +26,12 @@ _BY_SITE = (SUPPLIER_MIX, INSPECTIONS, COMMITMENTS)
 def known(data: ProjectData) -> ProjectData:
     """Reduce project data to what bears on the forecast.
 
-    Labels, row order, past costs, and dates and workloads from after the as-of date are dropped.
+    Names, row order, past costs, and dates and workloads from after the as-of date are dropped.
+    Regions stay, as an event may name them.
     """
     as_of = pd.Timestamp(data.as_of)
     sites = data.sites.drop(columns=_SOURCE_LOCATION, errors="ignore")
-    sites = sites.assign(name=None, region=None, criticality=None)
+    sites = sites.assign(name=None, criticality=None)
     sites = sites.sort_values("site_id", ignore_index=True)
     not_installed = sites["installed_on"] > as_of
     sites.loc[not_installed | (sites["workload_date"] > as_of), _OPENING] = None
@@ -38,6 +46,11 @@ def known(data: ProjectData) -> ProjectData:
     }
     seen = optional[INSPECTIONS.name]
     optional[INSPECTIONS.name] = seen[seen["inspected_on"] <= as_of].reset_index(drop=True)
+    # A works' filters keep their order, which names its banks.
+    filters = _with_year_only(data.table(FILTERS))[[*FILTERS.names, "year_only"]]
+    filters = filters.sort_values("site_id", kind="stable", ignore_index=True)
+    filters.loc[filters["installed_on"] > as_of, _DATES] = None, False
+    optional[FILTERS.name] = filters
     return replace(
         data, sites=sites, replacements=log, optional=optional, findings=(), input_hashes=()
     )
@@ -71,8 +84,18 @@ def input_steps(earlier: ProjectData, later: ProjectData) -> Iterator[tuple[str,
     )
     yield "readings", data
 
-    sites = sites.assign(**later.sites[["installed_on", "year_only", *_OPENING]])
-    data = replace(data, sites=sites, replacements=later.replacements)
+    # The past of a stage that is newly described is a detail of its works, and not work done.
+    described = _with_other_stages(earlier, later)
+    kept = sites["site_id"].isin(described)
+    dates = later.sites[[*_DATES, *_OPENING]].mask(kept, sites[[*_DATES, *_OPENING]], axis=0)
+    redated = later.table(FILTERS)[~later.table(FILTERS)["site_id"].isin(described)]
+    filters = _with_columns_of(redated, earlier.table(FILTERS), _DATES)
+    data = replace(
+        data,
+        sites=sites.assign(**dates),
+        replacements=_log_of_old_stages(earlier, later, described),
+        optional={**data.optional, FILTERS.name: filters},
+    )
     yield "replacements", data
 
     for table in (INSPECTIONS, COMMITMENTS):
@@ -82,8 +105,47 @@ def input_steps(earlier: ProjectData, later: ProjectData) -> Iterator[tuple[str,
     yield "site_details", later
 
 
+def _with_other_stages(earlier: ProjectData, later: ProjectData) -> set[str]:
+    """Find the works whose filters or kinds of media are not described as they were."""
+
+    def described(data: ProjectData) -> set[tuple[str, ...]]:
+        listed = data.table(FILTERS)[["site_id", "filter_id", "media", "stage"]].fillna("")
+        return {*listed.itertuples(index=False, name=None), *_kinds(data)}
+
+    return {site_id for site_id, *_ in described(earlier) ^ described(later)}
+
+
+def _kinds(data: ProjectData) -> set[tuple[str, str]]:
+    """List the kinds of media that any input names at each works."""
+    tables = data.sites, data.replacements, data.table(FILTERS)
+    named = (table[["site_id", "media"]].dropna() for table in tables)
+    return {pair for rows in named for pair in rows.itertuples(index=False, name=None)}
+
+
+def _log_of_old_stages(
+    earlier: ProjectData, later: ProjectData, described: set[str]
+) -> pd.DataFrame:
+    """Return the later log. A newly `described` works only gains the new jobs on its old media."""
+    old, new = earlier.replacements, later.replacements
+    if not described:
+        return new
+    same_kind = pd.MultiIndex.from_frame(new[["site_id", "media"]]).isin(_kinds(earlier))
+    done = (new["replaced_on"] > pd.Timestamp(earlier.as_of)) & (same_kind | new["media"].isna())
+    rows = old[old["site_id"].isin(described)], new[done | ~new["site_id"].isin(described)]
+    return pd.concat(rows).sort_values("site_id", kind="stable", ignore_index=True)
+
+
+def _with_columns_of(source: pd.DataFrame, filters: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """Give each of `filters` these columns of its row in `source`, if it has one there."""
+    keys = (pd.MultiIndex.from_frame(rows[list(FILTERS.key)]) for rows in (source, filters))
+    places, filters = next(keys).get_indexer(next(keys)), filters.copy()
+    for name in names:
+        filters.loc[places >= 0, name] = source[name].array[places[places >= 0]]
+    return filters
+
+
 def _at_prices_of(earlier: ProjectData, later: ProjectData) -> ProjectData:
-    """Return the later inputs with the earlier prices of sites, suppliers and contracts."""
+    """Return the later inputs with the earlier prices of sites, filters, suppliers and jobs."""
     prices = [name for name in _PRICES if name in SUPPLIERS.names]
     lives = later.table(SUPPLIERS).drop(columns=prices)
     suppliers = lives.merge(earlier.table(SUPPLIERS)[["supplier", *prices]], how="outer")
@@ -92,6 +154,7 @@ def _at_prices_of(earlier: ProjectData, later: ProjectData) -> ProjectData:
     priced = {
         t.name: t.conform(rows) for t, rows in ((SUPPLIERS, suppliers), (COMMITMENTS, agreed))
     }
+    priced[FILTERS.name] = _with_columns_of(earlier.table(FILTERS), later.table(FILTERS), prices)
     return replace(
         later,
         sites=later.sites.assign(**earlier.sites[_PRICES]),
@@ -103,6 +166,8 @@ def _media_dates(data: ProjectData) -> pd.Series:
     """Date each site's media in service, as text so that two blanks are equal."""
     logged = data.replacements.groupby("site_id")["replaced_on"].max()
     dates = data.sites[["installed_on"]].assign(log=logged.reindex(data.sites["site_id"]).array)
+    listed = data.table(FILTERS).groupby("site_id")["installed_on"].max()
+    dates["filters"] = listed.reindex(data.sites["site_id"]).array
     return dates.max(axis=1).dt.strftime("%F").fillna("")
 
 
@@ -116,7 +181,9 @@ def _with_sites_of(earlier: ProjectData, later: ProjectData) -> ProjectData:
         both = pd.concat([new[new["site_id"].isin(before)], old[~old["site_id"].isin(after)]])
         return both.sort_values("site_id", kind="stable", ignore_index=True)
 
-    by_site = {table.name: rows(earlier.table(table), later.table(table)) for table in _BY_SITE}
+    by_site = {
+        table.name: rows(earlier.table(table), later.table(table)) for table in (*_BY_SITE, FILTERS)
+    }
     return replace(
         later,
         sites=rows(earlier.sites, later.sites),

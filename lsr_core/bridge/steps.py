@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import chain
 from typing import Literal
 
 import numpy as np
@@ -11,16 +12,24 @@ from lsr_core.analysis import Analysis
 from lsr_core.bridge.equality import same
 from lsr_core.bridge.inputs import input_steps, known
 from lsr_core.common.arrays import Floats, Integers
+from lsr_core.common.text import fold
 from lsr_core.common.workers import Workers
 from lsr_core.forecast.simulation import Outlook, Simulation
 from lsr_core.forecast.site import SiteForecast, SiteModel
 from lsr_core.forecast.spend import expected_costs
-from lsr_core.history.site import Bank, Costs, SiteHistory
+from lsr_core.history.site import Bank, Costs, SiteHistory, by_works
 from lsr_core.inference.workload.fit import WorkloadLaw
+from lsr_core.project.settings.practices import MediaSettings
 from lsr_core.results.period import Period
 
-MODEL_SETTINGS = ("seed", "life", "workload", "forecast")
-"""The sections of the settings, other than costs, that move an expected cost."""
+MODEL_SETTINGS = ("seed", "life", "workload", "forecast", "event")
+"""The sections of the settings, other than costs and `media`, that move an expected cost."""
+
+_MEDIA_MODEL = {"years", "replace_every_years"}
+"""The settings of a kind of media that are not prices."""
+
+Parts = tuple[SiteHistory, ...]
+"""The parts of one works, the main one first."""
 
 Model = Literal["earlier", "aged", "refitted", "later"]
 """The life model and start date under which a state is forecast.
@@ -35,9 +44,9 @@ _NO_COSTS = Costs(0.0, 0.0)
 
 @dataclass(frozen=True)
 class State:
-    """All that a site's expected cost depends on."""
+    """All that a works' expected cost depends on."""
 
-    site: SiteHistory
+    parts: Parts
     law: WorkloadLaw | None
     model: Model
 
@@ -48,6 +57,7 @@ class Steps:
     def __init__(self, earlier: Analysis, later: Analysis, period: Period | None = None) -> None:
         self._earlier, self._later, self._period = earlier, later, period
         kept = {name: getattr(earlier.settings, name) for name in MODEL_SETTINGS}
+        kept["media"] = _at_later_prices(earlier.settings.media, later.settings.media)
         settings = later.settings.model_copy(update=kept)
         self._refitted = later if settings == later.settings else Analysis(later.data, settings)
         self._earlier_sites, self._refitted_sites, self._later_sites = (
@@ -74,29 +84,35 @@ class Steps:
 
         It is given twice: over the budget's whole years, and over what is left of any period.
         """
-        sites = [[(state, self._simulation_of(state)) for state in states] for states in paths]
+        sites = [
+            [
+                [(part, state.law, self._simulation_of(part, state.model)) for part in state.parts]
+                for state in states
+            ]
+            for states in paths
+        ]
         years = self._period.years if self._period else np.zeros(0, np.intp)
         return workers.by_site(partial(_costs, years), sites)
 
     def _candidates(self, state: State) -> Iterator[tuple[str, State]]:
         """Yield every cause in order with the state after it, whether or not that has changed."""
-        site_id = state.site.site_id
+        site_id = state.parts[0].site_id
         law_cause = self._cause_of_law(site_id)
         if self._earlier.data.as_of != self._later.data.as_of:
             state = replace(state, model="aged")
         for cause, sites in self._input_steps.items():
             if cause == law_cause:
                 state = replace(state, law=self._refitted.workload.laws.get(site_id))
-            elif cause == "readings" and not same(state.site, sites[site_id]):
+            elif cause == "readings" and not same(state.parts, sites[site_id]):
                 state = replace(state, law=self._laws_after_readings.get(site_id))
-            state = replace(state, site=sites[site_id])
+            state = replace(state, parts=sites[site_id])
             yield cause, state
-        site = self._refitted_sites[site_id]
-        state = replace(state, site=replace(state.site, costs=site.costs, banks=site.banks))
+        parts = self._refitted_sites[site_id]
+        state = replace(state, parts=_at_costs_of(parts, state.parts))
         yield "costs", state
         if self._evidence_changed:
-            model = state.model if site.expert_life_ml else "refitted"
-            state = State(site, self._refitted.workload.laws.get(site_id), model)
+            model = state.model if all(part.expert_life_ml for part in parts) else "refitted"
+            state = State(parts, self._refitted.workload.laws.get(site_id), model)
         yield "refit", state
         if self._refitted is not self._later:
             law = self._later.workload.laws.get(site_id)
@@ -109,7 +125,10 @@ class Steps:
         law waits for any later step that sets the rate, or closes the works.
         """
         site = {cause: sites[site_id] for cause, sites in self._input_steps.items()}
-        rate = {cause: (one.annual_workload_ml, one.closed) for cause, one in site.items()}
+        rate = {
+            cause: (main.annual_workload_ml / main.flow_share, main.closed)
+            for cause, (main, *_) in site.items()
+        }
         for before, cause in (("commitments", "site_details"), ("readings", "replacements")):
             if rate[before] != rate[cause]:
                 return cause
@@ -124,14 +143,24 @@ class Steps:
     @cached_property
     def _any_new_volumes(self) -> bool:
         before, after = self._input_steps["time"], self._input_steps["readings"]
-        return any(not same(before[key].months, after[key].months) for key in before.keys() & after)
+        return any(
+            not same(before[key][0].months, after[key][0].months) for key in before.keys() & after
+        )
 
-    def _simulation_of(self, state: State) -> Simulation:
-        model = state.model
-        if model in ("earlier", "aged") and not (
-            state.site.has_expert_life or self._earlier.life.network
-        ):
-            # Every site had an expert's life before, so there is no earlier model to keep.
+    def _had_a_life(self, part: SiteHistory) -> bool:
+        """Tell whether the earlier model can forecast a part.
+
+        It cannot if it had only experts' lives, or if the part is a stage of a new kind of media.
+        """
+        known_kind = part.main or part.fitted_as in self._earlier_kinds
+        return part.has_expert_life or (known_kind and bool(self._earlier.life.of(part).network))
+
+    @cached_property
+    def _earlier_kinds(self) -> set[str | None]:
+        return {site.fitted_as for site in self._earlier.sites}
+
+    def _simulation_of(self, part: SiteHistory, model: Model) -> Simulation:
+        if model in ("earlier", "aged") and not self._had_a_life(part):
             model = "refitted"
         if model not in self._simulations:
             analysis = {"refitted": self._refitted, "later": self._later}.get(model, self._earlier)
@@ -141,11 +170,12 @@ class Steps:
         return self._simulations[model]
 
     @cached_property
-    def _input_steps(self) -> dict[str, dict[str, SiteHistory]]:
+    def _input_steps(self) -> dict[str, dict[str, Parts]]:
         """The sites' histories after each change of inputs, by cause."""
         earlier, later = known(self._earlier.data), known(self._later.data)
         assembled = [(earlier, self._earlier_sites)]
-        if self._earlier.settings.costs == self._later.settings.costs:
+        then, now = self._earlier.settings, self._refitted.settings
+        if (then.costs, then.media) == (now.costs, now.media):
             assembled.append((later, self._refitted_sites))
         steps = {}
         for cause, data in input_steps(earlier, later):
@@ -163,37 +193,70 @@ class Steps:
     @cached_property
     def _laws_after_readings(self) -> Mapping[str, WorkloadLaw]:
         """The laws that new readings give, for sites whose law a later step changes again."""
-        return self._earlier.given(sites=list(self._input_steps["readings"].values())).workload.laws
+        sites = list(chain(*self._input_steps["readings"].values()))
+        return self._earlier.given(sites=sites).workload.laws
 
     @cached_property
     def _evidence_changed(self) -> bool:
         """Whether any site's history differs in more than costs, inspections and commitments."""
         earlier, later = (
-            [replace(site, costs=_NO_COSTS, banks=_as_traced(site)) for site in sites.values()]
+            [
+                replace(site, costs=_NO_COSTS, banks=_as_traced(site))
+                for site in chain(*sites.values())
+            ]
             for sites in (self._earlier_sites, self._refitted_sites)
         )
         return not same(earlier, later)
 
 
-def _costs(period_years: Integers, states: list[tuple[State, Simulation]]) -> list[Floats]:
-    """Price one site's states. One that differs from the last only in costs is not solved again."""
-    last: tuple[State, SiteForecast] | None = None
-    found = []
-    for state, simulation in states:
-        site, budget = state.site, simulation.calendar
-        unpriced = replace(state, site=replace(site, costs=_NO_COSTS))
-        calendar = budget.reaching(max(period_years, default=0))
-        if last is None or not same(last[0], unpriced):
-            model = SiteModel.of(site, state.law, simulation, calendar.edge_years[-1])
-            last = unpriced, model.forecast(model.paths, over=Outlook(calendar, 0))
-        costs = np.sum(expected_costs(site, last[1], calendar), axis=0)
-        counted = budget.years[~budget.partial], period_years
-        found.append(np.array([costs[np.isin(calendar.years, some)].sum() for some in counted]))
-    return found
+def _at_later_prices(
+    earlier: Mapping[str, MediaSettings], later: Mapping[str, MediaSettings]
+) -> dict[str, MediaSettings]:
+    """Give each kind of media its later prices, and its earlier life and interval."""
+    lives = {fold(name): own.model_dump(include=_MEDIA_MODEL) for name, own in earlier.items()}
+    kinds = {
+        name: own.model_copy(update=lives.pop(fold(name), dict.fromkeys(_MEDIA_MODEL)))
+        for name, own in later.items()
+    }
+    dropped = {name: lives[fold(name)] for name in earlier if fold(name) in lives}
+    return kinds | {name: MediaSettings(**own) for name, own in dropped.items()}
+
+
+def _at_costs_of(priced: Parts, parts: Parts) -> Parts:
+    """Give a works' parts the prices and contracts that they have in `priced`.
+
+    A works that was added can change how the log of this one is read. That waits for the refit.
+    """
+    by_key, found = {part.key: part for part in priced}, []
+    for part in parts:
+        new = by_key.get(part.key, part)
+        alike = (new.renewal, _as_traced(new)) == (part.renewal, _as_traced(part))
+        found.append(replace(part, costs=new.costs, banks=new.banks if alike else part.banks))
+    return tuple(found)
+
+
+def _costs(
+    period_years: Integers, states: list[list[tuple[SiteHistory, WorkloadLaw | None, Simulation]]]
+) -> list[Floats]:
+    """Price one works' states. A part that has changed only in its costs is not solved again."""
+    last: dict[str, tuple[object, Simulation, SiteForecast]] = {}
+    found = np.zeros((len(states), 2))
+    for total, parts in zip(found, states, strict=True):
+        for site, law, simulation in parts:
+            budget, unpriced = simulation.calendar, (replace(site, costs=_NO_COSTS), law)
+            calendar, before = budget.reaching(max(period_years, default=0)), last.get(site.key)
+            if before is None or before[1] is not simulation or not same(before[0], unpriced):
+                model = SiteModel.of(site, law, simulation, calendar.edge_years[-1])
+                forecast = model.forecast(model.paths, over=Outlook(calendar, 0))
+                last[site.key] = unpriced, simulation, forecast
+            costs = np.sum(expected_costs(site, last[site.key][2], calendar), axis=0)
+            counted = budget.years[~budget.partial], period_years
+            total += [costs[np.isin(calendar.years, some)].sum() for some in counted]
+    return list(found)
 
 
 def _as_traced(site: SiteHistory) -> tuple[Bank, ...]:
-    """Keep one bank of each age, without what inspections and commitments did to it."""
+    """Keep one bank of each age, without what inspections, commitments and prices did to it."""
     bare = {
         bank.installed_on: replace(
             bank,
@@ -206,23 +269,24 @@ def _as_traced(site: SiteHistory) -> tuple[Bank, ...]:
             committed_on=None,
             held=False,
             contract_cost=None,
+            price_factor=1.0,
         )
         for bank in site.banks
     }
     return tuple(bare.values())
 
 
-def _by_id(histories: list[SiteHistory]) -> dict[str, SiteHistory]:
-    """Index the sites' histories by id, without the fields that no forecast reads.
+def _by_id(histories: list[SiteHistory]) -> dict[str, Parts]:
+    """Gather each works' parts by its id, without the fields that no forecast reads.
 
     A change to those fields then costs no work.
     """
-    sites = {}
+    sites = []
     for site in histories:
         suppliers = tuple(
             replace(one, filter_cost=0.0, operating_cost=0.0)
             for one in site.suppliers
             if one.filters or one.name == site.supplier
         )
-        sites[site.site_id] = replace(site, name=None, region=None, suppliers=suppliers)
-    return sites
+        sites.append(replace(site, name=None, region=None, suppliers=suppliers))
+    return {site_id: tuple(parts) for site_id, parts in by_works(sites).items()}

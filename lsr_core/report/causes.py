@@ -18,10 +18,13 @@ CAUSE_WORDS = {
     ),
     "inspections": ("Inspections", "What inspectors found of the years that media has left."),
     "commitments": ("Commitments changed", "Replacement dates were agreed, moved or dropped."),
-    "site_details": ("Works details changed", "Such as filters, supplier or an expert's values."),
+    "site_details": (
+        "Works details changed",
+        "Such as filters, stages, supplier or an expert's values.",
+    ),
     "costs": ("Changed costs", "The prices of running filters and replacing media, and contracts."),
     "refit": ("Refitted parameters", "What all works' records now say of how long media lasts."),
-    "settings": ("Model settings changed", "Such as the model, demand growth or the seed."),
+    "settings": ("Model settings changed", "Such as the model, an event, an interval or the seed."),
     "sites_added": ("Works added", "At their cost in this budget."),
     "sites_removed": ("Works removed", "At their cost in the other budget."),
     "timing": (
