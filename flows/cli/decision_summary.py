@@ -8,8 +8,8 @@ from lsr_core.decisions.pairs import RULE_NAMES, age_spans
 from lsr_core.decisions.peak import peak_limit
 from lsr_core.findings import CODES
 from lsr_core.publishing.runs import PublishedRun
-from lsr_core.report.banks import bank_name
-from lsr_core.report.formats import Money, counted, percent
+from lsr_core.report.banks import job_name
+from lsr_core.report.formats import Money, counted, media_name, percent
 from lsr_core.report.plan import backlog_effects, plan_effects
 from lsr_flows.cli.terminal import Terminal, console_for, money_unit
 
@@ -49,9 +49,15 @@ def _design(console: Terminal, run: PublishedRun) -> None:
         console.print(f"Designs for {best['site_id'].item()}, in {unit} a year")
         shown, labels = designs, [str(rank or "Today") for rank in designs["rank"]]
     else:
-        console.print(f"The largest savings among {len(best)} sites, in {unit} a year")
-        shown = best.head(_MOST_ROWS)
-        labels = list(shown["site_id"])
+        sites = counted(best["site_id"].nunique(), "site")
+        console.print(f"The largest savings among {sites}, in {unit} a year")
+        shown, several = best.head(_MOST_ROWS), best["site_id"].duplicated(keep=False)
+        labels = [
+            f"{row.site_id} ({media_name(row.media, row.stage) or 'other media'})"
+            if part
+            else row.site_id
+            for row, part in zip(shown.itertuples(), several, strict=False)
+        ]
     lives = shown["life_years"].map("{:.1f}".format)
     costs, savings = shown["cost_per_year"].map(money), shown["saving_per_year"].map(money)
     rows = zip(labels, shown["mix"], lives, costs, savings, strict=True)
@@ -88,10 +94,10 @@ def _plan(console: Terminal, run: PublishedRun) -> None:
     console.print(" ".join(effects), style="bold")
     console.print(f"Expected replacement spend, premiums included, in {unit}")
     jobs = [
-        f"{row.site_id} ({bank_name(row)})" if part else row.site_id
+        f"{row.site_id} ({job_name(row)})" if part else row.site_id
         for row, part in zip(plan.itertuples(), several, strict=True)
     ]
-    dated = plan.assign(job=jobs).dropna(subset="replace_on")
+    dated = plan.assign(job=jobs)[plan["action"].isin(["committed", "bring_forward"])]
     rows = (
         (
             f"{row.period_start:%Y-%m-%d}",

@@ -9,15 +9,16 @@ import pandas as pd
 from lsr_core.errors import SettingsError
 from lsr_core.project.settings.costs import CostSettings
 from lsr_core.publishing.runs import PublishedRun
-from lsr_core.report.banks import BANK_HEADINGS, bank_rows
+from lsr_core.report.banks import bank_headings, bank_rows
 from lsr_core.report.causes import BASELINE_NAMES, CAUSE_WORDS, RoundedBridge, movers
-from lsr_core.report.content import Content
+from lsr_core.report.content import Content, media_totals
 from lsr_core.report.evidence import site_evidence
 from lsr_core.report.formats import BUDGET_HEADINGS, MINUS, Money, counted
 from lsr_core.report.period import PERIOD_HEADINGS, FixedPeriod
-from lsr_core.report.spread import shares_of_spread, what_p80_covers
+from lsr_core.report.spread import planned_jobs, shares_of_spread, what_p80_covers
 from lsr_core.report.verdicts import verdicts
 from lsr_core.report.wear import Wear
+from lsr_core.schemas.outputs import NO_MEDIA
 from lsr_flows.cli.terminal import FiguresTable, Terminal, console_for, money_unit
 
 if TYPE_CHECKING:
@@ -36,6 +37,10 @@ def print_budget(run: PublishedRun) -> None:
         _print_fixed_period(console, period, run.table("period_changes"), money)
     _print_periods(console, budget, total.iloc[0], money)
     _print_ranges(console, total.iloc[0], run.settings().costs, money)
+    if planned := planned_jobs(total.iloc[0]):
+        console.print(planned)
+    if run.has("media_budget"):
+        _print_kinds(console, media_totals(run.table("media_budget")), money)
     console.print(Wear.of(quality, run.table("input_sites")).reason)
     if run.has("change_baselines"):
         _print_changes(console, run, money, period)
@@ -63,7 +68,7 @@ def print_site(run: PublishedRun, name: str) -> None:
     for heading, words in site_evidence(site, content):
         console.print(f"{heading}: {words}")
     if banks := bank_rows(site_id, content, money):
-        console.print_table(BANK_HEADINGS, banks)
+        console.print_table(bank_headings(content), banks)
     for row in own["quality"].itertuples():
         console.print(f"{row.severity} ({row.code}): {row.message}")
 
@@ -132,6 +137,13 @@ def _print_ranges(console: Terminal, total: pd.Series, costs: CostSettings, mone
     if costs.has_cash_terms:
         words.append(f"In cash terms the expected total is {money.words(total['cash_cost'])}.")
     console.print(" ".join(filter(None, words)))
+
+
+def _print_kinds(console: Terminal, totals: pd.DataFrame, money: Money) -> None:
+    if list(totals.index) != [NO_MEDIA]:
+        names = [name for name in BUDGET_HEADINGS if name in totals]
+        rows = ([kind, *map(money.cell, row[names])] for kind, row in totals.iterrows())
+        console.print_table(["Media", *map(BUDGET_HEADINGS.__getitem__, names)], rows)
 
 
 def _print_periods(console: Terminal, budget: pd.DataFrame, total: pd.Series, money: Money) -> None:

@@ -10,6 +10,7 @@ import pandas as pd
 from lsr_core.project.settings.costs import CostSettings
 from lsr_core.report.content import Content
 from lsr_core.report.formats import counted, percent, works
+from lsr_core.report.practices import practices
 
 MODEL_WORDS = {
     "general": "Age, load, turbidity, supplier and each works' own record",
@@ -50,7 +51,10 @@ def assumptions(content: Content) -> list[Assumption]:
         others = f" The register gives its own figure for {works(own)}." * bool(own)
         if column in suppliers and (priced := int(suppliers[column].notna().sum())):
             others += f" Listed prices come before this one, for {counted(priced, 'supplier')}."
-        if own == len(register):
+        filters = content.tables.get("input_filters", {})
+        if column in filters and (listed := int(filters[column].notna().sum())):
+            others += f" The filters table gives its own, for {counted(listed, 'filter')}."
+        elif own == len(register) and len(content.kinds) < 2:
             return Assumption(name, "Each works' own", f"{meaning} From the register.")
         return Assumption(name, getattr(costs, column), meaning + others, "money")
 
@@ -71,6 +75,7 @@ def assumptions(content: Content) -> list[Assumption]:
     else:
         rows.append(Assumption("Demand growth", growth, "Each year.", "share"))
     rows += _of_banks(content)
+    rows += [Assumption(*row) for row in practices(content)]
     models = content.tables["models"]
     for model in models[models["selected"]].itertuples():
         origin = {
@@ -121,12 +126,12 @@ def _of_banks(content: Content) -> Iterator[Assumption]:
     """Say which filters are replaced together, and what is agreed or inspected."""
     banks, sites = content.banks, content.sites
     split = banks.loc[banks["site_id"].duplicated(), "site_id"].nunique()
-    words = "Filters that were last replaced together will be again, as one job. " + (
+    words = "A bank is the filters that are replaced together, as one job. " + (
         f"There are several banks at {works(split)}." if split else "Each works has one bank."
     )
     yield Assumption("Banks of filters", len(banks), words)
     if inspected := int(banks["inspected_on"].notna().sum()):
-        words = "An inspector's estimate of the years left is weighed with the model's."
+        words = "An inspector's estimate of the life left is weighed with the model's."
         yield Assumption("Inspected banks", inspected, words)
     if jobs := len(banks[["site_id", "committed_on"]].dropna().drop_duplicates()):
         words = "Made on their agreed dates; sooner if the media wears out, unless they are held."

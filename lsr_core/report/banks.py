@@ -1,17 +1,34 @@
 """Put a works' banks, the filters that are replaced together, into words."""
 
+import re
+from collections import defaultdict
+from operator import attrgetter
 from typing import Any
 
 import pandas as pd
 
 from lsr_core.history.site import WHOLE_SITE
 from lsr_core.report.content import Content
-from lsr_core.report.formats import DASH, Money, day
+from lsr_core.report.formats import DASH, Money, day, media_name
 
-BANK_HEADINGS = (
-    *("Bank", "Filters", "Media from", "Years left"),
-    *("Inspected", "Agreed", "Job cost", "Life used"),
-)
+_MOST_NAMES = 6
+_UNNAMED = re.compile(r"(^| )others( \d+)?$")
+
+
+def bank_headings(content: Content) -> list[str]:
+    """Name the columns of `bank_rows`."""
+    media = ["Media"] if content.has_stages else []
+    return [
+        "Bank",
+        *media,
+        "Filters",
+        "Media from",
+        "Years left",
+        "Inspected",
+        "Agreed",
+        "Job cost",
+        "Life used",
+    ]
 
 
 def bank_name(bank: Any) -> str:
@@ -23,27 +40,60 @@ def bank_name(bank: Any) -> str:
     return ("+" if len(parts) > bank.filters else ", ").join(parts)
 
 
+def job_name(bank: Any) -> str:
+    """Name a row of `plan_banks` by its filters, and by its media if the name lacks that."""
+    name, media = bank_name(bank), media_name(bank.media, bank.stage)
+    return name if name.startswith(media) else f"{media}: {name}"
+
+
 def bank_rows(site_id: str, content: Content, money: Money) -> list[list[str]]:
-    """Tabulate a site's banks under `BANK_HEADINGS`, the soonest due first.
+    """Tabulate a site's banks under `bank_headings`, the soonest due first.
 
     There are no rows for a single bank with no inspection: the site's own figures say it all.
+    Banks that are renewed singly, and differ only by their luck, share a row.
     """
     banks = content.banks_at(site_id)
     if len(banks) == 1 and pd.isna(banks[0].inspected_on):
         return []
-    return [
-        [
-            bank_name(bank),
-            f"{bank.filters:,}",
+    groups = defaultdict(list)
+    for bank in banks:
+        known = (
+            media_name(bank.media, bank.stage),
+            bank.filters,
             "Not known" if pd.isna(bank.installed_on) else content.media_date(bank),
-            _years_left(bank),
             _inspection(bank, content),
             "" if pd.isna(bank.committed_on) else day(bank.committed_on),
             money.words(bank.job_cost if pd.isna(bank.contract_cost) else bank.contract_cost),
-            "" if pd.isna(bank.life_used) else f"{bank.life_used:.0%}",
-        ]
-        for bank in banks
-    ]
+        )
+        singly = not pd.isna(bank.renewal) and bank.renewal == "singly"
+        groups[known, None if singly else bank.bank_id].append(bank)
+    rows = []
+    for ((media, filters, since, *agreed), _), alike in groups.items():
+        bank = alike[len(alike) // 2]
+        rows.append(
+            [
+                _group_name(alike),
+                *([media] if content.has_stages else []),
+                f"{filters:,} each" if len(alike) > 1 else f"{filters:,}",
+                since,
+                _years_left(bank),
+                *agreed,
+                "" if pd.isna(bank.life_used) else f"{bank.life_used:.0%}",
+            ]
+        )
+    return rows
+
+
+def _group_name(banks: list[Any]) -> str:
+    if len(banks) == 1:
+        return bank_name(banks[0])
+    names = [bank_name(bank) for bank in sorted(banks, key=attrgetter("Index"))]
+    more = f" and {len(names) - _MOST_NAMES:,} more" if len(names) > _MOST_NAMES else ""
+    # Filters that the log never names have only a number, which would tell the reader nothing.
+    unnamed = all(_UNNAMED.search(bank.bank_id) for bank in banks)
+    return f"{len(banks):,} banks" + (
+        "" if unnamed else f": {'; '.join(names[:_MOST_NAMES])}{more}"
+    )
 
 
 def _years_left(bank: Any) -> str:
@@ -62,5 +112,10 @@ def _inspection(bank: Any, content: Content) -> str:
     rows = content.at_site("input_inspections", bank.site_id)
     rows = [row for row in rows if row.inspected_on == bank.inspected_on]
     rows = [row for row in rows if row.filter_id in bank.bank_id.split("+")] or rows
-    found = {f"{row.years_left_low:g}{DASH}{row.years_left_high:g}" for row in rows}
-    return day(bank.inspected_on) + (f": {found.pop()} years left" if len(found) == 1 else "")
+    found = {
+        f"grade {row.grade}"
+        if pd.isna(row.years_left_low)
+        else f"{row.years_left_low:g}{DASH}{row.years_left_high:g} years left"
+        for row in rows
+    }
+    return day(bank.inspected_on) + (f": {found.pop()}" if len(found) == 1 else "")

@@ -17,11 +17,20 @@ from lsr_core.project.settings import Settings
 from lsr_core.report.formats import DASH, Money, day, span_of, year_name
 from lsr_core.report.period import FixedPeriod
 from lsr_core.report.wear import Wear
-from lsr_core.schemas.outputs import BANKS
+from lsr_core.schemas.outputs import BANKS, NO_MEDIA
 
 SIMULATED = "Simulated data: no works, reading or cost here is real."
+PART = ["site_id", "stage", "media"]
+"""The columns that tell one part of a works from another."""
 FURTHEST_YEARS = 50
 """How far ahead a replacement is given a financial year."""
+
+
+def media_totals(media_budget: pd.DataFrame) -> pd.DataFrame:
+    """Add up each kind of media's whole years, the dearest first."""
+    added = ["operating_cost", "replacement_cost", "expected_cost", "expected_filters_replaced"]
+    totals = media_budget[~media_budget["partial"]].groupby("media")[added].sum()
+    return totals.sort_values("expected_cost", ascending=False, kind="stable")
 
 
 @dataclass(frozen=True)
@@ -104,15 +113,39 @@ class Content:
         """Whether any site has several banks."""
         return bool(self.banks["site_id"].duplicated().any())
 
+    @cached_property
+    def kinds(self) -> list[str]:
+        """The kinds of media, the one in most filters first; none if no input names any."""
+        if self.banks["media"].isna().all():
+            return []
+        filters = self.banks.groupby(self.banks["media"].fillna(NO_MEDIA))["filters"].sum()
+        return list(filters.sort_values(ascending=False, kind="stable").index)
+
+    @cached_property
+    def has_stages(self) -> bool:
+        """Whether any input names a stage, or a kind of media, which is a stage by default."""
+        return bool(self.banks["stage"].notna().any())
+
+    @cached_property
+    def parts(self) -> pd.DataFrame:
+        """A row of `banks` for each stage and kind of media at each works, with all its `filters`.
+
+        A works' main part is its first.
+        """
+        banks = self.banks.sort_index()
+        groups = banks.groupby(PART, dropna=False, sort=False)["filters"]
+        return banks.assign(filters=groups.transform("sum")).drop_duplicates(PART)
+
     def banks_at(self, site_id: str) -> list[Any]:
         """List a site's rows of `banks`."""
         return self.at_site("banks", site_id)
 
     def at_site(self, table: str, site_id: str) -> list[Any]:
-        """List a site's rows of a table, which is read only once for all the sites."""
+        """List a site's rows of a table or of `parts`, which is read once for all the sites."""
         if table not in self._by_site:
             self._by_site[table] = defaultdict(list)
-            for row in (self.banks if table == "banks" else self.tables[table]).itertuples():
+            is_view = table in ("banks", "parts")
+            for row in (getattr(self, table) if is_view else self.tables[table]).itertuples():
                 self._by_site[table][row.site_id].append(row)
         return self._by_site[table][site_id]
 

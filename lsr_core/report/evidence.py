@@ -7,7 +7,7 @@ import pandas as pd
 
 from lsr_core.findings import CODES
 from lsr_core.report.content import FURTHEST_YEARS, Content
-from lsr_core.report.formats import Money, counted, day, figures, percent
+from lsr_core.report.formats import Money, counted, day, figures, media_name, percent
 
 EVIDENCE_GRADES = {
     "Metered": "At least 95% of the media's workload was measured, or read from the register.",
@@ -21,6 +21,11 @@ EVIDENCE_GRADES = {
 """The grades of evidence for a site's forecast. A site has the last that applies to it."""
 
 _MOST_ESTIMATED_SHARE = 0.05
+_RENEWALS = {
+    "together": "Each bank goes whole",
+    "programme": "In a programme, with one batch after another until all are done",
+    "singly": "A few filters at a time, each when it is due",
+}
 _FLOW_SOURCES = {
     "meters": "from its meters",
     "register": "as stated in the register",
@@ -52,10 +57,7 @@ def evidence_grades(content: Content) -> pd.Series:
 def site_evidence(site: Any, content: Content) -> list[tuple[str, str]]:
     """Describe the evidence for one row of `sites`, as headings and sentences."""
     banks = content.banks_at(site.site_id)
-    life = "No wear is forecast."
-    if not pd.isna(site.mean_life_years):
-        origin = "an expert's figure" if site.life_source == "expert" else "from the life model"
-        life = f"New media lasts about {figures(site.mean_life_years, 2)} years here, {origin}."
+    parts = content.at_site("parts", site.site_id)
     known = not pd.isna(site.turbidity)
     rows = [
         ("Service", _service(site, content)),
@@ -65,9 +67,38 @@ def site_evidence(site: Any, content: Content) -> list[tuple[str, str]]:
         ("Life used", _life_used(banks)),
         ("Flow", _flow(site, content)),
         ("Raw water", f"{figures(site.turbidity, 2)} NTU on average." if known else "Not known."),
-        ("Life", life),
+        ("Life", _life(site, parts)),
+        ("Renewal", " ".join(filter(None, (_renewal(part, len(parts) > 1) for part in parts)))),
     ]
     return [(heading, words) for heading, words in rows if words]
+
+
+def _life(site: Any, parts: list[Any]) -> str:
+    if pd.isna(site.mean_life_years):
+        return "No wear is forecast."
+    origin = "an expert's figure" if site.life_source == "expert" else "from the life model"
+    main, *others = parts
+    name = f" ({_part_name(main)})" if others else ""
+    life = f"New media{name} lasts about {figures(site.mean_life_years, 2)} years here, {origin}."
+    return life + "".join(
+        f" {_part_name(part)}: about {figures(part.mean_life_years, 2)} years." for part in others
+    )
+
+
+def _part_name(part: Any) -> str:
+    return media_name(part.media, part.stage) or "Other media"
+
+
+def _renewal(part: Any, named: bool) -> str:
+    """Say how one part's filters are renewed; empty for a run that did not record it."""
+    if pd.isna(part.renewal):
+        return ""
+    words = _RENEWALS[part.renewal] if part.filters > 1 else "Its one filter"
+    if not pd.isna(part.replace_every_years):
+        words += f", at {part.replace_every_years:g} years unless worn out first"
+    elif part.filters == 1:
+        return ""
+    return f"{_part_name(part)}: {words[0].lower()}{words[1:]}." if named else f"{words}."
 
 
 def _service(site: Any, content: Content) -> str:
@@ -134,7 +165,9 @@ def _media(site: Any, banks: list[Any], content: Content) -> str:
         return f"{media}What {which} has treated is not known, so its age is used."
     share = site.workload_estimated / site.workload_to_date if site.workload_to_date else 0
     estimated = f", of which {percent(share)} is estimated" if share > 0 else ""
-    return f"{media}It has treated {figures(site.workload_to_date)} Ml{estimated}."
+    stages = {bank.stage for bank in banks if not pd.isna(bank.stage)}
+    who = "Between them, its stages have" if len(stages) > 1 else "It has"
+    return f"{media}{who} treated {figures(site.workload_to_date)} Ml{estimated}."
 
 
 def _flow(site: Any, content: Content) -> str:

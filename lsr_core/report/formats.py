@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 from lsr_core.project.settings.costs import CostSettings
 from lsr_core.project.settings.units import CURRENCY_SIGNS
@@ -128,6 +129,15 @@ def in_words(code: str) -> str:
     'Bring forward'
     """
     return code.replace("_", " ").capitalize()
+
+
+def media_name(media: Any, stage: Any) -> str:
+    """Name a kind of media, with its stage if that has a name of its own. Blanks are left out.
+
+    >>> media_name("GAC", "GAC"), media_name("Sand", "Second"), media_name(None, None)
+    ('GAC', 'Sand, Second', '')
+    """
+    return ", ".join(dict.fromkeys(name for name in (media, stage) if isinstance(name, str)))
 
 
 def counted(count: int, one: str, several: str | None = None) -> str:

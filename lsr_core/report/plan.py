@@ -40,7 +40,7 @@ def plan_effects(tables: Tables, money: Money, what: str) -> Iterator[str]:
     extra = summary["extra_cost"]
     yield (
         f"Over all time, discounted, it {'costs' if extra >= 0 else 'saves'} "
-        f"{money.words(abs(extra))} against running the media to wear-out."
+        f"{money.words(abs(extra))} against bringing nothing forward."
     )
 
 

@@ -1,4 +1,4 @@
-"""Say what a budget's ranges cover."""
+"""Say what a budget and its ranges cover."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -17,6 +17,17 @@ _PARTS = {
 def what_p80_covers(costs: CostSettings) -> str:
     """Qualify "enough 8 times in 10"."""
     return "timing and price" if costs.has_price_risk else "timing only"
+
+
+def planned_jobs(total: Mapping[str, Any]) -> str:
+    """Word how many of a total's jobs are planned; empty if next to none is."""
+    planned, jobs = total["planned_replacements"], total["expected_replacements"]
+    if pd.isna(planned) or planned < 0.05:
+        return ""
+    return (
+        f"Of the {jobs:,.1f} jobs expected, {planned:,.1f} are planned or committed, and "
+        f"{max(jobs - planned, 0):,.1f} are for worn media."
+    )
 
 
 def shares_of_spread(total: Mapping[str, Any]) -> str:

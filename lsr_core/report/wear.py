@@ -24,10 +24,15 @@ class Wear:
         A run has no such finding if no life was fitted, or if it is from lsr 0.1.0. One from 0.2.0
         has no `detail`: its verdict is `assumed` if wear was not fitted, and is otherwise not
         known, as its tables lack the 90% interval that the verdict rested on.
+
+        With several kinds of media, the verdict is the main one's, and the reason covers them all.
         """
-        for row in quality[quality["code"] == CODES.life_wear.name].itertuples():
+        found = quality[quality["code"] == CODES.life_wear.name]
+        for row in found.itertuples():
             detail = assumed if pd.isna(row.detail) else row.detail
-            return cls(WEAR_VERDICTS.get(detail, "as the run recorded it"), row.message)
+            return cls(
+                WEAR_VERDICTS.get(detail, "as the run recorded it"), " ".join(found["message"])
+            )
         in_years = register["life_years_low"].notna()
         verdict, why = BY_WATER, "That is assumed, as lives are given in Ml."
         if in_years.all():

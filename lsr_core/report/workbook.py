@@ -52,6 +52,8 @@ _SITE: Columns = {
     "Region": ("region", "text"),
 }
 _BANK: Columns = {"Bank": ("bank_id", "text"), "Filters": ("filters", "count")}
+_MEDIA: Columns = {"Media": ("media", "text")}
+_STAGE: Columns = _MEDIA | {"Stage": ("stage", "text")}
 _YEARS_LEFT: Columns = {
     f"Years left, P{n}": (f"remaining_years_p{n}", "decimal") for n in (10, 50, 90)
 } | {"Next due": ("due", "text"), "8 chances in 10": ("due_range", "text")}
@@ -61,7 +63,7 @@ _STEP: Columns = {
     "Change": ("change", "money"),
     "After": ("cost_after", "money"),
 }
-_ACTIONS = {"wear_out": "Run until worn out"}
+_ACTIONS = {"wear_out": "Run until worn out or due", "scheduled": "At its stated interval"}
 _BLANK_YEARS = "Years left are blank where the works closes first, or has no flow."
 _PERCENTILES = "P80 is enough in 80% of simulated futures. Percentiles do not add up."
 
@@ -126,8 +128,13 @@ def _spending_sheets(content: Content) -> Iterator[Sheet]:
             "Cost": ("cost", "money"),
             "List price": ("list_cost", "money"),
             "Share at list price": ("list_priced_share", "share"),
+            **(_MEDIA if content.kinds else {}),
+            "Kind of job": ("work", "text"),
         }
-        note = "Jobs in the fixed period. One with no cost in the log counts at list price."
+        note = (
+            "Jobs in the fixed period. One with no cost counts at list price, or as 0 if a top-up."
+        )
+        jobs = jobs.assign(work=jobs["top_up"].map({True: "Top-up"}).fillna("Replacement"))
         yield Sheet("Jobs done", content.named(jobs), columns, [note])
 
 
@@ -178,6 +185,9 @@ def _budget_sheets(content: Content) -> Iterator[Sheet]:
     yield Sheet("Sites by year", by_year, _SITE | _BUDGET, [_PERCENTILES])
     regions = _periods(content, "region_budget")
     yield Sheet("Regions by year", regions, {"Region": _SITE["Region"], **_BUDGET}, [_PERCENTILES])
+    if content.kinds:
+        kinds = _periods(content, "media_budget")
+        yield Sheet("Media by year", kinds, _MEDIA | _BUDGET, [_PERCENTILES])
 
 
 def _bank_sheet(content: Content) -> Sheet:
@@ -192,6 +202,9 @@ def _bank_sheet(content: Content) -> Sheet:
         "Contract price": ("contract_cost", "money"),
         "Life used": ("life_used", "share"),
         "Expected replacements": ("expected_replacements", "decimal"),
+        **(_STAGE if content.has_stages else {}),
+        "Renewal": ("renewal", "text"),
+        "Stated interval, years": ("replace_every_years", "plain"),
     }
     notes = [
         "A bank is the filters that are replaced together. The soonest due is first.",
@@ -269,8 +282,9 @@ def _decision_sheets(content: Content) -> Iterator[Sheet]:
             "Cost if planned": ("planned_cost", "money"),
             "Chance it lasts": ("chance_as_planned", "share"),
             "Extra cost, discounted": ("extra_cost", "money"),
+            **(_STAGE if content.has_stages else {}),
         }
-        note = "The budget assumes only the committed replacements."
+        note = "The budget brings nothing forward."
         yield Sheet("Plan", plan.sort_values(["replace_on", "site_id"]), _SITE | columns, [note])
         yield _plan_by_year(content)
     if "backlog" in content.tables:

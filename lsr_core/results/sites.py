@@ -120,6 +120,7 @@ def bank_summary(analysis: Analysis) -> pd.DataFrame:
             "stage": site.stage,
             "renewal": site.renewal,
             "replace_every_years": site.replace_every_years,
+            "mean_life_years": analysis.forecast[site.key].mean_life_years,
         }
         for site in analysis.sites
         for bank, result in zip(site.banks, analysis.forecast[site.key].banks, strict=True)

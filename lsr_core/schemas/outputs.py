@@ -186,6 +186,7 @@ BANKS = declare(
         choices=("together", "programme", "singly"),
     ),
     optional_amount("replace_every_years", "Its stated interval, if it has one.", "year"),
+    optional_amount("mean_life_years", "As in `sites`, for its own kind of media.", "year"),
     key=("site_id", "bank_id"),
     ascending=SITE_SUMMARY.ascending,
     may_be_empty=False,

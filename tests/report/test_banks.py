@@ -22,7 +22,7 @@ from lsr_flows.cli.summary import print_budget, print_site
 def run(tmp_path_factory):
     """A utility with no flows, whose works Split has three banks."""
     sites = [
-        {"site_id": "Split", "filters": 4, "installed_on": "2012-01-01"},
+        {"site_id": "Split", "filters": 4, "installed_on": "2012-01-01", "renewal": "together"},
         {"site_id": "Cored", "filters": 2, "installed_on": "2015-07-01", "year_only": True},
         {"site_id": "Going", "filters": 2, "installed_on": "2024-01-01", "closes_on": "2028-01-01"},
         {"site_id": "Gone", "filters": 2, "installed_on": "2015-01-01", "closes_on": "2025-01-01"},

@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from lsr_core.report.content import Content
+from lsr_core.report.content import Content, media_totals
 from lsr_core.report.formats import Money, year_name
 from lsr_core.report.page.charts import BLUE, GREY, INK, Chart, chart, likely_range, yearly_bars
-from lsr_core.report.spread import shares_of_spread
+from lsr_core.report.spread import planned_jobs, shares_of_spread
 
 
 def context(content: Content) -> dict[str, Any]:
@@ -24,6 +24,8 @@ def context(content: Content) -> dict[str, Any]:
         "peak": None if level else years.loc[costs.idxmax()].to_dict(),
         "chart": _by_year(years, content.money),
         "regions": _regions(content),
+        "kinds": _kinds(content),
+        "planned": planned_jobs(content.total),
         "cash": content.settings.costs.has_cash_terms,
         "has_capital": not pd.isna(content.total["replacement_p80"]),
         "spread": shares_of_spread(content.total),
@@ -59,6 +61,16 @@ def _by_year(years: pd.DataFrame, money: Money) -> Chart:
         band("P80", bottom="@p80", top="@p80", color=INK, line_width=2),
         x_range=years["name"].tolist(),
     )
+
+
+def _kinds(content: Content) -> list[dict[str, Any]]:
+    if not content.kinds:
+        return []
+    by_year = content.by_period("media_budget", "media", "expected_cost")[content.year_names]
+    totals = media_totals(content.tables["media_budget"]).reset_index()
+    return [
+        row | {"years": by_year.loc[row["media"]].tolist()} for row in totals.to_dict("records")
+    ]
 
 
 def _regions(content: Content) -> list[dict[str, Any]]:

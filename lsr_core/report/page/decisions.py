@@ -13,9 +13,9 @@ from lsr_core.decisions.pairs import RULE_NAMES, age_spans
 from lsr_core.decisions.peak import peak_limit
 from lsr_core.findings import CODES
 from lsr_core.history.replacements import plain_rows
-from lsr_core.report.banks import bank_name
-from lsr_core.report.content import Content
-from lsr_core.report.formats import Money
+from lsr_core.report.banks import job_name
+from lsr_core.report.content import PART, Content
+from lsr_core.report.formats import Money, media_name
 from lsr_core.report.page.charts import BLUE, GREY, INK, ORANGE, Chart, chart, layer, series
 from lsr_core.report.plan import backlog_effects, plan_effects
 
@@ -29,10 +29,10 @@ def plan(content: Content) -> Context:
     years = content.tables["plan_years"].assign(name=content.period_names)
     years = years[~years["partial"]]
     dated = content.tables.get("plan_banks", content.tables["plan"]).dropna(subset="replace_on")
-    dated = content.named(dated)
+    dated = content.named(dated[dated["action"] != "scheduled"])
     what = "bank" if content.has_banks else "replacement"
     if content.has_banks:
-        dated["bank"] = list(map(bank_name, dated.itertuples()))
+        dated["bank"] = list(map(job_name, dated.itertuples()))
     spends = ("spend_without_plan", "expected_spend", "cap")
     data = {name: series(years[name] / content.money.divisor) for name in spends}
     bar = partial(layer, "vbar", {**data, "year": content.year_names}, x="@year", bottom=0)
@@ -99,11 +99,17 @@ def design(content: Content) -> Context:
     saving = best[best["saving_per_year"] > 1e-9 * best["cost_per_year"]]
     rows = []
     for row in saving.head(_MOST_WORKS).itertuples():
-        today, _, *others = designs.loc[designs["site_id"] == row.site_id, "mix"]
-        label = content.sites.at[row.site_id, "label"]
-        rows.append({"label": label, "today": today, "best": row, "others": others[:_RUNNERS_UP]})
-    first = best["site_id"].iloc[0]
-    name, curve = content.sites.at[first, "label"], content.rows("design_curve", "site_id", first)
+        today, _, *others = _of_part(designs, row)["mix"]
+        rows.append(
+            {
+                "label": _part_label(content, row),
+                "today": today,
+                "best": row,
+                "others": others[:_RUNNERS_UP],
+            }
+        )
+    first = next(best.itertuples())
+    name, curve = _part_label(content, first), _of_part(content.tables["design_curve"], first)
     money = Money.suiting(curve["cost_per_year"].max(), content.settings.costs)
     counts = [str(count) for count in curve["filters"]]
     above_best = curve["cost_per_year"] - curve["cost_per_year"].min()
@@ -112,8 +118,8 @@ def design(content: Content) -> Context:
         "rows": rows,
         "caveats": content.findings(CODES.supplier_life_as_stated)["message"].tolist(),
         "peak": peak_limit(designs),
-        "improved": len(saving),
-        "designed": len(best),
+        "improved": saving["site_id"].nunique(),
+        "designed": best["site_id"].nunique(),
         "saving": saving["saving_per_year"].sum(),
         "caption": f"{name}: yearly cost above the best, by number of filters, {money.unit}",
         "chart": chart(
@@ -122,6 +128,20 @@ def design(content: Content) -> Context:
             x_range=counts,
         ),
     }
+
+
+def _of_part(table: pd.DataFrame, row: Any) -> pd.DataFrame:
+    """Select the rows that are for the same works, stage and kind of media as this one."""
+    names = ["" if pd.isna(name := getattr(row, column)) else name for column in PART]
+    return table[(table[PART].fillna("") == names).all(axis=1)]
+
+
+def _part_label(content: Content, row: Any) -> str:
+    label, several = (
+        content.sites.at[row.site_id, "label"],
+        content.at_site("parts", row.site_id)[1:],
+    )
+    return f"{label} ({media_name(row.media, row.stage) or 'other media'})" if several else label
 
 
 def assist(content: Content) -> Context:

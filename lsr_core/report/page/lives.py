@@ -10,8 +10,9 @@ from lsr_core.common.arrays import Floats
 from lsr_core.history.site import LOWEST_TURBIDITY_NTU
 from lsr_core.inference.life.terms import LINKS
 from lsr_core.report.content import Content
-from lsr_core.report.page.charts import BLUE, GREY, INK, Chart, chart, layer, series
+from lsr_core.report.page.charts import BLUE, GREY, INK, ORANGE, Chart, chart, layer, series
 from lsr_core.report.wear import BY_AGE, BY_WATER
+from lsr_core.schemas.outputs import NO_MEDIA
 
 _MAINLY_BY_WATER_THETA = 0.75
 
@@ -31,20 +32,23 @@ def lives_chart(content: Content) -> dict[str, Any]:
     """Chart the recorded lives: in Ml if media wears mainly by water treated, or else in years.
 
     Returns the `chart`, whether it is `in_years`, the counts of records that are `unplotted` and
-    that are `converted` to years, and the share of life left by `doubling` turbidity.
+    that are `converted` to years, and the share of life left by `doubling` turbidity. With
+    several kinds of media it shows only the main `kind`, and counts the records `of_other_kinds`.
     """
-    lives, sites, in_years = content.tables["lives"], content.sites, _in_years(content)
+    (kind, lives, sites), in_years = _of_main_kind(content), _in_years(content)
     load_ml = (sites["annual_workload"] / sites["filters"].astype(float)).where(lambda ml: ml > 0)
     length = lives["workload"] / lives["filters"].astype(float)
     if in_years:
         length = lives["years"].fillna(length / lives["site_id"].map(load_ml))
-    axis = _axis(content, load_ml)
+    axis = _axis(lives, sites, load_ml)
     plotted = lives.assign(x=axis.lives, y=length).dropna(subset=["x", "y"])
     facts = {
         "in_years": in_years,
         "unplotted": len(lives) - len(plotted),
         "converted": int(plotted["years"].isna().sum()) * in_years,
         "doubling": None,
+        "kind": kind,
+        "of_other_kinds": len(content.tables["lives"]) - len(lives),
     }
     if plotted.empty:
         return {"chart": None, **facts}
@@ -54,14 +58,15 @@ def lives_chart(content: Content) -> dict[str, Any]:
         data = {
             "x": series(rows["x"], 5),
             "y": series(rows["y"], 5),
-            "works": sites["label"][rows["site_id"]].tolist(),
+            "works": content.sites["label"][rows["site_id"]].tolist(),
         }
         tips = [("Works", "@works"), axis.tip, length_tip]
         return [layer("scatter", data, key, tips, x="@x", y="@y", **look)] * bool(len(rows))
 
     censored = "Not worn out: in service, or replaced early"
-    worn = plotted["worn"]
-    layers = points(plotted[~worn], censored, marker="triangle", size=7, color=GREY)
+    worn, planned = plotted["worn"], plotted["planned"].fillna(False)
+    layers = points(plotted[~worn & ~planned], censored, marker="triangle", size=7, color=GREY)
+    layers += points(plotted[planned], "Replaced as planned", marker="square", size=6, color=ORANGE)
     layers += points(plotted[worn], "Worn out", marker="circle", size=6, color=BLUE, alpha=0.7)
     x = plotted["x"]
     grid = np.geomspace(x.min() / 1.05, x.max() * 1.05, 60)
@@ -83,6 +88,34 @@ def lives_chart(content: Content) -> dict[str, Any]:
     return {"chart": plot, **facts}
 
 
+def _of_main_kind(content: Content) -> tuple[str | None, pd.DataFrame, pd.DataFrame]:
+    """Select the lives of the kind that the published life model is of, and the works that have it.
+
+    Each works' filters and mean life are then those of that media.
+    """
+    lives, sites, parts = content.tables["lives"], content.sites, content.parts
+    if len(parts) == len(sites) and len(content.kinds) < 2:
+        return None, lives, sites
+    # The kinds that have models of their own are named in their parameters.
+    others = {
+        name.removeprefix("media:").rpartition(":")[0]
+        for name in content.life_parameters
+        if name.startswith("media:")
+    }
+    others |= {NO_MEDIA} if "unnamed media" in others else set()
+    kind = next((one for one in content.kinds if one not in others), NO_MEDIA)
+    own = (
+        parts[parts["media"].fillna(NO_MEDIA) == kind]
+        .drop_duplicates("site_id")
+        .set_index("site_id")
+    )
+    # Only the filters of one stage share its flow.
+    stages = parts.groupby(["site_id", parts["stage"].fillna("")])["filters"].sum()
+    filters = stages[list(zip(own.index, own["stage"].fillna(""), strict=True))].droplevel(1)
+    sites = sites.loc[own.index].assign(filters=filters, mean_life_years=own["mean_life_years"])
+    return kind, lives[lives["media"].fillna(NO_MEDIA) == kind], sites
+
+
 def _in_years(content: Content) -> bool:
     if content.sites["annual_workload"].isna().all():
         return True
@@ -90,9 +123,8 @@ def _in_years(content: Content) -> bool:
     return content.wear.verdict != BY_WATER and theta < _MAINLY_BY_WATER_THETA
 
 
-def _axis(content: Content, load_ml: pd.Series) -> _Axis:
+def _axis(lives: pd.DataFrame, sites: pd.DataFrame, load_ml: pd.Series) -> _Axis:
     """Choose turbidity if any life has one, or else the works' load, or else its size."""
-    lives, sites = content.tables["lives"], content.sites
     if lives["turbidity"].notna().any():
         ntu = (table["turbidity"].clip(lower=LOWEST_TURBIDITY_NTU) for table in (lives, sites))
         tip = ("Turbidity", "@x{0.00} NTU")

@@ -13,6 +13,7 @@ from lsr_core.report.doubts import to_check
 from lsr_core.report.evidence import EVIDENCE_GRADES, evidence_grades
 from lsr_core.report.formats import counted, day, figures, in_words, percent, works
 from lsr_core.report.page.lives import lives_chart
+from lsr_core.schemas.outputs import NO_MEDIA
 from lsr_core.schemas.project_data import days_by_site
 
 _MOST_MESSAGES = 20
@@ -31,7 +32,7 @@ def context(content: Content) -> dict[str, Any]:
         "lasts": _lasts(content),
         "grades": grades.reset_index(names="name").to_dict("records"),
         "unmetered": {key: unmetered[key].sum() for key in ("works", "spend", "share")},
-        "caveats": [*_caveats(content), *content.findings(CODES.price_bias)["message"]],
+        "caveats": [*_caveats(content), *_price_doubts(content)],
         "to_check": to_check(content),
         "coverage": _coverage(content),
         "findings": list(_findings(content)),
@@ -50,19 +51,31 @@ def _verdict(content: Content, checks: list[dict[str, Any]]) -> str:
         return "Not yet: some records or checks need looking into first."
     if len(content.findings(CODES.budget_rests_on_expert)) or _caveats(content):
         return "Only as far as its assumptions: records alone do not settle this budget."
-    if any(check["failed"] for check in checks) or len(content.findings(CODES.price_bias)):
+    if any(check["failed"] for check in checks) or _price_doubts(content):
         return "Mostly: a few things below are worth checking."
     return "Yes, within its ranges: the checks find nothing that puts this budget in doubt."
 
 
+def _price_doubts(content: Content) -> list[str]:
+    found = content.findings(CODES.price_bias, CODES.price_fit)
+    return found.loc[found["severity"] == "warning", "message"].tolist()
+
+
 def _lasts(content: Content) -> str:
-    """Say how many years new media lasts, across the works."""
-    years = content.sites["mean_life_years"].dropna()
+    """Say how many years new media lasts, across the works, and by kind if there are several."""
+    if len(content.kinds) < 2:
+        return _lasting("New media", content.sites["mean_life_years"].dropna())
+    years = content.parts["mean_life_years"].dropna()
+    kinds = content.parts["media"].fillna(NO_MEDIA)
+    return " ".join(_lasting(f"New media ({kind})", years[kinds == kind]) for kind in content.kinds)
+
+
+def _lasting(what: str, years: pd.Series) -> str:
     if years.empty:
         return ""
     low, middle, high = (figures(one, 2) for one in (years.min(), years.median(), years.max()))
     spread = f" at a typical works, and from {low} to {high} across them" * (low != high)
-    return f"New media lasts about {middle} years{spread}."
+    return f"{what} lasts about {middle} years{spread}."
 
 
 def _caveats(content: Content) -> list[str]:
@@ -106,13 +119,18 @@ def _coverage(content: Content) -> list[tuple[str, str]]:
     if estimated_ml := workload["estimated_ml"].sum():
         share = estimated_ml / (estimated_ml + workload["measured_ml"].sum())
         meters += f" Gaps filled by estimate are {percent(share)} of the volume."
-    worn = lives[lives["worn"]]
+    worn, planned = lives[lives["worn"]], int(lives["planned"].sum())
     where = f"{worn['site_id'].nunique():,} of {works(sites)}"
     ended = f"{counted(len(worn), 'life', 'lives')}, at {where}."
     return [
         ("Meter readings", meters),
         ("Turbidity readings", span(content.tables["daily_turbidity"])),
         ("Worn-out media", ended if len(worn) else "None on record."),
+        *(
+            [("Planned jobs", f"They ended {counted(planned, 'life', 'lives')}.")]
+            if planned
+            else []
+        ),
     ]
 
 

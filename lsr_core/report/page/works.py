@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lsr_core.report.banks import BANK_HEADINGS
+from lsr_core.report.banks import bank_headings
 from lsr_core.report.content import Content
 from lsr_core.report.evidence import evidence_grades
 from lsr_core.report.page.site import site_charts, site_details
@@ -44,7 +44,7 @@ def context(content: Content) -> dict[str, Any]:
         "has_regions": sites["region"].nunique() > 1,
         "has_counts": any(map(_may_be_several, counts.max(axis=1), sites["mean_life_years"])),
         "shades": _SHADES,
-        "bank_headings": BANK_HEADINGS,
+        "bank_headings": bank_headings(content),
         "site_charts": site_charts(content),
         "details": site_details(content),
     }
