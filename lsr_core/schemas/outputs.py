@@ -259,7 +259,13 @@ INFLUENCE = declare(
     optional("row", "integer", "Its row there; the first, if several make one life."),
     optional("date", "date", "The date that it gives."),
     Column("change", "number", "In the expected total without it: the next two.", "currency"),
-    Column("life_change", "number", "Were the life that it ends no evidence.", "currency"),
+    Column(
+        "life_change",
+        "number",
+        "Were the life that it ends no evidence.",
+        "currency",
+        note="The calendar pace and any planned age stay as they were fitted.",
+    ),
     Column("date_change", "number", "Were the media that it dates of unknown age.", "currency"),
     optional(
         "pareto_k",

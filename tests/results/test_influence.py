@@ -1,6 +1,7 @@
 """What the budget leans on, and how much of it is in doubt."""
 
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -21,12 +22,14 @@ def clean():
 
 
 def without_life(analysis, row):
-    """The change in the total from a whole new fit and forecast."""
+    """The change in the total from a new fit and forecast, at the pace that was fitted before."""
     sites = [
         replace(site, sets=tuple(m for m in site.sets if m.running or m.places[0].row != row))
         for site in analysis.sites
     ]
-    return analysis.given(sites=sites).stakes.total - analysis.stakes.total
+    before = analysis.stakes.total
+    with patch("lsr_core.inference.life.fit.fit_pace", return_value=(analysis.life.pace, [])):
+        return analysis.given(sites=sites).stakes.total - before
 
 
 def found(analysis, code):
