@@ -182,7 +182,8 @@ def _filter_rows(sand: Works, carbon: Works, timeline: Timeline) -> list[Row]:
     """List both stages' filters. The site register dates the sand, and these rows the carbon."""
     dates = None, records.register_row(carbon, timeline)["installed_on"]
     return [
-        {"site_id": stage.site_id, "filter_id": name, "media": stage.media, "installed_on": day}
+        {"site_id": stage.site_id, "filter_id": name, "media": stage.media}
+        | {"filter_area": stage.filter_area_m2, "installed_on": day}
         for stage, day in zip((sand, carbon), dates, strict=True)
         for bank in stage.banks
         for name in bank[0].filter_ids

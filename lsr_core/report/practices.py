@@ -44,7 +44,11 @@ def _kinds(content: Content) -> Iterator[Row]:
                 ["an expert's life of {:g} to {:g} years".format(*own.years)] if own.years else []
             )
         size = f"{counted(parts['filters'].sum(), 'filter')} at {works(parts['site_id'].nunique())}"
-        meaning = f"Unless a works has its own: {', '.join(words)}." if words else ""
+        meaning = (
+            f"Unless a works has its own: {', '.join(words)}."
+            if words
+            else "With no settings of its own."
+        )
         yield f"Media: {kind}", size, meaning
 
 

@@ -11,6 +11,7 @@ import in_memory
 import numpy as np
 import pandas as pd
 import pytest
+import two_stages
 from small_utility import AS_OF, BASE, COSTS, GIVEN_LIFE, inputs
 
 from lsr_core.bridge.baselines import change_tables
@@ -225,3 +226,23 @@ def test_the_codec_keeps_types_bits_and_the_order_of_arrays():
 def test_the_codec_builds_only_records_of_the_named_packages(tag):
     with pytest.raises(TypeError, match="be stored"):
         decode([tag, {}], ("lsr_core.history.",))
+
+
+def test_kinds_planned_ages_and_the_pace_are_stored(tmp_path, monkeypatch):
+    log = [
+        {"site_id": "A", "media": "GAC", "replaced_on": f"{year}-10-01"}
+        for year in (2009, 2013, 2016, 2020, 2023)
+    ]
+    log += [
+        {"site_id": "A", "media": "Sand", "replaced_on": f"{year}-10-01", "reason": "planned"}
+        for year in (1995, 2003, 2011, 2019)
+    ]
+    sand = two_stages.works(sand="1987-10-01")
+    known = two_stages.facts(log, sites=[sand], listed=two_stages.filters(carbon="2005-10-01"))
+    sections = two_stages.sections(event=[{"kind": "change", "starts_on": "2015-01-01"}])
+    night = in_memory.analysed(known, **sections)
+    assert night.life.planned and night.life.others and night.life.pace.log_paces.any()
+    run = publish_in(tmp_path, night)
+    forbid(monkeypatch, *STAGES)
+    again = with_fit_of(run, in_memory.analysed(run.project_data(), **sections))
+    assert_identical(again.budget.tables, night.budget.tables)

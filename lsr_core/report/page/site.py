@@ -154,6 +154,6 @@ def _monthly_means(
 
 def _replaced(content: Content) -> _Plot:
     log = content.tables["input_replacements"]
-    log = log[log["replaced_on"] <= pd.Timestamp(content.as_of)]
+    log = log[(log["replaced_on"] <= pd.Timestamp(content.as_of)) & ~log["reason"].isin(["top_up"])]
     days = log["replaced_on"].to_numpy("datetime64[ms]").astype(int)
     return log.groupby("site_id").indices, lambda rows: {"x": np.unique(days[rows]).tolist()}
