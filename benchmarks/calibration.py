@@ -63,6 +63,8 @@ def score(case: Case, methods: Sequence[str] = tuple(METHODS)) -> list[dict]:
     results, known = {}, {}
     for method in methods if case.world == "papers" else ["lsr"]:
         sections = {"seed": case.seed, "costs": COSTS, **METHODS[method]}
+        # In these worlds no job is planned after today, so the log's planned jobs do not recur.
+        sections["life"] = {**sections.get("life", {}), "planned": "one_off"}
         sections["forecast"] = {**sections.get("forecast", {}), "futures": case.futures}
         analysis = Analysis(data, Settings.model_validate(sections), curve_months=1).given(**known)
         known = {"histories": analysis.histories}

@@ -27,7 +27,7 @@ from lsr_core.project.settings.schema import LifeSettings
 
 # Assumed lognormal priors, each as a median and a log sd: the lasting part's drift over one year,
 # and the passing part's scatter between years.
-_DRIFT, _PASSING = (0.02, 0.8), (0.1, 0.8)
+_DRIFT, _PASSING = (0.013, 0.9), (0.08, 0.9)
 _SCORES = np.linspace(-1.5, 2.5, 7)
 # With no limit on the Weibull shape, a pace for each year could explain a few lives exactly.
 _MOST_SHAPE = 16.0
