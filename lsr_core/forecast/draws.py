@@ -10,7 +10,7 @@ from lsr_core.errors import DataError
 from lsr_core.forecast.simulation import Simulation
 from lsr_core.forecast.timing import BY_WEAR, Timing, backlogs
 from lsr_core.history.dates import years_between
-from lsr_core.history.site import Bank, MediaSet, SiteHistory, Turn
+from lsr_core.history.site import Bank, MediaSet, SiteHistory
 from lsr_core.inference.life.belief import FilterLife
 from lsr_core.inference.life.data import Service
 from lsr_core.inference.workload.fit import WorkloadLaw
@@ -206,11 +206,14 @@ class _BankMaker:
             current = LifeByLaw(mean_ml, shape_ml, law=law_number("lognormal"))
             return replace(own, current=current, used_ml=0.0, age_years=None, timing=timing)
         if turn and turn.after:
-            turns = [one.turn for one in site.banks]
-            first = turns.index(Turn(turn.after, 0.0))
+            turns = ((b.turn, i) for i, b in enumerate(site.banks) if b.turn)
+            first_years, first = min((t.years, i) for t, i in turns if t.after == turn.after)
             if bank.inspection in (None, site.banks[first].inspection):
                 # Its programme begins when the first batch is due.
-                bank, timing = site.banks[first], replace(timing, lag_years=turn.years)
+                bank, timing = (
+                    site.banks[first],
+                    replace(timing, lag_years=turn.years - first_years),
+                )
                 own = replace(drawn[first], later=own.later, life_used=own.life_used)
         today, age_years = self._simulation.calendar.edges[0], None
         if bank.installed_on and not site.replace_every_years:

@@ -193,6 +193,22 @@ class SiteModel:
         firsts = (one.first_years(paths, years) for one, years in dated)
         return np.array([paths.calendar_years(first) for first in firsts])
 
+    def _in_any_order(self, remaining_years: Floats) -> Floats:
+        """Let the named filters of a programme change turns, as often as the log shows them to.
+
+        That changes which filters a job takes, and not the jobs.
+        """
+        programmes, mixed = defaultdict(list), remaining_years.copy()
+        for at, (bank, dated) in enumerate(zip(self.site.banks, self.dates_years, strict=True)):
+            if bank.turn and bank.filter_ids and not bank.inspection and dated is None:
+                programmes[bank.turn.after, bank.turn.order_kept].append(at)
+        for (_, kept), batches in programmes.items():
+            futures = np.arange(round(kept * mixed.shape[1]), mixed.shape[1])
+            for place, at in enumerate(batches):
+                turns = np.take(batches, place + futures, mode="wrap")
+                mixed[at, futures] = remaining_years[turns, futures]
+        return mixed
+
     def forecast(
         self,
         paths: DemandPaths,
@@ -212,7 +228,7 @@ class SiteModel:
         remaining = self.remaining_years(paths) if timed else np.empty((len(self.banks), 0))
         banks = [
             self._bank_forecast(at, paths, months, Outlook(calendar, futures), own, with_luck)
-            for at, own in enumerate(remaining)
+            for at, own in enumerate(self._in_any_order(remaining))
         ]
         forecast = SiteForecast(
             tuple(banks),

@@ -39,7 +39,9 @@ _LONGEST_ROUND_YEARS, _LIFE_YEARS = 6.0, 12.0
 # The share of a round's longest time that may pass after its first job, with no second.
 _FIRST_PAUSE = 0.35
 _NEARLY_ALL = 0.85
-_BATCHES, _GAP_YEARS = 3, 1.0
+_BATCHES, _GAP_YEARS, _SHORTEST_GAP_YEARS = 3, 1.0, 0.02
+# How far a programme keeps its filters' order, and how many rounds that guess counts as.
+_ORDER_KEPT, _ORDER_ROUNDS = 0.8, 1
 
 
 class Renewing(NamedTuple):
@@ -78,13 +80,25 @@ def regroup(parts: Sequence[Renewing]) -> list[str]:
         alike = [one for one, own in zip(works, ways, strict=True) if own == way]
         jobs = [job for one in alike for job in one.batches]
         gaps = [gap for one in alike for gap in one.gaps()]
+        orders = [value for one in alike for value in one.orders_kept()]
+        kept = float(np.clip(np.mean(orders + [_ORDER_KEPT] * _ORDER_ROUNDS), 0, 1))
+        usual_filters, usual_share = _batch_sizes(jobs) if jobs else (1, 1 / _BATCHES)
+        gap_years = float(np.mean(gaps or [min(_GAP_YEARS, life_years / 2 / _BATCHES)]))
         for one in alike:
+            own = one.batches
             if way == "singly":
-                one.split_all(np.median([job.filters for job in one.batches + jobs] or [1]))
+                # One or two jobs that took several filters may be chance.
+                one.split_all(_batch_sizes(own)[0] if len(own) > 2 else usual_filters)
             else:
-                shares = [job.filters / job.site_filters for job in one.batches or jobs]
-                one.stagger(float(np.median(shares or [1 / _BATCHES])), one.gaps() or gaps)
+                share = _batch_sizes(own)[1] if own else usual_share
+                one.stagger(share, float(np.mean(one.gaps() or [gap_years])), kept)
     return ways
+
+
+def _batch_sizes(jobs: list[Job]) -> tuple[float, float]:
+    """Return the median number of filters in these jobs, and the median share of a works'."""
+    filters, share = np.median([(j.filters, j.filters / j.site_filters) for j in jobs], axis=0)
+    return float(filters), float(share)
 
 
 def _years(start: date, end: date) -> float:
@@ -127,6 +141,17 @@ class _Works:
         pairs = (pair for one in self._rounds if not one.stalled for pair in pairwise(one.jobs))
         return [self._working_years(first.day, second.day) for first, second in pairs]
 
+    def orders_kept(self) -> Iterator[float]:
+        """Yield the correlation of the filters' places in each round with those in the last."""
+        places = [
+            {name: at for at, job in enumerate(one.jobs) for name in job.filter_ids}
+            for one in self._rounds
+        ]
+        for before, after in pairwise(places):
+            both = np.array([(before[name], after[name]) for name in sorted(before.keys() & after)])
+            if len(both) > 2 and np.ptp(both, axis=0).all():
+                yield float(np.corrcoef(both.T)[0, 1])
+
     def log_likelihoods(self) -> Floats:
         """Weigh the three ways by what each job took, and a programme by when the jobs came."""
         if self._part.stated:
@@ -166,14 +191,13 @@ class _Works:
         log.past = [piece for one in log.past for piece in _split(one, batch_filters)]
         log.running = [piece for one in log.running for piece in _split(one, batch_filters)]
 
-    def stagger(self, batch_share: float, gaps: list[float]) -> None:
+    def stagger(self, batch_share: float, gap_years: float, order_kept: float) -> None:
         """Keep one life for each round, and give each batch in service its turn."""
         log, waiting = self._log, self._waiting()
         for one in self._rounds:
             if not one.stalled or (waiting and one is self._rounds[-1]):
                 self._merge_lives(one)
         batch_filters = batch_share * log.running[0].site_filters
-        gap_years = float(np.mean(gaps or [min(_GAP_YEARS, self._longest_years / _BATCHES)]))
         pieces = [piece for one in waiting for piece in _split(one, batch_filters)]
         running = list(self._in_turn(pieces, gap_years))
         lead, last_years = None, 0.0
@@ -185,7 +209,10 @@ class _Works:
             for at, piece in enumerate(_split(bank, batch_filters) if large else [bank]):
                 last_years = max(lag_years, last_years + gap_years * (at > 0 or not lag_years))
                 running.append(replace(piece, turn=Turn(lead, last_years * bool(lead))))
-        log.running = running
+        log.running = [
+            replace(one, turn=one.turn and one.turn._replace(order_kept=order_kept))
+            for one in running
+        ]
 
     def _waiting(self) -> list[ServicePeriod]:
         """Find the banks that a programme under way has not yet reached."""
@@ -203,6 +230,7 @@ class _Works:
         since_years = pieces and self._working_years(
             self._rounds[-1].jobs[-1].day, self._part.today
         )
+        gap_years = max(gap_years, _SHORTEST_GAP_YEARS)
         first_years = max(gap_years - (since_years or 0), gap_years / 2)
         for at, piece in enumerate(pieces):
             sd_years = gap_years * 0.4 * np.sqrt(at + 1)

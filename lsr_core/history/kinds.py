@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -29,11 +30,11 @@ class _Services:
     ended: list[float] = field(default_factory=list)
     running: list[float] = field(default_factory=list)
 
-    @property
+    @cached_property
     def at_least(self) -> float:
         return float(np.median(self.ended or [np.percentile(self.running or [0], 75)]))
 
-    @property
+    @cached_property
     def at_most(self) -> float:
         return float(np.median(self.ended)) if len(self.ended) >= _FEWEST_LIVES else np.inf
 

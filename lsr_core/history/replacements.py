@@ -226,7 +226,8 @@ class FilterLog:
     def _next_job(self, rows: list[Row]) -> list[Row]:
         """Pick the rows that are one replacement with the first, or share a `job_id` with those."""
         near = self._campaign(rows)
-        ids = {_key(row.get("job_id")) for row in near} - {None}
+        if not (ids := {_key(row.get("job_id")) for row in near} - {None}):
+            return near
         last = near[-1]["replaced_on"]
 
         def belongs(row: Row) -> bool:
@@ -236,7 +237,7 @@ class FilterLog:
             reused = again and row["replaced_on"] - last > 2 * _CAMPAIGN
             return _key(row.get("job_id")) in ids and not reused
 
-        return [row for row in rows if any(row is one for one in near) or (ids and belongs(row))]
+        return [row for row in rows if any(row is one for one in near) or belongs(row)]
 
     def _campaign(self, rows: list[Row]) -> list[Row]:
         """Pick the rows that their dates show to be one replacement with the first.

@@ -124,6 +124,8 @@ class Turn(NamedTuple):
     """How long after that, or after today if the programme is under way, its turn comes."""
     sd_years: float = 0.0
     """Above 0 only for a programme that is under way."""
+    order_kept: float = 1.0
+    """The chance that its filters take this turn, and not any of the programme's."""
 
 
 @dataclass(frozen=True)

@@ -62,6 +62,18 @@ def test_a_programme_is_one_life_and_its_batches_follow_the_first():
     assert (low, high) == (2, 8)
 
 
+@pytest.mark.parametrize(("order", "swaps"), [([0, 1, 2, 3], False), ([2, 0, 3, 1], True)])
+def test_a_filters_place_in_a_programme_is_as_sure_as_the_log_shows(order, swaps):
+    def rounds(name):
+        second = [job(name, 15 - turn, f"F{number}") for turn, number in enumerate(order)]
+        return [*batches(name, 28, 4, 1), *second, job(name, 0.5, f"F{order[0]}")]
+
+    analysis = studied([works(x, **RANGE) for x in "ABC"], [r for x in "ABC" for r in rounds(x)])
+    low, _, high = analysis.forecast["A"].banks[0].remaining_years
+    assert low < 0.5 and (high > 2 if swaps else high < 1.3)
+    assert total(analysis) == pytest.approx(9, abs=0.05)
+
+
 def test_a_works_with_no_jobs_yet_does_as_the_others_do():
     sites = [works(name, 6, 22, **RANGE) for name in "ABCD"]
     log = [row for name in "ABC" for row in batches(name, 9, 3)]

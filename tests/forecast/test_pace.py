@@ -46,6 +46,12 @@ def test_a_stated_change_is_sized_and_one_that_is_not_stated_is_followed():
     assert [one.detail for one in found(untold, "pace_changed")] == ["learnt"]
 
 
+def test_a_change_that_nothing_can_size_is_said_to_move_nothing():
+    analysis = studied([works("A", 1, 5, **RANGE)], event=[{"kind": "change", "starts_on": ago(2)}])
+    assert "moves nothing" in found(analysis, "pace_changed")[0].message
+    assert total(analysis) == pytest.approx(1 - LIFE.sf(10) / LIFE.sf(5), rel=3e-3)
+
+
 def test_a_change_at_some_works_leaves_the_others_alone():
     (north, log), (south, more) = renewed(25, changed), renewed(25, steady, seed=1)
     for row in (*north, *log):
@@ -119,7 +125,7 @@ def test_the_pace_likelihood_has_the_gradient_that_it_gives():
     events.append({"kind": "change", "starts_on": ago(3), "sites": ["W1", "W2"]})
     analysis = studied(sites, log, event=events)
     kinds = kinds_of(analysis.histories[0], analysis.settings.life, {})
-    likelihood = _Likelihood([kind[1:] for kind in kinds], AS_OF)
+    likelihood = _Likelihood(kinds, AS_OF)
     point = 0.2 * np.random.default_rng(0).standard_normal(len(likelihood.root(np.ones(2))))
     point[: len(likelihood.means)] += likelihood.means
     numeric = optimize.approx_fprime(point, lambda vector: likelihood(vector)[0], 1e-7)

@@ -78,14 +78,8 @@ def fit_kinds(
     kinds: list[Kind], today: date, streams: Streams, plug_in: bool, compare: bool
 ) -> LifeFit:
     """Fit the calendar pace, and then each kind's law of wear and of planned age."""
-    fitted = [
-        (sites, settings)
-        for _, sites, settings in kinds
-        if settings.values is None and not all(site.has_expert_life for site in sites)
-    ]
-    pace, findings = fit_pace(
-        fitted, today, drifts=kinds[0].settings.model == "auto" and not plug_in
-    )
+    drifts = kinds[0].settings.model == "auto" and not plug_in
+    pace, findings = fit_pace(kinds, today, drifts=drifts)
     fits = []
     for at, kind in enumerate(kinds):
         own, of_kind = streams.within(kind.name or "") if at else streams, f"For {kind.words}: "

@@ -18,8 +18,9 @@ from scipy.special import expit, softmax
 from lsr_core.common.arrays import Floats
 from lsr_core.findings import CODES, Finding
 from lsr_core.history.dates import DAYS_PER_YEAR
-from lsr_core.history.site import SiteHistory
+from lsr_core.history.site import Change, SiteHistory
 from lsr_core.inference.life.data import LifeData
+from lsr_core.inference.life.kinds import Kind
 from lsr_core.inference.life.models import GENERAL, build_model
 from lsr_core.inference.life.pace import CHANGE_SD, STEADY, Pace, Step, span
 from lsr_core.inference.life.trend import design, rough_prior
@@ -43,12 +44,11 @@ class _Likelihood:
     A vector has each kind's regression, shape and tail, then each year's log pace, then each step.
     """
 
-    def __init__(
-        self, kinds: Sequence[tuple[list[SiteHistory], LifeSettings]], today: date
-    ) -> None:
+    def __init__(self, kinds: Sequence[Kind], today: date) -> None:
         records, designs, priors, self._shapes = [], [], [], []
-        for sites, settings in kinds:
-            if own := list(_dated(sites, today)):
+        for _, sites, settings in kinds:
+            stated = settings.values or all(site.has_expert_life for site in sites)
+            if not stated and (own := list(_dated(sites, today))):
                 model = build_model(GENERAL, LifeData(sites), LifeSettings(wear=settings.wear))
                 prior = rough_prior(model, settings.prior)[:, :2]
                 prior[0, 0] = np.log(np.median([m.service_years for _, m, _ in own if m.worn]))
@@ -162,14 +162,11 @@ def _dated(sites: list[SiteHistory], today: date) -> Iterator[tuple]:
         yield from records
 
 
-def fit_pace(
-    kinds: Sequence[tuple[list[SiteHistory], LifeSettings]], today: date, *, drifts: bool
-) -> tuple[Pace, list[Finding]]:
+def fit_pace(kinds: Sequence[Kind], today: date, *, drifts: bool) -> tuple[Pace, list[Finding]]:
     """Fit one pace to the sites of every kind of media. Unless it `drifts`, it only steps."""
-    if not (drifts or any(site.changes for sites, _ in kinds for site in sites)):
-        return STEADY, []
-    if not (likelihood := _Likelihood(kinds, today)).lives:
-        return STEADY, []
+    changes = {one for kind in kinds for site in kind.sites for one in site.changes}
+    if not (drifts or changes) or not (likelihood := _Likelihood(kinds, today)).lives:
+        return STEADY, list(_unsized(changes, today))
     scores = np.array(list(product(_SCORES, repeat=2)) if drifts else [(0.0, 0.0)])
     medians, log_sds = np.transpose([_DRIFT, _PASSING])
     pairs, log_prior = drifts * medians * np.exp(log_sds * scores), -(scores**2).sum(axis=1) / 2
@@ -191,7 +188,8 @@ def fit_pace(
     order = np.argsort(pairs[:, 0], kind="stable")
     picks = np.searchsorted(np.cumsum(weights[order]), (np.arange(_PAIRS) + 0.5) / _PAIRS)
     pace = _as_pace(likelihood, centre + lasting, covariance, pairs[order[picks]])
-    return pace, list(_findings(likelihood, mean, covariance))
+    unsized = _unsized(changes - {*likelihood.changes}, today)
+    return pace, [*_findings(likelihood, mean, covariance), *unsized]
 
 
 def _peak(
@@ -241,6 +239,15 @@ def _as_pace(likelihood: _Likelihood, mean: Floats, covariance: Floats, sds: Flo
     today_sd = float(np.sqrt(usual @ covariance @ usual))
     edges = likelihood.edges.astype(float)
     return Pace(edges, log_paces, (*steps,), float(shares @ np.exp(log_paces)), today_sd, sds)
+
+
+def _unsized(changes: set[Change], today: date) -> Iterator[Finding]:
+    for change in sorted(one for one in changes if one.starts_on < today):
+        message = (
+            f"The change of {change.starts_on} moves nothing, as too few dated lives are fitted to "
+            "give its size. Check that any stated life is that of media today."
+        )
+        yield CODES.pace_changed.found(message, info=True, detail="stated")
 
 
 def _findings(likelihood: _Likelihood, mean: Floats, covariance: Floats) -> Iterator[Finding]:
