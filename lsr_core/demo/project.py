@@ -97,7 +97,8 @@ def write_demo(
     prices = np.random.default_rng(generator.integers(2**32))
     carbon_luck, carbon_prices = prices.spawn(2)
     for number, works in enumerate(_simulate(sites, timeline, generator), 1):
-        row = records.register_row(works, timeline) | {"media": works.media} | _prices(works)
+        row = records.register_row(works, timeline) | _prices(works)
+        row["media"] = works.media
         stages, outline = [works], _outline(works, row)
         metered = _metered(works, timeline)
         fault: str | None

@@ -23,7 +23,8 @@ _RED = "#b3261e"
 def render_readings(data: ProjectData, findings: Sequence[Finding], simulated: bool) -> bytes:
     """Make the page, with a row for each site and then its two charts."""
     stride = 1 + (len(data.daily_workload) + len(data.daily_turbidity)) // _MOST_POINTS
-    frames = data.daily_workload, data.daily_turbidity, data.replacements
+    renewals = data.replacements[~data.replacements["reason"].isin(["top_up"])]
+    frames = data.daily_workload, data.daily_turbidity, renewals
     groups = [(frame, frame.groupby("site_id").indices) for frame in frames]
     notable: dict[str | None, list[Finding]] = defaultdict(list)
     for finding in findings:
