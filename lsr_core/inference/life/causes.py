@@ -25,7 +25,7 @@ from lsr_core.model.planned import PlannedAge
 from lsr_core.project.settings.schema import LifeSettings
 
 # Two causes are fitted if the ages are this many times likelier with them than with one.
-_ODDS_OF_TWO_CAUSES = 10.0
+_ODDS_OF_TWO_CAUSES = 100.0
 _LOG_SDS, _SHIFT_SD = np.geomspace(0.03, 1.0, 24), 0.5
 # With no worn life to compare, planned ages that scatter less than this are a schedule.
 _SCHEDULE_LOG_SD = 0.1
