@@ -223,6 +223,8 @@ class _BankMaker:
             most_years = (site.replace_every_years or np.inf) * 0.99
             age_years = min(bank.workload_ml / bank.filters / site.load_ml, most_years)
         waits = backlogs(site, bank, self._simulation.calendar)
+        if not bank.inspection and (years := self._simulation.years_to_come(site, bank)):
+            waits += ((0.0, 0.5 if years > 0 else -1.1 * years, years),)
         return replace(own, timing=replace(timing, age_years=age_years, backlogs=waits))
 
     def _whole_set(self, filters: int, life: FilterLife) -> MediaLife:

@@ -11,7 +11,7 @@ from lsr_core.common.arrays import Floats, Integers, Numbers
 from lsr_core.common.streams import Streams
 from lsr_core.forecast.calendar import Calendar
 from lsr_core.forecast.timing import unfrozen
-from lsr_core.history.site import LOWEST_TURBIDITY_NTU, SiteHistory, Supplier
+from lsr_core.history.site import LOWEST_TURBIDITY_NTU, Bank, SiteHistory, Supplier
 from lsr_core.inference.life.belief import Belief, FilterLife
 from lsr_core.inference.life.data import Conditions, Service
 from lsr_core.inference.life.fit import LifeFit
@@ -106,6 +106,10 @@ class Simulation:
     def worn(self, site: SiteHistory) -> SiteHistory:
         """Restate the site's workloads and ages as wear at the network's pace today."""
         return self._pace(site).worn(site, self.calendar.edges[0])
+
+    def years_to_come(self, site: SiteHistory, bank: Bank) -> float:
+        """Return the wear that a recent new rule has yet to add to a bank, or to take from it."""
+        return self._pace(site).years_to_come(site, bank, self.calendar.edges[0])
 
     def own_pace(self, site: SiteHistory) -> float:
         """Return how much faster than the network's the site's pace is, after its own changes."""

@@ -36,13 +36,16 @@ class Timing:
     lag_years: float = 0.0
     """How long its job comes after the start of its programme."""
     backlogs: tuple[tuple[float, float, float], ...] = ()
-    """When each backlog starts to be cleared, how long that takes, and the years made up."""
+    """When each backlog starts to be cleared, how long that takes, and the years made up.
+
+    The years are negative for the pause after a rule that lengthens lives.
+    """
 
     def _clock(self) -> tuple[Floats, Floats]:
         """Tabulate the times of jobs against the times at which they fell due."""
         done = np.unique([0, _NEVER, *(t for a, span, _ in self.backlogs for t in (a, a + span))])
         made_up = (years * np.clip((done - a) / span, 0, 1) for a, span, years in self.backlogs)
-        return done + self.lag_years, done + sum(made_up)
+        return done + self.lag_years, np.maximum.accumulate(done + sum(made_up))
 
     def of_new(self, wear: Curve) -> Curve:
         """Turn the law of new media's wear-out into that of its job."""

@@ -26,7 +26,7 @@ from lsr_core.history.site import Freeze, Turn
 from lsr_core.schemas.inputs import RENEWALS
 
 # All of these are assumed. Each triple is in the order of `RENEWALS`.
-_PRIOR_WORKS = np.array([1.6, 0.2, 0.2])
+_PRIOR_WORKS = np.array([3.2, 0.4, 0.4])
 _CHANCES = {
     "the whole site": (1.0, 0.05, 0.02),
     "a whole bank": (0.97, 0.7, 0.2),

@@ -75,8 +75,8 @@ def test_a_filters_place_in_a_programme_is_as_sure_as_the_log_shows(order, swaps
 
 
 def test_a_works_with_no_jobs_yet_does_as_the_others_do():
-    sites = [works(name, 6, 22, **RANGE) for name in "ABCD"]
-    log = [row for name in "ABC" for row in batches(name, 9, 3)]
+    sites = [works(name, 6, 22, **RANGE) for name in "ABCDE"]
+    log = [row for name in "ABCD" for row in batches(name, 9, 3)]
     banks = studied(sites, log).sites[-1].banks
     turns = [(bank.filters, round(bank.turn.years, 1)) for bank in banks]
     assert turns == [(2, 0), (2, 1), (2, 2)]

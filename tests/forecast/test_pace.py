@@ -9,7 +9,7 @@ from practices import ago, by_year, found, renewed, studied, total, true_count, 
 from scipy import optimize, stats
 
 from lsr_core.inference.life.kinds import kinds_of
-from lsr_core.inference.life.pace_fit import _Likelihood
+from lsr_core.inference.life.pace_likelihood import PaceLikelihood
 
 RANGE = {"life_years_low": 10, "life_years_high": 15}
 LIFE = stats.lognorm(np.log(1.5) / 2 / stats.norm.ppf(0.9), scale=150**0.5)
@@ -44,6 +44,31 @@ def test_a_stated_change_is_sized_and_one_that_is_not_stated_is_followed():
     # All the lives together have a mean of over 10 years.
     assert life_years(untold, sites) < 9.2
     assert [one.detail for one in found(untold, "pace_changed")] == ["learnt"]
+
+
+@pytest.mark.parametrize(("factor", "years_ago"), [(2 / 3, 8), (1.6, 8), (1.6, 5)])
+def test_a_new_rule_applies_at_once_to_the_media_in_service(factor, years_ago):
+    def ruled(start, generator):
+        end = steady(start, generator)[0]
+        if end > -years_ago:
+            end = max(start + factor * (end - start), generator.uniform(0, 1) - years_ago)
+        return end, "worn"
+
+    event = {"kind": "change", "starts_on": ago(years_ago)}
+    analysis = studied(*renewed(60, ruled), event=[event], futures=1000)
+    assert total(analysis) == pytest.approx(true_count(analysis.sites, ruled), abs=4)
+    assert "a new rule" in found(analysis, "pace_changed")[0].message
+
+
+def test_a_schedule_is_learnt_from_after_a_stated_change():
+    def due(start, generator):
+        years = 14 if start + 14 < -10 else 9
+        planned = max(start + generator.normal(years, 0.2), -10 if years == 9 else -99), "planned"
+        return min((start + 12 * generator.lognormal(0, 0.3), "worn"), planned)
+
+    analysis = studied(*renewed(40, due), event=[{"kind": "change", "starts_on": ago(10)}])
+    assert np.exp(analysis.life.planned.log_median.mean()) == pytest.approx(9, rel=0.02)
+    assert total(analysis) == pytest.approx(true_count(analysis.sites, due), rel=0.08)
 
 
 def test_a_change_that_nothing_can_size_is_said_to_move_nothing():
@@ -125,7 +150,7 @@ def test_the_pace_likelihood_has_the_gradient_that_it_gives():
     events.append({"kind": "change", "starts_on": ago(3), "sites": ["W1", "W2"]})
     analysis = studied(sites, log, event=events)
     kinds = kinds_of(analysis.histories[0], analysis.settings.life, {})
-    likelihood = _Likelihood(kinds, AS_OF)
+    likelihood = PaceLikelihood(kinds, AS_OF).with_rules(np.array([0.3, -0.2]))
     point = 0.2 * np.random.default_rng(0).standard_normal(len(likelihood.root(np.ones(2))))
     point[: len(likelihood.means)] += likelihood.means
     numeric = optimize.approx_fprime(point, lambda vector: likelihood(vector)[0], 1e-7)

@@ -14,11 +14,12 @@ from scipy.special import expit, log_ndtr, logsumexp
 from lsr_core.common.arrays import Floats, Mask
 from lsr_core.common.streams import Streams
 from lsr_core.findings import CODES, Finding
+from lsr_core.history.dates import years_between
 from lsr_core.history.site import MediaSet, SiteHistory
 from lsr_core.inference.importance import sample_posterior
 from lsr_core.inference.life.data import LifeData
 from lsr_core.inference.life.models import GENERAL, build_model
-from lsr_core.inference.life.pace import STEADY
+from lsr_core.inference.life.pace import STEADY, span
 from lsr_core.inference.life.trend import Trend
 from lsr_core.inference.optimise import maximise
 from lsr_core.model.planned import PlannedAge
@@ -32,6 +33,7 @@ _SCHEDULE_LOG_SD = 0.1
 # Assumed, for the planned age: the log of its log sd, and the logit of the share that has one.
 _PRIOR_MEANS, _PRIOR_SDS = np.array([0.0, np.log(0.15), 0.0]), np.array([0.7, 1.0, 2.5])
 _LEAST_LOG_SD, _LAWS, _DRAWS = 0.015, 16, 256
+_FEWEST_SINCE, _SETTLED_YEARS = 3, 8
 
 
 def as_one_cause(site: SiteHistory) -> SiteHistory:
@@ -53,8 +55,11 @@ def is_only_a_label(sites: list[SiteHistory], settings: LifeSettings, today: dat
         return False
     sites = [STEADY.worn(as_one_cause(site), today) for site in sites]
     records = [(s, m) for s in sites for m in s.sets if m.service_years]
-    if not (ended := [(s, m) for s, m in records if m.worn and not s.replace_every_years]):
-        return False
+    lately = [(s, m) for s in _since_changes(sites, today) for m in s.sets if m.service_years]
+    watched = (one for one in lately if one[1].truncation_ml < one[1].workload_ml)
+    ended = [(s, m) for s, m in watched if m.worn and not s.replace_every_years]
+    if not any(media.planned for _, media in ended):
+        return True  # they give no planned age, and must not be lost
     planned = np.array([media.planned for _, media in ended])
     ages = np.log([media.service_years for _, media in ended])
     if planned.all():
@@ -87,8 +92,9 @@ def labelled_share(sites: list[SiteHistory]) -> float:
     return float(np.mean(lives or 0))
 
 
-def fit_planned_age(sites: list[SiteHistory], streams: Streams) -> PlannedAge | None:
+def fit_planned_age(sites: list[SiteHistory], today: date, streams: Streams) -> PlannedAge | None:
     """Fit the law of the planned age, if any job has one. Every other record censors it."""
+    sites = _since_changes([STEADY.worn(site, today) for site in sites], today)
     rows = [
         (m.service_years, m.truncation_ml / m.workload_ml, m.planned and not m.worn)
         for site in sites
@@ -128,6 +134,26 @@ def fit_planned_age(sites: list[SiteHistory], streams: Streams) -> PlannedAge | 
     order = np.argsort(found.draws[:, 2])
     picks = np.searchsorted(np.cumsum(found.weights[order]), (np.arange(_LAWS) + 0.5) / _LAWS)
     return law(found.draws[order[picks]])
+
+
+def _since_changes(sites: list[SiteHistory], today: date) -> list[SiteHistory]:
+    """Leave out the time until a year after each stated change, as it may be a new schedule.
+
+    It stays in if the change is recent, and too few jobs have been planned since.
+    """
+
+    def since(site: SiteHistory, media: MediaSet) -> MediaSet:
+        past = (one.starts_on.toordinal() + 365 for one in site.changes if one.starts_on < today)
+        start, _, end = span(site, media, today) or (0, 0, 1)
+        share = (max(past, default=0) - start) / (end - start)
+        return replace(media, truncation_ml=max(media.truncation_ml, share * media.workload_ml))
+
+    if not (days := [c.starts_on for site in sites for c in site.changes if c.starts_on < today]):
+        return sites
+    later = [replace(site, sets=tuple(since(site, m) for m in site.sets)) for site in sites]
+    jobs = sum(m.planned and m.truncation_ml < m.workload_ml for site in later for m in site.sets)
+    settled = jobs >= _FEWEST_SINCE or years_between(max(days), today) > _SETTLED_YEARS
+    return later if settled else sites
 
 
 def planned_finding(sites: list[SiteHistory], law: PlannedAge | None) -> list[Finding]:

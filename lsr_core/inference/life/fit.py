@@ -90,8 +90,7 @@ def fit_kinds(
             raise DataError(of_kind * (len(kinds) > 1) + str(error)) from None
         planned = None
         if kind.settings.planned == "recurs":
-            ages = [STEADY.worn(site, today) for site in kind.sites]
-            planned = fit_planned_age(ages, own.within("planned"))
+            planned = fit_planned_age(kind.sites, today, own.within("planned"))
         share = labelled_share(kind.sites)
         fits.append(replace(fit, planned=planned, labelled_share=share, pace=pace))
         for one in (*fit.findings, *planned_finding(kind.sites, planned)):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsr_core.common.arrays import Floats
+from lsr_core.common.arrays import Floats, Numbers
 from lsr_core.common.streams import Streams
 from lsr_core.history.dates import DAYS_PER_YEAR
 from lsr_core.history.site import Bank, Change, MediaSet, SiteHistory
@@ -22,14 +22,34 @@ CHANGE_SD = 0.4
 """Assumed: the standard deviation of a stated change in the log pace, before any record."""
 # Assumed: a backlog is not done quite in turn, so a due date is out by this share of the freeze.
 _QUEUE_ERROR = 1 / 3
+# Assumed: the share of jobs that is still done while media grows into a longer life.
+_PAUSED_PACE = 0.1
 
 
 class Step(NamedTuple):
-    """The fitted size of a change at some of the works, in logs."""
+    """A fitted change, in logs."""
 
     change: Change
     size: float
+    """The step in the pace. It is 0 for a change at all works, which is in `Pace.log_paces`."""
     sd: float
+    rule: float = 0.0
+    """How much more the wear from before it counts, if it is a new rule for all media."""
+
+
+def under_new_rule(before: Numbers, since: Numbers, rule: float) -> tuple[Floats, Floats]:
+    """Count the days since a new rule, as wear, for media that had served some `before` it.
+
+    If lives are cut from 18 years to 12, media that is 10 years old is at once nearer its end, and
+    the overdue is replaced within an assumed year. If lives are lengthened, few jobs are done until
+    the media has caught up. The second result is how fast the count is then rising.
+    """
+    shift = -np.expm1(-rule) * np.asarray(before)
+    if rule > 0:
+        rushing = np.less(since, DAYS_PER_YEAR) * shift / DAYS_PER_YEAR
+        return since + np.where(rushing, rushing * since, shift), 1 + rushing
+    paused = since + shift < _PAUSED_PACE * since
+    return np.where(paused, _PAUSED_PACE * since, since + shift), np.where(paused, _PAUSED_PACE, 1)
 
 
 def span(site: SiteHistory, media: MediaSet, today: date) -> tuple[int, int, int] | None:
@@ -52,7 +72,6 @@ class Pace:
     """Ordinal days, between which the pace is constant. After the last it is today's."""
     log_paces: Floats = field(default_factory=lambda: np.zeros(0))
     steps: tuple[Step, ...] = ()
-    """The changes that are not in `log_paces`, as only some works had them."""
     usual: float = 1.0
     """The mean pace over the lives on record, which is taken for those with no date."""
     today_sd: float = 0.0
@@ -71,7 +90,27 @@ class Pace:
         for step in (one for one in self.steps if one.change in site.changes):
             log_paces = log_paces + step.size * (edges[:-1] >= step.change.starts_on.toordinal())
         wear = np.append(0, np.cumsum(np.exp(log_paces) * np.diff(edges)))
-        return lambda start, stop: float(np.ptp(np.interp((start, stop), edges, wear)))
+
+        def over(start: float, stop: float) -> float:
+            ends = start, stop + self._shifts(site, start, stop)[0]
+            return float(np.ptp(np.interp(ends, edges, wear)))
+
+        return over
+
+    def _shifts(self, site: SiteHistory, start: float, stop: float) -> tuple[float, float]:
+        """Return the days that new rules have added to a service so far, and will still add."""
+        added, to_come = 0.0, 0.0
+        for step in (one for one in self.steps if one.rule and one.change in site.changes):
+            if start < (day := step.change.starts_on.toordinal()) < stop:
+                before, since = day - start + added, stop - day
+                now = under_new_rule(before, since, step.rule)[0] - since
+                added, to_come = added + now, -np.expm1(-step.rule) * before - now
+        return float(added), float(to_come)
+
+    def years_to_come(self, site: SiteHistory, bank: Bank, today: date) -> float:
+        """Return the wear that a recent new rule has yet to add to a bank, or to take from it."""
+        start = (bank.installed_on or today).toordinal()
+        return self._shifts(site, start, today.toordinal())[1] / DAYS_PER_YEAR
 
     def worn(self, site: SiteHistory, today: date) -> SiteHistory:
         """Restate the site's workloads and ages as wear at today's pace.
