@@ -69,7 +69,8 @@ def site_histories(
         water, meter, vouched = waters[site_id], meters[site_id], site_id in trusted
         record, turbidity = water.record, water.mean
         until, own_rate = _last_day(site, data.as_of), source in ("meters", "register")
-        flow = meter.scaled(share)
+        flow, interval_years = meter.scaled(share), _interval_years(part, settings)
+        log.plan_at(interval_years)
         tracer = MediaTracer(
             site, log, flow, record, turbidity, annual_ml, observation, until, own_rate, vouched
         )
@@ -112,7 +113,7 @@ def site_histories(
             main=part.main,
             flow_share=share,
             renewal=renewals[at],
-            replace_every_years=_interval_years(part, settings),
+            replace_every_years=interval_years,
             changes=changes_at(site, settings.event),
             freezes=freezes_at(site, settings.event),
         )

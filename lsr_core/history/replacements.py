@@ -11,7 +11,8 @@ import pandas as pd
 
 from lsr_core.common.text import fold
 from lsr_core.findings import CODES, Code, Finding
-from lsr_core.history.site import NOWHERE, Place, Turn
+from lsr_core.history.dates import DAYS_PER_YEAR
+from lsr_core.history.site import NOWHERE, Place, Turn, at_interval
 
 Row = dict[str, Any]
 
@@ -149,6 +150,13 @@ class FilterLog:
         self.running = [
             self._service(filters) for _, filters in groupby(self._oldest(), lambda f: f.start)
         ]
+
+    def plan_at(self, interval_years: float | None) -> None:
+        """Take a job with no reason as planned, if it came at a stated interval."""
+        for at, one in enumerate(self.past):
+            if one.worn and one.start and one.end and not any(row["reason"] for row in one.rows):
+                planned = at_interval((one.end - one.start).days / DAYS_PER_YEAR, interval_years)
+                self.past[at] = replace(one, cause="planned") if planned else one
 
     def distinct_jobs(self) -> list[Job]:
         """List the jobs, with whole-site ones that are days apart as one, logged twice."""

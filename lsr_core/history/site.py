@@ -16,7 +16,7 @@ WHOLE_SITE = "all"
 """The id of a site's only bank."""
 BACKLOG_YEARS = 2.0
 """Assumed: how long after a freeze it takes to do the jobs that fell due in it."""
-_LEAST_INSPECTION_SD_YEARS = 0.1
+_NEAR_INTERVAL, _LEAST_INSPECTION_SD_YEARS = 0.08, 0.1
 # Assumed: an inspection's standard error grows by this much, in quadrature, with each year since.
 _FADING = 0.3
 
@@ -113,6 +113,11 @@ class Freeze(NamedTuple):
             return day
         cleared = max((day - self.ends_on) / timedelta(days=365.25 * BACKLOG_YEARS), 0)
         return self.starts_on + cleared * (self.cleared_on - self.starts_on)
+
+
+def at_interval(age_years: float, interval_years: float | None) -> bool:
+    """Tell whether a job at this age is near enough to a stated interval to be due to it."""
+    return bool(interval_years and abs(age_years / interval_years - 1) < _NEAR_INTERVAL)
 
 
 class Turn(NamedTuple):

@@ -43,6 +43,6 @@ def test_the_banks_are_as_described(runs):
     typed, logged, inspected = (banks for _, banks in runs)
     assert typed["remaining_years_p50"].idxmin() == "BRK"
     assert logged.loc[["ALD", "BRK"], "filters"].tolist() == [2] * 5
-    assert set(logged["renewal"]) == {"programme"}
-    before, after = (banks.loc["FEN", "remaining_years_p50"].min() for banks in (logged, inspected))
+    assert list(logged.index[logged["renewal"] == "programme"].unique()) == ["ALD", "BRK"]
+    before, after = (banks.loc["FEN", "remaining_years_p50"] for banks in (logged, inspected))
     assert before < 5 < after

@@ -44,6 +44,18 @@ def test_an_interval_alone_is_enough_and_recurs():
     assert found(analysis, "wear_not_forecast")
 
 
+def test_a_stated_interval_takes_no_labelled_job_out_and_needs_no_reason():
+    def next_job(start, generator):
+        label = generator.choice(["worn", "planned"])
+        return min((start + 13 * generator.lognormal(0, 0.3), label), (start + 15, "planned"))
+
+    (sites, log), life = renewed(40, next_job), {"replace_every_years": 15}
+    analysis = studied(sites, log, life=life)
+    plain = studied(sites, [row | {"reason": None} for row in log], life=life)
+    assert total(analysis) == pytest.approx(true_count(analysis.sites, next_job), rel=0.08)
+    assert total(analysis) == pytest.approx(total(plain), rel=0.03)
+
+
 def test_a_commitment_overrules_the_interval():
     agreed = {"commitments": [{"site_id": "A", "replace_on": "2030-06-01"}]}
     analysis = studied([works("A", 1, 11, replace_every_years=12)], tables=agreed)

@@ -15,7 +15,7 @@ from lsr_core.common.arrays import Floats, Mask
 from lsr_core.common.streams import Streams
 from lsr_core.findings import CODES, Finding
 from lsr_core.history.dates import years_between
-from lsr_core.history.site import MediaSet, SiteHistory
+from lsr_core.history.site import MediaSet, SiteHistory, at_interval
 from lsr_core.inference.importance import sample_posterior
 from lsr_core.inference.life.data import LifeData
 from lsr_core.inference.life.models import GENERAL, build_model
@@ -37,27 +37,30 @@ _FEWEST_SINCE, _SETTLED_YEARS = 3, 8
 
 
 def as_one_cause(site: SiteHistory) -> SiteHistory:
-    """Count the site's planned jobs as ends of lives, unless it has a stated interval."""
-    if site.replace_every_years or not any(media.planned for media in site.sets):
-        return site
-    return replace(site, sets=tuple(map(_as_worn, site.sets)))
+    """Count the site's planned jobs as ends of lives, but for those at a stated interval."""
+    return replace(site, sets=tuple(_as_worn(m) if _unstated(site, m) else m for m in site.sets))
+
+
+def _unstated(site: SiteHistory, media: MediaSet) -> bool:
+    """Tell whether a set was ended by a planned job that no stated interval explains."""
+    interval_years = site.replace_every_years
+    years = min(media.service_years, interval_years or 0)
+    return media.planned and not at_interval(years, interval_years)
 
 
 def _as_worn(media: MediaSet) -> MediaSet:
-    if not media.planned:
-        return media
     return replace(media, worn=True, by_dates=media.by_dates and _as_worn(media.by_dates))
 
 
 def is_only_a_label(sites: list[SiteHistory], settings: LifeSettings, today: date) -> bool:
     """Tell whether these sites have planned jobs, at ages that are like those of worn media."""
-    if not any(m.planned for site in sites for m in site.sets if not site.replace_every_years):
+    if not any(_unstated(site, media) for site in sites for media in site.sets):
         return False
     sites = [STEADY.worn(as_one_cause(site), today) for site in sites]
     records = [(s, m) for s in sites for m in s.sets if m.service_years]
     lately = [(s, m) for s in _since_changes(sites, today) for m in s.sets if m.service_years]
     watched = (one for one in lately if one[1].truncation_ml < one[1].workload_ml)
-    ended = [(s, m) for s, m in watched if m.worn and not s.replace_every_years]
+    ended = [(s, m) for s, m in watched if m.worn]
     if not any(media.planned for _, media in ended):
         return True  # they give no planned age, and must not be lost
     planned = np.array([media.planned for _, media in ended])
