@@ -15,7 +15,6 @@ from lsr_core.history.banks import BankNotes
 from lsr_core.history.cross_checks import without_stray_dates
 from lsr_core.history.events import changes_at, freezes_at, unmatched_events, with_one_offs
 from lsr_core.history.grouping import Renewing, regroup
-from lsr_core.history.kinds import is_carbon
 from lsr_core.history.media import MediaTracer
 from lsr_core.history.meters import MeterRecord
 from lsr_core.history.parts import Part, parts_of
@@ -24,7 +23,7 @@ from lsr_core.history.prices import PriceIndex
 from lsr_core.history.rates import annual_rates
 from lsr_core.history.raw_water import raw_waters
 from lsr_core.history.replacements import FilterLog, Row, plain_rows
-from lsr_core.history.site import SiteHistory, WorkloadSource
+from lsr_core.history.site import SiteHistory, WorkloadSource, is_carbon
 from lsr_core.history.spending import cost_findings, paid_jobs
 from lsr_core.history.supply import Supply
 from lsr_core.history.truncation import Observation

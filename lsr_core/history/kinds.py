@@ -1,6 +1,5 @@
 """Find which kind of media each filter holds, from what is stated or else from the log."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -14,11 +13,11 @@ from lsr_core.common.text import fold
 from lsr_core.findings import CODES, Finding
 from lsr_core.history.dates import DAYS_PER_YEAR
 from lsr_core.history.replacements import Row
+from lsr_core.history.site import is_carbon
 
 Kind = str | None
 """The name of a kind of media, or `None` if nothing names it."""
 
-_CARBON = re.compile(r"(?<![a-z])(gac|bac|carbon|charcoal)(?![a-z])", re.I)
 # Suppliers of one kind of media differ by far less than this factor in how long it lasts.
 _UNLIKE_RATIO, _FEWEST_LIVES = 2.0, 3
 
@@ -78,8 +77,9 @@ def folded(text: str | None) -> str | None:
     return text and fold(text)
 
 
-def is_carbon(kind: Kind) -> bool:
-    return bool(_CARBON.search(kind or ""))
+def _whole_after_named(rows: list[Row]) -> bool:
+    """Tell whether a row with no filter_id follows one that has one."""
+    return any(a["filter_id"] and not b["filter_id"] for a, b in pairwise(rows))
 
 
 def kinds_from_suppliers(
@@ -101,9 +101,11 @@ def kinds_from_suppliers(
         last = {folded(row["filter_id"]): row["supplier"] or site["supplier"] for row in rows}
         if 0 < len(last) < site["filters"]:
             last.setdefault(None, site["supplier"])
-        elif len(last.keys() - {None}) >= site["filters"]:
+        elif len(last.keys() - {None}) >= site["filters"] and not _whole_after_named(rows):
             last.pop(None, None)
-        if len({kinds[folded(supplier)] for supplier in last.values()}) > 1:
+        whole = [row["supplier"] or site["supplier"] for row in rows if not row["filter_id"]]
+        in_turn = sum(kinds[folded(a)] != kinds[folded(b)] for a, b in pairwise(whole)) > 1
+        if in_turn or len({kinds[folded(supplier)] for supplier in last.values()}) > 1:
             names = " and ".join(dict.fromkeys(filter(None, kinds.values())))
             message = (
                 f"Some works have filters from unlike suppliers side by side, so the log's "

@@ -8,12 +8,13 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from itertools import pairwise
+from itertools import dropwhile, pairwise
 from statistics import fmean
 
 from lsr_core.findings import CODES, Finding
-from lsr_core.history.kinds import Kind, Labels, folded, is_carbon, kinds_from_suppliers
+from lsr_core.history.kinds import Kind, Labels, folded, kinds_from_suppliers
 from lsr_core.history.replacements import Row, finding_at
+from lsr_core.history.site import is_carbon
 
 _OF_ONE_MEDIA = (
     *("supplier", "workload_to_date", "workload_date", "life_mean", "life_shape", "filter_area"),
@@ -71,6 +72,13 @@ def parts_of(
             rows = logs[site["site_id"]]
             kinds = (by_supplier[folded(row["supplier"] or site["supplier"])] for row in rows)
             rows[:] = [row | {"media": kind} for row, kind in zip(rows, kinds, strict=True)]
+        unlogged = {s["site_id"]: s["supplier"] for s in silent if not logs[s["site_id"]]}
+        sites = [
+            site | {"media": by_supplier[folded(supplier)]}
+            if (supplier := unlogged.get(site["site_id"]))
+            else site
+            for site in sites
+        ]
     labels, parts = Labels("media", sites, logs, today), {}
     for site in sites:
         works = _Works(site, logs[site["site_id"]], listed[site["site_id"]], labels)
@@ -139,6 +147,10 @@ class _Works:
         kinds = {folded(self._last_kinds.get(name) or whole[0]) for name in names}
         unnamed = site["filters"] - len(names)
         others = [kind for kind in whole if folded(kind) not in kinds]
+        # Where the named filters are all that it has, the site register counts only one stage.
+        since_named = dropwhile(lambda row: not row["filter_id"], self._rows)
+        if unnamed <= 0 and any(r["media"] in filter(None, others) for r in since_named):
+            unnamed = site["filters"]
         if len(kinds | {*map(folded, others * (unnamed > 0))}) < 2:
             only = next(filter(None, map(self._last_kinds.get, names)), whole[0])
             self._part(only).count = site["filters"]
@@ -147,12 +159,13 @@ class _Works:
         self._add((blank | {"filter_id": name} for name in names.values()), whole[0])
         for at, kind in enumerate(others := (others or whole[:1]) * (unnamed > 0)):
             self._part(kind).count += max((unnamed + len(others) - 1 - at) // len(others), 1)
-        if len(others) > 1:
-            counts = " and ".join(f"{self._part(k).count} for {k or 'the rest'}" for k in others)
+        parts = self._parts.values()
+        if len(others) > 1 or sum(part.count for part in parts) != site["filters"]:
+            counts = " and ".join(f"{one.count} of {one.media or 'other media'}" for one in parts)
             message = (
-                "The log has jobs for more than one kind of media here, but nothing says how many "
-                f"filters hold each. The site's filters are shared out: {counts}. List them in the "
-                "filters table."
+                "The log has jobs for more than one kind of media here, and does not show how many "
+                f"of the site's {site['filters']} filters hold each. They are taken to be "
+                f"{counts}. List them in the filters table."
             )
             self.findings.append(finding_at(site, CODES.media_assumed, message))
 

@@ -1,5 +1,6 @@
 """What is known of one site at the start of the forecast."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
@@ -16,7 +17,8 @@ WHOLE_SITE = "all"
 """The id of a site's only bank."""
 BACKLOG_YEARS = 2.0
 """Assumed: how long after a freeze it takes to do the jobs that fell due in it."""
-_NEAR_INTERVAL, _LEAST_INSPECTION_SD_YEARS = 0.08, 0.1
+_NEAR_YEARS, _NEAR_SHARE = 0.5, 0.1
+_LEAST_INSPECTION_SD_YEARS = 0.1
 # Assumed: an inspection's standard error grows by this much, in quadrature, with each year since.
 _FADING = 0.3
 
@@ -115,9 +117,14 @@ class Freeze(NamedTuple):
         return self.starts_on + cleared * (self.cleared_on - self.starts_on)
 
 
+def is_carbon(kind: str | None) -> bool:
+    return bool(re.search(r"(?<![a-z])(gac|bac|carbon|charcoal)(?![a-z])", kind or "", re.I))
+
+
 def at_interval(age_years: float, interval_years: float | None) -> bool:
     """Tell whether a job at this age is near enough to a stated interval to be due to it."""
-    return bool(interval_years and abs(age_years / interval_years - 1) < _NEAR_INTERVAL)
+    years = interval_years or 0.0
+    return abs(age_years - years) < min(_NEAR_YEARS, _NEAR_SHARE * years)
 
 
 class Turn(NamedTuple):

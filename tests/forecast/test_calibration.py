@@ -12,7 +12,7 @@ from worlds import Case
 
 
 def scores(*cases):
-    rows = [row for case in cases for row in calibration.score(case, ("lsr", "plug_in"))]
+    rows = [row for case in cases for row in calibration.score(case)]
     return calibration.summary(pd.DataFrame(rows), [])
 
 
@@ -40,7 +40,9 @@ def test_they_do_so_at_works_with_ten_or_more_filters(held):
 def test_intervals_hold_four_in_five_of_the_five_year_totals_that_could_happen(held):
     # Each of the six utilities has its own error of estimation, so this is rougher than 74-86,
     # the target over the hundreds in `make calibration`.
-    assert 74 < held.loc["lsr", "possible_held"] < 90
+    assert 74 < held.loc["hierarchical", "possible_held"] < 90
+    # The default also allows for a drift in the pace, and this world has none.
+    assert 74 < held.loc["lsr", "possible_held"] < 95
     assert held.loc["plug_in", "possible_held"] < 74
 
 

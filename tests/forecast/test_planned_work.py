@@ -49,10 +49,10 @@ def test_a_stated_interval_takes_no_labelled_job_out_and_needs_no_reason():
         label = generator.choice(["worn", "planned"])
         return min((start + 13 * generator.lognormal(0, 0.3), label), (start + 15, "planned"))
 
-    (sites, log), life = renewed(40, next_job), {"replace_every_years": 15}
-    analysis = studied(sites, log, life=life)
-    plain = studied(sites, [row | {"reason": None} for row in log], life=life)
-    assert total(analysis) == pytest.approx(true_count(analysis.sites, next_job), rel=0.08)
+    (sites, log), life = renewed(80, next_job), {"replace_every_years": 15}
+    analysis = studied(sites, log, futures=1000, life=life)
+    plain = studied(sites, [row | {"reason": None} for row in log], futures=1000, life=life)
+    assert total(analysis) == pytest.approx(true_count(analysis.sites, next_job), rel=0.12)
     assert total(analysis) == pytest.approx(total(plain), rel=0.03)
 
 

@@ -109,10 +109,12 @@ def test_a_works_that_changed_its_media_has_no_life_of_the_old_kind():
     assert "media_assumed" in codes
 
 
-def test_two_kinds_with_no_count_of_filters_are_asked_about():
-    log = [job("A", y, media="GAC") for y in (11, 7, 3)] + [job("A", 9, media="sand")]
-    found, codes = parts([works("A", 6)], log)
-    assert {one.media: one.filters for one in found} == {"sand": 3, "GAC": 3}
+@pytest.mark.parametrize("column", ["media", "supplier"])
+@pytest.mark.parametrize(("names", "count", "carbon"), [([None], 6, 3), (["G1", "G2", "G3"], 3, 3)])
+def test_two_kinds_with_no_count_of_filters_are_asked_about(column, names, count, carbon):
+    log = [job("A", y, name, **{column: "GAC"}) for y in (11, 7, 3) for name in names]
+    found, codes = parts([works("A", count)], [*log, job("A", 9, **{column: "sand"})])
+    assert {one.media: one.filters for one in found} == {"sand": 3, "GAC": carbon}
     assert "media_assumed" in codes
 
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from lsr_core.common.text import fold, listed
 from lsr_core.findings import CODES, Finding
-from lsr_core.history.kinds import is_carbon
-from lsr_core.history.site import SiteHistory
+from lsr_core.history.site import SiteHistory, is_carbon
 from lsr_core.inference.life.trend import Record, Trend
 from lsr_core.project.settings.practices import MediaSettings
 from lsr_core.project.settings.schema import LifePrior, LifeSettings

@@ -103,7 +103,7 @@ class Pace:
         for step in (one for one in self.steps if one.rule and one.change in site.changes):
             if start < (day := step.change.starts_on.toordinal()) < stop:
                 before, since = day - start + added, stop - day
-                now = under_new_rule(before, since, step.rule)[0] - since
+                now = float(under_new_rule(before, since, step.rule)[0]) - since
                 added, to_come = added + now, -np.expm1(-step.rule) * before - now
         return float(added), float(to_come)
 

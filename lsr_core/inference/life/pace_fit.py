@@ -24,7 +24,7 @@ from lsr_core.inference.life.pace_likelihood import RULE_SD, PaceLikelihood
 
 # Assumed lognormal priors, each as a median and a log sd: the lasting part's drift over one year,
 # and the passing part's scatter between years.
-_DRIFT, _PASSING = (0.013, 0.9), (0.08, 0.9)
+_DRIFT, _PASSING = (0.008, 1.15), (0.06, 1.05)
 _SCORES, _PAIRS = np.linspace(-1.5, 2.5, 7), 20
 _RULES = 2 * RULE_SD * np.array([-4, -3, -2, -1, 1, 2, 3, 4])
 _NOTABLE_RATIO, _DOUBTFUL_RATIO = 1.1, 1.25
@@ -124,14 +124,8 @@ def _as_pace(likelihood: PaceLikelihood, mean: Floats, covariance: Floats, sds: 
     in_cells = likelihood.in_cells * for_all
     shares = likelihood.exposure.sum(axis=0) / likelihood.exposure.sum()
     log_paces, usual = in_cells @ mean, shares @ in_cells
-    steps = (
-        Step(
-            one, *(float(x * bool(one.scope)) for x in (mean[at], covariance[at, at] ** 0.5)), rule
-        )
-        for at, (one, rule) in enumerate(
-            zip(changes, likelihood.rules.tolist(), strict=True), years
-        )
-    )
+    sizes, size_sds = ((~for_all * x)[years:].tolist() for x in (mean, np.diag(covariance) ** 0.5))
+    steps = map(Step, changes, sizes, size_sds, likelihood.rules.tolist())
     today_sd = float(np.sqrt(usual @ covariance @ usual))
     edges = likelihood.edges.astype(float)
     return Pace(edges, log_paces, (*steps,), float(shares @ np.exp(log_paces)), today_sd, sds)
