@@ -12,7 +12,8 @@ from dateutil.relativedelta import relativedelta
 
 from lsr_core.errors import DataError
 from lsr_core.findings import CODES, Finding
-from lsr_core.history.assemble import logged_parts, meter_records
+from lsr_core.history.assemble import meter_records
+from lsr_core.history.logs import logged_parts
 from lsr_core.history.parts import Part
 from lsr_core.history.replacements import FilterLog, plain_rows
 from lsr_core.history.supply import Supply

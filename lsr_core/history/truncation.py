@@ -1,7 +1,7 @@
 """Decide from when the replacement log is complete, and so which media is left-truncated."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from itertools import chain
 
@@ -19,7 +19,7 @@ class Observation:
     began: date
     stated: date | None
     """`began`, if the settings give it."""
-    survivors_only: bool
+    survivors_only: bool = False
     """Whether, of the media from before the log, only that still in service is dated.
 
     Media from before the log that has since worn out then has no known life. Counting the survival
@@ -41,12 +41,14 @@ class Observation:
             for services in past
             for day in {one.end for one in services if one.end and (one.start or one.workloads_ml)}
         ]
-        began = stated or _estimated_start(ends, meters, today)
-        firsts = [
-            one for one in chain(*past) if (one.start or date.min) < began < (one.end or began)
-        ]
+        return cls(stated or _estimated_start(ends, meters, today), stated)
+
+    def of_kind(self, logs: Iterable[FilterLog]) -> "Observation":
+        """Settle `survivors_only` for the logs of one kind of media."""
+        past, began = chain(*(log.past for log in logs)), self.began
+        firsts = [one for one in past if (one.start or date.min) < began < (one.end or began)]
         unknown = sum(not (one.start or one.workloads_ml) for one in firsts)
-        return cls(began, stated, 2 * unknown > len(firsts))
+        return replace(self, survivors_only=2 * unknown > len(firsts))
 
 
 def _estimated_start(ends: list[date], meters: Iterable[MeterRecord], today: date) -> date:

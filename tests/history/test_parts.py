@@ -52,6 +52,14 @@ def test_filters_that_the_log_never_names_are_not_taken_for_carbon():
     assert [one.banks[0].installed_on for one in found] == [ago(1), ago(2)]
 
 
+def test_carbon_with_no_first_date_does_not_cost_the_sand_its_survival():
+    sites = [works(name, 6, 20) for name in "ABC"]
+    log = [job(x, y, name, media="GAC") for x in "ABC" for y in (6, 2) for name in CARBON]
+    found, _ = parts(sites, [*log, job("A", 3)], life={"records_began": ago(8)})
+    (running,) = found[-2].sets
+    assert running.truncation_ml / running.workload_ml == pytest.approx(12 / 20, rel=1e-3)
+
+
 def test_two_suppliers_of_like_media_are_one_kind_and_each_bank_keeps_its_own():
     log = [job("A", y, name, supplier="X") for y in (27, 14, 2) for name in ("F1", "F2")]
     log += [job("A", y, name, supplier="Y") for y in (35, 21, 8) for name in ("F3", "F4")]

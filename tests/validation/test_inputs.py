@@ -6,7 +6,7 @@ from in_memory import settings
 from utility import Utility, codes, finding, table
 
 from lsr_core.errors import DataError
-from lsr_core.history.assemble import logged_parts
+from lsr_core.history.logs import logged_parts
 from lsr_core.validation.inputs import validate_inputs
 
 
