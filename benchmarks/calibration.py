@@ -142,7 +142,7 @@ def missed_targets(rows: pd.DataFrame) -> Iterator[str]:
     for world, own in rows.groupby(["world", "life_law"]):
         table = summary(own, [])
         ours = table.loc["lsr"]
-        rival, allowed = ("hierarchical", 2) if world[0] == "papers" else ("regression", 3)
+        rival, allowed = "hierarchical" if world[0] == "papers" else "regression", 3
         targets = {
             "76-84% of remaining lives held": 76 <= ours["lives_held"] <= 84,
             "at most 2% of sites doubted": ours["sites_doubted"] <= 2,

@@ -26,7 +26,7 @@ from lsr_core.errors import DataError
 from lsr_core.project.settings import Settings
 from lsr_core.schemas.project_data import ProjectData
 
-SEEDS = {"tune": range(1_000_000), "report": range(1_000_000, 2_000_000)}
+SEEDS = {"tune": range(2_000_000), "report": range(2_000_000, 3_000_000)}
 RIVALS = {"count": recent_count, "regression": regression}
 METHODS = ("lsr", *RIVALS)
 FUTURES = 1000

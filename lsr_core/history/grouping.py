@@ -10,10 +10,11 @@ Each works' log gives the three a likelihood. How common each is across the work
 so decides for a works with few jobs.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -96,9 +97,13 @@ def regroup(parts: Sequence[Renewing]) -> list[str]:
 
 
 def _batch_sizes(jobs: list[Job]) -> tuple[float, float]:
-    """Return the median number of filters in these jobs, and the median share of a works'."""
-    filters, share = np.median([(j.filters, j.filters / j.site_filters) for j in jobs], axis=0)
-    return float(filters), float(share)
+    """Return the median number of filters done on one day, and a job's median share of a works.
+
+    Where filters go singly, those that are done on different days only coincide.
+    """
+    days = (Counter(row["replaced_on"] for row in job.rows).values() for job in jobs)
+    shares = [job.filters / job.site_filters for job in jobs]
+    return float(np.median([*chain(*days)])), float(np.median(shares))
 
 
 def _years(start: date, end: date) -> float:

@@ -75,7 +75,7 @@ class Pace:
     usual: float = 1.0
     """The mean pace over the lives on record, which is taken for those with no date."""
     today_sd: float = 0.0
-    """The standard error of today's log pace, against that mean."""
+    """The standard error of today's log pace, with an allowance for that of the wear so far."""
     sds: Floats = field(default_factory=lambda: np.zeros((1, 2)))
     """Equally likely pairs: the lasting part's drift in a year, and the passing part's scatter."""
 

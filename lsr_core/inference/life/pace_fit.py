@@ -27,6 +27,8 @@ from lsr_core.inference.life.pace_likelihood import RULE_SD, PaceLikelihood
 _DRIFT, _PASSING = (0.008, 1.15), (0.06, 1.05)
 _SCORES, _PAIRS = np.linspace(-1.5, 2.5, 7), 20
 _RULES = 2 * RULE_SD * np.array([-4, -3, -2, -1, 1, 2, 3, 4])
+# Assumed: an error of a year in that wear moves as many jobs as a tenth on the next years' pace.
+_PACE_PER_YEAR_OF_WEAR = 0.1
 _NOTABLE_RATIO, _DOUBTFUL_RATIO = 1.1, 1.25
 
 
@@ -123,7 +125,11 @@ def _as_pace(likelihood: PaceLikelihood, mean: Floats, covariance: Floats, sds: 
     for_all = np.array([True] * years + [not one.scope for one in changes])
     in_cells = likelihood.in_cells * for_all
     shares = likelihood.exposure.sum(axis=0) / likelihood.exposure.sum()
-    log_paces, usual = in_cells @ mean, shares @ in_cells
+    # An error in the past pace also misjudges the wear of the media in service, above all the old.
+    served = likelihood.exposure[likelihood.running]
+    old = served.sum(axis=1) @ served / max(served.sum(), 1e-9)
+    misjudged = _PACE_PER_YEAR_OF_WEAR * (old.sum() * shares - old)
+    log_paces, usual = in_cells @ mean, (shares + misjudged) @ in_cells
     sizes, size_sds = ((~for_all * x)[years:].tolist() for x in (mean, np.diag(covariance) ** 0.5))
     steps = map(Step, changes, sizes, size_sds, likelihood.rules.tolist())
     today_sd = float(np.sqrt(usual @ covariance @ usual))

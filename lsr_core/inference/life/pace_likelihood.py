@@ -55,6 +55,7 @@ class PaceLikelihood:
         if not self.lives:
             return
         self.means, self.sds = np.array(priors).T
+        self.running = np.array([media.running for _, media, _ in records])
         self._design = linalg.block_diag(*designs)
         start, due, end = np.array([days for *_, days in records], dtype=float).T
         figures = [
