@@ -25,7 +25,9 @@ def banks(site):
 
 
 def test_filters_renewed_together_are_a_bank_and_the_rest_keep_their_date():
-    site, _ = traced([("2018-06-01", "1"), ("2018-06-20", "2"), ("2022-01-01", "3")])
+    orders = [("2018-06-01", "1"), ("2018-06-20", "2"), ("2022-01-01", "3")]
+    assert [bank.filters for bank in traced(orders, {"renewal": "singly"})[0].banks] == [1] * 4
+    site, _ = traced(orders, TOGETHER)
     assert banks(site) == [
         ("others", 1, "2005-01-01"),
         ("1+2", 2, "2018-06-20"),
