@@ -27,7 +27,7 @@ from lsr_core.findings import CODES, Finding
 from lsr_core.forecast.simulation import future_volumes_ml
 from lsr_core.forecast.site import SiteModel
 from lsr_core.history.dates import years_between
-from lsr_core.history.site import SiteHistory, by_works
+from lsr_core.history.site import UNNAMED_MEDIA, SiteHistory, by_works
 from lsr_core.inference.life.screening import Screening
 from lsr_core.project.settings import Settings
 from lsr_core.project.settings.costs import BudgetSettings
@@ -139,7 +139,7 @@ def _intervals(
 def _interval_finding(
     sites: list[SiteHistory], intervals: dict[str | None, float], window: Window
 ) -> Finding:
-    names = {site.fitted_as: site.media or "unnamed media" for site in sites}
+    names = {site.fitted_as: site.media or UNNAMED_MEDIA for site in sites}
     words = " and ".join(
         f"{intervals[kind]:.1f} years" + f" for {name}" * (len(names) > 1)
         for kind, name in names.items()

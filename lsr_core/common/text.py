@@ -21,6 +21,11 @@ def fold(text: str) -> str:
     return " ".join(text.replace("\u2019", "'").replace("\u2013", "-").split())
 
 
+def folded(text: str | None) -> str | None:
+    """Apply `fold` to text that may be blank."""
+    return text and fold(text)
+
+
 def listed(names: list[str], most: int = 3) -> str:
     """Join the first few names, and count the rest.
 

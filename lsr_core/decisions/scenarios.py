@@ -22,7 +22,7 @@ from lsr_core.forecast.pricing import replacement_cost
 from lsr_core.forecast.simulation import Simulation
 from lsr_core.forecast.site import SiteForecast, SiteModel
 from lsr_core.forecast.spend import Spend, expected_costs, open_years
-from lsr_core.history.site import SiteHistory, by_works
+from lsr_core.history.site import SiteHistory, by_works, media_words
 from lsr_core.inference.life.fit import LifeFit
 from lsr_core.model.demand import DemandPaths
 from lsr_core.project.settings.decisions import BASELINE, Scenario
@@ -119,7 +119,7 @@ def _unsupported_links(context: Analysis, scenarios: Sequence[Scenario]) -> Iter
     for fit, sites in context.fitted:
         if not (doubt := _doubt_about_link(fit)):
             continue
-        kind = next((site.media for site in sites if site.media), "unnamed media")
+        kind = media_words(sites)
         life = f"the life of {kind}" if len(context.fitted) > 1 else "life"
         for one in scenarios:
             treated = one.pretreatment.turbidity if one.pretreatment else 1

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from lsr_core.common.text import fold
+from lsr_core.common.text import folded
 from lsr_core.findings import CODES, Finding
 from lsr_core.history.dates import DAYS_PER_YEAR
 from lsr_core.history.replacements import Row
@@ -71,10 +71,6 @@ class Labels:
 
     def years(self, label: Kind) -> float:
         return self._services[folded(label)].at_least
-
-
-def folded(text: str | None) -> str | None:
-    return text and fold(text)
 
 
 def _whole_after_named(rows: list[Row]) -> bool:

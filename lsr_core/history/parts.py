@@ -11,8 +11,9 @@ from datetime import date
 from itertools import dropwhile, pairwise
 from statistics import fmean
 
+from lsr_core.common.text import folded
 from lsr_core.findings import CODES, Finding
-from lsr_core.history.kinds import Kind, Labels, folded, kinds_from_suppliers
+from lsr_core.history.kinds import Kind, Labels, kinds_from_suppliers
 from lsr_core.history.replacements import Row, finding_at
 from lsr_core.history.site import is_carbon
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from lsr_core.common.text import fold
+from lsr_core.common.text import fold, folded
 from lsr_core.findings import CODES, Code, Finding
 from lsr_core.history.dates import DAYS_PER_YEAR
 from lsr_core.history.site import NOWHERE, Place, Turn, at_interval
@@ -186,7 +186,7 @@ class FilterLog:
         rows = []
         for name, source in zip(self._names, [] if alike else dated, strict=False):
             row = _as_logged(source, source["installed_on"]) | {"filter_id": name}
-            own = (one for one in log if _key(one["filter_id"]) in (None, _key(name)))
+            own = (one for one in log if folded(one["filter_id"]) in (None, folded(name)))
             if row["replaced_on"] and not any(_one_event(row, one) for one in own):
                 rows.append(row)
         return rows
@@ -234,16 +234,16 @@ class FilterLog:
     def _next_job(self, rows: list[Row]) -> list[Row]:
         """Pick the rows that are one replacement with the first, or share a `job_id` with those."""
         near = self._campaign(rows)
-        if not (ids := {_key(row.get("job_id")) for row in near} - {None}):
+        if not (ids := {folded(row.get("job_id")) for row in near} - {None}):
             return near
         last = near[-1]["replaced_on"]
 
         def belongs(row: Row) -> bool:
-            names = {None, _key(row["filter_id"])}
-            again = not row["filter_id"] or any(_key(one["filter_id"]) in names for one in near)
+            names = {None, folded(row["filter_id"])}
+            again = not row["filter_id"] or any(folded(one["filter_id"]) in names for one in near)
             # One job does not renew a filter twice, so an id that comes again later is reused.
             reused = again and row["replaced_on"] - last > 2 * _CAMPAIGN
-            return _key(row.get("job_id")) in ids and not reused
+            return folded(row.get("job_id")) in ids and not reused
 
         return [row for row in rows if any(row is one for one in near) or belongs(row)]
 
@@ -256,7 +256,7 @@ class FilterLog:
         first = rows[0]["replaced_on"]
         near: list[Row] = []
         for row in takewhile(lambda row: row["replaced_on"] - first <= _CAMPAIGN, rows):
-            if _key(row["filter_id"]) in [_key(one["filter_id"]) for one in near]:
+            if folded(row["filter_id"]) in [folded(one["filter_id"]) for one in near]:
                 break
             near.append(row)
         if not all(row["filter_id"] for row in near):
@@ -276,7 +276,7 @@ class FilterLog:
     def _named(self, row: Row, job: list[Row]) -> _Filter:
         """Find the row's filter. A new name goes to the oldest filter that has none."""
         name, oldest = row["filter_id"], self._oldest()
-        found = [one for one in oldest if _key(one.name) == _key(name)]
+        found = [one for one in oldest if folded(one.name) == folded(name)]
         found = found or [one for one in oldest if one.name is None]
         if not found and len(oldest) >= self._site["filters"]:
             self._note(
@@ -285,8 +285,8 @@ class FilterLog:
                 "one with the oldest media. Give each filter one id throughout, or site_filters.",
                 row,
             )
-            busy = [_key(one["filter_id"]) for one in job]
-            found = [one for one in oldest if _key(one.name) not in busy]
+            busy = [folded(one["filter_id"]) for one in job]
+            found = [one for one in oldest if folded(one.name) not in busy]
         if not found:
             self._filters.append(added := _Filter())
             found = [added]
@@ -381,10 +381,6 @@ def _one_at_a_time(rows: list[Row]) -> bool:
     days = [date.min, *(row["replaced_on"] for row in rows if row["filter_id"]), date.max]
     apart = [later - earlier > SAME_EVENT for earlier, later in pairwise(days)]
     return len(days) >= 6 and 2 * sum(map(all, pairwise(apart))) > len(days) - 2
-
-
-def _key(filter_id: str | None) -> str | None:
-    return filter_id and fold(filter_id)
 
 
 def _cause(rows: Iterable[Row]) -> str:

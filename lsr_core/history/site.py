@@ -7,6 +7,7 @@ from datetime import date, timedelta
 from typing import Any, Literal, NamedTuple
 
 from lsr_core.common.arrays import Floats, Integers
+from lsr_core.history.dates import DAYS_PER_YEAR
 from lsr_core.history.prices import AS_LISTED, P90_SCORE, PriceFactor
 
 Basis = Literal["workload", "age", "unknown"]
@@ -15,6 +16,7 @@ LOWEST_TURBIDITY_NTU = 0.01
 """The floor on turbidity. The links have no value at zero, and probes cannot read below this."""
 WHOLE_SITE = "all"
 """The id of a site's only bank."""
+UNNAMED_MEDIA = "unnamed media"
 BACKLOG_YEARS = 2.0
 """Assumed: how long after a freeze it takes to do the jobs that fell due in it."""
 _NEAR_YEARS, _NEAR_SHARE = 0.5, 0.1
@@ -106,14 +108,14 @@ class Freeze(NamedTuple):
 
     @property
     def cleared_on(self) -> date:
-        days = self.ends_on.toordinal() + round(365.25 * BACKLOG_YEARS)
+        days = self.ends_on.toordinal() + round(DAYS_PER_YEAR * BACKLOG_YEARS)
         return date.fromordinal(min(days, date.max.toordinal()))
 
     def due_on(self, day: date) -> date:
         """Find when the job that is done on a day fell due. The backlog is done in turn."""
         if not self.starts_on < day < self.cleared_on:
             return day
-        cleared = max((day - self.ends_on) / timedelta(days=365.25 * BACKLOG_YEARS), 0)
+        cleared = max((day - self.ends_on) / timedelta(days=DAYS_PER_YEAR * BACKLOG_YEARS), 0)
         return self.starts_on + cleared * (self.cleared_on - self.starts_on)
 
 
@@ -390,3 +392,8 @@ def by_works(sites: Iterable[SiteHistory]) -> dict[str, list[SiteHistory]]:
     for site in sites:
         works.setdefault(site.site_id, []).append(site)
     return works
+
+
+def media_words(sites: Iterable[SiteHistory]) -> str:
+    """Name the kind of media that these sites are fitted as, for a message."""
+    return next((site.media for site in sites if site.media), UNNAMED_MEDIA)

@@ -15,7 +15,7 @@ from lsr_core.schemas.declaration import (
     optional_money,
     share,
 )
-from lsr_core.schemas.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD, QUALITY
+from lsr_core.schemas.inputs import DAILY_TURBIDITY, DAILY_WORKLOAD, QUALITY, RENEWALS
 
 PERCENTS = (10, 50, 80, 90)
 NO_REGION = "(no region)"
@@ -183,7 +183,7 @@ BANKS = declare(
         "renewal",
         "text",
         "How the filters of its stage are renewed: as stated, or as the log shows.",
-        choices=("together", "programme", "singly"),
+        choices=RENEWALS,
     ),
     optional_amount("replace_every_years", "Its stated interval, if it has one.", "year"),
     optional_amount("mean_life_years", "As in `sites`, for its own kind of media.", "year"),

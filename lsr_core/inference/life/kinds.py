@@ -7,7 +7,7 @@ import numpy as np
 
 from lsr_core.common.text import fold, listed
 from lsr_core.findings import CODES, Finding
-from lsr_core.history.site import SiteHistory, is_carbon
+from lsr_core.history.site import SiteHistory, is_carbon, media_words
 from lsr_core.inference.life.trend import Record, Trend
 from lsr_core.project.settings.practices import MediaSettings
 from lsr_core.project.settings.schema import LifePrior, LifeSettings
@@ -26,7 +26,7 @@ class Kind(NamedTuple):
 
     @property
     def words(self) -> str:
-        return next((one.media for one in self.sites if one.media), "unnamed media")
+        return media_words(self.sites)
 
 
 def kinds_of(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lsr_core.common.arrays import Floats
-from lsr_core.history.site import LOWEST_TURBIDITY_NTU
+from lsr_core.history.site import LOWEST_TURBIDITY_NTU, UNNAMED_MEDIA
 from lsr_core.inference.life.terms import LINKS
 from lsr_core.report.content import Content
 from lsr_core.report.page.charts import BLUE, GREY, INK, ORANGE, Chart, chart, layer, series
@@ -102,7 +102,7 @@ def _of_main_kind(content: Content) -> tuple[str | None, pd.DataFrame, pd.DataFr
         for name in content.life_parameters
         if name.startswith("media:")
     }
-    others |= {NO_MEDIA} if "unnamed media" in others else set()
+    others |= {NO_MEDIA} if UNNAMED_MEDIA in others else set()
     kind = next((one for one in content.kinds if one not in others), NO_MEDIA)
     own = (
         parts[parts["media"].fillna(NO_MEDIA) == kind]
